@@ -9,6 +9,7 @@ pub mod kernels;
 
 mod benchmarks;
 mod cli;
+mod distributed;
 mod error;
 mod formats;
 mod report;

@@ -10,6 +10,7 @@ use clap::{ArgMatches, Command};
 
 use super::{Check, Fields};
 use crate::affinity::Team;
+use crate::distributed::Ranks;
 use crate::kernels::Isa;
 
 /// A subcommand that the suite can sweep, time, record and chart.
@@ -69,6 +70,18 @@ pub trait Workload {
 
     /// Builds the problem and the workspace, first touching them on `team`.
     fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>>;
+
+    /// What [`memory`](Self::memory) is for one of several `ranks`. The suite asks before anything
+    /// runs, so this is where a workload says why it cannot be distributed.
+    fn rank_memory(&self, _ranks: usize, _threads: usize) -> Result<u64> {
+        bail!("it has no distributed form")
+    }
+
+    /// Builds this rank's part, of several. All ranks then call the trial in step. Only the root's
+    /// assessment is recorded, so it speaks for all, and only the root writes files.
+    fn prepare_across(&self, _ranks: &Ranks, _team: &Team, _isa: Isa) -> Result<Box<dyn Trial>> {
+        bail!("it has no distributed form")
+    }
 }
 
 /// A file that a single case writes when it ends.

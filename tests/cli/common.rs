@@ -5,7 +5,7 @@ use std::process::{Command, Output};
 
 use serde_json::Value;
 
-const MANYCORE: &str = env!("CARGO_BIN_EXE_manycore");
+pub const MANYCORE: &str = env!("CARGO_BIN_EXE_manycore");
 
 /// `manycore` with the space-separated `arguments`, in `folder`.
 pub fn manycore(folder: impl AsRef<Path>, arguments: &str) -> Command {
@@ -19,7 +19,7 @@ pub fn manycore_limited(limit: &str, folder: impl AsRef<Path>, arguments: &str) 
     isolated(shell, folder.as_ref(), arguments)
 }
 
-fn isolated(mut command: Command, folder: &Path, arguments: &str) -> Command {
+pub fn isolated(mut command: Command, folder: &Path, arguments: &str) -> Command {
     for variable in ["OMP_NUM_THREADS", "KMP_AFFINITY", "KMP_HW_SUBSET"] {
         command.env_remove(variable);
     }

@@ -1,0 +1,9 @@
+//! One problem across the processes that an MPI launcher started. The kernels know nothing of it.
+
+mod launcher;
+#[cfg_attr(not(feature = "mpi"), path = "no_link.rs")]
+mod link;
+pub mod mapper;
+mod ranks;
+
+pub use ranks::{Ranks, Traffic};
