@@ -106,7 +106,7 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
     let Options { seed, save, placement } = Options::from_arg_matches(matches)?;
     let request = options::request(benchmark, matches, seed);
     ensure!(request.sizes.len() <= 1, "a file holds one problem, so --size takes one value");
-    formats::check_output(&save)?;
+    formats::check_problem_output(&save)?;
     let [(_, placement)] = &placement.resolve(&Topology::detect()?)?[..] else {
         bail!("generate takes one thread count and one policy");
     };

@@ -45,6 +45,11 @@ impl Array {
         self.values
             [if self.by_columns { column * self.rows + row } else { row * self.columns + column }]
     }
+
+    /// Whether the first column numbers the rows, from zero or from one.
+    pub fn first_column_counts(&self) -> bool {
+        (0..2).any(|from| (0..self.rows).all(|row| self.at(row, 0) == (from + row) as f64))
+    }
 }
 
 pub enum Numbers {

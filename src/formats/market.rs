@@ -4,7 +4,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::Notes;
 use super::array::{Array, Numbers, check_shape, push, reserve};
-use super::text::{Lines, NumberParser, Separator, quote, whole_number, without_comment};
+use super::text::{Lines, NumberParser, named_fields, quote, whole_number};
 use crate::data::{Csr, memory};
 
 /// Every row costs memory, so past this many a file must have an entry for one row in sixteen.
@@ -77,18 +77,6 @@ impl Banner {
     }
 }
 
-/// The fields of a line, which must be as many as the `names`, up to three.
-#[inline]
-fn fields<'a>(line: &'a [u8], names: &[&str]) -> Result<[&'a [u8]; 3]> {
-    let (mut fields, mut count) = ([&line[..0]; 3], 0);
-    for field in Separator::Space.split(without_comment(line)) {
-        fields[count.min(2)] = field;
-        count += 1;
-    }
-    ensure!(count == names.len(), "expected `{}`, and found {}", names.join(" "), quote(line));
-    Ok(fields)
-}
-
 /// Parses each remaining line, of which there must be `count`.
 fn each_entry(
     lines: &mut Lines,
@@ -107,7 +95,7 @@ fn each_entry(
 
 fn read_array(lines: &mut Lines, banner: &Banner, parser: &mut NumberParser) -> Result<Array> {
     let (rows, columns) = lines.parse(|line| {
-        let [rows, columns, _] = fields(line, &["ROWS", "COLUMNS"])?;
+        let [rows, columns] = named_fields(line, &["ROWS", "COLUMNS"])?;
         let (rows, columns) = banner.shape(rows, columns)?;
         check_shape(rows, columns)
     })?;
@@ -116,7 +104,7 @@ fn read_array(lines: &mut Lines, banner: &Banner, parser: &mut NumberParser) -> 
     let count = banner.mirror.map_or(rows * columns, |_| rows * (rows + 1) / 2 - below * rows);
     let mut values = Vec::new();
     each_entry(lines, count as u64, |line| {
-        push(&mut values, parser.finite(fields(line, &["VALUE"])?[0])?)
+        push(&mut values, parser.finite(named_fields::<1>(line, &["VALUE"])?[0])?)
     })?;
     if let Some(factor) = banner.mirror {
         let triangle = std::mem::take(&mut values);
@@ -134,7 +122,7 @@ fn read_array(lines: &mut Lines, banner: &Banner, parser: &mut NumberParser) -> 
 
 fn read_coordinates(lines: &mut Lines, banner: &Banner, parser: &mut NumberParser) -> Result<Csr> {
     let (rows, columns, count) = lines.parse(|line| {
-        let [rows, columns, count] = fields(line, &["ROWS", "COLUMNS", "ENTRIES"])?;
+        let [rows, columns, count] = named_fields(line, &["ROWS", "COLUMNS", "ENTRIES"])?;
         let ((rows, columns), count) = (banner.shape(rows, columns)?, whole_number(count)?);
         check_sparse_shape(rows, columns, count, banner.mirror.is_some())?;
         Ok((rows, columns, count))
@@ -147,7 +135,7 @@ fn read_coordinates(lines: &mut Lines, banner: &Banner, parser: &mut NumberParse
     let names = &["ROW", "COLUMN", "VALUE"][..if banner.pattern { 2 } else { 3 }];
     let mut entries = Vec::new();
     each_entry(lines, count, |line| {
-        let [row, column, value] = fields(line, names)?;
+        let [row, column, value] = named_fields(line, names)?;
         let (row, column) = (index(row, "row", rows)?, index(column, "column", columns)?);
         let value = if banner.pattern { 1.0 } else { parser.finite(value)? };
         ensure!(

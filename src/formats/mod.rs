@@ -1,7 +1,7 @@
-//! Reading and writing matrices, vectors and bodies.
+//! Reading and writing matrices, vectors, bodies and meshes.
 //!
 //! `source` turns a path into bytes, `text` turns bytes into lines, fields and numbers, and
-//! `market`, `npy` and `table` each parse one format. The content picks the format of an input,
+//! `market`, `npy`, `table` and those under `mesh` each parse one format. The content picks the format of an input,
 //! and the extension that of an output.
 
 mod array;
@@ -9,6 +9,7 @@ mod atomic;
 mod bodies;
 mod columns;
 mod market;
+mod mesh;
 mod npy;
 mod preamble;
 mod source;
@@ -26,7 +27,8 @@ use anyhow::{Context, Result};
 pub use self::atomic::replace_atomically;
 pub use self::stored::StoredMatrix;
 pub use self::write::{
-    check_output, write_bodies, write_matrix, write_sparse, write_table, write_vector,
+    check_output, check_problem_output, write_bodies, write_matrix, write_mesh, write_sparse,
+    write_table, write_vector,
 };
 
 use self::array::Numbers;
@@ -35,7 +37,7 @@ use self::preamble::Preamble;
 use self::source::Source;
 use self::table::Table;
 use self::text::Lines;
-use crate::data::Body;
+use crate::data::{Body, Mesh};
 
 /// What a file held.
 #[derive(Debug)]
@@ -59,6 +61,19 @@ pub fn read_vector(path: &Path) -> Result<Loaded<Vec<f64>>> {
 pub fn read_bodies(path: &Path, columns: Option<&str>) -> Result<Loaded<Vec<Body>>> {
     let columns = columns.map(Columns::from_option).transpose()?;
     load(path, |source, notes| bodies::read(source, columns, notes))
+}
+
+/// Reads a Gmsh file or a METIS graph. `coordinates` has a row for each node, in any format of
+/// [`read_matrix`], and takes the place of the mesh's own.
+pub fn read_mesh(mesh: &Path, coordinates: Option<&Path>) -> Result<Loaded<Mesh>> {
+    let Loaded { mut value, mut summary } = load(mesh, mesh::read)?;
+    if let Some(path) = coordinates {
+        let positions =
+            load(path, |source, notes| mesh::read_positions(source, value.nodes, notes))?;
+        value.positions = Some(positions.value);
+        summary = format!("{summary}\n{}", positions.summary);
+    }
+    Ok(Loaded { value, summary })
 }
 
 /// Remarks on how a file was read, which make up the summary.

@@ -83,9 +83,8 @@ impl Table {
             "line {first_line}: this looks like the size line of a Matrix Market file; put \
              `%%MatrixMarket matrix coordinate real general` above it, or write its numbers as 1.0"
         );
-        let counts = |from| (0..rows).all(|row| array.at(row, 0) == (from + row) as f64);
         ensure!(
-            !(names > 0 && names + 1 == columns && (counts(0) || counts(1))),
+            !(names > 0 && names + 1 == columns && array.first_column_counts()),
             "line {first_line}: the first column counts the rows and has no name in the header; \
              remove that column, or start the line above with # to keep it"
         );

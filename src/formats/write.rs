@@ -8,14 +8,39 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 
 use super::atomic::{check_writable, replace_atomically};
+use super::mesh::{gmsh, metis};
 use super::{columns, npy};
-use crate::data::{Body, Csr, Matrix, memory};
+use crate::data::{Body, Csr, Matrix, Mesh, memory};
 use crate::kernels::Real;
 
 /// Refuses an unknown extension or an unwritable place, so that no run is wasted on it.
 pub fn check_output(path: &Path) -> Result<()> {
     Format::of(path)?;
     check_writable(path)
+}
+
+/// The same for a generated problem, which may also be a mesh.
+pub fn check_problem_output(path: &Path) -> Result<()> {
+    if ["msh", "graph"].contains(&extension(path).0.as_str()) {
+        check_writable(path)
+    } else {
+        check_output(path)
+    }
+}
+
+/// Gmsh keeps all of a mesh. METIS has no coordinates, and sorts the edges by their smaller end.
+pub fn write_mesh(path: &Path, mesh: &Mesh) -> Result<()> {
+    match (extension(path).0.as_str(), &mesh.positions) {
+        ("msh", Some(positions)) => {
+            write_file(path, |out| gmsh::write(out, positions, &mesh.edges))
+        }
+        ("graph", _) => write_file(path, |out| metis::write(out, mesh)),
+        (_, positions) => bail!(
+            "cannot write {}: the name of this mesh must end in {}.graph, with or without .gz",
+            path.display(),
+            if positions.is_some() { ".msh or " } else { "" }
+        ),
+    }
 }
 
 pub fn write_matrix<T: Real>(path: &Path, matrix: &Matrix<T>) -> Result<()> {
@@ -41,7 +66,7 @@ pub fn write_table(path: &Path, column_names: &[&str], row_major: &[f64]) -> Res
 /// Matrix Market keeps the matrix sparse. The other formats spell out its zeros.
 pub fn write_sparse(path: &Path, matrix: &Csr) -> Result<()> {
     let (rows, columns) = (matrix.rows(), matrix.columns());
-    if Format::of(path)?.0 != Format::Market {
+    if Format::of(path)? != Format::Market {
         let bytes = (rows as u64 * columns as u64).saturating_mul(size_of::<f64>() as u64);
         let what = format!("{}, which unlike a .mtx file is dense,", path.display());
         memory::require(bytes, &what)?;
@@ -49,7 +74,7 @@ pub fn write_sparse(path: &Path, matrix: &Csr) -> Result<()> {
         entries(matrix).for_each(|(row, column, value)| dense[(row, column)] = value);
         return write_matrix(path, &dense);
     }
-    write_file(path, |_, out| {
+    write_file(path, |out| {
         writeln!(out, "%%MatrixMarket matrix coordinate real general")?;
         writeln!(out, "{rows} {columns} {}", matrix.nonzeros())?;
         entries(matrix).try_for_each(|(row, column, value)| {
@@ -68,7 +93,8 @@ fn entries(matrix: &Csr) -> impl Iterator<Item = (usize, usize, f64)> {
 
 fn write_dense<T: Real>(path: &Path, shape: &[usize], names: &[&str], values: &[T]) -> Result<()> {
     let (rows, columns) = (shape[0], shape.get(1).copied().unwrap_or(1));
-    write_file(path, |format, out| match format {
+    let format = Format::of(path)?;
+    write_file(path, |out| match format {
         Format::Npy => {
             npy::write_header(out, size_of::<T>(), shape)?;
             out.write_all(bytemuck::cast_slice(values))
@@ -95,24 +121,29 @@ fn write_names(out: &mut dyn Write, mark: char, names: &[&str], separator: &str)
 }
 
 /// Writes the shortest digits that read back as the same value.
-fn write_number(out: &mut dyn Write, value: f64, after: &str) -> io::Result<()> {
+pub(super) fn write_number(out: &mut dyn Write, value: f64, after: &str) -> io::Result<()> {
     out.write_all(zmij::Buffer::new().format(value).as_bytes())?;
     out.write_all(after.as_bytes())
 }
 
-fn write_file(
-    path: &Path,
-    write: impl FnOnce(Format, &mut dyn Write) -> io::Result<()>,
-) -> Result<()> {
-    let (format, compressed) = Format::of(path)?;
+fn write_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let (_, compressed) = extension(path);
     replace_atomically(path, |out| {
         if !compressed {
-            return write(format, out);
+            return write(out);
         }
         let mut out = BufWriter::new(GzEncoder::new(out, Compression::fast()));
-        write(format, &mut out)?;
+        write(&mut out)?;
         out.into_inner().map_err(|error| error.into_error())?.finish().map(drop)
     })
+}
+
+/// The extension that names the format, in lower case, and whether `.gz` follows it.
+fn extension(path: &Path) -> (String, bool) {
+    let name = path.to_string_lossy().to_ascii_lowercase();
+    let plain = name.strip_suffix(".gz");
+    let (_, extension) = plain.unwrap_or(&name).rsplit_once('.').unwrap_or_default();
+    (extension.to_owned(), plain.is_some())
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -123,20 +154,16 @@ enum Format {
 }
 
 impl Format {
-    /// The format, and whether it is compressed.
-    fn of(path: &Path) -> Result<(Self, bool)> {
-        let name = path.to_string_lossy().to_ascii_lowercase();
-        let plain = name.strip_suffix(".gz");
-        let format = match plain.unwrap_or(&name).rsplit_once('.') {
-            Some((_, "npy")) => Self::Npy,
-            Some((_, "mtx")) => Self::Market,
-            Some((_, "csv")) => Self::Table(","),
-            Some((_, "txt")) => Self::Table(" "),
+    fn of(path: &Path) -> Result<Self> {
+        Ok(match extension(path).0.as_str() {
+            "npy" => Self::Npy,
+            "mtx" => Self::Market,
+            "csv" => Self::Table(","),
+            "txt" => Self::Table(" "),
             _ => bail!(
                 "cannot write {}: the name must end in .npy, .mtx, .csv or .txt, with or without .gz",
                 path.display()
             ),
-        };
-        Ok((format, plain.is_some()))
+        })
     }
 }

@@ -1,5 +1,9 @@
 //! Comments and the fields of a line.
 
+use anyhow::{Result, ensure};
+
+use super::quote;
+
 /// What a spreadsheet puts in a cell that has no value. These must not pass for comments.
 const CELL_ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
 /// A no-break space, a byte-order mark (in mid-file after `cat`), and the end mark of DOS.
@@ -38,6 +42,26 @@ pub fn without_comment(line: &[u8]) -> &[u8] {
         }
     }
     line
+}
+
+/// The fields of a line in a format that splits at spaces.
+#[inline]
+pub fn spaced(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    Separator::Space.split(without_comment(line))
+}
+
+/// The first `N` of the [`spaced`] fields, which must be as many as the `names`.
+#[inline]
+pub fn named_fields<'a, const N: usize>(line: &'a [u8], names: &[&str]) -> Result<[&'a [u8]; N]> {
+    let (mut fields, mut count) = ([&line[..0]; N], 0);
+    for field in spaced(line) {
+        if count < N {
+            fields[count] = field;
+        }
+        count += 1;
+    }
+    ensure!(count == names.len(), "expected `{}`, and found {}", names.join(" "), quote(line));
+    Ok(fields)
 }
 
 /// What stands between fields.

@@ -94,13 +94,19 @@ impl Lines {
 
     /// Moves to the next line that is neither blank nor a comment.
     pub fn advance_to_data(&mut self) -> Result<bool> {
+        // A spreadsheet writes an empty row as separators alone. A lone `""` is how pandas
+        // writes a missing value in a single column.
+        let blank =
+            |text: &[u8]| text != b"\"\"" && text.iter().all(|byte| b",; \t\"".contains(byte));
+        self.advance_past(|text| blank(text) || is_comment(text))
+    }
+
+    /// Moves to the next line that is not `skipped`.
+    #[inline]
+    pub fn advance_past(&mut self, skipped: impl Fn(&[u8]) -> bool) -> Result<bool> {
         self.gap = 0;
         while self.advance()? {
-            // A spreadsheet writes an empty row as separators alone. A lone `""` is how pandas
-            // writes a missing value in a single column.
-            let text = self.text();
-            let blank = text != b"\"\"" && text.iter().all(|byte| b",; \t\"".contains(byte));
-            if !blank && !is_comment(text) {
+            if !skipped(self.text()) {
                 return Ok(true);
             }
             self.pass_over()?;

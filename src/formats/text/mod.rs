@@ -5,7 +5,7 @@ mod fields;
 mod lines;
 mod number;
 
-pub use fields::{Separator, is_comment, trim, without_comment};
+pub use fields::{Separator, is_comment, named_fields, spaced, trim, without_comment};
 pub use lines::Lines;
 pub use number::{NumberParser, whole_number};
 

@@ -1,0 +1,90 @@
+//! The nodes and edges of an unstructured mesh.
+
+use super::memory;
+use super::random::Stream;
+use crate::{Error, Result};
+
+/// How far a node strays from its grid point. Below a quarter, every cell stays convex.
+const JITTER: f64 = 0.24;
+
+/// An undirected graph without loops, in the order of its source.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mesh {
+    pub nodes: usize,
+    /// Each edge once.
+    pub edges: Vec<[u32; 2]>,
+    pub positions: Option<Vec<[f64; 3]>>,
+}
+
+impl Mesh {
+    /// An irregular triangulation of a square in the plane z = 0, with a mean degree near six: a
+    /// shaken grid whose cells are cut along their shorter diagonal. Nodes and edges come as an
+    /// advancing front would leave them, row after row.
+    pub fn generate(nodes: usize, seed: u64) -> Result<Self> {
+        let what = format!("a mesh of {nodes} nodes");
+        let count = u32::try_from(nodes)
+            .map_err(|_| Error::Input(format!("{what} exceeds the limit of {}", u32::MAX)))?;
+        let bytes_per_node = size_of::<[f64; 3]>() + 3 * size_of::<[u32; 2]>();
+        memory::require(u64::from(count) * bytes_per_node as u64, &what)?;
+
+        let width = count.isqrt().max(2);
+        let mut random = Stream::new(seed, 0);
+        let mut shake =
+            |at: u32| (f64::from(at) + 0.5 + JITTER * random.signed()) / f64::from(width);
+        let positions: Vec<_> =
+            (0..count).map(|node| [shake(node % width), shake(node / width), 0.0]).collect();
+        let length = |ends: [u32; 2]| {
+            let [a, b] = ends.map(|node| positions[node as usize]);
+            (a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)
+        };
+        let mut edges = Vec::with_capacity(3 * nodes);
+        for node in 0..count {
+            let left = (node % width > 0).then(|| node - 1);
+            let below = node.checked_sub(width);
+            if let (Some(left), Some(below)) = (left, below) {
+                let (rising, falling) = ([below - 1, node], [below, left]);
+                edges.push(if length(rising) < length(falling) { rising } else { falling });
+            }
+            edges.extend([left, below].into_iter().flatten().map(|other| [other, node]));
+        }
+        Ok(Self { nodes, edges, positions: Some(positions) })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use itertools::Itertools;
+
+    use super::*;
+
+    #[test]
+    fn a_generated_mesh_is_a_planar_triangulation() {
+        for nodes in [1, 2, 3, 4, 5, 17, 100, 131] {
+            let Mesh { edges, positions, .. } = Mesh::generate(nodes, 3).unwrap();
+            let positions = positions.unwrap();
+            assert_eq!(positions.len(), nodes);
+            assert!(edges.iter().all_unique() && edges.iter().all(|[a, b]| a < b));
+            let turn = |[a, b]: [u32; 2], c: u32| {
+                let [a, b, c] = [a, b, c].map(|node| positions[node as usize]);
+                (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+            };
+            let parts = |edge, [c, d]: [u32; 2]| turn(edge, c) * turn(edge, d) < 0.0;
+            let mut triangles = 0;
+            for (&one, &other) in edges.iter().cartesian_product(&edges) {
+                assert!(!(parts(one, other) && parts(other, one)), "{one:?} crosses {other:?}");
+                triangles += usize::from(one[1] == other[0] && edges.contains(&[one[0], other[1]]));
+            }
+            // Euler's formula, which holds only if the mesh is connected and has no other faces.
+            assert_eq!(nodes + triangles, edges.len() + 1);
+        }
+    }
+
+    #[test]
+    fn the_mean_degree_is_near_six_and_the_seed_matters() {
+        let mesh = Mesh::generate(10_007, 1).unwrap();
+        assert!((5.9..6.0).contains(&(2.0 * mesh.edges.len() as f64 / mesh.nodes as f64)));
+        assert_eq!(mesh, Mesh::generate(10_007, 1).unwrap());
+        assert_ne!(mesh.edges, Mesh::generate(10_007, 2).unwrap().edges);
+        assert!(Mesh::generate(usize::MAX, 1).is_err());
+    }
+}
