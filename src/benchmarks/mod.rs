@@ -2,6 +2,7 @@
 
 mod barnes_hut;
 mod jacobi;
+mod locality;
 mod probes;
 mod strassen;
 mod support;

@@ -5,6 +5,7 @@ pub mod nbody;
 pub(crate) mod probes;
 pub mod strassen;
 
+pub(crate) mod cache;
 pub(crate) mod gemm;
 mod ordering;
 pub(crate) mod simd;

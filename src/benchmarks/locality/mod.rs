@@ -1,0 +1,5 @@
+//! What the benchmarks of memory locality share.
+
+mod simulation;
+
+pub use simulation::{CacheModel, CacheOption};
