@@ -35,6 +35,31 @@ impl<T: Pod + Send + Sync> Buffer<T> {
         Ok(buffer)
     }
 
+    /// Takes a new length, after which the contents are arbitrary. The pages stay if they suffice.
+    pub fn reuse(&mut self, len: usize) -> Result<()> {
+        if len > self.capacity() {
+            *self = Self::zeroed(len.saturating_add(len / 4))?;
+        }
+        self.bytes.end = self.bytes.start + len * size_of::<T>();
+        Ok(())
+    }
+
+    /// Takes a new length and keeps the contents. Any further elements are arbitrary.
+    pub fn resize(&mut self, team: &Team, len: usize) -> Result<()> {
+        if len <= self.capacity() {
+            return self.reuse(len);
+        }
+        let mut larger = Self::zeroed(0)?;
+        larger.reuse(len)?;
+        concatenate(team, &[self], &mut larger[..self.len()], |&value| value)?;
+        *self = larger;
+        Ok(())
+    }
+
+    fn capacity(&self) -> usize {
+        (self.pages.len() - self.bytes.start) / size_of::<T>()
+    }
+
     /// Exchanges the contents with those of a buffer of as many bytes, without copying.
     pub fn swap_pages<U>(&mut self, other: &mut Buffer<U>) {
         assert_eq!(self.bytes.len(), other.bytes.len());
@@ -85,6 +110,21 @@ impl<T: Pod> DerefMut for Buffer<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         bytemuck::cast_slice_mut(&mut self.pages[self.bytes.clone()])
     }
+}
+
+/// Has the team fill `whole` with what `make` gives for each item of the `pieces`, in order.
+pub fn concatenate<S: Sync, T: Send>(
+    team: &Team,
+    pieces: &[&[S]],
+    whole: &mut [T],
+    make: impl Fn(&S) -> T + Sync,
+) -> Result<()> {
+    let len = whole.len();
+    team.region_with(split_mut(whole, team.threads(), 1), |worker, part| {
+        let items = pieces.iter().copied().flatten().skip(worker.share(len).start);
+        part.iter_mut().zip(items).for_each(|(slot, item)| *slot = make(item));
+    })?;
+    Ok(())
 }
 
 /// Cuts `items`, taken as rows of `width`, into the static shares of `parts` threads.

@@ -12,7 +12,7 @@ mod shared_vector;
 pub(crate) mod systems;
 
 pub use body::Body;
-pub(crate) use buffer::{Buffer, split_at_edges, split_mut};
+pub(crate) use buffer::{Buffer, concatenate, split_at_edges, split_mut};
 pub use csr::Csr;
 pub use matrix::Matrix;
 pub(crate) use mesh::Mesh;

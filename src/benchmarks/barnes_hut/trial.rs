@@ -111,7 +111,7 @@ struct Prepared {
 impl Trial for Prepared {
     fn reset(&mut self, team: &Team) -> Result<()> {
         self.ledger = Ledger::default();
-        Ok(self.simulation.restart(team, &self.bodies)?)
+        Ok(self.simulation.restart(team, &self.bodies, 0)?)
     }
 
     fn run(&mut self, team: &Team) -> Result<()> {

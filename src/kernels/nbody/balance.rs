@@ -56,7 +56,10 @@ impl Balance {
 /// A parallel prefix sum: each thread finds the cuts that fall within its share of the bodies.
 fn cost_zones(team: &Team, motions: &[Motion]) -> Result<Vec<usize>> {
     let threads = team.threads();
-    let cost = |motion: &Motion| u64::from(motion.cost);
+    if motions.is_empty() {
+        return Ok(vec![0; threads + 1]);
+    }
+    let cost = Motion::cost;
     let sums =
         team.region(|worker| motions[worker.share(motions.len())].iter().map(cost).sum::<u64>())?;
     let cuts = team.region(|worker| {

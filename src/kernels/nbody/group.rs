@@ -66,10 +66,10 @@ impl<T: Real, F: FnMut(usize, Force, f64), const DEPTH: bool> Task for GroupWalk
 
     #[inline(always)]
     fn run<C: Cpu>(mut self, cpu: C) {
-        let Field { tree, softening_squared, .. } = *self.field;
+        let Field { tree, softening_squared, mass, .. } = *self.field;
         let (lanes, bodies) = (T::lanes::<C>(), &tree.points[self.mine.clone()]);
         let bounds = Bounds::of(tree.points[self.group.clone()].iter().map(|point| point.position));
-        let frame = Frame::<T>::new(&bounds, softening_squared, tree.nodes[0].monopole.mass);
+        let frame = Frame::<T>::new(&bounds, softening_squared, mass);
         self.lists.targets.clear();
         self.lists.targets.resize(bodies.len().div_ceil(lanes), Targets::new());
         for (targets, bodies) in self.lists.targets.iter_mut().zip(bodies.chunks(lanes)) {

@@ -12,9 +12,11 @@ use super::tree::Tree;
 /// Larger groups share more of the walk, but have longer lists.
 const GROUP_BODIES: usize = 128;
 
-/// Visits the groups that meet `zone`, in order.
+/// Visits the groups that meet `zone`, in order. They all lie under the first root.
 pub fn for_each_group(tree: Tree, zone: &Range<usize>, visit: &mut impl FnMut(Range<usize>)) {
-    divide(tree, &[0], zone, visit);
+    if !zone.is_empty() {
+        divide(tree, &[0], zone, visit);
+    }
 }
 
 /// `cells` are consecutive siblings that fill a box.

@@ -6,6 +6,7 @@
 //! interactions for the same accuracy.
 
 use super::node::{Node, squared_distance};
+use super::settings::Walk;
 use super::tree::Tree;
 
 /// The error allowed grows as the fourth power of θ.
@@ -34,6 +35,15 @@ pub struct Field<'a> {
     pub tree: Tree<'a>,
     pub theta: f64,
     pub softening_squared: f64,
+    /// Of all the sources.
+    pub mass: f64,
+}
+
+impl<'a> Field<'a> {
+    pub fn new(tree: Tree<'a>, theta: f64, softening: f64) -> Self {
+        let mass = tree.roots().map(|root| root.monopole.mass).sum();
+        Self { tree, theta, softening_squared: softening.powi(2), mass }
+    }
 }
 
 impl Opening {
@@ -46,6 +56,13 @@ impl Opening {
     #[inline(always)]
     pub fn for_group(field: &Field, centre: [f64; 3], reach: f64) -> Self {
         Self::new(field.theta, GROUP_ERROR * least_acceleration(field, centre, reach))
+    }
+
+    /// For any target of `walk` on which the pulls, whatever their directions, add up to `pull`.
+    #[inline]
+    pub fn for_pull(theta: f64, walk: Walk, pull: f64) -> Self {
+        let error = if walk == Walk::Group { GROUP_ERROR } else { BODY_ERROR };
+        Self::new(theta, error * CANCELLED * pull)
     }
 
     #[inline(always)]

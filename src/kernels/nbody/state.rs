@@ -9,6 +9,9 @@ use crate::kernels::ordering::SpatialOrder;
 
 /// The squares of larger values would overflow.
 pub const LARGEST_VALUE: f64 = 1e150;
+/// A body's cost shares a word with its number.
+pub const COST_BITS: u32 = 24;
+const LARGEST_COST: u64 = (1 << COST_BITS) - 1;
 
 /// What gravity needs of a body, or of a whole cell.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -23,10 +26,20 @@ pub struct Point {
 #[repr(C)]
 pub struct Motion {
     pub velocity: [f64; 3],
-    /// Its place in the input.
-    pub id: u32,
-    /// Its interactions in the last walk.
-    pub cost: u32,
+    /// Its place in the input, above its interactions in the last walk.
+    label: u64,
+}
+
+impl Motion {
+    #[inline(always)]
+    pub fn id(&self) -> usize {
+        (self.label >> COST_BITS) as usize
+    }
+
+    #[inline(always)]
+    pub fn cost(&self) -> u64 {
+        self.label & LARGEST_COST
+    }
 }
 
 /// What a walk found for a body.
@@ -38,6 +51,7 @@ pub struct Force {
     pub interactions: u64,
 }
 
+/// The sources are the points in Morton order, followed by any imported ones.
 pub struct State {
     pub points: Buffer<Point>,
     pub motions: Buffer<Motion>,
@@ -60,20 +74,40 @@ impl State {
         })
     }
 
-    pub fn load(&mut self, team: &Team, bodies: &[Body]) -> Result<()> {
+    /// The number of bodies.
+    pub fn len(&self) -> usize {
+        self.motions.len()
+    }
+
+    pub fn sources(&self, sorted: bool) -> &[Point] {
+        if sorted { &self.points } else { &self.spare }
+    }
+
+    /// Takes `bodies`, which start at `first` in the input.
+    pub fn load(&mut self, team: &Team, bodies: &[Body], first: usize) -> Result<()> {
+        self.points.reuse(bodies.len())?;
+        self.motions.reuse(bodies.len())?;
         let threads = team.threads();
         let parts =
             split_mut(&mut self.points, threads, 1).zip(split_mut(&mut self.motions, threads, 1));
         team.region_with(parts, |worker, (points, motions)| {
-            for ((point, motion), id) in
+            for ((point, motion), index) in
                 points.iter_mut().zip(motions).zip(worker.share(bodies.len()))
             {
-                let Body { mass, position, velocity } = bodies[id];
-                (*point, *motion) =
-                    (Point { position, mass }, Motion { velocity, id: id as u32, cost: 1 });
+                let Body { mass, position, velocity } = bodies[index];
+                let label = ((first + index) as u64) << COST_BITS | 1;
+                (*point, *motion) = (Point { position, mass }, Motion { velocity, label });
             }
         })?;
         Ok(())
+    }
+
+    /// Drops the imported points, and fits the other buffers to the bodies.
+    pub fn fit(&mut self, team: &Team) -> Result<()> {
+        let len = self.len();
+        self.points.resize(team, len)?;
+        self.forces.reuse(len)?;
+        self.spare.reuse(len)
     }
 
     /// Copies the points to `spare` in Morton order.
@@ -92,18 +126,22 @@ impl State {
 
     /// Adds `kick` times the accelerations to the velocities, then `drift` times the velocities to
     /// the positions, and records each body's cost. Returns the first body that overflowed.
-    pub fn advance(&mut self, team: &Team, kick: f64, drift: Option<f64>) -> Result<Option<u32>> {
-        let threads = team.threads();
-        let parts =
-            split_mut(&mut self.points, threads, 1).zip(split_mut(&mut self.motions, threads, 1));
+    pub fn advance(&mut self, team: &Team, kick: f64, drift: Option<f64>) -> Result<Option<usize>> {
+        let (threads, len) = (team.threads(), self.len());
+        let parts = split_mut(&mut self.points[..len], threads, 1).zip(split_mut(
+            &mut self.motions,
+            threads,
+            1,
+        ));
         let overflowed = team.region_with(parts, |worker, (points, motions)| {
-            let mut overflowed = u32::MAX;
+            let mut overflowed = usize::MAX;
             for ((point, motion), force) in
-                points.iter_mut().zip(motions).zip(&self.forces[worker.share(self.forces.len())])
+                points.iter_mut().zip(motions).zip(&self.forces[worker.share(len)])
             {
                 motion.velocity =
                     [0, 1, 2].map(|axis| motion.velocity[axis] + kick * force.acceleration[axis]);
-                motion.cost = force.interactions.clamp(1, u32::MAX.into()) as u32;
+                motion.label =
+                    motion.label & !LARGEST_COST | force.interactions.clamp(1, LARGEST_COST);
                 let mut usable = is_usable(motion.velocity);
                 if let Some(drift) = drift {
                     point.position =
@@ -111,12 +149,12 @@ impl State {
                     usable &= is_usable(point.position);
                 }
                 if !usable {
-                    overflowed = overflowed.min(motion.id);
+                    overflowed = overflowed.min(motion.id());
                 }
             }
             overflowed
         })?;
-        Ok(overflowed.into_iter().min().filter(|&id| id != u32::MAX))
+        Ok(overflowed.into_iter().min().filter(|&id| id != usize::MAX))
     }
 
     /// One value for each body, from its place here, in the order of the input.
@@ -125,12 +163,12 @@ impl State {
         self.motions
             .iter()
             .enumerate()
-            .for_each(|(place, motion)| values[motion.id as usize] = value(place));
+            .for_each(|(place, motion)| values[motion.id()] = value(place));
         values
     }
 }
 
-fn gather<T: Pod + Send + Sync>(
+pub fn gather<T: Pod + Send + Sync>(
     team: &Team,
     order: &SpatialOrder,
     from: &[T],

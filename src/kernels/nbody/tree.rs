@@ -3,6 +3,8 @@
 //! Depth-first order is the order of the nodes' first bodies, so each thread makes the nodes that
 //! start in its share of the bodies. Only the few nodes whose children belong to later threads
 //! wait for their moments until all have finished.
+//!
+//! A second tree, of imported points, may follow the first. A walk that leaves one enters the next.
 
 use std::ops::Range;
 
@@ -27,7 +29,6 @@ struct Cell {
 
 pub struct Octree {
     nodes: Buffer<Node>,
-    len: usize,
     cells: Vec<Vec<Cell>>,
 }
 
@@ -43,43 +44,54 @@ impl<'a> Tree<'a> {
     pub fn children(self, index: usize) -> impl Iterator<Item = (usize, &'a Node)> + Clone {
         children(&self.nodes[index], index + 1, &self.nodes[index + 1..])
     }
+
+    pub fn roots(self) -> impl Iterator<Item = &'a Node> {
+        std::iter::successors(self.nodes.first(), |root| self.nodes.get(root.skip as usize))
+    }
 }
 
 impl Octree {
     pub fn new(threads: usize) -> Result<Self> {
-        Ok(Self { nodes: Buffer::zeroed(0)?, len: 0, cells: vec![Vec::new(); threads] })
+        Ok(Self { nodes: Buffer::zeroed(0)?, cells: vec![Vec::new(); threads] })
     }
 
     pub fn over<'a>(&'a self, points: &'a [Point]) -> Tree<'a> {
-        Tree { nodes: &self.nodes[..self.len], points }
+        Tree { nodes: &self.nodes, points }
     }
 
-    pub fn build(&mut self, team: &Team, order: &SpatialOrder, points: &[Point]) -> Result<()> {
+    /// Builds the tree of `points[start..]`, which lie in `order`. It follows the tree of the
+    /// points before them, which stays.
+    pub fn build(
+        &mut self,
+        team: &Team,
+        order: &SpatialOrder,
+        points: &[Point],
+        start: usize,
+    ) -> Result<()> {
+        let len = points.len() - start;
         team.region_with(&mut self.cells, |worker, slot| {
             // Growing the list in place would write to a cache line that holds its neighbours.
             let mut cells = std::mem::take(slot);
             cells.clear();
-            list_cells(order, (0, 0..points.len()), 0, &worker.share(points.len()), &mut cells);
+            list_cells(order, (0, 0..len), 0, &worker.share(len), &mut cells);
             *slot = cells;
         })?;
-        let mut offsets = vec![0];
+        let kept = if start == 0 { 0 } else { self.nodes[0].skip as usize };
+        let mut offsets = vec![kept];
         self.cells.iter().for_each(|cells| offsets.push(offsets[offsets.len() - 1] + cells.len()));
-        self.len = offsets[team.threads()];
-        if self.len > self.nodes.len() {
-            self.nodes = Buffer::zeroed(self.len + self.len / 4)?;
-        }
+        self.nodes.resize(team, kept)?;
+        self.nodes.resize(team, offsets[team.threads()])?;
 
         let node_starting_at = |body: u32| {
-            let later = (1..team.threads()).take_while(|&thread| {
-                share(points.len(), team.threads(), thread).start <= body as usize
-            });
+            let later = (1..team.threads())
+                .take_while(|&thread| share(len, team.threads(), thread).start <= body as usize);
             let owner = later.count();
             offsets[owner] + self.cells[owner].partition_point(|cell| cell.first < body)
         };
         let unfinished =
             team.region_with(split_at_edges(&mut self.nodes, &offsets), |worker, nodes| {
                 let (offset, end, mut unfinished) =
-                    (offsets[worker.index()], worker.share(points.len()).end, Vec::new());
+                    (offsets[worker.index()], worker.share(len).end, Vec::new());
                 for (local, &Cell { first, count, skip, octant }) in
                     self.cells[worker.index()].iter().enumerate().rev()
                 {
@@ -89,8 +101,10 @@ impl Octree {
                     } else {
                         offset + skip as usize
                     };
-                    let (node, index) =
-                        (Node::new(first, count, skip as u32, octant), offset + local);
+                    let (node, index) = (
+                        Node::new(start as u32 + first, count, skip as u32, octant),
+                        offset + local,
+                    );
                     nodes[local] = if node.is_leaf(index) {
                         node.with_bodies(&points[node.bodies()])
                     } else if skip <= offset + nodes.len() {

@@ -46,6 +46,12 @@ impl SpatialOrder {
         })
     }
 
+    /// Makes ready to sort `len` points, in the same pages if they suffice.
+    pub fn resize(&mut self, len: usize) -> Result<()> {
+        self.index_bits = len.next_power_of_two().ilog2();
+        self.layers.iter_mut().chain([&mut self.scratch]).try_for_each(|buffer| buffer.reuse(len))
+    }
+
     /// For each place on the curve in `places`, the index of its point.
     #[inline]
     pub fn indices(&self, places: Range<usize>) -> impl Iterator<Item = usize> {

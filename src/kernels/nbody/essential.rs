@@ -1,0 +1,148 @@
+//! The points of a tree that bodies elsewhere can need, and the tree of such points from elsewhere.
+//!
+//! A cell goes as one point if every target in the other's box would accept it. A target's
+//! allowance grows with the pull on it, which the sender does not know. But each cell around this
+//! one gives a lower bound, and so does the whole system; and the bound falls more slowly with
+//! distance than the error, so the nearest corner of the box is the worst case.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::node::{Node, squared_distance};
+use super::opening::{Field, Opening};
+use super::stages::require_room;
+use super::state::{Point, State, gather};
+use super::tree::LEAF_BODIES;
+use super::{Simulation, Walk};
+use crate::Result;
+use crate::affinity::Team;
+use crate::data::{Buffer, concatenate};
+use crate::kernels::ordering::{Bounds, SpatialOrder};
+
+/// What the other parts of a system must know of one.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Outline {
+    low: [f64; 3],
+    high: [f64; 3],
+    root: Node,
+}
+
+impl Outline {
+    fn squared_gap(&self, position: [f64; 3]) -> f64 {
+        let nearest = [0, 1, 2].map(|axis| position[axis].max(self.low[axis]).min(self.high[axis]));
+        squared_distance(position, nearest)
+    }
+}
+
+/// Room to sort the imported points.
+pub struct Imports {
+    points: Buffer<Point>,
+    order: SpatialOrder,
+}
+
+impl Imports {
+    pub fn new(team: &Team) -> Result<Self> {
+        Ok(Self { points: Buffer::zeroed(0)?, order: SpatialOrder::new(team, 0, LEAF_BODIES)? })
+    }
+}
+
+/// Each of these follows a build.
+impl Simulation {
+    pub(crate) fn outline(&self, team: &Team) -> Result<Outline> {
+        let points = &self.state.points[..];
+        let Bounds { low, high } = Bounds::union(team.region(|worker| {
+            Bounds::of(points[worker.share(self.len())].iter().map(|point| point.position))
+        })?);
+        let root = self.octree.over(points).roots().next();
+        Ok(Outline { low, high, root: root.copied().unwrap_or_default() })
+    }
+
+    /// For each thread and each of the system's `parts`, of which this is number `own`, the points
+    /// that the part can need for a `walk` at `theta`. In thread order, they are the same on any team.
+    pub(crate) fn essential_points(
+        &self,
+        team: &Team,
+        (parts, own): (&[Outline], usize),
+        (walk, theta): (Walk, f64),
+    ) -> Result<Vec<Vec<Vec<Point>>>> {
+        let roots = parts.iter().map(|part| &part.root).filter(|root| root.monopole.mass > 0.0);
+        let (field, whole) = (self.field(theta), Node::default().with_children(roots));
+        Ok(team.region(|worker| {
+            let (mine, mut around) = (worker.share(self.len()), vec![&whole]);
+            let for_part = |(index, part): (usize, &Outline)| {
+                let mut points = Vec::new();
+                if index != own && part.root.count > 0 && !mine.is_empty() {
+                    Export { field, walk, part, mine: &mine }.list(0, &mut around, &mut points);
+                }
+                points
+            };
+            parts.iter().enumerate().map(for_part).collect()
+        })?)
+    }
+
+    /// Makes the `pieces` act on the bodies until the next build, in place of any earlier ones.
+    pub(crate) fn import(&mut self, team: &Team, pieces: &[&[Point]]) -> Result<()> {
+        let (own, count) = (self.len(), pieces.iter().map(|piece| piece.len()).sum());
+        require_room(own + count)?;
+        let Imports { points: imported, order } = &mut self.imports;
+        imported.reuse(count)?;
+        concatenate(team, pieces, imported, |&point| point)?;
+        let imported = &imported[..];
+        order.resize(count)?;
+        order.sort(team, |index| imported[index].position)?;
+
+        let State { points, spare, .. } = &mut self.state;
+        let sources = if self.settings.sorted { points } else { spare };
+        sources.resize(team, own + count)?;
+        gather(team, order, imported, &mut sources[own..])?;
+        self.octree.build(team, order, sources, own)
+    }
+}
+
+/// One thread's search for one part. A thread lists the cells that start in its share.
+struct Export<'a, 'b> {
+    field: Field<'a>,
+    walk: Walk,
+    part: &'b Outline,
+    mine: &'b Range<usize>,
+}
+
+impl<'a> Export<'a, '_> {
+    /// Lists what is needed at and below the node at `index`, which lies in each of `around`.
+    fn list(&self, index: usize, around: &mut Vec<&'a Node>, points: &mut Vec<Point>) {
+        let tree = self.field.tree;
+        let node = &tree.nodes[index];
+        let bodies = node.bodies();
+        if node.monopole.mass == 0.0
+            || bodies.end <= self.mine.start
+            || self.mine.end <= bodies.start
+        {
+            return;
+        }
+        around.push(node);
+        let is_mine = self.mine.contains(&bodies.start);
+        if self.is_accepted(node, around) {
+            points.extend(is_mine.then_some(node.monopole));
+        } else if !node.is_leaf(index) {
+            tree.children(index).for_each(|(child, _)| self.list(child, around, points));
+        } else if is_mine {
+            points.extend(tree.points[bodies].iter().filter(|point| point.mass > 0.0));
+        }
+        around.pop();
+    }
+
+    fn is_accepted(&self, node: &Node, around: &[&Node]) -> bool {
+        let centre = node.monopole.position;
+        let squared_gap = self.part.squared_gap(centre);
+        // A cell pulls at least as hard as its mass would from its mean squared distance.
+        let least_pull = |cell: &&Node| {
+            let Point { position, mass } = cell.monopole;
+            let distance = squared_gap.sqrt() + squared_distance(position, centre).sqrt();
+            mass / (distance * distance + cell.spread / mass + self.field.softening_squared)
+        };
+        let pull = around.iter().map(least_pull).fold(0.0, f64::max);
+        Opening::for_pull(self.field.theta, self.walk, pull).accepts(node, squared_gap)
+    }
+}

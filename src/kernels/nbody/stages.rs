@@ -1,0 +1,211 @@
+//! The stages of a step. A caller that spreads one system over several simulations runs them
+//! itself, and trades bodies and points in between.
+
+use std::time::{Duration, Instant};
+
+use super::essential::Imports;
+use super::group::walk_groups;
+use super::node::Node;
+use super::opening::Field;
+use super::state::{COST_BITS, Force, LARGEST_VALUE, Point, State, is_usable};
+use super::tree::{LEAF_BODIES, Octree};
+use super::walker::{walk_alone, walk_pooled, walk_tiled};
+use super::{Cost, MAX_BODIES, Phases, Precision, Settings, Simulation, Walk, balance};
+use crate::affinity::Team;
+use crate::data::Body;
+use crate::error::require;
+use crate::kernels::ordering::SpatialOrder;
+use crate::{Error, Result};
+
+/// The most bodies in a system that several simulations share.
+const MAX_NUMBERED: u64 = 1 << (u64::BITS - COST_BITS);
+
+impl Simulation {
+    /// A simulation of the `bodies`, perhaps none, that start at `first` in the input.
+    pub(crate) fn of_part(
+        team: &Team,
+        bodies: &[Body],
+        first: usize,
+        settings: &Settings,
+    ) -> Result<Self> {
+        settings.validate()?;
+        require_room(bodies.len())?;
+        require!(
+            (first + bodies.len()) as u64 <= MAX_NUMBERED,
+            "a system takes at most {MAX_NUMBERED} bodies"
+        );
+        for (number, body) in (first + 1..).zip(bodies) {
+            require!(body.mass >= 0.0, "body {number} has the mass {}", body.mass);
+            require!(
+                [[body.mass; 3], body.position, body.velocity].into_iter().all(is_usable),
+                "body {number} has a value that is not finite, or beyond {LARGEST_VALUE:e}"
+            );
+        }
+        let mut simulation = Self {
+            settings: settings.clone(),
+            threads: team.threads(),
+            state: State::new(team, bodies.len())?,
+            order: SpatialOrder::new(team, bodies.len(), LEAF_BODIES)?,
+            imports: Imports::new(team)?,
+            octree: Octree::new(team.threads())?,
+            steps: 0,
+            evaluated: false,
+        };
+        simulation.restart(team, bodies, first)?;
+        Ok(simulation)
+    }
+
+    /// Goes back to the bodies that it was made from, keeping the buffers.
+    pub(crate) fn restart(&mut self, team: &Team, bodies: &[Body], first: usize) -> Result<()> {
+        (self.steps, self.evaluated) = (0, false);
+        self.state.load(team, bodies, first)
+    }
+
+    pub(crate) fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The number of bodies.
+    pub(crate) fn len(&self) -> usize {
+        self.state.len()
+    }
+
+    /// The index in the input, the state and the acceleration of the body stored at `place`.
+    #[inline]
+    pub(crate) fn stored(&self, place: usize) -> (usize, Body, [f64; 3]) {
+        let (Point { position, mass }, motion) =
+            (self.state.points[place], self.state.motions[place]);
+        let acceleration =
+            self.state.forces[place].acceleration.map(|value| value * self.settings.gravity);
+        (motion.id(), Body { mass, position, velocity: motion.velocity }, acceleration)
+    }
+
+    /// Half a kick, and the drift.
+    pub(crate) fn begin_step(&mut self, team: &Team, dt: f64) -> Result<Duration> {
+        (self.steps, self.evaluated) = (self.steps + 1, false);
+        self.advance(team, dt, Some(dt))
+    }
+
+    /// Sorts the bodies and builds their tree.
+    pub(crate) fn build(&mut self, team: &Team) -> Result<Phases> {
+        require!(
+            team.threads() == self.threads,
+            "the simulation is laid out for {} threads, not {}",
+            self.threads,
+            team.threads()
+        );
+        let start = Instant::now();
+        self.state.fit(team)?;
+        self.order.resize(self.len())?;
+        let points = &self.state.points[..];
+        let sorting = self.order.sort(team, |index| points[index].position)?;
+        match self.settings.sorted {
+            true => self.state.sort(team, &self.order)?,
+            false => self.state.sort_copy(team, &self.order)?,
+        }
+        let sorted = start.elapsed();
+        self.octree.build(team, &self.order, self.state.sources(self.settings.sorted), 0)?;
+        Ok(Phases {
+            bounds: sorting.bounds,
+            keys: sorting.keys,
+            sort: sorted.saturating_sub(sorting.bounds + sorting.keys),
+            tree: start.elapsed() - sorted,
+            ..Phases::default()
+        })
+    }
+
+    /// Computes the forces, and adds their times to the `phases` of the build.
+    pub(crate) fn walk(&mut self, team: &Team, phases: Phases) -> Result<Cost> {
+        let start = Instant::now();
+        let State { points, motions, forces, spare } = &mut self.state;
+        let edges = self.settings.balance.zones(team, motions)?;
+        let zones = start.elapsed();
+
+        let Settings { isa, walk, precision, theta, softening, sorted, .. } = self.settings;
+        let (points, sources) = (&points[..], if sorted { &points[..] } else { &spare[..] });
+        let field = &Field::new(self.octree.over(sources), theta, softening);
+        let stretch = team.placement().caches().l1 / size_of::<Node>();
+        let work = balance::distribute(team, edges.as_deref(), forces, |zone, forces| {
+            let (first, bodies) = (zone.start, &points[zone.clone()]);
+            let store = |place: usize, force: Force, _| forces[place - first] = force;
+            match (walk, precision) {
+                (Walk::Group, Precision::Mixed) => {
+                    walk_groups::<f32, false>(isa, field, zone, store)
+                }
+                (Walk::Group, Precision::F64) => walk_groups::<f64, false>(isa, field, zone, store),
+                (Walk::Body, _) => forces
+                    .iter_mut()
+                    .zip(bodies)
+                    .for_each(|(force, body)| *force = walk_alone(field, body).0),
+                (Walk::Tiled, _) => walk_tiled(field, stretch.max(1), bodies, forces),
+                (Walk::Pool { size, window }, _) => {
+                    walk_pooled(field, size, window, bodies, forces)
+                }
+            }
+        })?;
+        if let Some(place) = work.iter().filter_map(|work| work.failed).min() {
+            return Err(self.explain_failure(place));
+        }
+        self.evaluated = true;
+        Ok(Cost { phases: Phases { zones, walk: start.elapsed() - zones, ..phases }, work })
+    }
+
+    /// The other half of the kick.
+    pub(crate) fn end_step(&mut self, team: &Team, dt: f64) -> Result<Duration> {
+        self.advance(team, dt, None)
+    }
+
+    /// Half the potential energy of each body here, in the field of all the sources.
+    pub(crate) fn potential_share(&self, team: &Team, theta: f64) -> Result<f64> {
+        let field = self.field(theta);
+        let sums = team.region(|worker| {
+            let mut sum = 0.0;
+            let add = |place: usize, _, depth: f64| sum += field.tree.points[place].mass * depth;
+            walk_groups::<f64, true>(self.settings.isa, &field, worker.share(self.len()), add);
+            sum
+        })?;
+        Ok(-0.5 * self.settings.gravity * sums.iter().sum::<f64>())
+    }
+
+    pub(super) fn field(&self, theta: f64) -> Field<'_> {
+        let sources = self.state.sources(self.settings.sorted);
+        Field::new(self.octree.over(sources), theta, self.settings.softening)
+    }
+
+    /// Half a kick, and a drift if one is given.
+    fn advance(&mut self, team: &Team, dt: f64, drift: Option<f64>) -> Result<Duration> {
+        let start = Instant::now();
+        match self.state.advance(team, 0.5 * dt * self.settings.gravity, drift)? {
+            None => Ok(start.elapsed()),
+            Some(id) => Err(Error::Input(format!(
+                "in step {}, the position or velocity of body {} overflowed; use a shorter time step or more softening",
+                self.steps,
+                id + 1
+            ))),
+        }
+    }
+
+    fn explain_failure(&self, place: usize) -> Error {
+        let State { points, motions, .. } = &self.state;
+        let number = |place: usize| motions[place].id() + 1;
+        let is_twin = |&other: &usize| {
+            other != place
+                && points[other].mass > 0.0
+                && points[other].position == points[place].position
+        };
+        let cause = match (0..self.len()).find(is_twin).filter(|_| self.settings.softening == 0.0) {
+            Some(twin) => format!(
+                "bodies {} and {} coincide, so the force between them is infinite",
+                number(place),
+                number(twin)
+            ),
+            None => format!("the acceleration of body {} overflowed", number(place)),
+        };
+        Error::Input(format!("in step {}, {cause}; use more softening", self.steps))
+    }
+}
+
+pub fn require_room(points: usize) -> Result<()> {
+    require!(points <= MAX_BODIES, "one process holds at most {MAX_BODIES} bodies, not {points}");
+    Ok(())
+}
