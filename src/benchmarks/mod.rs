@@ -4,6 +4,7 @@ mod barnes_hut;
 mod jacobi;
 mod locality;
 mod probes;
+mod scatter;
 mod strassen;
 mod support;
 
@@ -18,4 +19,5 @@ pub const ALL: &[&dyn Benchmark] = &[
     &strassen::StrassenBenchmark,
     &jacobi::JacobiBenchmark,
     &barnes_hut::BarnesHutBenchmark,
+    &scatter::ScatterBenchmark,
 ];

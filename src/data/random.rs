@@ -3,6 +3,24 @@
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
+/// One random word for each index, at a fraction of a [`Stream`]'s cost. This is SplitMix64, by
+/// Steele, Lea and Flood.
+#[inline]
+pub fn hash(seed: u64, index: u64) -> u64 {
+    let mix = |mut word: u64| {
+        word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+        word ^ word >> 31
+    };
+    mix(mix(seed).wrapping_add(index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15)))
+}
+
+/// A random word as a number in [0, 1).
+#[inline]
+pub fn unit(word: u64) -> f64 {
+    (word >> 11) as f64 / (1u64 << 53) as f64
+}
+
 /// One of a seed's independent streams. Generators give each row or body its own.
 pub struct Stream(ChaCha8Rng);
 
@@ -17,7 +35,7 @@ impl Stream {
     /// Uniform in [0, 1).
     #[inline]
     pub fn uniform(&mut self) -> f64 {
-        (self.0.next_u64() >> 11) as f64 / (1u64 << 53) as f64
+        unit(self.0.next_u64())
     }
 
     /// Uniform in [−1, 1).

@@ -2,12 +2,13 @@
 
 pub mod jacobi;
 pub mod nbody;
+pub mod ordering;
 pub(crate) mod probes;
 pub mod strassen;
 
 pub(crate) mod cache;
 pub(crate) mod gemm;
-mod ordering;
+pub(crate) mod scatter;
 pub(crate) mod simd;
 mod tickets;
 

@@ -1,5 +1,8 @@
 //! What the benchmarks of memory locality share.
 
+mod payoff;
 mod simulation;
+pub mod variants;
 
+pub use payoff::{Pass, Payoff};
 pub use simulation::{CacheModel, CacheOption};

@@ -1,5 +1,7 @@
 //! Bounding boxes, and Morton keys within them.
 
+use super::curve::Curve;
+
 /// A box with sides along the axes.
 #[derive(Clone, Copy, Debug)]
 pub struct Bounds {
@@ -71,24 +73,8 @@ impl Grid {
         let cell = |axis: usize| {
             (((point[axis] - self.origin[axis]) * self.cells_per_length) as u32).min(self.last_cell)
         };
-        spread(cell(0)) << 2 | spread(cell(1)) << 1 | spread(cell(2))
+        Curve::Morton.key_3d([cell(0), cell(1), cell(2)])
     }
-}
-
-/// Moves bit i of a 21-bit number to bit 3i, seven bits at a time.
-#[inline(always)]
-fn spread(bits: u32) -> u64 {
-    const SEVEN_BITS: [u32; 128] = {
-        let (mut table, mut value) = ([0; 128], 1);
-        while value < 128 {
-            table[value] = table[value >> 1] << 3 | value as u32 & 1;
-            value += 1;
-        }
-        table
-    };
-    let part =
-        |index: u32| u64::from(SEVEN_BITS[(bits >> (7 * index) & 127) as usize]) << (21 * index);
-    part(0) | part(1) | part(2)
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! A sample sort on the team. Each thread writes only its own slice, so it needs no `unsafe`.
+//! Sorting on the team. Each thread writes only its own slice, so it needs no `unsafe`.
 
 use crate::Result;
 use crate::affinity::{Team, share};
@@ -8,8 +8,12 @@ use crate::data::{split_at_edges, split_mut};
 const SAMPLES: usize = 2048;
 const FEWEST_SAMPLES_PER_THREAD: usize = 24;
 
-/// Sorts distinct values. `scratch` is as long as `values`.
-pub fn sample_sort(team: &Team, values: &mut [u64], scratch: &mut [u64]) -> Result<()> {
+/// A sample sort. Equal values go to one thread. `scratch` is as long as `values`.
+pub fn sample_sort<T: Copy + Ord + Send + Sync>(
+    team: &Team,
+    values: &mut [T],
+    scratch: &mut [T],
+) -> Result<()> {
     let (len, threads) = (values.len(), team.threads());
     let per_thread = (SAMPLES / threads).max(FEWEST_SAMPLES_PER_THREAD);
     let samples = team.region(|worker| {
@@ -21,9 +25,22 @@ pub fn sample_sort(team: &Team, values: &mut [u64], scratch: &mut [u64]) -> Resu
     let splitters: Vec<_> = (1..threads)
         .filter_map(|bucket| samples.get(bucket * samples.len() / threads).copied())
         .collect();
+    let bucket_of = |value: T| splitters.partition_point(|&splitter| splitter <= value);
+    deal(team, values, scratch, bucket_of, <[T]>::sort_unstable).map(drop)
+}
 
+/// Moves each value, in order, to the bucket of the thread that `bucket_of` names, and has that
+/// thread `finish` it. Returns where each bucket starts and the last ends.
+pub fn deal<T: Copy + Send + Sync>(
+    team: &Team,
+    values: &mut [T],
+    scratch: &mut [T],
+    bucket_of: impl Fn(T) -> usize + Sync,
+    finish: impl Fn(&mut [T]) + Sync,
+) -> Result<Vec<usize>> {
+    let (len, threads) = (values.len(), team.threads());
     let starts = team.region_with(split_mut(scratch, threads, 1), |worker, grouped| {
-        group_by_bucket(&values[worker.share(len)], &splitters, threads, grouped)
+        group_by_bucket(&values[worker.share(len)], &bucket_of, threads, grouped)
     })?;
     let mut edges = vec![0; threads + 1];
     for starts in &starts {
@@ -37,19 +54,18 @@ pub fn sample_sort(team: &Team, values: &mut [u64], scratch: &mut [u64]) -> Resu
             bucket[filled..filled + piece.len()].copy_from_slice(piece);
             filled += piece.len();
         }
-        bucket.sort_unstable();
+        finish(bucket);
     })?;
-    Ok(())
+    Ok(edges)
 }
 
 /// Copies `values` to `grouped` bucket after bucket, and returns where each starts and the last ends.
-fn group_by_bucket(
-    values: &[u64],
-    splitters: &[u64],
+fn group_by_bucket<T: Copy>(
+    values: &[T],
+    bucket_of: impl Fn(T) -> usize,
     buckets: usize,
-    grouped: &mut [u64],
+    grouped: &mut [T],
 ) -> Vec<usize> {
-    let bucket_of = |value: u64| splitters.partition_point(|&splitter| splitter <= value);
     let mut starts = vec![0; buckets + 1];
     values.iter().for_each(|&value| starts[bucket_of(value) + 1] += 1);
     (0..buckets).for_each(|bucket| starts[bucket + 1] += starts[bucket]);
@@ -60,6 +76,20 @@ fn group_by_bucket(
         *next += 1;
     }
     starts
+}
+
+/// Finds where each group starts among sorted `entries`, whose upper halves are group numbers.
+pub fn group_starts(team: &Team, entries: &[u64], starts: &mut [usize]) -> Result<()> {
+    let groups = starts.len();
+    team.region_with(split_mut(starts, team.threads(), 1), |worker, starts| {
+        let (mine, group_of) = (worker.share(groups), |entry: &u64| (entry >> 32) as usize);
+        let mut place = entries.partition_point(|entry| group_of(entry) < mine.start);
+        for (start, group) in starts.iter_mut().zip(mine) {
+            place += entries[place..].iter().take_while(|entry| group_of(entry) < group).count();
+            *start = place;
+        }
+    })?;
+    Ok(())
 }
 
 #[cfg(test)]

@@ -1,0 +1,90 @@
+//! What a reordering costs and gains, and the misses that explain it.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use serde_json::json;
+
+use super::CacheModel;
+use crate::affinity::Team;
+use crate::kernels::cache::{Probe, Unprobed};
+use crate::kernels::ordering::Strategy;
+use crate::suite::{Fields, fields};
+
+/// By chance alone, all of one kernel's turns beat all of the other's once in 252 times.
+const TURNS: usize = 5;
+
+/// A kernel that spends its time in passes over pairs. Repeating a pass changes nothing.
+pub trait Pass {
+    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> crate::Result<()>;
+}
+
+pub struct Payoff<'a, K> {
+    pub strategy: Strategy,
+    /// The time of one reordering.
+    pub reordering: Duration,
+    pub cache: Option<CacheModel>,
+    /// Makes the same problem in other orders, ready for a pass.
+    pub build: &'a dyn Fn(&Team, Strategy) -> crate::Result<K>,
+}
+
+impl<K: Pass> Payoff<'_, K> {
+    /// Times passes of `kernel` in turn with those of the unordered problem.
+    pub fn metrics(&self, team: &Team, kernel: &mut K) -> Result<Fields> {
+        let mut metrics = match self.strategy {
+            Strategy::NONE => {
+                let [own] = take_turns(team, [kernel])?;
+                fields(json!({"pass_seconds": own[TURNS / 2]}))
+            }
+            _ => {
+                let [own, baseline] =
+                    take_turns(team, [kernel, &mut (self.build)(team, Strategy::NONE)?])?;
+                let cost = self.reordering.as_secs_f64();
+                fields(json!({
+                    "pass_seconds": own[TURNS / 2],
+                    "unordered_pass_seconds": baseline[TURNS / 2],
+                    "reorder_seconds": cost,
+                    "break_even_steps": break_even(cost, own, baseline),
+                }))
+            }
+        };
+        if let Some(cache) = self.cache {
+            metrics.extend(cache.replay(|team| Ok((self.build)(team, self.strategy)?), K::pass)?);
+        }
+        Ok(metrics)
+    }
+}
+
+/// The seconds of each kernel's passes, ascending.
+fn take_turns<K: Pass, const N: usize>(
+    team: &Team,
+    mut kernels: [&mut K; N],
+) -> Result<[[f64; TURNS]; N]> {
+    let mut seconds = [[0.0; TURNS]; N];
+    for turn in 0..TURNS {
+        for (kernel, seconds) in kernels.iter_mut().zip(&mut seconds) {
+            let start = Instant::now();
+            kernel.pass(team, &mut Unprobed::each(team.threads()))?;
+            seconds[turn] = start.elapsed().as_secs_f64();
+        }
+    }
+    seconds.iter_mut().for_each(|seconds| seconds.sort_by(f64::total_cmp));
+    Ok(seconds)
+}
+
+/// `None` unless the gain stands clear of the noise.
+fn break_even(cost: f64, own: [f64; TURNS], baseline: [f64; TURNS]) -> Option<f64> {
+    (own[TURNS - 1] < baseline[0]).then(|| cost / (baseline[TURNS / 2] - own[TURNS / 2]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_clear_gain_repays_a_reordering() {
+        let baseline = [5.0, 5.5, 6.0, 6.5, 7.0];
+        assert_eq!(break_even(10.0, [1.0, 1.5, 2.0, 3.0, 4.0], baseline), Some(2.5));
+        assert_eq!(break_even(10.0, [1.0, 1.5, 2.0, 3.0, 5.2], baseline), None);
+    }
+}

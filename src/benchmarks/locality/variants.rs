@@ -1,0 +1,59 @@
+//! Variants named `DATA+COMPUTATION`.
+
+use std::sync::LazyLock;
+
+use itertools::{Itertools, iproduct};
+
+use crate::kernels::ordering::{ComputationOrder, Curve, DataOrder, PairOrder, Strategy};
+use crate::suite::Request;
+
+/// A variant that stands for the combinations of Mellor-Crummey, Whalley and Kennedy.
+pub const PUBLISHED: &str = "published";
+const PUBLISHED_VARIANTS: [&str; 8] = [
+    "none+none",
+    "rcm+none",
+    "first-touch+none",
+    "hilbert+none",
+    "none+hilbert",
+    "none+blocking",
+    "first-touch+hilbert",
+    "hilbert+hilbert",
+];
+
+fn strategies(seed: u64) -> impl Iterator<Item = (String, Strategy)> {
+    let data = [
+        ("none", DataOrder::None),
+        ("random", DataOrder::Random(seed)),
+        ("first-touch", DataOrder::FirstTouch),
+        ("morton", DataOrder::Curve(Curve::Morton)),
+        ("hilbert", DataOrder::Curve(Curve::Hilbert)),
+        ("rcm", DataOrder::ReverseCuthillMckee),
+    ];
+    let computation = [
+        ("none", ComputationOrder::None),
+        ("lexicographic", ComputationOrder::Sorted(PairOrder::Lexicographic)),
+        ("hilbert", ComputationOrder::Hilbert),
+        ("blocking", ComputationOrder::Sorted(PairOrder::Blocking)),
+    ];
+    iproduct!(data, computation).map(|((first, data), (second, computation))| {
+        (format!("{first}+{second}"), Strategy { data, computation })
+    })
+}
+
+/// Every combination, `none+none` first.
+pub fn names() -> impl Iterator<Item = &'static str> {
+    static NAMES: LazyLock<Vec<String>> =
+        LazyLock::new(|| strategies(0).map(|(name, _)| name).collect());
+    NAMES.iter().map(String::as_str)
+}
+
+/// The variants asked for, each once.
+pub fn chosen(request: &Request) -> Vec<(&'static str, Strategy)> {
+    let names = request.variants.iter().flat_map(|name| match *name {
+        PUBLISHED => &PUBLISHED_VARIANTS,
+        _ => std::slice::from_ref(name),
+    });
+    // A shuffle by the problem's own seed would follow the problem's random numbers.
+    let strategy = |name| strategies(!request.seed).find(|(known, _)| known == name);
+    names.unique().map(|&name| (name, strategy(name).expect("a listed variant").1)).collect()
+}

@@ -1,0 +1,110 @@
+//! The sweeps over one mesh in one order, as the suite runs them.
+
+use std::rc::Rc;
+
+use anyhow::Result;
+use serde_json::json;
+
+use super::Input;
+use super::check::{check, values};
+use crate::affinity::Team;
+use crate::benchmarks::locality::{CacheModel, Pass, Payoff};
+use crate::data::Mesh;
+use crate::formats;
+use crate::kernels::Isa;
+use crate::kernels::cache::{Probe, Unprobed};
+use crate::kernels::ordering::Strategy;
+use crate::kernels::scatter::Scatter;
+use crate::suite::{Assessment, Fields, Output, Trial, Workload, fields};
+
+/// Two ends, each with a node's number and three values.
+const BYTES_PER_EDGE: u64 = 56;
+/// A node's position and its three edges, twice over for the making.
+const MESH_BYTES_PER_NODE: u64 = 96;
+const BYTES_PER_SUM: u64 = 24;
+
+#[derive(Clone)]
+pub struct Run {
+    pub name: &'static str,
+    pub strategy: Strategy,
+    pub input: Rc<Input>,
+    pub sweeps: usize,
+    pub cache: Option<CacheModel>,
+}
+
+impl Workload for Run {
+    fn variant(&self) -> &'static str {
+        self.name
+    }
+
+    fn params(&self) -> Fields {
+        let Input { name, nodes, .. } = &*self.input;
+        let mut params = fields(json!({"size": nodes, "input": name, "sweeps": self.sweeps}));
+        params.extend(self.cache.map(|cache| cache.param()));
+        params
+    }
+
+    /// The case, the unordered one beside it, and the sorts that make one.
+    fn memory(&self, _threads: usize) -> u64 {
+        let nodes =
+            (self.input.nodes as u64).saturating_mul(MESH_BYTES_PER_NODE + 3 * BYTES_PER_SUM);
+        (self.input.edges as u64).saturating_mul(3 * BYTES_PER_EDGE).saturating_add(nodes)
+    }
+
+    fn prepare(&self, team: &Team, _: Isa) -> Result<Box<dyn Trial>> {
+        let mesh = self.input.mesh()?;
+        let scatter = build(team, &mesh, self.input.seed, self.strategy)?;
+        Ok(Box::new(Prepared { run: self.clone(), mesh, scatter }))
+    }
+}
+
+fn build(team: &Team, mesh: &Mesh, seed: u64, strategy: Strategy) -> crate::Result<Scatter> {
+    Scatter::new(team, mesh, strategy, &|edge, side| values(seed, edge, side))
+}
+
+impl Pass for Scatter {
+    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> crate::Result<()> {
+        self.sweep(team, 1, probes)
+    }
+}
+
+struct Prepared {
+    run: Run,
+    mesh: Rc<Mesh>,
+    scatter: Scatter,
+}
+
+impl Trial for Prepared {
+    fn run(&mut self, team: &Team) -> Result<()> {
+        Ok(self.scatter.sweep(team, self.run.sweeps, &mut Unprobed::each(team.threads()))?)
+    }
+
+    fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
+        let (&Run { strategy, sweeps, cache, .. }, mesh) = (&self.run, &*self.mesh);
+        let (seed, nodes, edges) =
+            (self.run.input.seed, mesh.nodes as u64, mesh.edges.len() as u64);
+        let check = check(mesh, seed, |node| self.scatter.sum(node));
+        let mut metrics = fields(json!({
+            "nodes": nodes,
+            "edges": edges,
+            "flops": (6 * edges) as f64 * sweeps as f64,
+            "bytes": (BYTES_PER_EDGE * edges + BYTES_PER_SUM * nodes) as f64 * sweeps as f64,
+            "flop_precision": "f64",
+        }));
+        let build = &|team: &Team, strategy| build(team, mesh, seed, strategy);
+        let payoff = Payoff { strategy, reordering: self.scatter.reordering(), cache, build };
+        metrics.extend(payoff.metrics(team, &mut self.scatter)?);
+        Ok(Assessment {
+            check,
+            rate: (edges as f64 * sweeps as f64 / seconds / 1e6, "Medge/s"),
+            metrics,
+            warnings: Vec::new(),
+            unconverged: None,
+        })
+    }
+
+    fn save(&self, output: Output) -> Result<()> {
+        let sums: Vec<_> = (0..self.mesh.nodes).map(|node| self.scatter.sum(node)).collect();
+        formats::write_table(output.path, &["a", "b", "c"], sums.as_flattened())
+    }
+}
