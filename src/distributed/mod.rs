@@ -4,6 +4,7 @@ mod launcher;
 #[cfg_attr(not(feature = "mpi"), path = "no_link.rs")]
 mod link;
 pub mod mapper;
+pub mod nbody;
 mod ranks;
 
 pub use ranks::{Ranks, Traffic};

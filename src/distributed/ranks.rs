@@ -182,12 +182,12 @@ impl Ranks {
 
     /// Sends `outgoing[rank]` to each rank, and returns what each sent here. Only peers that have
     /// something for each other exchange a message.
-    pub fn exchange<T: Pod>(&self, outgoing: &[Vec<T>]) -> Vec<Vec<T>> {
+    pub fn exchange<T: Pod>(&self, outgoing: &[impl AsRef<[T]>]) -> Vec<Vec<T>> {
         assert_eq!(outgoing.len(), self.count(), "one list for each rank");
+        let outgoing: Vec<_> = outgoing.iter().map(AsRef::as_ref).collect();
         let sent: Vec<_> = outgoing.iter().map(|values| values.len() as u64).collect();
         let mut lens = sent.clone();
         self.communicate(size_of_val(&lens[1..]), |link| link.all_to_all(&sent, &mut lens));
-        let outgoing: Vec<_> = outgoing.iter().map(Vec::as_slice).collect();
         self.deliver(&outgoing, lens.into_iter().map(|len| len as usize))
     }
 

@@ -1,17 +1,14 @@
-//! What a record says of a simulation: conservation, phase times and balance.
+//! What a record says of a simulation: what it conserves, and how it looks.
 
 use anyhow::Result;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::affinity::Team;
 use crate::benchmarks::support::{largest, norm, relative};
-use crate::kernels::nbody::{Cost, Phases, Simulation};
+use crate::distributed::nbody::System;
 use crate::suite::{Fields, fields};
 
-/// A record lists this many evaluations at most: the first ones, and the last.
-const LISTED_STEPS: usize = 64;
 const PICTURED_BODIES: usize = 600;
-const PHASES: [&str; 7] = ["bounds", "keys", "sort", "tree", "zones", "walk", "update"];
 
 /// The conserved quantities of a system.
 #[derive(Clone, Copy)]
@@ -25,13 +22,14 @@ pub struct Totals {
 }
 
 impl Totals {
-    pub fn of(team: &Team, simulation: &mut Simulation, count: usize) -> Result<Self> {
-        let potential = simulation.potential_energy(team)?;
+    pub fn of(team: &Team, system: &mut System) -> Result<Self> {
+        let potential = system.potential_energy(team)?;
+        let simulation = system.local();
         let add = |sums: [f64; 6], terms: [f64; 6]| {
             std::array::from_fn(|index| sums[index] + terms[index])
         };
         let parts = team.region(|worker| {
-            let terms = worker.share(count).map(|place| {
+            let terms = worker.share(simulation.len()).map(|place| {
                 let body = simulation.stored(place).1;
                 let [x, y, z] = body.velocity;
                 let squared = x * x + y * y + z * z;
@@ -39,7 +37,9 @@ impl Totals {
             });
             terms.fold([0.0; 6], add)
         })?;
-        let [mass, kinetic, x, y, z, motion] = parts.into_iter().fold([0.0; 6], add);
+        let mut sums = parts.into_iter().fold([0.0; 6], add);
+        system.ranks().sum(&mut sums);
+        let [mass, kinetic, x, y, z, motion] = sums;
         Ok(Self { mass, kinetic, potential, momentum: [x, y, z], motion })
     }
 
@@ -59,61 +59,14 @@ impl Totals {
     }
 }
 
-/// The costs of a run's evaluations, in bounded memory.
-#[derive(Default)]
-pub struct Ledger {
-    pub interactions: u64,
-    phase_seconds: [f64; PHASES.len()],
-    listed: Vec<(usize, Cost)>,
-}
-
-impl Ledger {
-    pub fn add(&mut self, step: usize, cost: Cost) {
-        let Phases { bounds, keys, sort, tree, zones, walk, update } = cost.phases;
-        for (total, time) in
-            self.phase_seconds.iter_mut().zip([bounds, keys, sort, tree, zones, walk, update])
-        {
-            *total += time.as_secs_f64();
-        }
-        self.interactions += cost.work.iter().map(|work| work.interactions).sum::<u64>();
-        self.listed.truncate(LISTED_STEPS - 1);
-        self.listed.push((step, cost));
-    }
-
-    pub fn metrics(&self) -> Fields {
-        let steps: Vec<_> = self.listed.iter().map(|(step, cost)| balance(*step, cost)).collect();
-        fields(json!({
-            "interactions": self.interactions,
-            "work_imbalance": steps.last().map(|step| &step["work_imbalance"]),
-            "phase_seconds": Fields::from_iter(PHASES.map(String::from).into_iter().zip(self.phase_seconds.map(Value::from))),
-            "steps": steps,
-        }))
-    }
-}
-
-fn balance(step: usize, cost: &Cost) -> Value {
-    let interactions: Vec<_> = cost.work.iter().map(|work| work.interactions).collect();
-    let seconds: Vec<_> = cost.work.iter().map(|work| work.time.as_secs_f64()).collect();
-    let work: Vec<_> = interactions.iter().map(|&count| count as f64).collect();
-    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
-    let deviation = |values: &[f64]| {
-        let mean = mean(values);
-        relative(norm(values.iter().map(|value| value - mean)) / (values.len() as f64).sqrt(), mean)
-    };
-    json!({
-        "step": step,
-        "interactions": interactions,
-        "seconds": seconds,
-        "work_imbalance": 1.0 + relative(largest(work.iter().copied()) - mean(&work), mean(&work)),
-        "work_deviation": deviation(&work),
-        "time_deviation": deviation(&seconds),
-    })
-}
-
-/// The x and y of some bodies, to four digits of the picture's width.
-pub fn picture(simulation: &Simulation, count: usize) -> Vec<[f64; 2]> {
+/// The x and y of some bodies, to four digits of the picture's width. Only the root gets any.
+pub fn picture(system: &System) -> Vec<[f64; 2]> {
+    let (mine, count) = system.ranks().stretch(system.local().len());
     let places = (0..count).step_by(count.div_ceil(PICTURED_BODIES));
-    let positions: Vec<_> = places.map(|place| simulation.stored(place).1.position).collect();
+    let positions = places
+        .filter(|place| mine.contains(place))
+        .map(|place| system.local().stored(place - mine.start).1.position);
+    let positions = system.ranks().gather(&Vec::from_iter(positions)).unwrap_or_default().concat();
     let width = largest(
         positions
             .iter()

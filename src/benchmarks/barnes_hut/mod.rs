@@ -1,6 +1,7 @@
 //! `manycore barnes-hut`: its options, and the workloads that they give.
 
 mod check;
+mod ledger;
 mod metrics;
 mod trial;
 
@@ -13,9 +14,10 @@ use clap::{ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueEnum};
 use itertools::iproduct;
 
 use super::support::{WhileInUse, announce, distinct, parse_real, refuse_size, sizes_or};
-use crate::affinity::Team;
+use crate::affinity::{Team, share};
 use crate::cli::{parse_count, parse_positive};
 use crate::data::{Body, Model};
+use crate::distributed::Ranks;
 use crate::formats;
 use crate::kernels::nbody::{Balance, Precision, Settings, Walk};
 use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
@@ -129,12 +131,16 @@ enum Source {
 }
 
 impl Start {
-    fn bodies(&self, team: &Team) -> Result<Rc<Vec<Body>>> {
+    /// This rank's share of the bodies.
+    fn bodies(&self, ranks: &Ranks, team: &Team) -> Result<Rc<Vec<Body>>> {
+        let mine = share(self.count, ranks.count(), ranks.rank());
         match &self.source {
-            Source::Model(model, seed, bodies) => {
-                bodies.get(|| Ok(model.generate(team, self.count, *seed)?))
-            }
-            Source::File(bodies) => Ok(bodies.clone()),
+            Source::Model(model, seed, bodies) => bodies.get(|| {
+                Ok(model
+                    .generate_part(team, self.count, *seed, mine, |own| ranks.all_gather(own))?)
+            }),
+            Source::File(bodies) if ranks.count() == 1 => Ok(bodies.clone()),
+            Source::File(bodies) => Ok(Rc::new(bodies[mine].to_vec())),
         }
     }
 }
@@ -282,6 +288,6 @@ impl Benchmark for BarnesHutBenchmark {
     ) -> Result<()> {
         let starts = Options::from_arg_matches(matches)?.starts(request)?;
         ensure!(starts.len() == 1, "a file holds one system, so --model takes one value");
-        formats::write_bodies(path, &starts[0].bodies(team)?)
+        formats::write_bodies(path, &starts[0].bodies(&Ranks::default(), team)?)
     }
 }

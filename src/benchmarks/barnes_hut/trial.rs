@@ -9,17 +9,24 @@ use serde_json::json;
 
 use super::Start;
 use super::check::check;
-use super::metrics::{Ledger, Totals, picture};
+use super::ledger::Ledger;
+use super::metrics::{Totals, picture};
 use crate::affinity::Team;
 use crate::data::Body;
+use crate::distributed::Ranks;
+use crate::distributed::nbody::System;
 use crate::formats;
 use crate::kernels::Isa;
-use crate::kernels::nbody::{Precision, Settings, Simulation, Walk};
+use crate::kernels::nbody::{Precision, Settings, Walk};
 use crate::suite::{Assessment, Fields, Output, Trial, Workload, fields};
 
 const SAVE_ACCELERATIONS: &str = "--save-accelerations";
 /// The input, the state, the keys, the tree, and a copy to save.
 const BYTES_PER_BODY: u64 = 300;
+/// The same, with the messages of the first migration, and room for more than an equal share.
+const BYTES_PER_SHARED_BODY: u64 = 600;
+/// The message, its copies, the keys and the tree.
+const BYTES_PER_IMPORT: u64 = 200;
 /// Three subtractions, six multiply-adds, three multiplications and a reciprocal square root.
 const FLOPS_PER_INTERACTION: f64 = 19.0;
 /// A step reads or writes a body's 32-byte parts about this many times.
@@ -80,21 +87,33 @@ impl Workload for Run {
     }
 
     fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
-        let bodies = self.start.bodies(team)?;
-        let mut simulation =
-            Simulation::new(team, &bodies, &Settings { isa, ..self.settings.clone() })?;
+        self.prepare_across(&Ranks::default(), team, isa)
+    }
+
+    fn rank_memory(&self, ranks: usize, _threads: usize) -> Result<u64> {
+        let (count, own) = (self.start.count as u64, self.start.count.div_ceil(ranks) as u64);
+        let imports = if self.settings.theta == 0.0 { count } else { own / 2 };
+        Ok(own
+            .saturating_mul(BYTES_PER_SHARED_BODY)
+            .saturating_add(imports.saturating_mul(BYTES_PER_IMPORT)))
+    }
+
+    fn prepare_across(&self, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
+        let bodies = self.start.bodies(ranks, team)?;
+        let mut system =
+            System::new(ranks, team, &bodies, &Settings { isa, ..self.settings.clone() })?;
         // This sizes and touches the tree's buffers.
-        simulation.evaluate(team).with_context(|| self.start.name.clone())?;
+        system.evaluate(team).with_context(|| self.start.name.clone())?;
         let initial = match self.initial.get() {
             Some(&totals) => totals,
-            None => Totals::of(team, &mut simulation, bodies.len())?,
+            None => Totals::of(team, &mut system)?,
         };
         self.initial.get_or_init(|| initial);
         Ok(Box::new(Prepared {
             run: self.clone(),
             bodies,
             initial,
-            simulation,
+            system,
             ledger: Ledger::default(),
         }))
     }
@@ -102,35 +121,35 @@ impl Workload for Run {
 
 struct Prepared {
     run: Run,
+    /// Those that this rank starts from.
     bodies: Rc<Vec<Body>>,
     initial: Totals,
-    simulation: Simulation,
+    system: System,
     ledger: Ledger,
 }
 
 impl Trial for Prepared {
     fn reset(&mut self, team: &Team) -> Result<()> {
         self.ledger = Ledger::default();
-        Ok(self.simulation.restart(team, &self.bodies, 0)?)
+        self.system.restart(team, &self.bodies)
     }
 
     fn run(&mut self, team: &Team) -> Result<()> {
-        self.ledger.add(0, self.simulation.evaluate(team)?);
+        self.ledger.add(0, self.system.evaluate(team)?);
         for step in 1..=self.run.steps {
-            self.ledger.add(step, self.simulation.step(team, self.run.dt)?);
+            self.ledger.add(step, self.system.step(team, self.run.dt)?);
         }
         Ok(())
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
-        let (Run { steps, settings, check_bodies, .. }, count) = (&self.run, self.bodies.len());
-        let totals =
-            if *steps == 0 { self.initial } else { Totals::of(team, &mut self.simulation, count)? };
-        let simulation = &self.simulation;
-        let check =
-            check(team, &self.bodies, |place| simulation.stored(place), settings, *check_bodies)?;
+        let (Run { steps, settings, check_bodies, .. }, count) = (&self.run, self.run.start.count);
+        let totals = if *steps == 0 { self.initial } else { Totals::of(team, &mut self.system)? };
+        let (ranks, local) = (self.system.ranks(), self.system.local());
+        let stored = (local.len(), |place| local.stored(place));
+        let check = check(ranks, team, &self.bodies, stored, settings, *check_bodies)?;
         let (evaluated, interactions) =
-            (count as f64 * (*steps as f64 + 1.0), self.ledger.interactions as f64);
+            (count as f64 * (*steps as f64 + 1.0), self.ledger.interactions(ranks) as f64);
         let mut metrics = fields(json!({
             "bodies": count,
             "force_error": check.error,
@@ -140,8 +159,8 @@ impl Trial for Prepared {
             "flop_precision": if settings.precision == Precision::Mixed { "f32" } else { "f64" },
         }));
         metrics.extend(totals.metrics(&self.initial));
-        metrics.extend(self.ledger.metrics());
-        metrics.insert("sample_positions".into(), json!(picture(simulation, count)));
+        metrics.extend(self.ledger.metrics(ranks));
+        metrics.insert("sample_positions".into(), json!(picture(&self.system)));
         Ok(Assessment {
             check,
             rate: (evaluated / seconds / 1e6, "Mbody/s"),
@@ -152,13 +171,17 @@ impl Trial for Prepared {
     }
 
     fn save(&self, output: Output) -> Result<()> {
-        match output.option {
-            SAVE_ACCELERATIONS => formats::write_table(
-                output.path,
-                &["ax", "ay", "az"],
-                self.simulation.accelerations().as_flattened(),
-            ),
-            _ => formats::write_bodies(output.path, &self.simulation.bodies()),
-        }
+        let written = match output.option {
+            SAVE_ACCELERATIONS => {
+                self.system.collect(|_, acceleration| acceleration)?.map(|rows| {
+                    formats::write_table(output.path, &["ax", "ay", "az"], rows.as_flattened())
+                })
+            }
+            _ => self
+                .system
+                .collect(|body, _| body)?
+                .map(|bodies| formats::write_bodies(output.path, &bodies)),
+        };
+        written.unwrap_or(Ok(()))
     }
 }

@@ -1,5 +1,6 @@
 //! Generated systems of bodies.
 
+mod centring;
 mod king;
 mod sampling;
 #[cfg(test)]
@@ -7,8 +8,10 @@ mod tests;
 
 use std::f64::consts::PI;
 use std::fmt;
+use std::ops::Range;
 use std::str::FromStr;
 
+use self::centring::Moments;
 use self::king::King;
 use self::sampling::{isotropic, rejection};
 use super::random::Stream;
@@ -44,16 +47,32 @@ pub enum Model {
 impl Model {
     /// Draws `count` bodies. A seed gives the same bits on a team of any size.
     pub fn generate(self, team: &Team, count: usize, seed: u64) -> Result<Vec<Body>> {
-        let bytes = (count as u64).saturating_mul(size_of::<Body>() as u64);
+        self.generate_part(team, count, seed, 0..count, |moments| vec![moments])
+    }
+
+    /// The bodies at `indices` of those that [`generate`](Self::generate) draws. `of_all_parts`
+    /// takes the moments of these bodies, and returns those of every part.
+    pub(crate) fn generate_part(
+        self,
+        team: &Team,
+        count: usize,
+        seed: u64,
+        indices: Range<usize>,
+        of_all_parts: impl FnOnce(Moments) -> Vec<Moments>,
+    ) -> Result<Vec<Body>> {
+        let (len, threads) = (indices.len(), team.threads());
+        let bytes = (len as u64).saturating_mul(size_of::<Body>() as u64);
         memory::require(bytes, &format!("a model of {count} bodies"))?;
         let body = self.sampler(count, seed)?;
-        let mut bodies = vec![Body::default(); count];
-        team.region_with(split_mut(&mut bodies, team.threads(), 1), |worker, part| {
-            for (slot, index) in part.iter_mut().zip(worker.share(count)) {
-                *slot = body(index);
+        let mut bodies = vec![Body::default(); len];
+        let moments = team.region_with(split_mut(&mut bodies, threads, 1), |worker, part| {
+            for (slot, index) in part.iter_mut().zip(worker.share(len)) {
+                *slot = body(indices.start + index);
             }
+            part.iter().map(Moments::of).sum()
         })?;
-        centre(&mut bodies);
+        let whole: Moments = of_all_parts(moments.into_iter().sum()).into_iter().sum();
+        team.region_with(split_mut(&mut bodies, threads, 1), |_, part| whole.centre(part, count))?;
         Ok(bodies)
     }
 
@@ -99,23 +118,6 @@ fn plummer(stream: &mut Stream) -> (f64, f64) {
 /// A radius and a speed, each uniform in a ball, for energies of −1/2 and 1/4.
 fn uniform(stream: &mut Stream) -> (f64, f64) {
     (1.2 * stream.uniform().cbrt(), (5.0f64 / 6.0).sqrt() * stream.uniform().cbrt())
-}
-
-/// Sums in index order, which keeps the rounding independent of the team.
-fn centre(bodies: &mut [Body]) {
-    let mut mean = Body::default();
-    for body in bodies.iter() {
-        for axis in 0..3 {
-            mean.position[axis] += body.mass * body.position[axis];
-            mean.velocity[axis] += body.mass * body.velocity[axis];
-        }
-    }
-    for body in bodies {
-        for axis in 0..3 {
-            body.position[axis] -= mean.position[axis];
-            body.velocity[axis] -= mean.velocity[axis];
-        }
-    }
 }
 
 impl FromStr for Model {

@@ -75,6 +75,23 @@ fn bodies_depend_on_the_seed_and_not_on_the_team() {
 }
 
 #[test]
+fn parts_make_up_the_same_bodies() {
+    let (team, parts) = (Team::new(&Placement::unpinned(2)).unwrap(), [0..70, 70..70, 70..200]);
+    for model in MODELS {
+        let mut all = Vec::new();
+        for part in parts.clone() {
+            let note = |own| {
+                all.push(own);
+                Vec::new()
+            };
+            model.generate_part(&team, 200, 7, part, note).unwrap();
+        }
+        let draw = |part| model.generate_part(&team, 200, 7, part, |_| all.clone()).unwrap();
+        assert_eq!(parts.clone().map(draw).concat(), generate(model, 1, 200, 7), "{model}");
+    }
+}
+
+#[test]
 fn names_round_trip_and_bad_ones_are_refused() {
     for name in ["plummer", "king", "king:7.5", "galaxies", "uniform"] {
         assert_eq!(name.parse::<Model>().unwrap().to_string(), name);

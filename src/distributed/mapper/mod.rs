@@ -1,1 +1,5 @@
 //! Which rank owns what.
+
+mod bisection;
+
+pub use bisection::{Bisection, Sample};

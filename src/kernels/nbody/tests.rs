@@ -1,4 +1,5 @@
 use super::*;
+use crate::Error;
 use crate::affinity::Placement;
 use crate::data::Model;
 use crate::kernels::Isa;
@@ -289,6 +290,49 @@ fn hard_binaries() {
         .collect::<Vec<_>>();
     bodies.extend(partners);
     assert_right(&bodies, 0.0);
+}
+
+#[test]
+fn any_bodies_can_leave_and_join_on_any_team() {
+    let (bodies, settings) = (plummer(300), Settings::default());
+    for (threads, stride, joining) in itertools::iproduct!([1, 7], [1, 3, 200], [0, 20, 200]) {
+        let team = team(threads);
+        let part =
+            |first, len| Simulation::of_part(&team, &bodies[first..][..len], first, &settings);
+        let (mut here, there) = (part(0, 100).unwrap(), part(100, joining).unwrap());
+        let arrivals = Vec::from_iter((0..joining).map(|place| there.migrant(place)));
+        let left = Vec::from_iter((0..100).step_by(stride));
+        here.replace(&team, &left, &Vec::from_iter(arrivals.chunks(9))).unwrap();
+        here.evaluate(&team).unwrap();
+        let mut found = Vec::from_iter((0..here.len()).map(|place| here.stored(place)));
+        found.sort_by_key(|stored| stored.0);
+        let expected = (0..100 + joining).filter(|id| *id >= 100 || id % stride != 0);
+        assert!(
+            found.iter().map(|stored| (stored.0, stored.1)).eq(expected.map(|id| (id, bodies[id])))
+        );
+    }
+}
+
+#[test]
+fn a_half_needs_only_part_of_the_other_half() {
+    let (team, settings, mut bodies) = (team(3), Settings::default(), plummer(6000));
+    bodies.sort_by(|a, b| a.position[0].total_cmp(&b.position[0]));
+    let [(mut near, phases), (far, _)] = [0, 3000].map(|first| {
+        let mut half =
+            Simulation::of_part(&team, &bodies[first..][..3000], first, &settings).unwrap();
+        let phases = half.build(&team).unwrap();
+        (half, phases)
+    });
+    let outlines = [&near, &far].map(|half| half.outline(&team).unwrap());
+    let lists = far.essential_points(&team, (&outlines, 1), (Walk::Group, settings.theta)).unwrap();
+    let pieces = Vec::from_iter(lists.iter().map(|lists| &lists[0][..]));
+    let points = pieces.concat();
+    let mass: f64 = points.iter().map(|point| point.mass).sum();
+    assert!(points.len() < 2400 && (mass - 0.5).abs() < 1e-12, "{} {mass}", points.len());
+    near.import(&team, &pieces).unwrap();
+    near.walk(&team, phases).unwrap();
+    let (rms, _) = errors(&near.accelerations(), &all_pairs(&bodies, settings.softening));
+    assert!(rms < 1.5e-3, "{rms:e}");
 }
 
 #[test]

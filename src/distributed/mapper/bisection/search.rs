@@ -1,0 +1,63 @@
+//! The search for one plane. It goes by bits and not by length, so an outlier cannot slow it.
+
+use itertools::Itertools;
+
+use super::{Node, Plane, key, middle};
+
+/// A round settles this many bits of the plane's key, from the highest.
+pub const BITS: usize = 4;
+const CANDIDATES: usize = (1 << BITS) - 1;
+
+pub struct Search {
+    axis: usize,
+    /// This rank's samples by key, each with the weight up to and including it.
+    cumulative: Vec<(u64, f64)>,
+    goal: f64,
+    /// Keys on either side of the goal, each with the weight of all ranks below it.
+    low: (u64, f64),
+    high: (u64, f64),
+}
+
+impl Search {
+    pub fn new(node: &Node, axis: usize, weight: f64) -> Self {
+        let keyed = node.samples.iter().map(|sample| (key(sample.position[axis]), sample.weight));
+        let mut cumulative = keyed.collect_vec();
+        cumulative.sort_unstable_by_key(|&(key, _)| key);
+        (1..cumulative.len()).for_each(|index| cumulative[index].1 += cumulative[index - 1].1);
+        let share = (middle(&node.parts) - node.parts.start) as f64 / node.parts.len() as f64;
+        Self { axis, cumulative, goal: share * weight, low: (0, 0.0), high: (u64::MAX, weight) }
+    }
+
+    /// The weight whose side is still open.
+    pub fn doubt(&self) -> f64 {
+        self.high.1 - self.low.1
+    }
+
+    fn candidates(&self, shift: u32) -> [u64; CANDIDATES] {
+        std::array::from_fn(|index| self.low.0 + ((index as u64 + 1) << shift))
+    }
+
+    /// This rank's weight below each candidate.
+    pub fn weights(&self, shift: u32) -> [f64; CANDIDATES] {
+        self.candidates(shift).map(|candidate| {
+            let below = self.cumulative.partition_point(|&(key, _)| key < candidate);
+            self.cumulative[..below].last().map_or(0.0, |&(_, weight)| weight)
+        })
+    }
+
+    /// Takes the `weights` summed over the ranks.
+    pub fn narrow(&mut self, shift: u32, weights: [f64; CANDIDATES]) {
+        for candidate in self.candidates(shift).into_iter().zip(weights) {
+            if candidate.1 > self.goal {
+                self.high = candidate;
+                break;
+            }
+            self.low = candidate;
+        }
+    }
+
+    pub fn plane(&self) -> Plane {
+        let is_low_nearer = self.goal - self.low.1 <= self.high.1 - self.goal;
+        Plane { axis: self.axis, key: if is_low_nearer { self.low.0 } else { self.high.0 } }
+    }
+}

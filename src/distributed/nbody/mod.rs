@@ -1,0 +1,167 @@
+//! Barnes-Hut across ranks. Each rank simulates the bodies in its box, with the points of the
+//! others' trees that it needs as further sources.
+
+mod trade;
+
+use std::ops::Range;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use bytemuck::Pod;
+
+use super::Ranks;
+use super::mapper::Bisection;
+use crate::affinity::Team;
+use crate::data::{Body, Buffer, memory};
+use crate::kernels::nbody::{Cost, Migrant, Point, Settings, Simulation, Walk, potential_theta};
+
+/// What sharing the system added to one evaluation, on one rank.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sharing {
+    /// Sampling the costs and moving the planes.
+    pub bisect: Duration,
+    /// Sending bodies to their owners.
+    pub migrate: Duration,
+    /// Choosing and exchanging the essential points, and building their tree.
+    pub essential: Duration,
+    /// Waiting for the slowest rank's walk.
+    pub wait: Duration,
+    /// The bodies here.
+    pub bodies: usize,
+    /// The bodies that came here.
+    pub migrated: usize,
+    /// The points that came here.
+    pub imported: usize,
+}
+
+/// One rank's part of a system; on a single rank, the whole of it. All ranks call it in step.
+pub struct System {
+    ranks: Ranks,
+    /// The bodies on all ranks.
+    count: usize,
+    /// Where this rank's starting bodies lie in the input.
+    first: usize,
+    local: Simulation,
+    bisection: Bisection,
+    /// What is being sent, rank after rank.
+    migrants: Buffer<Migrant>,
+    points: Buffer<Point>,
+}
+
+impl System {
+    /// The input is the ranks' `bodies`, one after another.
+    pub fn new(ranks: &Ranks, team: &Team, bodies: &[Body], settings: &Settings) -> Result<Self> {
+        let (mine, count) = ranks.stretch(bodies.len());
+        let local = match ranks.count() {
+            1 => Simulation::new(team, bodies, settings),
+            _ => Simulation::of_part(team, bodies, mine.start, settings),
+        };
+        Ok(Self {
+            ranks: ranks.clone(),
+            count,
+            first: mine.start,
+            local: ranks.agree(local.map_err(Into::into))?,
+            bisection: Bisection::new(ranks.count()),
+            migrants: Buffer::zeroed(0)?,
+            points: Buffer::zeroed(0)?,
+        })
+    }
+
+    /// Goes back to the bodies that it was made from, and forgets the planes.
+    pub fn restart(&mut self, team: &Team, bodies: &[Body]) -> Result<()> {
+        self.bisection = Bisection::new(self.ranks.count());
+        Ok(self.local.restart(team, bodies, self.first)?)
+    }
+
+    pub fn ranks(&self) -> &Ranks {
+        &self.ranks
+    }
+
+    /// The bodies that this rank holds now.
+    pub fn local(&self) -> &Simulation {
+        &self.local
+    }
+
+    /// Computes the accelerations at the present positions.
+    pub fn evaluate(&mut self, team: &Team) -> Result<(Cost, Sharing)> {
+        let mut sharing = Sharing::default();
+        let is_shared = self.ranks.count() > 1;
+        if is_shared {
+            timed(&mut sharing.bisect, || self.rebalance(team))?;
+            sharing.migrated = timed(&mut sharing.migrate, || self.migrate(team))?;
+        }
+        let phases = self.local.build(team)?;
+        if is_shared {
+            let &Settings { walk, theta, .. } = self.local.settings();
+            sharing.imported = timed(&mut sharing.essential, || self.import(team, walk, theta))?;
+        }
+        let cost = self.local.walk(team, phases);
+        let cost = timed(&mut sharing.wait, || self.agree(cost))?;
+        Ok((cost, Sharing { bodies: self.local.len(), ..sharing }))
+    }
+
+    /// Advances by `dt`, after an evaluation.
+    pub fn step(&mut self, team: &Team, dt: f64) -> Result<(Cost, Sharing)> {
+        let before = self.local.begin_step(team, dt);
+        let before = self.agree(before)?;
+        let (mut cost, sharing) = self.evaluate(team)?;
+        let after = self.local.end_step(team, dt);
+        cost.phases.update = before + self.agree(after)?;
+        Ok((cost, sharing))
+    }
+
+    /// The potential energy of the whole system, after an evaluation.
+    pub fn potential_energy(&mut self, team: &Team) -> Result<f64> {
+        let theta = potential_theta(self.count);
+        if self.ranks.count() > 1 {
+            self.import(team, Walk::Group, theta)?;
+        }
+        let mut energy = [self.local.potential_share(team, theta)?];
+        self.ranks.sum(&mut energy);
+        Ok(energy[0])
+    }
+
+    /// For the root alone, a `value` of each body and its acceleration, in the input's order.
+    pub fn collect<T: Pod>(&self, value: impl Fn(Body, [f64; 3]) -> T) -> Result<Option<Vec<T>>> {
+        let stored = (0..self.local.len()).map(|place| self.local.stored(place));
+        let own = stored.map(|(id, body, acceleration)| (id, value(body, acceleration)));
+        let in_order = |all: &mut dyn Iterator<Item = (usize, T)>| {
+            let mut values = vec![T::zeroed(); self.count];
+            all.for_each(|(id, value)| values[id] = value);
+            values
+        };
+        if self.ranks.count() == 1 {
+            return Ok(Some(in_order(&mut { own })));
+        }
+        let bytes = self.count * (2 * size_of::<T>() + size_of::<usize>());
+        self.agree(match self.ranks.is_root() {
+            true => memory::require(bytes as u64, "saving the bodies of all ranks"),
+            false => Ok(()),
+        })?;
+        let (ids, values): (Vec<_>, Vec<_>) = own.unzip();
+        let gathered = self.ranks.gather(&ids).zip(self.ranks.gather(&values));
+        Ok(gathered.map(|(ids, values)| {
+            in_order(&mut ids.into_iter().flatten().zip(values.into_iter().flatten()))
+        }))
+    }
+
+    fn agree<T>(&self, result: crate::Result<T>) -> Result<T> {
+        self.ranks.agree(result.map_err(Into::into))
+    }
+}
+
+impl Ranks {
+    /// With the ranks' `len` items laid end to end, the places of this rank's, and the count of all.
+    pub fn stretch(&self, len: usize) -> (Range<usize>, usize) {
+        let lens = self.all_gather(len);
+        let start = lens[..self.rank()].iter().sum();
+        (start..start + len, lens.iter().sum())
+    }
+}
+
+fn timed<T>(time: &mut Duration, work: impl FnOnce() -> T) -> T {
+    let start = Instant::now();
+    let result = work();
+    *time = start.elapsed();
+    result
+}
