@@ -16,6 +16,7 @@ pub use defaults::Defaults;
 pub use error::Error;
 pub use placement::{CacheShare, Placement, Policy};
 pub use quota::cpu_quota;
+pub use system::confine_thread;
 #[cfg(loom)]
 #[doc(hidden)]
 pub use team::loom_region;

@@ -6,11 +6,13 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
+use itertools::Itertools;
 
 use super::PlacementOptions;
 use super::job::Job;
 use super::options::{self, MeasurementOptions, SessionOptions};
-use crate::affinity::{Placement, Topology};
+use crate::affinity::Placement;
+use crate::distributed::Ranks;
 use crate::suite::{Allowance, Benchmark, Output, Plan, SCHEMA, Settings, Sweep, check_case_count};
 
 /// The default of `--budget`.
@@ -55,16 +57,20 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
     let measurement = MeasurementOptions::from_arg_matches(matches)?;
     let session = SessionOptions::from_arg_matches(matches)?;
     ensure!(!session.resume || session.output.is_some(), "--resume needs --output DIR");
-    let topology = Topology::detect()?;
-    let placements = PlacementOptions::from_arg_matches(matches)?.resolve(&topology)?;
+    let ranks = Ranks::world();
+    let topology = ranks.claim_cpus()?;
+    let placements =
+        ranks.agree(PlacementOptions::from_arg_matches(matches)?.resolve(&topology, &ranks))?;
     let mut plan = Plan::new(&topology)?;
-    plan.add(sweep(benchmark, matches, &measurement, placements)?)?;
+    plan.add(ranks.agree(sweep(benchmark, matches, &measurement, placements))?)?;
+    let cases = plan.into_cases();
+    ranks.require_same("cases", &cases.iter().join("\n"))?;
 
     let save = matches.get_one::<PathBuf>("save");
     let mut job = Job {
         began,
         topology: &topology,
-        cases: plan.into_cases(),
+        cases,
         settings: Settings {
             schema: SCHEMA,
             options: measurement.settings(),
@@ -76,7 +82,7 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
         skips_oversized: false,
         session: &session,
     };
-    if session.output.is_some() && !session.dry_run {
+    if session.output.is_some() && !session.dry_run && ranks.is_root() {
         // Every path that is not written is an input. The folder of --output is passed over.
         let paths = matches.ids().filter_map(|id| matches.try_get_many(id.as_str()).ok()?);
         for path in paths.flatten().map(PathBuf::as_path) {

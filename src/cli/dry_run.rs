@@ -7,17 +7,13 @@ use super::options::SessionOptions;
 use crate::data::memory;
 use crate::suite::{Case, Saved, note, print};
 
-pub fn list(cases: &[Case], session: &SessionOptions) -> Result<()> {
+pub fn list(cases: &[Case], session: &SessionOptions, available: u64) -> Result<()> {
     let folder = session.output.as_deref().filter(|_| session.resume);
     let saved = folder.and_then(|folder| Saved::load(folder).ok()).unwrap_or_default().records;
     let waiting = cases.iter().filter(|case| !saved.iter().any(|record| case.gave(record)));
     let lines: Vec<_> = waiting.map(if session.json { as_json } else { as_text }).collect();
     print(&lines.concat())?;
-    note(&format!(
-        "Cases: {}. Memory available: {}.",
-        lines.len(),
-        memory::display(memory::available())
-    ));
+    note(&format!("Cases: {}. Memory available: {}.", lines.len(), memory::display(available)));
     Ok(())
 }
 
@@ -34,6 +30,7 @@ fn as_json(case: &Case) -> String {
         "benchmark": case.benchmark,
         "variant": case.workload.variant(),
         "params": case.params,
+        "ranks": case.ranks.count(),
         "threads": case.threads(),
         "affinity": case.affinity,
         "same_as": case.same_as,

@@ -107,7 +107,8 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
     let request = options::request(benchmark, matches, seed);
     ensure!(request.sizes.len() <= 1, "a file holds one problem, so --size takes one value");
     formats::check_problem_output(&save)?;
-    let [(_, placement)] = &placement.resolve(&Topology::detect()?)?[..] else {
+    let [(_, placement)] = &placement.resolve(&Topology::detect()?, &Default::default())?[..]
+    else {
         bail!("generate takes one thread count and one policy");
     };
     benchmark.generate(&Team::new(placement)?, &request, matches, &save)?;

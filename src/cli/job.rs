@@ -10,6 +10,7 @@ use super::dry_run;
 use super::options::SessionOptions;
 use crate::affinity::Topology;
 use crate::data::memory;
+use crate::distributed::Ranks;
 use crate::suite::{
     Allowance, Case, Machine, Outcome, Output, Runner, Session, Settings, Store, is_closed_pipe,
     note, print, signals, warn,
@@ -33,24 +34,26 @@ impl Job<'_> {
     /// Refuses what cannot work, measures, and prints the table and then what `conclude` returns.
     pub fn run(&self, conclude: impl FnOnce() -> Result<String>) -> Result<ExitCode> {
         self.check_outputs()?;
-        let cases = self.cases_that_fit()?;
+        let ranks = Ranks::world();
+        let available = ranks.available_memory();
+        let cases = self.cases_that_fit(available)?;
         if self.session.dry_run {
-            return dry_run::list(&cases, self.session).map(|()| ExitCode::SUCCESS);
+            return dry_run::list(&cases, self.session, available).map(|()| ExitCode::SUCCESS);
         }
         let machine = Machine::detect(self.topology);
-        let store = self.open_store(&machine)?;
-        // Only now, since they may lie in the folder that the store has made.
-        self.outputs().iter().try_for_each(|output| formats::check_output(output.path))?;
+        let store =
+            ranks.agree(if ranks.is_root() { self.open_files(&machine) } else { Ok(None) })?;
 
         signals::listen()?;
         let runner = Runner {
             allowance: self.allowance,
             // A small team puts all its pages on one NUMA node, which must not overflow.
-            room: memory::available() / 2 / self.topology.numa_nodes().max(1) as u64,
+            room: ranks.least(available / 2 / self.topology.numa_nodes().max(1) as u64),
             counters: self.counters,
             save: self.save,
             clock: &|| self.began.elapsed().as_secs_f64(),
             interrupted: &signals::INTERRUPTED,
+            ranks,
         };
         let outcome = Session::run(&runner, &cases, &machine, store, self.session.json);
         match self.summarize(&outcome, conclude) {
@@ -76,18 +79,26 @@ impl Job<'_> {
         Ok(())
     }
 
-    fn cases_that_fit(&self) -> Result<Vec<Case>> {
-        let available = memory::available();
+    fn cases_that_fit(&self, available: u64) -> Result<Vec<Case>> {
         let (fitting, oversized): (Vec<_>, Vec<_>) =
             self.cases.iter().cloned().partition(|case| case.memory() <= available);
         for case in oversized {
             let [needed, available] = [case.memory(), available].map(memory::display);
-            let fault = format!("{case} needs {needed} of memory, and {available} is available");
+            let each = if case.ranks.count() > 1 { " on each rank" } else { "" };
+            let fault =
+                format!("{case} needs {needed} of memory{each}, and {available} is available");
             ensure!(self.skips_oversized, fault);
             warn(&format!("skipped: {fault}"));
         }
         ensure!(!fitting.is_empty(), "no case is left to run");
         Ok(fitting)
+    }
+
+    fn open_files(&self, machine: &Machine) -> Result<Option<Store>> {
+        let store = self.open_store(machine)?;
+        // Only now, since they may lie in the folder that the store has made.
+        self.outputs().iter().try_for_each(|output| formats::check_output(output.path))?;
+        Ok(store)
     }
 
     fn open_store(&self, machine: &Machine) -> Result<Option<Store>> {
@@ -120,6 +131,7 @@ impl Job<'_> {
         if outcome.remaining > 0 {
             let cause = match signals::INTERRUPTED.load(Relaxed) {
                 true => "Interrupted",
+                false if Ranks::world().has_failed() => "Stopped by the error",
                 false => "Stopped by the time limit",
             };
             let remedy = match &self.session.output {

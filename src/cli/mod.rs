@@ -6,6 +6,7 @@ mod compare;
 mod dry_run;
 mod generate;
 mod job;
+mod launch;
 mod options;
 mod place;
 mod placement;
@@ -24,7 +25,8 @@ pub use placement::PlacementOptions;
 pub use values::{parse_count, parse_positive};
 
 use crate::benchmarks::ALL;
-use crate::suite::{Benchmark, is_closed_pipe, note, print, signals};
+use crate::distributed::Ranks;
+use crate::suite::{Benchmark, print, signals};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -69,16 +71,7 @@ impl Tool {
 
 /// Runs the command line. A benchmark's own binary passes its name as `subcommand`.
 pub fn main(subcommand: Option<&str>) -> ExitCode {
-    let code = match dispatch(subcommand, std::env::args_os().collect()) {
-        Ok(code) => code,
-        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
-        Err(error) => {
-            note(&format!("error: {error:#}"));
-            ExitCode::from(2)
-        }
-    };
-    signals::end_if_interrupted();
-    code
+    launch::run(|| dispatch(subcommand, std::env::args_os().collect()))
 }
 
 fn dispatch(subcommand: Option<&str>, mut arguments: Vec<OsString>) -> Result<ExitCode> {
@@ -86,17 +79,18 @@ fn dispatch(subcommand: Option<&str>, mut arguments: Vec<OsString>) -> Result<Ex
     if let Some(name) = subcommand {
         let benchmark = find(name).with_context(|| format!("there is no benchmark {name}"))?;
         let command = benchmark::command(benchmark).version(env!("CARGO_PKG_VERSION"));
-        return benchmark::run(benchmark, &command.get_matches_from(arguments));
+        return benchmark::run(benchmark, &command.try_get_matches_from(arguments)?);
     }
     if arguments.get(1).is_some_and(|first| first == "generate") {
         let named = generate::name_benchmark(&arguments[2..])?;
         arguments.splice(2.., named);
     }
-    let matches = command().get_matches_from(arguments);
+    let matches = command().try_get_matches_from(arguments)?;
     let (name, options) = matches.subcommand().expect("a subcommand is required");
     match (name, find(name)) {
         (_, Some(benchmark)) => benchmark::run(benchmark, options),
         ("bench", _) => bench::run(options),
+        _ if !Ranks::world().is_root() => Ok(ExitCode::SUCCESS),
         ("generate", _) => {
             let (name, options) = options.subcommand().expect("a subcommand is required");
             generate::run(find(name).expect("each subcommand is a benchmark"), options)

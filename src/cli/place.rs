@@ -37,7 +37,7 @@ pub struct Options {
 
 pub fn run(options: Options) -> Result<ExitCode> {
     let topology = options.machine.load()?;
-    let cases = options.placement.resolve(&topology)?;
+    let cases = options.placement.resolve(&topology, &Default::default())?;
     if !options.json {
         print(LEGEND)?;
     }

@@ -1,9 +1,10 @@
 //! The options that place threads, with the environment's defaults.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::threads::ThreadList;
 use crate::affinity::{Defaults, Placement, Policy, Subset, Topology, parse_cpu_list};
+use crate::distributed::Ranks;
 use crate::suite::{Extent, check_case_count, warn};
 
 // How many threads, and where. A doc comment here would replace the description of a command.
@@ -28,12 +29,19 @@ pub struct PlacementOptions {
 }
 
 impl PlacementOptions {
-    /// Every thread count under every policy, each with the name of its policy.
-    pub fn resolve(&self, topology: &Topology) -> Result<Vec<(String, Placement)>> {
+    /// Every thread count under every policy, each with the name of its policy. All `ranks` get
+    /// the same counts, which follow the one with the fewest CPUs.
+    pub fn resolve(&self, topology: &Topology, ranks: &Ranks) -> Result<Vec<(String, Placement)>> {
         let placer = self.placer(topology)?;
+        ensure!(
+            ranks.count() == 1 || placer.cpus.is_none(),
+            "one list of CPUs cannot serve several ranks; bind them with the launcher"
+        );
+        let Extent { cores, cpus } = placer.extent();
+        let extent = Extent { cores: ranks.least(cores), cpus: ranks.least(cpus) };
         let counts = match &self.threads {
-            Some(list) => list.counts(placer.extent())?,
-            None => vec![placer.threads.unwrap_or(placer.extent().cpus)],
+            Some(list) => list.counts(extent)?,
+            None => vec![ranks.least(placer.threads.unwrap_or(cpus))],
         };
         placer.place(&counts, &self.policies_or(&[placer.policy.unwrap_or(Policy::Balanced)]))
     }

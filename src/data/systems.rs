@@ -1,5 +1,6 @@
 //! Generated matrices for Jacobi's iteration.
 
+#[cfg(test)]
 use super::Csr;
 use super::random::Stream;
 
@@ -20,12 +21,18 @@ pub fn constant_row(index: usize, row: &mut [f64]) {
     row[index] = row.len() as f64;
 }
 
-/// The Laplacian on a square or cubic grid with fixed boundaries, on the first `n` points of the
-/// smallest such grid that has them.
+/// All of [`poisson_rows`].
+#[cfg(test)]
 pub fn poisson(n: usize, dimensions: u32) -> Csr {
+    Csr::from_sorted_rows(n, n * (2 * dimensions as usize + 1), poisson_rows(n, dimensions))
+}
+
+/// Gives the columns and values in any row of the Laplacian on a square or cubic grid with fixed
+/// boundaries, on the first `n` points of the smallest such grid that has them.
+pub fn poisson_rows(n: usize, dimensions: u32) -> impl Fn(usize, &mut dyn FnMut(usize, f64)) {
     let side = (1..).find(|side: &usize| side.pow(dimensions) >= n).unwrap_or(1);
     let strides: Vec<_> = (0..dimensions).map(|axis| side.pow(axis)).collect();
-    Csr::from_sorted_rows(n, n * (2 * strides.len() + 1), |row, push| {
+    move |row, push| {
         for &stride in strides.iter().rev().filter(|&&stride| row / stride % side > 0) {
             push(row - stride, -1.0);
         }
@@ -35,7 +42,7 @@ pub fn poisson(n: usize, dimensions: u32) -> Csr {
         {
             push(row + stride, -1.0);
         }
-    })
+    }
 }
 
 #[cfg(test)]

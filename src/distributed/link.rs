@@ -1,6 +1,6 @@
 //! Every call into MPI and METIS.
 //!
-//! No call blocks, so that the root hears of a rank that has failed whatever it is waiting for.
+//! Waits poll, so that the root hears of a rank that has failed whatever it is waiting for.
 
 use std::cell::Cell;
 use std::io::Write;
@@ -52,11 +52,12 @@ impl Link {
         (self.world.rank() as usize, self.world.size() as usize)
     }
 
-    /// The lowest rank that shares this one's memory. This alone blocks.
-    pub fn node(&self) -> usize {
-        let mut lowest = self.world.rank();
+    /// For each rank, the lowest that shares its memory. This blocks, before anything can fail.
+    pub fn hosts(&self) -> Vec<usize> {
+        let (mut lowest, mut all) = (self.world.rank(), vec![0; self.place().1]);
         self.world.split_shared(lowest).process_at_rank(0).broadcast_into(&mut lowest);
-        lowest as usize
+        self.world.all_gather_into(&(lowest as usize), &mut all[..]);
+        all
     }
 
     pub fn stop_spinning(&self) {
@@ -123,12 +124,13 @@ impl Link {
                     }
                 }
             }
-            arrived(&[]);
-            let mut done = Vec::new();
-            while requests.incomplete() > 0 {
+            let (mut done, mut is_first) = (Vec::new(), true);
+            while is_first || requests.incomplete() > 0 {
                 self.poll(|| {
-                    requests.test_some(&mut done);
-                    !done.is_empty()
+                    if requests.incomplete() > 0 {
+                        requests.test_some(&mut done);
+                    }
+                    is_first || !done.is_empty()
                 });
                 let mut whole = Vec::new();
                 for (request, _, piece) in done.drain(..) {
@@ -139,7 +141,7 @@ impl Link {
                         whole.extend(pieces[index].iter().map(|&(at, piece)| (index, at, piece)));
                     }
                 }
-                if !whole.is_empty() {
+                if std::mem::take(&mut is_first) || !whole.is_empty() {
                     arrived(&whole);
                 }
             }

@@ -1,10 +1,13 @@
 //! One problem across the processes that an MPI launcher started. The kernels know nothing of it.
 
+mod halo;
+pub mod jacobi;
 mod launcher;
 #[cfg_attr(not(feature = "mpi"), path = "no_link.rs")]
 mod link;
 pub mod mapper;
 pub mod nbody;
+mod node;
 mod ranks;
 
 pub use ranks::{Ranks, Traffic};

@@ -18,7 +18,7 @@ impl Link {
         match *self {}
     }
 
-    pub fn node(&self) -> usize {
+    pub fn hosts(&self) -> Vec<usize> {
         match *self {}
     }
 

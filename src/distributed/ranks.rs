@@ -3,15 +3,16 @@
 use std::cell::{Cell, OnceCell};
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, bail};
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use itertools::Itertools;
 
 use super::launcher::Launch;
 use super::link::{Link, Number};
 use crate::data::random::Stream;
 
 /// Hears of the receives that have just completed, in pieces: each with the receive's index and
-/// the piece's offset. It is first called with none, as soon as all messages are under way.
+/// the piece's offset. It is first called as soon as all messages are under way, perhaps with none.
 pub type Arrived<'a> = &'a mut dyn FnMut(&[(usize, usize, &[u8])]);
 
 thread_local! {
@@ -29,7 +30,8 @@ struct Job {
     link: Link,
     rank: usize,
     count: usize,
-    node: usize,
+    hosts: Vec<usize>,
+    is_crowded: Cell<bool>,
     traffic: Cell<Traffic>,
     failure: OnceCell<Failure>,
 }
@@ -58,9 +60,9 @@ impl Ranks {
         let Some(launch) = Launch::detect() else { return Ok(Self::default()) };
         let cause = match Link::connect() {
             Ok(link) if link.place().1 > 1 => {
-                let ((rank, count), node) = (link.place(), link.node());
-                let (traffic, failure) = Default::default();
-                let job = Job { link, rank, count, node, traffic, failure };
+                let ((rank, count), hosts) = (link.place(), link.hosts());
+                let (is_crowded, traffic, failure) = Default::default();
+                let job = Job { link, rank, count, hosts, is_crowded, traffic, failure };
                 WORLD.set(Some(Box::leak(Box::new(job))));
                 return Ok(Self::world());
             }
@@ -106,14 +108,21 @@ impl Ranks {
         self.rank() == 0
     }
 
-    /// The lowest rank on this machine.
-    pub fn node(&self) -> usize {
-        self.0.map_or(0, |job| job.node)
+    /// The lowest rank on the machine of `rank`.
+    pub fn host_of(&self, rank: usize) -> usize {
+        self.0.map_or(0, |job| job.hosts[rank])
     }
 
-    /// Makes every wait offer its CPU at once, for ranks that share CPUs.
-    pub fn stop_spinning(&self) {
-        self.0.inspect(|job| job.link.stop_spinning());
+    /// Whether some ranks take turns on a CPU.
+    pub fn is_crowded(&self) -> bool {
+        self.0.is_some_and(|job| job.is_crowded.get())
+    }
+
+    pub(super) fn mark_crowded(&self) {
+        if let Some(job) = self.0 {
+            job.is_crowded.set(true);
+            job.link.stop_spinning();
+        }
     }
 
     /// The communication since the last call.
@@ -173,11 +182,38 @@ impl Ranks {
         self.broadcast(values);
     }
 
-    /// The largest of the ranks' values, none of which is NaN. No rank returns before all have come.
+    /// Returns once every rank has come.
+    pub fn barrier(&self) {
+        self.max(0.0);
+    }
+
+    /// The largest of the ranks' values, none of which is NaN.
     pub fn max(&self, value: f64) -> f64 {
         let mut largest = [value];
         self.communicate(size_of::<f64>(), |link| link.max(&mut largest));
         largest[0]
+    }
+
+    /// Whether a condition holds on any rank.
+    pub fn any(&self, holds: bool) -> bool {
+        self.max(holds.into()) > 0.0
+    }
+
+    /// The least of the ranks' values.
+    pub fn least<T: Pod + Ord>(&self, value: T) -> T {
+        self.all_gather(value).into_iter().fold(value, T::min)
+    }
+
+    /// Refuses ranks whose `text` is not the root's, and quotes the first line that differs.
+    pub fn require_same(&self, what: &str, text: &str) -> Result<()> {
+        let mut roots = text.as_bytes().to_vec();
+        roots.resize(self.all_gather(text.len())[0], 0);
+        self.broadcast(&mut roots);
+        let roots = String::from_utf8_lossy(&roots);
+        let mut lines = roots.lines().zip_longest(text.lines()).map(|pair| pair.or("", ""));
+        self.agree(lines.find(|(roots, own)| roots != own).map_or(Ok(()), |(roots, own)| {
+            bail!("every rank needs the same {what}, but the first has `{roots}`, another `{own}`")
+        }))
     }
 
     /// Sends `outgoing[rank]` to each rank, and returns what each sent here. Only peers that have

@@ -12,6 +12,7 @@ pub fn record(benchmark: &str, variant: &str, threads: usize, seconds: f64) -> R
         benchmark: benchmark.into(),
         variant: variant.into(),
         params: fields(json!({"size": 1000, "seed": 1})),
+        ranks: 1,
         threads,
         affinity: "balanced".into(),
         cpus: (0..threads).collect(),

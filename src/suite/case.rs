@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::{Fields, Record, Repetition, Workload};
 use crate::affinity::Placement;
+use crate::distributed::Ranks;
 use crate::kernels::Isa;
 
 /// The `affinity` of threads that the system refused to bind.
@@ -19,6 +20,7 @@ pub struct Case {
     pub workload: Rc<dyn Workload>,
     /// The workload's, and the seed.
     pub params: Fields,
+    pub ranks: Ranks,
     pub affinity: String,
     /// The other policies that give these CPUs.
     pub same_as: Vec<String>,
@@ -32,8 +34,12 @@ impl Case {
         self.placement.threads()
     }
 
+    /// On each rank. A plan holds no workload that cannot be distributed.
     pub fn memory(&self) -> u64 {
-        self.workload.memory(self.threads())
+        match self.ranks.count() {
+            1 => self.workload.memory(self.threads()),
+            ranks => self.workload.rank_memory(ranks, self.threads()).unwrap_or(u64::MAX),
+        }
     }
 
     /// Names the problem. Cases that share it are compared with each other.
@@ -45,6 +51,7 @@ impl Case {
     /// Whether `record` is a result of this case.
     pub fn gave(&self, record: &Record) -> bool {
         record.threads == self.threads()
+            && record.ranks == self.ranks.count()
             && record.benchmark == self.benchmark
             && record.variant == self.workload.variant()
             && record.isa == self.isa.name()
@@ -62,8 +69,14 @@ impl fmt::Display for Case {
         let Self { benchmark, affinity, isa, .. } = self;
         let (variant, threads) = (self.workload.variant(), self.threads());
         let params = listed(self.params.iter().filter(|(name, _)| *name != "seed"));
-        write!(formatter, "{benchmark} {variant}{params} threads={threads} {affinity} {isa}")
+        let ranks = listed_ranks(self.ranks.count());
+        write!(formatter, "{benchmark} {variant}{params}{ranks} threads={threads} {affinity} {isa}")
     }
+}
+
+/// ` ranks=count`, if there are several.
+pub(super) fn listed_ranks(count: usize) -> String {
+    if count > 1 { format!(" ranks={count}") } else { String::new() }
 }
 
 /// ` name=value` for each field.

@@ -14,6 +14,9 @@ const LOAD_CPUS: f64 = 2.0;
 
 const BUSY: &str = "other processes used these CPUs during the runs, so times are long and \
                     noisy; use an idle machine or an exclusive allocation";
+const CROWDED: &str = "the ranks are oversubscribed: a machine has too few CPUs to give each its \
+                       own, so their times say nothing of scaling; start fewer ranks on it, or \
+                       let the launcher bind them more widely";
 
 /// Warns of what is known beforehand, and watches for other load.
 pub struct Conditions {
@@ -26,7 +29,8 @@ impl Conditions {
     pub fn new(machine: &Machine, cases: &[Case]) -> Self {
         let warnings = foreseen(machine, cases);
         warnings.iter().for_each(|warning| warn(warning));
-        let cpus = machine.cpus.iter().map(|cpu| cpu.id).collect();
+        // Ranks that share a CPU would take each other for other load.
+        let cpus = machine.cpus.iter().filter(|_| !is_crowded(cases)).map(|cpu| cpu.id).collect();
         Self { warnings, since: (Instant::now(), others_seconds(&cpus)), cpus }
     }
 
@@ -46,9 +50,13 @@ impl Conditions {
     }
 }
 
+fn is_crowded(cases: &[Case]) -> bool {
+    cases.iter().any(|case| case.ranks.is_crowded())
+}
+
 pub(super) fn foreseen(machine: &Machine, cases: &[Case]) -> Vec<String> {
-    let mut warnings = Vec::new();
-    let crowded = cases.iter().filter(|case| case.placement.is_oversubscribed());
+    let mut warnings = Vec::from_iter(is_crowded(cases).then(|| CROWDED.to_owned()));
+    let crowded = cases.iter().filter(|case| case.ranks.any(case.placement.is_oversubscribed()));
     if let Some(threads) = crowded.map(Case::threads).max() {
         warnings.push(format!(
             "{threads} threads are oversubscribed: they take turns on CPUs, so their times say \
@@ -56,6 +64,7 @@ pub(super) fn foreseen(machine: &Machine, cases: &[Case]) -> Vec<String> {
         ));
     }
     let most = cases.iter().map(Case::threads).max().unwrap_or(0).min(machine.cpus.len());
+    let most = most * cases.first().map_or(1, |case| case.ranks.neighbours().len());
     if let Some(quota) = machine.cpu_quota.filter(|&quota| quota < most as f64) {
         warnings.push(format!(
             "a cgroup quota of {quota} CPUs will throttle {most} threads; use fewer, or give the \

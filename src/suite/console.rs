@@ -2,15 +2,26 @@
 
 use std::collections::BTreeSet;
 use std::io::{self, Write};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{LazyLock, Mutex, PoisonError};
 
 use anyhow::{Context, Result};
-use indicatif::MultiProgress;
+use indicatif::{MultiProgress, ProgressDrawTarget};
 
 pub(super) static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+static MUTED: AtomicBool = AtomicBool::new(false);
+
+/// Silences this process, since another rank speaks for it.
+pub fn mute() {
+    MUTED.store(true, Relaxed);
+    BARS.set_draw_target(ProgressDrawTarget::hidden());
+}
 
 /// Prints `text`, as it is, to standard output.
 pub fn print(text: &str) -> Result<()> {
+    if MUTED.load(Relaxed) {
+        return Ok(());
+    }
     let mut output = io::stdout().lock();
     BARS.suspend(|| output.write_all(text.as_bytes()).and_then(|()| output.flush()))
         .context("cannot write to standard output")
@@ -28,8 +39,11 @@ pub fn note(line: &str) {
         // The test harness captures only this macro.
         return eprintln!("{line}");
     }
-    // With standard error closed there is nobody to tell.
-    let _ = BARS.suspend(|| writeln!(io::stderr(), "{line}"));
+    if !MUTED.load(Relaxed) {
+        // With standard error closed there is nobody to tell. One write keeps a launcher's own
+        // messages out of the line.
+        let _ = BARS.suspend(|| io::stderr().write_all(format!("{line}\n").as_bytes()));
+    }
 }
 
 /// Prints a warning, unless it has been printed before.

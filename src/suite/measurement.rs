@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::case::UNPINNED;
+use super::communication::Communication;
 use super::counters::{Counters, Counting};
 use super::sampling::Samples;
 use super::statistics::summarize;
@@ -26,6 +27,7 @@ pub(super) struct Measurement<'a> {
     clock: Clock<'a>,
     /// By thread, over all timed runs.
     busy: Vec<f64>,
+    communication: Communication,
     counters: Option<Counters>,
 }
 
@@ -37,9 +39,14 @@ impl<'a> Measurement<'a> {
         counters: bool,
         clock: Clock<'a>,
     ) -> Result<Self> {
+        let trial = match case.ranks.count() {
+            1 => case.workload.prepare(&team, case.isa),
+            _ => case.workload.prepare_across(&case.ranks, &team, case.isa),
+        };
         Ok(Self {
             case,
-            trial: case.workload.prepare(&team, case.isa)?,
+            trial: case.ranks.agree(trial)?,
+            communication: Communication::default(),
             samples: Samples::new(case.repetition.repeats, budget),
             clock,
             busy: vec![0.0; team.threads()],
@@ -71,19 +78,24 @@ impl<'a> Measurement<'a> {
         Ok(())
     }
 
+    /// Times a run from a barrier to the end of the slowest rank.
     fn run(&mut self, counts: impl Fn(&Samples) -> bool) -> Result<()> {
-        let began = (self.clock)();
-        self.trial.reset(&self.team)?;
+        let (ranks, began) = (&self.case.ranks, (self.clock)());
+        ranks.agree(self.trial.reset(&self.team))?;
         let events = self.counters.as_ref().and_then(|_| Counting::start(&self.team));
         self.team.take_busy_times();
+        ranks.barrier();
+        ranks.take_traffic();
         let start = (self.clock)();
-        self.trial.run(&self.team)?;
-        let end = (self.clock)();
+        let ran = self.trial.run(&self.team);
+        let (own, traffic) = ((self.clock)() - start, ranks.take_traffic());
         let (busy, events) = (self.team.take_busy_times(), events.and_then(Counting::stop));
+        ranks.agree(ran)?;
 
-        self.samples.pace = (self.clock)() - began;
+        self.samples.pace = ranks.max((self.clock)() - began);
         if counts(&self.samples) {
-            self.samples.push(end - start);
+            self.samples.push(ranks.max(own));
+            self.communication.add(own, traffic);
             self.busy.iter_mut().zip(busy).for_each(|(sum, busy)| *sum += busy.as_secs_f64());
             self.counters = self.counters.take().zip(events).map(|(sum, run)| sum.add(&run));
         }
@@ -92,29 +104,34 @@ impl<'a> Measurement<'a> {
 
     /// Checks the last run's result.
     pub fn record(&mut self) -> Result<Record> {
-        let (case, team) = (self.case, &self.team);
+        let (case, team, ranks) = (self.case, &self.team, &self.case.ranks);
+        // After another case's failure, the ranks could not assess this one together.
+        ranks.agree(Ok(()))?;
         let seconds = summarize(self.samples.seconds.clone());
-        let assessment = self.trial.assess(team, seconds.median)?;
+        let assessment = ranks.agree(self.trial.assess(team, seconds.median))?;
         assessment.warnings.iter().for_each(|warning| warn(warning));
 
         let (rate, unit) = assessment.rate;
         let mut metrics = fields(json!({ "rate": rate, "rate_unit": unit }));
         metrics.extend(assessment.metrics);
         metrics.extend(assessment.unconverged.map(|why| (UNCONVERGED.to_owned(), why.into())));
-        metrics.extend(self.thread_times());
+        let mean = seconds.samples.iter().sum::<f64>() / seconds.samples.len() as f64;
+        metrics.extend(self.thread_times(mean));
+        metrics.extend(self.communication.metrics(ranks, team, mean));
         metrics.extend(self.counters.iter().flat_map(|sum| sum.metrics(seconds.samples.len())));
 
-        let unbound = case.placement.cpus().is_some() && team.cpus().is_none();
+        let unbound = ranks.any(case.placement.cpus().is_some() && team.cpus().is_none());
         Ok(Record {
             schema: SCHEMA,
             benchmark: case.benchmark.to_owned(),
             variant: case.workload.variant().to_owned(),
             params: case.params.clone(),
+            ranks: ranks.count(),
             threads: team.threads(),
             affinity: if unbound { UNPINNED } else { &case.affinity }.to_owned(),
             cpus: team.cpus().unwrap_or_default().to_vec(),
             same_as: if unbound { Vec::new() } else { case.same_as.clone() },
-            oversubscribed: case.placement.is_oversubscribed(),
+            oversubscribed: ranks.any(case.placement.is_oversubscribed()) || ranks.is_crowded(),
             isa: case.isa.name().to_owned(),
             seconds,
             check: assessment.check,
@@ -125,18 +142,22 @@ impl<'a> Measurement<'a> {
     /// Writes `save` and the workload's own files.
     pub fn write_outputs(&self, save: Option<Output>) -> Result<()> {
         for output in save.into_iter().chain(self.case.workload.outputs()) {
-            self.trial.save(output).with_context(|| format!("{} failed", output.option))?;
+            let saved =
+                self.trial.save(output).with_context(|| format!("{} failed", output.option));
+            self.case.ranks.agree(saved)?;
         }
         Ok(())
     }
 
     /// Means over the timed runs. A thread waits whenever it is not busy, between regions too.
-    fn thread_times(&self) -> Fields {
+    /// The lists are this rank's, and the share is that of all.
+    fn thread_times(&self, mean: f64) -> Fields {
         let runs = self.samples.seconds.len() as f64;
-        let mean = self.samples.seconds.iter().sum::<f64>() / runs;
         let busy: Vec<_> = self.busy.iter().map(|sum| sum / runs).collect();
         let waiting: Vec<_> = busy.iter().map(|busy| (mean - busy).max(0.0)).collect();
         let share = waiting.iter().sum::<f64>() / (mean * waiting.len() as f64);
+        let shares = self.case.ranks.all_gather(share);
+        let share = shares.iter().sum::<f64>() / shares.len() as f64;
         fields(json!({ "busy_seconds": busy, "waiting_seconds": waiting, "waiting_share": share }))
     }
 }

@@ -2,6 +2,7 @@
 
 mod benchmark;
 mod case;
+mod communication;
 mod conditions;
 mod console;
 mod counters;
@@ -26,7 +27,7 @@ pub use benchmark::{
     Assessment, Axis, Benchmark, Output, Preset, Request, Scale, Study, Trial, Workload, fields,
 };
 pub use case::Case;
-pub use console::{is_closed_pipe, note, print, warn};
+pub use console::{is_closed_pipe, mute, note, print, warn};
 pub use extent::{Extent, PHI_CORES};
 pub use machine::{Machine, MachineCpu};
 pub use plan::{Plan, Sweep, check_case_count};

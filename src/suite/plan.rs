@@ -3,11 +3,12 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 
 use super::case::{UNPINNED, listed};
 use super::{Case, Repetition, Workload, warn};
 use crate::affinity::{Placement, Policy, Team, Topology};
+use crate::distributed::Ranks;
 use crate::kernels::Isa;
 
 const MAX_CASES: usize = 10_000;
@@ -41,23 +42,31 @@ pub struct Plan {
     /// A case's index, by its placement's index and the text of all else that defines it.
     known: HashMap<(usize, String), usize>,
     cannot_bind: bool,
+    ranks: Ranks,
 }
 
 impl Plan {
     /// An empty plan for this machine. Where threads cannot be bound, all policies are one.
     pub fn new(topology: &Topology) -> Result<Self> {
         let team = Team::new(&Placement::new(topology, Policy::Compact, 1)?)?;
-        let cannot_bind = team.cpus().is_none();
+        let ranks = Ranks::world();
+        let cannot_bind = ranks.any(team.cpus().is_none());
         if cannot_bind {
             warn("this system does not let threads be bound, so results say `unpinned`");
         }
-        Ok(Self { cannot_bind, ..Self::default() })
+        Ok(Self { cannot_bind, ranks, ..Self::default() })
     }
 
     /// Adds the cases that are new. One that differs only in the name of its policy is not.
     pub fn add(&mut self, sweep: Sweep) -> Result<()> {
         let Sweep { benchmark, workloads, seed, placements, isas, repetition } = sweep;
         check_case_count(&[workloads.len(), placements.len(), isas.len()])?;
+        let ranks = self.ranks.count();
+        for workload in workloads.iter().filter(|_| ranks > 1) {
+            let fault =
+                || format!("{benchmark} {} cannot run on {ranks} ranks", workload.variant());
+            self.ranks.agree(workload.rank_memory(ranks, 1).with_context(fault))?;
+        }
         let workloads: Vec<Rc<dyn Workload>> = workloads.into_iter().map(Rc::from).collect();
         for (mut affinity, mut placement) in placements {
             if placement.cpus().is_some() && self.cannot_bind {
@@ -73,6 +82,7 @@ impl Plan {
                     benchmark,
                     workload: Rc::clone(workload),
                     params,
+                    ranks: self.ranks.clone(),
                     affinity: affinity.clone(),
                     same_as: Vec::new(),
                     placement: Rc::clone(&self.placements[placement]),
@@ -95,9 +105,12 @@ impl Plan {
         self.cases
     }
 
+    /// Two placements are one only if they are on every rank.
     fn intern(&mut self, new: Placement) -> usize {
         let same = |old: &Rc<Placement>| old.threads() == new.threads() && old.cpus() == new.cpus();
-        self.placements.iter().position(same).unwrap_or_else(|| {
+        let mut dissent: Vec<_> = self.placements.iter().map(|old| u64::from(!same(old))).collect();
+        self.ranks.sum(&mut dissent);
+        dissent.iter().position(|&ranks| ranks == 0).unwrap_or_else(|| {
             self.placements.push(Rc::new(new));
             self.placements.len() - 1
         })

@@ -12,10 +12,14 @@ pub struct Record {
     pub benchmark: String,
     pub variant: String,
     pub params: Fields,
+    /// The processes that shared the problem.
+    #[serde(default = "one")]
+    pub ranks: usize,
+    /// On each rank.
     pub threads: usize,
     /// A policy, `explicit` for `--cpus`, or `unpinned` where the system could not bind.
     pub affinity: String,
-    /// What each thread read back from the system; empty for threads that were not bound.
+    /// What each thread of rank 0 read back from the system; empty for threads that were not bound.
     pub cpus: Vec<usize>,
     /// The other policies asked for that give these same CPUs, and so were not measured again.
     #[serde(default)]
@@ -26,6 +30,10 @@ pub struct Record {
     pub seconds: Seconds,
     pub check: Check,
     pub metrics: Fields,
+}
+
+fn one() -> usize {
+    1
 }
 
 /// The timed runs of a case.

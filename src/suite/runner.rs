@@ -1,5 +1,7 @@
 //! Runs cases in batches. The cases of a batch solve one problem and take turns, so that drift
 //! in the machine hits them alike.
+//!
+//! Every rank runs this, and takes each decision from values that the ranks have agreed on.
 
 use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -9,6 +11,7 @@ use anyhow::Result;
 use super::measurement::{Clock, Measurement};
 use super::{Case, Output, Record};
 use crate::affinity::Team;
+use crate::distributed::Ranks;
 
 /// A kill loses at most the batch in progress.
 const MAX_BATCH: usize = 64;
@@ -48,6 +51,7 @@ pub struct Runner<'a> {
     pub save: Option<Output<'a>>,
     pub clock: Clock<'a>,
     pub interrupted: &'a AtomicBool,
+    pub ranks: Ranks,
 }
 
 type Batch<'a> = Vec<Measurement<'a>>;
@@ -118,7 +122,7 @@ impl Runner<'_> {
     fn start<'a>(&'a self, case: &'a Case, batch: &Batch, budget: f64) -> Result<Measurement<'a>> {
         let team = match batch.iter().find(|m| Rc::ptr_eq(&m.case.placement, &case.placement)) {
             Some(other) => Rc::clone(&other.team),
-            None => Rc::new(Team::new(&case.placement)?),
+            None => Rc::new(self.ranks.agree(Team::new(&case.placement).map_err(Into::into))?),
         };
         let mut measurement = Measurement::new(case, team, budget, self.counters, self.clock)?;
         measurement.begin(|| !self.has_time_for(0.0))?;
@@ -142,7 +146,7 @@ impl Runner<'_> {
             }
             if !self.round(&mut batch, observer) {
                 // Samples too few for an interval are kept only if no later attempt would get more.
-                let hopeless = is_first && batch.len() == 1 && !self.interrupted.load(Relaxed);
+                let hopeless = is_first && batch.len() == 1 && !self.must_stop();
                 let usable = |m: &Measurement| {
                     let any = m.case.repetition.repeats.is_none() && !m.samples.seconds.is_empty();
                     m.samples.is_sufficient() || (hopeless && any)
@@ -177,7 +181,7 @@ impl Runner<'_> {
                 Ok(record) => {
                     // The files come first, since a closed pipe ends the study.
                     let written = measurement.write_outputs(self.save);
-                    observer.measured(measurement.case, record)?;
+                    self.ranks.agree(observer.measured(measurement.case, record))?;
                     written
                 }
                 Err(error) => Err(error),
@@ -190,15 +194,27 @@ impl Runner<'_> {
     /// The budget of each case of the next batch, when `waiting` cases remain.
     fn budgets(&self, waiting: usize) -> impl Fn(&Case) -> f64 {
         let Allowance { each, total, limit } = self.allowance;
+        let now = self.now();
         let [of_total, of_limit] = [total, limit].map(|end| {
-            let left = end.unwrap_or(f64::INFINITY) - (self.clock)();
+            let left = end.unwrap_or(f64::INFINITY) - now;
             (TIMED_SHARE * left / waiting as f64).max(LEAST_BUDGET)
         });
         move |case| case.repetition.budget.unwrap_or(each.min(of_total)).min(of_limit)
     }
 
     fn has_time_for(&self, seconds: f64) -> bool {
-        let fits = |limit| (self.clock)() + seconds <= RUNNING_SHARE * limit;
-        !self.interrupted.load(Relaxed) && self.allowance.limit.is_none_or(fits)
+        let fits = |limit| self.now() + seconds <= RUNNING_SHARE * limit;
+        !self.must_stop() && self.allowance.limit.is_none_or(fits)
+    }
+
+    fn now(&self) -> f64 {
+        self.ranks.max((self.clock)())
+    }
+
+    /// A signal to one rank interrupts them all, and an error on one leaves nothing to go on with.
+    fn must_stop(&self) -> bool {
+        let interrupted = self.ranks.any(self.interrupted.load(Relaxed));
+        self.interrupted.fetch_or(interrupted, Relaxed);
+        interrupted || self.ranks.has_failed()
     }
 }

@@ -43,8 +43,12 @@ impl<'a> Session<'a> {
         json: bool,
     ) -> Outcome {
         let records = store.as_ref().map_or(&[][..], Store::records).to_vec();
-        let mut waiting = cases.to_vec();
-        waiting.retain(|case| !records.iter().any(|record| case.gave(record)));
+        // Only the root has a store.
+        let is_saved = |case: &Case| u8::from(records.iter().any(|record| case.gave(record)));
+        let mut saved: Vec<_> = cases.iter().map(is_saved).collect();
+        runner.ranks.broadcast(&mut saved);
+        let waiting = cases.iter().zip(saved).filter(|&(_, saved)| saved == 0);
+        let waiting: Vec<_> = waiting.map(|(case, _)| case.clone()).collect();
         if !records.is_empty() {
             note(&format!(
                 "Resuming: {} cases are saved, {} to run.",

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use serde::Serialize;
 
+use super::case::{listed, listed_ranks};
 use super::saved::{MACHINE_FILE, RECORDS_FILE, parse_records, read_json};
 use super::settings::SETTINGS_FILE;
 use super::{Case, Machine, Record, Settings, warn};
@@ -113,8 +114,9 @@ impl Store {
             let Record { benchmark, variant, threads, affinity, isa, .. } = stray;
             bail!(
                 "it was made with other settings: this command lacks its case {benchmark} \
-                 {variant}{} threads={threads} {affinity} {isa}",
-                super::case::listed(&stray.params)
+                 {variant}{}{} threads={threads} {affinity} {isa}",
+                listed(&stray.params),
+                listed_ranks(stray.ranks)
             );
         }
         Ok(machine)

@@ -6,6 +6,12 @@ mod calls;
 
 pub use calls::{confine, make_room, process_mask, thread_mask};
 
+/// Keeps the calling thread on `cpus`, and says whether the system agreed. On the main thread, this
+/// also sets the CPUs that later topologies and teams may use.
+pub fn confine_thread(cpus: &[usize]) -> bool {
+    confine(cpus)
+}
+
 /// The CPUs that the process may use, in ascending order.
 pub fn allowed_cpus() -> Vec<usize> {
     let count = || std::thread::available_parallelism().map_or(1, usize::from);

@@ -5,6 +5,7 @@ use anyhow::Result;
 use crate::affinity::Team;
 use crate::benchmarks::support::{largest, norm, relative};
 use crate::data::Csr;
+use crate::distributed::mapper::BlockRows;
 use crate::suite::Check;
 
 const TOLERANCE: f64 = 1e-12;
@@ -18,7 +19,9 @@ pub enum Rows<'a> {
     Sparse(&'a Csr),
 }
 
+/// `rows` and `rhs` span this rank's window; every other vector is the rank's own part.
 pub struct Reference<'a> {
+    pub layout: &'a BlockRows,
     pub team: &'a Team,
     pub rows: Rows<'a>,
     pub rhs: &'a [f64],
@@ -39,11 +42,11 @@ impl Residual {
     }
 }
 
-impl Reference<'_> {
+impl Rows<'_> {
     /// aᵢᵢ, and the sum of `term(aᵢⱼ, xⱼ)` over j ≠ i.
     fn split_row(&self, row: usize, x: &[f64], term: impl Fn(f64, f64) -> f64) -> (f64, f64) {
-        match &self.rows {
-            Rows::Dense(rows) => {
+        match self {
+            Self::Dense(rows) => {
                 let entries = rows[row];
                 (
                     entries[row],
@@ -51,7 +54,7 @@ impl Reference<'_> {
                         + sum(&entries[row + 1..], &x[row + 1..], &term),
                 )
             }
-            Rows::Sparse(matrix) => {
+            Self::Sparse(matrix) => {
                 let (columns, values) = matrix.row(row);
                 columns.iter().zip(values).fold((0.0, 0.0), |(diagonal, sum), (&column, &value)| {
                     match column as usize {
@@ -62,83 +65,100 @@ impl Reference<'_> {
             }
         }
     }
+}
 
-    fn longest_row(&self) -> usize {
+impl Reference<'_> {
+    /// The largest magnitude on any rank.
+    fn largest(&self, values: impl IntoIterator<Item = f64>) -> f64 {
+        largest(self.layout.ranks.all_gather(largest(values)))
+    }
+
+    fn norm(&self, values: &[f64]) -> f64 {
+        norm(self.layout.ranks.all_gather(norm(values.iter().copied())).into_iter())
+    }
+
+    fn longest_row(&self) -> f64 {
         match &self.rows {
-            Rows::Dense(rows) => rows.len(),
+            Rows::Dense(rows) => rows.len() as f64,
             Rows::Sparse(matrix) => {
-                (0..matrix.rows()).map(|row| matrix.row(row).0.len()).max().unwrap_or(0)
+                self.largest(self.layout.own().map(|row| matrix.row(row).0.len() as f64))
             }
         }
     }
 
     fn by_row(&self, value: impl Fn(usize) -> f64 + Sync) -> Result<Vec<f64>> {
-        let n = self.rhs.len();
-        let entries = if let Rows::Sparse(matrix) = self.rows { matrix.nonzeros() } else { n * n };
+        let (own, width) = (self.layout.own(), self.rhs.len());
+        let (first, n) = (own.start, own.len());
+        let entries =
+            if let Rows::Sparse(matrix) = self.rows { matrix.nonzeros() } else { n * width };
         if entries < SMALLEST_PARALLEL {
-            return Ok((0..n).map(value).collect());
+            return Ok(own.map(value).collect());
         }
         let mut values = vec![0.0; n];
         self.team.region_with(
             crate::data::split_mut(&mut values, self.team.threads(), 1),
             |worker, part| {
-                part.iter_mut().zip(worker.share(n)).for_each(|(slot, row)| *slot = value(row));
+                part.iter_mut()
+                    .zip(worker.share(n))
+                    .for_each(|(slot, row)| *slot = value(first + row));
             },
         )?;
         Ok(values)
     }
 
     fn next_iterate(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let (Self { rows, rhs, .. }, x) = (self, &self.layout.fill_window(x));
         self.by_row(|row| {
-            let (diagonal, others) = self.split_row(row, x, |a, x| a * x);
-            (self.rhs[row] - others) / diagonal
+            let (diagonal, others) = rows.split_row(row, x, |a, x| a * x);
+            (rhs[row] - others) / diagonal
         })
     }
 
     /// Jacobi's iterate number `count`, from zero.
     pub fn iterate(&self, count: u64) -> Result<Vec<f64>> {
-        (0..count).try_fold(vec![0.0; self.rhs.len()], |x, _| self.next_iterate(&x))
+        (0..count).try_fold(vec![0.0; self.layout.own().len()], |x, _| self.next_iterate(&x))
     }
 
     /// Whether `x` is `expected`, iterate number `count`. Rounding may exceed the usual tolerance
     /// only over thousands of iterations, or rows of tens of thousands of entries.
     pub fn compare(&self, x: &[f64], expected: &[f64], count: u64) -> Check {
-        let error = largest(x.iter().zip(expected).map(|(x, expected)| x - expected));
-        let roundings =
-            (4.0 * count as f64).max(self.longest_row() as f64 * (count as f64).sqrt() / 32.0);
+        let error = self.largest(x.iter().zip(expected).map(|(x, expected)| x - expected));
+        let roundings = (4.0 * count as f64).max(self.longest_row() * (count as f64).sqrt() / 32.0);
         Check::new(
-            relative(error, largest(expected.iter().copied())),
+            relative(error, self.largest(expected.iter().copied())),
             TOLERANCE.max(roundings * f64::EPSILON),
         )
     }
 
     pub fn residual(&self, x: &[f64]) -> Result<Residual> {
+        let (Self { rows, rhs, .. }, x) = (self, &self.layout.fill_window(x));
         let residuals = self.by_row(|row| {
-            let (diagonal, others) = self.split_row(row, x, |a, x| a * x);
-            self.rhs[row] - others - diagonal * x[row]
+            let (diagonal, others) = rows.split_row(row, x, |a, x| a * x);
+            rhs[row] - others - diagonal * x[row]
         })?;
         let terms = self.by_row(|row| {
-            let (diagonal, others) = self.split_row(row, x, |a, x| (a * x).abs());
-            self.rhs[row].abs() + others + (diagonal * x[row]).abs()
+            let (diagonal, others) = rows.split_row(row, x, |a, x| (a * x).abs());
+            rhs[row].abs() + others + (diagonal * x[row]).abs()
         })?;
-        let over_b =
-            |values: Vec<f64>| relative(norm(values.into_iter()), norm(self.rhs.iter().copied()));
+        let b = self.norm(&self.rhs[self.layout.own()]);
+        let over_b = |values: Vec<f64>| relative(self.norm(&values), b);
         Ok(Residual { value: over_b(residuals), terms: over_b(terms) })
     }
 
     /// The largest ratio of a row's other entries to its diagonal. Below 1, any order of updates
     /// shrinks the largest error by this factor at least.
     pub fn dominance(&self) -> Result<f64> {
-        Ok(largest(self.by_row(|row| {
-            let (diagonal, others) = self.split_row(row, self.rhs, |a, _| a.abs());
+        let Self { rows, rhs, .. } = self;
+        Ok(self.largest(self.by_row(|row| {
+            let (diagonal, others) = rows.split_row(row, rhs, |a, _| a.abs());
             others / diagonal
         })?))
     }
 
     /// The solution of a system with `dominance` below 1, within a tenth of the least shrinkage.
-    /// Empty if that takes too long to find.
+    /// Empty if that takes too long to find. For one rank only.
     pub fn solution(&self, dominance: f64) -> Result<Vec<f64>> {
-        let mut x = vec![0.0; self.rhs.len()];
+        let mut x = vec![0.0; self.layout.own().len()];
         // A step has to shrink by (1 − dominance)², and shrinks by `dominance` at worst.
         let is_within_reach = dominance.powi(SEARCH_ITERATIONS as i32) < 1.0 - dominance;
         for _ in (0..SEARCH_ITERATIONS).take_while(|_| is_within_reach) {
@@ -185,6 +205,7 @@ mod tests {
         let matrix =
             Matrix::from_rows(team, n, n, |index, row| systems::random_row(1, index, row)).unwrap();
         test(&Reference {
+            layout: &BlockRows::whole(n),
             team,
             rows: Rows::Dense((0..n).map(|row| matrix.row(row)).collect()),
             rhs: &vec![1.0; n],

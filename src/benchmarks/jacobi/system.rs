@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
+use std::ops::Range;
 use std::path::Path;
 use std::rc::Rc;
 
@@ -9,7 +10,7 @@ use anyhow::{Result, ensure};
 use clap::ValueEnum;
 
 use crate::affinity::Team;
-use crate::benchmarks::support::{WhileInUse, announce, spelling};
+use crate::benchmarks::support::{WhileInUse, announce, norm, spelling};
 use crate::data::{Csr, Matrix, memory, systems};
 use crate::formats::{self, StoredMatrix};
 
@@ -63,6 +64,8 @@ enum Source {
 
 /// Writes row `index` into a zeroed slice.
 pub type Filler<'a> = Box<dyn Fn(usize, &mut [f64]) + Sync + 'a>;
+/// Calls back with the column and the value of each entry in a row, from left to right.
+type Entries<'a> = &'a mut dyn FnMut(usize, &mut dyn FnMut(usize, f64));
 
 impl System {
     pub fn generated(generator: Generator, n: usize, seed: u64) -> Self {
@@ -112,6 +115,16 @@ impl System {
         }
     }
 
+    /// About how many unknowns past its own a block of sparse rows reads. A file's may be any.
+    pub fn reach(&self) -> f64 {
+        let n = self.n as f64;
+        match self.source {
+            Source::Generated(generator, _) => generator.grid_dimensions(),
+            _ => None,
+        }
+        .map_or(n, |dimensions| 2.0 * n.powf(1.0 - 1.0 / f64::from(dimensions)))
+    }
+
     pub fn is_mostly_zeros(&self) -> bool {
         self.nonzeros < SPARSE_BELOW * (self.n as f64).powi(2)
     }
@@ -124,8 +137,13 @@ impl System {
         12.0 * self.nonzeros + 8.0 * self.n as f64
     }
 
-    pub fn rhs(&self) -> Vec<f64> {
-        self.rhs.clone().unwrap_or_else(|| vec![1.0; self.n])
+    /// Those entries of b.
+    pub fn rhs(&self, rows: Range<usize>) -> Vec<f64> {
+        self.rhs.as_ref().map_or_else(|| vec![1.0; rows.len()], |rhs| rhs[rows.clone()].to_vec())
+    }
+
+    pub fn rhs_norm(&self) -> f64 {
+        self.rhs.as_ref().map_or((self.n as f64).sqrt(), |rhs| norm(rhs.iter().copied()))
     }
 
     pub fn compressed(&self) -> Result<Rc<Csr>> {
@@ -137,22 +155,57 @@ impl System {
                 self.sparse_bytes() as u64,
                 &format!("a sparse matrix of {} rows", self.n),
             )?;
-            ensure!(self.n <= u32::MAX as usize, "a sparse matrix has at most {} rows", u32::MAX);
-            if let Source::Generated(generator, _) = self.source
-                && let Some(dimensions) = generator.grid_dimensions()
-            {
-                return Ok(systems::poisson(self.n, dimensions));
-            }
-            self.with_filler(|fill| {
-                let mut row = vec![0.0; self.n];
-                Ok(Csr::from_sorted_rows(self.n, self.nonzeros as usize, |index, push| {
-                    fill(index, &mut row);
-                    row.iter()
-                        .enumerate()
-                        .filter(|entry| *entry.1 != 0.0)
-                        .for_each(|(column, &value)| push(column, value));
-                }))
+            self.compress(0..self.n, 0..self.n)
+        })
+    }
+
+    /// The run of unknowns that holds those of `rows` and all that they read.
+    pub fn window(&self, rows: Range<usize>) -> Result<Range<usize>> {
+        let mut window = rows.clone();
+        self.with_entries(|entries| {
+            let mut widen = |column: usize, _| {
+                window = window.start.min(column)..window.end.max(column + 1);
+            };
+            rows.for_each(|row| entries(row, &mut widen));
+        })?;
+        Ok(window)
+    }
+
+    /// The square of A that lies in `window`, with only `rows` filled in.
+    pub fn compress(&self, rows: Range<usize>, window: Range<usize>) -> Result<Csr> {
+        ensure!(window.len() <= u32::MAX as usize, "a sparse matrix has at most {} rows", u32::MAX);
+        let capacity = (self.nonzeros / self.n as f64 * rows.len() as f64) as usize;
+        self.with_entries(|entries| {
+            Csr::from_sorted_rows(window.len(), capacity, |row, push| {
+                if rows.contains(&(window.start + row)) {
+                    entries(window.start + row, &mut |column, value| {
+                        push(column - window.start, value)
+                    });
+                }
             })
+        })
+    }
+
+    /// Lends `user` a function that gives the non-zeros of one row.
+    fn with_entries<R>(&self, user: impl FnOnce(Entries) -> R) -> Result<R> {
+        if let Source::Generated(generator, _) = self.source
+            && let Some(dimensions) = generator.grid_dimensions()
+        {
+            return Ok(user(&mut systems::poisson_rows(self.n, dimensions)));
+        }
+        if let Source::Sparse(matrix) = &self.source {
+            return Ok(user(&mut |index, push| {
+                let (columns, values) = matrix.row(index);
+                columns.iter().zip(values).for_each(|(&at, &value)| push(at as usize, value));
+            }));
+        }
+        self.with_filler(|fill| {
+            let mut row = vec![0.0; self.n];
+            Ok(user(&mut |index, push| {
+                fill(index, &mut row);
+                let nonzeros = row.iter().enumerate().filter(|entry| *entry.1 != 0.0);
+                nonzeros.for_each(|(column, &value)| push(column, value));
+            }))
         })
     }
 

@@ -2,13 +2,16 @@
 
 use std::rc::Rc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use super::check::{Reference, Residual, Rows, has_shrunk};
 use super::system::System;
 use crate::affinity::Team;
 use crate::data::Csr;
+use crate::distributed::Ranks;
+use crate::distributed::jacobi::{Block, BlockJacobi};
+use crate::distributed::mapper::BlockRows;
 use crate::formats;
 use crate::kernels::Isa;
 use crate::kernels::jacobi::{Jacobi, Outcome, Settings, Summary, Variant};
@@ -46,33 +49,99 @@ impl Workload for Solve {
     }
 
     fn memory(&self, threads: usize) -> u64 {
-        let vector = 8.0 * self.system.n as f64;
-        // Sparse rows exist once as a whole and once in parts. A dense thread keeps copies of x.
-        let matrix = if self.sparse {
-            2.0 * self.system.sparse_bytes()
-        } else {
-            self.system.dense_bytes() + 3.0 * threads as f64 * vector
-        };
-        (matrix + 16.0 * vector) as u64
+        self.bytes(1, threads)
     }
 
     fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
-        let (settings, rhs) = (Settings { isa, ..self.settings.clone() }, self.system.rhs());
-        let compressed = self.sparse.then(|| self.system.compressed()).transpose()?;
+        let (system, settings) = (&self.system, Settings { isa, ..self.settings.clone() });
+        let (layout, rhs) = (BlockRows::whole(system.n), system.rhs(0..system.n));
+        let compressed = self.sparse.then(|| system.compressed()).transpose()?;
         let jacobi = match &compressed {
             Some(matrix) => Jacobi::sparse(team, matrix, &rhs, &settings).map_err(Into::into),
-            None => self.system.with_filler(|fill| Ok(Jacobi::dense(team, fill, &rhs, &settings)?)),
+            None => system.with_filler(|fill| Ok(Jacobi::dense(team, fill, &rhs, &settings)?)),
         };
-        let jacobi = jacobi.with_context(|| self.system.name.clone())?;
-        Ok(Box::new(Prepared { solve: self.clone(), compressed, rhs, jacobi, summary: None }))
+        let solver = Solver::Alone(jacobi.with_context(|| system.name.clone())?);
+        Ok(Box::new(Prepared {
+            solve: self.clone(),
+            layout,
+            compressed,
+            rhs,
+            solver,
+            summary: None,
+        }))
+    }
+
+    fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
+        ensure!(
+            matches!(self.settings.variant, Variant::Relaxed | Variant::Sync),
+            "only the variants relaxed and sync have a distributed form"
+        );
+        Ok(self.bytes(ranks, threads))
+    }
+
+    fn prepare_across(&self, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
+        let (system, settings) = (&self.system, Settings { isa, ..self.settings.clone() });
+        let rows = BlockRows::rows_of(ranks, system.n, ranks.rank());
+        let window = if self.sparse { system.window(rows.clone())? } else { 0..system.n };
+        let (layout, rhs) =
+            (BlockRows::new(ranks, system.n, window.clone()), system.rhs(window.clone()));
+        let compressed =
+            self.sparse.then(|| system.compress(rows, window).map(Rc::new)).transpose()?;
+        let load = |rows: Block| {
+            BlockJacobi::new(team, &layout, rows, (&rhs, system.rhs_norm()), &settings)
+        };
+        let jacobi = match &compressed {
+            Some(matrix) => load(Block::Sparse(matrix)),
+            None => system.with_filler(|fill| load(Block::Dense(&fill))),
+        };
+        let solver = Solver::Across(jacobi.with_context(|| system.name.clone())?);
+        Ok(Box::new(Prepared {
+            solve: self.clone(),
+            layout,
+            compressed,
+            rhs,
+            solver,
+            summary: None,
+        }))
     }
 }
 
+impl Solve {
+    /// What each of `ranks` holds.
+    fn bytes(&self, ranks: usize, threads: usize) -> u64 {
+        let (system, n, share) = (&self.system, self.system.n as f64, 1.0 / ranks as f64);
+        // Sparse rows exist once as a whole and once in parts. A dense thread keeps copies of x.
+        let (matrix, window) = if self.sparse {
+            (2.0 * share * system.sparse_bytes(), n.min(share * n + system.reach()))
+        } else {
+            (share * system.dense_bytes() + 3.0 * threads as f64 * 8.0 * n, n)
+        };
+        (matrix + 16.0 * 8.0 * window) as u64
+    }
+}
+
+enum Solver {
+    Alone(Jacobi),
+    Across(BlockJacobi),
+}
+
+impl Solver {
+    /// This rank's part of x.
+    fn solution(&self) -> Vec<f64> {
+        match self {
+            Self::Alone(jacobi) => jacobi.solution(),
+            Self::Across(jacobi) => jacobi.solution(),
+        }
+    }
+}
+
+/// `compressed` and `rhs` span this rank's window.
 struct Prepared {
     solve: Solve,
+    layout: BlockRows,
     compressed: Option<Rc<Csr>>,
     rhs: Vec<f64>,
-    jacobi: Jacobi,
+    solver: Solver,
     summary: Option<Summary>,
 }
 
@@ -148,29 +217,39 @@ impl Prepared {
 
 impl Trial for Prepared {
     fn run(&mut self, team: &Team) -> Result<()> {
-        self.summary = Some(self.jacobi.solve(team)?);
+        self.summary = Some(match &mut self.solver {
+            Solver::Alone(jacobi) => jacobi.solve(team)?,
+            Solver::Across(jacobi) => jacobi.solve(team)?,
+        });
         Ok(())
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
         let summary = self.summary.take().context("nothing has run")?;
         let Settings { variant, tolerance, iterations: planned, .. } = self.solve.settings;
-        let claimed = match variant {
+        let claimed = match &mut self.solver {
             _ if tolerance.is_some() => summary.history.last().map(|&(_, residual)| residual),
-            Variant::Async => Some(self.jacobi.quiet_residual(team)?),
+            Solver::Alone(jacobi) if variant == Variant::Async => {
+                Some(jacobi.quiet_residual(team)?)
+            }
             _ => None,
         };
-        let rows = self
-            .compressed
-            .as_deref()
-            .map_or_else(|| Rows::Dense(self.jacobi.dense_rows()), Rows::Sparse);
-        let (reference, x) = (Reference { team, rows, rhs: &self.rhs }, self.jacobi.solution());
+        let rows = match (&self.compressed, &self.solver) {
+            (Some(matrix), _) => Rows::Sparse(matrix),
+            (None, Solver::Alone(jacobi)) => Rows::Dense(jacobi.dense_rows()),
+            (None, Solver::Across(jacobi)) => Rows::Dense(jacobi.dense_rows()),
+        };
+        let reference = Reference { layout: &self.layout, team, rows, rhs: &self.rhs };
+        let x = self.solver.solution();
         let residual = reference.residual(&x)?;
 
-        let n = x.len() as f64;
+        let n = self.layout.n as f64;
         // A sparse sweep also moves each row's start, b, the diagonal, and the old and new x.
-        let (entries, pass) = match &self.compressed {
-            Some(matrix) => (matrix.nonzeros() as f64, 12.0 * matrix.nonzeros() as f64 + 36.0 * n),
+        let (entries, pass): (f64, _) = match &self.compressed {
+            Some(matrix) => {
+                let entries = self.layout.ranks.all_gather(matrix.nonzeros() as f64).iter().sum();
+                (entries, 12.0 * entries + 36.0 * n)
+            }
             None => (n * n, 8.0 * n * n),
         };
         let bytes = pass * summary.mean_iterations;
@@ -189,7 +268,9 @@ impl Trial for Prepared {
             "bytes": bytes,
             "flop_precision": "f64",
         }));
-        metrics.extend(self.jacobi.block_rows().map(|rows| ("block_rows".into(), rows.into())));
+        if let Solver::Alone(jacobi) = &self.solver {
+            metrics.extend(jacobi.block_rows().map(|rows| ("block_rows".into(), rows.into())));
+        }
 
         // A fixed count that was carried out has done what was asked, even if it diverged.
         let complaint = self.complaint(&reference, &summary, residual.value)?;
@@ -209,6 +290,7 @@ impl Trial for Prepared {
     }
 
     fn save(&self, output: Output) -> Result<()> {
-        formats::write_vector(output.path, &self.jacobi.solution())
+        let parts = self.layout.ranks.gather(&self.solver.solution());
+        parts.map_or(Ok(()), |parts| formats::write_vector(output.path, &parts.concat()))
     }
 }

@@ -8,12 +8,13 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 
 use super::job::Job;
 use super::options::{SessionOptions, accept_negative_values};
 use crate::affinity::Topology;
+use crate::distributed::Ranks;
 use crate::formats::replace_atomically;
 use crate::report;
 use crate::suite::{Allowance, Preset, SCHEMA, Saved, Settings, note};
@@ -40,6 +41,10 @@ pub fn command() -> Command {
 }
 
 pub fn run(matches: &ArgMatches) -> Result<ExitCode> {
+    ensure!(
+        Ranks::world().count() == 1,
+        "`manycore bench` measures one machine; across ranks, name a benchmark or use `make bench-mpi`"
+    );
     let began = Instant::now();
     let mut session = SessionOptions::from_arg_matches(matches)?;
     let mut arguments = Design::arguments(matches);

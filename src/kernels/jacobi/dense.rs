@@ -66,10 +66,20 @@ impl DenseRows {
         rhs: &RightHandSide,
         fill: FillRow,
     ) -> Result<Self> {
-        let rows = share(rhs.len(), threads, thread);
+        Self::in_block(isa, share(rhs.len(), threads, thread), (thread, threads), rhs, fill)
+    }
+
+    /// Rows that lie in the static share of `owner`, where x is written by that many `owners`.
+    pub fn in_block(
+        isa: Isa,
+        rows: Range<usize>,
+        (owner, owners): (usize, usize),
+        rhs: &RightHandSide,
+        fill: FillRow,
+    ) -> Result<Self> {
         let (matrix, equations) = load_rows(rhs, rows.clone(), fill)?;
         let segments =
-            if rows.is_empty() { Vec::new() } else { segments(rhs.len(), thread, threads) };
+            if rows.is_empty() { Vec::new() } else { segments(rhs.len(), owner, owners) };
         let partial_sums = Buffer::touched(segments.len() * rows.len())?;
         let (x, [pending, ready]) =
             (Buffer::touched(rhs.len())?, [(); 2].map(|()| Vec::with_capacity(segments.len())));
@@ -100,29 +110,41 @@ impl DenseRows {
     /// flag, this thread also knows that nobody still reads the iterate that it overwrites.
     pub fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> f64 {
         let old = board.iterate(k);
-        self.pending.extend(0..self.segments.len());
+        let are_ready = |owners: Range<usize>| {
+            board.threads[owners].iter().all(|owner| owner.sweeps.generation() >= k)
+        };
+        self.begin();
         while !self.pending.is_empty() {
-            let is_ready = |segment: &mut usize| {
-                board.threads[self.segments[*segment].owners.clone()]
-                    .iter()
-                    .all(|owner| owner.sweeps.generation() >= k)
-            };
-            worker.wait_until(|| {
-                self.ready.extend(self.pending.extract_if(.., is_ready));
-                !self.ready.is_empty()
-            });
+            worker.wait_until(|| self.find_ready(are_ready));
             self.multiply_ready(old);
         }
+        self.add_segments(old, board.iterate(k + 1))
+    }
+
+    /// Begins a sweep by segments.
+    pub fn begin(&mut self) {
+        self.pending.extend(0..self.segments.len());
+    }
+
+    /// Looks for pending segments whose owners `are_ready`, and says whether there are any.
+    pub fn find_ready(&mut self, are_ready: impl Fn(Range<usize>) -> bool) -> bool {
+        let is_ready = |segment: &mut usize| are_ready(self.segments[*segment].owners.clone());
+        self.ready.extend(self.pending.extract_if(.., is_ready));
+        !self.ready.is_empty()
+    }
+
+    /// Ends a sweep by segments, and returns these rows' squared residual.
+    pub fn add_segments(&mut self, old: &[SharedF64], new: &[SharedF64]) -> f64 {
         let (totals, others) = self.partial_sums.split_at_mut(self.rows.len());
         for sums in others.chunks_exact(totals.len().max(1)) {
             totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
         }
-        self.finish(old, board.iterate(k + 1))
+        self.finish(old, new)
     }
 
     /// Takes a few rows through all the ready segments at a time. So the thread that is last, and
     /// finds every segment ready, streams whole rows and catches up.
-    fn multiply_ready(&mut self, old: &[SharedF64]) {
+    pub fn multiply_ready(&mut self, old: &[SharedF64]) {
         for columns in self.ready.iter().map(|&segment| &self.segments[segment].columns) {
             snapshot(&old[columns.clone()], &mut self.x[columns.clone()]);
         }

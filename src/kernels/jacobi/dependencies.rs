@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crate::data::Csr;
 
 /// What one thread's rows have to do with the others.
+#[derive(Default)]
 pub struct Dependencies {
     /// Runs of rows that read no other thread's values, and that no other thread reads.
     pub inner_rows: Vec<Range<usize>>,
@@ -68,11 +69,7 @@ impl<'a> Split<'a> {
             |&other: &usize| sources[thread].contains(&other) || sources[other].contains(&thread);
         let mut runs: [Vec<Range<usize>>; 2] = Default::default();
         for row in self.rows_of(thread) {
-            let runs = &mut runs[usize::from(self.on_border[row].load(Relaxed))];
-            match runs.last_mut() {
-                Some(run) if run.end == row => run.end += 1,
-                _ => runs.push(row..row + 1),
-            }
+            append_row(&mut runs[usize::from(self.on_border[row].load(Relaxed))], row);
         }
         let [inner_rows, border_rows] = runs;
         Dependencies {
@@ -80,5 +77,13 @@ impl<'a> Split<'a> {
             border_rows,
             neighbours: (0..sources.len()).filter(is_neighbour).collect(),
         }
+    }
+}
+
+/// Adds `row` to runs of earlier rows.
+pub fn append_row(runs: &mut Vec<Range<usize>>, row: usize) {
+    match runs.last_mut() {
+        Some(run) if run.end == row => run.end += 1,
+        _ => runs.push(row..row + 1),
     }
 }

@@ -74,6 +74,11 @@ impl<'a> RightHandSide<'a> {
         Ok(Self { values, scale: 1.0 / largest / norm })
     }
 
+    /// Some of a right-hand side whose norm is `norm`.
+    pub fn part(values: &'a [f64], norm: f64) -> Self {
+        Self { values, scale: if norm < f64::MIN_POSITIVE { 1.0 } else { 1.0 / norm } }
+    }
+
     pub fn len(&self) -> usize {
         self.values.len()
     }

@@ -11,6 +11,7 @@ mod jitter;
 mod loom_tests;
 mod paired;
 mod part;
+mod slab;
 mod sparse;
 mod stopping;
 #[cfg(all(test, not(loom)))]
@@ -26,9 +27,10 @@ use equations::RightHandSide;
 pub(crate) use jitter::Jitter;
 use paired::PairedRows;
 use part::Part;
+pub(crate) use slab::{Frame, Slab};
 use sparse::SparseRows;
 pub use stopping::Outcome;
-use stopping::{Goal, Log};
+pub(crate) use stopping::{Goal, Log};
 
 use super::Isa;
 use crate::Result;
@@ -174,12 +176,7 @@ impl Jacobi {
             );
         }
         let parts: Vec<_> = parts.into_iter().collect::<Result<_>>()?;
-        if let Some(row) = parts.iter().filter_map(Part::zero_diagonal).min() {
-            return Err(crate::Error::Input(format!(
-                "row {} has a zero on the diagonal, by which Jacobi divides",
-                row + 1
-            )));
-        }
+        refuse_zero_diagonal(&parts, 0)?;
         let runs_ahead = settings.variant == Variant::Relaxed && settings.tolerance.is_some();
         let lag = if runs_ahead { relaxed_lag } else { 1 };
         let iterates: Vec<_> = (0..=lag).map(|_| SharedVector::zeroed(n)).collect::<Result<_>>()?;
@@ -197,19 +194,7 @@ impl Jacobi {
             self.parts.len(),
             team.threads()
         );
-        let goal =
-            Goal { iterations: self.settings.iterations, tolerance: self.settings.tolerance };
-        let mut summary = self.iterate(team, goal)?;
-        if goal.tolerance.is_none()
-            && summary.history.iter().any(|&(_, residual)| stopping::is_hopeless(residual))
-        {
-            // A fixed count does not watch the residual. Watch it now, to stop before the overflow.
-            summary = self.iterate(team, Goal { tolerance: Some(f64::NEG_INFINITY), ..goal })?;
-        }
-        if summary.outcome == Outcome::IterationLimit && stopping::is_diverging(&summary.history) {
-            summary.outcome = Outcome::Diverged;
-        }
-        Ok(summary)
+        Goal::of(&self.settings).pursue(|goal| self.iterate(team, goal))
     }
 
     /// The x of the last solve.
@@ -274,23 +259,35 @@ impl Jacobi {
 
     /// The stored rows of a dense system, in order, so that a check needs no copy of them.
     pub(crate) fn dense_rows(&self) -> Vec<&[f64]> {
-        let (n, mut rows) = (self.iterates[0].len(), Vec::new());
-        rows.resize(n, &[][..]);
-        for part in &self.parts {
-            if let Part::Dense(DenseRows { matrix, .. }) | Part::Paired(PairedRows { matrix, .. }) =
-                part
-            {
-                let mut stored = matrix.as_slice().chunks_exact(matrix.columns());
-                part.for_each_row(|row| {
-                    rows[row] = stored.next().map_or(&[], |entries| &entries[..n])
-                });
-            }
-        }
-        rows
+        stored_rows(&self.parts, self.iterates[0].len())
     }
 
     /// The rows in a block of `Paired`.
     pub(crate) fn block_rows(&self) -> Option<usize> {
         if let Part::Paired(part) = &self.parts[0] { Some(part.deal.block_rows) } else { None }
     }
+}
+
+/// `first` is the system's number for the row that the parts call 0.
+fn refuse_zero_diagonal(parts: &[Part], first: usize) -> Result<()> {
+    match parts.iter().filter_map(Part::zero_diagonal).min() {
+        None => Ok(()),
+        Some(row) => Err(crate::Error::Input(format!(
+            "row {} has a zero on the diagonal, by which Jacobi divides",
+            first + row + 1
+        ))),
+    }
+}
+
+fn stored_rows(parts: &[Part], n: usize) -> Vec<&[f64]> {
+    let mut rows = vec![&[][..]; n];
+    for part in parts {
+        if let Part::Dense(DenseRows { matrix, .. }) | Part::Paired(PairedRows { matrix, .. }) =
+            part
+        {
+            let mut stored = matrix.as_slice().chunks_exact(matrix.columns());
+            part.for_each_row(|row| rows[row] = stored.next().map_or(&[], |entries| &entries[..n]));
+        }
+    }
+    rows
 }

@@ -74,21 +74,18 @@ impl SparseRows {
 
     /// Sweeps from whatever `old` holds, and returns these rows' squared residual.
     pub fn sweep(&self, old: &[SharedF64], new: &[SharedF64]) -> f64 {
-        self.isa.run(Sweep { part: self, runs: std::slice::from_ref(&self.rows), old, new })
+        self.sweep_runs(std::slice::from_ref(&self.rows), old, new)
+    }
+
+    pub fn sweep_runs(&self, runs: &[Range<usize>], old: &[SharedF64], new: &[SharedF64]) -> f64 {
+        self.isa.run(Sweep { part: self, runs, old, new })
     }
 
     /// Sweep `k`: first the rows that concern no other thread, then the rest, once the threads
     /// that they read have written xᵏ and the threads that read them have finished with xᵏ⁻¹.
     pub fn sweep_when_ready(&self, worker: &Worker, board: &Board, k: u64) -> f64 {
         let Dependencies { inner_rows, border_rows, neighbours } = &self.dependencies;
-        let sweep = |runs| {
-            self.isa.run(Sweep {
-                part: self,
-                runs,
-                old: board.iterate(k),
-                new: board.iterate(k + 1),
-            })
-        };
+        let sweep = |runs| self.sweep_runs(runs, board.iterate(k), board.iterate(k + 1));
         let squares = sweep(inner_rows);
         for &neighbour in neighbours {
             worker.wait_for(&board.threads[neighbour].sweeps, k);

@@ -1,5 +1,7 @@
 //! When a solve ends, and the record of how it got there.
 
+use super::{Settings, Summary};
+
 /// Residuals may grow by many powers of ten and still converge, so a solve is given up only here,
 /// which leaves its squares and its iterate finite.
 const HOPELESS: f64 = 1e100;
@@ -28,6 +30,28 @@ pub struct Goal {
 }
 
 impl Goal {
+    pub fn of(settings: &Settings) -> Self {
+        Self { iterations: settings.iterations, tolerance: settings.tolerance }
+    }
+
+    /// A whole solve by `iterate`, which starts from zero. Divergence is an outcome, not an error.
+    pub fn pursue<E>(
+        self,
+        mut iterate: impl FnMut(Self) -> Result<Summary, E>,
+    ) -> Result<Summary, E> {
+        let mut summary = iterate(self)?;
+        if self.tolerance.is_none()
+            && summary.history.iter().any(|&(_, residual)| is_hopeless(residual))
+        {
+            // A fixed count does not watch the residual. Watch it now, to stop before the overflow.
+            summary = iterate(Self { tolerance: Some(f64::NEG_INFINITY), ..self })?;
+        }
+        if summary.outcome == Outcome::IterationLimit && is_diverging(&summary.history) {
+            summary.outcome = Outcome::Diverged;
+        }
+        Ok(summary)
+    }
+
     /// The verdict, if the solve ends at iterate `k`.
     pub fn judge(self, k: u64, residual: f64) -> Option<Verdict> {
         let outcome = if self.tolerance.is_some_and(|tolerance| residual <= tolerance) {
@@ -46,12 +70,12 @@ impl Goal {
 /// An outcome, and the residual that decided it.
 pub type Verdict = (Outcome, f64);
 
-pub fn is_hopeless(residual: f64) -> bool {
+fn is_hopeless(residual: f64) -> bool {
     residual.is_nan() || residual > HOPELESS
 }
 
 /// Whether a history of (iteration, residual) ends large and rising.
-pub fn is_diverging(history: &[(u64, f64)]) -> bool {
+fn is_diverging(history: &[(u64, f64)]) -> bool {
     let Some(&(end, last)) = history.last() else { return false };
     last > SUSPECT
         && history.iter().take_while(|&&(k, _)| k <= end / 2).all(|&(_, earlier)| earlier < last)

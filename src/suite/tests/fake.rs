@@ -72,6 +72,7 @@ impl World {
             save: None,
             clock: &|| self.now.get(),
             interrupted: &self.interrupted,
+            ranks: Default::default(),
         };
         adjust(&mut runner);
         Session::run(&runner, cases, &Machine::default(), store, false)

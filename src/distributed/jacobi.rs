@@ -1,0 +1,133 @@
+//! Jacobi's iteration on block rows. Each sweep needs the unknowns of the sweep before.
+
+use std::ops::Range;
+
+use anyhow::Result;
+use itertools::Itertools;
+
+use super::Ranks;
+use super::halo::{Halo, Wanted};
+use super::mapper::BlockRows;
+use crate::affinity::Team;
+use crate::data::{Csr, SharedF64, SharedVector};
+use crate::kernels::jacobi::{Frame, Goal, Log, Settings, Slab, Summary, Variant};
+
+/// One rank's rows, numbered from the start of its window.
+pub enum Block<'a> {
+    Dense(&'a (dyn Fn(usize, &mut [f64]) + Sync)),
+    Sparse(&'a Csr),
+}
+
+pub struct BlockJacobi {
+    ranks: Ranks,
+    settings: Settings,
+    own: Range<usize>,
+    slab: Slab,
+    halo: Halo,
+    /// Windows of the even iterates, and of the odd ones.
+    iterates: [SharedVector; 2],
+    answer: usize,
+}
+
+impl BlockJacobi {
+    /// `rhs` is this rank's window of b, and `rhs_norm` is the norm of it all.
+    pub fn new(
+        team: &Team,
+        layout: &BlockRows,
+        rows: Block,
+        (rhs, rhs_norm): (&[f64], f64),
+        settings: &Settings,
+    ) -> Result<Self> {
+        let (ranks, mut settings) = (layout.ranks.clone(), settings.clone());
+        // Each rank meets noise of its own.
+        settings.jitter.seed = settings.jitter.seed.wrapping_add(ranks.rank() as u64);
+        let blocks = &(0..ranks.count()).map(|rank| layout.place_of(rank)).collect_vec();
+        let frame =
+            Frame { first: layout.window().start, blocks, own: ranks.rank(), rhs, rhs_norm };
+        let halo = Halo::new(&ranks, &wanted(layout, &rows));
+        let slab = match rows {
+            Block::Dense(fill) => Slab::dense(team, fill, &frame, &settings),
+            Block::Sparse(matrix) => Slab::sparse(team, matrix, &frame, &settings),
+        }?;
+        let iterates = [SharedVector::zeroed(rhs.len())?, SharedVector::zeroed(rhs.len())?];
+        Ok(Self { ranks, settings, own: layout.own(), slab, halo, iterates, answer: 0 })
+    }
+
+    /// Iterates from x = 0. Every rank gets the same summary.
+    pub fn solve(&mut self, team: &Team) -> Result<Summary> {
+        Goal::of(&self.settings).pursue(|goal| self.iterate(team, goal))
+    }
+
+    /// This rank's part of the x of the last solve.
+    pub fn solution(&self) -> Vec<f64> {
+        self.iterates[self.answer][self.own.clone()].iter().map(SharedF64::get).collect()
+    }
+
+    /// The stored rows of a dense system, in order. Those of other ranks are empty.
+    pub fn dense_rows(&self) -> Vec<&[f64]> {
+        self.slab.dense_rows(self.iterates[0].len())
+    }
+
+    fn iterate(&mut self, team: &Team, goal: Goal) -> Result<Summary> {
+        self.slab.restart(team, &self.iterates)?;
+        let (mut log, mut k) = (Log::new(), 0);
+        let verdict = loop {
+            if goal.tolerance.is_none() && k == goal.iterations {
+                break None;
+            }
+            let mut squares = [self.sweep(team, k)?];
+            log.note(goal, k, squares[0]);
+            if goal.tolerance.is_some() {
+                self.ranks.sum(&mut squares);
+                if let Some(verdict) = goal.judge(k, squares[0].sqrt()) {
+                    break Some(verdict);
+                }
+            }
+            k += 1;
+        };
+        self.answer = k as usize % 2;
+
+        let Log { outcome, residual, squares, .. } = log.end(k, verdict);
+        let (noted, mut squares): (Vec<_>, Vec<_>) =
+            squares.into_iter().filter(|&(noted, _)| noted < k).unzip();
+        self.ranks.sum(&mut squares);
+        let history = noted.into_iter().zip(squares.into_iter().map(f64::sqrt));
+        Ok(Summary {
+            outcome,
+            iterations: k,
+            iterations_by_thread: vec![k; team.threads()],
+            history: history.chain(residual.map(|last| (k, last))).collect(),
+            mean_iterations: k as f64,
+        })
+    }
+
+    /// Returns this rank's share of the squared residual of iterate `k`.
+    fn sweep(&mut self, team: &Team, k: u64) -> Result<f64> {
+        let Self { slab, halo, iterates, settings, .. } = self;
+        let [old, new] = [k, k + 1].map(|k| &iterates[k as usize % 2][..]);
+        let mut squares = Ok(None);
+        halo.refresh(old, |missing| {
+            if squares.is_ok() && (settings.variant == Variant::Relaxed || !missing.contains(&true))
+            {
+                squares = slab.advance(team, k, [old, new], missing);
+            }
+        });
+        Ok(squares?.expect("every block has come"))
+    }
+}
+
+/// The unknowns of other ranks that `rows` read.
+fn wanted(layout: &BlockRows, rows: &Block) -> Vec<Wanted> {
+    let (window, own) = (layout.window(), layout.own());
+    let mut is_read = vec![matches!(rows, Block::Dense(_)) && !own.is_empty(); window.len()];
+    if let Block::Sparse(matrix) = rows {
+        own.clone().flat_map(|row| matrix.row(row).0).for_each(|&at| is_read[at as usize] = true);
+    }
+    is_read[own].fill(false);
+    let of_owner = |owner| {
+        let there = |here| window.start + here - layout.window_of(owner).start;
+        let read = layout.place_of(owner).filter(|&here| is_read[here]);
+        read.map(|here| [there(here) as u32, here as u32]).collect()
+    };
+    (0..layout.ranks.count()).map(of_owner).collect()
+}

@@ -1,0 +1,157 @@
+//! Some rows of a system, for a caller that supplies the unknowns of the others.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::dense::DenseRows;
+use super::dependencies::{Dependencies, Split, append_row};
+use super::equations::RightHandSide;
+use super::part::Part;
+use super::sparse::SparseRows;
+use super::{Settings, Variant, refuse_zero_diagonal};
+use crate::Result;
+use crate::affinity::{Team, Worker, share};
+use crate::data::{Csr, SharedF64, SharedVector};
+
+/// A run of a system's unknowns, cut into blocks, of which the slab has one's equations.
+pub struct Frame<'a> {
+    /// The system's number for the run's first unknown. All else is counted from there.
+    pub first: usize,
+    /// In order. Dense rows need the whole system's unknowns, in static shares.
+    pub blocks: &'a [Range<usize>],
+    pub own: usize,
+    pub rhs: &'a [f64],
+    /// ‖b‖₂ of the whole system.
+    pub rhs_norm: f64,
+}
+
+/// One block of rows, stored on the threads that will sweep it.
+pub struct Slab {
+    settings: Settings,
+    parts: Vec<Part>,
+    /// By thread.
+    stages: Vec<Vec<Stage>>,
+    /// The sweep that has been begun and not ended.
+    unfinished: Option<u64>,
+}
+
+/// The sparse rows of one thread that can be swept once the same blocks are there.
+struct Stage {
+    blocks: Range<usize>,
+    runs: Vec<Range<usize>>,
+    /// Their share of the squared residual, once swept.
+    squares: Option<f64>,
+}
+
+impl Slab {
+    pub fn dense(
+        team: &Team,
+        fill: impl Fn(usize, &mut [f64]) + Sync,
+        frame: &Frame,
+        settings: &Settings,
+    ) -> Result<Self> {
+        let (rhs, own) = (RightHandSide::part(frame.rhs, frame.rhs_norm), &frame.blocks[frame.own]);
+        Self::assemble(team, frame, settings, &|worker| {
+            let rows = share(own.len(), worker.threads(), worker.index());
+            let (rows, place) =
+                (own.start + rows.start..own.start + rows.end, (frame.own, frame.blocks.len()));
+            let rows = DenseRows::in_block(settings.isa, rows, place, &rhs, &fill)?;
+            Ok((Part::Dense(rows), Vec::new()))
+        })
+    }
+
+    /// `matrix` is as wide and as high as the frame, and empty outside the slab's rows.
+    pub fn sparse(team: &Team, matrix: &Csr, frame: &Frame, settings: &Settings) -> Result<Self> {
+        let (rhs, own) = (RightHandSide::part(frame.rhs, frame.rhs_norm), &frame.blocks[frame.own]);
+        let split = Split::new(matrix, team.threads());
+        Self::assemble(team, frame, settings, &|worker| {
+            let Range { start, end } = split.rows_of(worker.index());
+            let rows = start.clamp(own.start, own.end)..end.clamp(own.start, own.end);
+            let stages = stages(matrix, rows.clone(), frame);
+            let rows = SparseRows::new(settings.isa, matrix, rows, &rhs, Dependencies::default())?;
+            Ok((Part::Sparse(rows), stages))
+        })
+    }
+
+    fn assemble(
+        team: &Team,
+        frame: &Frame,
+        settings: &Settings,
+        load: &(dyn Fn(&Worker) -> Result<(Part, Vec<Stage>)> + Sync),
+    ) -> Result<Self> {
+        let (parts, stages): (Vec<_>, _) = team.region(load)?.into_iter().collect::<Result<_>>()?;
+        refuse_zero_diagonal(&parts, frame.first)?;
+        Ok(Self { settings: settings.clone(), parts, stages, unfinished: None })
+    }
+
+    /// Sets the slab's own unknowns to zero, each on the thread that will write it.
+    pub fn restart(&mut self, team: &Team, iterates: &[SharedVector]) -> Result<()> {
+        team.region_with(&mut self.parts, |_, part| iterates.iter().for_each(|x| part.restart(x)))?;
+        Ok(())
+    }
+
+    /// As much of sweep `k` as can be done without the blocks of `old` that are `missing`. Once
+    /// none is, the sweep ends, and gives the slab's share of the squared residual of `old`.
+    /// Any variant but `Relaxed` needs them all.
+    pub fn advance(
+        &mut self,
+        team: &Team,
+        k: u64,
+        [old, new]: [&[SharedF64]; 2],
+        missing: &[bool],
+    ) -> Result<Option<f64>> {
+        let (begins, ends) = (self.unfinished != Some(k), !missing.contains(&true));
+        self.unfinished = (!ends).then_some(k);
+        let is_there = |blocks: Range<usize>| !missing[blocks].contains(&true);
+        // `Relaxed` goes by stages even when all is there, so that its rounding is always the same.
+        let (jitter, in_stages) = (self.settings.jitter, self.settings.variant == Variant::Relaxed);
+        let parts = self.parts.iter_mut().zip(&mut self.stages);
+        let squares = team.region_with(parts, |worker, (part, stages)| {
+            if begins {
+                jitter.delay(worker, k);
+            }
+            match part {
+                Part::Dense(rows) if in_stages => {
+                    if begins {
+                        rows.begin();
+                    }
+                    rows.find_ready(is_there);
+                    rows.multiply_ready(old);
+                    if ends { rows.add_segments(old, new) } else { 0.0 }
+                }
+                Part::Sparse(rows) if in_stages => {
+                    let due = stages.iter_mut().filter(|stage| stage.squares.is_none());
+                    for stage in due.filter(|stage| is_there(stage.blocks.clone())) {
+                        stage.squares = Some(rows.sweep_runs(&stage.runs, old, new));
+                    }
+                    stages.iter_mut().filter_map(|stage| stage.squares.take_if(|_| ends)).sum()
+                }
+                whole => whole.sweep(old, new),
+            }
+        })?;
+        Ok(ends.then(|| squares.iter().sum()))
+    }
+
+    /// The stored rows of a dense slab, by their number among `n`. The others are empty.
+    pub fn dense_rows(&self, n: usize) -> Vec<&[f64]> {
+        super::stored_rows(&self.parts, n)
+    }
+}
+
+fn stages(matrix: &Csr, rows: Range<usize>, frame: &Frame) -> Vec<Stage> {
+    let block_of = |column: Option<&u32>| {
+        column.map_or(frame.own, |&at| frame.blocks.partition_point(|b| b.end <= at as usize))
+    };
+    let mut runs = BTreeMap::<_, Vec<_>>::new();
+    for row in rows {
+        let columns = matrix.row(row).0;
+        let blocks = [columns.first(), columns.last()].map(block_of);
+        append_row(runs.entry(blocks).or_default(), row);
+    }
+    let stage = |([first, last], runs): ([usize; 2], _)| Stage {
+        blocks: first..last + 1,
+        runs,
+        squares: None,
+    };
+    runs.into_iter().map(stage).collect()
+}
