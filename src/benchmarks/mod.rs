@@ -3,6 +3,7 @@
 mod barnes_hut;
 mod jacobi;
 mod locality;
+mod particles;
 mod probes;
 mod scatter;
 mod strassen;
@@ -19,5 +20,7 @@ pub const ALL: &[&dyn Benchmark] = &[
     &strassen::StrassenBenchmark,
     &jacobi::JacobiBenchmark,
     &barnes_hut::BarnesHutBenchmark,
+    &particles::MOLDYN,
+    &particles::SPH,
     &scatter::ScatterBenchmark,
 ];

@@ -70,12 +70,19 @@ impl<T: Pod + Send + Sync> Buffer<T> {
     /// A buffer of `value(index)`, in which each worker first touches its static share.
     pub fn from_fn(team: &Team, len: usize, value: impl Fn(usize) -> T + Sync) -> Result<Self> {
         let mut buffer = Self::zeroed(len)?;
-        team.region_with(split_mut(&mut buffer, team.threads(), 1), |worker, part| {
+        buffer.fill_with(team, value)?;
+        Ok(buffer)
+    }
+
+    /// Has each worker set its static share to `value(index)`.
+    pub fn fill_with(&mut self, team: &Team, value: impl Fn(usize) -> T + Sync) -> Result<()> {
+        let len = self.len();
+        team.region_with(split_mut(self, team.threads(), 1), |worker, part| {
             for (slot, index) in part.iter_mut().zip(worker.share(len)) {
                 *slot = value(index);
             }
         })?;
-        Ok(buffer)
+        Ok(())
     }
 }
 

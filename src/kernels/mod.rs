@@ -8,8 +8,11 @@ pub mod strassen;
 
 pub(crate) mod cache;
 pub(crate) mod gemm;
+pub(crate) mod moldyn;
+pub(crate) mod particles;
 pub(crate) mod scatter;
 pub(crate) mod simd;
+pub(crate) mod sph;
 mod tickets;
 
 pub use simd::{Isa, Real};

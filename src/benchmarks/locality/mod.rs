@@ -4,5 +4,6 @@ mod payoff;
 mod simulation;
 pub mod variants;
 
-pub use payoff::{Pass, Payoff};
+pub use crate::kernels::cache::Pass;
+pub use payoff::Payoff;
 pub use simulation::{CacheModel, CacheOption};

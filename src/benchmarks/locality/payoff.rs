@@ -7,17 +7,12 @@ use serde_json::json;
 
 use super::CacheModel;
 use crate::affinity::Team;
-use crate::kernels::cache::{Probe, Unprobed};
+use crate::kernels::cache::{Pass, Unprobed};
 use crate::kernels::ordering::Strategy;
 use crate::suite::{Fields, fields};
 
 /// By chance alone, all of one kernel's turns beat all of the other's once in 252 times.
 const TURNS: usize = 5;
-
-/// A kernel that spends its time in passes over pairs. Repeating a pass changes nothing.
-pub trait Pass {
-    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> crate::Result<()>;
-}
 
 pub struct Payoff<'a, K> {
     pub strategy: Strategy,

@@ -6,6 +6,9 @@ mod simulator;
 pub use level::Geometry;
 pub use simulator::{ByLevel, Simulator};
 
+use crate::Result;
+use crate::affinity::Team;
+
 /// Hears of a kernel's memory accesses. A kernel takes one probe for each thread.
 pub trait Probe: Send {
     fn access(&mut self, address: usize, bytes: usize);
@@ -15,6 +18,11 @@ pub trait Probe: Send {
     fn touch<T: ?Sized>(&mut self, value: &T) {
         self.access(std::ptr::from_ref(value).addr(), size_of_val(value));
     }
+}
+
+/// A kernel that spends its time in passes over pairs. Repeating a pass changes nothing.
+pub trait Pass {
+    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()>;
 }
 
 /// The probe of timed runs, which compiles to nothing.

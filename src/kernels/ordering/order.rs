@@ -9,7 +9,7 @@ use super::curve::Curve;
 use super::sort::sample_sort;
 use crate::Result;
 use crate::affinity::Team;
-use crate::data::{Buffer, random, split_mut};
+use crate::data::{Buffer, random};
 use crate::error::require;
 
 /// A permutation of fewer than 2³² items, numbered from zero. None depends on the team.
@@ -101,21 +101,14 @@ impl Order {
         Buffer::from_fn(team, len, item).map(Self)
     }
 
-    /// Puts `values` in this order, by way of `spare`.
-    pub(crate) fn apply<T: Pod + Send + Sync>(
+    /// A copy of `values` in this order.
+    pub(crate) fn gather<T: Pod + Send + Sync>(
         &self,
         team: &Team,
-        values: &mut Buffer<T>,
-        spare: &mut Buffer<T>,
-    ) -> Result<()> {
-        let (items, from) = (self.items(), &values[..]);
-        team.region_with(split_mut(spare, team.threads(), 1), |worker, to| {
-            for (to, &item) in to.iter_mut().zip(&items[worker.share(items.len())]) {
-                *to = from[item as usize];
-            }
-        })?;
-        values.swap_pages(spare);
-        Ok(())
+        values: &[T],
+    ) -> Result<Buffer<T>> {
+        let items = self.items();
+        Buffer::from_fn(team, items.len(), |place| values[items[place] as usize])
     }
 }
 

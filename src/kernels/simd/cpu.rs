@@ -24,6 +24,19 @@ pub trait Cpu: pulp::Simd {
     #[inline(always)]
     fn prefetch<T>(self, _address: *const T) {}
 
+    /// Moves the lanes that `mask` selects to the front, and counts them.
+    #[inline(always)]
+    fn compress_u32s(self, mask: Self::m32s, values: Self::u32s) -> (Self::u32s, usize) {
+        let selected = [self.select_u32s(mask, self.splat_u32s(1), self.splat_u32s(0))];
+        let (mut packed, mut count) = ([values], 0);
+        let lanes: &mut [u32] = bytemuck::cast_slice_mut(&mut packed);
+        for (lane, &selected) in bytemuck::cast_slice::<_, u32>(&selected).iter().enumerate() {
+            lanes[count] = lanes[lane];
+            count += selected as usize;
+        }
+        (packed[0], count)
+    }
+
     /// 1/√x to 11 bits or better: far closer than a tree's approximation of a cell.
     #[inline(always)]
     fn rough_rsqrt_f32s(self, x: Self::f32s) -> Self::f32s {
@@ -65,6 +78,23 @@ mod x86 {
         }
 
         #[inline(always)]
+        fn compress_u32s(self, mask: Self::m32s, values: Self::u32s) -> (Self::u32s, usize) {
+            /// For each mask, the numbers of its lanes, a byte each.
+            static LANES: [u64; 256] = {
+                let (mut table, mut mask) = ([0; 256], 1usize);
+                while mask < 256 {
+                    table[mask] = table[mask & (mask - 1)] << 8 | mask.trailing_zeros() as u64;
+                    mask += 1;
+                }
+                table
+            };
+            let bits = self.avx._mm256_movemask_ps(pulp::cast(mask)) as u8;
+            let lanes = self.avx2._mm256_cvtepu8_epi32(cast([LANES[usize::from(bits)], 0]));
+            let packed = self.avx2._mm256_permutevar8x32_epi32(cast(values), lanes);
+            (cast(packed), bits.count_ones() as usize)
+        }
+
+        #[inline(always)]
         fn rough_rsqrt_f32s(self, x: Self::f32s) -> Self::f32s {
             cast(self.avx._mm256_rsqrt_ps(cast(x)))
         }
@@ -74,6 +104,14 @@ mod x86 {
         #[inline(always)]
         fn prefetch<T>(self, address: *const T) {
             self.sse._mm_prefetch::<_MM_HINT_T0>(address.cast());
+        }
+
+        #[inline(always)]
+        fn compress_u32s(self, mask: Self::m32s, values: Self::u32s) -> (Self::u32s, usize) {
+            // The zeroing form waits for its destination register on Zen 4.
+            let packed =
+                self.avx512f._mm512_mask_compress_epi32(cast(values), mask.0, cast(values));
+            (cast(packed), mask.0.count_ones() as usize)
         }
 
         #[inline(always)]

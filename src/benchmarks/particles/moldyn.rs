@@ -1,0 +1,95 @@
+//! `manycore moldyn`.
+
+use std::sync::LazyLock;
+
+use serde_json::json;
+
+use super::{Physics, offset};
+use crate::benchmarks::locality::variants::{self, PUBLISHED};
+use crate::kernels::moldyn::{CORE_SQUARED, CUTOFF, DT, Moldyn};
+use crate::kernels::ordering::{ComputationOrder, PairOrder, Strategy};
+use crate::kernels::particles::System;
+use crate::suite::{Axis, Fields, Preset, Scale, Study, fields};
+
+/// On many threads nearly every pair crosses, and is listed from both ends.
+const MOST_PARTNERS: u64 = 230;
+/// The records, the velocities, the cells and the sorts.
+const BYTES_BESIDE_PAIRS: u64 = 250;
+const FLOPS_PER_PAIR: f64 = 26.0;
+
+impl Physics for Moldyn {
+    const NAME: &str = "moldyn";
+    const ABOUT: &str =
+        "Run molecular dynamics on a pair list, and compare DATA+COMPUTATION orders";
+    const EXAMPLES: &str = "\
+Examples:
+  manycore moldyn --variant none+none,hilbert+hilbert
+  manycore moldyn --variant published --simulate-cache o2    the baseline and the seven published orders";
+    const DEFAULT_SIZE: usize = 256_000;
+    const DT: f64 = DT;
+    const COLUMNS: &[&str] = &["x", "y", "z", "fx", "fy", "fz"];
+
+    fn variants() -> &'static [&'static str] {
+        static NAMES: LazyLock<Vec<&str>> =
+            LazyLock::new(|| variants::names().chain([PUBLISHED]).collect());
+        &NAMES
+    }
+
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
+        let study = |axis, arguments: &str| Study { axis, arguments: arguments.to_owned() };
+        let pair = "--variant none+none,hilbert+hilbert";
+        // The records alone fill the caches three times.
+        let large = (scale.cache / 16).max(1_000_000).min(scale.memory / 16_384);
+        match preset {
+            Preset::Quick => vec![study(Axis::Fixed, pair)],
+            Preset::Full => vec![
+                study(Axis::Threads, pair),
+                study(Axis::Affinity, "--variant hilbert+hilbert"),
+                study(Axis::Fixed, "--variant published --simulate-cache o2"),
+                study(Axis::Fixed, &format!("--size {large} {pair}")),
+            ],
+            Preset::Phi => Vec::new(),
+        }
+    }
+
+    fn bytes_per_particle(strategy: Strategy) -> u64 {
+        // Blocking sorts a key for each partner, and leaves a run for each.
+        let is_blocked = strategy.computation == ComputationOrder::Sorted(PairOrder::Blocking);
+        2 * (BYTES_BESIDE_PAIRS + MOST_PARTNERS * if is_blocked { 16 } else { 4 })
+    }
+
+    fn metrics(&self, steps: f64) -> Fields {
+        let (pairs, records) = (self.pairs() as f64, size_of_val(self.particles()) as f64);
+        fields(json!({
+            "crossing_pairs": self.crossing_pairs(),
+            "flops": FLOPS_PER_PAIR * pairs * steps,
+            "bytes": (4.0 * pairs + records) * steps,
+            "flop_precision": "f64",
+        }))
+    }
+
+    fn row(&self, index: usize) -> Vec<f64> {
+        bytemuck::cast_slice(&[self.particles()[index]]).to_vec()
+    }
+
+    #[inline]
+    fn position(&self, index: usize) -> [f64; 3] {
+        self.particles()[index].position
+    }
+
+    fn found(&self, index: usize) -> [f64; 4] {
+        let [x, y, z] = self.particles()[index].force;
+        [x, y, z, 0.0]
+    }
+
+    #[inline]
+    fn effect(&self, target: usize, source: usize) -> Option<[f64; 4]> {
+        let ([x, y, z], squared) = offset(self.position(target), self.position(source));
+        let law = |squared: f64| {
+            let softened = squared + CORE_SQUARED;
+            48.0 / softened.powi(7) - 24.0 / softened.powi(4)
+        };
+        (squared < CUTOFF * CUTOFF)
+            .then(|| [x, y, z, 0.0].map(|part| part * (law(squared) - law(CUTOFF * CUTOFF))))
+    }
+}

@@ -1,0 +1,100 @@
+//! `manycore sph`.
+
+use std::f64::consts::PI;
+use std::sync::LazyLock;
+
+use serde_json::json;
+
+use super::{Physics, offset};
+use crate::benchmarks::locality::variants;
+use crate::kernels::ordering::Strategy;
+use crate::kernels::particles::System;
+use crate::kernels::sph::{DT, RADIUS, Sph, VISCOSITY};
+use crate::suite::{Axis, Fields, Preset, Scale, Study, fields};
+
+/// From both ends, without the search.
+const FLOPS_PER_PAIR: f64 = 84.0;
+/// A step reads or writes about this much for a particle: its record and rates twice, and its cell.
+const STEP_BYTES: f64 = 280.0;
+
+impl Physics for Sph {
+    const NAME: &str = "sph";
+    const ABOUT: &str = "Run smoothed particle hydrodynamics, and compare DATA+COMPUTATION orders";
+    const EXAMPLES: &str = "\
+Examples:
+  manycore sph --variant none+none,hilbert+hilbert --size 28k,2M
+  manycore sph --variant all --simulate-cache o2";
+    const DEFAULT_SIZE: usize = 28_000;
+    const DT: f64 = DT;
+    const COLUMNS: &[&str] = &["x", "y", "z", "vx", "vy", "vz", "density", "ax", "ay", "az"];
+
+    /// Blocking needs a list of pairs, and none is kept.
+    fn variants() -> &'static [&'static str] {
+        static NAMES: LazyLock<Vec<&str>> = LazyLock::new(|| {
+            variants::names().filter(|name| !name.ends_with("blocking")).collect()
+        });
+        &NAMES
+    }
+
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
+        if preset != Preset::Full {
+            return Vec::new();
+        }
+        // The records alone fill the caches twice.
+        let large = (scale.cache / 32).max(1_000_000).min(scale.memory / 8192);
+        let orders = "none+none,hilbert+none,none+hilbert,first-touch+hilbert,hilbert+hilbert";
+        let studies = [
+            (Axis::Threads, format!("--size {large} --variant none+none,hilbert+hilbert")),
+            (Axis::Affinity, format!("--size {large} --variant hilbert+hilbert")),
+            (Axis::Fixed, format!("--variant {orders} --simulate-cache o2")),
+        ];
+        studies.map(|(axis, arguments)| Study { axis, arguments }).into()
+    }
+
+    fn bytes_per_particle(_: Strategy) -> u64 {
+        500
+    }
+
+    fn metrics(&self, steps: f64) -> Fields {
+        fields(json!({
+            "flops": FLOPS_PER_PAIR * self.pairs() as f64 * steps,
+            "bytes": STEP_BYTES * self.particles().0.len() as f64 * steps,
+            "flop_precision": "f64",
+        }))
+    }
+
+    fn row(&self, index: usize) -> Vec<f64> {
+        let (particle, rates) = (self.particles().0[index], self.particles().1[index]);
+        [
+            &particle.position[..],
+            &particle.velocity,
+            &[particle.volume.recip()],
+            &rates.acceleration,
+        ]
+        .concat()
+    }
+
+    #[inline]
+    fn position(&self, index: usize) -> [f64; 3] {
+        self.particles().0[index].position
+    }
+
+    fn found(&self, index: usize) -> [f64; 4] {
+        bytemuck::cast(self.particles().1[index])
+    }
+
+    #[inline]
+    fn effect(&self, target: usize, source: usize) -> Option<[f64; 4]> {
+        let (own, other) = (&self.particles().0[target], &self.particles().0[source]);
+        let (apart, squared) = offset(own.position, other.position);
+        (squared < RADIUS * RADIUS).then(|| {
+            let weight = 210.0 / (PI * RADIUS.powi(5)) * (1.0 - squared.sqrt() / RADIUS).powi(3);
+            let pressure = own.volume.sqrt() + other.volume.sqrt();
+            let (slip, _) = offset(own.velocity, other.velocity);
+            let drag = VISCOSITY * (own.volume + other.volume);
+            let [x, y, z] = [0, 1, 2].map(|axis| pressure * apart[axis] - drag * slip[axis]);
+            let expansion = other.volume * (0..3).map(|axis| slip[axis] * apart[axis]).sum::<f64>();
+            [x, y, z, expansion].map(|value| weight * value)
+        })
+    }
+}

@@ -1,0 +1,98 @@
+//! One simulation in one pair of orders, as the suite runs it.
+
+use std::marker::PhantomData;
+
+use anyhow::Result;
+use itertools::Itertools;
+use serde_json::json;
+
+use super::Physics;
+use super::check::check;
+use crate::affinity::Team;
+use crate::benchmarks::locality::{CacheModel, Payoff};
+use crate::formats;
+use crate::kernels::Isa;
+use crate::kernels::ordering::Strategy;
+use crate::kernels::particles::Cloud;
+use crate::suite::{Assessment, Fields, Output, Trial, Workload, fields};
+
+#[derive(Clone, Copy)]
+pub struct Run {
+    pub name: &'static str,
+    pub strategy: Strategy,
+    pub cloud: Cloud,
+    pub steps: usize,
+    pub cache: Option<CacheModel>,
+}
+
+impl<S: Physics> Workload for (Run, PhantomData<S>) {
+    fn variant(&self) -> &'static str {
+        self.0.name
+    }
+
+    fn params(&self) -> Fields {
+        let Run { cloud, steps, cache, .. } = self.0;
+        let mut params = fields(json!({"size": cloud.len, "steps": steps}));
+        params.extend(cache.map(|cache| cache.param()));
+        params
+    }
+
+    fn memory(&self, _threads: usize) -> u64 {
+        (self.0.cloud.len as u64).saturating_mul(S::bytes_per_particle(self.0.strategy))
+    }
+
+    fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
+        let run = self.0;
+        Ok(Box::new(Prepared { run, system: S::new(team, run.cloud, run.strategy, isa)? }))
+    }
+}
+
+struct Prepared<S> {
+    run: Run,
+    system: S,
+}
+
+impl<S: Physics> Trial for Prepared<S> {
+    fn reset(&mut self, team: &Team) -> Result<()> {
+        Ok(self.system.restart(team)?)
+    }
+
+    fn run(&mut self, team: &Team) -> Result<()> {
+        Ok((0..self.run.steps).try_for_each(|_| self.system.step(team))?)
+    }
+
+    fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
+        let (Run { strategy, cloud, steps, cache, .. }, system) = (self.run, &self.system);
+        let (arrangement, pairs) = (system.arrangement(), system.pairs());
+        let check =
+            check(team, (system, cloud, steps), &arrangement.ids, |index| system.found(index))?;
+        let mut metrics = fields(json!({"pairs": pairs}));
+        metrics.extend(system.metrics(steps as f64));
+
+        let (isa, reordering) = (arrangement.isa, arrangement.reordering);
+        let build = &|team: &Team, strategy| {
+            let mut system = S::new(team, cloud, strategy, isa)?;
+            system.step(team).map(|()| system)
+        };
+        metrics
+            .extend(Payoff { strategy, reordering, cache, build }.metrics(team, &mut self.system)?);
+        Ok(Assessment {
+            check,
+            rate: (pairs as f64 * steps as f64 / seconds / 1e6, "Mpair/s"),
+            metrics,
+            warnings: Vec::new(),
+            unconverged: None,
+        })
+    }
+
+    fn save(&self, output: Output) -> Result<()> {
+        formats::write_table(output.path, S::COLUMNS, &table(&self.system))
+    }
+}
+
+/// Every particle's row, in the input's order.
+pub fn table(system: &impl Physics) -> Vec<f64> {
+    let ids = &system.arrangement().ids[..];
+    let indices = (0..ids.len()).sorted_unstable_by_key(|&index| ids[index]);
+    indices.flat_map(|index| system.row(index)).collect()
+}

@@ -1,0 +1,158 @@
+//! Molecular dynamics over a stored list of pairs.
+//!
+//! Each thread owns a range of the particles, and writes no other force. A pair that joins two
+//! ranges is computed by both owners; the better the order of the data, the fewer there are.
+
+mod force;
+mod list;
+mod share;
+
+use itertools::izip;
+
+use force::Forces;
+use list::{Listing, PairList};
+pub use share::Particle;
+use share::Share;
+
+use super::Isa;
+use super::cache::{Pass, Probe, Unprobed};
+use super::ordering::{ComputationOrder, DataOrder, Strategy};
+use super::particles::{Arrangement, Cloud, REORDER_STEPS, System};
+use crate::Result;
+use crate::affinity::Team;
+use crate::data::{Buffer, split_mut};
+
+pub const CUTOFF: f64 = 3.5;
+/// Random places put some particles all but on top of each other, so the core is soft.
+pub const CORE_SQUARED: f64 = 0.5;
+pub const DT: f64 = 2e-4;
+/// Gives 256,000 particles the published 27 million pairs.
+const LIST_RADIUS: f64 = 3.78;
+/// Until some particle has gone this far, no unlisted pair can be within the cutoff.
+const SAFE_TRAVEL: f64 = 0.49 * (LIST_RADIUS - CUTOFF);
+
+pub struct Moldyn {
+    cloud: Cloud,
+    particles: Buffer<Particle>,
+    velocities: Buffer<[f64; 3]>,
+    arrangement: Arrangement,
+    lists: Vec<PairList>,
+    /// The steps that the lists have served, and the most that a particle has travelled in them.
+    age: usize,
+    travel: f64,
+}
+
+impl Moldyn {
+    /// In the order of the arrangement.
+    pub fn particles(&self) -> &[Particle] {
+        &self.particles
+    }
+
+    /// The pairs that two threads both compute.
+    pub fn crossing_pairs(&self) -> u64 {
+        self.lists.iter().map(|list| list.crossing).sum::<u64>() / 2
+    }
+
+    /// Returns the longest move.
+    fn advance(&mut self, team: &Team) -> Result<f64> {
+        let threads = team.threads();
+        let parts = split_mut(&mut self.particles, threads, 1).zip(split_mut(
+            &mut self.velocities,
+            threads,
+            1,
+        ));
+        let fastest = team.region_with(parts, |_, (particles, velocities)| {
+            let mut fastest = 0.0f64;
+            for (particle, velocity) in particles.iter_mut().zip(velocities) {
+                self.cloud.advance(&mut particle.position, velocity, particle.force, DT);
+                fastest = fastest.max(velocity.iter().map(|speed| speed * speed).sum());
+            }
+            fastest
+        })?;
+        Ok(DT * fastest.into_iter().fold(0.0, f64::max).sqrt())
+    }
+
+    fn list_pairs(&mut self, team: &Team) -> Result<()> {
+        let Self { particles, velocities, arrangement, lists, .. } = self;
+        arrangement.reorder(team, (particles, velocities), |particle| particle.position)?;
+        let particles = &particles[..];
+        arrangement.fill_cells(team, &|index| particles[index].position)?;
+        let sorting = team.region_with(lists, |worker, slot| {
+            // Growing the list in place would write to a cache line that holds its neighbours.
+            let (mut list, own) = (std::mem::take(slot), worker.share(particles.len()));
+            let turns = arrangement.turns(worker);
+            arrangement.isa.run(Listing {
+                list: &mut list,
+                particles,
+                arrangement,
+                turns,
+                own: own.clone(),
+            });
+            let start = std::time::Instant::now();
+            if let ComputationOrder::Sorted(order) = arrangement.strategy.computation {
+                list.sort(order, own);
+            }
+            *slot = list;
+            start.elapsed()
+        })?;
+        arrangement.reordering += sorting.into_iter().max().unwrap_or_default();
+        (self.age, self.travel) = (0, 0.0);
+        Ok(())
+    }
+}
+
+impl System for Moldyn {
+    fn new(team: &Team, cloud: Cloud, strategy: Strategy, isa: Isa) -> Result<Self> {
+        let mut moldyn = Self {
+            arrangement: Arrangement::new(cloud, LIST_RADIUS, strategy, isa)?,
+            cloud,
+            particles: Buffer::zeroed(cloud.len)?,
+            velocities: Buffer::zeroed(cloud.len)?,
+            lists: (0..team.threads()).map(|_| PairList::default()).collect(),
+            age: 0,
+            travel: 0.0,
+        };
+        moldyn.restart(team)?;
+        Ok(moldyn)
+    }
+
+    fn restart(&mut self, team: &Team) -> Result<()> {
+        let cloud = self.cloud;
+        self.age = REORDER_STEPS;
+        self.particles
+            .fill_with(team, |id| Particle { position: cloud.position(id), force: [0.0; 3] })?;
+        self.velocities.fill_with(team, |id| cloud.velocity(id))?;
+        self.arrangement.restart(team)
+    }
+
+    fn step(&mut self, team: &Team) -> Result<()> {
+        self.travel += self.advance(team)?;
+        if self.age == REORDER_STEPS || self.travel > SAFE_TRAVEL {
+            self.list_pairs(team)?;
+        }
+        self.age += 1;
+        self.pass(team, &mut Unprobed::each(team.threads()))
+    }
+
+    fn arrangement(&self) -> &Arrangement {
+        &self.arrangement
+    }
+
+    fn pairs(&self) -> u64 {
+        self.lists.iter().map(|list| list.partners.len() as u64).sum::<u64>()
+            - self.crossing_pairs()
+    }
+}
+
+impl Pass for Moldyn {
+    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
+        let Arrangement { isa, strategy, .. } = self.arrangement;
+        let prefetches = strategy.computation == ComputationOrder::None
+            || matches!(strategy.data, DataOrder::Random(_));
+        let parts = izip!(Share::split(&mut self.particles, team.threads()), &self.lists, probes);
+        team.region_with(parts, |_, (share, list, probe)| {
+            isa.run(Forces { list, share, prefetches, probe })
+        })?;
+        Ok(())
+    }
+}

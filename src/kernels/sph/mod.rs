@@ -1,0 +1,144 @@
+//! A gas by smoothed particle hydrodynamics. Each particle finds its neighbours anew in each step,
+//! sums their effects on itself alone, and throws the list away.
+
+mod rates;
+
+use bytemuck::{Pod, Zeroable};
+use itertools::izip;
+
+use rates::Summation;
+
+use super::Isa;
+use super::cache::{Pass, Probe, Unprobed};
+use super::ordering::Strategy;
+use super::particles::{Arrangement, Cloud, REORDER_STEPS, System};
+use crate::Result;
+use crate::affinity::Team;
+use crate::data::{Buffer, split_mut};
+
+/// Where the smoothing function ends. It gives 28,000 particles about 20 neighbours each.
+pub const RADIUS: f64 = 1.72;
+pub const VISCOSITY: f64 = 0.5;
+pub const DT: f64 = 0.01;
+
+/// A particle of unit mass: one cache line.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Particle {
+    pub position: [f64; 3],
+    pub velocity: [f64; 3],
+    /// One over the density.
+    pub volume: f64,
+    /// The pressure over the density squared; the pressure is the density to the power 1.5.
+    pub stress: f64,
+}
+
+/// How fast a particle changes.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Rates {
+    pub acceleration: [f64; 3],
+    /// The divergence of the velocity.
+    pub expansion: f64,
+}
+
+pub struct Sph {
+    cloud: Cloud,
+    particles: Buffer<Particle>,
+    rates: Buffer<Rates>,
+    arrangement: Arrangement,
+    steps: usize,
+    pairs: u64,
+}
+
+impl Sph {
+    /// In the order of the arrangement.
+    pub fn particles(&self) -> (&[Particle], &[Rates]) {
+        (&self.particles, &self.rates)
+    }
+
+    fn advance(&mut self, team: &Team) -> Result<()> {
+        team.region_with(
+            split_mut(&mut self.particles, team.threads(), 1),
+            |worker, particles| {
+                for (particle, rates) in
+                    particles.iter_mut().zip(&self.rates[worker.share(self.cloud.len)])
+                {
+                    let Particle { position, velocity, volume, stress } = particle;
+                    self.cloud.advance(position, velocity, rates.acceleration, DT);
+                    *volume *= (DT * rates.expansion).exp();
+                    *stress = volume.sqrt();
+                }
+            },
+        )?;
+        Ok(())
+    }
+}
+
+impl System for Sph {
+    fn new(team: &Team, cloud: Cloud, strategy: Strategy, isa: Isa) -> Result<Self> {
+        let mut sph = Self {
+            arrangement: Arrangement::new(cloud, RADIUS, strategy, isa)?,
+            cloud,
+            particles: Buffer::zeroed(cloud.len)?,
+            rates: Buffer::zeroed(cloud.len)?,
+            steps: 0,
+            pairs: 0,
+        };
+        sph.restart(team)?;
+        Ok(sph)
+    }
+
+    fn restart(&mut self, team: &Team) -> Result<()> {
+        let cloud = self.cloud;
+        self.steps = 0;
+        self.particles.fill_with(team, |id| Particle {
+            position: cloud.position(id),
+            velocity: cloud.velocity(id),
+            volume: 1.0,
+            stress: 1.0,
+        })?;
+        self.rates.fill_with(team, |_| Rates::zeroed())?;
+        self.arrangement.restart(team)
+    }
+
+    fn step(&mut self, team: &Team) -> Result<()> {
+        self.advance(team)?;
+        let Self { particles, rates, arrangement, .. } = self;
+        if self.steps.is_multiple_of(REORDER_STEPS) {
+            arrangement.reorder(team, (particles, rates), |particle| particle.position)?;
+        }
+        let particles = &particles[..];
+        arrangement.fill_cells(team, &|index| particles[index].position)?;
+        self.steps += 1;
+        self.pass(team, &mut Unprobed::each(team.threads()))
+    }
+
+    fn arrangement(&self) -> &Arrangement {
+        &self.arrangement
+    }
+
+    fn pairs(&self) -> u64 {
+        self.pairs
+    }
+}
+
+impl Pass for Sph {
+    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
+        let (particles, arrangement) = (&self.particles[..], &self.arrangement);
+        let parts = izip!(split_mut(&mut self.rates, team.threads(), 1), probes);
+        let neighbours = team.region_with(parts, |worker, (rates, probe)| {
+            let (turns, first) = (arrangement.turns(worker), worker.share(particles.len()).start);
+            arrangement.isa.run(Summation {
+                particles,
+                cells: &arrangement.cells,
+                turns,
+                first,
+                rates,
+                probe,
+            })
+        })?;
+        self.pairs = neighbours.iter().sum::<u64>() / 2;
+        Ok(())
+    }
+}
