@@ -5,6 +5,9 @@ use anyhow::{Context, Result, ensure};
 use super::StoredMatrix;
 use crate::data::{Csr, Matrix, memory};
 
+/// The memory for each value of a dense array: its own, and that of the matrix it is copied to.
+pub const BYTES_PER_VALUE: usize = 2 * size_of::<f64>();
+
 /// Appends `item`, or explains that memory has run out.
 #[inline]
 pub fn push<T>(items: &mut Vec<T>, item: T) -> Result<()> {
@@ -26,8 +29,8 @@ pub fn reserve<T>(items: &mut Vec<T>, more: usize) -> Result<()> {
 /// Refuses a dense shape that is empty or does not fit in memory.
 pub fn check_shape(rows: u64, columns: u64) -> Result<(usize, usize)> {
     ensure!(rows > 0 && columns > 0, "a {rows}×{columns} matrix is empty");
-    let bytes = rows.saturating_mul(columns).saturating_mul(size_of::<f64>() as u64);
-    memory::require(bytes, &format!("a {rows}×{columns} matrix"))?;
+    let bytes = rows.saturating_mul(columns).saturating_mul(BYTES_PER_VALUE as u64);
+    memory::require(bytes, &format!("loading a {rows}×{columns} matrix"))?;
     Ok((rows as usize, columns as usize))
 }
 
@@ -63,7 +66,11 @@ impl Numbers {
             Self::Sparse(matrix) => return Ok(StoredMatrix::Sparse(matrix)),
             Self::Dense(array) => array,
         };
-        let (rows, columns) = check_shape(array.rows as u64, array.columns as u64)?;
+        let Array { rows, columns, .. } = array;
+        memory::require(
+            size_of_val(&array.values[..]) as u64,
+            &format!("a {rows}×{columns} matrix"),
+        )?;
         let mut matrix = Matrix::zeros(rows, columns)?;
         for (row, values) in matrix.as_mut_slice().chunks_mut(columns).enumerate() {
             for (column, value) in values.iter_mut().enumerate() {

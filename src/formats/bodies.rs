@@ -9,7 +9,7 @@ use super::source::Source;
 use super::table::Table;
 use super::text::{Lines, whole_number, without_comment};
 use super::{Content, Notes};
-use crate::data::Body;
+use crate::data::{Body, memory};
 
 /// Masses that count 1, 2, 3 for longer than this are taken for ids.
 const LONGEST_COUNT_OF_MASSES: usize = 10;
@@ -44,7 +44,11 @@ fn from_table(
         [count] => whole_number(count).ok().map(|count| (count, lines.number())),
         _ => None,
     };
-    if announced.is_some() {
+    if let Some((count, line)) = announced {
+        memory::require(
+            count * size_of::<Body>() as u64,
+            &format!("line {line}: a table of {count} bodies"),
+        )?;
         preamble.extend(&mut lines)?;
     }
     let mut table = Table::new(lines, preamble)?;
@@ -56,7 +60,8 @@ fn from_table(
         .with_context(|| format!("line {}", table.first_line()))?;
     let (columns, guessed) = (gathered.columns.clone(), gathered.guessed);
     let wanted = |column: usize| guessed || columns.0[column].is_some();
-    let rows = table.read_rows(notes, wanted, |row| gathered.add(|column| row[column]))?;
+    let rows = table
+        .read_rows(notes, size_of::<Body>(), wanted, |row| gathered.add(|column| row[column]))?;
     if let Some((count, line)) = announced {
         let cut = if (rows as u64) < count { "cut short: " } else { "" };
         ensure!(

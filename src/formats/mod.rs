@@ -8,6 +8,7 @@ mod array;
 mod atomic;
 mod bodies;
 mod columns;
+mod forecast;
 mod market;
 mod mesh;
 mod npy;

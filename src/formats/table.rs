@@ -1,12 +1,19 @@
 //! Plain tables, split by space, commas or semicolons.
 
+use std::cell::OnceCell;
+
 use anyhow::{Context, Result, bail, ensure};
 
 use super::Notes;
-use super::array::{Array, push};
+use super::array::{Array, BYTES_PER_VALUE, push};
 use super::preamble::{Preamble, Remark, counts_from_zero, looks_numeric};
 use super::text::{Lines, NumberParser, Separator, quote, without_comment};
+use crate::data::memory;
 
+/// The size of a table is forecast after this many fields, and then whenever they have doubled.
+const FIELDS_BEFORE_FORECAST: usize = 1 << 19;
+/// Allows for the error of a forecast.
+const FORECAST_MARGIN: f64 = 1.05;
 const SEMICOLON: Separator = Separator::Mark(b';');
 const COMMA: Separator = Separator::Mark(b',');
 const TAB: Separator = Separator::Mark(b'\t');
@@ -74,6 +81,7 @@ impl Table {
         let (columns, mut values) = (self.width - labels, Vec::new());
         let rows = self.read_rows(
             notes,
+            columns * BYTES_PER_VALUE,
             |column| column >= labels,
             |row| row[labels..].iter().try_for_each(|&value| push(&mut values, value)),
         )?;
@@ -92,10 +100,11 @@ impl Table {
     }
 
     /// Hands each row to `take`, with zeros in the columns that are not `wanted`, which may hold
-    /// anything. Returns the number of rows.
+    /// anything. A row takes `row_bytes` of memory. Returns the number of rows.
     pub fn read_rows(
         mut self,
         notes: &mut Notes,
+        row_bytes: usize,
         wanted: impl Fn(usize) -> bool,
         mut take: impl FnMut(&[f64]) -> Result<()>,
     ) -> Result<usize> {
@@ -106,6 +115,7 @@ impl Table {
             && counts_from_zero(self.lines.text());
         let mut parser = NumberParser::default();
         let (mut row, mut rows) = (vec![0.0; width], 0);
+        let (room, mut next_forecast) = (OnceCell::new(), FIELDS_BEFORE_FORECAST.div_ceil(width));
         while rows == 0 || self.lines.advance_to_data()? {
             self.lines.parse(|line| {
                 let mut count = 0;
@@ -121,6 +131,10 @@ impl Table {
                 take(&row)
             })?;
             rows += 1;
+            if rows == next_forecast {
+                self.check_room(rows, row_bytes, *room.get_or_init(memory::available))?;
+                next_forecast *= 2;
+            }
         }
         if numbered && parser.saw_point() {
             bail!(
@@ -140,6 +154,19 @@ impl Table {
         }
         self.lines.finish(notes);
         Ok(rows)
+    }
+
+    /// Refuses a table that is sure to outgrow `room`, without waiting until it does.
+    fn check_room(&self, rows_read: usize, row_bytes: usize, room: u64) -> Result<()> {
+        let rows = self.lines.expected_fields((rows_read * self.width) as u64)? / self.width as f64;
+        let needed = rows * row_bytes as f64;
+        ensure!(
+            needed <= FORECAST_MARGIN * room as f64,
+            "judging by the file's size, its {rows:.1e} rows or more need {} of memory, and {} is available",
+            memory::display(needed as u64),
+            memory::display(room)
+        );
+        Ok(())
     }
 }
 

@@ -117,21 +117,18 @@ impl Reader {
         self.lines.parse(|line| parse(line, &mut self.parts, &mut self.numbers))
     }
 
-    /// Parses the size of the section, which is `field`.
-    fn count(section: &str, field: &[u8], parts: &Parts) -> Result<u64> {
-        let count = whole_number(field)?;
-        if section != "Elements" {
-            check_size(parts.positions.len() as u64 + count, 0)?;
-        }
-        Ok(count)
+    /// Checks the size that the current line declares for the section.
+    fn check_count(&self, count: u64) -> Result<()> {
+        let nodes = self.parts.positions.len() as u64;
+        let [more, elements] = if self.section == "Elements" { [0, count] } else { [count, 0] };
+        self.lines.parse(|_| check_size(nodes + more, elements, "elements"))
     }
 
     fn list_length(&mut self) -> Result<u64> {
-        let section = self.section.clone();
-        self.next(|line, parts, _| {
-            let [count] = named_fields(line, &["COUNT"])?;
-            Self::count(&section, count, parts)
-        })
+        let count =
+            self.next(|line, _, _| whole_number(named_fields::<1>(line, &["COUNT"])?[0]))?;
+        self.check_count(count)?;
+        Ok(count)
     }
 
     fn listed_nodes(&mut self, parametric: bool) -> Result<()> {
@@ -169,11 +166,11 @@ impl Reader {
 
     /// A section of format 4.1. `block` gets the dimension, the type and the size of each block.
     fn blocks(&mut self, block: fn(&mut Self, [u64; 3]) -> Result<()>) -> Result<()> {
-        let section = self.section.clone();
-        let (blocks, declared) = self.next(|line, parts, _| {
+        let (blocks, declared) = self.next(|line, _, _| {
             let [blocks, count] = named_fields(line, &["BLOCKS", "COUNT", "MIN-TAG", "MAX-TAG"])?;
-            Ok((whole_number(blocks)?, Self::count(&section, count, parts)?))
+            Ok((whole_number(blocks)?, whole_number(count)?))
         })?;
+        self.check_count(declared)?;
         let (first_line, mut left) = (self.lines.number(), declared);
         for _ in 0..blocks {
             let header = self.next(|line, _, _| {

@@ -73,7 +73,7 @@ impl Header {
             "NCON is {weights}, but FMT gives the vertices no weights"
         );
         ensure!(vertices > 0, "a graph of 0 vertices is empty");
-        check_size(vertices, edges)?;
+        check_size(vertices, edges, "edges")?;
         let vertex_values = sized + weights.max(weighted);
         Ok(Self { vertices, edges, vertex_values, edge_weights: edge_weights == 1 })
     }

@@ -56,10 +56,10 @@ pub fn read_positions(source: Source, nodes: usize, notes: &mut Notes) -> Result
 }
 
 /// Refuses a claim that cannot be met. Room is taken only as nodes and edges arrive.
-fn check_size(nodes: u64, edges: u64) -> Result<()> {
+fn check_size(nodes: u64, count: u64, things: &str) -> Result<()> {
+    /// About the least that a node, an edge or an element takes while it loads.
+    const BYTES: u64 = 16;
     ensure!(nodes <= u32::MAX.into(), "{nodes} nodes exceed the limit of {}", u32::MAX);
-    let what = format!("a mesh of {nodes} nodes");
-    let what = if edges > 0 { format!("{what} and {edges} edges") } else { what };
-    // The least that either reader holds.
-    Ok(memory::require(16 * (nodes + edges), &what)?)
+    let more = if count > 0 { format!(" and {count} {things}") } else { String::new() };
+    Ok(memory::require(BYTES * (nodes + count), &format!("a mesh of {nodes} nodes{more}"))?)
 }

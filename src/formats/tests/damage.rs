@@ -1,9 +1,11 @@
 //! Truncated and altered files.
 
+use itertools::Itertools;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
 
+use super::meshes::{GMSH_2, GMSH_4, METIS};
 use super::*;
 
 fn binary() -> Vec<u8> {
@@ -40,6 +42,32 @@ fn every_truncation_of_a_file_with_a_declared_length_is_refused() {
     }
 }
 
+#[test]
+fn every_truncation_of_a_mesh_is_refused() {
+    for file in [GMSH_2, GMSH_4, METIS].map(str::trim_end) {
+        mesh(file).unwrap();
+        for length in 0..file.len() {
+            // The last value of the graph has one digit.
+            assert!(mesh(&file[..length]).is_err(), "{}", &file[..length]);
+        }
+    }
+}
+
+/// One of `files`, with a few bytes replaced, and perhaps cut short.
+fn altered(files: Vec<Vec<u8>>) -> impl Strategy<Value = Vec<u8>> {
+    let edits = prop::collection::vec((any::<Index>(), 0..3usize, piece()), 1..4);
+    (select(files), edits, prop::option::weighted(0.3, any::<Index>())).prop_map(
+        |(mut file, edits, cut)| {
+            for (place, removed, inserted) in edits {
+                let at = place.index(file.len());
+                file.splice(at..file.len().min(at + removed), inserted);
+            }
+            file.truncate(cut.map_or(usize::MAX, |cut| cut.index(file.len())));
+            file
+        },
+    )
+}
+
 fn piece() -> impl Strategy<Value = Vec<u8>> {
     let words = ["", "\n", "\r", " ", ",", ";", "\"", "#", "-", "0", "e999", "nan", "99999999999"];
     prop_oneof![select(words.to_vec()).prop_map(Vec::from), any::<u8>().prop_map(|byte| vec![byte])]
@@ -55,15 +83,8 @@ proptest! {
 
     #[test]
     fn an_altered_file_is_refused_or_gives_usable_values(
-        mut file in prop_oneof![select(samples()), select(declared().to_vec())],
-        edits in prop::collection::vec((any::<Index>(), 0..3usize, piece()), 1..4),
-        cut in prop::option::weighted(0.3, any::<Index>()),
+        file in prop_oneof![altered(samples()), altered(declared().to_vec())],
     ) {
-        for (place, removed, inserted) in edits {
-            let at = place.index(file.len());
-            file.splice(at..file.len().min(at + removed), inserted);
-        }
-        file.truncate(cut.map_or(usize::MAX, |cut| cut.index(file.len())));
         let usable = |values: &[f64]| !values.is_empty() && values.iter().all(|v| v.is_finite());
         if let Ok(rows) = matrix(&file) {
             prop_assert!(usable(&rows.concat()));
@@ -73,6 +94,18 @@ proptest! {
         }
         if let Ok(bodies) = bodies(&file, None) {
             prop_assert!(usable(bodies.as_flattened()) && bodies.iter().all(|body| body[0] >= 0.0));
+        }
+    }
+
+    #[test]
+    fn an_altered_mesh_is_refused_or_sound(
+        file in altered([GMSH_2, GMSH_4, METIS].map(Vec::from).to_vec()),
+    ) {
+        if let Ok(Mesh { nodes, edges, positions }) = mesh(file) {
+            prop_assert!(edges.iter().all(|&[a, b]| a != b && (a.max(b) as usize) < nodes));
+            prop_assert!(edges.iter().map(|&[a, b]| (a.min(b), a.max(b))).all_unique());
+            let finite = |all: &[[f64; 3]]| all.as_flattened().iter().all(|x| x.is_finite());
+            prop_assert!(positions.is_none_or(|all| all.len() == nodes && finite(&all)));
         }
     }
 

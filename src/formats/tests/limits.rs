@@ -27,7 +27,7 @@ fn the_size_limit_counts_decompressed_bytes() {
 #[cfg(target_os = "linux")]
 fn a_header_that_claims_a_huge_size_is_refused() {
     let sparse = |size| matrix(market("coordinate real general", size));
-    assert_refused(matrix(market("array real general", "9000000 9000000")), "needs 648.00 TB");
+    assert_refused(matrix(market("array real general", "9000000 9000000")), "needs 1.30 PB");
     assert_refused(sparse("9 9 1000000000000000"), "of memory, and");
     assert_refused(sparse("5000000000 1 1"), "exceeds 4294967295 a side");
     assert_refused(sparse("20000000 20000000 1\n1 1 1"), "all but empty");
@@ -35,6 +35,45 @@ fn a_header_that_claims_a_huge_size_is_refused() {
     let shape = "(4294967296, 4294967296)";
     assert_refused(matrix(npy_file(1, "<f8", "False", shape, &[])), "needs over 18.45 EB");
     assert_refused(matrix(b"\x93NUMPY\x02\0\xff\xff\xff\xff{"), "claims 4294967295 bytes");
+}
+
+/// The share of a table's fields that is forecast from its first megabyte.
+fn forecast_share(text: &str, pack: fn(&str) -> Vec<u8>) -> f64 {
+    let mut file = tempfile::NamedTempFile::new().unwrap();
+    file.write_all(&pack(text)).unwrap();
+    let mut lines = Lines::new(Source::open(file.path()).unwrap()).unwrap();
+    let (mut rows, mut bytes) = (text.lines(), 0);
+    let mut expected = None;
+    while lines.advance().unwrap() {
+        assert_eq!(lines.text(), rows.next().unwrap().as_bytes(), "the forecast moved the reader");
+        bytes += lines.text().len();
+        if bytes > 1 << 20 && expected.is_none() {
+            expected = Some(lines.expected_fields(2 * lines.number()).unwrap());
+        }
+    }
+    expected.unwrap() / (2 * lines.number()) as f64
+}
+
+#[test]
+fn a_forecast_is_close_for_an_even_table_and_never_too_high() {
+    let mut random = crate::data::random::Stream::new(1, 0);
+    let mut row = |_| format!("{} {}\n", random.signed(), random.signed());
+    let long: String = (0..60_000).map(&mut row).collect();
+    let (short, repeated) = ("0 0\n".repeat(500_000), row(0).repeat(100_000));
+    for pack in [|text: &str| text.into(), |text: &str| gzip(text)] as [fn(&str) -> Vec<u8>; 2] {
+        let share = forecast_share(&long, pack);
+        assert!((0.9..1.05).contains(&share), "{share}");
+        for uneven in [[&short, &long], [&short, &repeated], [&repeated, &long], [&long, &short]] {
+            let share = forecast_share(&uneven.map(String::as_str).concat(), pack);
+            assert!(share < 1.05, "{share}");
+        }
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_count_of_too_many_bodies_is_refused_at_once() {
+    assert_refused(bodies("1000000000000\n1 2 3 4\n", None), "bodies needs 56.00 TB of memory");
 }
 
 #[test]

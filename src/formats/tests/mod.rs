@@ -4,6 +4,7 @@ mod bodies;
 mod damage;
 mod limits;
 mod matrices;
+mod meshes;
 mod npy;
 mod public_data;
 mod writing;
@@ -37,6 +38,10 @@ fn bodies(bytes: impl AsRef<[u8]>, columns: Option<&str>) -> Result<Vec<[f64; 7]
     let columns = columns.map(Columns::from_option).transpose()?;
     let bodies = super::bodies::read(source(bytes)?, columns, &mut Notes::new())?;
     Ok(bytemuck::cast_slice(&bodies).to_vec())
+}
+
+fn mesh(bytes: impl AsRef<[u8]>) -> Result<Mesh> {
+    mesh::read(source(bytes)?, &mut Notes::new())
 }
 
 #[track_caller]

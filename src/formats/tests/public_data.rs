@@ -72,3 +72,24 @@ fn body_tables_give_the_expected_figures() {
         assert_figure(&file, "potential", potential);
     }
 }
+
+#[test]
+#[ignore = "needs MANYCORE_TEST_DATA"]
+fn meshes_give_the_expected_figures() {
+    for (path, file) in files("meshes") {
+        let Mesh { nodes, edges, positions } = read_mesh(&path, None).unwrap().value;
+        let mut degrees = vec![0; nodes];
+        edges.as_flattened().iter().for_each(|&node| degrees[node as usize] += 1);
+        assert_eq!(file["nodes"], nodes);
+        assert_eq!(file["unique_edges"], edges.len());
+        assert_eq!(file["min_degree"], *degrees.iter().min().unwrap());
+        assert_eq!(file["max_degree"], *degrees.iter().max().unwrap());
+        assert_eq!(file["sum_degree_squared"], degrees.iter().map(|d| d * d).sum::<u64>());
+        assert_eq!(positions.is_some(), file["total_edge_length"].is_number());
+        if let Some(at) = positions {
+            let length =
+                |&[a, b]: &[u32; 2]| norm((0..3).map(|k| at[a as usize][k] - at[b as usize][k]));
+            assert_figure(&file, "total_edge_length", edges.iter().map(length).sum());
+        }
+    }
+}

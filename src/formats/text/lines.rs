@@ -10,6 +10,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use super::{is_comment, trim};
 use crate::data::memory;
 use crate::formats::Notes;
+use crate::formats::forecast::Forecast;
 use crate::formats::source::Source;
 
 /// Room for a vector of two million values on one line.
@@ -21,6 +22,9 @@ const CHUNK: usize = 1 << 16;
 /// A cursor over lines that end in LF, CRLF or CR.
 pub struct Lines {
     stream: Box<dyn Read>,
+    forecast: Option<Forecast>,
+    /// The bytes that have left the buffer.
+    dropped: u64,
     buffer: Vec<u8>,
     /// The current line, without its end.
     line: Range<usize>,
@@ -32,9 +36,11 @@ pub struct Lines {
 }
 
 impl Lines {
-    pub fn new(source: Source) -> Result<Self> {
+    pub fn new(mut source: Source) -> Result<Self> {
         Ok(Self {
+            forecast: source.forecast.take(),
             stream: decode(source)?,
+            dropped: 0,
             buffer: Vec::new(),
             line: 0..0,
             unread: 0,
@@ -126,6 +132,12 @@ impl Lines {
         Ok(())
     }
 
+    /// The fields that the whole file is likely to hold at least, if `fields` have been read.
+    pub fn expected_fields(&self, fields: u64) -> Result<f64> {
+        let Some(forecast) = &self.forecast else { return Ok(fields as f64) };
+        Ok(forecast.fields(fields, self.dropped + self.unread as u64)?)
+    }
+
     /// A file cut inside its last number looks complete but for the missing line end.
     pub fn finish(self, notes: &mut Notes) {
         if self.unterminated {
@@ -134,6 +146,7 @@ impl Lines {
     }
 
     fn refill(&mut self) -> Result<bool> {
+        self.dropped += self.unread as u64;
         self.buffer.drain(..self.unread);
         self.unread = 0;
         self.buffer.try_reserve(CHUNK)?;
