@@ -2,6 +2,7 @@
 
 mod barnes_hut;
 mod jacobi;
+mod layout;
 mod locality;
 mod particles;
 mod probes;
@@ -23,4 +24,5 @@ pub const ALL: &[&dyn Benchmark] = &[
     &particles::MOLDYN,
     &particles::SPH,
     &scatter::ScatterBenchmark,
+    &layout::LayoutBenchmark,
 ];

@@ -1,4 +1,4 @@
-//! Matrices and bodies, and the memory that holds them.
+//! Matrices, bodies, meshes and unknowns, and the memory that holds them.
 
 mod body;
 mod buffer;
@@ -10,6 +10,7 @@ mod models;
 pub(crate) mod random;
 mod shared_vector;
 pub(crate) mod systems;
+mod unknowns;
 
 pub use body::Body;
 pub(crate) use buffer::{Buffer, concatenate, split_at_edges, split_mut};
@@ -18,3 +19,4 @@ pub use matrix::Matrix;
 pub(crate) use mesh::Mesh;
 pub use models::Model;
 pub(crate) use shared_vector::{SharedF64, SharedVector};
+pub use unknowns::{Layout, PropertyMajor, UnknownMajor, Unknowns};

@@ -7,6 +7,7 @@ pub(crate) mod probes;
 pub mod strassen;
 
 pub(crate) mod cache;
+pub(crate) mod dirichlet;
 pub(crate) mod gemm;
 pub(crate) mod moldyn;
 pub(crate) mod particles;

@@ -5,6 +5,7 @@ mod bench;
 mod blas;
 mod common;
 mod kernels;
+mod layout;
 mod mpi;
 mod public_data;
 mod report;

@@ -44,11 +44,10 @@ fn every_truncation_of_a_file_with_a_declared_length_is_refused() {
 
 #[test]
 fn every_truncation_of_a_mesh_is_refused() {
-    for file in [GMSH_2, GMSH_4, METIS].map(str::trim_end) {
+    for file in [GMSH_2, GMSH_4, METIS].map(|file| file.trim_end().as_bytes()) {
         mesh(file).unwrap();
         for length in 0..file.len() {
-            // The last value of the graph has one digit.
-            assert!(mesh(&file[..length]).is_err(), "{}", &file[..length]);
+            assert!(mesh(&file[..length]).is_err(), "{}", file[..length].escape_ascii());
         }
     }
 }

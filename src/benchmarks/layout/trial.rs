@@ -1,0 +1,126 @@
+//! One ensemble in one layout, as the suite runs it.
+
+use anyhow::Result;
+use itertools::iproduct;
+use serde_json::json;
+
+use super::check::check;
+use crate::affinity::Team;
+use crate::benchmarks::locality::CacheModel;
+use crate::data::{Matrix, PropertyMajor, UnknownMajor, Unknowns};
+use crate::formats;
+use crate::kernels::Isa;
+use crate::kernels::cache::Unprobed;
+use crate::kernels::dirichlet::{Ensemble, Problem, Raw, Share, Storage};
+use crate::suite::{Assessment, Fields, Output, Trial, Workload, fields};
+
+#[derive(Clone, Copy)]
+pub struct Diffusion {
+    pub variant: &'static str,
+    pub problem: Problem,
+    pub cache: Option<CacheModel>,
+}
+
+impl Workload for Diffusion {
+    fn variant(&self) -> &'static str {
+        self.variant
+    }
+
+    fn params(&self) -> Fields {
+        let Problem { particles, components, steps, .. } = self.problem;
+        let mut params =
+            fields(json!({ "size": particles, "components": components, "steps": steps }));
+        params.extend(self.cache.map(|cache| cache.param()));
+        params
+    }
+
+    fn memory(&self, threads: usize) -> u64 {
+        let Problem { particles, components, .. } = self.problem;
+        // A share is padded by two cache lines for each component, and to huge pages if it is large.
+        let share = 8.0 * components as f64 * (particles.div_ceil(threads) as f64 + 16.0);
+        let padding = (4.0 * share).min(f64::from(4 << 20));
+        // The second copy is for `--save` or for the simulation, which do not overlap.
+        (threads as f64 * (2.0 * share + padding)) as u64
+    }
+
+    fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
+        match self.variant {
+            "raw" => Prepared::<Raw>::boxed(team, isa, *self),
+            "unknown-major" => Prepared::<Unknowns<UnknownMajor>>::boxed(team, isa, *self),
+            _ => Prepared::<Unknowns<PropertyMajor>>::boxed(team, isa, *self),
+        }
+    }
+}
+
+struct Prepared<S> {
+    workload: Diffusion,
+    isa: Isa,
+    ensemble: Ensemble<S>,
+}
+
+impl<S: Storage> Prepared<S> {
+    fn boxed(team: &Team, isa: Isa, workload: Diffusion) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(Self { workload, isa, ensemble: Ensemble::new(team, isa, workload.problem)? }))
+    }
+
+    /// The mean and the variance over all particles of the first two components, one of each kind.
+    fn moments(&self, team: &Team) -> Result<Fields> {
+        let Problem { particles, components, .. } = self.workload.problem;
+        let average = |component: usize, term: &(dyn Fn(f64) -> f64 + Sync)| -> Result<f64> {
+            let sums =
+                team.region_with(self.ensemble.shares(), |_, Share { particles, storage }| {
+                    (0..particles.len()).map(|at| term(storage.value(at, component))).sum::<f64>()
+                })?;
+            Ok(sums.iter().sum::<f64>() / particles as f64)
+        };
+        let (mut means, mut variances) = (Vec::new(), Vec::new());
+        for component in 0..components.min(2) {
+            let mean = average(component, &|y| y)?;
+            variances.push(average(component, &|y| (y - mean).powi(2))?);
+            means.push(mean);
+        }
+        Ok(fields(json!({ "means": means, "variances": variances })))
+    }
+}
+
+impl<S: Storage> Trial for Prepared<S> {
+    fn reset(&mut self, team: &Team) -> Result<()> {
+        Ok(self.ensemble.reset(team)?)
+    }
+
+    fn run(&mut self, team: &Team) -> Result<()> {
+        Ok(self.ensemble.advance(team, &mut Unprobed::each(team.threads()))?)
+    }
+
+    fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
+        let (Diffusion { problem, cache, .. }, isa) = (self.workload, self.isa);
+        let updates = problem.particles as f64 * problem.components as f64 * problem.steps as f64;
+        // Each value is read from memory once a step; its write goes to the same cache line.
+        let mut metrics = fields(json!({ "updates": updates, "bytes": 8.0 * updates }));
+        metrics.extend(self.moments(team)?);
+        if let Some(cache) = cache {
+            metrics.extend(cache.replay(
+                |team| Ok(Ensemble::<S>::new(team, isa, Problem { steps: 1, ..problem })?),
+                |ensemble, team, probes| ensemble.advance(team, probes),
+            )?);
+        }
+        Ok(Assessment {
+            check: check(team, isa, problem, self.ensemble.shares())?,
+            rate: (updates / seconds / 1e9, "Gupdate/s"),
+            metrics,
+            warnings: Vec::new(),
+            unconverged: None,
+        })
+    }
+
+    fn save(&self, output: Output) -> Result<()> {
+        let Problem { particles, components, .. } = self.workload.problem;
+        let mut matrix = Matrix::zeros(particles, components)?;
+        for Share { particles, storage } in self.ensemble.shares() {
+            for (local, component) in iproduct!(0..particles.len(), 0..components) {
+                matrix[(particles.start + local, component)] = storage.value(local, component);
+            }
+        }
+        formats::write_matrix(output.path, &matrix)
+    }
+}
