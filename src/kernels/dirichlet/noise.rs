@@ -81,8 +81,8 @@ impl<'a> Task for Draw<'a> {
 #[inline(always)]
 fn philox<C: Cpu>(cpu: C, mut words: [C::u32s; 4], mut key: [u32; 2]) -> [C::u32s; 4] {
     for _ in 0..ROUNDS {
-        let (low_0, high_0) = cpu.widening_mul_u32s(words[0], cpu.splat_u32s(MULTIPLIERS[0]));
-        let (low_1, high_1) = cpu.widening_mul_u32s(words[2], cpu.splat_u32s(MULTIPLIERS[1]));
+        let (low_0, high_0) = product(cpu, words[0], MULTIPLIERS[0]);
+        let (low_1, high_1) = product(cpu, words[2], MULTIPLIERS[1]);
         words = [
             cpu.xor_u32s(high_1, cpu.xor_u32s(words[1], cpu.splat_u32s(key[0]))),
             low_1,
@@ -92,6 +92,13 @@ fn philox<C: Cpu>(cpu: C, mut words: [C::u32s; 4], mut key: [u32; 2]) -> [C::u32
         key = [key[0].wrapping_add(KEY_STEPS[0]), key[1].wrapping_add(KEY_STEPS[1])];
     }
     words
+}
+
+/// The low and the high word. Left to find both, the compiler picks a slow 64-bit multiplication.
+#[inline(always)]
+fn product<C: Cpu>(cpu: C, word: C::u32s, factor: u32) -> (C::u32s, C::u32s) {
+    let factor = cpu.splat_u32s(factor);
+    (cpu.mul_u32s(word, factor), cpu.widening_mul_u32s(word, factor).1)
 }
 
 /// ±r·cos φ and ±r·sin φ, with r = √(−2 ln u) from `a` and φ in the first quadrant from `b`. The
