@@ -49,9 +49,14 @@ impl Array {
             [if self.by_columns { column * self.rows + row } else { row * self.columns + column }]
     }
 
-    /// Whether the first column numbers the rows, from zero or from one.
-    pub fn first_column_counts(&self) -> bool {
-        (0..2).any(|from| (0..self.rows).all(|row| self.at(row, 0) == (from + row) as f64))
+    /// Whether the first column numbers the rows: from zero or one, or, as a selection from a longer
+    /// table leaves it, in whole numbers that rise for more than three rows.
+    pub fn starts_with_ids(&self) -> bool {
+        let first = || (0..self.rows).map(|row| self.at(row, 0));
+        let counts = |from: u64| first().eq((from..).take(self.rows).map(|id| id as f64));
+        let rises =
+            first().all(|id| id >= 0.0 && id.fract() == 0.0) && first().is_sorted_by(|a, b| a < b);
+        counts(0) || counts(1) || (self.rows > 3 && rises)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use anyhow::{Context, Result, bail, ensure};
+use itertools::Itertools;
 
 use super::preamble::{Remark, words};
 use super::table::Table;
@@ -88,6 +89,16 @@ impl fmt::Display for Columns {
     }
 }
 
+/// The columns of x, y and perhaps z, from the last header that names each at most once.
+pub fn named_axes(table: &Table) -> Option<[Option<usize>; 3]> {
+    let remarks = table.preamble.remarks();
+    let headers = remarks.iter().rev().flat_map(|remark| readings(remark, table.separator));
+    headers.filter(|names| names.len() == table.width).find_map(|names| {
+        let column = |axis| names.iter().positions(|&name| name == Some(axis)).at_most_one().ok();
+        Some([Some(column(1)??), Some(column(2)??), column(3)?])
+    })
+}
+
 /// Refuses a header of the wrong width, or with a line for each column, unless its order is usual.
 fn check_scattered_names(remarks: &[&Remark], width: usize) -> Result<()> {
     let mut named = Vec::new();
@@ -141,8 +152,9 @@ fn without_units(text: &[u8]) -> Vec<u8> {
 
 /// The quantity that a name such as `Mass`, `2:pos_x`, `V_Y` or `z_pc` stands for.
 fn quantity(name: &[u8]) -> Option<usize> {
-    let mut units = memchr::memchr2_iter(b'_', b'/', name).take(2);
-    bare_quantity(name).or_else(|| units.find_map(|unit| bare_quantity(&name[..unit])))
+    let units = memchr::memchr2_iter(b'_', b'/', name).take(2);
+    // The longest reading wins: `x_vel_kms` is not x.
+    units.chain([name.len()]).filter_map(|end| bare_quantity(&name[..end])).last()
 }
 
 fn bare_quantity(name: &[u8]) -> Option<usize> {

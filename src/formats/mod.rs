@@ -70,7 +70,7 @@ pub fn read_mesh(mesh: &Path, coordinates: Option<&Path>) -> Result<Loaded<Mesh>
     let Loaded { mut value, mut summary } = load(mesh, mesh::read)?;
     if let Some(path) = coordinates {
         let positions =
-            load(path, |source, notes| mesh::read_positions(source, value.nodes, notes))?;
+            load(path, |source, notes| mesh::coordinates::read(source, value.nodes, notes))?;
         value.positions = Some(positions.value);
         summary = format!("{summary}\n{}", positions.summary);
     }

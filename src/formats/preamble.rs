@@ -46,7 +46,7 @@ impl Preamble {
                     self.comments.pop_front();
                 }
                 self.comments.push_back(Remark { line, text: text[marks..].to_vec() });
-            } else if words(text).next().is_some() {
+            } else if words(text).next().is_some() && !is_separator_hint(text) {
                 self.titles.push(Remark { line, text: text.to_vec() });
                 ensure!(
                     self.titles.len() <= MOST_TITLES,
@@ -86,6 +86,11 @@ pub fn looks_numeric(word: &[u8]) -> bool {
         || (word.starts_with(b"#") && !is_comment(word))
 }
 
+/// Whether a line is the `sep=;` that tells a spreadsheet how to split the rest.
+fn is_separator_hint(line: &[u8]) -> bool {
+    matches!(line.strip_prefix(b"sep="), Some([] | [_]))
+}
+
 /// Tells a row from a title. A row may have text columns or a misprint, and a title a few numbers.
 fn is_row(line: &[u8]) -> bool {
     /// Enough to judge by, however long the line.
@@ -94,7 +99,7 @@ fn is_row(line: &[u8]) -> bool {
     let mut parser = NumberParser::default();
     let numbers = sample().filter(|word| parser.any(word).is_some()).count();
     // pandas heads its index column with nothing, and unnamed columns with 0, 1, 2.
-    if line.starts_with(b",0") && counts_from_zero(line) {
+    if matches!(line, [b',' | b';', b'0', ..]) && counts_from_zero(line) {
         return false;
     }
     2 * numbers > sample().count()

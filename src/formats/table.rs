@@ -92,7 +92,7 @@ impl Table {
              `%%MatrixMarket matrix coordinate real general` above it, or write its numbers as 1.0"
         );
         ensure!(
-            !(names > 0 && names + 1 == columns && array.first_column_counts()),
+            !(names > 0 && names + 1 == columns && array.starts_with_ids()),
             "line {first_line}: the first column counts the rows and has no name in the header; \
              remove that column, or start the line above with # to keep it"
         );
@@ -109,10 +109,10 @@ impl Table {
         mut take: impl FnMut(&[f64]) -> Result<()>,
     ) -> Result<usize> {
         let (width, first_line) = (self.width, self.first_line());
-        let numbered = self.separator == COMMA
-            && self.preamble.titles.is_empty()
-            && width > 2
-            && counts_from_zero(self.lines.text());
+        // pandas heads unnamed columns with their numbers.
+        let numbered = self.preamble.titles.is_empty()
+            && width > if self.separator == COMMA { 2 } else { 3 }
+            && counts_from_zero(without_comment(self.lines.text()));
         let mut parser = NumberParser::default();
         let (mut row, mut rows) = (vec![0.0; width], 0);
         let (room, mut next_forecast) = (OnceCell::new(), FIELDS_BEFORE_FORECAST.div_ceil(width));
@@ -124,6 +124,8 @@ impl Table {
                         row[count] = parser
                             .finite(field)
                             .with_context(|| format!("column {}", count + 1))?;
+                    } else {
+                        refuse_summary(field)?;
                     }
                     count += usize::from(count < width || !field.is_empty());
                 }
@@ -136,7 +138,7 @@ impl Table {
                 next_forecast *= 2;
             }
         }
-        if numbered && parser.saw_point() {
+        if numbered && parser.saw_decimal_mark() {
             bail!(
                 "line {first_line}: 0,1,2,… could be a row or the numbers of the columns; remove \
                  the line, or write its numbers as 1.0"
@@ -168,6 +170,19 @@ impl Table {
         );
         Ok(())
     }
+}
+
+/// A row that sums up the others shows only in its label.
+fn refuse_summary(label: &[u8]) -> Result<()> {
+    const LABELS: [&str; 7] =
+        ["total", "totals", "subtotal", "grand total", "sum", "mean", "average"];
+    let word = label.strip_suffix(b":").unwrap_or(label);
+    ensure!(
+        !LABELS.iter().any(|known| word.eq_ignore_ascii_case(known.as_bytes())),
+        "the row {} seems to sum up the others; remove it, or give it another label",
+        quote(label)
+    );
+    Ok(())
 }
 
 /// The separator that gives a header and the row the same width, or else the one that leaves the

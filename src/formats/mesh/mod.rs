@@ -1,16 +1,16 @@
 //! Meshes and graphs, and the coordinates that a graph may come with.
 
+pub mod coordinates;
 mod elements;
 pub mod gmsh;
 pub mod metis;
 mod parts;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 
-use super::array::reserve;
 use super::source::Source;
 use super::text::{Lines, is_comment};
-use super::{Content, Notes, market, npy};
+use super::{Notes, market, npy};
 use crate::data::{Mesh, memory};
 
 const EXPECTED: &str = "a mesh is a Gmsh file or a METIS graph";
@@ -28,31 +28,6 @@ pub fn read(source: Source, notes: &mut Notes) -> Result<Mesh> {
     };
     notes.insert(0, format!("read {} nodes and {} edges", mesh.nodes, mesh.edges.len()));
     Ok(mesh)
-}
-
-/// Reads a row of two or three coordinates for each of `nodes` nodes.
-pub fn read_positions(source: Source, nodes: usize, notes: &mut Notes) -> Result<Vec<[f64; 3]>> {
-    let numbers = Content::of(source, notes)?.into_numbers(notes)?;
-    let (rows, columns) = numbers.shape();
-    ensure!(
-        rows == nodes && (2..=3).contains(&columns),
-        "expected `x y` or `x y z` for each of the {nodes} nodes, and found {rows} rows of \
-         {columns} columns"
-    );
-    let array = numbers.into_array()?;
-    let varies = |column| (0..rows).any(|row| array.at(row, column) != array.at(0, column));
-    if columns == 3 && rows > 2 && array.first_column_counts() && (varies(1) || varies(2)) {
-        bail!(
-            "the first column counts the rows, as an id would; remove it, or if it is a \
-             coordinate, put it last"
-        );
-    }
-    let mut positions = Vec::new();
-    reserve(&mut positions, rows)?;
-    let coordinate = |row, axis| if axis < columns { array.at(row, axis) } else { 0.0 };
-    positions.extend((0..rows).map(|row| [0, 1, 2].map(|axis| coordinate(row, axis))));
-    notes.insert(0, format!("read {rows} rows of {columns} coordinates"));
-    Ok(positions)
 }
 
 /// Refuses a claim that cannot be met. Room is taken only as nodes and edges arrive.

@@ -112,3 +112,23 @@ fn bad_bodies_are_refused_with_their_line() {
     assert_refused(bodies(wide, None), "9000000 columns have no usual meaning");
     assert_refused(bodies("m x y z\n", None), "none follows");
 }
+
+#[test]
+fn numbered_columns_are_not_taken_for_a_massless_body() {
+    for file in ["0 1 2 3\n1.5 2 3 4\n", "0\t1\t2\t3\n1.5\t2\t3\t4\n", "0;1;2;3\n1,5;2;3;4\n"] {
+        assert_refused(bodies(file, None), "the numbers of the columns");
+    }
+}
+
+#[test]
+fn a_velocity_with_its_axis_first_and_a_unit_is_not_a_position() {
+    let file = "m x_vel_kms y_vel_kms z_vel_kms x_pc y_pc z_pc\n1 5 6 7 2 3 4\n";
+    assert_eq!(bodies(file, None).unwrap(), [[1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]]);
+}
+
+#[test]
+fn a_row_of_totals_is_not_taken_for_a_body() {
+    let file = "id,m,x,y,z\n1,1,2,3,4\n2,1,0,0,1\nTotal,2,2,3,5\n";
+    assert_refused(bodies(file, None), "line 4: the row `Total` seems to sum up");
+    assert_eq!(bodies(file.replace("Total", "Sun"), None).unwrap().len(), 3);
+}

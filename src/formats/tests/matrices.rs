@@ -122,3 +122,17 @@ fn a_vector_is_a_row_or_a_column_in_any_format() {
     }
     assert_refused(vector("1,5\n2,5\n3,5\n"), "this is 3×2");
 }
+
+#[test]
+fn row_labels_with_gaps_are_not_taken_for_values() {
+    assert_refused(
+        matrix("\ta\tb\n2\t1\t.5\n3\t1\t2\n7\t0\t1\n9\t4\t4\n"),
+        "has no name in the header",
+    );
+    assert_eq!(matrix(";0;1\n2;1,5;2\n7;3;4\n").unwrap(), [[1.5, 2.0], [3.0, 4.0]]);
+}
+
+#[test]
+fn a_separator_hint_is_not_a_title() {
+    assert_eq!(vector("sep=,\nb\n1.5\n2\n").unwrap(), [1.5, 2.0]);
+}

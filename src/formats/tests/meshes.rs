@@ -152,16 +152,26 @@ fn a_mesh_that_claims_a_huge_size_is_refused() {
 
 #[test]
 fn coordinates_have_two_or_three_columns_and_a_row_for_each_node() {
-    let read = |file: &[u8]| mesh::read_positions(source(file)?, 3, &mut Notes::new());
+    let read = |file: &[u8]| mesh::coordinates::read(source(file)?, 3, &mut Notes::new());
     let flat = [[1.0, 2.0, 0.0], [3.0, 4.0, 0.0], [5.0, 6.0, 0.0]];
     let binary = npy_file(1, "<f8", "True", "(3, 2)", &doubles(&[1.0, 3.0, 5.0, 2.0, 4.0, 6.0]));
     for file in [&b"x,y\n1,2\n3,4\n5,6\n"[..], b"1 2 0\n3 4 0\n5 6 0\n", &binary] {
         assert_eq!(read(file).unwrap(), flat);
     }
-    assert_eq!(read(b"0 0 0\n1 0 0\n2 0 0\n").unwrap()[2], [2.0, 0.0, 0.0]);
     assert_refused(read(b"1 2\n3 4\n"), "each of the 3 nodes, and found 2 rows");
     assert_refused(read(b"1\n2\n3\n"), "3 rows of 1 columns");
-    assert_refused(read(b"1 .5 .5\n2 .1 .7\n3 .9 .2\n"), "as an id would");
+}
+
+#[test]
+fn an_id_is_not_taken_for_a_coordinate() {
+    let read = |file: &str| mesh::coordinates::read(source(file)?, 4, &mut Notes::new());
+    let rows = "1 0 0\n2 1 0\n3 1 1\n7 0 1\n";
+    assert_refused(read(rows), "could be an id");
+    assert_eq!(read(&format!("id y x\n{rows}")).unwrap()[3], [1.0, 0.0, 0.0]);
+    let noted = format!("x y z note\n{}", rows.replace('\n', " fine\n"));
+    assert_eq!(read(&noted).unwrap()[3], [7.0, 0.0, 1.0]);
+    assert_eq!(read(&format!("# x y z\n{rows}")).unwrap()[3], [7.0, 0.0, 1.0]);
+    assert_eq!(read("0 0 0\n1 1 0\n2 0 0\n3 1 0\n").unwrap()[3], [3.0, 1.0, 0.0]);
 }
 
 #[test]

@@ -38,8 +38,8 @@ impl NumberParser {
         fast_float2::parse(field).ok().or_else(|| self.respell(field))
     }
 
-    pub fn saw_point(&self) -> bool {
-        self.saw_point
+    pub fn saw_decimal_mark(&self) -> bool {
+        self.saw_point || self.saw_comma
     }
 
     /// Refuses a file in which every comma could be a thousands separator.
