@@ -4,6 +4,7 @@ mod affinity;
 mod bench;
 mod blas;
 mod common;
+mod files;
 mod kernels;
 mod layout;
 mod mpi;
