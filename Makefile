@@ -4,21 +4,27 @@ CARGO ?= cargo
 PYTHON ?= python3
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 MANYCORE := $(TARGET)/release/manycore
+# A folder of its own, since a binary that is linked to MPI does not start without it.
+MANYCORE_MPI := $(TARGET)/mpi/release/manycore
 PEERS := $(TARGET)/peers
 
 # Decided once, and only by a recipe that builds.
 FEATURES = $(eval FEATURES := $$(shell sh scripts/hwloc.sh))$(FEATURES)
 OPTIONS = $(if $(THREADS),--threads $(THREADS)) $(if $(AFFINITY),--affinity $(AFFINITY)) $(ARGS)
 
-.PHONY: help bench sweep affinity build test loom micro peers dist check-install
+.PHONY: help bench bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-install
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
 	@echo
 	@echo 'bench, sweep and affinity take THREADS=1,8,max  AFFINITY=compact,scatter  ARGS="--preset full"'
+	@echo 'bench-mpi takes RANKS="1 2 4"  THREADS=8 (for each rank)  MPIRUN="srun --mpi=pmix"  OUTPUT=DIR  ARGS'
 
 bench: build ## Run the whole suite, into a new folder under results/
 	$(MANYCORE) bench $(OPTIONS)
+
+bench-mpi: build-mpi ## Run strong and weak scaling across MPI ranks, into a new folder under results/
+	sh scripts/bench-mpi.sh $(MANYCORE_MPI) $(ARGS)
 
 sweep: build ## Run the thread-count study alone
 	$(MANYCORE) bench --study threads $(OPTIONS)
@@ -29,8 +35,16 @@ affinity: build ## Run the placement study alone
 build: ## Build the four binaries
 	$(CARGO) build --release --locked $(FEATURES)
 
+build-mpi: ## Build them with MPI, under target/mpi
+	sh scripts/mpi.sh
+	$(CARGO) build --release --locked $(FEATURES) --features mpi --target-dir $(TARGET)/mpi
+
 test: ## Run the tests; those on public data run when MANYCORE_TEST_DATA names its folder
 	$(CARGO) test --locked $(FEATURES) $(if $(MANYCORE_TEST_DATA),-- --include-ignored)
+
+test-mpi: ## Run the tests that start real ranks on this machine; they need Open MPI
+	sh scripts/mpi.sh
+	$(CARGO) test --locked $(FEATURES) --features mpi --test cli mpi::
 
 loom: ## Model-check the barrier and the flag protocols
 	RUSTFLAGS='--cfg loom' CARGO_PROFILE_DEV_OPT_LEVEL=0 \

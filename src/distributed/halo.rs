@@ -3,7 +3,6 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::Ranks;
-use crate::data::SharedF64;
 
 /// What a rank wants of one other: for each value, its index there and the index of its copy here.
 pub type Wanted = Vec<[u32; 2]>;
@@ -42,18 +41,19 @@ impl Halo {
         Self { ranks: ranks.clone(), sends, receives, missing: vec![false; ranks.count()] }
     }
 
-    /// The copies that this rank holds.
-    pub fn copies(&self) -> usize {
-        self.receives.iter().map(|message| message.indices.len()).sum()
-    }
-
-    /// Brings the copies among `values` up to date. `progress` is told which ranks' values are
-    /// still missing: once the messages are under way, and again whenever more have come.
-    pub fn refresh(&mut self, values: &[SharedF64], mut progress: impl FnMut(&[bool])) {
+    /// Sends the `value` at each index that others want, and puts each that comes into `copy`.
+    /// `progress` is told which ranks' values are still missing: once the messages are under way,
+    /// and again whenever more have come.
+    pub fn refresh(
+        &mut self,
+        value: impl Fn(usize) -> f64,
+        mut copy: impl FnMut(usize, f64),
+        mut progress: impl FnMut(&[bool]),
+    ) {
         let Self { ranks, sends, receives, missing } = self;
         let mut outgoing = Vec::with_capacity(sends.len());
         for Message { peer, indices, buffer } in sends {
-            buffer.iter_mut().zip(indices).for_each(|(to, at)| *to = values[*at as usize].get());
+            buffer.iter_mut().zip(indices).for_each(|(to, at)| *to = value(*at as usize));
             outgoing.push((*peer, cast_slice(buffer)));
         }
         let (mut incoming, mut places) = (Vec::new(), Vec::new());
@@ -66,7 +66,7 @@ impl Halo {
             for &(message, offset, bytes) in pieces {
                 let (peer, indices) = places[message];
                 let copies = indices[offset / size_of::<f64>()..].iter().zip(cast_slice(bytes));
-                copies.for_each(|(&at, &value)| values[at as usize].set(value));
+                copies.for_each(|(&at, &value)| copy(at as usize, value));
                 missing[peer] = false;
             }
             progress(missing);

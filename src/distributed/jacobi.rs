@@ -106,7 +106,8 @@ impl BlockJacobi {
         let Self { slab, halo, iterates, settings, .. } = self;
         let [old, new] = [k, k + 1].map(|k| &iterates[k as usize % 2][..]);
         let mut squares = Ok(None);
-        halo.refresh(old, |missing| {
+        let (value, copy) = (|at: usize| old[at].get(), |at: usize, value| old[at].set(value));
+        halo.refresh(value, copy, |missing| {
             if squares.is_ok() && (settings.variant == Variant::Relaxed || !missing.contains(&true))
             {
                 squares = slab.advance(team, k, [old, new], missing);

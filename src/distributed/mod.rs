@@ -1,5 +1,6 @@
 //! One problem across the processes that an MPI launcher started. The kernels know nothing of it.
 
+mod collectives;
 mod halo;
 pub mod jacobi;
 mod launcher;
@@ -9,5 +10,6 @@ pub mod mapper;
 pub mod nbody;
 mod node;
 mod ranks;
+pub mod scatter;
 
 pub use ranks::{Ranks, Traffic};

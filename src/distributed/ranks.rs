@@ -1,15 +1,12 @@
-//! The processes of a job, and what they do together.
+//! The processes of a job, and how they start, fail and end together.
 
 use std::cell::{Cell, OnceCell};
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow, bail};
-use bytemuck::{Pod, cast_slice, cast_slice_mut};
-use itertools::Itertools;
+use anyhow::{Result, anyhow};
 
 use super::launcher::Launch;
-use super::link::{Link, Number};
-use crate::data::random::Stream;
+use super::link::Link;
 
 /// Hears of the receives that have just completed, in pieces: each with the receive's index and
 /// the piece's offset. It is first called as soon as all messages are under way, perhaps with none.
@@ -145,114 +142,6 @@ impl Ranks {
         self.0.is_some_and(|job| job.failure.get().is_some())
     }
 
-    /// Every rank's value, by rank.
-    pub fn all_gather<T: Pod>(&self, value: T) -> Vec<T> {
-        let mut all = vec![value; self.count()];
-        self.communicate(size_of_val(&all[1..]), |link| {
-            link.all_gather(bytemuck::bytes_of(&value), cast_slice_mut(&mut all));
-        });
-        all
-    }
-
-    /// Every rank's values, by rank.
-    pub fn all_gather_slices<T: Pod>(&self, values: &[T]) -> Vec<Vec<T>> {
-        let lens = self.all_gather(values.len());
-        let gathered = self.gather_known(values, &lens).map(|parts| parts.concat());
-        let mut all = gathered.unwrap_or_else(|| vec![T::zeroed(); lens.iter().sum()]);
-        self.broadcast(&mut all);
-        let mut rest = &all[..];
-        lens.iter().map(|&len| rest.split_off(..len).unwrap_or_default().to_vec()).collect()
-    }
-
-    /// Every rank's values, by rank, for the root alone.
-    pub fn gather<T: Pod>(&self, values: &[T]) -> Option<Vec<Vec<T>>> {
-        self.gather_known(values, &self.all_gather(values.len()))
-    }
-
-    /// Overwrites `values` with the root's, which are as many.
-    pub fn broadcast<T: Pod>(&self, values: &mut [T]) {
-        let bytes = if self.is_root() { 0 } else { size_of_val(values) };
-        self.communicate(bytes, |link| link.broadcast(cast_slice_mut(values)));
-    }
-
-    /// Replaces each value by its sum over the ranks. One rank rounds, so all get the same bits.
-    pub fn sum<T: Pod + Number>(&self, values: &mut [T]) {
-        let bytes = if self.is_root() { size_of_val(values) } else { 0 };
-        self.communicate(bytes, |link| link.sum_at_root(values));
-        self.broadcast(values);
-    }
-
-    /// Returns once every rank has come.
-    pub fn barrier(&self) {
-        self.max(0.0);
-    }
-
-    /// The largest of the ranks' values, none of which is NaN.
-    pub fn max(&self, value: f64) -> f64 {
-        let mut largest = [value];
-        self.communicate(size_of::<f64>(), |link| link.max(&mut largest));
-        largest[0]
-    }
-
-    /// Whether a condition holds on any rank.
-    pub fn any(&self, holds: bool) -> bool {
-        self.max(holds.into()) > 0.0
-    }
-
-    /// The least of the ranks' values.
-    pub fn least<T: Pod + Ord>(&self, value: T) -> T {
-        self.all_gather(value).into_iter().fold(value, T::min)
-    }
-
-    /// Refuses ranks whose `text` is not the root's, and quotes the first line that differs.
-    pub fn require_same(&self, what: &str, text: &str) -> Result<()> {
-        let mut roots = text.as_bytes().to_vec();
-        roots.resize(self.all_gather(text.len())[0], 0);
-        self.broadcast(&mut roots);
-        let roots = String::from_utf8_lossy(&roots);
-        let mut lines = roots.lines().zip_longest(text.lines()).map(|pair| pair.or("", ""));
-        self.agree(lines.find(|(roots, own)| roots != own).map_or(Ok(()), |(roots, own)| {
-            bail!("every rank needs the same {what}, but the first has `{roots}`, another `{own}`")
-        }))
-    }
-
-    /// Sends `outgoing[rank]` to each rank, and returns what each sent here. Only peers that have
-    /// something for each other exchange a message.
-    pub fn exchange<T: Pod>(&self, outgoing: &[impl AsRef<[T]>]) -> Vec<Vec<T>> {
-        assert_eq!(outgoing.len(), self.count(), "one list for each rank");
-        let outgoing: Vec<_> = outgoing.iter().map(AsRef::as_ref).collect();
-        let sent: Vec<_> = outgoing.iter().map(|values| values.len() as u64).collect();
-        let mut lens = sent.clone();
-        self.communicate(size_of_val(&lens[1..]), |link| link.all_to_all(&sent, &mut lens));
-        self.deliver(&outgoing, lens.into_iter().map(|len| len as usize))
-    }
-
-    fn gather_known<T: Pod>(&self, values: &[T], lens: &[usize]) -> Option<Vec<Vec<T>>> {
-        let mut outgoing = vec![&[][..]; self.count()];
-        outgoing[0] = values;
-        let lens = lens.iter().map(|&len| if self.is_root() { len } else { 0 });
-        Some(self.deliver(&outgoing, lens)).filter(|_| self.is_root())
-    }
-
-    fn deliver<T: Pod>(&self, outgoing: &[&[T]], lens: impl Iterator<Item = usize>) -> Vec<Vec<T>> {
-        let mut incoming: Vec<_> = lens.map(|len| vec![T::zeroed(); len]).collect();
-        incoming[self.rank()].copy_from_slice(outgoing[self.rank()]);
-        let is_due = |rank, bytes: &[u8]| rank != self.rank() && !bytes.is_empty();
-        let sends = outgoing.iter().map(|values| cast_slice(values)).enumerate();
-        let mut sends: Vec<_> = sends.filter(|(rank, bytes)| is_due(*rank, bytes)).collect();
-        self.shuffle(&mut sends);
-        let receives = incoming.iter_mut().map(|values| cast_slice_mut(values)).enumerate();
-        let receives = receives.filter(|(rank, bytes)| is_due(*rank, bytes)).collect();
-        self.transfer(&sends, receives, &mut |_| {});
-        incoming
-    }
-
-    /// Gives each rank its own order of destinations, so that none gets all messages at once.
-    pub(super) fn shuffle<T>(&self, destinations: &mut [T]) {
-        let mut stream = Stream::new(0, self.rank() as u64);
-        destinations.sort_by_cached_key(|_| stream.uniform().to_bits());
-    }
-
     /// Sends and receives messages whose lengths both ends know. The time in `arrived` is work.
     pub(super) fn transfer(
         &self,
@@ -272,7 +161,8 @@ impl Ranks {
         job.traffic.update(|sum| Traffic { seconds: sum.seconds - working, ..sum });
     }
 
-    fn communicate(&self, bytes: usize, operation: impl FnOnce(&Link)) {
+    /// Counts an operation that receives `bytes`. It is left out on one rank, and after a failure.
+    pub(super) fn communicate(&self, bytes: usize, operation: impl FnOnce(&Link)) {
         if let Some(job) = self.0.filter(|_| !self.has_failed()) {
             let began = Instant::now();
             operation(&job.link);

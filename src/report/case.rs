@@ -130,6 +130,7 @@ fn traits<'a>(run: &str, record: &'a Record) -> Vec<(&'a str, String)> {
     let params = record.params.iter().filter(|(_, value)| !value.is_null());
     traits.extend(params.map(|(name, value)| (name.as_str(), text::value(value))));
     traits.extend([
+        ("ranks", record.ranks.to_string()),
         ("threads", record.threads.to_string()),
         ("affinity", record.affinity.clone()),
         ("isa", record.isa.clone()),

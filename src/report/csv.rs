@@ -33,6 +33,7 @@ fn row(record: &Record) -> Fields {
     let mut row = fields(json!({
         "benchmark": record.benchmark,
         "variant": record.variant,
+        "ranks": record.ranks,
         "threads": record.threads,
         "affinity": record.affinity,
         "same_as": record.same_as.join(" "),

@@ -83,10 +83,11 @@ pub struct Names<'a> {
 impl<'a> Names<'a> {
     pub fn of(cases: &[&'a Case]) -> Self {
         let names = cases.iter().flat_map(|case| &case.traits).map(|(name, _)| *name).unique();
-        let names = names.sorted_by_key(|name| ["threads", "affinity", "isa"].contains(name));
+        let names =
+            names.sorted_by_key(|name| ["ranks", "threads", "affinity", "isa"].contains(name));
         let (mut shared, differing): (Vec<_>, _) =
             names.partition(|name| cases.iter().map(|case| case.get(name)).all_equal());
-        shared.retain(|name| *name != "seed");
+        shared.retain(|name| *name != "seed" && (*name != "ranks" || cases[0].ranks > 1));
         Self { shared, differing }
     }
 
@@ -103,6 +104,11 @@ pub fn describe(case: &Case, names: &[&str]) -> String {
         let value = case.get(name)?;
         Some(match *name {
             "run" | "benchmark" | "variant" | "input" | "affinity" | "isa" => value.to_owned(),
+            "ranks" if names.contains(&"threads") && case.ranks > 1 => return None,
+            "ranks" => text::count(value, "rank"),
+            "threads" if case.ranks > 1 => {
+                format!("{} ranks of {}", case.ranks, text::count(value, "thread"))
+            }
             "threads" => text::count(value, "thread"),
             _ => format!("{name} {value}"),
         })

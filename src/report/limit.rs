@@ -26,8 +26,11 @@ impl Roof {
     /// From the probes that had the record's CPUs, in whatever order.
     pub fn over(record: &Record, probes: &[&Record]) -> Self {
         let cpus = |record: &Record| record.cpus.iter().copied().sorted().collect_vec();
-        let beside =
-            |probe: &&&Record| probe.threads == record.threads && cpus(probe) == cpus(record);
+        let beside = |probe: &&&Record| {
+            probe.ranks == record.ranks
+                && probe.threads == record.threads
+                && cpus(probe) == cpus(record)
+        };
         let probes = probes.iter().filter(beside).collect_vec();
         let best = |benchmark: &str, variant: &str| {
             let matching =

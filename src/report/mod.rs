@@ -19,6 +19,7 @@ mod machine;
 mod page;
 mod profile;
 mod published;
+mod ranks;
 mod table;
 mod text;
 

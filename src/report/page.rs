@@ -6,6 +6,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use super::case::Case;
 use super::draw::Figure;
 use super::group::{self, Group};
+use super::ranks::Scaling;
 use super::table::{self, Block};
 use super::{charts, findings, machine, text};
 
@@ -42,6 +43,14 @@ impl<'a> Page<'a> {
             .collect_vec();
         if !figures.is_empty() {
             sections.push(Section { title: "Limits".into(), lead: html! {}, figures });
+        }
+        let scaling = Scaling::all(&passed);
+        if !scaling.is_empty() {
+            sections.push(Section {
+                title: "Across ranks".into(),
+                lead: html! { @for series in &scaling { (series.html()) } },
+                figures: scaling.iter().flat_map(Scaling::figures).collect(),
+            });
         }
         sections.extend(benchmarks.iter().map(|cases| Section {
             title: text::printable(&cases[0].benchmark),

@@ -3,6 +3,7 @@
 use super::benchmarks::PROFILES;
 use super::case::Case;
 use super::draw::Figure;
+use super::grid::Column;
 use super::limit::Limit;
 use super::published::Published;
 use super::text;
@@ -17,6 +18,8 @@ pub struct Profile {
     pub metrics: &'static [Metric],
     /// Whether a case that passed its check also did the whole job.
     pub solved: fn(&Case) -> bool,
+    /// Something in proportion to a case's work, which weak scaling holds the same for a rank.
+    pub work: fn(&Case) -> Option<f64>,
     /// How a case does less work than its rate counts.
     pub shortcut: fn(&Case, Limit) -> Option<&'static str>,
     /// Its own charts, from the cases that passed their checks.
@@ -28,6 +31,24 @@ pub struct Profile {
 pub struct Metric(pub &'static str, pub &'static str, pub fn(f64) -> String);
 
 pub const WAITING: Metric = Metric("waiting", "waiting_share", text::percent);
+/// What cases on several ranks have.
+pub const COMMUNICATION: [Metric; 4] = [
+    Metric("comm.", "communication_share", text::percent),
+    Metric("received", "communication_bytes", text::bytes),
+    Metric("rank imb.", "rank_imbalance", text::number),
+    Metric("edge cut", "edge_cut", text::whole),
+];
+
+impl Metric {
+    pub fn column(&self, cases: &[&Case]) -> Column {
+        let Self(heading, name, format) = self;
+        let cell = |case: &&Case| {
+            let value = case.metrics.get(*name)?;
+            value.as_f64().map(format).or(value.as_str().map(str::to_owned))
+        };
+        Column::numbers(heading, cases.iter().map(cell))
+    }
+}
 
 impl Profile {
     pub const DEFAULT: Self = Self {
@@ -36,6 +57,7 @@ impl Profile {
         methods: &[],
         metrics: &[WAITING],
         solved: |_| true,
+        work: |case| case.size(),
         shortcut: |_, _| None,
         charts: |_| Vec::new(),
         published: &[],

@@ -5,7 +5,7 @@ use itertools::Itertools;
 use super::case::Case;
 use super::grid::{Column, Grid};
 use super::group::{self, Group, Names};
-use super::profile::Metric;
+use super::profile::COMMUNICATION;
 use super::{limit, text};
 
 /// The cases of one problem.
@@ -63,13 +63,8 @@ impl<'a> Block<'a> {
     }
 
     pub fn metrics(&self) -> Vec<Column> {
-        let column = |Metric(heading, name, format): &Metric| {
-            self.column(heading, |case| {
-                let value = case.metrics.get(*name)?;
-                value.as_f64().map(format).or(value.as_str().map(str::to_owned))
-            })
-        };
-        Grid::default().with(self.cases[0].profile.metrics.iter().map(column)).0
+        let metrics = COMMUNICATION.iter().chain(self.cases[0].profile.metrics);
+        Grid::default().with(metrics.map(|metric| metric.column(&self.cases))).0
     }
 
     /// The metrics that do not fit beside the results go below them if `is_detailed`.

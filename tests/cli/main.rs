@@ -6,6 +6,7 @@ mod blas;
 mod common;
 mod files;
 mod kernels;
+mod launcher;
 mod layout;
 mod mpi;
 mod public_data;

@@ -94,7 +94,7 @@ impl Workload for Solve {
             Some(matrix) => load(Block::Sparse(matrix)),
             None => system.with_filler(|fill| load(Block::Dense(&fill))),
         };
-        let solver = Solver::Across(jacobi.with_context(|| system.name.clone())?);
+        let solver = Solver::Across(jacobi.with_context(|| system.name.clone())?.into());
         Ok(Box::new(Prepared {
             solve: self.clone(),
             layout,
@@ -122,7 +122,7 @@ impl Solve {
 
 enum Solver {
     Alone(Jacobi),
-    Across(BlockJacobi),
+    Across(Box<BlockJacobi>),
 }
 
 impl Solver {

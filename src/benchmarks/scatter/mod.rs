@@ -1,6 +1,7 @@
 //! `manycore scatter`: its options, and the workloads that they give.
 
 mod check;
+mod distributed;
 mod trial;
 
 use std::path::{Path, PathBuf};
@@ -58,6 +59,7 @@ struct Input {
     seed: u64,
     file: Option<Rc<Mesh>>,
     generated: WhileInUse<Mesh>,
+    dealt: WhileInUse<distributed::Dealt>,
 }
 
 impl Input {
@@ -78,6 +80,7 @@ impl Options {
             seed: request.seed,
             file,
             generated: WhileInUse::default(),
+            dealt: WhileInUse::default(),
         };
         let Some(path) = &self.mesh else {
             let generated =

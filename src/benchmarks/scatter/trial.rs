@@ -2,20 +2,21 @@
 
 use std::rc::Rc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde_json::json;
 
-use super::Input;
 use super::check::{check, values};
+use super::{Input, distributed};
 use crate::affinity::Team;
 use crate::benchmarks::locality::{CacheModel, Pass, Payoff};
 use crate::data::Mesh;
+use crate::distributed::Ranks;
 use crate::formats;
 use crate::kernels::Isa;
 use crate::kernels::cache::{Probe, Unprobed};
 use crate::kernels::ordering::Strategy;
 use crate::kernels::scatter::Scatter;
-use crate::suite::{Assessment, Fields, Output, Trial, Workload, fields};
+use crate::suite::{Assessment, Check, Fields, Output, Trial, Workload, fields};
 
 /// Two ends, each with a node's number and three values.
 const BYTES_PER_EDGE: u64 = 56;
@@ -56,6 +57,31 @@ impl Workload for Run {
         let scatter = build(team, &mesh, self.input.seed, self.strategy)?;
         Ok(Box::new(Prepared { run: self.clone(), mesh, scatter }))
     }
+
+    fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
+        ensure!(self.cache.is_none(), "--simulate-cache replays the whole mesh in one process");
+        Ok(self.memory(threads) / ranks as u64)
+    }
+
+    fn prepare_across(&self, ranks: &Ranks, team: &Team, _: Isa) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(distributed::Prepared::new(self, ranks, team)?))
+    }
+}
+
+impl Run {
+    /// The rate and the work of a run on a mesh with that many edges.
+    pub fn assessment(&self, check: Check, edges: u64, seconds: f64) -> Assessment {
+        let (nodes, sweeps) = (self.input.nodes as u64, self.sweeps as f64);
+        let metrics = fields(json!({
+            "nodes": nodes,
+            "edges": edges,
+            "flops": (6 * edges) as f64 * sweeps,
+            "bytes": (BYTES_PER_EDGE * edges + BYTES_PER_SUM * nodes) as f64 * sweeps,
+            "flop_precision": "f64",
+        }));
+        let rate = (edges as f64 * sweeps / seconds / 1e6, "Medge/s");
+        Assessment { check, rate, metrics, warnings: Vec::new(), unconverged: None }
+    }
 }
 
 fn build(team: &Team, mesh: &Mesh, seed: u64, strategy: Strategy) -> crate::Result<Scatter> {
@@ -80,31 +106,21 @@ impl Trial for Prepared {
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
-        let (&Run { strategy, sweeps, cache, .. }, mesh) = (&self.run, &*self.mesh);
-        let (seed, nodes, edges) =
-            (self.run.input.seed, mesh.nodes as u64, mesh.edges.len() as u64);
+        let (&Run { strategy, cache, .. }, mesh) = (&self.run, &*self.mesh);
+        let seed = self.run.input.seed;
         let check = check(mesh, seed, |node| self.scatter.sum(node));
-        let mut metrics = fields(json!({
-            "nodes": nodes,
-            "edges": edges,
-            "flops": (6 * edges) as f64 * sweeps as f64,
-            "bytes": (BYTES_PER_EDGE * edges + BYTES_PER_SUM * nodes) as f64 * sweeps as f64,
-            "flop_precision": "f64",
-        }));
+        let mut assessment = self.run.assessment(check, mesh.edges.len() as u64, seconds);
         let build = &|team: &Team, strategy| build(team, mesh, seed, strategy);
         let payoff = Payoff { strategy, reordering: self.scatter.reordering(), cache, build };
-        metrics.extend(payoff.metrics(team, &mut self.scatter)?);
-        Ok(Assessment {
-            check,
-            rate: (edges as f64 * sweeps as f64 / seconds / 1e6, "Medge/s"),
-            metrics,
-            warnings: Vec::new(),
-            unconverged: None,
-        })
+        assessment.metrics.extend(payoff.metrics(team, &mut self.scatter)?);
+        Ok(assessment)
     }
 
     fn save(&self, output: Output) -> Result<()> {
-        let sums: Vec<_> = (0..self.mesh.nodes).map(|node| self.scatter.sum(node)).collect();
-        formats::write_table(output.path, &["a", "b", "c"], sums.as_flattened())
+        save(output, &Vec::from_iter((0..self.mesh.nodes).map(|node| self.scatter.sum(node))))
     }
+}
+
+pub fn save(output: Output, sums: &[[f64; 3]]) -> Result<()> {
+    formats::write_table(output.path, &["a", "b", "c"], sums.as_flattened())
 }

@@ -43,6 +43,8 @@ struct Stage {
     squares: Option<f64>,
 }
 
+type Loaded = (Part, Vec<Stage>);
+
 impl Slab {
     pub fn dense(
         team: &Team,
@@ -77,7 +79,7 @@ impl Slab {
         team: &Team,
         frame: &Frame,
         settings: &Settings,
-        load: &(dyn Fn(&Worker) -> Result<(Part, Vec<Stage>)> + Sync),
+        load: &(dyn Fn(&Worker) -> Result<Loaded> + Sync),
     ) -> Result<Self> {
         let (parts, stages): (Vec<_>, _) = team.region(load)?.into_iter().collect::<Result<_>>()?;
         refuse_zero_diagonal(&parts, frame.first)?;

@@ -19,6 +19,7 @@ pub const PROFILE: Profile = Profile {
         Metric("outcome", "outcome", text::whole),
     ],
     solved,
+    work: |case| Some(case.size()?.powi(if case.get("storage") == Some("dense") { 2 } else { 1 })),
     shortcut,
     charts: |cases| [waiting(cases), convergence(cases)].into_iter().flatten().collect(),
     published: &[Published {

@@ -79,9 +79,17 @@ impl<'a> Sets<'a> {
         &self,
         points: impl Fn(&Case) -> P,
     ) -> Vec<Series> {
+        self.series_from(|_, case| points(case))
+    }
+
+    /// The same, where `points` also gets the first case of the set.
+    pub fn series_from<P: IntoIterator<Item = Point>>(
+        &self,
+        points: impl Fn(&Case, &Case) -> P,
+    ) -> Vec<Series> {
         let series = |(name, set): (String, &Group)| Series {
             name,
-            points: set.iter().flat_map(|case| points(case)).collect(),
+            points: set.iter().flat_map(|case| points(set[0], case)).collect(),
         };
         self.named().map(series).collect()
     }

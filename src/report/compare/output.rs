@@ -83,6 +83,7 @@ impl Comparison<'_> {
                 "benchmark": row.case.benchmark,
                 "variant": row.case.variant,
                 "params": row.case.params,
+                "ranks": row.case.ranks,
                 "threads": row.case.threads,
                 "affinity": row.case.affinity,
                 "isa": row.case.isa,

@@ -48,9 +48,9 @@ pub fn best_variant(cases: &[&Case]) -> Option<String> {
     let contests = contests.into_iter().map(|rivals| {
         rivals.into_iter().unique_by(|case| case.key(|name| name != "affinity")).collect_vec()
     });
-    let rivals = contests
-        .filter(|rivals| rivals.len() > 1)
-        .max_by_key(|rivals| (rivals[0].threads, variants(rivals), size(rivals[0])))?;
+    let rivals = contests.filter(|rivals| rivals.len() > 1).max_by_key(|rivals| {
+        (rivals[0].ranks * rivals[0].threads, variants(rivals), size(rivals[0]))
+    })?;
     let (ranked, setting) = (fastest_first(rivals), ["size", "input", "threads"]);
     let names = Names::of(&ranked).without(&["variant", "affinity"]).differing;
     let name = |case: &Case| match describe(case, &names) {

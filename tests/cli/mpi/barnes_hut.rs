@@ -153,6 +153,8 @@ fn an_error_on_one_rank_ends_all_with_one_message() {
     fails("--softening 0", "coincide, so the force between them is infinite");
     fails("--dt 1", "in step 3, the position or velocity of body 201 overflowed");
     fails("--steps 0 --save missing/out.txt", "missing");
-    write_altered(folder.path(), 300, |index, body| body[1] *= if index < 299 { 1.0 } else { 1e200 });
+    write_altered(folder.path(), 300, |index, body| {
+        body[1] *= if index < 299 { 1.0 } else { 1e200 }
+    });
     fails("", "body 300 has a value");
 }

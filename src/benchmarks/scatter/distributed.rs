@@ -1,0 +1,73 @@
+//! The sweeps across ranks. The root alone holds the whole mesh, to cut it and to check the sums.
+
+use std::rc::Rc;
+
+use anyhow::Result;
+use serde_json::json;
+
+use super::check::{check, values};
+use super::trial::{Run, save};
+use crate::affinity::Team;
+use crate::data::{Mesh, memory};
+use crate::distributed::Ranks;
+use crate::distributed::scatter::{Piece, PieceScatter};
+use crate::suite::{Assessment, Check, Output, Trial, Workload, fields};
+
+/// A mesh that has been dealt to the ranks.
+pub struct Dealt {
+    whole: Option<Rc<Mesh>>,
+    piece: Piece,
+}
+
+pub struct Prepared {
+    run: Run,
+    ranks: Ranks,
+    dealt: Rc<Dealt>,
+    scatter: PieceScatter,
+}
+
+impl Prepared {
+    pub fn new(run: &Run, ranks: &Ranks, team: &Team) -> Result<Self> {
+        let load = || {
+            // METIS and the pieces together need less than a whole case would.
+            memory::require(run.memory(1), "partitioning the mesh on the first rank")?;
+            run.input.mesh()
+        };
+        let dealt = run.input.dealt.get(|| {
+            let whole = ranks.agree(ranks.is_root().then(load).transpose())?;
+            Ok(Dealt { piece: Piece::deal(ranks, whole.as_deref())?, whole })
+        })?;
+        let seed = run.input.seed;
+        let values = &|edge, side| values(seed, edge, side);
+        let scatter = PieceScatter::new(ranks, team, &dealt.piece, run.strategy, values)?;
+        Ok(Self { run: run.clone(), ranks: ranks.clone(), dealt, scatter })
+    }
+}
+
+impl Trial for Prepared {
+    fn run(&mut self, team: &Team) -> Result<()> {
+        self.scatter.sweep(team, self.run.sweeps)
+    }
+
+    fn assess(&mut self, _: &Team, seconds: f64) -> Result<Assessment> {
+        let (Self { run, ranks, scatter, .. }, Dealt { whole, piece }) = (&*self, &*self.dealt);
+        let checked = whole.as_ref().zip(scatter.gather(piece));
+        let checked = checked.map(|(mesh, sums)| check(mesh, run.input.seed, |node| sums[node]));
+        let mut counts = [piece.edges(), piece.cut_edges(), scatter.ghosts()].map(|n| n as u64);
+        ranks.sum(&mut counts);
+        let [edges, cut, ghosts] = counts;
+        // Only the root's verdict is recorded.
+        let mut assessment =
+            run.assessment(checked.unwrap_or(Check::new(0.0, 0.0)), edges, seconds);
+        assessment.metrics.extend(fields(json!({
+            "edge_cut": cut,
+            "ghost_nodes": ghosts,
+            "reorder_seconds": ranks.max(scatter.kernel.reordering().as_secs_f64()),
+        })));
+        Ok(assessment)
+    }
+
+    fn save(&self, output: Output) -> Result<()> {
+        self.scatter.gather(&self.dealt.piece).map_or(Ok(()), |sums| save(output, &sums))
+    }
+}

@@ -1,0 +1,208 @@
+//! Strong and weak scaling over ranks. A launch has one rank count, so a series spans runs.
+
+use itertools::Itertools;
+use maud::{Markup, html};
+
+use super::case::Case;
+use super::charts::Sets;
+use super::draw::{Axis, Figure, Plot, Point, Series};
+use super::grid::{Column, Grid};
+use super::group::{self, Group, Names, describe};
+use super::profile::COMMUNICATION;
+use super::table::marked_time;
+use super::text;
+use crate::suite::statistics::Ratio;
+
+/// Sizes are whole numbers, so the work of a rank can stay only nearly the same.
+const SAME_WORK: f64 = 0.02;
+/// What may differ along a series.
+const AXES: [&str; 4] = ["run", "ranks", "size", "affinity"];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    /// One problem on ever more ranks.
+    Strong,
+    /// The same work on each rank.
+    Weak,
+}
+
+/// The series of one kind in one benchmark, each by rising rank count.
+pub struct Scaling<'a> {
+    kind: Kind,
+    series: Vec<Group<'a>>,
+}
+
+impl<'a> Scaling<'a> {
+    /// From the cases that passed their checks.
+    pub fn all(cases: &[&'a Case]) -> Vec<Self> {
+        let solved = group::only(cases, |case| (case.profile.solved)(case) && work(case).is_some());
+        let benchmarks = group::sharing(&solved, &["benchmark"]);
+        let all = benchmarks
+            .iter()
+            .flat_map(|cases| [Kind::Strong, Kind::Weak].map(|kind| Self::new(kind, cases)));
+        all.filter(|scaling| !scaling.series.is_empty()).collect()
+    }
+
+    fn new(kind: Kind, cases: &[&'a Case]) -> Self {
+        let held = |case: &Case| {
+            work(case).unwrap_or(0.0) / if kind == Kind::Weak { case.ranks as f64 } else { 1.0 }
+        };
+        let slack = if kind == Kind::Weak { 1.0 + SAME_WORK } else { 1.0 };
+        let workloads = group::by(cases, |case| {
+            (case.key(|name| !AXES.contains(&name)), case.machine.map(|machine| &machine.cpu))
+        });
+        let mut series = Vec::new();
+        for mut cases in workloads {
+            cases.sort_by(|a, b| held(a).total_cmp(&held(b)));
+            for alike in cases.chunk_by(|a, b| held(b) <= slack * held(a)) {
+                let by_ranks = alike.iter().copied().sorted_by_key(|case| case.ranks);
+                series.push(by_ranks.unique_by(|case| case.ranks).collect_vec());
+            }
+        }
+        series.retain(|cases| cases.len() > 1);
+        series.retain(|cases| {
+            kind == Kind::Strong || !cases.iter().map(|c| c.get("size")).all_equal()
+        });
+        Self { kind, series }
+    }
+
+    fn title(&self) -> &'static str {
+        if self.kind == Kind::Strong { "strong scaling" } else { "weak scaling" }
+    }
+
+    /// A table for each series.
+    pub fn html(&self) -> Markup {
+        html! {
+            @for cases in &self.series {
+                @let shared = Names::of(cases).without(&["run"]).shared;
+                details.card {
+                    summary { (describe(cases[0], &shared)) ": " (self.title()) }
+                    (grid(cases).html())
+                }
+            }
+        }
+    }
+
+    pub fn figures(&self) -> Vec<Figure> {
+        [self.efficiency(), self.bytes()].into_iter().flat_map(Plot::figures).collect()
+    }
+
+    fn sets(&self, series: Vec<Group<'a>>) -> Sets<'a> {
+        let hidden = if self.kind == Kind::Weak { &AXES[..3] } else { &AXES[..2] };
+        Sets::new(series, hidden)
+    }
+
+    fn efficiency(&self) -> Plot {
+        let caption = match self.kind {
+            Kind::Strong => {
+                "One problem on ever more ranks, over the fewest. Whiskers are 95% intervals. \
+                 Oversubscribed cases are in the tables only."
+            }
+            Kind::Weak => {
+                "The problem grows with the ranks, so at 100% the time stays as it is on the \
+                 fewest. Oversubscribed cases are in the tables only."
+            }
+        };
+        let sound = self.series.iter().map(|cases| group::only(cases, |case| case.is_sound()));
+        let sound = sound.filter(|cases| cases.len() > 1).collect_vec();
+        let (label, height): (_, fn(f64, f64) -> f64) = match self.kind {
+            Kind::Strong => ("speed-up", |speed_up, _| speed_up),
+            Kind::Weak => ("efficiency (%)", |speed_up, ideal| 100.0 * speed_up / ideal),
+        };
+        let sets = self.sets(sound.clone());
+        let series = sets.series_from(|first, case| {
+            let (ratio, ideal) = (speed_up(first, case), case.ranks as f64 / first.ranks as f64);
+            let interval = ratio.interval.map(|ends| ends.map(|end| height(end, ideal)));
+            Some(Point { interval, ..Point::at(case.ranks as f64, height(ratio.value, ideal)) })
+        });
+        let counts = sound.iter().flatten().map(|case| case.ranks).sorted().dedup().collect_vec();
+        let ideal = counts.iter().map(|&ranks| {
+            let ideal = ranks as f64 / counts[0] as f64;
+            Point::at(ranks as f64, height(ideal, ideal))
+        });
+        let guides = vec![Series { name: "ideal".into(), points: ideal.collect() }];
+        let is_wide = self.kind == Kind::Strong && counts.len() > 3;
+        let y = if is_wide { Axis::powers(2.0, label) } else { Axis::linear(label) };
+        let heading = sets.heading(self.title(), caption);
+        Plot { guides, ..Plot::lines(heading, Axis::swept("ranks"), y, series) }
+    }
+
+    fn bytes(&self) -> Plot {
+        let caption = "What the mean rank receives in a run. Oversubscription does not change it.";
+        let sets = self.sets(self.series.clone());
+        let series = sets.series(|case| {
+            Some(Point::at(case.ranks as f64, case.metric("communication_bytes")? / 1e6))
+        });
+        let heading = sets.heading(&format!("traffic in {}", self.title()), caption);
+        Plot::lines(heading, Axis::swept("ranks"), Axis::linear("MB for each rank"), series)
+    }
+}
+
+fn work(case: &Case) -> Option<f64> {
+    (case.profile.work)(case)
+}
+
+/// How many times as much work `case` does in a second as `first`.
+fn speed_up(first: &Case, case: &Case) -> Ratio {
+    let growth = work(case).zip(work(first)).map_or(1.0, |(own, first)| own / first);
+    let Ratio { value, interval } = case.lead_over(first);
+    let interval = interval.filter(|_| case.ranks != first.ranks);
+    Ratio { value: growth * value, interval: interval.map(|ends| ends.map(|end| growth * end)) }
+}
+
+fn grid(cases: &[&Case]) -> Grid {
+    let column = |heading, cell: &dyn Fn(&Case) -> Option<String>| {
+        Column::numbers(heading, cases.iter().map(|case| cell(case)))
+    };
+    let gain = |case: &Case| speed_up(cases[0], case).value;
+    let columns = [
+        column("ranks", &|case| Some(case.ranks.to_string())),
+        column("size", &|case| case.size().map(text::whole)),
+        column("time", &|case| Some(marked_time(case))),
+        column("speed-up", &|case| Some(text::number(gain(case)))),
+        column("eff.", &|case| {
+            Some(text::percent(gain(case) * cases[0].ranks as f64 / case.ranks as f64))
+        }),
+    ];
+    Grid::default().with(columns).with(COMMUNICATION.iter().map(|metric| metric.column(cases)))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::report::fixture::record;
+    use crate::suite::Record;
+
+    fn on(ranks: usize, size: usize, storage: &str, seconds: f64) -> Record {
+        let params = json!({"size": size, "storage": storage});
+        Record { ranks, ..record("jacobi", "sync", 1, seconds).with(params) }
+    }
+
+    /// Each record is a run of its own.
+    fn tables(records: &[Record]) -> Vec<(&'static str, String)> {
+        let run = |(at, record)| Case::all(std::slice::from_ref(record), None, &format!("{at}"));
+        let cases = records.iter().enumerate().flat_map(run).collect_vec();
+        let cases = cases.iter().collect_vec();
+        let table = |scaling: Scaling| (scaling.title(), grid(&scaling.series[0]).text());
+        Scaling::all(&cases).into_iter().map(table).collect()
+    }
+
+    #[test]
+    fn series_hold_the_problem_or_the_work_of_a_rank() {
+        let records =
+            [on(4, 1000, "sparse", 0.5), on(1, 1000, "sparse", 1.5), on(4, 4000, "sparse", 2.5)];
+        let [strong, weak] = tables(&records).try_into().unwrap();
+        assert_eq!((strong.0, weak.0), ("strong scaling", "weak scaling"));
+        assert!(strong.1.ends_with("4  1000  500 ms      3.00   75%\n"), "{}", strong.1);
+        assert!(weak.1.ends_with("4  4000  2.50 s      2.40   60%\n"), "{}", weak.1);
+    }
+
+    #[test]
+    fn the_work_of_a_dense_system_is_its_entries() {
+        let weak = |size| tables(&[on(1, 1000, "dense", 1.0), on(2, size, "dense", 1.0)]);
+        assert!(weak(1414)[0].1.ends_with("2.00  100%\n"));
+        assert_eq!(weak(2000), []);
+    }
+}
