@@ -9,6 +9,7 @@ from pathlib import Path
 import gemm
 import jacobi
 import limits
+import locality
 import nbody
 from harness import Arena
 
@@ -21,6 +22,9 @@ COMPARISONS = {
     "barnes-hut": nbody.barnes_hut,
     "scaling": nbody.scaling,
     "loading": nbody.loading,
+    "moldyn": locality.moldyn,
+    "misses": locality.misses,
+    "cachegrind": locality.cachegrind,
     "probes": limits.probes,
     "barrier": limits.barrier,
 }

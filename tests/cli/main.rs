@@ -8,6 +8,7 @@ mod files;
 mod kernels;
 mod launcher;
 mod layout;
+mod locality;
 mod mpi;
 mod public_data;
 mod report;

@@ -51,7 +51,7 @@ pub trait Physics: System + 'static {
     fn row(&self, index: usize) -> Vec<f64>;
     fn position(&self, index: usize) -> [f64; 3];
 
-    /// What the last pass found for a particle: its acceleration, and one more value.
+    /// What the last pass found for a particle: its acceleration, and its density or zero.
     fn found(&self, index: usize) -> [f64; 4];
 
     /// The part of that which `source` should cause, by plain arithmetic; `None` out of range.

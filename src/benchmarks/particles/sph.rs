@@ -14,7 +14,7 @@ use crate::suite::{Axis, Fields, Preset, Scale, Study, fields};
 
 /// From both ends, without the search.
 const FLOPS_PER_PAIR: f64 = 84.0;
-/// A step reads or writes about this much for a particle: its record and rates twice, and its cell.
+/// A step reads or writes about this much for a particle: its record and sums twice, and its cell.
 const STEP_BYTES: f64 = 280.0;
 
 impl Physics for Sph {
@@ -26,7 +26,7 @@ Examples:
   manycore sph --variant all --simulate-cache o2";
     const DEFAULT_SIZE: usize = 28_000;
     const DT: f64 = DT;
-    const COLUMNS: &[&str] = &["x", "y", "z", "vx", "vy", "vz", "density", "ax", "ay", "az"];
+    const COLUMNS: &[&str] = &["x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "density"];
 
     /// Blocking needs a list of pairs, and none is kept.
     fn variants() -> &'static [&'static str] {
@@ -64,14 +64,8 @@ Examples:
     }
 
     fn row(&self, index: usize) -> Vec<f64> {
-        let (particle, rates) = (self.particles().0[index], self.particles().1[index]);
-        [
-            &particle.position[..],
-            &particle.velocity,
-            &[particle.volume.recip()],
-            &rates.acceleration,
-        ]
-        .concat()
+        let (particle, sums) = (self.particles().0[index], self.particles().1[index]);
+        [&particle.position[..], &particle.velocity, &sums.acceleration, &[sums.density]].concat()
     }
 
     #[inline]
@@ -88,13 +82,14 @@ Examples:
         let (own, other) = (&self.particles().0[target], &self.particles().0[source]);
         let (apart, squared) = offset(own.position, other.position);
         (squared < RADIUS * RADIUS).then(|| {
-            let weight = 210.0 / (PI * RADIUS.powi(5)) * (1.0 - squared.sqrt() / RADIUS).powi(3);
+            let q = squared.sqrt() / RADIUS;
+            let slope = 210.0 / (PI * RADIUS.powi(5)) * (1.0 - q).powi(3);
             let pressure = own.volume.sqrt() + other.volume.sqrt();
             let (slip, _) = offset(own.velocity, other.velocity);
             let drag = VISCOSITY * (own.volume + other.volume);
-            let [x, y, z] = [0, 1, 2].map(|axis| pressure * apart[axis] - drag * slip[axis]);
-            let expansion = other.volume * (0..3).map(|axis| slip[axis] * apart[axis]).sum::<f64>();
-            [x, y, z, expansion].map(|value| weight * value)
+            let [x, y, z] =
+                [0, 1, 2].map(|axis| slope * (pressure * apart[axis] - drag * slip[axis]));
+            [x, y, z, 21.0 / (2.0 * PI * RADIUS.powi(3)) * (1.0 - q).powi(4) * (1.0 + 4.0 * q)]
         })
     }
 }

@@ -1,12 +1,13 @@
 //! A gas by smoothed particle hydrodynamics. Each particle finds its neighbours anew in each step,
-//! sums their effects on itself alone, and throws the list away.
+//! sums their effects on itself alone, and throws the list away. So that one list is enough,
+//! pressures come from the densities of the step before.
 
-mod rates;
+mod sums;
 
 use bytemuck::{Pod, Zeroable};
 use itertools::izip;
 
-use rates::Summation;
+use sums::Summation;
 
 use super::Isa;
 use super::cache::{Pass, Probe, Unprobed};
@@ -33,19 +34,18 @@ pub struct Particle {
     pub stress: f64,
 }
 
-/// How fast a particle changes.
+/// What a particle's neighbours add up to.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct Rates {
+pub struct Sums {
     pub acceleration: [f64; 3],
-    /// The divergence of the velocity.
-    pub expansion: f64,
+    pub density: f64,
 }
 
 pub struct Sph {
     cloud: Cloud,
     particles: Buffer<Particle>,
-    rates: Buffer<Rates>,
+    sums: Buffer<Sums>,
     arrangement: Arrangement,
     steps: usize,
     pairs: u64,
@@ -53,20 +53,20 @@ pub struct Sph {
 
 impl Sph {
     /// In the order of the arrangement.
-    pub fn particles(&self) -> (&[Particle], &[Rates]) {
-        (&self.particles, &self.rates)
+    pub fn particles(&self) -> (&[Particle], &[Sums]) {
+        (&self.particles, &self.sums)
     }
 
     fn advance(&mut self, team: &Team) -> Result<()> {
         team.region_with(
             split_mut(&mut self.particles, team.threads(), 1),
             |worker, particles| {
-                for (particle, rates) in
-                    particles.iter_mut().zip(&self.rates[worker.share(self.cloud.len)])
+                for (particle, sums) in
+                    particles.iter_mut().zip(&self.sums[worker.share(self.cloud.len)])
                 {
                     let Particle { position, velocity, volume, stress } = particle;
-                    self.cloud.advance(position, velocity, rates.acceleration, DT);
-                    *volume *= (DT * rates.expansion).exp();
+                    self.cloud.advance(position, velocity, sums.acceleration, DT);
+                    *volume = sums.density.recip();
                     *stress = volume.sqrt();
                 }
             },
@@ -81,7 +81,7 @@ impl System for Sph {
             arrangement: Arrangement::new(cloud, RADIUS, strategy, isa)?,
             cloud,
             particles: Buffer::zeroed(cloud.len)?,
-            rates: Buffer::zeroed(cloud.len)?,
+            sums: Buffer::zeroed(cloud.len)?,
             steps: 0,
             pairs: 0,
         };
@@ -98,15 +98,15 @@ impl System for Sph {
             volume: 1.0,
             stress: 1.0,
         })?;
-        self.rates.fill_with(team, |_| Rates::zeroed())?;
+        self.sums.fill_with(team, |_| Sums { acceleration: [0.0; 3], density: 1.0 })?;
         self.arrangement.restart(team)
     }
 
     fn step(&mut self, team: &Team) -> Result<()> {
         self.advance(team)?;
-        let Self { particles, rates, arrangement, .. } = self;
+        let Self { particles, sums, arrangement, .. } = self;
         if self.steps.is_multiple_of(REORDER_STEPS) {
-            arrangement.reorder(team, (particles, rates), |particle| particle.position)?;
+            arrangement.reorder(team, (particles, sums), |particle| particle.position)?;
         }
         let particles = &particles[..];
         arrangement.fill_cells(team, &|index| particles[index].position)?;
@@ -126,15 +126,15 @@ impl System for Sph {
 impl Pass for Sph {
     fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
         let (particles, arrangement) = (&self.particles[..], &self.arrangement);
-        let parts = izip!(split_mut(&mut self.rates, team.threads(), 1), probes);
-        let neighbours = team.region_with(parts, |worker, (rates, probe)| {
+        let parts = izip!(split_mut(&mut self.sums, team.threads(), 1), probes);
+        let neighbours = team.region_with(parts, |worker, (sums, probe)| {
             let (turns, first) = (arrangement.turns(worker), worker.share(particles.len()).start);
             arrangement.isa.run(Summation {
                 particles,
                 cells: &arrangement.cells,
                 turns,
                 first,
-                rates,
+                sums,
                 probe,
             })
         })?;

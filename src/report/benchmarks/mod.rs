@@ -2,6 +2,7 @@
 
 mod barnes_hut;
 mod jacobi;
+mod locality;
 mod probes;
 mod strassen;
 
@@ -14,6 +15,9 @@ pub const PROFILES: &[Profile] = &[
     strassen::PROFILE,
     jacobi::PROFILE,
     barnes_hut::PROFILE,
+    locality::MOLDYN,
+    locality::SPH,
+    locality::SCATTER,
     probes::FMA,
     probes::BANDWIDTH,
     probes::BARRIER,

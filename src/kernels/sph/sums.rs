@@ -1,22 +1,24 @@
-//! Sums pressure, viscosity and expansion over each particle's neighbours, a vector at a time.
+//! Sums pressure, viscosity and density over each particle's neighbours, a vector at a time.
 
-use super::{Particle, RADIUS, Rates, VISCOSITY};
+use super::{Particle, RADIUS, Sums, VISCOSITY};
 use crate::kernels::cache::Probe;
 use crate::kernels::particles::{Cells, Found};
 use crate::kernels::simd::{Cpu, Lanes, Task};
 
 const MOST_LANES: usize = 8;
 const FIELDS: usize = size_of::<Particle>() / size_of::<f64>();
-/// The gradient of Wendland's C² function is this, times (1 − r/R)³, times the offset.
-const SLOPE: f64 = 210.0 / (std::f64::consts::PI * RADIUS * RADIUS * RADIUS * RADIUS * RADIUS);
+/// Wendland's C² function is PEAK·(1 − q)⁴(1 + 4q) at q = r/R, and its gradient is
+/// −SLOPE·(1 − q)³ times the offset.
+const PEAK: f64 = 10.5 / (std::f64::consts::PI * RADIUS * RADIUS * RADIUS);
+const SLOPE: f64 = 20.0 * PEAK / (RADIUS * RADIUS);
 
-/// Computes the `rates` of one thread's particles, which start at `first`.
+/// Computes the `sums` of one thread's particles, which start at `first`.
 pub struct Summation<'a, P> {
     pub particles: &'a [Particle],
     pub cells: &'a Cells,
     pub turns: &'a [u32],
     pub first: usize,
-    pub rates: &'a mut [Rates],
+    pub sums: &'a mut [Sums],
     pub probe: &'a mut P,
 }
 
@@ -26,20 +28,21 @@ impl<P: Probe> Task for Summation<'_, P> {
 
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) -> u64 {
-        let Self { particles, cells, turns, first, rates, probe } = self;
+        let Self { particles, cells, turns, first, sums, probe } = self;
         let (mut found, mut neighbours) = (Found::default(), 0);
         for index in turns {
             let particle = &particles[*index as usize];
             probe.touch(index);
             probe.touch(particle);
             cells.neighbours::<C, false>(cpu, particle.position, &mut found, probe);
-            neighbours += found.values().len().saturating_sub(1) as u64;
+            let count = found.values().len();
+            neighbours += count.saturating_sub(1) as u64;
 
-            let mut sums = [cpu.splat_f64s(0.0); 4];
+            let mut totals = [cpu.splat_f64s(0.0); 4];
             for others in found.values().chunks(C::F64_LANES) {
                 let mut columns = [[0.0; MOST_LANES]; FIELDS];
                 for lane in 0..C::F64_LANES {
-                    // A particle has no effect on itself, so it fills the last vector.
+                    // The last vector is filled with the particle itself, which adds only density.
                     let other = &particles[*others.get(lane).unwrap_or(index) as usize];
                     probe.touch(other);
                     for (column, &value) in
@@ -48,13 +51,15 @@ impl<P: Probe> Task for Summation<'_, P> {
                         column[lane] = value;
                     }
                 }
-                add_effects(cpu, particle, &columns, &mut sums);
+                add_effects(cpu, particle, &columns, &mut totals);
             }
-            let rates = &mut rates[*index as usize - first];
-            probe.touch(rates);
-            for (rate, sum) in bytemuck::cast_mut::<_, [f64; 4]>(rates).iter_mut().zip(sums) {
-                *rate = SLOPE * cpu.reduce_sum_f64s(sum);
+            let sums = &mut sums[*index as usize - first];
+            probe.touch(sums);
+            for axis in 0..3 {
+                sums.acceleration[axis] = SLOPE * cpu.reduce_sum_f64s(totals[axis]);
             }
+            let fillers = count.next_multiple_of(C::F64_LANES) - count;
+            sums.density = PEAK * (cpu.reduce_sum_f64s(totals[3]) - fillers as f64);
         }
         neighbours
     }
@@ -66,17 +71,16 @@ fn add_effects<C: Cpu>(
     cpu: C,
     particle: &Particle,
     others: &[[f64; MOST_LANES]; FIELDS],
-    sums: &mut [C::f64s; 4],
+    totals: &mut [C::f64s; 4],
 ) {
     let (zero, one) = (cpu.splat_f64s(0.0), cpu.splat_f64s(1.0));
-    let (mut offset, mut slip, mut squared, mut parting) = ([zero; 3], [zero; 3], zero, zero);
+    let (mut offset, mut slip, mut squared) = ([zero; 3], [zero; 3], zero);
     for axis in 0..3 {
         offset[axis] =
             cpu.sub_f64s(cpu.splat_f64s(particle.position[axis]), f64::load::<C>(&others[axis]));
         slip[axis] = cpu
             .sub_f64s(cpu.splat_f64s(particle.velocity[axis]), f64::load::<C>(&others[3 + axis]));
         squared = cpu.mul_add_e_f64s(offset[axis], offset[axis], squared);
-        parting = cpu.mul_add_e_f64s(offset[axis], slip[axis], parting);
     }
     let (volume, stress) = (f64::load::<C>(&others[6]), f64::load::<C>(&others[7]));
     let nearness = cpu.mul_add_e_f64s(cpu.sqrt_f64s(squared), cpu.splat_f64s(-1.0 / RADIUS), one);
@@ -86,11 +90,12 @@ fn add_effects<C: Cpu>(
     let volumes = cpu.add_f64s(volume, cpu.splat_f64s(particle.volume));
     let drag = cpu.mul_f64s(weight, cpu.mul_f64s(volumes, cpu.splat_f64s(-VISCOSITY)));
     for axis in 0..3 {
-        sums[axis] = cpu.mul_add_e_f64s(
+        totals[axis] = cpu.mul_add_e_f64s(
             push,
             offset[axis],
-            cpu.mul_add_e_f64s(drag, slip[axis], sums[axis]),
+            cpu.mul_add_e_f64s(drag, slip[axis], totals[axis]),
         );
     }
-    sums[3] = cpu.mul_add_e_f64s(cpu.mul_f64s(weight, volume), parting, sums[3]);
+    let shoulder = cpu.mul_add_e_f64s(nearness, cpu.splat_f64s(-4.0), cpu.splat_f64s(5.0));
+    totals[3] = cpu.mul_add_e_f64s(cpu.mul_f64s(weight, nearness), shoulder, totals[3]);
 }
