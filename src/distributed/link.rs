@@ -30,11 +30,12 @@ const DATA: i32 = 0;
 const ALARM: i32 = 1;
 
 pub struct Link {
-    universe: Cell<Option<Universe>>,
     world: SimpleCommunicator,
     /// Carries only verdicts, which a failed rank offers out of turn.
     verdicts: SimpleCommunicator,
     spins: Cell<bool>,
+    /// Last, since dropping it ends MPI.
+    universe: Cell<Option<Universe>>,
 }
 
 impl Link {

@@ -70,21 +70,53 @@ impl<'a> Scaling<'a> {
         if self.kind == Kind::Strong { "strong scaling" } else { "weak scaling" }
     }
 
-    /// A table for each series.
+    /// One table of all series.
     pub fn html(&self) -> Markup {
+        let cases = self.series.concat();
+        let heading = self.sets(self.series.clone()).heading(self.title(), "");
         html! {
-            @for cases in &self.series {
-                @let shared = Names::of(cases).without(&["run"]).shared;
-                details.card {
-                    summary { (describe(cases[0], &shared)) ": " (self.title()) }
-                    (grid(cases).html())
-                }
+            details.card open[cases.len() <= 12] {
+                summary { (heading.title) }
+                p.note { (heading.subtitle) }
+                (self.grid().html())
             }
         }
     }
 
+    fn grid(&self) -> Grid {
+        let rows = self.series.iter().flat_map(|set| set.iter().map(|&case| (set[0], case)));
+        let (firsts, cases): (Group, Group) = rows.unzip();
+        let column = |heading, cell: fn(&Case, &Case) -> String| {
+            Column::numbers(heading, firsts.iter().zip(&cases).map(|(a, b)| Some(cell(a, b))))
+        };
+        let names = Names::of(&cases).without(&AXES).differing;
+        let columns = [
+            Column::words("", cases.iter().map(|case| Some(describe(case, &names)))),
+            column("ranks", |_, case| case.ranks.to_string()),
+            column("size", |_, case| case.get("size").unwrap_or_default().to_owned()),
+            column("time", |_, case| marked_time(case)),
+            column("speed-up", |first, case| text::number(speed_up(first, case).value)),
+            column("eff.", |first, case| text::percent(efficiency(first, case))),
+        ];
+        Grid::default().with(columns).with(COMMUNICATION.iter().map(|metric| metric.column(&cases)))
+    }
+
+    /// How the fastest series fares on its most ranks.
+    pub fn finding(&self) -> Option<String> {
+        let ends = self.series.iter().filter_map(|cases| Some((cases[0], *cases.last()?)));
+        let rate = |case: &Case| case.metric("rate").unwrap_or(0.0) as u64;
+        let (first, last) = ends.max_by_key(|(_, last)| (last.ranks, rate(last)))?;
+        Some(format!(
+            "In {} from {}, {} has an efficiency of {}.",
+            self.title(),
+            text::count(first.ranks, "rank"),
+            describe(last, &["variant", "size", "input", "threads"]),
+            text::percent(efficiency(first, last)),
+        ))
+    }
+
     pub fn figures(&self) -> Vec<Figure> {
-        [self.efficiency(), self.bytes()].into_iter().flat_map(Plot::figures).collect()
+        [self.speed(), self.bytes()].into_iter().flat_map(Plot::figures).collect()
     }
 
     fn sets(&self, series: Vec<Group<'a>>) -> Sets<'a> {
@@ -92,7 +124,7 @@ impl<'a> Scaling<'a> {
         Sets::new(series, hidden)
     }
 
-    fn efficiency(&self) -> Plot {
+    fn speed(&self) -> Plot {
         let caption = match self.kind {
             Kind::Strong => {
                 "One problem on ever more ranks, over the fewest. Whiskers are 95% intervals. \
@@ -150,21 +182,8 @@ fn speed_up(first: &Case, case: &Case) -> Ratio {
     Ratio { value: growth * value, interval: interval.map(|ends| ends.map(|end| growth * end)) }
 }
 
-fn grid(cases: &[&Case]) -> Grid {
-    let column = |heading, cell: &dyn Fn(&Case) -> Option<String>| {
-        Column::numbers(heading, cases.iter().map(|case| cell(case)))
-    };
-    let gain = |case: &Case| speed_up(cases[0], case).value;
-    let columns = [
-        column("ranks", &|case| Some(case.ranks.to_string())),
-        column("size", &|case| case.size().map(text::whole)),
-        column("time", &|case| Some(marked_time(case))),
-        column("speed-up", &|case| Some(text::number(gain(case)))),
-        column("eff.", &|case| {
-            Some(text::percent(gain(case) * cases[0].ranks as f64 / case.ranks as f64))
-        }),
-    ];
-    Grid::default().with(columns).with(COMMUNICATION.iter().map(|metric| metric.column(cases)))
+fn efficiency(first: &Case, case: &Case) -> f64 {
+    speed_up(first, case).value * first.ranks as f64 / case.ranks as f64
 }
 
 #[cfg(test)]
@@ -185,7 +204,7 @@ mod tests {
         let run = |(at, record)| Case::all(std::slice::from_ref(record), None, &format!("{at}"));
         let cases = records.iter().enumerate().flat_map(run).collect_vec();
         let cases = cases.iter().collect_vec();
-        let table = |scaling: Scaling| (scaling.title(), grid(&scaling.series[0]).text());
+        let table = |scaling: Scaling| (scaling.title(), scaling.grid().text());
         Scaling::all(&cases).into_iter().map(table).collect()
     }
 
@@ -197,6 +216,15 @@ mod tests {
         assert_eq!((strong.0, weak.0), ("strong scaling", "weak scaling"));
         assert!(strong.1.ends_with("4  1000  500 ms      3.00   75%\n"), "{}", strong.1);
         assert!(weak.1.ends_with("4  4000  2.50 s      2.40   60%\n"), "{}", weak.1);
+    }
+
+    #[test]
+    fn a_finding_leaves_out_oversubscribed_ranks() {
+        let crowded = Record { oversubscribed: true, ..on(8, 1000, "sparse", 0.1) };
+        let records = [on(1, 1000, "sparse", 1.5), on(4, 1000, "sparse", 0.5), crowded];
+        let expected = "jacobi: In strong scaling from 1 rank, sync, size 1000, 4 ranks of 1 \
+                        thread has an efficiency of 75%.";
+        assert_eq!(crate::report::findings(&records), [expected]);
     }
 
     #[test]

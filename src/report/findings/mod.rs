@@ -11,6 +11,7 @@ use self::contests::{best_placement, best_variant};
 use self::scaling::scaling;
 use super::case::{Case, policies};
 use super::group::{self, describe};
+use super::ranks::Scaling;
 use super::{limit, text};
 
 const MOST_FAILURES_NAMED: usize = 5;
@@ -33,6 +34,7 @@ pub fn all(cases: &[&Case]) -> Vec<Finding> {
         let sentences =
             [best_variant, best_placement, scaling, best_share].map(|find| find(&cases));
         add(&cases[0].benchmark, sentences.into());
+        add(&cases[0].benchmark, Scaling::all(&cases).iter().map(Scaling::finding).collect());
     }
     findings
 }

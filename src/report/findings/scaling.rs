@@ -25,7 +25,10 @@ pub fn scaling(cases: &[&Case]) -> Option<String> {
     let efficiency = last.lead_over(first).value * first.threads as f64 / last.threads as f64;
     let mut sentence = format!(
         "Scaling {}: {} threads are {} as fast as {}, an efficiency of {}.",
-        describe(last, &["variant", "size", "input"]),
+        describe(
+            last,
+            &["variant", "size", "input", "ranks"][..if last.ranks > 1 { 4 } else { 3 }]
+        ),
         last.threads,
         text::times(last.lead_over(first)),
         first.threads,
