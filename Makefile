@@ -40,7 +40,7 @@ build-mpi: ## Build them with MPI, under target/mpi
 	$(CARGO) build --release --locked $(FEATURES) --features mpi --target-dir $(TARGET)/mpi
 
 test: ## Run the tests; those on public data run when MANYCORE_TEST_DATA names its folder
-	$(CARGO) test --locked $(FEATURES) $(if $(MANYCORE_TEST_DATA),-- --include-ignored)
+	$(CARGO) test --locked $(FEATURES) -- $(if $(MANYCORE_TEST_DATA),--include-ignored) $(ARGS)
 
 test-mpi: ## Run the tests that start real ranks on this machine; they need Open MPI
 	sh scripts/mpi.sh

@@ -101,17 +101,18 @@ impl<'a> Scaling<'a> {
         Grid::default().with(columns).with(COMMUNICATION.iter().map(|metric| metric.column(&cases)))
     }
 
-    /// How the fastest series fares on its most ranks.
+    /// How the series that reaches the most ranks fares there; of several, the fastest.
     pub fn finding(&self) -> Option<String> {
         let ends = self.series.iter().filter_map(|cases| Some((cases[0], *cases.last()?)));
         let rate = |case: &Case| case.metric("rate").unwrap_or(0.0) as u64;
         let (first, last) = ends.max_by_key(|(_, last)| (last.ranks, rate(last)))?;
         Some(format!(
-            "In {} from {}, {} has an efficiency of {}.",
+            "In {} of {}, the efficiency on {} is {} of that on {}.",
             self.title(),
-            text::count(first.ranks, "rank"),
-            describe(last, &["variant", "size", "input", "threads"]),
+            describe(last, &["variant", "size", "input"]),
+            describe(last, &["threads"]),
             text::percent(efficiency(first, last)),
+            first.ranks,
         ))
     }
 
@@ -222,8 +223,8 @@ mod tests {
     fn a_finding_leaves_out_oversubscribed_ranks() {
         let crowded = Record { oversubscribed: true, ..on(8, 1000, "sparse", 0.1) };
         let records = [on(1, 1000, "sparse", 1.5), on(4, 1000, "sparse", 0.5), crowded];
-        let expected = "jacobi: In strong scaling from 1 rank, sync, size 1000, 4 ranks of 1 \
-                        thread has an efficiency of 75%.";
+        let expected = "jacobi: In strong scaling of sync, size 1000, the efficiency on 4 ranks \
+                        of 1 thread is 75% of that on 1.";
         assert_eq!(crate::report::findings(&records), [expected]);
     }
 

@@ -1,12 +1,12 @@
-//! A build without MPI, in the environments that launchers and batch systems give it.
-#![cfg(not(feature = "mpi"))]
+//! One process, in the environments that launchers and batch systems give it.
 
 use crate::common::{Ends, manycore};
 
 const SOLVE: &str = "jacobi --size 9 --repeats 1 --json";
 
 #[test]
-fn several_ranks_are_refused_by_one_of_them() {
+#[cfg(not(feature = "mpi"))]
+fn without_mpi_several_ranks_are_refused_by_one_of_them() {
     for variable in ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"] {
         manycore(".", SOLVE).env(variable, "2").refuses("built without MPI");
     }
