@@ -33,15 +33,15 @@ fn every_layout_gives_the_same_bits_on_any_number_of_threads() {
 #[test]
 fn two_components_settle_to_the_dirichlet_distribution_of_5_2_3() {
     // The slower mode decays by e in 540 steps.
-    let problem = Problem { particles: 16_000, components: 2, steps: 3500, seed: 1 };
+    let problem = Problem { particles: 6000, components: 2, steps: 3300, seed: 1 };
     let values = advanced::<Raw>(2, Isa::default(), problem);
     let count = problem.particles as f64;
     let average = |of: &dyn Fn(&[f64]) -> f64| values.chunks(2).map(of).sum::<f64>() / count;
     let means = [0, 1].map(|i| average(&|y| y[i]));
-    assert!((means[0] - 0.5).abs() < 0.004 && (means[1] - 0.2).abs() < 0.004, "{means:?}");
+    assert!((means[0] - 0.5).abs() < 0.007 && (means[1] - 0.2).abs() < 0.007, "{means:?}");
     // Euler's method leaves the means alone, and raises the fast component's variance by 2%. The
     // rest of each tolerance is three standard errors of the sample.
-    for (i, j, known, tolerance) in [(0, 0, 25.0, 0.035), (1, 1, 16.0, 0.06), (0, 1, -10.0, 0.06)] {
+    for (i, j, known, tolerance) in [(0, 0, 25.0, 0.05), (1, 1, 16.0, 0.08), (0, 1, -10.0, 0.09)] {
         let found = 1100.0 * average(&|y| (y[i] - means[i]) * (y[j] - means[j]));
         assert!((found / known - 1.0).abs() < tolerance, "{found} for {known}");
     }

@@ -45,6 +45,7 @@ pub const SPH: Profile = Profile {
     ..LOCALITY
 };
 pub const SCATTER: Profile = Profile { name: "scatter", ..LOCALITY };
+pub const LAYOUT: Profile = Profile { name: "layout", ..LOCALITY };
 
 /// For each problem and model, a chart for each level with a line for each order.
 pub fn misses_over_time(cases: &[&Case]) -> Vec<Figure> {

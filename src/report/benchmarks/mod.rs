@@ -18,6 +18,7 @@ pub const PROFILES: &[Profile] = &[
     locality::MOLDYN,
     locality::SPH,
     locality::SCATTER,
+    locality::LAYOUT,
     probes::FMA,
     probes::BANDWIDTH,
     probes::BARRIER,
