@@ -78,8 +78,14 @@ impl<'a> Case<'a> {
         key
     }
 
+    /// A metric, or with a name such as `misses/l1`, a part of one.
+    pub fn value(&self, name: &str) -> Option<&Value> {
+        let (metric, part) = name.split_at(name.find('/').unwrap_or(name.len()));
+        self.metrics.get(metric)?.pointer(part)
+    }
+
     pub fn metric(&self, name: &str) -> Option<f64> {
-        self.metrics.get(name)?.as_f64()
+        self.value(name)?.as_f64()
     }
 
     pub fn size(&self) -> Option<f64> {

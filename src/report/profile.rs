@@ -43,7 +43,7 @@ impl Metric {
     pub fn column(&self, cases: &[&Case]) -> Column {
         let Self(heading, name, format) = self;
         let cell = |case: &&Case| {
-            let value = case.metrics.get(*name)?;
+            let value = case.value(name)?;
             value.as_f64().map(format).or(value.as_str().map(str::to_owned))
         };
         Column::numbers(heading, cases.iter().map(cell))
