@@ -32,6 +32,7 @@ class Arena:
     """What all comparisons of one run share."""
 
     manycore: Path
+    manycore_mpi: Path
     build: Path
     cpus: list[int]
     rounds: int

@@ -11,6 +11,7 @@ import jacobi
 import limits
 import locality
 import nbody
+import ranks
 from harness import Arena
 
 COMPARISONS = {
@@ -25,6 +26,8 @@ COMPARISONS = {
     "moldyn": locality.moldyn,
     "misses": locality.misses,
     "cachegrind": locality.cachegrind,
+    "ranks": ranks.ranks,
+    "traffic": ranks.traffic,
     "probes": limits.probes,
     "barrier": limits.barrier,
 }
@@ -42,6 +45,7 @@ def main() -> None:
     parser.add_argument("--sizes", type=words, default=[], help="instead of the usual ones")
     parser.add_argument("--peers", type=words, default=[], help="these alone, where they take part")
     parser.add_argument("--manycore", type=Path, required=True, help=argparse.SUPPRESS)
+    parser.add_argument("--manycore-mpi", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--build", type=Path, required=True, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if unknown := set(options.only) - set(COMPARISONS):
@@ -54,7 +58,13 @@ def main() -> None:
     os.sched_setaffinity(0, cpus)
     print(f"{len(cpus)} threads, {options.rounds} rounds. A ratio above 1 is in our favour.")
     arena = Arena(
-        options.manycore, options.build, cpus, options.rounds, options.sizes, options.peers
+        options.manycore,
+        options.manycore_mpi,
+        options.build,
+        cpus,
+        options.rounds,
+        options.sizes,
+        options.peers,
     )
     for name in options.only or COMPARISONS:
         COMPARISONS[name](arena)
