@@ -13,7 +13,9 @@ use super::Ranks;
 use super::mapper::Bisection;
 use crate::affinity::Team;
 use crate::data::{Body, Buffer, memory};
-use crate::kernels::nbody::{Cost, Migrant, Point, Settings, Simulation, Walk, potential_theta};
+use crate::kernels::nbody::{
+    Cost, Migrant, Outline, Point, Settings, Simulation, Walk, potential_theta,
+};
 
 /// What sharing the system added to one evaluation, on one rank.
 #[derive(Clone, Copy, Debug, Default)]
@@ -43,6 +45,8 @@ pub struct System {
     first: usize,
     local: Simulation,
     bisection: Bisection,
+    /// Of each rank, as of the last build.
+    outlines: Vec<Outline>,
     /// What is being sent, rank after rank.
     migrants: Buffer<Migrant>,
     points: Buffer<Point>,
@@ -62,6 +66,7 @@ impl System {
             first: mine.start,
             local: ranks.agree(local.map_err(Into::into))?,
             bisection: Bisection::new(ranks.count()),
+            outlines: Vec::new(),
             migrants: Buffer::zeroed(0)?,
             points: Buffer::zeroed(0)?,
         })
@@ -93,7 +98,10 @@ impl System {
         let phases = self.local.build(team)?;
         if is_shared {
             let &Settings { walk, theta, .. } = self.local.settings();
-            sharing.imported = timed(&mut sharing.essential, || self.import(team, walk, theta))?;
+            sharing.imported = timed(&mut sharing.essential, || {
+                self.outlines = self.ranks.all_gather(self.local.outline(team)?);
+                self.import(team, walk, theta)
+            })?;
         }
         let cost = self.local.walk(team, phases);
         let cost = timed(&mut sharing.wait, || self.agree(cost))?;

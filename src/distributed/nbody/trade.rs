@@ -60,11 +60,10 @@ impl System {
 
     /// Trades the points that a `walk` at `theta` can need, and counts those that arrive.
     pub(super) fn import(&mut self, team: &Team, walk: Walk, theta: f64) -> Result<usize> {
-        let outlines = self.ranks.all_gather(self.local.outline(team)?);
-        let exports =
-            self.local.essential_points(team, (&outlines, self.ranks.rank()), (walk, theta))?;
+        let (outlines, rank) = (&self.outlines, self.ranks.rank());
+        let exports = self.local.essential_points(team, (outlines, rank), (walk, theta))?;
         let imports = exchange(&self.ranks, team, &exports, &mut self.points, |&point| point)?;
-        self.local.import(team, &pieces(&imports))?;
+        self.local.import(team, &pieces(&imports), &outlines[rank])?;
         Ok(imports.iter().map(Vec::len).sum())
     }
 }

@@ -1,14 +1,15 @@
 //! The points of a tree that bodies elsewhere can need, and the tree of such points from elsewhere.
 //!
-//! A cell goes as one point if every target in the other's box would accept it. A target's
-//! allowance grows with the pull on it, which the sender does not know. But each cell around this
-//! one gives a lower bound, and so does the whole system; and the bound falls more slowly with
-//! distance than the error, so the nearest corner of the box is the worst case.
+//! A cell goes as one point if the targets in the other's box would accept it. Their allowance
+//! grows with their acceleration, which the sender does not know. It goes by the strongest pull of
+//! any cell around this one, or of the whole system. That falls more slowly with distance than the
+//! error does, so the nearest point of the box is the worst case.
 
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::clipping::{Side, penalise_clipped};
 use super::node::{Node, squared_distance};
 use super::opening::{Field, Opening};
 use super::stages::require_room;
@@ -50,13 +51,15 @@ impl Imports {
 
 /// Each of these follows a build.
 impl Simulation {
-    pub(crate) fn outline(&self, team: &Team) -> Result<Outline> {
-        let points = &self.state.points[..];
-        let Bounds { low, high } = Bounds::union(team.region(|worker| {
-            Bounds::of(points[worker.share(self.len())].iter().map(|point| point.position))
+    /// Treats the bodies as a part of a larger system, and describes them. Once for each build.
+    pub(crate) fn outline(&mut self, team: &Team) -> Result<Outline> {
+        let (points, len) = (&self.state.points[..], self.len());
+        let bounds = Bounds::union(team.region(|worker| {
+            Bounds::of(points[worker.share(len)].iter().map(|point| point.position))
         })?);
-        let root = self.octree.over(points).roots().next();
-        Ok(Outline { low, high, root: root.copied().unwrap_or_default() })
+        let root = self.octree.over(points).roots().next().copied().unwrap_or_default();
+        penalise_clipped(team, self.octree.nodes_mut(0), &bounds, Side::Inside)?;
+        Ok(Outline { low: bounds.low, high: bounds.high, root })
     }
 
     /// For each thread and each of the system's `parts`, of which this is number `own`, the points
@@ -83,7 +86,12 @@ impl Simulation {
     }
 
     /// Makes the `pieces` act on the bodies until the next build, in place of any earlier ones.
-    pub(crate) fn import(&mut self, team: &Team, pieces: &[&[Point]]) -> Result<()> {
+    pub(crate) fn import(
+        &mut self,
+        team: &Team,
+        pieces: &[&[Point]],
+        outline: &Outline,
+    ) -> Result<()> {
         let (own, count) = (self.len(), pieces.iter().map(|piece| piece.len()).sum());
         require_room(own + count)?;
         let Imports { points: imported, order } = &mut self.imports;
@@ -97,7 +105,9 @@ impl Simulation {
         let sources = if self.settings.sorted { points } else { spare };
         sources.resize(team, own + count)?;
         gather(team, order, imported, &mut sources[own..])?;
-        self.octree.build(team, order, sources, own)
+        self.octree.build(team, order, sources, own)?;
+        let bounds = Bounds { low: outline.low, high: outline.high };
+        penalise_clipped(team, self.octree.nodes_mut(own), &bounds, Side::Outside)
     }
 }
 

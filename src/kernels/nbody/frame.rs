@@ -115,6 +115,6 @@ impl Vicinity {
 
 /// The power of two at or below a positive value; zero for zero.
 #[inline(always)]
-fn power_of_two(value: f64) -> f64 {
+pub fn power_of_two(value: f64) -> f64 {
     f64::from_bits(value.to_bits() & f64::INFINITY.to_bits())
 }

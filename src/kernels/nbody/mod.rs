@@ -1,6 +1,7 @@
 //! Gravity by the Barnes-Hut tree, integrated by kick-drift-kick leapfrog.
 
 mod balance;
+mod clipping;
 mod essential;
 mod frame;
 mod group;

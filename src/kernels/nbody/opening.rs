@@ -19,6 +19,8 @@ const BODY_ERROR: f64 = 2.5e-4;
 const COARSE_ANGLE: f64 = 0.9;
 /// Where pulls cancel, the acceleration is taken to be this part of their sum.
 const CANCELLED: f64 = 0.05;
+/// Where only one cell's pull is known, it is taken to be this part of that. Less gains no accuracy.
+const UNOPPOSED: f64 = 0.4;
 
 /// The rule for one body, or one group of them.
 #[derive(Clone, Copy, Debug)]
@@ -58,11 +60,11 @@ impl Opening {
         Self::new(field.theta, GROUP_ERROR * least_acceleration(field, centre, reach))
     }
 
-    /// For any target of `walk` on which the pulls, whatever their directions, add up to `pull`.
+    /// For targets of `walk` on which some one cell pulls at least as hard as `pull`.
     #[inline]
     pub fn for_pull(theta: f64, walk: Walk, pull: f64) -> Self {
         let error = if walk == Walk::Group { GROUP_ERROR } else { BODY_ERROR };
-        Self::new(theta, error * CANCELLED * pull)
+        Self::new(theta, error * UNOPPOSED * pull)
     }
 
     #[inline(always)]

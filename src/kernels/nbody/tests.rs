@@ -314,25 +314,28 @@ fn any_bodies_can_leave_and_join_on_any_team() {
 }
 
 #[test]
-fn a_half_needs_only_part_of_the_other_half() {
-    let (team, settings, mut bodies) = (team(3), Settings::default(), plummer(6000));
+fn a_slice_gets_its_forces_from_part_of_the_rest() {
+    let (team, settings, mut bodies) = (team(3), Settings::default(), plummer(12_000));
     bodies.sort_by(|a, b| a.position[0].total_cmp(&b.position[0]));
-    let [(mut near, phases), (far, _)] = [0, 3000].map(|first| {
-        let mut half =
-            Simulation::of_part(&team, &bodies[first..][..3000], first, &settings).unwrap();
-        let phases = half.build(&team).unwrap();
-        (half, phases)
+    let [(mut slice, phases), (mut rest, _)] = [0..4000, 4000..12_000].map(|ids| {
+        let mut part =
+            Simulation::of_part(&team, &bodies[ids.clone()], ids.start, &settings).unwrap();
+        let phases = part.build(&team).unwrap();
+        (part, phases)
     });
-    let outlines = [&near, &far].map(|half| half.outline(&team).unwrap());
-    let lists = far.essential_points(&team, (&outlines, 1), (Walk::Group, settings.theta)).unwrap();
+    let outlines = [&mut slice, &mut rest].map(|part| part.outline(&team).unwrap());
+    let lists =
+        rest.essential_points(&team, (&outlines, 1), (Walk::Group, settings.theta)).unwrap();
     let pieces = Vec::from_iter(lists.iter().map(|lists| &lists[0][..]));
     let points = pieces.concat();
     let mass: f64 = points.iter().map(|point| point.mass).sum();
-    assert!(points.len() < 2400 && (mass - 0.5).abs() < 1e-12, "{} {mass}", points.len());
-    near.import(&team, &pieces).unwrap();
-    near.walk(&team, phases).unwrap();
-    let (rms, _) = errors(&near.accelerations(), &all_pairs(&bodies, settings.softening));
-    assert!(rms < 1.5e-3, "{rms:e}");
+    assert!(points.len() < 4000 && (1.5 * mass - 1.0).abs() < 1e-12, "{} {mass}", points.len());
+    slice.import(&team, &pieces, &outlines[0]).unwrap();
+    slice.walk(&team, phases).unwrap();
+    let exact = Settings { theta: 0.0, ..settings };
+    let expected = run(&team, &bodies, &exact, 0, 0.0).0.accelerations();
+    let (rms, _) = errors(&slice.accelerations(), &expected);
+    assert!(rms < 1.8e-3, "{rms:e}");
 }
 
 #[test]

@@ -59,6 +59,12 @@ impl Octree {
         Tree { nodes: &self.nodes, points }
     }
 
+    /// The nodes of the tree of the points from `start`, and the index of the first.
+    pub fn nodes_mut(&mut self, start: usize) -> (usize, &mut [Node]) {
+        let first = if start == 0 { 0 } else { self.nodes[0].skip as usize };
+        (first, &mut self.nodes[first..])
+    }
+
     /// Builds the tree of `points[start..]`, which lie in `order`. It follows the tree of the
     /// points before them, which stays.
     pub fn build(
@@ -76,7 +82,7 @@ impl Octree {
             list_cells(order, (0, 0..len), 0, &worker.share(len), &mut cells);
             *slot = cells;
         })?;
-        let kept = if start == 0 { 0 } else { self.nodes[0].skip as usize };
+        let (kept, _) = self.nodes_mut(start);
         let mut offsets = vec![kept];
         self.cells.iter().for_each(|cells| offsets.push(offsets[offsets.len() - 1] + cells.len()));
         self.nodes.resize(team, kept)?;

@@ -62,6 +62,14 @@ fn errors_and_energies_stay_near_those_of_one_process() {
 }
 
 #[test]
+fn a_plane_through_large_cells_costs_little_accuracy() {
+    let arguments = "--size 50000 --steps 0 --check-bodies 1000";
+    let [shared, alone] = [run(3, ".", arguments), run_alone(".", arguments)];
+    let ratio = number(&shared[0], "force_error") / number(&alone[0], "force_error");
+    assert!(ratio <= 1.5, "{ratio}");
+}
+
+#[test]
 fn measured_work_evens_out_eight_ranks_and_then_few_bodies_move() {
     for metrics in run(8, ".", "--size 40000 --model plummer,galaxies --steps 3") {
         let imbalance = number(&metrics, "rank_work_imbalance");

@@ -17,7 +17,7 @@ use search::{BITS, Search};
 /// A plane stays unless the parts on one side average more than this times the mean weight.
 const OVERLOAD: f64 = 1.01;
 /// A plane is placed to within this share of the mean weight.
-const RESOLUTION: f64 = 1e-3;
+const RESOLUTION: f64 = 5e-3;
 /// Turning a plane moves most of the box, so another axis must be this many times as wide.
 const TURN: f64 = 2.0;
 
@@ -123,7 +123,7 @@ impl Bisection {
         let mut searches = nodes.iter().zip(&moments).zip(widths).map(start).collect_vec();
         for shift in (0..u64::BITS).step_by(BITS).rev() {
             let mut open =
-                searches.iter_mut().filter(|search| search.doubt() > resolution).collect_vec();
+                searches.iter_mut().filter(|search| search.miss() > resolution).collect_vec();
             if open.is_empty() {
                 break;
             }

@@ -1,4 +1,5 @@
 //! The search for one plane. It goes by bits and not by length, so an outlier cannot slow it.
+//! It also ends on a round number, where it cuts fewer cells of an octree into slivers.
 
 use itertools::Itertools;
 
@@ -28,9 +29,9 @@ impl Search {
         Self { axis, cumulative, goal: share * weight, low: (0, 0.0), high: (u64::MAX, weight) }
     }
 
-    /// The weight whose side is still open.
-    pub fn doubt(&self) -> f64 {
-        self.high.1 - self.low.1
+    /// How far the better of the two keys is from the goal.
+    pub fn miss(&self) -> f64 {
+        (self.goal - self.low.1).min(self.high.1 - self.goal)
     }
 
     fn candidates(&self, shift: u32) -> [u64; CANDIDATES] {
