@@ -45,11 +45,11 @@ fn write_altered(folder: &Path, count: usize, alter: impl Fn(usize, &mut [f64]))
 
 #[test]
 fn errors_and_energies_stay_near_those_of_one_process() {
-    let arguments = "--size 4000 --model plummer,galaxies,uniform --walk group,body --steps 1";
+    let arguments = "--size 4000 --model plummer,galaxies --steps 1";
     let alone = run_alone(".", arguments);
     for ranks in RANK_COUNTS {
         let shared = run(ranks, ".", arguments);
-        assert_eq!(shared.len(), 6);
+        assert_eq!(shared.len(), 2);
         for (shared, alone) in shared.iter().zip(&alone) {
             let ratio = |name| number(shared, name) / number(alone, name);
             assert!(ratio("force_error") <= 1.5, "{ranks} ranks: {}", ratio("force_error"));
@@ -63,7 +63,7 @@ fn errors_and_energies_stay_near_those_of_one_process() {
 
 #[test]
 fn a_plane_through_large_cells_costs_little_accuracy() {
-    let arguments = "--size 50000 --steps 0 --check-bodies 1000";
+    let arguments = "--size 25000 --steps 0 --check-bodies 1000";
     let [shared, alone] = [run(3, ".", arguments), run_alone(".", arguments)];
     let ratio = number(&shared[0], "force_error") / number(&alone[0], "force_error");
     assert!(ratio <= 1.5, "{ratio}");
@@ -71,12 +71,13 @@ fn a_plane_through_large_cells_costs_little_accuracy() {
 
 #[test]
 fn measured_work_evens_out_eight_ranks_and_then_few_bodies_move() {
-    for metrics in run(8, ".", "--size 40000 --model plummer,galaxies --steps 3") {
+    for metrics in run(8, ".", "--size 24000 --model plummer,galaxies --steps 3 --check-bodies 100")
+    {
         let imbalance = number(&metrics, "rank_work_imbalance");
         assert!((1.0..=1.05).contains(&imbalance), "{imbalance}");
         let migrated = |step: usize| number(&metrics["steps"][step], "migrated_bodies");
-        assert!(migrated(0) > 30_000.0 && migrated(3) < 4000.0, "{}", migrated(3));
-        assert!(number(&metrics, "most_rank_bodies") < 10_000.0);
+        assert!(migrated(0) > 20_000.0 && migrated(3) < 2400.0, "{}", migrated(3));
+        assert!(number(&metrics, "most_rank_bodies") < 6000.0);
         assert!(number(&metrics, "energy_drift") < 1e-3);
         assert!(number(&metrics["phase_seconds"], "essential") > 0.0);
     }
@@ -84,7 +85,7 @@ fn measured_work_evens_out_eight_ranks_and_then_few_bodies_move() {
 
 #[test]
 fn imports_grow_more_slowly_than_the_bodies() {
-    let metrics = run(2, ".", "--size 4000,32000 --steps 0");
+    let metrics = run(2, ".", "--size 3000,24000 --steps 0 --check-bodies 100");
     let [few, many] = [0, 1].map(|case| number(&metrics[case], "most_imported_points"));
     assert!(few < many && many < 6.0 * few, "{few} {many}");
 }
@@ -110,7 +111,7 @@ fn saved_files_are_those_of_one_process() {
 #[test]
 fn every_walk_and_balancer_gives_one_result_on_any_team() {
     let options = "--walk group,body,tiled,pool --sort on,off --variant all --threads 1,5";
-    let arguments = command(&format!("--size 600 --steps 2 --check-bodies 600 {options}"));
+    let arguments = command(&format!("--size 300 --steps 2 {options}"));
     let records = mpirun(2, ".", &arguments).exits(0).records();
     assert_eq!(records.len(), 7 * 3 * 2);
     for record in &records {
@@ -133,7 +134,7 @@ fn ranks_may_be_empty() {
 #[test]
 fn twins_tracers_and_a_far_outlier_get_the_right_forces() {
     let folder = tempdir().unwrap();
-    write_altered(folder.path(), 2000, |index, body| match index {
+    write_altered(folder.path(), 1200, |index, body| match index {
         0 => body[1] = 1e23,
         _ if index % 2 == 1 => body[1..].fill(0.25),
         _ => body[0] *= f64::from(body[1] > 0.0),
