@@ -55,7 +55,7 @@ micro: ## Run the criterion benchmarks of the inner kernels and the barrier
 
 peers: build $(PEERS)/installed ## Time other libraries beside ours; ARGS=--help lists the choices
 	$(CARGO) build --release --locked --manifest-path benches/peers/rust/Cargo.toml --target-dir $(PEERS)
-	$(PEERS)/venv/bin/python benches/peers/run.py --manycore $(MANYCORE) --build $(PEERS) $(ARGS)
+	$(PEERS)/venv/bin/python benches/peers/run.py --manycore $(MANYCORE) --manycore-mpi $(MANYCORE_MPI) --build $(PEERS) $(ARGS)
 
 $(PEERS)/installed: benches/peers/requirements.txt
 	$(PYTHON) -m venv $(PEERS)/venv

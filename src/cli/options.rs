@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
 use clap::{Arg, ArgAction, ArgMatches, Args, Command};
+use itertools::Itertools;
 use serde_json::json;
 
-use super::placement::distinct;
 use super::values::{parse_count, parse_positive, parse_seconds};
 use crate::kernels::Isa;
 use crate::suite::{Benchmark, Fields, Repetition, Request, fields};
@@ -72,7 +72,12 @@ pub struct SessionOptions {
 
 impl MeasurementOptions {
     pub fn isas(&self) -> Vec<Isa> {
-        if self.isa.is_empty() { vec![Isa::default()] } else { distinct(&self.isa) }
+        self.isa
+            .iter()
+            .copied()
+            .unique_by(|isa| isa.name())
+            .pad_using(1, |_| Isa::default())
+            .collect()
     }
 
     pub fn repetition(&self) -> Repetition {
@@ -125,14 +130,15 @@ fn list_option(name: &'static str) -> Arg {
 
 /// Reads the options made by [`size_option`] and [`variant_option`].
 pub fn request(benchmark: &dyn Benchmark, matches: &ArgMatches, seed: Option<u64>) -> Request {
-    let sizes: Vec<usize> = matches.get_many("size").into_iter().flatten().copied().collect();
+    let sizes = matches.get_many("size").into_iter().flatten().copied().unique().collect();
     let names = matches.get_many::<String>("variant").into_iter().flatten();
-    let variants: Vec<_> = names
+    let variants = names
         .flat_map(|name| benchmark.variants().iter().filter(move |v| name == *v || name == "all"))
         .copied()
+        .unique()
         .collect();
     let seed = seed.unwrap_or(DEFAULT_SEED);
-    Request { sizes: distinct(&sizes), variants: distinct(&variants), seed }
+    Request { sizes, variants, seed }
 }
 
 /// Lets `--size -1` reach its parser, which can say what is wrong with it.

@@ -1,6 +1,7 @@
 //! The options that place threads, with the environment's defaults.
 
 use anyhow::{Result, ensure};
+use itertools::Itertools;
 
 use super::threads::ThreadList;
 use crate::affinity::{Defaults, Placement, Policy, Subset, Topology, parse_cpu_list};
@@ -48,7 +49,8 @@ impl PlacementOptions {
 
     /// The policies of `--affinity`, each once, or `default` without it.
     pub fn policies_or(&self, default: &[Policy]) -> Vec<Policy> {
-        distinct(if self.affinity.is_empty() { default } else { &self.affinity })
+        let policies = if self.affinity.is_empty() { default } else { &self.affinity };
+        policies.iter().copied().unique().collect()
     }
 
     /// Applies `--cpus`, `--subset` and the environment.
@@ -102,10 +104,4 @@ impl Placer {
         }
         Ok(placements)
     }
-}
-
-/// The first of each value, in order.
-pub fn distinct<T: Clone + PartialEq>(values: &[T]) -> Vec<T> {
-    let firsts = values.iter().enumerate().filter(|&(at, value)| !values[..at].contains(value));
-    firsts.map(|(_, value)| value.clone()).collect()
 }

@@ -9,6 +9,7 @@ use super::halo::Halo;
 use super::mapper::partition;
 use crate::affinity::Team;
 use crate::data::Mesh;
+use crate::kernels::Isa;
 use crate::kernels::cache::Unprobed;
 use crate::kernels::ordering::Strategy;
 use crate::kernels::scatter::Scatter;
@@ -93,6 +94,7 @@ impl PieceScatter {
         team: &Team,
         piece: &Piece,
         strategy: Strategy,
+        isa: Isa,
         values: &(dyn Fn(usize, usize) -> [f64; 3] + Sync),
     ) -> Result<Self> {
         let mut ghosts = vec![Vec::new(); ranks.count()];
@@ -113,7 +115,7 @@ impl PieceScatter {
         let values = |edge: usize, side| values(piece.edges[edge] as usize, side);
         Ok(Self {
             ranks: ranks.clone(),
-            kernel: Scatter::new(team, &piece.mesh, strategy, &values)?,
+            kernel: Scatter::new(team, &piece.mesh, strategy, isa, &values)?,
             halo,
             ghost_sums: vec![[0.0; 3]; haunted.len()],
             border: haunted.iter().dedup().map(|&node| (node, [0.0; 3])).collect(),

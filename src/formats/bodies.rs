@@ -14,9 +14,16 @@ use crate::data::{Body, memory};
 /// Masses that count 1, 2, 3 for longer than this are taken for ids.
 const LONGEST_COUNT_OF_MASSES: usize = 10;
 
-pub fn read(source: Source, given: Option<Columns>, notes: &mut Notes) -> Result<Vec<Body>> {
+pub fn read(
+    source: Source,
+    given: Option<Columns>,
+    bytes_per_body: usize,
+    notes: &mut Notes,
+) -> Result<Vec<Body>> {
     let gathered = match Content::of(source, notes)? {
-        Content::Table(lines, preamble) => from_table(lines, preamble, given, notes)?,
+        Content::Table(lines, preamble) => {
+            from_table(lines, preamble, given, bytes_per_body, notes)?
+        }
         Content::Numbers(numbers) => {
             let mut gathered = Gathered::new(given, numbers.shape().1)?;
             let array = numbers.into_array()?;
@@ -38,6 +45,7 @@ fn from_table(
     mut lines: Lines,
     mut preamble: Preamble,
     given: Option<Columns>,
+    bytes_per_body: usize,
     notes: &mut Notes,
 ) -> Result<Gathered> {
     let announced = match words(without_comment(lines.text())).take(2).collect::<Vec<_>>()[..] {
@@ -46,7 +54,7 @@ fn from_table(
     };
     if let Some((count, line)) = announced {
         memory::require(
-            count * size_of::<Body>() as u64,
+            count.saturating_mul(bytes_per_body as u64),
             &format!("line {line}: a table of {count} bodies"),
         )?;
         preamble.extend(&mut lines)?;
@@ -60,8 +68,8 @@ fn from_table(
         .with_context(|| format!("line {}", table.first_line()))?;
     let (columns, guessed) = (gathered.columns.clone(), gathered.guessed);
     let wanted = |column: usize| guessed || columns.0[column].is_some();
-    let rows = table
-        .read_rows(notes, size_of::<Body>(), wanted, |row| gathered.add(|column| row[column]))?;
+    let rows =
+        table.read_rows(notes, bytes_per_body, wanted, |row| gathered.add(|column| row[column]))?;
     if let Some((count, line)) = announced {
         let cut = if (rows as u64) < count { "cut short: " } else { "" };
         ensure!(

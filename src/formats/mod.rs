@@ -58,10 +58,15 @@ pub fn read_vector(path: &Path) -> Result<Loaded<Vec<f64>>> {
     load(path, vector_from)
 }
 
-/// Reads a body from each row. `columns`, as `id,m,x,y,z,-`, overrides any header.
-pub fn read_bodies(path: &Path, columns: Option<&str>) -> Result<Loaded<Vec<Body>>> {
+/// Reads a body from each row. `columns`, as `id,m,x,y,z,-`, overrides any header. A table is
+/// refused early if there is no room for the `bytes_per_body` that its use will take.
+pub fn read_bodies(
+    path: &Path,
+    columns: Option<&str>,
+    bytes_per_body: usize,
+) -> Result<Loaded<Vec<Body>>> {
     let columns = columns.map(Columns::from_option).transpose()?;
-    load(path, |source, notes| bodies::read(source, columns, notes))
+    load(path, |source, notes| bodies::read(source, columns, bytes_per_body, notes))
 }
 
 /// Reads a Gmsh file or a METIS graph. `coordinates` has a row for each node, in any format of

@@ -11,6 +11,7 @@ pub(crate) mod dirichlet;
 pub(crate) mod gemm;
 pub(crate) mod moldyn;
 pub(crate) mod particles;
+mod ranges;
 pub(crate) mod scatter;
 pub(crate) mod simd;
 pub(crate) mod sph;

@@ -25,9 +25,9 @@ pub fn record(benchmark: &str, variant: &str, threads: usize, seconds: f64) -> R
     }
 }
 
-/// A probe that reached `rate`.
+/// A probe that reached `rate` in its fastest run.
 pub fn probe(benchmark: &str, variant: &str, threads: usize, rate: f64) -> Record {
-    record(benchmark, variant, threads, 1.0).measuring(json!({"rate": rate}))
+    record(benchmark, variant, threads, 1.0).measuring(json!({"rate": 0.97 * rate}))
 }
 
 impl Record {

@@ -7,7 +7,7 @@ use super::case::Case;
 use super::text;
 use crate::suite::Record;
 
-/// What the probes reached on one set of CPUs.
+/// What the probes reached on one set of CPUs, in their fastest runs: noise only lowers a ceiling.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Roof {
     /// GFLOP/s in f64.
@@ -37,7 +37,12 @@ impl Roof {
                 probes.iter().filter(|p| p.benchmark == benchmark && p.variant == variant);
             // A smaller bandwidth probe may have measured a cache.
             let largest = matching.max_set_by_key(|probe| probe.params.get("size")?.as_u64());
-            largest.iter().filter_map(|probe| probe.metrics.get("rate")?.as_f64()).reduce(f64::max)
+            let fastest = |probe: &Record| {
+                Some(
+                    probe.metrics.get("rate")?.as_f64()? * probe.seconds.median / probe.seconds.min,
+                )
+            };
+            largest.into_iter().filter_map(|probe| fastest(probe)).reduce(f64::max)
         };
         Self {
             double: best("fma", "f64"),

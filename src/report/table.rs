@@ -188,7 +188,7 @@ With 2 threads, balanced and compact give the same CPUs and were measured once.
     #[test]
     fn probes_have_no_speed_up() {
         let text = table(&[probe("fma", "f64", 1, 50.0), probe("fma", "f64", 2, 100.0)]);
-        assert!(text.contains("50.0") && !text.contains("speed-up"), "{text}");
+        assert!(text.contains("48.5") && !text.contains("speed-up"), "{text}");
     }
 
     #[test]

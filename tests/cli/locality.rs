@@ -126,3 +126,18 @@ fn sizes_beyond_the_memory_are_refused() {
         manycore(".", &format!("{benchmark} --size 1e18")).refuses("of memory");
     }
 }
+
+#[test]
+fn sorting_the_bodies_saves_simulated_misses_in_every_walk() {
+    let records = records(
+        "barnes-hut --size 1500 --steps 0 --walk group,body,tiled,pool --sort on,off --simulate-cache o2",
+    );
+    let misses = Vec::from_iter(
+        records.iter().map(|record| record["metrics"]["misses"]["l1"].as_u64().unwrap()),
+    );
+    let [group, body, body_off, tiled, tiled_off, pool, pool_off] = misses[..] else {
+        panic!("{misses:?}")
+    };
+    assert!(0 < group && group < body_off, "{misses:?}");
+    assert!(body < body_off && tiled < tiled_off && pool < pool_off, "{misses:?}");
+}

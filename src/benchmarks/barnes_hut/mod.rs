@@ -13,6 +13,7 @@ use anyhow::{Result, ensure};
 use clap::{ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueEnum};
 use itertools::iproduct;
 
+use super::locality::CacheOption;
 use super::support::{WhileInUse, announce, distinct, parse_real, refuse_size, sizes_or};
 use crate::affinity::{Team, share};
 use crate::cli::{parse_count, parse_positive};
@@ -22,7 +23,7 @@ use crate::formats;
 use crate::kernels::nbody::{Balance, Precision, Settings, Walk};
 use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
 use metrics::Totals;
-use trial::Run;
+use trial::{BYTES_PER_BODY, Run};
 
 const DEFAULT_SIZE: usize = 100_000;
 const EXAMPLES: &str = "\
@@ -102,6 +103,9 @@ struct Options {
     /// Write the last accelerations of a single case, in the input's order
     #[arg(long, value_name = "FILE")]
     save_accelerations: Option<PathBuf>,
+
+    #[command(flatten)]
+    cache: CacheOption,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -146,10 +150,11 @@ impl Start {
 }
 
 impl Options {
-    fn starts(&self, request: &Request) -> Result<Vec<Start>> {
+    fn starts(&self, request: &Request, bytes_per_body: usize) -> Result<Vec<Start>> {
         if let Some(path) = &self.bodies {
             refuse_size(request, "--bodies")?;
-            let bodies = announce(formats::read_bodies(path, self.columns.as_deref())?);
+            let bodies =
+                announce(formats::read_bodies(path, self.columns.as_deref(), bytes_per_body)?);
             return Ok(vec![Start {
                 name: path.display().to_string(),
                 count: bodies.len(),
@@ -207,19 +212,23 @@ impl Benchmark for BarnesHutBenchmark {
             options.pool_size.len(),
             options.pool_window.len(),
         ])?;
-        let (walks, variants) = (options.walks(), &request.variants);
+        let (walks, caches, variants) =
+            (options.walks(), options.cache.models()?, &request.variants);
         let physics = [request.sizes.len(), model.len(), steps.len(), dt.len(), softening.len()];
         check_case_count(
-            &[&physics[..], &[theta.len(), walks.len(), sort.len(), variants.len()]].concat(),
+            &[&physics[..], &[theta.len(), walks.len(), sort.len(), caches.len(), variants.len()]]
+                .concat(),
         )?;
 
+        let bytes_per_body =
+            size_of::<Body>().max(BYTES_PER_BODY as usize / Ranks::world().count());
         let mut runs = Vec::new();
         for (start, &softening) in
-            iproduct!(options.starts(request)?.into_iter().map(Rc::new), softening)
+            iproduct!(options.starts(request, bytes_per_body)?.into_iter().map(Rc::new), softening)
         {
             let initial = Rc::<OnceCell<Totals>>::default();
-            for (&steps, &dt, &theta, &(walk, precision), &sorted, &name) in
-                iproduct!(steps, dt, theta, &walks, sort, variants)
+            for (&steps, &dt, &theta, &(walk, precision), &sorted, &cache, &name) in
+                iproduct!(steps, dt, theta, &walks, sort, &caches, variants)
             {
                 let balance = match name {
                     "costzones" => Balance::CostZones,
@@ -249,6 +258,7 @@ impl Benchmark for BarnesHutBenchmark {
                     dt,
                     settings,
                     check_bodies: options.check_bodies,
+                    cache,
                     accelerations,
                 });
             }
@@ -271,6 +281,7 @@ impl Benchmark for BarnesHutBenchmark {
                 study(Axis::Affinity, format!("--size {}", 4 * size)),
                 study(Axis::Fixed, format!("--size {size} --model king --steps 0 --theta 0.4,0.55,0.7,0.9 --precision mixed,f64")),
                 study(Axis::Fixed, "--size 262144 --steps 0 --walk group,body,tiled,pool --pool-window 1,16 --sort on,off".into()),
+                study(Axis::Fixed, "--size 32768 --steps 0 --walk group,body,tiled,pool --sort on,off --simulate-cache phi".into()),
             ],
             Preset::Phi => vec![
                 study(Axis::Threads, "--model galaxies --size 1M,4M --steps 20 --variant costzones,static".into()),
@@ -286,7 +297,7 @@ impl Benchmark for BarnesHutBenchmark {
         matches: &ArgMatches,
         path: &Path,
     ) -> Result<()> {
-        let starts = Options::from_arg_matches(matches)?.starts(request)?;
+        let starts = Options::from_arg_matches(matches)?.starts(request, size_of::<Body>())?;
         ensure!(starts.len() == 1, "a file holds one system, so --model takes one value");
         formats::write_bodies(path, &starts[0].bodies(&Ranks::default(), team)?)
     }

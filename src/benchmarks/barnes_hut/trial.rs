@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use super::Start;
@@ -12,17 +12,19 @@ use super::check::check;
 use super::ledger::Ledger;
 use super::metrics::{Totals, picture};
 use crate::affinity::Team;
+use crate::benchmarks::locality::CacheModel;
 use crate::data::Body;
 use crate::distributed::Ranks;
 use crate::distributed::nbody::System;
 use crate::formats;
 use crate::kernels::Isa;
-use crate::kernels::nbody::{Precision, Settings, Walk};
+use crate::kernels::cache::Pass;
+use crate::kernels::nbody::{Precision, Settings, Simulation, Walk};
 use crate::suite::{Assessment, Fields, Output, Trial, Workload, fields};
 
 const SAVE_ACCELERATIONS: &str = "--save-accelerations";
 /// The input, the state, the keys, the tree, and a copy to save.
-const BYTES_PER_BODY: u64 = 300;
+pub const BYTES_PER_BODY: u64 = 300;
 /// The same, with the messages of the first migration, and room for more than an equal share.
 const BYTES_PER_SHARED_BODY: u64 = 600;
 /// The message, its copies, the keys and the tree.
@@ -42,6 +44,7 @@ pub struct Run {
     pub dt: f64,
     pub settings: Settings,
     pub check_bodies: Option<usize>,
+    pub cache: Option<CacheModel>,
     pub accelerations: Option<PathBuf>,
 }
 
@@ -72,12 +75,14 @@ impl Workload for Run {
         if let Walk::Pool { size, window } = walk {
             params.extend(fields(json!({"pool_size": size, "pool_window": window})));
         }
+        params.extend(self.cache.map(|cache| cache.param()));
         params.retain(|_, value| !value.is_null());
         params
     }
 
     fn memory(&self, _threads: usize) -> u64 {
-        (self.start.count as u64).saturating_mul(BYTES_PER_BODY)
+        let simulations = if self.cache.is_some() { 2 } else { 1 };
+        (self.start.count as u64).saturating_mul(simulations * BYTES_PER_BODY)
     }
 
     fn outputs(&self) -> Vec<Output<'_>> {
@@ -91,6 +96,7 @@ impl Workload for Run {
     }
 
     fn rank_memory(&self, ranks: usize, _threads: usize) -> Result<u64> {
+        ensure!(self.cache.is_none(), "--simulate-cache models one process");
         let (count, own) = (self.start.count as u64, self.start.count.div_ceil(ranks) as u64);
         let imports = if self.settings.theta == 0.0 { count } else { own / 2 };
         Ok(own
@@ -160,6 +166,14 @@ impl Trial for Prepared {
         }));
         metrics.extend(totals.metrics(&self.initial));
         metrics.extend(self.ledger.metrics(ranks));
+        if let Some(cache) = self.run.cache {
+            let build = |team: &Team| {
+                let mut simulation = Simulation::new(team, &self.bodies, local.settings())?;
+                simulation.build(team)?;
+                Ok(simulation)
+            };
+            metrics.extend(cache.replay(build, Simulation::pass)?);
+        }
         metrics.insert("sample_positions".into(), json!(picture(&self.system)));
         Ok(Assessment {
             check,

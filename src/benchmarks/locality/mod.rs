@@ -4,6 +4,5 @@ mod payoff;
 mod simulation;
 pub mod variants;
 
-pub use crate::kernels::cache::Pass;
 pub use payoff::Payoff;
 pub use simulation::{CacheModel, CacheOption};

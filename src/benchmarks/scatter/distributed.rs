@@ -11,6 +11,7 @@ use crate::affinity::Team;
 use crate::data::{Mesh, memory};
 use crate::distributed::Ranks;
 use crate::distributed::scatter::{Piece, PieceScatter};
+use crate::kernels::Isa;
 use crate::suite::{Assessment, Check, Output, Trial, Workload, fields};
 
 /// A mesh that has been dealt to the ranks.
@@ -27,7 +28,7 @@ pub struct Prepared {
 }
 
 impl Prepared {
-    pub fn new(run: &Run, ranks: &Ranks, team: &Team) -> Result<Self> {
+    pub fn new(run: &Run, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Self> {
         let load = || {
             // METIS and the pieces together need less than a whole case would.
             memory::require(run.memory(1), "partitioning the mesh on the first rank")?;
@@ -39,7 +40,7 @@ impl Prepared {
         })?;
         let seed = run.input.seed;
         let values = &|edge, side| values(seed, edge, side);
-        let scatter = PieceScatter::new(ranks, team, &dealt.piece, run.strategy, values)?;
+        let scatter = PieceScatter::new(ranks, team, &dealt.piece, run.strategy, isa, values)?;
         Ok(Self { run: run.clone(), ranks: ranks.clone(), dealt, scatter })
     }
 }

@@ -8,12 +8,12 @@ use serde_json::json;
 use super::check::{check, values};
 use super::{Input, distributed};
 use crate::affinity::Team;
-use crate::benchmarks::locality::{CacheModel, Pass, Payoff};
+use crate::benchmarks::locality::{CacheModel, Payoff};
 use crate::data::Mesh;
 use crate::distributed::Ranks;
 use crate::formats;
 use crate::kernels::Isa;
-use crate::kernels::cache::{Probe, Unprobed};
+use crate::kernels::cache::Unprobed;
 use crate::kernels::ordering::Strategy;
 use crate::kernels::scatter::Scatter;
 use crate::suite::{Assessment, Check, Fields, Output, Trial, Workload, fields};
@@ -52,10 +52,10 @@ impl Workload for Run {
         (self.input.edges as u64).saturating_mul(3 * BYTES_PER_EDGE).saturating_add(nodes)
     }
 
-    fn prepare(&self, team: &Team, _: Isa) -> Result<Box<dyn Trial>> {
+    fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
         let mesh = self.input.mesh()?;
-        let scatter = build(team, &mesh, self.input.seed, self.strategy)?;
-        Ok(Box::new(Prepared { run: self.clone(), mesh, scatter }))
+        let scatter = build(team, &mesh, self.input.seed, self.strategy, isa)?;
+        Ok(Box::new(Prepared { run: self.clone(), isa, mesh, scatter }))
     }
 
     fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
@@ -63,8 +63,8 @@ impl Workload for Run {
         Ok(self.memory(threads) / ranks as u64)
     }
 
-    fn prepare_across(&self, ranks: &Ranks, team: &Team, _: Isa) -> Result<Box<dyn Trial>> {
-        Ok(Box::new(distributed::Prepared::new(self, ranks, team)?))
+    fn prepare_across(&self, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(distributed::Prepared::new(self, ranks, team, isa)?))
     }
 }
 
@@ -84,18 +84,19 @@ impl Run {
     }
 }
 
-fn build(team: &Team, mesh: &Mesh, seed: u64, strategy: Strategy) -> crate::Result<Scatter> {
-    Scatter::new(team, mesh, strategy, &|edge, side| values(seed, edge, side))
-}
-
-impl Pass for Scatter {
-    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> crate::Result<()> {
-        self.sweep(team, 1, probes)
-    }
+fn build(
+    team: &Team,
+    mesh: &Mesh,
+    seed: u64,
+    strategy: Strategy,
+    isa: Isa,
+) -> crate::Result<Scatter> {
+    Scatter::new(team, mesh, strategy, isa, &|edge, side| values(seed, edge, side))
 }
 
 struct Prepared {
     run: Run,
+    isa: Isa,
     mesh: Rc<Mesh>,
     scatter: Scatter,
 }
@@ -110,7 +111,7 @@ impl Trial for Prepared {
         let seed = self.run.input.seed;
         let check = check(mesh, seed, |node| self.scatter.sum(node));
         let mut assessment = self.run.assessment(check, mesh.edges.len() as u64, seconds);
-        let build = &|team: &Team, strategy| build(team, mesh, seed, strategy);
+        let build = &|team: &Team, strategy| build(team, mesh, seed, strategy, self.isa);
         let payoff = Payoff { strategy, reordering: self.scatter.reordering(), cache, build };
         assessment.metrics.extend(payoff.metrics(team, &mut self.scatter)?);
         Ok(assessment)

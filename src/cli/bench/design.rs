@@ -4,11 +4,12 @@ use anyhow::{Context, Result, ensure};
 use clap::builder::PossibleValuesParser;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args, Command, FromArgMatches, ValueEnum};
+use itertools::Itertools;
 
 use crate::affinity::{Placement, Policy, Topology};
 use crate::benchmarks::ALL;
 use crate::cli::options::MeasurementOptions;
-use crate::cli::placement::{Placer, distinct};
+use crate::cli::placement::Placer;
 use crate::cli::{PlacementOptions, benchmark};
 use crate::data::memory;
 use crate::suite::{Axis, Benchmark, Case, PHI_CORES, Plan, Preset, Scale, Study, Sweep, warn};
@@ -135,7 +136,7 @@ impl Design {
             None => {
                 let capped = |count: usize| count.min(placer.threads.unwrap_or(count));
                 let counts = placer.extent().counts(self.preset, axis).into_iter().map(capped);
-                distinct(&counts.collect::<Vec<_>>())
+                counts.unique().collect()
             }
         };
         let usual = if self.preset == Preset::Phi { Policy::Compact } else { Policy::Balanced };

@@ -36,7 +36,8 @@ fn vector(bytes: impl AsRef<[u8]>) -> Result<Vec<f64>> {
 
 fn bodies(bytes: impl AsRef<[u8]>, columns: Option<&str>) -> Result<Vec<[f64; 7]>> {
     let columns = columns.map(Columns::from_option).transpose()?;
-    let bodies = super::bodies::read(source(bytes)?, columns, &mut Notes::new())?;
+    let bodies =
+        super::bodies::read(source(bytes)?, columns, size_of::<Body>(), &mut Notes::new())?;
     Ok(bytemuck::cast_slice(&bodies).to_vec())
 }
 

@@ -57,7 +57,7 @@ fn matrices_give_the_expected_figures() {
 #[ignore = "needs MANYCORE_TEST_DATA"]
 fn body_tables_give_the_expected_figures() {
     for (path, file) in files("bodies") {
-        let bodies = read_bodies(&path, None).unwrap().value;
+        let bodies = read_bodies(&path, None, size_of::<Body>()).unwrap().value;
         let (mut mass, mut kinetic, mut potential) = (0.0, 0.0, 0.0);
         for (index, a) in bodies.iter().enumerate() {
             mass += a.mass;

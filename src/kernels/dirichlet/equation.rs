@@ -1,7 +1,7 @@
 //! One Euler step of one particle: the inner loop that every layout shares.
 
 use crate::kernels::cache::Probe;
-use crate::kernels::simd::{Cpu, Lanes};
+use crate::kernels::simd::{Cpu, Lanes, MOST_F64_LANES};
 
 pub const DT: f64 = 0.05;
 /// The b, S and κ of even and of odd components.
@@ -102,7 +102,7 @@ fn clamped_root<C: Cpu>(cpu: C, x: C::f64s) -> C::f64s {
 
 #[inline(always)]
 fn widen<C: Cpu>(narrow: &[f32]) -> C::f64s {
-    let mut wide = [0.0; 8];
+    let mut wide = [0.0; MOST_F64_LANES];
     for (wide, &narrow) in wide.iter_mut().zip(&narrow[..C::F64_LANES]) {
         *wide = narrow.into();
     }

@@ -17,6 +17,7 @@ use super::cache::{Probe, Unprobed};
 use super::simd::{Cpu, Isa, Task};
 use crate::Result;
 use crate::affinity::Team;
+use crate::kernels::ranges::steps;
 
 /// Deviates are drawn about this many at a time, which stay in the L1 cache.
 const DEVIATES_AT_ONCE: usize = 2048;
@@ -94,8 +95,7 @@ impl<S: Storage, P: Probe> Task for Steps<'_, S, P> {
         let first_deviate = |local: usize| (particles.start + local) * components;
         for step in 0..problem.steps {
             // A step is a whole pass over the particles, as it would be if they interacted.
-            for start in (0..particles.len()).step_by(batch) {
-                let end = particles.len().min(start + batch);
+            for Range { start, end } in steps(0..particles.len(), batch) {
                 let deviates =
                     cpu.run_apart(noise.draw(step, first_deviate(start)..first_deviate(end)));
                 probe.touch(deviates);

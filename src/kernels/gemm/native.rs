@@ -22,6 +22,7 @@ use super::view::Window;
 use crate::Result;
 use crate::affinity::{Barrier, Placement, Team, Worker};
 use crate::data::Buffer;
+use crate::kernels::ranges::steps;
 use crate::kernels::simd::{Isa, Real};
 use crate::kernels::tickets::Tickets;
 
@@ -252,8 +253,4 @@ impl<'a, T: Real> Crew<'a, T> {
             packer.into_iter().for_each(Packer::finish);
         }
     }
-}
-
-fn steps(range: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> + Clone {
-    range.clone().step_by(step).map(move |start| start..range.end.min(start + step))
 }

@@ -9,6 +9,7 @@ use crate::Result;
 use crate::affinity::{Worker, share};
 use crate::data::{Buffer, Matrix, SharedF64};
 use crate::kernels::Isa;
+use crate::kernels::ranges::steps;
 
 /// Neighbouring threads' columns are joined into segments at least this long, because shorter
 /// runs of a row waste the SIMD kernel and the prefetcher.
@@ -184,9 +185,7 @@ impl DenseRows {
 fn segments(n: usize, thread: usize, threads: usize) -> Vec<Segment> {
     let owners = threads.min(n);
     let step = SEGMENT_COLUMNS.div_ceil(n / owners);
-    let cut = |run: Range<usize>| {
-        run.clone().step_by(step).map(move |first| first..run.end.min(first + step))
-    };
+    let cut = |run| steps(run, step);
     (cut(0..thread).chain(cut(thread..thread + 1)).chain(cut(thread + 1..owners)))
         .map(|owners| Segment {
             columns: share(n, threads, owners.start).start..share(n, threads, owners.end - 1).end,

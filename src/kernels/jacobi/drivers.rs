@@ -21,11 +21,8 @@ impl Solve<'_> {
     /// A region for each sweep, and another to copy the new iterate over the old.
     pub fn direct(&self, team: &Team, parts: &mut [Part]) -> Result<Vec<Log>> {
         let (x, next) = (self.board.iterate(0), self.board.iterate(1));
-        let mut logs: Vec<_> = team
-            .region_with(&mut *parts, |_, part| part.restart(x))?
-            .iter()
-            .map(|()| Log::new())
-            .collect();
+        team.region_with(&mut *parts, |_, part| part.restart(x))?;
+        let mut logs: Vec<_> = parts.iter().map(|_| Log::new()).collect();
         let mut k = 0;
         let verdict = loop {
             if self.goal.tolerance.is_none() && k == self.goal.iterations {

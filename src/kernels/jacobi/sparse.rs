@@ -9,6 +9,7 @@ use crate::Result;
 use crate::affinity::Worker;
 use crate::data::{Buffer, Csr, SharedF64};
 use crate::error::require;
+use crate::kernels::ranges::steps;
 use crate::kernels::simd::{Cpu, Isa, Lanes, Task};
 
 /// Rows whose products are formed before they are relaxed.
@@ -110,8 +111,8 @@ impl Task for Sweep<'_> {
         let (starts, columns, values) = (&part.starts[..], &part.columns[..], &part.values[..]);
         let (mut products, mut squares) = ([0.0; BATCH], 0.0);
         for run in runs {
-            for first in run.clone().step_by(BATCH) {
-                let (rows, local) = (first..run.end.min(first + BATCH), first - part.rows.start);
+            for rows in steps(run.clone(), BATCH) {
+                let local = rows.start - part.rows.start;
                 for (product, ends) in
                     products.iter_mut().zip(starts[local..=local + rows.len()].windows(2))
                 {

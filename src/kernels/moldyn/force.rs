@@ -1,23 +1,17 @@
 //! The force pass: a Lennard-Jones force with a soft core, a vector of pairs at a time.
 
-use std::ops::Range;
+use pulp::Scalar;
 
-use super::list::PairList;
+use super::list::{AHEAD, PairList};
 use super::share::Share;
 use super::{CORE_SQUARED, CUTOFF};
 use crate::kernels::cache::Probe;
 use crate::kernels::simd::{Cpu, Lanes, Task};
 
-const MOST_LANES: usize = 8;
-/// How many pairs ahead a partner is fetched.
-const AHEAD: usize = 48;
-
 /// Computes the forces on one thread's particles.
 pub struct Forces<'a, P> {
     pub list: &'a PairList,
     pub share: Share<'a>,
-    /// Worth its instructions only where partners are scattered.
-    pub prefetches: bool,
     pub probe: &'a mut P,
 }
 
@@ -31,80 +25,91 @@ impl<P: Probe> Task for Forces<'_, P> {
             self.probe.touch(force);
             *force = [0.0; 3];
         }
-        for (run, [own, foreign]) in self.list.ranges() {
-            self.probe.touch(run);
+        let (lanes, mut partners) = (C::F64_LANES, &self.list.partners[..]);
+        for run in &self.list.runs {
             let centre = self.share.position(run.first as usize);
+            self.probe.touch(run);
             self.probe.touch(centre);
-            let (mut wide, mut narrow) = ([cpu.splat_f64s(0.0); 3], [0.0; 3]);
-            let is_long = own.len().max(foreign.len()) >= C::F64_LANES;
-            let own = self.interact::<C, true>(cpu, *centre, own, &mut wide);
-            let foreign = self.interact::<C, false>(cpu, *centre, foreign, &mut wide);
-            self.interact::<_, true>(pulp::Scalar::new(), *centre, own, &mut narrow);
-            self.interact::<_, false>(pulp::Scalar::new(), *centre, foreign, &mut narrow);
+            let (own, foreign) = (usize::from(run.own), usize::from(run.foreign));
+            let (mut total, mut wide) = ([0.0; 3], [cpu.splat_f64s(0.0); 3]);
+            let is_long = own.max(foreign) >= lanes;
+            if is_long {
+                self.interact::<C, true>(cpu, *centre, partners, own / lanes, &mut wide);
+                self.interact::<C, false>(
+                    cpu,
+                    *centre,
+                    &partners[own..],
+                    foreign / lanes,
+                    &mut wide,
+                );
+                for axis in 0..3 {
+                    total[axis] = cpu.reduce_sum_f64s(wide[axis]);
+                }
+            }
+            let (own_left, foreign_left) = (own % lanes, foreign % lanes);
+            let rest = [&partners[own - own_left..], &partners[own + foreign - foreign_left..]];
+            self.interact::<_, true>(Scalar::new(), *centre, rest[0], own_left, &mut total);
+            self.interact::<_, false>(Scalar::new(), *centre, rest[1], foreign_left, &mut total);
 
             let force = self.share.force(run.first as usize);
             self.probe.touch(force);
-            for axis in 0..3 {
-                force[axis] += narrow[axis];
-                if is_long {
-                    force[axis] += cpu.reduce_sum_f64s(wide[axis]);
-                }
-            }
+            *force = [0, 1, 2].map(|axis| force[axis] + total[axis]);
+            partners = &partners[own + foreign..];
         }
     }
 }
 
 impl<P: Probe> Forces<'_, P> {
-    /// Adds to `total` the forces of whole vectors of `pairs` on a particle at `centre`, and with
-    /// `REACTS` takes them from the partners. Returns the pairs that are left.
+    /// Adds to `total` the forces of the first `vectors` of `partners` on a particle at `centre`,
+    /// and with `REACTS` takes them from the partners.
     #[inline(always)]
     fn interact<C: Cpu, const REACTS: bool>(
         &mut self,
         cpu: C,
         centre: [f64; 3],
-        pairs: Range<usize>,
+        partners: &[u32],
+        vectors: usize,
         total: &mut [C::f64s; 3],
-    ) -> Range<usize> {
-        let (lanes, all) = (C::F64_LANES, &self.list.partners[..]);
-        for (next, partners) in
-            (pairs.start + AHEAD..).step_by(lanes).zip(all[pairs.clone()].chunks_exact(lanes))
-        {
-            if self.prefetches
-                && let Some(later) = all.get(next..next + lanes)
-            {
-                for &partner in later {
-                    let particle = self.share.address(partner as usize).cast::<f64>();
-                    cpu.prefetch(particle);
-                    cpu.prefetch(particle.wrapping_add(if REACTS { 5 } else { 2 }));
-                }
+    ) {
+        let lanes = C::F64_LANES;
+        let mut forces = [cpu.splat_f64s(0.0); 3];
+        // The reactions trail by a vector, so that they need not wait for its division.
+        for vector in 0..vectors {
+            let now = &partners[vector * lanes..][..AHEAD + lanes];
+            for &partner in &now[AHEAD..] {
+                let record = self.share.address(partner as usize).cast::<f64>();
+                cpu.prefetch(record);
+                cpu.prefetch(record.wrapping_add(if REACTS { 5 } else { 2 }));
             }
-            self.probe.touch(partners);
-            let mut columns = [[0.0; MOST_LANES]; 3];
-            for (lane, &partner) in partners.iter().enumerate() {
-                let position = self.share.position(partner as usize);
-                self.probe.touch(position);
-                [columns[0][lane], columns[1][lane], columns[2][lane]] = *position;
-            }
-            let mut offsets = [cpu.splat_f64s(0.0); 3];
+            self.probe.touch(&now[..lanes]);
+            let mut offsets = self.share.positions(cpu, &now[..lanes], self.probe);
             let mut softened = cpu.splat_f64s(CORE_SQUARED);
             for axis in 0..3 {
-                offsets[axis] =
-                    cpu.sub_f64s(cpu.splat_f64s(centre[axis]), f64::load::<C>(&columns[axis]));
+                offsets[axis] = cpu.sub_f64s(cpu.splat_f64s(centre[axis]), offsets[axis]);
                 softened = cpu.mul_add_e_f64s(offsets[axis], offsets[axis], softened);
             }
             let strength = strength(cpu, softened);
-            for axis in 0..3 {
-                let force = cpu.mul_f64s(strength, offsets[axis]);
-                total[axis] = cpu.add_f64s(total[axis], force);
-                f64::store::<C>(&mut columns[axis], force);
+            if REACTS && vector > 0 {
+                self.share.subtract(
+                    cpu,
+                    &partners[(vector - 1) * lanes..][..lanes],
+                    forces,
+                    self.probe,
+                );
             }
-            for (lane, &partner) in partners.iter().enumerate().filter(|_| REACTS) {
-                let force = self.share.force(partner as usize);
-                self.probe.touch(force);
-                (0..3).for_each(|axis| force[axis] -= columns[axis][lane]);
+            for axis in 0..3 {
+                forces[axis] = cpu.mul_f64s(strength, offsets[axis]);
+                total[axis] = cpu.add_f64s(total[axis], forces[axis]);
             }
         }
-        pairs.end - pairs.len() % lanes..pairs.end
+        if REACTS && vectors > 0 {
+            self.share.subtract(
+                cpu,
+                &partners[(vectors - 1) * lanes..][..lanes],
+                forces,
+                self.probe,
+            );
+        }
     }
 }
 
@@ -115,9 +120,8 @@ fn strength<C: Cpu>(cpu: C, softened: C::f64s) -> C::f64s {
     const LAST: f64 = CUTOFF * CUTOFF + CORE_SQUARED;
     const SHIFT: f64 = (24.0 - 48.0 / (LAST * LAST * LAST)) / (LAST * LAST * LAST * LAST);
     let s = cpu.div_f64s(cpu.splat_f64s(1.0), softened);
-    let squared = cpu.mul_f64s(s, s);
-    let factor =
-        cpu.mul_add_e_f64s(cpu.mul_f64s(s, cpu.splat_f64s(48.0)), squared, cpu.splat_f64s(-24.0));
+    let (squared, steep) = (cpu.mul_f64s(s, s), cpu.mul_f64s(s, cpu.splat_f64s(48.0)));
+    let factor = cpu.mul_add_e_f64s(steep, squared, cpu.splat_f64s(-24.0));
     let strength =
         cpu.mul_add_e_f64s(cpu.mul_f64s(squared, squared), factor, cpu.splat_f64s(SHIFT));
     f64::if_less(cpu, softened, cpu.splat_f64s(LAST), strength, cpu.splat_f64s(0.0))

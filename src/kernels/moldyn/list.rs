@@ -8,6 +8,9 @@ use crate::kernels::ordering::PairOrder;
 use crate::kernels::particles::Arrangement;
 use crate::kernels::simd::{Cpu, Task};
 
+/// How many pairs ahead a partner is prefetched.
+pub const AHEAD: usize = 48;
+
 /// The pairs of a particle that the thread owns. Its partners are first the thread's `own`, which
 /// feel the reaction, and then `foreign` ones, whose owners compute the pair again.
 #[derive(Clone, Copy)]
@@ -20,43 +23,33 @@ pub struct Run {
 #[derive(Default)]
 pub struct PairList {
     pub runs: Vec<Run>,
+    /// Run after run, and then zeros for a pass to read ahead into.
     pub partners: Vec<u32>,
-    /// The pairs with a foreign partner.
-    pub crossing: u64,
+    /// The partners of each kind.
+    pub own: u64,
+    pub foreign: u64,
 }
 
 impl PairList {
-    /// Each run, with its partners.
-    #[inline(always)]
-    pub fn ranges(&self) -> impl Iterator<Item = (&Run, [Range<usize>; 2])> {
-        self.runs.iter().scan(0, |next, run| {
-            let own = *next..*next + usize::from(run.own);
-            *next = own.end + usize::from(run.foreign);
-            Some((run, [own.clone(), own.end..*next]))
-        })
-    }
-
     /// Sorts a list whose runs follow memory. The thread owns the particles in `own`.
     pub fn sort(&mut self, order: PairOrder, own: Range<usize>) {
-        let mut partners = std::mem::take(&mut self.partners);
+        let mut rest = &mut self.partners[..];
+        let mut next = |len: usize| rest.split_off_mut(..len).expect("a run has its partners");
         if order == PairOrder::Lexicographic {
-            self.ranges()
-                .flat_map(|(_, parts)| parts)
-                .for_each(|part| partners[part].sort_unstable());
-            self.partners = partners;
-            return;
+            let parts = self.runs.iter().flat_map(|run| [run.own, run.foreign]);
+            return parts.for_each(|len| next(len.into()).sort_unstable());
         }
-        let mut keys = Vec::with_capacity(partners.len());
-        for (run, [own, foreign]) in self.ranges() {
+        let mut keys = Vec::with_capacity((self.own + self.foreign) as usize);
+        for run in &self.runs {
             keys.extend(
-                partners[own.start..foreign.end]
+                next(usize::from(run.own + run.foreign))
                     .iter()
                     .map(|&second| order.key([run.first, second])),
             );
         }
         keys.sort_unstable();
 
-        self.clear_into(partners);
+        self.clear();
         let is_own = |index: u32| own.contains(&(index as usize));
         for [low, high] in keys.into_iter().map(|key| order.pair(key)) {
             match (is_own(low), is_own(high)) {
@@ -65,27 +58,33 @@ impl PairList {
                 _ => self.push(high, &[], &[low]),
             }
         }
+        self.pad();
     }
 
-    fn clear_into(&mut self, partners: Vec<u32>) {
-        (self.partners, self.crossing) = (partners, 0);
-        self.partners.clear();
+    fn clear(&mut self) {
         self.runs.clear();
+        self.partners.clear();
+        (self.own, self.foreign) = (0, 0);
     }
 
     #[inline(always)]
     fn push(&mut self, first: u32, own: &[u32], foreign: &[u32]) {
         let count = |partners: &[u32]| u16::try_from(partners.len()).expect("a density near one");
-        let (own_count, foreign_count) = (count(own), count(foreign));
-        match self.runs.last_mut() {
-            Some(run) if run.first == first && (run.foreign == 0 || own.is_empty()) => {
-                (run.own, run.foreign) = (run.own + own_count, run.foreign + foreign_count);
-            }
-            _ => self.runs.push(Run { first, own: own_count, foreign: foreign_count }),
+        let mut run = Run { first, own: count(own), foreign: count(foreign) };
+        (self.own, self.foreign) =
+            (self.own + u64::from(run.own), self.foreign + u64::from(run.foreign));
+        if let Some(last) =
+            self.runs.pop_if(|last| last.first == first && (last.foreign == 0 || own.is_empty()))
+        {
+            (run.own, run.foreign) = (last.own + run.own, last.foreign + run.foreign);
         }
+        self.runs.push(run);
         self.partners.extend_from_slice(own);
         self.partners.extend_from_slice(foreign);
-        self.crossing += u64::from(foreign_count);
+    }
+
+    fn pad(&mut self) {
+        self.partners.extend([0; AHEAD]);
     }
 }
 
@@ -105,12 +104,13 @@ impl Task for Listing<'_> {
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) {
         let Self { list, particles, arrangement, turns, own } = self;
-        let (mut found, partners) = (Default::default(), std::mem::take(&mut list.partners));
-        list.clear_into(partners);
+        let mut found = Default::default();
+        list.clear();
         for &first in turns {
             let particle = (particles[first as usize].position, arrangement.ranks[first as usize]);
             arrangement.cells.partners(cpu, particle, &own, &mut found, &mut Unprobed);
             list.push(first, found[0].values(), found[1].values());
         }
+        list.pad();
     }
 }

@@ -7,6 +7,8 @@ mod force;
 mod list;
 mod share;
 
+use std::time::Instant;
+
 use itertools::izip;
 
 use force::Forces;
@@ -16,11 +18,11 @@ use share::Share;
 
 use super::Isa;
 use super::cache::{Pass, Probe, Unprobed};
-use super::ordering::{ComputationOrder, DataOrder, Strategy};
-use super::particles::{Arrangement, Cloud, REORDER_STEPS, System};
+use super::ordering::{ComputationOrder, Strategy};
+use super::particles::{Arrangement, Cloud, REORDER_STEPS, Records, System};
 use crate::Result;
 use crate::affinity::Team;
-use crate::data::{Buffer, split_mut};
+use crate::data::split_mut;
 
 pub const CUTOFF: f64 = 3.5;
 /// Random places put some particles all but on top of each other, so the core is soft.
@@ -33,8 +35,8 @@ const SAFE_TRAVEL: f64 = 0.49 * (LIST_RADIUS - CUTOFF);
 
 pub struct Moldyn {
     cloud: Cloud,
-    particles: Buffer<Particle>,
-    velocities: Buffer<[f64; 3]>,
+    /// With their velocities.
+    records: Records<Particle, [f64; 3]>,
     arrangement: Arrangement,
     lists: Vec<PairList>,
     /// The steps that the lists have served, and the most that a particle has travelled in them.
@@ -45,19 +47,19 @@ pub struct Moldyn {
 impl Moldyn {
     /// In the order of the arrangement.
     pub fn particles(&self) -> &[Particle] {
-        &self.particles
+        &self.records.particles
     }
 
     /// The pairs that two threads both compute.
     pub fn crossing_pairs(&self) -> u64 {
-        self.lists.iter().map(|list| list.crossing).sum::<u64>() / 2
+        self.lists.iter().map(|list| list.foreign).sum::<u64>() / 2
     }
 
     /// Returns the longest move.
     fn advance(&mut self, team: &Team) -> Result<f64> {
         let threads = team.threads();
-        let parts = split_mut(&mut self.particles, threads, 1).zip(split_mut(
-            &mut self.velocities,
+        let parts = split_mut(&mut self.records.particles, threads, 1).zip(split_mut(
+            &mut self.records.companions,
             threads,
             1,
         ));
@@ -73,9 +75,9 @@ impl Moldyn {
     }
 
     fn list_pairs(&mut self, team: &Team) -> Result<()> {
-        let Self { particles, velocities, arrangement, lists, .. } = self;
-        arrangement.reorder(team, (particles, velocities), |particle| particle.position)?;
-        let particles = &particles[..];
+        let Self { records, arrangement, lists, .. } = self;
+        arrangement.reorder(team, records, |particle| particle.position)?;
+        let particles = &records.particles[..];
         arrangement.fill_cells(team, &|index| particles[index].position)?;
         let sorting = team.region_with(lists, |worker, slot| {
             // Growing the list in place would write to a cache line that holds its neighbours.
@@ -88,7 +90,7 @@ impl Moldyn {
                 turns,
                 own: own.clone(),
             });
-            let start = std::time::Instant::now();
+            let start = Instant::now();
             if let ComputationOrder::Sorted(order) = arrangement.strategy.computation {
                 list.sort(order, own);
             }
@@ -106,8 +108,7 @@ impl System for Moldyn {
         let mut moldyn = Self {
             arrangement: Arrangement::new(cloud, LIST_RADIUS, strategy, isa)?,
             cloud,
-            particles: Buffer::zeroed(cloud.len)?,
-            velocities: Buffer::zeroed(cloud.len)?,
+            records: Records::zeroed(cloud.len)?,
             lists: (0..team.threads()).map(|_| PairList::default()).collect(),
             age: 0,
             travel: 0.0,
@@ -119,9 +120,10 @@ impl System for Moldyn {
     fn restart(&mut self, team: &Team) -> Result<()> {
         let cloud = self.cloud;
         self.age = REORDER_STEPS;
-        self.particles
+        self.records
+            .particles
             .fill_with(team, |id| Particle { position: cloud.position(id), force: [0.0; 3] })?;
-        self.velocities.fill_with(team, |id| cloud.velocity(id))?;
+        self.records.companions.fill_with(team, |id| cloud.velocity(id))?;
         self.arrangement.restart(team)
     }
 
@@ -139,20 +141,16 @@ impl System for Moldyn {
     }
 
     fn pairs(&self) -> u64 {
-        self.lists.iter().map(|list| list.partners.len() as u64).sum::<u64>()
-            - self.crossing_pairs()
+        self.lists.iter().map(|list| list.own).sum::<u64>() + self.crossing_pairs()
     }
 }
 
 impl Pass for Moldyn {
     fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
-        let Arrangement { isa, strategy, .. } = self.arrangement;
-        let prefetches = strategy.computation == ComputationOrder::None
-            || matches!(strategy.data, DataOrder::Random(_));
-        let parts = izip!(Share::split(&mut self.particles, team.threads()), &self.lists, probes);
-        team.region_with(parts, |_, (share, list, probe)| {
-            isa.run(Forces { list, share, prefetches, probe })
-        })?;
+        let isa = self.arrangement.isa;
+        let parts =
+            izip!(Share::split(&mut self.records.particles, team.threads()), &self.lists, probes);
+        team.region_with(parts, |_, (share, list, probe)| isa.run(Forces { list, share, probe }))?;
         Ok(())
     }
 }

@@ -7,6 +7,8 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use crate::affinity::share;
+use crate::kernels::cache::Probe;
+use crate::kernels::simd::Cpu;
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
@@ -30,6 +32,7 @@ impl<'a> Share<'a> {
     /// The static shares of `threads` threads.
     pub fn split(particles: &'a mut [Particle], threads: usize) -> impl Iterator<Item = Self> {
         let (first, len) = (particles.as_mut_ptr(), particles.len());
+        assert!(u32::try_from(len).is_ok());
         (0..threads).map(move |thread| Self {
             first,
             len,
@@ -58,9 +61,50 @@ impl<'a> Share<'a> {
         unsafe { &mut (*self.first.add(index)).force }
     }
 
+    /// The positions of a vector of particles.
+    #[inline(always)]
+    pub fn positions<C: Cpu>(
+        &self,
+        cpu: C,
+        indices: &[u32],
+        probe: &mut impl Probe,
+    ) -> [C::f64s; 3] {
+        assert!(are_within(indices, 0..self.len));
+        // SAFETY: as in `position`, with all the bounds checked at once.
+        let position = |lane: usize| unsafe { &(*self.first.add(indices[lane] as usize)).position };
+        (0..indices.len()).for_each(|lane| probe.touch(position(lane)));
+        cpu.gather_triples(position)
+    }
+
+    /// Takes `forces` from a vector of its own particles.
+    #[inline(always)]
+    pub fn subtract<C: Cpu>(
+        &mut self,
+        cpu: C,
+        indices: &[u32],
+        forces: [C::f64s; 3],
+        probe: &mut impl Probe,
+    ) {
+        assert!(are_within(indices, self.own()));
+        for (&index, row) in indices.iter().zip(&cpu.split_triples(forces)) {
+            // SAFETY: as in `force`, with all the bounds checked at once.
+            let force = unsafe { &mut (*self.first.add(index as usize)).force };
+            probe.touch(force);
+            cpu.subtract_row(force, *row);
+        }
+    }
+
     /// For prefetching.
     #[inline(always)]
     pub fn address(&self, index: usize) -> *const Particle {
         self.first.wrapping_add(index)
     }
+}
+
+/// Without an early exit, so that it is one vector comparison.
+#[inline(always)]
+fn are_within(indices: &[u32], Range { start, end }: Range<usize>) -> bool {
+    indices
+        .iter()
+        .fold(true, |all, index| all & (index.wrapping_sub(start as u32) < (end - start) as u32))
 }

@@ -81,16 +81,17 @@ fn cost_zones(team: &Team, motions: &[Motion]) -> Result<Vec<usize>> {
     Ok(cuts.into_iter().flatten().chain([motions.len()]).collect())
 }
 
-/// Has the team call `walk(places, their forces)` until every body has its force.
-pub fn distribute(
+/// Has the team call `walk(places, their forces, its probe)` until every body has its force.
+pub fn distribute<P: Send>(
     team: &Team,
     zones: Option<&[usize]>,
     forces: &mut [Force],
-    walk: impl Fn(Range<usize>, &mut [Force]) + Sync,
+    probes: &mut [P],
+    walk: impl Fn(Range<usize>, &mut [Force], &mut P) + Sync,
 ) -> Result<Vec<Work>> {
-    let add_chunk = |work: Work, first: usize, forces: &mut [Force]| {
+    let add_chunk = |work: Work, first: usize, forces: &mut [Force], probe: &mut P| {
         let start = Instant::now();
-        walk(first..first + forces.len(), forces);
+        walk(first..first + forces.len(), forces, probe);
         let mut work = work;
         for (place, force) in (first..).zip(&*forces) {
             work.interactions += force.interactions;
@@ -101,15 +102,17 @@ pub fn distribute(
         Work { time: work.time + start.elapsed(), ..work }
     };
     if let Some(zones) = zones {
-        let zone = |worker: &crate::affinity::Worker, forces| {
-            add_chunk(Work::default(), zones[worker.index()], forces)
-        };
-        return Ok(team.region_with(split_at_edges(forces, zones), zone)?);
+        return Ok(team.region_with(
+            split_at_edges(forces, zones).zip(probes),
+            |worker, (forces, probe)| {
+                add_chunk(Work::default(), zones[worker.index()], forces, probe)
+            },
+        )?);
     }
     let size = (forces.len() / (CHUNKS_PER_THREAD * team.threads())).max(SMALLEST_CHUNK);
     let (chunks, tickets): (Vec<_>, _) =
         (forces.chunks_mut(size).map(Mutex::new).collect(), Tickets::default());
-    Ok(team.region(|_| {
+    Ok(team.region_with(probes, |_, probe| {
         std::iter::from_fn(|| tickets.take(0, chunks.len(), |_| 1)).fold(
             Work::default(),
             |work, taken| {
@@ -117,6 +120,7 @@ pub fn distribute(
                     work,
                     taken.start * size,
                     &mut chunks[taken.start].lock().expect("a chunk is taken once"),
+                    probe,
                 )
             },
         )

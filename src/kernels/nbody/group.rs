@@ -11,8 +11,8 @@ use super::interact::{Interact, Source, Targets};
 use super::node::Node;
 use super::opening::{Field, Opening};
 use super::state::Force;
-
 use super::walker::walk_alone;
+use crate::kernels::cache::Probe;
 use crate::kernels::ordering::Bounds;
 use crate::kernels::simd::{Cpu, Isa, Real, Task};
 
@@ -27,6 +27,7 @@ pub fn walk_groups<T: Real, const DEPTH: bool>(
     isa: Isa,
     field: &Field,
     zone: Range<usize>,
+    probe: &mut impl Probe,
     mut found: impl FnMut(usize, Force, f64),
 ) {
     let empty = [[T::zero(); 4]; LIST_SOURCES];
@@ -35,12 +36,13 @@ pub fn walk_groups<T: Real, const DEPTH: bool>(
     for_each_group(field.tree, &zone, &mut |group| {
         let mine = group.start.max(zone.start)..group.end.min(zone.end);
         if !mine.is_empty() {
-            isa.run(GroupWalk::<T, _, DEPTH> {
+            isa.run(GroupWalk::<T, _, _, DEPTH> {
                 field,
                 group,
                 mine,
                 lists: &mut lists,
                 found: &mut found,
+                probe,
             });
         }
     });
@@ -53,21 +55,25 @@ struct Lists<T> {
     targets: Vec<Targets<T>>,
 }
 
-struct GroupWalk<'a, T, F, const DEPTH: bool> {
+struct GroupWalk<'a, T, F, P, const DEPTH: bool> {
     field: &'a Field<'a>,
     group: Range<usize>,
     mine: Range<usize>,
     lists: &'a mut Lists<T>,
     found: &'a mut F,
+    probe: &'a mut P,
 }
 
-impl<T: Real, F: FnMut(usize, Force, f64), const DEPTH: bool> Task for GroupWalk<'_, T, F, DEPTH> {
+impl<T: Real, F: FnMut(usize, Force, f64), P: Probe, const DEPTH: bool> Task
+    for GroupWalk<'_, T, F, P, DEPTH>
+{
     type Output = ();
 
     #[inline(always)]
     fn run<C: Cpu>(mut self, cpu: C) {
         let Field { tree, softening_squared, mass, .. } = *self.field;
         let (lanes, bodies) = (T::lanes::<C>(), &tree.points[self.mine.clone()]);
+        self.probe.touch(&tree.points[self.group.clone()]);
         let bounds = Bounds::of(tree.points[self.group.clone()].iter().map(|point| point.position));
         let frame = Frame::<T>::new(&bounds, softening_squared, mass);
         self.lists.targets.clear();
@@ -99,7 +105,7 @@ impl<T: Real, F: FnMut(usize, Force, f64), const DEPTH: bool> Task for GroupWalk
                 }
                 // A hard binary, or sizes that the frame cannot span.
                 _ => {
-                    let (force, depth) = walk_alone(self.field, body);
+                    let (force, depth) = walk_alone(self.field, body, self.probe);
                     (Force { interactions: interactions + force.interactions, ..force }, depth)
                 }
             };
@@ -108,16 +114,17 @@ impl<T: Real, F: FnMut(usize, Force, f64), const DEPTH: bool> Task for GroupWalk
     }
 }
 
-impl<T: Real, F, const DEPTH: bool> GroupWalk<'_, T, F, DEPTH> {
+impl<T: Real, F, P: Probe, const DEPTH: bool> GroupWalk<'_, T, F, P, DEPTH> {
     /// Lists and applies every source for a group within `bounds`, and returns their number.
     #[inline(always)]
     fn walk<C: Cpu>(&mut self, cpu: C, bounds: &Bounds, frame: &Frame<T>) -> u64 {
         let (tree, opening) = (
             self.field.tree,
-            Opening::for_group(self.field, bounds.centre(), 0.5 * bounds.extent()),
+            Opening::for_group(self.field, bounds.centre(), 0.5 * bounds.extent(), self.probe),
         );
         let (mut index, mut far, mut near, mut total) = (0, 0, 0, 0);
         while let Some(node) = tree.nodes.get(index) {
+            self.probe.touch(node);
             let Node { monopole, skip, .. } = node;
             cpu.prefetch(tree.nodes.as_ptr().wrapping_add(*skip as usize));
             cpu.prefetch(tree.points.as_ptr().wrapping_add(node.first as usize));
@@ -133,6 +140,7 @@ impl<T: Real, F, const DEPTH: bool> GroupWalk<'_, T, F, DEPTH> {
                 }
                 &tree.points[node.bodies()]
             };
+            self.probe.touch(sources);
             for source in sources.iter().filter(|source| source.mass > 0.0) {
                 if frame.vicinity.contains(source) {
                     self.lists.near[near] = frame.convert(source);
@@ -156,6 +164,8 @@ impl<T: Real, F, const DEPTH: bool> GroupWalk<'_, T, F, DEPTH> {
         for (sources, careful) in
             [(&far_sources[..far], self.field.theta < ROUGH_THETA), (&near_sources[..near], true)]
         {
+            self.probe.touch(sources);
+            self.probe.touch(&targets[..]);
             cpu.run_apart(Interact::<T, DEPTH> {
                 sources,
                 careful,

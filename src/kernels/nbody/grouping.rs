@@ -8,6 +8,7 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 
 use super::tree::Tree;
+use crate::kernels::ranges::steps;
 
 /// Larger groups share more of the walk, but have longer lists.
 const GROUP_BODIES: usize = 128;
@@ -29,12 +30,7 @@ fn divide(tree: Tree, cells: &[usize], zone: &Range<usize>, visit: &mut impl FnM
     match *cells {
         _ if bodies.len() <= GROUP_BODIES => visit(bodies),
         // Only coincident bodies make a leaf this large.
-        [cell] if first.is_leaf(cell) => {
-            bodies
-                .clone()
-                .step_by(GROUP_BODIES)
-                .for_each(|start| visit(start..bodies.end.min(start + GROUP_BODIES)));
-        }
+        [cell] if first.is_leaf(cell) => steps(bodies, GROUP_BODIES).for_each(visit),
         [cell] => divide(
             tree,
             &ArrayVec::<_, 8>::from_iter(tree.children(cell).map(|(index, _)| index)),

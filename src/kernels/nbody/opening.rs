@@ -8,6 +8,7 @@
 use super::node::{Node, squared_distance};
 use super::settings::Walk;
 use super::tree::Tree;
+use crate::kernels::cache::Probe;
 
 /// The error allowed grows as the fourth power of θ.
 pub const DEFAULT_THETA: f64 = 0.7;
@@ -50,14 +51,14 @@ impl<'a> Field<'a> {
 
 impl Opening {
     #[inline(always)]
-    pub fn for_body(field: &Field, position: [f64; 3]) -> Self {
-        Self::new(field.theta, BODY_ERROR * least_acceleration(field, position, 0.0))
+    pub fn for_body(field: &Field, position: [f64; 3], probe: &mut impl Probe) -> Self {
+        Self::new(field.theta, BODY_ERROR * least_acceleration(field, position, 0.0, probe))
     }
 
     /// For bodies within about `reach` of `centre`.
     #[inline(always)]
-    pub fn for_group(field: &Field, centre: [f64; 3], reach: f64) -> Self {
-        Self::new(field.theta, GROUP_ERROR * least_acceleration(field, centre, reach))
+    pub fn for_group(field: &Field, centre: [f64; 3], reach: f64, probe: &mut impl Probe) -> Self {
+        Self::new(field.theta, GROUP_ERROR * least_acceleration(field, centre, reach, probe))
     }
 
     /// For targets of `walk` on which some one cell pulls at least as hard as `pull`.
@@ -83,9 +84,10 @@ impl Opening {
 /// A rough figure for the weakest acceleration within `reach` of `centre`: that at the centre, from
 /// a coarse walk, less the tide.
 #[inline(always)]
-fn least_acceleration(field: &Field, centre: [f64; 3], reach: f64) -> f64 {
+fn least_acceleration(field: &Field, centre: [f64; 3], reach: f64, probe: &mut impl Probe) -> f64 {
     let (mut index, mut acceleration, mut pull, mut tide) = (0, [0.0; 3], 0.0, 0.0);
     while let Some(node) = field.tree.nodes.get(index) {
+        probe.touch(node);
         let Node { monopole, radius, .. } = node;
         let squared =
             squared_distance(monopole.position, centre) + reach * reach + field.softening_squared;

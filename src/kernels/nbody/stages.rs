@@ -14,6 +14,7 @@ use super::{Cost, MAX_BODIES, Phases, Precision, Settings, Simulation, Walk, bal
 use crate::affinity::Team;
 use crate::data::Body;
 use crate::error::require;
+use crate::kernels::cache::{Pass, Probe, Unprobed};
 use crate::kernels::ordering::SpatialOrder;
 use crate::{Error, Result};
 
@@ -116,6 +117,15 @@ impl Simulation {
 
     /// Computes the forces, and adds their times to the `phases` of the build.
     pub(crate) fn walk(&mut self, team: &Team, phases: Phases) -> Result<Cost> {
+        self.walk_probed(team, phases, &mut Unprobed::each(team.threads()))
+    }
+
+    fn walk_probed(
+        &mut self,
+        team: &Team,
+        phases: Phases,
+        probes: &mut [impl Probe],
+    ) -> Result<Cost> {
         let start = Instant::now();
         let State { points, motions, forces, spare } = &mut self.state;
         let edges = self.settings.balance.zones(team, motions)?;
@@ -125,24 +135,27 @@ impl Simulation {
         let (points, sources) = (&points[..], if sorted { &points[..] } else { &spare[..] });
         let field = &Field::new(self.octree.over(sources), theta, softening);
         let stretch = team.placement().caches().l1 / size_of::<Node>();
-        let work = balance::distribute(team, edges.as_deref(), forces, |zone, forces| {
-            let (first, bodies) = (zone.start, &points[zone.clone()]);
-            let store = |place: usize, force: Force, _| forces[place - first] = force;
-            match (walk, precision) {
-                (Walk::Group, Precision::Mixed) => {
-                    walk_groups::<f32, false>(isa, field, zone, store)
+        let work =
+            balance::distribute(team, edges.as_deref(), forces, probes, |zone, forces, probe| {
+                let (first, bodies) = (zone.start, &points[zone.clone()]);
+                let store = |place: usize, force: Force, _| forces[place - first] = force;
+                match (walk, precision) {
+                    (Walk::Group, Precision::Mixed) => {
+                        walk_groups::<f32, false>(isa, field, zone, probe, store)
+                    }
+                    (Walk::Group, Precision::F64) => {
+                        walk_groups::<f64, false>(isa, field, zone, probe, store)
+                    }
+                    (Walk::Body, _) => forces
+                        .iter_mut()
+                        .zip(bodies)
+                        .for_each(|(force, body)| *force = walk_alone(field, body, probe).0),
+                    (Walk::Tiled, _) => walk_tiled(field, stretch.max(1), bodies, forces, probe),
+                    (Walk::Pool { size, window }, _) => {
+                        walk_pooled(field, size, window, bodies, forces, probe)
+                    }
                 }
-                (Walk::Group, Precision::F64) => walk_groups::<f64, false>(isa, field, zone, store),
-                (Walk::Body, _) => forces
-                    .iter_mut()
-                    .zip(bodies)
-                    .for_each(|(force, body)| *force = walk_alone(field, body).0),
-                (Walk::Tiled, _) => walk_tiled(field, stretch.max(1), bodies, forces),
-                (Walk::Pool { size, window }, _) => {
-                    walk_pooled(field, size, window, bodies, forces)
-                }
-            }
-        })?;
+            })?;
         if let Some(place) = work.iter().filter_map(|work| work.failed).min() {
             return Err(self.explain_failure(place));
         }
@@ -161,7 +174,13 @@ impl Simulation {
         let sums = team.region(|worker| {
             let mut sum = 0.0;
             let add = |place: usize, _, depth: f64| sum += field.tree.points[place].mass * depth;
-            walk_groups::<f64, true>(self.settings.isa, &field, worker.share(self.len()), add);
+            walk_groups::<f64, true>(
+                self.settings.isa,
+                &field,
+                worker.share(self.len()),
+                &mut Unprobed,
+                add,
+            );
             sum
         })?;
         Ok(-0.5 * self.settings.gravity * sums.iter().sum::<f64>())
@@ -202,6 +221,13 @@ impl Simulation {
             None => format!("the acceleration of body {} overflowed", number(place)),
         };
         Error::Input(format!("in step {}, {cause}; use more softening", self.steps))
+    }
+}
+
+/// A pass is the walk, and follows a build.
+impl Pass for Simulation {
+    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
+        self.walk_probed(team, Phases::default(), probes).map(drop)
     }
 }
 

@@ -6,6 +6,7 @@ use std::collections::VecDeque;
 use super::node::squared_distance;
 use super::opening::{Field, Opening};
 use super::state::{Force, Point};
+use crate::kernels::cache::Probe;
 
 /// The bodies that take turns in the tiled walk.
 const BATCH: usize = 256;
@@ -25,9 +26,10 @@ pub struct Walker {
 
 impl Walker {
     #[inline]
-    fn new(field: &Field, body: &Point) -> Self {
+    fn new(field: &Field, body: &Point, probe: &mut impl Probe) -> Self {
+        probe.touch(body);
         let (opening, softening_squared) =
-            (Opening::for_body(field, body.position), field.softening_squared);
+            (Opening::for_body(field, body.position, probe), field.softening_squared);
         let depth =
             if softening_squared > 0.0 { -body.mass / softening_squared.sqrt() } else { 0.0 };
         Self {
@@ -42,8 +44,9 @@ impl Walker {
 
     /// Accepts, opens or sums one node.
     #[inline(always)]
-    fn visit(&mut self, field: &Field) {
+    fn visit(&mut self, field: &Field, probe: &mut impl Probe) {
         let node = &field.tree.nodes[self.next];
+        probe.touch(node);
         if node.monopole.mass == 0.0
             || self.opening.accepts(node, squared_distance(node.monopole.position, self.position))
         {
@@ -52,7 +55,9 @@ impl Walker {
             return;
         }
         if node.is_leaf(self.next) {
-            field.tree.points[node.bodies()].iter().for_each(|point| self.feel(field, point));
+            let points = &field.tree.points[node.bodies()];
+            probe.touch(points);
+            points.iter().for_each(|point| self.feel(field, point));
         }
         self.next += 1;
     }
@@ -78,9 +83,10 @@ impl Walker {
     }
 
     #[inline]
-    fn advance_to(&mut self, field: &Field, end: usize) {
+    fn advance_to(&mut self, field: &Field, end: usize, probe: &mut impl Probe) {
+        probe.touch(self);
         while self.next < end {
-            self.visit(field);
+            self.visit(field, probe);
         }
     }
 
@@ -95,23 +101,29 @@ impl Walker {
 }
 
 /// The force on a body, and the depth of its potential.
-pub fn walk_alone(field: &Field, body: &Point) -> (Force, f64) {
-    let mut walker = Walker::new(field, body);
-    walker.advance_to(field, field.tree.nodes.len());
+pub fn walk_alone(field: &Field, body: &Point, probe: &mut impl Probe) -> (Force, f64) {
+    let mut walker = Walker::new(field, body, probe);
+    walker.advance_to(field, field.tree.nodes.len(), probe);
     (walker.force(), walker.depth)
 }
 
 /// A batch of bodies takes turns on each stretch of `stretch` nodes, which stays in cache.
-pub fn walk_tiled(field: &Field, stretch: usize, bodies: &[Point], forces: &mut [Force]) {
+pub fn walk_tiled(
+    field: &Field,
+    stretch: usize,
+    bodies: &[Point],
+    forces: &mut [Force],
+    probe: &mut impl Probe,
+) {
     let (nodes, mut walkers) = (field.tree.nodes.len(), Vec::with_capacity(BATCH));
     for (bodies, forces) in bodies.chunks(BATCH).zip(forces.chunks_mut(BATCH)) {
-        walkers.extend(bodies.iter().map(|body| Walker::new(field, body)));
+        walkers.extend(bodies.iter().map(|body| Walker::new(field, body, probe)));
         while let Some(start) =
             walkers.iter().map(|walker| walker.next).min().filter(|&start| start < nodes)
         {
             walkers
                 .iter_mut()
-                .for_each(|walker| walker.advance_to(field, nodes.min(start + stretch)));
+                .for_each(|walker| walker.advance_to(field, nodes.min(start + stretch), probe));
         }
         forces
             .iter_mut()
@@ -128,19 +140,23 @@ pub fn walk_pooled(
     window: usize,
     bodies: &[Point],
     forces: &mut [Force],
+    probe: &mut impl Probe,
 ) {
-    let mut waiting = bodies.iter().map(|body| Walker::new(field, body)).zip(forces);
-    let mut pool: Vec<_> = waiting.by_ref().take(size).collect();
+    let mut waiting = bodies.iter().zip(forces);
+    let entrants = waiting.by_ref().take(size);
+    let mut pool: Vec<_> =
+        entrants.map(|(body, force)| (Walker::new(field, body, probe), force)).collect();
     // Each turn is a walk's next node and its slot in the pool.
     let mut line: VecDeque<_> = (0..pool.len()).map(|slot| (0, slot)).collect();
     while let Some(lowest) = (0..window.min(line.len())).min_by_key(|&place| line[place].0) {
         let Some((_, slot)) = line.swap_remove_front(lowest) else { break };
         let (walker, force) = &mut pool[slot];
-        walker.visit(field);
+        probe.touch(walker);
+        walker.visit(field, probe);
         if walker.next == field.tree.nodes.len() {
             **force = walker.force();
-            let Some(entrant) = waiting.next() else { continue };
-            pool[slot] = entrant;
+            let Some((body, force)) = waiting.next() else { continue };
+            pool[slot] = (Walker::new(field, body, probe), force);
         }
         line.push_back((pool[slot].0.next, slot));
     }

@@ -101,14 +101,17 @@ impl Order {
         Buffer::from_fn(team, len, item).map(Self)
     }
 
-    /// A copy of `values` in this order.
-    pub(crate) fn gather<T: Pod + Send + Sync>(
+    /// Puts `values` in this order, by way of `spare`.
+    pub(crate) fn apply<T: Pod + Send + Sync>(
         &self,
         team: &Team,
-        values: &[T],
-    ) -> Result<Buffer<T>> {
-        let items = self.items();
-        Buffer::from_fn(team, items.len(), |place| values[items[place] as usize])
+        values: &mut Buffer<T>,
+        spare: &mut Buffer<T>,
+    ) -> Result<()> {
+        let (items, from) = (self.items(), &values[..]);
+        spare.fill_with(team, |place| from[items[place] as usize])?;
+        std::mem::swap(values, spare);
+        Ok(())
     }
 }
 

@@ -15,6 +15,9 @@ pub fn sample_sort<T: Copy + Ord + Send + Sync>(
     scratch: &mut [T],
 ) -> Result<()> {
     let (len, threads) = (values.len(), team.threads());
+    if threads == 1 {
+        return Ok(team.region_with([values], |_, values| values.sort_unstable()).map(drop)?);
+    }
     let per_thread = (SAMPLES / threads).max(FEWEST_SAMPLES_PER_THREAD);
     let samples = team.region(|worker| {
         let mine = &values[worker.share(len)];

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use bytemuck::Pod;
 use itertools::Itertools;
 
-use super::{Cells, Cloud, Found};
+use super::{Cells, Cloud, Found, Records};
 use crate::Result;
 use crate::affinity::{Team, Worker};
 use crate::data::{Buffer, split_mut};
@@ -29,6 +29,7 @@ pub struct Arrangement {
     pub ranks: Buffer<u32>,
     /// Each share's indices, in turn.
     turns: Buffer<u32>,
+    spare: Buffer<u32>,
     /// What the last reordering took.
     pub reordering: Duration,
 }
@@ -40,8 +41,8 @@ impl Arrangement {
         require!(len <= MAX_PARTICLES, "there can be at most {MAX_PARTICLES} particles, not {len}");
         let (ids, ranks, turns) =
             (Buffer::zeroed(len)?, Buffer::zeroed(len)?, Buffer::zeroed(len)?);
-        let cells = Cells::new(cloud, radius)?;
-        Ok(Self { strategy, isa, cells, ids, ranks, turns, reordering: Duration::ZERO })
+        let (cells, spare) = (Cells::new(cloud, radius)?, Buffer::zeroed(len)?);
+        Ok(Self { strategy, isa, cells, ids, ranks, turns, spare, reordering: Duration::ZERO })
     }
 
     /// Takes the input's order.
@@ -59,19 +60,18 @@ impl Arrangement {
         self.cells.fill(team, position, &self.ranks)
     }
 
-    /// Finds both orders for the `particles` as they stand, and moves them and their `companions`.
+    /// Finds both orders for the particles as they stand, and moves their records.
     pub fn reorder<P: Pod + Send + Sync, C: Pod + Send + Sync>(
         &mut self,
         team: &Team,
-        (particles, companions): (&mut Buffer<P>, &mut Buffer<C>),
-        position: fn(&P) -> [f64; 3],
+        records: &mut Records<P, C>,
+        position: impl Fn(&P) -> [f64; 3] + Sync,
     ) -> Result<()> {
-        let (start, now) = (Instant::now(), &particles[..]);
+        let (start, now) = (Instant::now(), &records.particles[..]);
         if self.strategy != Strategy::NONE
             && let Some(order) = self.renumber(team, &|index| position(&now[index]))?
         {
-            *particles = order.gather(team, particles)?;
-            *companions = order.gather(team, companions)?;
+            records.permute(team, &order)?;
         }
         self.reordering = start.elapsed();
         Ok(())
@@ -102,12 +102,12 @@ impl Arrangement {
             }
         };
         if let Some(order) = &order {
-            self.ids = order.gather(team, &self.ids)?;
+            order.apply(team, &mut self.ids, &mut self.spare)?;
         }
         // Ranks and turns that follow memory stay as they began.
         if !follows_memory {
             if let Some(order) = &order {
-                self.ranks = order.gather(team, &self.ranks)?;
+                order.apply(team, &mut self.ranks, &mut self.spare)?;
             }
             self.sort_turns(team)?;
         }

@@ -5,28 +5,22 @@
 
 use std::ops::Range;
 
-use arrayvec::ArrayVec;
 use itertools::izip;
 
 use super::Cloud;
+use super::grid::{Grid, ROWS};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::{Buffer, split_mut};
 use crate::kernels::cache::Probe;
 use crate::kernels::ordering::{group_starts, sample_sort};
-use crate::kernels::simd::{Cpu, Lanes};
+use crate::kernels::simd::{Cpu, Lanes, MOST_F64_LANES};
 
-/// Cells are this much shorter along x, so that a search can trim each row to its sphere.
-const ROW_DIVISIONS: usize = 4;
-/// Cells and rows are reckoned with a radius this much larger, which covers rounding.
-const MARGIN: f32 = 1.002;
-const MOST_LANES: usize = 16;
+const MOST_LANES: usize = 2 * MOST_F64_LANES;
 
 pub struct Cells {
     radius: f32,
-    /// The rows along y, and along z.
-    rows: usize,
-    row_width: f32,
+    grid: Grid,
     /// Each particle's cell, above its index.
     entries: Buffer<u64>,
     scratch: Buffer<u64>,
@@ -63,15 +57,13 @@ impl Found {
 
 impl Cells {
     pub fn new(cloud: Cloud, radius: f64) -> Result<Self> {
-        let (radius, side) = (radius as f32, cloud.side as f32);
-        let (rows, slots) = (((side / (MARGIN * radius)) as usize).max(1), cloud.len + MOST_LANES);
+        let (grid, slots) = (Grid::new(cloud.side as f32, radius as f32), cloud.len + MOST_LANES);
         Ok(Self {
-            radius,
-            rows,
-            row_width: side / rows as f32,
+            radius: radius as f32,
+            grid,
             entries: Buffer::zeroed(cloud.len)?,
             scratch: Buffer::zeroed(cloud.len)?,
-            starts: Buffer::zeroed(ROW_DIVISIONS * rows.pow(3) + 1)?,
+            starts: Buffer::zeroed(grid.cells() + 1)?,
             coordinates: [Buffer::zeroed(slots)?, Buffer::zeroed(slots)?, Buffer::zeroed(slots)?],
             indices: Buffer::zeroed(slots)?,
             ranks: Buffer::zeroed(slots)?,
@@ -85,13 +77,11 @@ impl Cells {
         position: &(dyn Fn(usize) -> [f64; 3] + Sync),
         ranks: &[u32],
     ) -> Result<()> {
-        let (len, threads, grid) = (self.entries.len(), team.threads(), self.grid());
+        let (len, threads, grid) = (self.entries.len(), team.threads(), self.grid);
         let position = |index: usize| position(index).map(|value| value as f32);
         team.region_with(split_mut(&mut self.entries, threads, 1), |worker, entries| {
             for (entry, index) in entries.iter_mut().zip(worker.share(len)) {
-                let [x, y, z] = position(index);
-                let cell = grid.first_cell(grid.row(y), grid.row(z)) + grid.column(x);
-                *entry = (cell as u64) << 32 | index as u64;
+                *entry = u64::from(grid.cell(position(index))) << 32 | index as u64;
             }
         })?;
         sample_sort(team, &mut self.entries, &mut self.scratch)?;
@@ -128,7 +118,7 @@ impl Cells {
             (self.search(centre, probe), if RANKS { &self.ranks[..] } else { &self.indices[..] });
         let (room, mut len) = (found.room_for(&search.rows), 0);
         for row in &search.rows {
-            for slot in row.clone().step_by(f32::lanes::<C>()) {
+            for slot in vectors::<C>(row) {
                 let is_near = search.test(cpu, slot..row.end, probe);
                 len += keep(cpu, is_near, load::<C>(&labels[slot..], probe), &mut room[len..]);
             }
@@ -153,7 +143,7 @@ impl Cells {
             ([0; 2], [later.room_for(&search.rows), foreign.room_for(&search.rows)]);
         let (first, count) = (cpu.splat_u32s(own.start as u32), cpu.splat_u32s(own.len() as u32));
         for row in &search.rows {
-            for slot in row.clone().step_by(f32::lanes::<C>()) {
+            for slot in vectors::<C>(row) {
                 let is_near = search.test(cpu, slot..row.end, probe);
                 let indices = load::<C>(&indices[slot..], probe);
                 let is_own = cpu.less_than_u32s(cpu.sub_u32s(indices, first), count);
@@ -168,64 +158,23 @@ impl Cells {
         [later.len, foreign.len] = lens;
     }
 
-    /// The slots that the sphere about `centre` may hold, in each of the nine rows that it may meet.
     #[inline(always)]
     fn search(&self, centre: [f64; 3], probe: &mut impl Probe) -> Search<'_> {
-        let (centre, grid, starts) =
-            (centre.map(|value| value as f32), self.grid(), &self.starts[..]);
-        let ([x, y, z], reach) = (centre, MARGIN * self.radius);
-        // Each row at or beside that of a coordinate, with its distance.
-        let around = |at: f32| {
-            let (row, past) = (grid.row(at), at - grid.row(at) as f32 * self.row_width);
-            [(row.wrapping_sub(1), past), (row, 0.0), (row + 1, self.row_width - past)]
-        };
-        let mut rows = ArrayVec::new();
-        for (layer, dz) in around(z) {
-            for (row, dy) in around(y) {
-                let squared = reach * reach - dy * dy - dz * dz;
-                if layer < self.rows && row < self.rows && squared > 0.0 {
-                    let (first, half) = (grid.first_cell(row, layer), squared.sqrt());
-                    let start = &starts[first + grid.column(x - half)];
-                    let end = &starts[first + grid.column(x + half) + 1];
-                    probe.touch(start);
-                    probe.touch(end);
-                    rows.push(*start..*end);
-                }
-            }
+        let (centre, starts) = (centre.map(|value| value as f32), &self.starts[..]);
+        let ([firsts, ends], mut rows) = (self.grid.spans(centre), [const { 0..0 }; ROWS]);
+        for (row, first, end) in izip!(&mut rows, firsts, ends) {
+            let (start, end) = (&starts[first as usize], &starts[end as usize]);
+            probe.touch(start);
+            probe.touch(end);
+            *row = *start..*end;
         }
-        let coordinates = self.coordinates.each_ref().map(|all| &all[..]);
-        Search { coordinates, centre, radius_squared: self.radius * self.radius, rows }
-    }
-
-    #[inline(always)]
-    fn grid(&self) -> Grid {
-        Grid { rows: self.rows as u32, rows_per_length: self.row_width.recip() }
-    }
-}
-
-/// Numbers the cells. Those at the walls also hold what lies beyond.
-#[derive(Clone, Copy)]
-struct Grid {
-    rows: u32,
-    rows_per_length: f32,
-}
-
-impl Grid {
-    #[inline(always)]
-    fn row(self, at: f32) -> usize {
-        ((at * self.rows_per_length) as u32).min(self.rows - 1) as usize
-    }
-
-    #[inline(always)]
-    fn column(self, x: f32) -> usize {
-        const DIVISIONS: u32 = ROW_DIVISIONS as u32;
-        ((x * (self.rows_per_length * DIVISIONS as f32)) as u32).min(DIVISIONS * self.rows - 1)
-            as usize
-    }
-
-    #[inline(always)]
-    fn first_cell(self, row: usize, layer: usize) -> usize {
-        (layer * self.rows as usize + row) * self.rows as usize * ROW_DIVISIONS
+        let [xs, ys, zs] = &self.coordinates;
+        Search {
+            coordinates: [xs, ys, zs],
+            centre,
+            radius_squared: self.radius * self.radius,
+            rows,
+        }
     }
 }
 
@@ -233,7 +182,8 @@ struct Search<'a> {
     coordinates: [&'a [f32]; 3],
     centre: [f32; 3],
     radius_squared: f32,
-    rows: ArrayVec<Range<usize>, 9>,
+    /// The slots that the sphere may hold.
+    rows: [Range<usize>; ROWS],
 }
 
 impl Search<'_> {
@@ -252,6 +202,12 @@ impl Search<'_> {
         let is_slot = cpu.less_than_u32s(lanes, cpu.splat_u32s(slots.len() as u32));
         cpu.and_m32s(is_slot, cpu.less_than_f32s(squared, cpu.splat_f32s(self.radius_squared)))
     }
+}
+
+/// The first slot of each vector of a row. An empty row has one too, which saves a wrong guess.
+#[inline(always)]
+fn vectors<C: Cpu>(row: &Range<usize>) -> impl Iterator<Item = usize> {
+    (0..row.len().div_ceil(C::F32_LANES).max(1)).map(|vector| row.start + vector * C::F32_LANES)
 }
 
 #[inline(always)]

@@ -4,10 +4,13 @@
 mod arrangement;
 mod cells;
 mod cloud;
+mod grid;
+mod records;
 
 pub use arrangement::Arrangement;
 pub use cells::{Cells, Found};
 pub use cloud::Cloud;
+pub use records::Records;
 
 use super::Isa;
 use super::cache::Pass;

@@ -11,8 +11,9 @@ use std::time::{Duration, Instant};
 
 use itertools::izip;
 
-use super::cache::Probe;
+use super::cache::{Pass, Probe};
 use super::ordering::{ComputationOrder, Curve, DataOrder, Order, PairOrder, Strategy, deal};
+use super::simd::{Cpu, Isa, Task};
 use crate::Result;
 use crate::affinity::{Team, share};
 use crate::data::{Buffer, Mesh, split_at_edges, split_mut};
@@ -20,8 +21,11 @@ use crate::error::require;
 
 /// Both ends of every edge have 32-bit numbers.
 const MAX_EDGES: usize = i32::MAX as usize;
+/// How many ends ahead a sum is prefetched.
+const AHEAD: usize = 64;
 
 pub struct Scatter {
+    isa: Isa,
     /// Where each node of the input lies; `None` if they have not moved.
     places: Option<Order>,
     sums: Buffer<[f64; 3]>,
@@ -39,6 +43,7 @@ impl Scatter {
         team: &Team,
         mesh: &Mesh,
         strategy: Strategy,
+        isa: Isa,
         values: &(dyn Fn(usize, usize) -> [f64; 3] + Sync),
     ) -> Result<Self> {
         let (edges, threads) = (mesh.edges.len(), team.threads());
@@ -65,6 +70,7 @@ impl Scatter {
             }
         })?;
         Ok(Self {
+            isa,
             places,
             sums: Buffer::from_fn(team, mesh.nodes, |_| [0.0; 3])?,
             targets,
@@ -82,7 +88,8 @@ impl Scatter {
                 if sweep > 0 {
                     worker.barrier();
                 }
-                add_ends(sums, &self.targets[ends.clone()], &self.values[ends.clone()], probe);
+                let (targets, values) = (&self.targets[ends.clone()], &self.values[ends.clone()]);
+                self.isa.run(Sweep { sums, targets, values, probe });
             }
         })?;
         Ok(())
@@ -100,17 +107,39 @@ impl Scatter {
     }
 }
 
-fn add_ends(sums: &mut [[f64; 3]], targets: &[u32], values: &[[f64; 3]], probe: &mut impl Probe) {
-    for sum in sums.iter_mut() {
-        probe.touch(sum);
-        *sum = [0.0; 3];
+impl Pass for Scatter {
+    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
+        self.sweep(team, 1, probes)
     }
-    for (target, values) in targets.iter().zip(values) {
-        let sum = &mut sums[*target as usize];
-        probe.touch(target);
-        probe.touch(values);
-        probe.touch(sum);
-        *sum = [0, 1, 2].map(|axis| sum[axis] + values[axis]);
+}
+
+struct Sweep<'a, P> {
+    sums: &'a mut [[f64; 3]],
+    targets: &'a [u32],
+    values: &'a [[f64; 3]],
+    probe: &'a mut P,
+}
+
+impl<P: Probe> Task for Sweep<'_, P> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<C: Cpu>(self, cpu: C) {
+        let Self { sums, targets, values, probe } = self;
+        for sum in sums.iter_mut() {
+            probe.touch(sum);
+            *sum = [0.0; 3];
+        }
+        for (end, (target, values)) in targets.iter().zip(values).enumerate() {
+            if let Some(&later) = targets.get(end + AHEAD) {
+                cpu.prefetch(sums.as_ptr().wrapping_add(later as usize));
+            }
+            let sum = &mut sums[*target as usize];
+            probe.touch(target);
+            probe.touch(values);
+            probe.touch(sum);
+            *sum = [0, 1, 2].map(|axis| sum[axis] + values[axis]);
+        }
     }
 }
 

@@ -15,7 +15,8 @@ fn every_end_reaches_its_node_once_in_every_order() {
             sum.zip(values(end / 2, end % 2)).for_each(|(sum, value)| *sum += value);
         }
         for strategy in Strategy::all() {
-            let mut scatter = Scatter::new(&team, &mesh, strategy, &values).unwrap();
+            let mut scatter =
+                Scatter::new(&team, &mesh, strategy, Isa::default(), &values).unwrap();
             scatter.sweep(&team, 2, &mut Unprobed::each(threads)).unwrap();
             assert!((0..nodes).all(|node| scatter.sum(node) == expected[node]), "{strategy:?}");
         }

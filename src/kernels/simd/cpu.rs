@@ -1,9 +1,10 @@
 //! What the kernels need of an instruction set beyond `pulp`'s portable operations.
 
 use super::Task;
+use super::triples::Triples;
 
 /// Proof that an instruction set is present, and the way to its vector operations.
-pub trait Cpu: pulp::Simd {
+pub trait Cpu: Triples {
     /// Runs a task as a function of its own, with all the registers to itself.
     #[inline(never)]
     fn run_apart<T: Task>(self, task: T) -> T::Output {

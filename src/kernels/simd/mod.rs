@@ -6,7 +6,11 @@
 mod cpu;
 mod isa;
 mod real;
+mod triples;
 
 pub use cpu::Cpu;
 pub use isa::{Isa, Task};
 pub use real::{Lanes, Real};
+
+/// In the widest vector of any instruction set.
+pub const MOST_F64_LANES: usize = 8;

@@ -12,10 +12,10 @@ use sums::Summation;
 use super::Isa;
 use super::cache::{Pass, Probe, Unprobed};
 use super::ordering::Strategy;
-use super::particles::{Arrangement, Cloud, REORDER_STEPS, System};
+use super::particles::{Arrangement, Cloud, REORDER_STEPS, Records, System};
 use crate::Result;
 use crate::affinity::Team;
-use crate::data::{Buffer, split_mut};
+use crate::data::split_mut;
 
 /// Where the smoothing function ends. It gives 28,000 particles about 20 neighbours each.
 pub const RADIUS: f64 = 1.72;
@@ -44,8 +44,7 @@ pub struct Sums {
 
 pub struct Sph {
     cloud: Cloud,
-    particles: Buffer<Particle>,
-    sums: Buffer<Sums>,
+    records: Records<Particle, Sums>,
     arrangement: Arrangement,
     steps: usize,
     pairs: u64,
@@ -54,15 +53,15 @@ pub struct Sph {
 impl Sph {
     /// In the order of the arrangement.
     pub fn particles(&self) -> (&[Particle], &[Sums]) {
-        (&self.particles, &self.sums)
+        (&self.records.particles, &self.records.companions)
     }
 
     fn advance(&mut self, team: &Team) -> Result<()> {
         team.region_with(
-            split_mut(&mut self.particles, team.threads(), 1),
+            split_mut(&mut self.records.particles, team.threads(), 1),
             |worker, particles| {
                 for (particle, sums) in
-                    particles.iter_mut().zip(&self.sums[worker.share(self.cloud.len)])
+                    particles.iter_mut().zip(&self.records.companions[worker.share(self.cloud.len)])
                 {
                     let Particle { position, velocity, volume, stress } = particle;
                     self.cloud.advance(position, velocity, sums.acceleration, DT);
@@ -80,8 +79,7 @@ impl System for Sph {
         let mut sph = Self {
             arrangement: Arrangement::new(cloud, RADIUS, strategy, isa)?,
             cloud,
-            particles: Buffer::zeroed(cloud.len)?,
-            sums: Buffer::zeroed(cloud.len)?,
+            records: Records::zeroed(cloud.len)?,
             steps: 0,
             pairs: 0,
         };
@@ -92,23 +90,25 @@ impl System for Sph {
     fn restart(&mut self, team: &Team) -> Result<()> {
         let cloud = self.cloud;
         self.steps = 0;
-        self.particles.fill_with(team, |id| Particle {
+        self.records.particles.fill_with(team, |id| Particle {
             position: cloud.position(id),
             velocity: cloud.velocity(id),
             volume: 1.0,
             stress: 1.0,
         })?;
-        self.sums.fill_with(team, |_| Sums { acceleration: [0.0; 3], density: 1.0 })?;
+        self.records
+            .companions
+            .fill_with(team, |_| Sums { acceleration: [0.0; 3], density: 1.0 })?;
         self.arrangement.restart(team)
     }
 
     fn step(&mut self, team: &Team) -> Result<()> {
         self.advance(team)?;
-        let Self { particles, sums, arrangement, .. } = self;
+        let Self { records, arrangement, .. } = self;
         if self.steps.is_multiple_of(REORDER_STEPS) {
-            arrangement.reorder(team, (particles, sums), |particle| particle.position)?;
+            arrangement.reorder(team, records, |particle| particle.position)?;
         }
-        let particles = &particles[..];
+        let particles = &records.particles[..];
         arrangement.fill_cells(team, &|index| particles[index].position)?;
         self.steps += 1;
         self.pass(team, &mut Unprobed::each(team.threads()))
@@ -125,8 +125,8 @@ impl System for Sph {
 
 impl Pass for Sph {
     fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
-        let (particles, arrangement) = (&self.particles[..], &self.arrangement);
-        let parts = izip!(split_mut(&mut self.sums, team.threads(), 1), probes);
+        let (particles, arrangement) = (&self.records.particles[..], &self.arrangement);
+        let parts = izip!(split_mut(&mut self.records.companions, team.threads(), 1), probes);
         let neighbours = team.region_with(parts, |worker, (sums, probe)| {
             let (turns, first) = (arrangement.turns(worker), worker.share(particles.len()).start);
             arrangement.isa.run(Summation {

@@ -3,9 +3,8 @@
 use super::{Particle, RADIUS, Sums, VISCOSITY};
 use crate::kernels::cache::Probe;
 use crate::kernels::particles::{Cells, Found};
-use crate::kernels::simd::{Cpu, Lanes, Task};
+use crate::kernels::simd::{Cpu, Lanes, MOST_F64_LANES, Task};
 
-const MOST_LANES: usize = 8;
 const FIELDS: usize = size_of::<Particle>() / size_of::<f64>();
 /// Wendland's C² function is PEAK·(1 − q)⁴(1 + 4q) at q = r/R, and its gradient is
 /// −SLOPE·(1 − q)³ times the offset.
@@ -40,7 +39,7 @@ impl<P: Probe> Task for Summation<'_, P> {
 
             let mut totals = [cpu.splat_f64s(0.0); 4];
             for others in found.values().chunks(C::F64_LANES) {
-                let mut columns = [[0.0; MOST_LANES]; FIELDS];
+                let mut columns = [[0.0; MOST_F64_LANES]; FIELDS];
                 for lane in 0..C::F64_LANES {
                     // The last vector is filled with the particle itself, which adds only density.
                     let other = &particles[*others.get(lane).unwrap_or(index) as usize];
@@ -55,8 +54,8 @@ impl<P: Probe> Task for Summation<'_, P> {
             }
             let sums = &mut sums[*index as usize - first];
             probe.touch(sums);
-            for axis in 0..3 {
-                sums.acceleration[axis] = SLOPE * cpu.reduce_sum_f64s(totals[axis]);
+            for (acceleration, total) in sums.acceleration.iter_mut().zip(totals) {
+                *acceleration = SLOPE * cpu.reduce_sum_f64s(total);
             }
             let fillers = count.next_multiple_of(C::F64_LANES) - count;
             sums.density = PEAK * (cpu.reduce_sum_f64s(totals[3]) - fillers as f64);
@@ -70,7 +69,7 @@ impl<P: Probe> Task for Summation<'_, P> {
 fn add_effects<C: Cpu>(
     cpu: C,
     particle: &Particle,
-    others: &[[f64; MOST_LANES]; FIELDS],
+    others: &[[f64; MOST_F64_LANES]; FIELDS],
     totals: &mut [C::f64s; 4],
 ) {
     let (zero, one) = (cpu.splat_f64s(0.0), cpu.splat_f64s(1.0));

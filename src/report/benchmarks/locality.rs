@@ -13,14 +13,17 @@ use crate::report::{group, text};
 const SOURCE: &str = "Mellor-Crummey, Whalley and Kennedy, Improving Memory Hierarchy Performance \
                       for Irregular Applications Using Data and Computation Reorderings";
 
-/// The columns and charts of any benchmark that takes `--simulate-cache`.
+pub const L1: Metric = Metric("simulated L1", "misses/l1", text::whole);
+pub const L2: Metric = Metric("sim. L2", "misses/l2", text::whole);
+pub const TLB: Metric = Metric("sim. TLB", "misses/tlb", text::whole);
+
 const LOCALITY: Profile = Profile {
     metrics: &[
         Metric("reorder", "reorder_seconds", text::time),
         Metric("repaid in", "break_even_steps", |steps| format!("{} steps", text::number(steps))),
-        Metric("simulated L1", "misses/l1", text::whole),
-        Metric("sim. L2", "misses/l2", text::whole),
-        Metric("sim. TLB", "misses/tlb", text::whole),
+        L1,
+        L2,
+        TLB,
     ],
     charts: misses_over_time,
     ..Profile::DEFAULT

@@ -5,6 +5,7 @@ mod bodies;
 mod phases;
 
 use self::{balance::balance, bodies::bodies, phases::phases};
+use super::locality::{L1, L2, TLB, misses_over_time};
 use crate::report::profile::{Metric, Profile};
 use crate::report::published::{FATAYER, Published};
 use crate::report::text;
@@ -16,8 +17,16 @@ pub const PROFILE: Profile = Profile {
         Metric("force err", "force_error", text::scientific),
         Metric("imbalance", "work_imbalance", text::number),
         Metric("energy drift", "energy_drift", text::scientific),
+        L1,
+        L2,
+        TLB,
     ],
-    charts: |cases| [phases(cases), balance(cases), bodies(cases)].into_iter().flatten().collect(),
+    charts: |cases| {
+        [phases(cases), balance(cases), bodies(cases), misses_over_time(cases)]
+            .into_iter()
+            .flatten()
+            .collect()
+    },
     published: &[
         Published {
             claim: "Cost zones over equal counts of bodies",

@@ -1,0 +1,29 @@
+//! The two arrays of a particle kernel, and the room to reorder them in.
+
+use bytemuck::Pod;
+
+use crate::Result;
+use crate::affinity::Team;
+use crate::data::Buffer;
+use crate::kernels::ordering::Order;
+
+pub struct Records<P, C> {
+    /// What neighbours read.
+    pub particles: Buffer<P>,
+    /// What else each particle has.
+    pub companions: Buffer<C>,
+    /// Kept, since fresh pages would cost more than the move.
+    spare: (Buffer<P>, Buffer<C>),
+}
+
+impl<P: Pod + Send + Sync, C: Pod + Send + Sync> Records<P, C> {
+    pub fn zeroed(len: usize) -> Result<Self> {
+        let spare = (Buffer::zeroed(len)?, Buffer::zeroed(len)?);
+        Ok(Self { particles: Buffer::zeroed(len)?, companions: Buffer::zeroed(len)?, spare })
+    }
+
+    pub(super) fn permute(&mut self, team: &Team, order: &Order) -> Result<()> {
+        order.apply(team, &mut self.particles, &mut self.spare.0)?;
+        order.apply(team, &mut self.companions, &mut self.spare.1)
+    }
+}
