@@ -1,5 +1,7 @@
 //! The values that ranks gather, add and exchange.
 
+use std::ops::Range;
+
 use anyhow::{Result, bail};
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use itertools::Itertools;
@@ -44,6 +46,13 @@ impl Ranks {
         let bytes = if self.is_root() { size_of_val(values) } else { 0 };
         self.communicate(bytes, |link| link.sum_at_root(values));
         self.broadcast(values);
+    }
+
+    /// With the ranks' `len` items laid end to end, the places of this rank's, and the count of all.
+    pub fn stretch(&self, len: usize) -> (Range<usize>, usize) {
+        let lens = self.all_gather(len);
+        let start = lens[..self.rank()].iter().sum();
+        (start..start + len, lens.iter().sum())
     }
 
     /// Returns once every rank has come.

@@ -9,6 +9,9 @@ use super::{group, text};
 pub const FATAYER: &str =
     "Fatayer, Experimental Evaluation of Parallel Program Scalability on Xeon Phi SMP (2014)";
 
+/// A problem more than this many times as large or as small as a published one is no match for it.
+const FURTHEST: f64 = 5.0;
+
 /// How many times as fast one method was as another, on another machine.
 pub struct Published {
     pub claim: &'static str,
@@ -29,7 +32,9 @@ impl Published {
         let ours = |run: group::Group| {
             let pairs = self.pairs(&run);
             let cell = |&(size, _): &(f64, f64)| {
-                let near = pairs.iter().filter(|(own, ..)| nearest(*own) == Some(size));
+                let near = pairs.iter().filter(|(own, ..)| {
+                    nearest(*own) == Some(size) && distance(*own, size) <= distance(FURTHEST, 1.0)
+                });
                 let (_, fast, slow) = near.min_by_key(|(own, fast, _)| {
                     (std::cmp::Reverse(fast.threads), distance(*own, size))
                 })?;

@@ -3,7 +3,6 @@
 
 mod trade;
 
-use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -155,15 +154,6 @@ impl System {
 
     fn agree<T>(&self, result: crate::Result<T>) -> Result<T> {
         self.ranks.agree(result.map_err(Into::into))
-    }
-}
-
-impl Ranks {
-    /// With the ranks' `len` items laid end to end, the places of this rank's, and the count of all.
-    pub fn stretch(&self, len: usize) -> (Range<usize>, usize) {
-        let lens = self.all_gather(len);
-        let start = lens[..self.rank()].iter().sum();
-        (start..start + len, lens.iter().sum())
     }
 }
 

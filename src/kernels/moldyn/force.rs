@@ -26,14 +26,13 @@ impl<P: Probe> Task for Forces<'_, P> {
             *force = [0.0; 3];
         }
         let (lanes, mut partners) = (C::F64_LANES, &self.list.partners[..]);
-        for run in &self.list.runs {
+        for (turn, run) in self.list.runs.iter().enumerate() {
             let centre = self.share.position(run.first as usize);
             self.probe.touch(run);
             self.probe.touch(centre);
             let (own, foreign) = (usize::from(run.own), usize::from(run.foreign));
             let (mut total, mut wide) = ([0.0; 3], [cpu.splat_f64s(0.0); 3]);
-            let is_long = own.max(foreign) >= lanes;
-            if is_long {
+            if own.max(foreign) >= lanes {
                 self.interact::<C, true>(cpu, *centre, partners, own / lanes, &mut wide);
                 self.interact::<C, false>(
                     cpu,
@@ -45,6 +44,10 @@ impl<P: Probe> Task for Forces<'_, P> {
                 for axis in 0..3 {
                     total[axis] = cpu.reduce_sum_f64s(wide[axis]);
                 }
+            } else if let Some(later) = self.list.runs.get(turn + AHEAD) {
+                // Short runs come from blocking, where nearly every pair is a run.
+                self.share.prefetch::<true>(cpu, later.first);
+                self.share.prefetch::<true>(cpu, partners[AHEAD - 1]);
             }
             let (own_left, foreign_left) = (own % lanes, foreign % lanes);
             let rest = [&partners[own - own_left..], &partners[own + foreign - foreign_left..]];
@@ -76,11 +79,7 @@ impl<P: Probe> Forces<'_, P> {
         // The reactions trail by a vector, so that they need not wait for its division.
         for vector in 0..vectors {
             let now = &partners[vector * lanes..][..AHEAD + lanes];
-            for &partner in &now[AHEAD..] {
-                let record = self.share.address(partner as usize).cast::<f64>();
-                cpu.prefetch(record);
-                cpu.prefetch(record.wrapping_add(if REACTS { 5 } else { 2 }));
-            }
+            now[AHEAD..].iter().for_each(|&later| self.share.prefetch::<REACTS>(cpu, later));
             self.probe.touch(&now[..lanes]);
             let mut offsets = self.share.positions(cpu, &now[..lanes], self.probe);
             let mut softened = cpu.splat_f64s(CORE_SQUARED);

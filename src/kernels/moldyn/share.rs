@@ -94,10 +94,12 @@ impl<'a> Share<'a> {
         }
     }
 
-    /// For prefetching.
+    /// Starts to load a particle's position, and with `FORCE` its force.
     #[inline(always)]
-    pub fn address(&self, index: usize) -> *const Particle {
-        self.first.wrapping_add(index)
+    pub fn prefetch<const FORCE: bool>(&self, cpu: impl Cpu, index: u32) {
+        let record = self.first.wrapping_add(index as usize).cast::<f64>();
+        cpu.prefetch(record);
+        cpu.prefetch(record.wrapping_add(if FORCE { 5 } else { 2 }));
     }
 }
 

@@ -5,18 +5,25 @@
 
 use std::ops::Range;
 
-use itertools::izip;
+use itertools::{Itertools, izip};
 
 use super::Cloud;
 use super::grid::{Grid, ROWS};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::{Buffer, split_mut};
-use crate::kernels::cache::Probe;
+use crate::kernels::cache::{Probe, Unprobed};
 use crate::kernels::ordering::{group_starts, sample_sort};
-use crate::kernels::simd::{Cpu, Lanes, MOST_F64_LANES};
+use crate::kernels::simd::{Cpu, MOST_F64_LANES};
 
 const MOST_LANES: usize = 2 * MOST_F64_LANES;
+/// The bits of x, y and z come first.
+const COLUMNS: usize = 5;
+const INDEX: usize = 3;
+const RANK: usize = 4;
+/// Each column is this much longer than a multiple of 4096 values. That leaves room for a vector
+/// past the end, and keeps the columns out of each other's cache sets.
+const STAGGER: usize = 832;
 
 pub struct Cells {
     radius: f32,
@@ -25,10 +32,8 @@ pub struct Cells {
     entries: Buffer<u64>,
     scratch: Buffer<u64>,
     starts: Buffer<usize>,
-    /// By slot, with room for a vector past the end.
-    coordinates: [Buffer<f32>; 3],
-    indices: Buffer<u32>,
-    ranks: Buffer<u32>,
+    /// One after another, each by slot.
+    columns: Buffer<u32>,
 }
 
 /// The result of a search, in room that the next one uses again.
@@ -57,16 +62,14 @@ impl Found {
 
 impl Cells {
     pub fn new(cloud: Cloud, radius: f64) -> Result<Self> {
-        let (grid, slots) = (Grid::new(cloud.side as f32, radius as f32), cloud.len + MOST_LANES);
+        let grid = Grid::new(cloud.side as f32, radius as f32);
         Ok(Self {
             radius: radius as f32,
             grid,
             entries: Buffer::zeroed(cloud.len)?,
             scratch: Buffer::zeroed(cloud.len)?,
             starts: Buffer::zeroed(grid.cells() + 1)?,
-            coordinates: [Buffer::zeroed(slots)?, Buffer::zeroed(slots)?, Buffer::zeroed(slots)?],
-            indices: Buffer::zeroed(slots)?,
-            ranks: Buffer::zeroed(slots)?,
+            columns: Buffer::zeroed(COLUMNS * (cloud.len.next_multiple_of(4096) + STAGGER))?,
         })
     }
 
@@ -87,21 +90,33 @@ impl Cells {
         sample_sort(team, &mut self.entries, &mut self.scratch)?;
         group_starts(team, &self.entries, &mut self.starts)?;
 
-        let [xs, ys, zs] =
-            self.coordinates.each_mut().map(|all| split_mut(&mut all[..len], threads, 1));
-        let [indices, slot_ranks] =
-            [&mut self.indices, &mut self.ranks].map(|all| split_mut(&mut all[..len], threads, 1));
-        team.region_with(
-            izip!(xs, ys, zs, indices, slot_ranks),
-            |worker, (xs, ys, zs, indices, slot_ranks)| {
-                for (slot, &entry) in self.entries[worker.share(len)].iter().enumerate() {
-                    indices[slot] = entry as u32;
-                    slot_ranks[slot] = ranks[indices[slot] as usize];
-                    [xs[slot], ys[slot], zs[slot]] = position(indices[slot] as usize);
+        let height = self.columns.len() / COLUMNS;
+        let mut columns = self
+            .columns
+            .chunks_mut(height)
+            .map(|all| split_mut(&mut all[..len], threads, 1))
+            .collect_vec();
+        let parts = std::iter::from_fn(|| {
+            columns.iter_mut().map(Iterator::next).collect::<Option<Vec<_>>>()
+        });
+        team.region_with(parts, |worker, mut columns| {
+            for (slot, &entry) in self.entries[worker.share(len)].iter().enumerate() {
+                let index = entry as u32;
+                let [x, y, z] = position(index as usize).map(f32::to_bits);
+                for (column, value) in
+                    columns.iter_mut().zip([x, y, z, index, ranks[index as usize]])
+                {
+                    column[slot] = value;
                 }
-            },
-        )?;
+            }
+        })?;
         Ok(())
+    }
+
+    #[inline(always)]
+    fn column(&self, number: usize) -> &[u32] {
+        let height = self.columns.len() / COLUMNS;
+        &self.columns[number * height..][..height]
     }
 
     /// Finds the indices of the particles near `centre`, one there included; or, with `RANKS`,
@@ -115,7 +130,7 @@ impl Cells {
         probe: &mut impl Probe,
     ) {
         let (search, labels) =
-            (self.search(centre, probe), if RANKS { &self.ranks[..] } else { &self.indices[..] });
+            (self.search(centre, probe), self.column(if RANKS { RANK } else { INDEX }));
         let (room, mut len) = (found.room_for(&search.rows), 0);
         for row in &search.rows {
             for slot in vectors::<C>(row) {
@@ -138,7 +153,7 @@ impl Cells {
         probe: &mut impl Probe,
     ) {
         let (search, indices, ranks) =
-            (self.search(centre, probe), &self.indices[..], &self.ranks[..]);
+            (self.search(centre, probe), self.column(INDEX), self.column(RANK));
         let (mut lens, rooms) =
             ([0; 2], [later.room_for(&search.rows), foreign.room_for(&search.rows)]);
         let (first, count) = (cpu.splat_u32s(own.start as u32), cpu.splat_u32s(own.len() as u32));
@@ -168,18 +183,13 @@ impl Cells {
             probe.touch(end);
             *row = *start..*end;
         }
-        let [xs, ys, zs] = &self.coordinates;
-        Search {
-            coordinates: [xs, ys, zs],
-            centre,
-            radius_squared: self.radius * self.radius,
-            rows,
-        }
+        let coordinates = [self.column(0), self.column(1), self.column(2)];
+        Search { coordinates, centre, radius_squared: self.radius * self.radius, rows }
     }
 }
 
 struct Search<'a> {
-    coordinates: [&'a [f32]; 3],
+    coordinates: [&'a [u32]; 3],
     centre: [f32; 3],
     radius_squared: f32,
     /// The slots that the sphere may hold.
@@ -193,12 +203,11 @@ impl Search<'_> {
         const LANES: [u32; MOST_LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
         let mut squared = cpu.splat_f32s(0.0);
         for (all, centre) in self.coordinates.into_iter().zip(self.centre) {
-            let values = &all[slots.start..][..f32::lanes::<C>()];
-            probe.touch(values);
-            let offset = cpu.sub_f32s(f32::load::<C>(values), cpu.splat_f32s(centre));
+            let values = cpu.transmute_f32s_u32s(load::<C>(&all[slots.start..], probe));
+            let offset = cpu.sub_f32s(values, cpu.splat_f32s(centre));
             squared = cpu.add_f32s(squared, cpu.mul_f32s(offset, offset));
         }
-        let lanes = cpu.transmute_u32s_f32s(f32::load::<C>(bytemuck::cast_slice(&LANES)));
+        let lanes = load::<C>(&LANES, &mut Unprobed);
         let is_slot = cpu.less_than_u32s(lanes, cpu.splat_u32s(slots.len() as u32));
         cpu.and_m32s(is_slot, cpu.less_than_f32s(squared, cpu.splat_f32s(self.radius_squared)))
     }

@@ -5,7 +5,7 @@ use itertools::Itertools;
 use super::metric;
 use crate::report::case::Case;
 use crate::report::charts::Sets;
-use crate::report::draw::{Axis, Figure, Plot, Point};
+use crate::report::draw::{Axis, COLOURS, Figure, Plot, Point};
 use crate::report::profile::{Metric, Profile};
 use crate::report::published::Published;
 use crate::report::{group, text};
@@ -69,7 +69,11 @@ pub fn misses_over_time(cases: &[&Case]) -> Vec<Figure> {
         let heading = sets.heading(&format!("simulated {name} misses over time"), caption);
         let (x, y) =
             (Axis::linear("progress of the pass (%)"), Axis::powers(10.0, "misses so far"));
-        Plot::lines(heading, x, y, series).figures()
+        // Many orders take several charts, and each needs the unordered run.
+        let is_many = series.len() > COLOURS.len();
+        let (guides, series) =
+            series.into_iter().partition(|series| is_many && series.name == "none+none");
+        Plot { guides, ..Plot::lines(heading, x, y, series) }.figures()
     };
     problems.iter().cartesian_product([(1, "L1"), (2, "L2"), (3, "TLB")]).flat_map(chart).collect()
 }
