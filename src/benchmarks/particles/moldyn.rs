@@ -6,15 +6,13 @@ use serde_json::json;
 
 use super::{Physics, offset};
 use crate::benchmarks::locality::variants::{self, PUBLISHED};
-use crate::kernels::moldyn::{CORE_SQUARED, CUTOFF, DT, Moldyn};
+use crate::kernels::moldyn::{CORE_SQUARED, CUTOFF, DT, MOST_PARTNERS, Moldyn};
 use crate::kernels::ordering::{ComputationOrder, PairOrder, Strategy};
 use crate::kernels::particles::System;
 use crate::suite::{Axis, Fields, Preset, Scale, Study, fields};
 
-/// On many threads nearly every pair crosses, and is listed from both ends.
-const MOST_PARTNERS: u64 = 230;
 /// The records, the velocities, the cells and the sorts.
-const BYTES_BESIDE_PAIRS: u64 = 250;
+const BYTES_BESIDE_PAIRS: u64 = 260;
 const FLOPS_PER_PAIR: f64 = 26.0;
 
 impl Physics for Moldyn {
@@ -55,7 +53,7 @@ Examples:
     fn bytes_per_particle(strategy: Strategy) -> u64 {
         // Blocking sorts a key for each partner, and leaves a run for each.
         let is_blocked = strategy.computation == ComputationOrder::Sorted(PairOrder::Blocking);
-        2 * (BYTES_BESIDE_PAIRS + MOST_PARTNERS * if is_blocked { 16 } else { 4 })
+        2 * (BYTES_BESIDE_PAIRS + MOST_PARTNERS as u64 * if is_blocked { 16 } else { 4 })
     }
 
     fn metrics(&self, steps: f64) -> Fields {

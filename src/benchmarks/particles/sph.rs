@@ -52,7 +52,8 @@ Examples:
     }
 
     fn bytes_per_particle(_: Strategy) -> u64 {
-        500
+        // Twice over: the records, their spares, the cells and the sorts.
+        600
     }
 
     fn metrics(&self, steps: f64) -> Fields {

@@ -10,6 +10,8 @@ use crate::kernels::simd::{Cpu, Task};
 
 /// How many pairs ahead a partner is prefetched.
 pub const AHEAD: usize = 48;
+/// A particle has 226 neighbours on average, and on many threads it lists nearly all of them.
+pub const MOST_PARTNERS: usize = 230;
 
 /// The pairs of a particle that the thread owns. Its partners are first the thread's `own`, which
 /// feel the reaction, and then `foreign` ones, whose owners compute the pair again.
@@ -106,6 +108,7 @@ impl Task for Listing<'_> {
         let Self { list, particles, arrangement, turns, own } = self;
         let mut found = Default::default();
         list.clear();
+        list.partners.reserve(turns.len() * MOST_PARTNERS + AHEAD);
         for &first in turns {
             let particle = (particles[first as usize].position, arrangement.ranks[first as usize]);
             arrangement.cells.partners(cpu, particle, &own, &mut found, &mut Unprobed);

@@ -12,6 +12,7 @@ use std::time::Instant;
 use itertools::izip;
 
 use force::Forces;
+pub use list::MOST_PARTNERS;
 use list::{Listing, PairList};
 pub use share::Particle;
 use share::Share;
@@ -57,12 +58,8 @@ impl Moldyn {
 
     /// Returns the longest move.
     fn advance(&mut self, team: &Team) -> Result<f64> {
-        let threads = team.threads();
-        let parts = split_mut(&mut self.records.particles, threads, 1).zip(split_mut(
-            &mut self.records.companions,
-            threads,
-            1,
-        ));
+        let (Records { particles, companions, .. }, threads) = (&mut self.records, team.threads());
+        let parts = split_mut(particles, threads, 1).zip(split_mut(companions, threads, 1));
         let fastest = team.region_with(parts, |_, (particles, velocities)| {
             let mut fastest = 0.0f64;
             for (particle, velocity) in particles.iter_mut().zip(velocities) {
