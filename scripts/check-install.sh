@@ -33,9 +33,10 @@ command -v qemu-x86_64 >/dev/null || sh scripts/apt.sh qemu-user
 mkdir "$scratch/dist"
 tar -xzf "$target"/dist/manycore-*.tar.gz -C "$scratch/dist" --strip-components 1
 for pair in Haswell:avx2 Nehalem:scalar; do
-    for command in 'strassen --size 150 --levels 2' 'jacobi --size 150' 'barnes-hut --size 2000'; do
+    for command in 'strassen --size 150 --levels 2' 'jacobi --size 150' 'barnes-hut --size 2000' \
+        'moldyn --size 200 --steps 1' 'sph --size 200' 'scatter --size 200' 'layout --size 50 --steps 5'; do
         echo "== ${pair%:*}: $command"
-        qemu-x86_64 -cpu "${pair%:*}" "$scratch"/dist/bin/$command --variant all --repeats 1 --json \
+        qemu-x86_64 -cpu "${pair%:*}" "$scratch/dist/bin/manycore" $command --variant all --repeats 1 --json \
             >"$scratch/records" 2>"$scratch/log" || { cat "$scratch/log"; exit 1; }
         grep -q "\"isa\":\"${pair#*:}\"" "$scratch/records"
     done

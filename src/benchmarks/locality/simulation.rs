@@ -17,7 +17,7 @@ const TLB_ENTRIES: usize = 64;
 
 #[derive(Args)]
 pub struct CacheOption {
-    /// Also count misses, untimed, in the simulated caches of this machine
+    /// Also count misses, untimed, in a simulation of these caches
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_enum)]
     simulate_cache: Vec<Machine>,
 }
