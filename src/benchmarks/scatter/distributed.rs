@@ -12,6 +12,7 @@ use crate::data::{Mesh, memory};
 use crate::distributed::Ranks;
 use crate::distributed::scatter::{Piece, PieceScatter};
 use crate::kernels::Isa;
+use crate::kernels::ordering::Strategy;
 use crate::suite::{Assessment, Check, Output, Trial, Workload, fields};
 
 /// A mesh that has been dealt to the ranks.
@@ -60,11 +61,11 @@ impl Trial for Prepared {
         // Only the root's verdict is recorded.
         let mut assessment =
             run.assessment(checked.unwrap_or(Check::new(0.0, 0.0)), edges, seconds);
-        assessment.metrics.extend(fields(json!({
-            "edge_cut": cut,
-            "ghost_nodes": ghosts,
-            "reorder_seconds": ranks.max(scatter.kernel.reordering().as_secs_f64()),
-        })));
+        assessment.metrics.extend(fields(json!({"edge_cut": cut, "ghost_nodes": ghosts})));
+        if run.strategy != Strategy::NONE {
+            let seconds = ranks.max(scatter.kernel.reordering().as_secs_f64());
+            assessment.metrics.insert("reorder_seconds".into(), seconds.into());
+        }
         Ok(assessment)
     }
 
