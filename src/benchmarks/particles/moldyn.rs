@@ -39,7 +39,8 @@ Examples:
         // The records alone fill the caches three times.
         let large = (scale.cache / 16).max(1_000_000).min(scale.memory / 16_384);
         match preset {
-            Preset::Quick => vec![study(Axis::Fixed, pair)],
+            // Six runs are the fewest that can name a winner.
+            Preset::Quick => vec![study(Axis::Fixed, &format!("{pair} --steps 5 --repeats 6"))],
             Preset::Full => vec![
                 study(Axis::Threads, pair),
                 study(Axis::Affinity, "--variant hilbert+hilbert"),
