@@ -13,7 +13,7 @@ use super::clipping::{Side, penalise_clipped};
 use super::node::{Node, squared_distance};
 use super::opening::{Field, Opening};
 use super::stages::require_room;
-use super::state::{Point, State, gather};
+use super::state::{Point, State};
 use super::tree::LEAF_BODIES;
 use super::{Simulation, Walk};
 use crate::Result;
@@ -57,7 +57,7 @@ impl Simulation {
         let bounds = Bounds::union(team.region(|worker| {
             Bounds::of(points[worker.share(len)].iter().map(|point| point.position))
         })?);
-        let root = self.octree.over(points).roots().next().copied().unwrap_or_default();
+        let root = self.octree.over(points).nodes.first().copied().unwrap_or_default();
         penalise_clipped(team, self.octree.nodes_mut(0), &bounds, Side::Inside)?;
         Ok(Outline { low: bounds.low, high: bounds.high, root })
     }
@@ -71,7 +71,9 @@ impl Simulation {
         (walk, theta): (Walk, f64),
     ) -> Result<Vec<Vec<Vec<Point>>>> {
         let roots = parts.iter().map(|part| &part.root).filter(|root| root.monopole.mass > 0.0);
-        let (field, whole) = (self.field(theta), Node::default().with_children(roots));
+        let tree = self.octree.over(self.state.sources(self.settings.sorted));
+        let field = Field::new(tree, theta, self.settings.softening);
+        let whole = Node::default().with_children(roots);
         Ok(team.region(|worker| {
             let (mine, mut around) = (worker.share(self.len()), vec![&whole]);
             let for_part = |(index, part): (usize, &Outline)| {
@@ -104,7 +106,7 @@ impl Simulation {
         let State { points, spare, .. } = &mut self.state;
         let sources = if self.settings.sorted { points } else { spare };
         sources.resize(team, own + count)?;
-        gather(team, order, imported, &mut sources[own..])?;
+        order.gather(team, imported, &mut sources[own..])?;
         self.octree.build(team, order, sources, own)?;
         let bounds = Bounds { low: outline.low, high: outline.high };
         penalise_clipped(team, self.octree.nodes_mut(own), &bounds, Side::Outside)
@@ -153,6 +155,6 @@ impl<'a> Export<'a, '_> {
             mass / (distance * distance + cell.spread / mass + self.field.softening_squared)
         };
         let pull = around.iter().map(least_pull).fold(0.0, f64::max);
-        Opening::for_pull(self.field.theta, self.walk, pull).accepts(node, squared_gap)
+        Opening::for_pull(self.field.theta, self.walk, pull).accepts_node(node, squared_gap)
     }
 }

@@ -1,9 +1,9 @@
 //! A group's own origin and units, in which `f32` is enough.
 
-use super::interact::{Lengths, Source};
-use super::state::Point;
+use super::interact::Lengths;
+use super::octet::{EIGHT, Octet};
 use crate::kernels::ordering::Bounds;
-use crate::kernels::simd::Real;
+use crate::kernels::simd::{Cpu, Lanes, Real};
 
 /// Pairs closer than this part of the group's size have too few `f32` digits in their separation.
 const F32_TOO_CLOSE: f64 = 1.0 / 512.0;
@@ -47,14 +47,30 @@ impl<T: Real> Frame<T> {
         }
     }
 
+    /// Rounds as [`Self::convert`] does, so a body lies exactly where it acts.
     #[inline(always)]
-    pub fn convert(&self, point: &Point) -> Source<T> {
-        let values: [f64; 4] = bytemuck::cast(*point);
-        let mut source = [T::zero(); 4];
-        for index in 0..4 {
-            source[index] = T::narrow((values[index] - self.origin[index]) * self.scale[index]);
+    pub fn position(&self, position: [f64; 3]) -> [T; 3] {
+        [0, 1, 2].map(|axis| T::narrow((position[axis] - self.origin[axis]) * self.scale[axis]))
+    }
+
+    /// The x, y, z and masses of `points`.
+    #[inline(always)]
+    pub fn convert<C: Cpu>(&self, cpu: C, points: &Octet) -> [[T; EIGHT]; 4] {
+        let (mut rows, mut converted): ([[f64; EIGHT]; 4], _) =
+            (bytemuck::cast(*points), [[T::zero(); EIGHT]; 4]);
+        for (index, (row, converted)) in rows.iter_mut().zip(&mut converted).enumerate() {
+            let (origin, scale) =
+                (cpu.splat_f64s(self.origin[index]), cpu.splat_f64s(self.scale[index]));
+            for values in row.chunks_exact_mut(C::F64_LANES) {
+                let offsets = cpu.sub_f64s(f64::load::<C>(values), origin);
+                f64::store::<C>(values, cpu.mul_f64s(offsets, scale));
+            }
+            converted
+                .iter_mut()
+                .zip(row)
+                .for_each(|(converted, value)| *converted = T::narrow(*value));
         }
-        source
+        converted
     }
 
     /// An acceleration in the simulation's units, unless it overflowed or may have underflowed.
@@ -70,46 +86,34 @@ impl<T: Real> Frame<T> {
     }
 }
 
-/// A group's box with a margin. A fourth, endless axis for the mass lets a whole point be tested
-/// in one vector.
+/// A group's box with a margin.
 #[derive(Clone, Copy)]
 pub struct Vicinity {
-    centre: [f64; 4],
-    reach: [f64; 4],
+    centre: [f64; 3],
+    reach: [f64; 3],
 }
 
 impl Vicinity {
     #[inline(always)]
     fn new(group: &Bounds, margin: f64) -> Self {
-        let [x, y, z] = group.centre();
-        let reach = |axis: usize, centre: f64| {
-            (group.high[axis] - centre).max(centre - group.low[axis]) + margin
+        let centre = group.centre();
+        let reach = |axis: usize| {
+            (group.high[axis] - centre[axis]).max(centre[axis] - group.low[axis]) + margin
         };
-        Self { centre: [x, y, z, 0.0], reach: [reach(0, x), reach(1, y), reach(2, z), f64::MAX] }
+        Self { centre, reach: [0, 1, 2].map(reach) }
     }
 
-    /// How far a point lies beyond the box along each axis; not positive inside.
+    /// From the box to the position in each lane.
     #[inline(always)]
-    fn excess(&self, point: &Point) -> [f64; 4] {
-        let mut values: [f64; 4] = bytemuck::cast(*point);
-        for ((value, centre), reach) in values.iter_mut().zip(self.centre).zip(self.reach) {
-            *value = (*value - centre).abs() - reach;
+    pub fn squared_gap<C: Cpu>(&self, cpu: C, position: [C::f64s; 3]) -> C::f64s {
+        let zero = cpu.splat_f64s(0.0);
+        let mut squared = zero;
+        for (axis, position) in position.into_iter().enumerate() {
+            let offset = cpu.abs_f64s(cpu.sub_f64s(position, cpu.splat_f64s(self.centre[axis])));
+            let gap = cpu.max_f64s(cpu.sub_f64s(offset, cpu.splat_f64s(self.reach[axis])), zero);
+            squared = cpu.mul_add_e_f64s(gap, gap, squared);
         }
-        values
-    }
-
-    #[inline(always)]
-    pub fn contains(&self, point: &Point) -> bool {
-        let [x, y, z, mass] = self.excess(point);
-        (x <= 0.0) & (y <= 0.0) & (z <= 0.0) & (mass <= 0.0)
-    }
-
-    #[inline(always)]
-    pub fn squared_gap(&self, point: &Point) -> f64 {
-        // Unlike `max`, this is one instruction.
-        let [x, y, z, mass] =
-            self.excess(point).map(|excess| if excess > 0.0 { excess } else { 0.0 });
-        (x * x + z * z) + (y * y + mass * mass)
+        squared
     }
 }
 

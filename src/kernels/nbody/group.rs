@@ -5,39 +5,43 @@
 
 use std::ops::Range;
 
+use super::descent::{Descent, List};
+use super::estimate;
+use super::feed::{Batches, Feed};
 use super::frame::Frame;
 use super::grouping::for_each_group;
-use super::interact::{Interact, Source, Targets};
-use super::node::Node;
+use super::interact::Targets;
+use super::octet::vectors;
 use super::opening::{Field, Opening};
+use super::siblings::SiblingSets;
 use super::state::Force;
 use super::walker::walk_alone;
 use crate::kernels::cache::Probe;
 use crate::kernels::ordering::Bounds;
 use crate::kernels::simd::{Cpu, Isa, Real, Task};
 
-/// A full list is applied and emptied: it stays in L1, and `f32` sums stay short.
-const LIST_SOURCES: usize = 512;
-/// Below this θ, the error of an estimated square root would show.
-const ROUGH_THETA: f64 = 0.45;
-
 /// Calls `found(place, force, depth)` for each body in `zone`. The depth of the potential is
 /// computed only with `DEPTH`.
 pub fn walk_groups<T: Real, const DEPTH: bool>(
     isa: Isa,
     field: &Field,
+    sets: SiblingSets,
     zone: Range<usize>,
     probe: &mut impl Probe,
     mut found: impl FnMut(usize, Force, f64),
 ) {
-    let empty = [[T::zero(); 4]; LIST_SOURCES];
-    let mut lists = Lists { far: empty, near: empty, targets: Vec::new() };
-
+    let mut lists = Lists {
+        queue: List::default(),
+        leaves: List::default(),
+        batches: Batches::new(field.theta),
+        targets: Vec::new(),
+    };
     for_each_group(field.tree, &zone, &mut |group| {
         let mine = group.start.max(zone.start)..group.end.min(zone.end);
         if !mine.is_empty() {
             isa.run(GroupWalk::<T, _, _, DEPTH> {
                 field,
+                sets,
                 group,
                 mine,
                 lists: &mut lists,
@@ -48,15 +52,18 @@ pub fn walk_groups<T: Real, const DEPTH: bool>(
     });
 }
 
+/// One thread's room, which serves one group after another.
 struct Lists<T> {
-    /// The sources outside the group's vicinity, and those inside.
-    far: [Source<T>; LIST_SOURCES],
-    near: [Source<T>; LIST_SOURCES],
+    queue: List,
+    /// The leaves that were opened.
+    leaves: List,
+    batches: Batches<T>,
     targets: Vec<Targets<T>>,
 }
 
 struct GroupWalk<'a, T, F, P, const DEPTH: bool> {
     field: &'a Field<'a>,
+    sets: SiblingSets<'a>,
     group: Range<usize>,
     mine: Range<usize>,
     lists: &'a mut Lists<T>,
@@ -80,9 +87,8 @@ impl<T: Real, F: FnMut(usize, Force, f64), P: Probe, const DEPTH: bool> Task
         self.lists.targets.resize(bodies.len().div_ceil(lanes), Targets::new());
         for (targets, bodies) in self.lists.targets.iter_mut().zip(bodies.chunks(lanes)) {
             for (lane, body) in bodies.iter().enumerate() {
-                let [x, y, z, _] = frame.convert(body);
-                (targets.position[0][lane], targets.position[1][lane], targets.position[2][lane]) =
-                    (x, y, z);
+                let [x, y, z] = &mut targets.position;
+                [x[lane], y[lane], z[lane]] = frame.position(body.position);
             }
         }
 
@@ -115,64 +121,30 @@ impl<T: Real, F: FnMut(usize, Force, f64), P: Probe, const DEPTH: bool> Task
 }
 
 impl<T: Real, F, P: Probe, const DEPTH: bool> GroupWalk<'_, T, F, P, DEPTH> {
-    /// Lists and applies every source for a group within `bounds`, and returns their number.
+    /// Finds and applies every source for a group within `bounds`, and returns their number.
     #[inline(always)]
     fn walk<C: Cpu>(&mut self, cpu: C, bounds: &Bounds, frame: &Frame<T>) -> u64 {
-        let (tree, opening) = (
-            self.field.tree,
-            Opening::for_group(self.field, bounds.centre(), 0.5 * bounds.extent(), self.probe),
-        );
-        let (mut index, mut far, mut near, mut total) = (0, 0, 0, 0);
-        while let Some(node) = tree.nodes.get(index) {
-            self.probe.touch(node);
-            let Node { monopole, skip, .. } = node;
-            cpu.prefetch(tree.nodes.as_ptr().wrapping_add(*skip as usize));
-            cpu.prefetch(tree.points.as_ptr().wrapping_add(node.first as usize));
-            let sources = if opening.accepts(node, frame.vicinity.squared_gap(monopole))
-                || monopole.mass == 0.0
-            {
-                index = *skip as usize;
-                std::slice::from_ref(monopole)
-            } else {
-                index += 1;
-                if !node.is_leaf(index - 1) {
-                    continue;
-                }
-                &tree.points[node.bodies()]
-            };
-            self.probe.touch(sources);
-            for source in sources.iter().filter(|source| source.mass > 0.0) {
-                if frame.vicinity.contains(source) {
-                    self.lists.near[near] = frame.convert(source);
-                    near += 1;
-                } else {
-                    self.lists.far[far] = frame.convert(source);
-                    far += 1;
-                }
-                if far.max(near) == LIST_SOURCES {
-                    total +=
-                        self.apply(cpu, frame, std::mem::take(&mut far), std::mem::take(&mut near));
-                }
-            }
-        }
-        total + self.apply(cpu, frame, far, near)
-    }
+        let (field, sets, Lists { queue, leaves, batches, targets }) =
+            (self.field, self.sets, &mut *self.lists);
+        let coarse = Descent::from_roots(cpu, sets, queue);
+        let acceleration = estimate::for_group(cpu, field, bounds, coarse, self.probe);
+        let opening = Opening::for_group(field.theta, acceleration);
 
-    #[inline(always)]
-    fn apply<C: Cpu>(&mut self, cpu: C, frame: &Frame<T>, far: usize, near: usize) -> u64 {
-        let Lists { far: far_sources, near: near_sources, targets } = self.lists;
-        for (sources, careful) in
-            [(&far_sources[..far], self.field.theta < ROUGH_THETA), (&near_sources[..near], true)]
-        {
-            self.probe.touch(sources);
-            self.probe.touch(&targets[..]);
-            cpu.run_apart(Interact::<T, DEPTH> {
-                sources,
-                careful,
-                lengths: frame.lengths,
-                targets,
-            });
+        let mut feed = Feed::<C, T, P, DEPTH>::new(cpu, frame, batches, targets, self.probe);
+        let mut descent = Descent::from_roots(cpu, sets, queue);
+        leaves.clear();
+        while let Some(siblings) = descent.visit(feed.probe()) {
+            let mut accepted = 0;
+            for lane in vectors::<C>() {
+                let cells = siblings.cells(lane);
+                let gap = frame.vicinity.squared_gap(cpu, cells.position);
+                accepted |= cpu.bits_of_m64s(opening.accepts(cpu, &cells, gap)) << lane;
+            }
+            feed.cells(&siblings.monopoles, accepted & (siblings.leaves | siblings.parents));
+            leaves.push_chosen(cpu, siblings.nodes, !accepted & siblings.leaves);
+            descent.open(siblings, !accepted);
         }
-        (far + near) as u64
+        feed.leaves(field.tree, leaves.items());
+        feed.finish()
     }
 }

@@ -6,8 +6,8 @@ use crate::kernels::simd::{Cpu, Real, Task};
 /// The most lanes of any instruction set.
 pub const WIDEST: usize = 16;
 
-/// `[x, y, z, m]` in a group's own units.
-pub type Source<T> = [T; 4];
+/// The x, y, z and masses of some sources, in a group's own units.
+type Sources<'a, T> = [&'a [T]; 4];
 
 /// Up to one vector of targets, and what they have gathered so far.
 #[derive(Clone, Copy)]
@@ -41,7 +41,7 @@ pub struct Lengths<T> {
 
 /// Adds the pull of `sources` to `targets`, and with `DEPTH` their potential too.
 pub struct Interact<'a, T, const DEPTH: bool> {
-    pub sources: &'a [Source<T>],
+    pub sources: Sources<'a, T>,
     /// Whether to watch for close pairs, and to take exact square roots.
     pub careful: bool,
     pub lengths: Lengths<T>,
@@ -74,7 +74,7 @@ impl<T: Real, const DEPTH: bool> Task for Interact<'_, T, DEPTH> {
 #[inline(always)]
 fn interact<C: Cpu, T: Real, const N: usize, const CAREFUL: bool, const DEPTH: bool>(
     cpu: C,
-    sources: &[Source<T>],
+    [x, y, z, mass]: Sources<T>,
     lengths: Lengths<T>,
     targets: &mut [Targets<T>; N],
 ) {
@@ -86,7 +86,7 @@ fn interact<C: Cpu, T: Real, const N: usize, const CAREFUL: bool, const DEPTH: b
         *position = [T::load::<C>(x), T::load::<C>(y), T::load::<C>(z)];
     }
     let mut sums = [[zero; 5]; N];
-    for &[x, y, z, mass] in sources {
+    for (((&x, &y), &z), &mass) in x.iter().zip(y).zip(z).zip(mass) {
         let (x, y, z, mass) =
             (T::splat(cpu, x), T::splat(cpu, y), T::splat(cpu, z), T::splat(cpu, mass));
         for (position, [ax, ay, az, depth, too_close]) in positions.iter().zip(&mut sums) {
@@ -113,12 +113,24 @@ fn interact<C: Cpu, T: Real, const N: usize, const CAREFUL: bool, const DEPTH: b
             }
         }
     }
-    for (sums, Targets { acceleration: [ax, ay, az], depth, too_close, .. }) in
-        sums.iter().zip(targets)
-    {
-        for (sum, totals) in sums.iter().zip([ax, ay, az, depth, too_close]) {
-            let lanes: &[T] = bytemuck::cast_slice(std::slice::from_ref(sum));
-            totals.iter_mut().zip(lanes).for_each(|(total, &lane)| *total += lane.into());
+    for (targets, sums) in targets.iter_mut().zip(sums) {
+        let Targets { acceleration: [ax, ay, az], depth, too_close, .. } = targets;
+        let [x, y, z, potential, count] = sums;
+        add_lanes::<C, T>(ax, x);
+        add_lanes::<C, T>(ay, y);
+        add_lanes::<C, T>(az, z);
+        if DEPTH {
+            add_lanes::<C, T>(depth, potential);
+        }
+        if CAREFUL {
+            add_lanes::<C, T>(too_close, count);
         }
     }
+}
+
+/// Takes the vector by value, which lets the loop above keep its sums in registers.
+#[inline(always)]
+fn add_lanes<C: Cpu, T: Real>(totals: &mut [f64; WIDEST], vector: T::Vector<C>) {
+    let lanes: &[T] = bytemuck::cast_slice(std::slice::from_ref(&vector));
+    totals.iter_mut().zip(lanes).for_each(|(total, &lane)| *total += lane.into());
 }

@@ -2,15 +2,20 @@
 
 mod balance;
 mod clipping;
+mod descent;
 mod essential;
+mod estimate;
+mod feed;
 mod frame;
 mod group;
 mod grouping;
 mod interact;
 mod migration;
 mod node;
+mod octet;
 mod opening;
 mod settings;
+mod siblings;
 mod stages;
 mod state;
 #[cfg(test)]
@@ -25,6 +30,7 @@ use essential::Imports;
 pub(crate) use essential::Outline;
 pub(crate) use migration::Migrant;
 pub use settings::{Precision, Settings, Walk};
+use siblings::SiblingTable;
 pub(crate) use state::Point;
 use state::State;
 use tree::Octree;
@@ -92,6 +98,7 @@ pub struct Simulation {
     order: SpatialOrder,
     imports: Imports,
     octree: Octree,
+    siblings: SiblingTable,
     steps: u64,
     /// Whether the tree and the forces belong to the present positions.
     evaluated: bool,

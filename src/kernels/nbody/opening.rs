@@ -5,10 +5,13 @@
 //! acceleration. Heavy cells are then opened sooner and light ones later, which takes far fewer
 //! interactions for the same accuracy.
 
-use super::node::{Node, squared_distance};
+use pulp::Scalar;
+
+use super::node::Node;
 use super::settings::Walk;
+use super::siblings::Cells;
 use super::tree::Tree;
-use crate::kernels::cache::Probe;
+use crate::kernels::simd::Cpu;
 
 /// The error allowed grows as the fourth power of θ.
 pub const DEFAULT_THETA: f64 = 0.7;
@@ -16,10 +19,6 @@ pub const DEFAULT_THETA: f64 = 0.7;
 /// allow more, since distances are taken from its nearest corner.
 const GROUP_ERROR: f64 = 5e-3;
 const BODY_ERROR: f64 = 2.5e-4;
-/// The radius over distance at which the coarse walk opens a cell.
-const COARSE_ANGLE: f64 = 0.9;
-/// Where pulls cancel, the acceleration is taken to be this part of their sum.
-const CANCELLED: f64 = 0.05;
 /// Where only one cell's pull is known, it is taken to be this part of that. Less gains no accuracy.
 const UNOPPOSED: f64 = 0.4;
 
@@ -44,21 +43,20 @@ pub struct Field<'a> {
 
 impl<'a> Field<'a> {
     pub fn new(tree: Tree<'a>, theta: f64, softening: f64) -> Self {
-        let mass = tree.roots().map(|root| root.monopole.mass).sum();
+        let mass = tree.roots().map(|(_, root)| root.monopole.mass).sum();
         Self { tree, theta, softening_squared: softening.powi(2), mass }
     }
 }
 
 impl Opening {
     #[inline(always)]
-    pub fn for_body(field: &Field, position: [f64; 3], probe: &mut impl Probe) -> Self {
-        Self::new(field.theta, BODY_ERROR * least_acceleration(field, position, 0.0, probe))
+    pub fn for_body(theta: f64, acceleration: f64) -> Self {
+        Self::new(theta, BODY_ERROR * acceleration)
     }
 
-    /// For bodies within about `reach` of `centre`.
     #[inline(always)]
-    pub fn for_group(field: &Field, centre: [f64; 3], reach: f64, probe: &mut impl Probe) -> Self {
-        Self::new(field.theta, GROUP_ERROR * least_acceleration(field, centre, reach, probe))
+    pub fn for_group(theta: f64, least_acceleration: f64) -> Self {
+        Self::new(theta, GROUP_ERROR * least_acceleration)
     }
 
     /// For targets of `walk` on which some one cell pulls at least as hard as `pull`.
@@ -75,37 +73,17 @@ impl Opening {
     }
 
     #[inline(always)]
-    pub fn accepts(self, node: &Node, squared_distance: f64) -> bool {
-        (squared_distance > self.clearance * node.radius * node.radius)
-            & (node.spread <= self.error * squared_distance * squared_distance)
+    pub fn accepts<C: Cpu>(self, cpu: C, cells: &Cells<C>, squared_distance: C::f64s) -> C::m64s {
+        let clearance = cpu.mul_f64s(cpu.splat_f64s(self.clearance), cells.radius);
+        let error = cpu.mul_f64s(cpu.splat_f64s(self.error), squared_distance);
+        cpu.and_m64s(
+            cpu.greater_than_f64s(squared_distance, cpu.mul_f64s(clearance, cells.radius)),
+            cpu.less_than_or_equal_f64s(cells.spread, cpu.mul_f64s(error, squared_distance)),
+        )
     }
-}
 
-/// A rough figure for the weakest acceleration within `reach` of `centre`: that at the centre, from
-/// a coarse walk, less the tide.
-#[inline(always)]
-fn least_acceleration(field: &Field, centre: [f64; 3], reach: f64, probe: &mut impl Probe) -> f64 {
-    let (mut index, mut acceleration, mut pull, mut tide) = (0, [0.0; 3], 0.0, 0.0);
-    while let Some(node) = field.tree.nodes.get(index) {
-        probe.touch(node);
-        let Node { monopole, radius, .. } = node;
-        let squared =
-            squared_distance(monopole.position, centre) + reach * reach + field.softening_squared;
-        if radius * radius > COARSE_ANGLE * COARSE_ANGLE * squared && !node.is_leaf(index) {
-            index += 1;
-            continue;
-        }
-        index = node.skip as usize;
-        // The leaf that holds the target says nothing at this resolution.
-        if squared > radius * radius {
-            let inverse = 1.0 / squared.sqrt();
-            let strength = monopole.mass * inverse * inverse;
-            let towards = [0, 1, 2].map(|axis| (monopole.position[axis] - centre[axis]) * inverse);
-            acceleration = [0, 1, 2].map(|axis| acceleration[axis] + strength * towards[axis]);
-            pull += strength * squared_distance(towards, [0.0; 3]).sqrt();
-            tide += strength * (reach * inverse);
-        }
+    #[inline(always)]
+    pub fn accepts_node(self, node: &Node, squared_distance: f64) -> bool {
+        self.accepts(Scalar::new(), &node.into(), squared_distance)
     }
-    let size = squared_distance(acceleration.map(|value| value / pull), [0.0; 3]).sqrt() * pull;
-    (size - tide).max(CANCELLED * pull)
 }

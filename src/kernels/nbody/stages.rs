@@ -7,6 +7,7 @@ use super::essential::Imports;
 use super::group::walk_groups;
 use super::node::Node;
 use super::opening::Field;
+use super::siblings::{SiblingSets, SiblingTable};
 use super::state::{COST_BITS, Force, LARGEST_VALUE, Point, State, is_usable};
 use super::tree::{LEAF_BODIES, Octree};
 use super::walker::{walk_alone, walk_pooled, walk_tiled};
@@ -49,6 +50,7 @@ impl Simulation {
             order: SpatialOrder::new(team, bodies.len(), LEAF_BODIES)?,
             imports: Imports::new(team)?,
             octree: Octree::new(team.threads())?,
+            siblings: SiblingTable::new()?,
             steps: 0,
             evaluated: false,
         };
@@ -134,6 +136,11 @@ impl Simulation {
         let Settings { isa, walk, precision, theta, softening, sorted, .. } = self.settings;
         let (points, sources) = (&points[..], if sorted { &points[..] } else { &spare[..] });
         let field = &Field::new(self.octree.over(sources), theta, softening);
+        let sets = match walk {
+            Walk::Group => self.siblings.build(team, field.tree)?,
+            _ => SiblingSets::default(),
+        };
+        let before_walk = start.elapsed();
         let stretch = team.placement().caches().l1 / size_of::<Node>();
         let work =
             balance::distribute(team, edges.as_deref(), forces, probes, |zone, forces, probe| {
@@ -141,10 +148,10 @@ impl Simulation {
                 let store = |place: usize, force: Force, _| forces[place - first] = force;
                 match (walk, precision) {
                     (Walk::Group, Precision::Mixed) => {
-                        walk_groups::<f32, false>(isa, field, zone, probe, store)
+                        walk_groups::<f32, false>(isa, field, sets, zone, probe, store)
                     }
                     (Walk::Group, Precision::F64) => {
-                        walk_groups::<f64, false>(isa, field, zone, probe, store)
+                        walk_groups::<f64, false>(isa, field, sets, zone, probe, store)
                     }
                     (Walk::Body, _) => forces
                         .iter_mut()
@@ -160,7 +167,8 @@ impl Simulation {
             return Err(self.explain_failure(place));
         }
         self.evaluated = true;
-        Ok(Cost { phases: Phases { zones, walk: start.elapsed() - zones, ..phases }, work })
+        let (tree, walk) = (phases.tree + before_walk - zones, start.elapsed() - before_walk);
+        Ok(Cost { phases: Phases { tree, zones, walk, ..phases }, work })
     }
 
     /// The other half of the kick.
@@ -169,26 +177,24 @@ impl Simulation {
     }
 
     /// Half the potential energy of each body here, in the field of all the sources.
-    pub(crate) fn potential_share(&self, team: &Team, theta: f64) -> Result<f64> {
-        let field = self.field(theta);
+    pub(crate) fn potential_share(&mut self, team: &Team, theta: f64) -> Result<f64> {
+        let Settings { isa, softening, sorted, gravity, .. } = self.settings;
+        let tree = self.octree.over(self.state.sources(sorted));
+        let (field, sets) = (Field::new(tree, theta, softening), self.siblings.build(team, tree)?);
         let sums = team.region(|worker| {
             let mut sum = 0.0;
-            let add = |place: usize, _, depth: f64| sum += field.tree.points[place].mass * depth;
+            let add = |place: usize, _, depth: f64| sum += tree.points[place].mass * depth;
             walk_groups::<f64, true>(
-                self.settings.isa,
+                isa,
                 &field,
-                worker.share(self.len()),
+                sets,
+                worker.share(self.state.len()),
                 &mut Unprobed,
                 add,
             );
             sum
         })?;
-        Ok(-0.5 * self.settings.gravity * sums.iter().sum::<f64>())
-    }
-
-    pub(super) fn field(&self, theta: f64) -> Field<'_> {
-        let sources = self.state.sources(self.settings.sorted);
-        Field::new(self.octree.over(sources), theta, self.settings.softening)
+        Ok(-0.5 * gravity * sums.iter().sum::<f64>())
     }
 
     /// Half a kick, and a drift if one is given.

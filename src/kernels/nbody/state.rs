@@ -112,14 +112,14 @@ impl State {
 
     /// Copies the points to `spare` in Morton order.
     pub fn sort_copy(&mut self, team: &Team, order: &SpatialOrder) -> Result<()> {
-        gather(team, order, &self.points, &mut self.spare)
+        order.gather(team, &self.points, &mut self.spare)
     }
 
     /// Puts the bodies in Morton order. The forces are left behind, about to be replaced.
     pub fn sort(&mut self, team: &Team, order: &SpatialOrder) -> Result<()> {
         self.sort_copy(team, order)?;
         self.points.swap_pages(&mut self.spare);
-        gather(team, order, &self.motions, bytemuck::cast_slice_mut(&mut self.spare))?;
+        order.gather(team, &self.motions, bytemuck::cast_slice_mut(&mut self.spare))?;
         self.motions.swap_pages(&mut self.spare);
         Ok(())
     }
@@ -166,18 +166,4 @@ impl State {
             .for_each(|(place, motion)| values[motion.id()] = value(place));
         values
     }
-}
-
-pub fn gather<T: Pod + Send + Sync>(
-    team: &Team,
-    order: &SpatialOrder,
-    from: &[T],
-    to: &mut [T],
-) -> Result<()> {
-    team.region_with(split_mut(to, team.threads(), 1), |worker, to| {
-        to.iter_mut()
-            .zip(order.indices(worker.share(from.len())))
-            .for_each(|(to, index)| *to = from[index]);
-    })?;
-    Ok(())
 }

@@ -45,8 +45,9 @@ impl<'a> Tree<'a> {
         children(&self.nodes[index], index + 1, &self.nodes[index + 1..])
     }
 
-    pub fn roots(self) -> impl Iterator<Item = &'a Node> {
-        std::iter::successors(self.nodes.first(), |root| self.nodes.get(root.skip as usize))
+    pub fn roots(self) -> impl Iterator<Item = (usize, &'a Node)> {
+        let at = move |index: usize| Some((index, self.nodes.get(index)?));
+        std::iter::successors(at(0), move |(_, root)| at(root.skip as usize))
     }
 }
 

@@ -3,6 +3,7 @@
 
 use std::collections::VecDeque;
 
+use super::estimate;
 use super::node::squared_distance;
 use super::opening::{Field, Opening};
 use super::state::{Force, Point};
@@ -28,8 +29,9 @@ impl Walker {
     #[inline]
     fn new(field: &Field, body: &Point, probe: &mut impl Probe) -> Self {
         probe.touch(body);
-        let (opening, softening_squared) =
-            (Opening::for_body(field, body.position, probe), field.softening_squared);
+        let opening =
+            Opening::for_body(field.theta, estimate::for_body(field, body.position, probe));
+        let softening_squared = field.softening_squared;
         let depth =
             if softening_squared > 0.0 { -body.mass / softening_squared.sqrt() } else { 0.0 };
         Self {
@@ -48,7 +50,9 @@ impl Walker {
         let node = &field.tree.nodes[self.next];
         probe.touch(node);
         if node.monopole.mass == 0.0
-            || self.opening.accepts(node, squared_distance(node.monopole.position, self.position))
+            || self
+                .opening
+                .accepts_node(node, squared_distance(node.monopole.position, self.position))
         {
             self.feel(field, &node.monopole);
             self.next = node.skip as usize;

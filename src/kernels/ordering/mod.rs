@@ -16,6 +16,7 @@
 mod cube;
 mod curve;
 mod cuthill_mckee;
+mod gather;
 mod order;
 mod pairs;
 mod sort;

@@ -6,6 +6,7 @@ use bytemuck::Pod;
 
 use super::cube::Bounds;
 use super::curve::Curve;
+use super::gather::gather;
 use super::sort::sample_sort;
 use crate::Result;
 use crate::affinity::Team;
@@ -108,8 +109,8 @@ impl Order {
         values: &mut Buffer<T>,
         spare: &mut Buffer<T>,
     ) -> Result<()> {
-        let (items, from) = (self.items(), &values[..]);
-        spare.fill_with(team, |place| from[items[place] as usize])?;
+        let items = self.items();
+        gather(team, values, spare, |place| items[place] as usize)?;
         std::mem::swap(values, spare);
         Ok(())
     }

@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::cube::{Bounds, Grid};
+use super::gather::gather;
 use super::sort::sample_sort;
 use crate::Result;
 use crate::affinity::{Team, share};
@@ -52,11 +53,15 @@ impl SpatialOrder {
         self.layers.iter_mut().chain([&mut self.scratch]).try_for_each(|buffer| buffer.reuse(len))
     }
 
-    /// For each place on the curve in `places`, the index of its point.
-    #[inline]
-    pub fn indices(&self, places: Range<usize>) -> impl Iterator<Item = usize> {
-        let mask = (1 << self.index_bits) - 1;
-        self.layers[0][places].iter().map(move |entry| (entry & mask) as usize)
+    /// Copies a value for each point to the point's place on the curve.
+    pub fn gather<T: Copy + Send + Sync>(
+        &self,
+        team: &Team,
+        from: &[T],
+        to: &mut [T],
+    ) -> Result<()> {
+        let (entries, mask) = (&self.layers[0][..], (1 << self.index_bits) - 1);
+        gather(team, from, to, |place| (entries[place] & mask) as usize)
     }
 
     /// Cuts a crowded cell, keyed in `layer`, where its points first part ways. Returns the layer
