@@ -18,6 +18,8 @@ use crate::data::{Buffer, split_at_edges, split_mut};
 const MOST_LAYERS: usize = 20;
 /// A crowded cell with fewer points than this is not worth waking the team for.
 const SMALLEST_TEAM_SORT: usize = 1 << 14;
+/// Up to this many entries, a scan that the hardware prefetches beats searches that miss the cache.
+const LONGEST_SCAN: usize = 2048;
 
 /// The time that a sort spent on each of its parts.
 #[derive(Clone, Copy, Debug, Default)]
@@ -77,15 +79,11 @@ impl SpatialOrder {
             (difference != 0).then_some((layer, entries, difference))
         })?;
         let shift = self.index_bits + difference.ilog2() / 3 * 3;
-        let mut start = cell.start;
-        let children = std::iter::from_fn(move || {
-            let octant = entries.get(start)? >> shift;
-            let child =
-                start..start + entries[start..].partition_point(|entry| entry >> shift == octant);
-            start = child.end;
-            Some((octant as u32 & 7, child))
+        let ends = octant_ends(&entries[cell.start..], shift).map(|end| cell.start + end);
+        let children = (0..8).zip(ends).scan(cell.start, |start, (octant, end)| {
+            Some((octant, std::mem::replace(start, end.max(*start))..end))
         });
-        Some((layer, children))
+        Some((layer, children.filter(|(_, child)| !child.is_empty())))
     }
 
     /// Orders the points. Points in one cell keep the order of their indices, so the result does
@@ -195,6 +193,18 @@ impl SpatialOrder {
         })?;
         Ok(())
     }
+}
+
+/// Where each octant, named by the three bits from `shift`, ends among sorted `entries`. An empty
+/// one ends no later than those before it.
+fn octant_ends(entries: &[u64], shift: u32) -> [usize; 8] {
+    let octant = |entry: &u64| (entry >> shift & 7) as usize;
+    if entries.len() > LONGEST_SCAN {
+        return std::array::from_fn(|last| entries.partition_point(|entry| octant(entry) <= last));
+    }
+    let mut ends = [0; 8];
+    (1..).zip(entries).for_each(|(end, entry)| ends[octant(entry)] = end);
+    ends
 }
 
 /// Makes and sorts the entries of some points, within their own bounds.
