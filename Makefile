@@ -47,8 +47,7 @@ test-mpi: ## Run the tests that start real ranks on this machine; they need Open
 	$(CARGO) test --locked $(FEATURES) --features mpi --test cli mpi::
 
 loom: ## Model-check the barrier and the flag protocols
-	RUSTFLAGS='--cfg loom' CARGO_PROFILE_DEV_OPT_LEVEL=0 \
-		$(CARGO) test --locked --no-default-features --lib --target-dir $(TARGET)/loom loom
+	RUSTC_WORKSPACE_WRAPPER="$(CURDIR)/scripts/with-loom.sh" $(CARGO) test --locked $(FEATURES) --features loom --lib loom
 
 micro: ## Run the criterion benchmarks of the inner kernels and the barrier
 	$(CARGO) bench --locked $(FEATURES) --bench micro -- $(ARGS)
