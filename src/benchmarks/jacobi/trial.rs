@@ -61,14 +61,7 @@ impl Workload for Solve {
             None => system.with_filler(|fill| Ok(Jacobi::dense(team, fill, &rhs, &settings)?)),
         };
         let solver = Solver::Alone(jacobi.with_context(|| system.name.clone())?);
-        Ok(Box::new(Prepared {
-            solve: self.clone(),
-            layout,
-            compressed,
-            rhs,
-            solver,
-            summary: None,
-        }))
+        Ok(self.trial(layout, compressed, rhs, solver))
     }
 
     fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
@@ -95,18 +88,21 @@ impl Workload for Solve {
             None => system.with_filler(|fill| load(Block::Dense(&fill))),
         };
         let solver = Solver::Across(jacobi.with_context(|| system.name.clone())?.into());
-        Ok(Box::new(Prepared {
-            solve: self.clone(),
-            layout,
-            compressed,
-            rhs,
-            solver,
-            summary: None,
-        }))
+        Ok(self.trial(layout, compressed, rhs, solver))
     }
 }
 
 impl Solve {
+    fn trial(
+        &self,
+        layout: BlockRows,
+        compressed: Option<Rc<Csr>>,
+        rhs: Vec<f64>,
+        solver: Solver,
+    ) -> Box<dyn Trial> {
+        Box::new(Prepared { solve: self.clone(), layout, compressed, rhs, solver, summary: None })
+    }
+
     /// What each of `ranks` holds.
     fn bytes(&self, ranks: usize, threads: usize) -> u64 {
         let (system, n, share) = (&self.system, self.system.n as f64, 1.0 / ranks as f64);
