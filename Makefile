@@ -12,7 +12,7 @@ PEERS := $(TARGET)/peers
 FEATURES = $(eval FEATURES := $$(shell sh scripts/hwloc.sh))$(FEATURES)
 OPTIONS = $(if $(THREADS),--threads $(THREADS)) $(if $(AFFINITY),--affinity $(AFFINITY)) $(ARGS)
 
-.PHONY: help bench bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-install
+.PHONY: help bench bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-install check-arm
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
@@ -68,3 +68,6 @@ dist: ## Pack binaries that need no hwloc, for copying to a cluster
 
 check-install: dist ## Try cargo install, the packages, and the archive on older CPUs (slow)
 	sh scripts/check-install.sh $(TARGET)
+
+check-arm: ## Run the library's tests on an emulated Arm CPU, for the NEON kernels (slow)
+	sh scripts/check-arm.sh

@@ -98,7 +98,16 @@ fn compress<T: Copy>(lanes: &mut [T], is_selected: impl Fn(usize) -> bool) -> us
 impl Cpu for pulp::Scalar {}
 
 #[cfg(target_arch = "aarch64")]
-impl Cpu for pulp::aarch64::Neon {}
+impl Cpu for pulp::aarch64::Neon {
+    /// The estimate has only eight bits, so it takes a Newton step. That reads 0·∞ as 0 in its own
+    /// product alone, so an `x` that overflowed must go there.
+    #[inline(always)]
+    fn rough_rsqrt_f32s(self, x: Self::f32s) -> Self::f32s {
+        let (neon, x) = (self.neon, bytemuck::cast(x));
+        let y = neon.vrsqrteq_f32(x);
+        bytemuck::cast(neon.vmulq_f32(y, neon.vrsqrtsq_f32(neon.vmulq_f32(y, y), x)))
+    }
+}
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
@@ -229,6 +238,26 @@ mod tests {
                 let mask = cpu.greater_than_f64s(f64::load::<C>(&ones), cpu.splat_f64s(0.0));
                 assert_eq!(cpu.bits_of_m64s(mask), bits & u8::MAX >> (8 - C::F64_LANES));
             }
+        }
+    }
+
+    struct RoughRoot(f32);
+
+    impl Task for RoughRoot {
+        type Output = f32;
+
+        fn run<C: Cpu>(self, cpu: C) -> f32 {
+            cpu.reduce_max_f32s(cpu.rough_rsqrt_f32s(cpu.splat_f32s(self.0)))
+        }
+    }
+
+    #[test]
+    fn a_rough_root_has_eleven_bits_and_is_zero_at_infinity() {
+        for isa in Isa::available() {
+            for x in (-400..400).map(|power| 1.2f32.powi(power)) {
+                assert!((isa.run(RoughRoot(x)) * x.sqrt() - 1.0).abs() < 5e-4, "{isa} {x}");
+            }
+            assert_eq!(isa.run(RoughRoot(f32::INFINITY)), 0.0, "{isa}");
         }
     }
 
