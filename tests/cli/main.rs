@@ -13,4 +13,5 @@ mod mpi;
 mod public_data;
 mod report;
 mod resume;
+mod stored;
 mod usage;

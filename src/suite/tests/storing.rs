@@ -91,3 +91,18 @@ fn the_first_schema_loads_and_a_newer_one_is_refused() {
     assert!(fault(load("a,b\n".to_owned())).contains("line 1: not a manycore result"));
     assert!(fault(load(String::new())).contains("holds no results"));
 }
+
+#[test]
+fn no_field_of_schema_1_is_lost() {
+    let folder = Path::new("tests/stored/schema-1");
+    let (saved, text) =
+        (Saved::load(folder).unwrap(), |name| fs::read_to_string(folder.join(name)).unwrap());
+    let assert_kept = |stored: &str, loaded: serde_json::Value| {
+        let stored: crate::suite::Fields = serde_json::from_str(stored).unwrap();
+        stored.iter().for_each(|(name, value)| assert_eq!(&loaded[name], value, "{name}"));
+    };
+    assert_kept(&text("machine.json"), serde_json::json!(saved.machine));
+    for (line, record) in itertools::zip_eq(text("results.jsonl").lines(), &saved.records) {
+        assert_kept(line, serde_json::json!(record));
+    }
+}
