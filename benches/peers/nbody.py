@@ -9,6 +9,7 @@ import subprocess
 import time
 from functools import cache
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -102,13 +103,31 @@ def barnes_hut(arena: Arena) -> None:
 
 
 def scaling(arena: Arena) -> None:
-    """Our own evaluation on all the threads, beside one thread."""
-    options = "barnes-hut --size 1e6 --steps 0 --repeats 3"
-    arena.race(
-        "Barnes-Hut, 1e6 Plummer bodies",
-        {"all threads": arena.ours(options)},
-        {"one thread": arena.ours(f"{options} --threads 1")},
-    )
+    """All the threads beside one. The FMA probe shares nothing, so it shows what the CPUs allow."""
+    evaluation = "barnes-hut --size 1e6 --steps 0 --variant"
+    commands = {
+        "costzones": f"{evaluation} costzones",
+        "dynamic": f"{evaluation} dynamic",
+        "FMA probe": "fma --size 6e8 --variant f64",
+    }
+
+    def rates(command: str, threads: int) -> list[float]:
+        [record] = arena.run(f"{command} --threads {threads} --repeats 7")
+        work = record["metrics"]["rate"] * record["seconds"]["median"]
+        return [work / seconds for seconds in record["seconds"]["samples"]]
+
+    print("\nAll the threads over one; Barnes-Hut has 1e6 Plummer bodies")
+    for name, command in commands.items():
+        one: list[list[float]] = []
+        team: list[list[float]] = []
+        turns = [(one, 1), (team, len(arena.cpus))]
+        for round_number in range(arena.rounds):
+            for found, threads in turns[:: -1 if round_number % 2 else 1]:
+                found.append(rates(command, threads))
+        ratios = [median(many) / median(few) for many, few in zip(team, one, strict=True)]
+        fastest = max(map(max, team)) / max(map(max, one))
+        spread = f"({min(ratios):.2f} to {max(ratios):.2f})"
+        print(f"  {name:<16}{median(ratios):.3f}× {spread}; {fastest:.3f}× in the fastest runs")
 
 
 def loading(arena: Arena) -> None:
