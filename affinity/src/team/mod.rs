@@ -2,6 +2,7 @@
 
 mod barrier;
 mod flag;
+mod lead;
 #[cfg(loom)]
 mod model;
 mod pool;
@@ -9,11 +10,11 @@ mod sync;
 mod worker;
 
 use std::any::Any;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use crossbeam::utils::CachePadded;
@@ -31,6 +32,8 @@ use crate::{Placement, system};
 thread_local! {
     /// On a worker, the addresses of the teams whose regions its current work lies inside.
     static ENCLOSING: RefCell<Vec<usize>> = const { RefCell::new(Vec::new()) };
+    /// On worker 0, between the regions of a series, the address of its team.
+    static LEADING: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
 /// Why a team could not start, or a region did not finish.
@@ -58,13 +61,14 @@ pub enum TeamError {
     Nested,
 }
 
-/// Worker threads that stay on their CPUs and sleep between regions.
+/// Worker threads that stay on their CPUs. Outside [`lead`](Self::lead) they sleep between regions.
 pub struct Team {
     pool: Pool,
     placement: Placement,
     cpus: Option<Vec<usize>>,
     spins: bool,
-    /// Held for the length of a region, since regions of one team cannot overlap.
+    /// Held for the length of a region or a series, since those of one team cannot overlap.
+    turn: Mutex<()>,
     barrier: Mutex<Barrier>,
     busy_nanoseconds: Vec<CachePadded<AtomicU64>>,
 }
@@ -84,6 +88,7 @@ impl Team {
             pool,
             placement: placement.clone(),
             spins: !placement.is_oversubscribed() && threads <= allowed.len(),
+            turn: Mutex::new(()),
             barrier: Mutex::new(Barrier::new(threads)),
             busy_nanoseconds: (0..threads).map(|_| CachePadded::default()).collect(),
         })
@@ -117,13 +122,11 @@ impl Team {
 
     /// Not generic, so that the pool's machinery is compiled once and not for every region.
     fn run(&self, body: &(dyn Fn(&Worker) + Sync)) -> Result<(), TeamError> {
-        let mut enclosing = ENCLOSING.with_borrow(Vec::clone);
-        let address = std::ptr::from_ref(self).addr();
-        if enclosing.contains(&address) {
-            return Err(TeamError::Nested);
-        }
-        enclosing.push(address);
-
+        let is_led = self.is_led_by_this_thread();
+        let (_turn, enclosing) = match is_led {
+            true => (None, ENCLOSING.with_borrow(Vec::clone)),
+            false => self.take_turn().map(|(turn, enclosing)| (Some(turn), enclosing))?,
+        };
         let mut barrier = self.barrier.lock().unwrap_or_else(PoisonError::into_inner);
         let region = Region {
             threads: self.threads(),
@@ -133,9 +136,16 @@ impl Team {
         };
         let outcomes = self.pool.broadcast(|index| {
             ENCLOSING.with_borrow_mut(|teams| teams.clone_from(&enclosing));
-            let worker = Worker::new(index, &region);
+            let (worker, leading) = (Worker::new(index, &region), LEADING.take());
             let start = Instant::now();
-            let outcome = catch_unwind(AssertUnwindSafe(|| body(&worker)));
+            let outcome = catch_unwind(AssertUnwindSafe(|| {
+                body(&worker);
+                if is_led && self.spins {
+                    // The pool would put a leader that finishes early to sleep.
+                    worker.barrier();
+                }
+            }));
+            LEADING.set(leading);
             if outcome.is_err() {
                 // Relaxed: the flag only ends waits, and publishes nothing.
                 region.failed.store(true, Relaxed);
@@ -156,6 +166,20 @@ impl Team {
                 Err(error)
             }
         }
+    }
+
+    /// Waits for the team to be free. Also returns the teams that its work will lie inside.
+    fn take_turn(&self) -> Result<(MutexGuard<'_, ()>, Vec<usize>), TeamError> {
+        let mut enclosing = ENCLOSING.with_borrow(Vec::clone);
+        if enclosing.contains(&self.address()) {
+            return Err(TeamError::Nested);
+        }
+        enclosing.push(self.address());
+        Ok((self.turn.lock().unwrap_or_else(PoisonError::into_inner), enclosing))
+    }
+
+    fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
     }
 
     /// A region in which worker `t` owns the `t`-th item, such as its part of a mutable slice.

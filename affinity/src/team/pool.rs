@@ -48,6 +48,15 @@ impl Pool {
         self.rayon.broadcast(|context| body(context.index()))
     }
 
+    /// On one of the threads: runs the broadcasts that arrive, without sleeping between them.
+    pub fn serve_while(&self, goes_on: impl Fn() -> bool) {
+        while goes_on() {
+            if self.rayon.yield_local() != Some(rayon::Yield::Executed) {
+                thread::yield_now();
+            }
+        }
+    }
+
     /// Pins every thread or none, and returns the CPUs that they read back.
     pub fn bind(&self, placement: &Placement, allowed: &[usize]) -> Option<Vec<usize>> {
         // The kernel would let a thread leave the inherited mask.

@@ -60,6 +60,65 @@ fn a_nested_region_is_an_error_even_through_another_team() {
 }
 
 #[test]
+fn worker_0_leads_a_series_and_a_series_within_it() {
+    for threads in [1, 2, 7, 240] {
+        let team = team(Policy::Balanced, threads);
+        let this_thread = || std::thread::current().id();
+        let leader = team.lead(|| {
+            assert_barrier_holds(&team);
+            assert_barrier_holds(&team);
+            team.lead(|| Ok::<_, TeamError>(this_thread()))
+        });
+        assert_eq!(leader.unwrap(), team.region(|_| this_thread()).unwrap()[0]);
+    }
+}
+
+#[test]
+fn a_panic_in_a_series_spares_the_team() {
+    for threads in [2, 7] {
+        let team = team(Policy::Compact, threads);
+        let outcome = team.lead(|| team.region(|worker| assert!(worker.index() != 1, "bad")));
+        assert_eq!(outcome.unwrap_err().to_string(), "thread 1 panicked: bad");
+        let between_regions = || team.lead::<(), TeamError>(|| panic!("worse"));
+        let panic = catch_unwind(AssertUnwindSafe(between_regions)).unwrap_err();
+        assert_eq!(panic_message(panic.as_ref()).unwrap(), "worse");
+        assert_barrier_holds(&team);
+    }
+}
+
+#[test]
+fn a_series_allows_no_nesting() {
+    let (team, other) = (team(Policy::None, 2), team(Policy::None, 2));
+    let is_refused = |_: &Worker| {
+        matches!(team.region(|_| ()), Err(TeamError::Nested))
+            && matches!(team.lead(|| Ok(())), Err(TeamError::Nested))
+    };
+    assert_eq!(team.region(is_refused).unwrap(), [true; 2]);
+    assert_eq!(team.lead(|| team.region(is_refused)).unwrap(), [true; 2]);
+    assert_eq!(team.lead(|| other.region(is_refused)).unwrap(), [true; 2]);
+}
+
+#[test]
+fn series_from_several_threads_take_turns() {
+    let (team, arrivals) = (team(Policy::None, 2), AtomicUsize::new(0));
+    let arrive = || team.region(|_| arrivals.fetch_add(1, Relaxed));
+    let arrivals_in_a_series = || {
+        let before = arrivals.load(Relaxed);
+        arrive().and_then(|_| arrive()).map(|_| arrivals.load(Relaxed) - before)
+    };
+    std::thread::scope(|scope| {
+        for _ in 0..3 {
+            scope.spawn(|| {
+                for _ in 0..20 {
+                    assert_eq!(team.lead(arrivals_in_a_series).unwrap(), 4);
+                    arrive().unwrap();
+                }
+            });
+        }
+    });
+}
+
+#[test]
 fn each_worker_owns_its_item_and_its_share() {
     let mut shares = vec![0..0; 3];
     let team = team(Policy::None, 3);

@@ -58,7 +58,8 @@ impl<S: Physics> Trial for Prepared<S> {
     }
 
     fn run(&mut self, team: &Team) -> Result<()> {
-        Ok((0..self.run.steps).try_for_each(|_| self.system.step(team))?)
+        let (steps, system) = (self.run.steps, &mut self.system);
+        Ok(team.lead(|| (0..steps).try_for_each(|_| system.step(team)))?)
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {

@@ -88,20 +88,18 @@ impl System {
 
     /// Computes the accelerations at the present positions.
     pub fn evaluate(&mut self, team: &Team) -> Result<(Cost, Sharing)> {
+        if self.ranks.count() == 1 {
+            return self.unshared(|whole| whole.evaluate(team));
+        }
         let mut sharing = Sharing::default();
-        let is_shared = self.ranks.count() > 1;
-        if is_shared {
-            timed(&mut sharing.bisect, || self.rebalance(team))?;
-            sharing.migrated = timed(&mut sharing.migrate, || self.migrate(team))?;
-        }
+        timed(&mut sharing.bisect, || self.rebalance(team))?;
+        sharing.migrated = timed(&mut sharing.migrate, || self.migrate(team))?;
         let phases = self.local.build(team)?;
-        if is_shared {
-            let &Settings { walk, theta, .. } = self.local.settings();
-            sharing.imported = timed(&mut sharing.essential, || {
-                self.outlines = self.ranks.all_gather(self.local.outline(team)?);
-                self.import(team, walk, theta)
-            })?;
-        }
+        let &Settings { walk, theta, .. } = self.local.settings();
+        sharing.imported = timed(&mut sharing.essential, || {
+            self.outlines = self.ranks.all_gather(self.local.outline(team)?);
+            self.import(team, walk, theta)
+        })?;
         let cost = self.local.walk(team, phases);
         let cost = timed(&mut sharing.wait, || self.agree(cost))?;
         Ok((cost, Sharing { bodies: self.local.len(), ..sharing }))
@@ -109,6 +107,9 @@ impl System {
 
     /// Advances by `dt`, after an evaluation.
     pub fn step(&mut self, team: &Team, dt: f64) -> Result<(Cost, Sharing)> {
+        if self.ranks.count() == 1 {
+            return self.unshared(|whole| whole.step(team, dt));
+        }
         let before = self.local.begin_step(team, dt);
         let before = self.agree(before)?;
         let (mut cost, sharing) = self.evaluate(team)?;
@@ -150,6 +151,14 @@ impl System {
         Ok(gathered.map(|(ids, values)| {
             in_order(&mut ids.into_iter().flatten().zip(values.into_iter().flatten()))
         }))
+    }
+
+    /// With no messages between the stages, the team can stay awake through them all.
+    fn unshared(
+        &mut self,
+        stages: impl FnOnce(&mut Simulation) -> crate::Result<Cost>,
+    ) -> Result<(Cost, Sharing)> {
+        Ok((stages(&mut self.local)?, Sharing { bodies: self.count, ..Sharing::default() }))
     }
 
     fn agree<T>(&self, result: crate::Result<T>) -> Result<T> {

@@ -117,8 +117,10 @@ impl Simulation {
 
     /// Computes the accelerations at the present positions: sorts, builds the tree and walks it.
     pub fn evaluate(&mut self, team: &Team) -> Result<Cost> {
-        let phases = self.build(team)?;
-        self.walk(team, phases)
+        team.lead(|| {
+            let phases = self.build(team)?;
+            self.walk(team, phases)
+        })
     }
 
     /// Advances by `dt`. The first step evaluates the starting forces too, unless that has been
@@ -128,10 +130,12 @@ impl Simulation {
         if !self.evaluated {
             self.evaluate(team)?;
         }
-        let before = self.begin_step(team, dt)?;
-        let mut cost = self.evaluate(team)?;
-        cost.phases.update = before + self.end_step(team, dt)?;
-        Ok(cost)
+        team.lead(|| {
+            let before = self.begin_step(team, dt)?;
+            let mut cost = self.evaluate(team)?;
+            cost.phases.update = before + self.end_step(team, dt)?;
+            Ok(cost)
+        })
     }
 
     /// The bodies, in the order in which they were given.

@@ -97,6 +97,10 @@ impl Simulation {
             self.threads,
             team.threads()
         );
+        team.lead(|| self.sort_and_build(team))
+    }
+
+    fn sort_and_build(&mut self, team: &Team) -> Result<Phases> {
         let start = Instant::now();
         self.state.fit(team)?;
         self.order.resize(self.len())?;
@@ -119,7 +123,7 @@ impl Simulation {
 
     /// Computes the forces, and adds their times to the `phases` of the build.
     pub(crate) fn walk(&mut self, team: &Team, phases: Phases) -> Result<Cost> {
-        self.walk_probed(team, phases, &mut Unprobed::each(team.threads()))
+        team.lead(|| self.walk_probed(team, phases, &mut Unprobed::each(team.threads())))
     }
 
     fn walk_probed(

@@ -12,7 +12,7 @@ use crate::Result;
 use crate::affinity::Team;
 use crate::data::{Buffer, split_mut};
 
-/// A level with fewer edges than this is done before the team would wake.
+/// A level with fewer edges than this does not repay the team's regions.
 const SMALLEST_TEAM_LEVEL: usize = 1 << 15;
 
 /// An undirected graph, which need not store its edges.

@@ -16,7 +16,7 @@ use crate::data::{Buffer, split_at_edges, split_mut};
 
 /// Enough for 60 powers of ten between the whole and a crowded cell. Beyond, cells stay crowded.
 const MOST_LAYERS: usize = 20;
-/// A crowded cell with fewer points than this is not worth waking the team for.
+/// A crowded cell with fewer points than this does not repay the team's regions.
 const SMALLEST_TEAM_SORT: usize = 1 << 14;
 /// Up to this many entries, a scan that the hardware prefetches beats searches that miss the cache.
 const LONGEST_SCAN: usize = 2048;

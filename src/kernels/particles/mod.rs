@@ -22,7 +22,7 @@ use crate::affinity::Team;
 pub const REORDER_STEPS: usize = 20;
 
 /// A simulation of a cloud. A pass needs a step before it, and gives that step's result again.
-pub trait System: Pass + Sized + Sync {
+pub trait System: Pass + Sized + Sync + Send {
     fn new(team: &Team, cloud: Cloud, strategy: Strategy, isa: Isa) -> Result<Self>;
 
     /// Goes back to the cloud's first state and order.

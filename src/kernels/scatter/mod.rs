@@ -49,7 +49,7 @@ impl Scatter {
         let (edges, threads) = (mesh.edges.len(), team.threads());
         require!(edges <= MAX_EDGES, "a mesh has at most {MAX_EDGES} edges, not {edges}");
         let start = Instant::now();
-        let (places, sequence) = orders(team, mesh, strategy)?;
+        let (places, sequence) = team.lead(|| orders(team, mesh, strategy))?;
         let reordering = start.elapsed();
 
         let place_of = |end: u32| at(&places, mesh.edges.as_flattened()[end as usize] as usize);
