@@ -7,6 +7,11 @@ fn team(policy: Policy, threads: usize) -> Team {
     Team::new(&Placement::new(&Topology::detect().unwrap(), policy, threads).unwrap()).unwrap()
 }
 
+/// Waits as it would with a CPU for each thread, on a machine of any size.
+fn spinning_team(threads: usize) -> Team {
+    Team { spins: true, ..team(Policy::Balanced, threads) }
+}
+
 fn assert_barrier_holds(team: &Team) {
     let arrivals = AtomicUsize::new(0);
     let rounds = |worker: &Worker| {
@@ -61,8 +66,7 @@ fn a_nested_region_is_an_error_even_through_another_team() {
 
 #[test]
 fn worker_0_leads_a_series_and_a_series_within_it() {
-    for threads in [1, 2, 7, 240] {
-        let team = team(Policy::Balanced, threads);
+    for team in [1, 2, 7, 33].map(spinning_team).into_iter().chain([team(Policy::Balanced, 240)]) {
         let this_thread = || std::thread::current().id();
         let leader = team.lead(|| {
             assert_barrier_holds(&team);
@@ -75,8 +79,7 @@ fn worker_0_leads_a_series_and_a_series_within_it() {
 
 #[test]
 fn a_panic_in_a_series_spares_the_team() {
-    for threads in [2, 7] {
-        let team = team(Policy::Compact, threads);
+    for team in [spinning_team(7), team(Policy::Compact, 240)] {
         let outcome = team.lead(|| team.region(|worker| assert!(worker.index() != 1, "bad")));
         assert_eq!(outcome.unwrap_err().to_string(), "thread 1 panicked: bad");
         let between_regions = || team.lead::<(), TeamError>(|| panic!("worse"));
