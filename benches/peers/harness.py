@@ -11,11 +11,13 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 THREAD_VARIABLES = ["OMP", "OPENBLAS", "MKL", "RAYON", "MATMUL", "NUMBA"]
 # Libraries keep their threads spinning for up to 0.2 s after a call.
 SETTLING_SECONDS = 0.3
+
+Player = TypeVar("Player")
 
 
 @dataclass
@@ -72,15 +74,19 @@ class Arena:
             os.environ.update(saved)
             yield lambda function, *arguments: lambda: pool.submit(function, *arguments).result()
 
+    def turns(self, players: list[Player]) -> Iterator[Player]:
+        """Each player once a round, in reverse order every other round."""
+        for round_number in range(self.rounds):
+            yield from players[:: -1 if round_number % 2 else 1]
+
     def race(self, title: str, ours: dict[str, Contender], peers: dict[str, Contender]) -> None:
         """Prints each median time, and how many times as fast each of ours is as the best peer."""
         peers = {name: peer for name, peer in peers.items() if name in self.peers} or peers
         contenders = list((ours | peers).items())
         timings: dict[str, list[Timing]] = {name: [] for name, _ in contenders}
-        for round_number in range(self.rounds):
-            for name, contender in contenders[:: -1 if round_number % 2 else 1]:
-                time.sleep(SETTLING_SECONDS)
-                timings[name].append(contender())
+        for name, contender in self.turns(contenders):
+            time.sleep(SETTLING_SECONDS)
+            timings[name].append(contender())
 
         def ratios(name: str, peer: str) -> list[float]:
             pairs = zip(timings[name], timings[peer], strict=True)

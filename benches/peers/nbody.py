@@ -120,10 +120,8 @@ def scaling(arena: Arena) -> None:
     for name, command in commands.items():
         one: list[list[float]] = []
         team: list[list[float]] = []
-        turns = [(one, 1), (team, len(arena.cpus))]
-        for round_number in range(arena.rounds):
-            for found, threads in turns[:: -1 if round_number % 2 else 1]:
-                found.append(rates(command, threads))
+        for found, threads in arena.turns([(one, 1), (team, len(arena.cpus))]):
+            found.append(rates(command, threads))
         ratios = [median(many) / median(few) for many, few in zip(team, one, strict=True)]
         fastest = max(map(max, team)) / max(map(max, one))
         spread = f"({min(ratios):.2f} to {max(ratios):.2f})"
