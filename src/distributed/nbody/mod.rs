@@ -97,7 +97,7 @@ impl System {
         let phases = self.local.build(team)?;
         let &Settings { walk, theta, .. } = self.local.settings();
         sharing.imported = timed(&mut sharing.essential, || {
-            self.outlines = self.ranks.all_gather(self.local.outline(team)?);
+            self.outlines = self.ranks.all_gather(team.lead(|| self.local.outline(team))?);
             self.import(team, walk, theta)
         })?;
         let cost = self.local.walk(team, phases);

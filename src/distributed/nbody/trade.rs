@@ -63,7 +63,7 @@ impl System {
         let (outlines, rank) = (&self.outlines, self.ranks.rank());
         let exports = self.local.essential_points(team, (outlines, rank), (walk, theta))?;
         let imports = exchange(&self.ranks, team, &exports, &mut self.points, |&point| point)?;
-        self.local.import(team, &pieces(&imports), &outlines[rank])?;
+        team.lead(|| self.local.import(team, &pieces(&imports), &outlines[rank]))?;
         Ok(imports.iter().map(Vec::len).sum())
     }
 }
