@@ -90,7 +90,7 @@ fn a_panic_in_a_series_spares_the_team() {
 }
 
 #[test]
-fn a_series_allows_no_nesting() {
+fn the_regions_of_a_series_allow_no_nesting() {
     let (team, other) = (team(Policy::None, 2), team(Policy::None, 2));
     let is_refused = |_: &Worker| {
         matches!(team.region(|_| ()), Err(TeamError::Nested))
