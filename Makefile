@@ -12,7 +12,7 @@ PEERS := $(TARGET)/peers
 FEATURES = $(eval FEATURES := $$(shell sh scripts/hwloc.sh))$(FEATURES)
 OPTIONS = $(if $(THREADS),--threads $(THREADS)) $(if $(AFFINITY),--affinity $(AFFINITY)) $(ARGS)
 
-.PHONY: help bench bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-install check-arm
+.PHONY: help bench bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-install check-arm check-numa
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
@@ -71,3 +71,8 @@ check-install: dist ## Try cargo install, the packages, and the archive on older
 
 check-arm: ## Run the library's tests on an emulated Arm CPU, for the NEON kernels (slow)
 	sh scripts/check-arm.sh
+
+check-numa: build ## Check threads and pages on emulated NUMA machines (slow); ARGS=--help lists the choices
+	sh scripts/check-numa.sh $(TARGET)/numa
+	$(CARGO) build --release --locked --no-default-features --target-dir $(TARGET)/dist --bin manycore
+	$(PYTHON) tests/numa/run.py --hwloc $(MANYCORE) --sysfs $(TARGET)/dist/release/manycore --folder $(TARGET)/numa $(ARGS)

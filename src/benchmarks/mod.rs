@@ -18,6 +18,7 @@ pub const ALL: &[&dyn Benchmark] = &[
     &probes::BANDWIDTH,
     &probes::BARRIER,
     &probes::LATENCY,
+    &probes::NUMA,
     &strassen::StrassenBenchmark,
     &jacobi::JacobiBenchmark,
     &barnes_hut::BarnesHutBenchmark,

@@ -13,7 +13,9 @@ use super::job::Job;
 use super::options::{self, MeasurementOptions, SessionOptions};
 use crate::affinity::Placement;
 use crate::distributed::Ranks;
-use crate::suite::{Allowance, Benchmark, Output, Plan, SCHEMA, Settings, Sweep, check_case_count};
+use crate::suite::{
+    Allowance, Benchmark, Output, Plan, SCHEMA, Settings, Sweep, check_case_count, warn,
+};
 
 /// The default of `--budget`.
 const BUDGET_SECONDS: f64 = 3.0;
@@ -40,13 +42,14 @@ pub fn sweep(
     placements: Vec<(String, Placement)>,
 ) -> Result<Sweep> {
     let request = options::request(benchmark, matches, measurement.seed);
-    let isas = measurement.isas();
+    let (isas, memory_policies) = (measurement.isas(), measurement.memory_policies()?);
     check_case_count(&[request.sizes.len(), request.variants.len(), placements.len(), isas.len()])?;
     Ok(Sweep {
         benchmark: benchmark.name(),
         workloads: benchmark.workloads(&request, matches)?,
         seed: request.seed,
         placements,
+        memory_policies,
         isas,
         repetition: measurement.repetition(),
     })
@@ -59,8 +62,9 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
     ensure!(!session.resume || session.output.is_some(), "--resume needs --output DIR");
     let ranks = Ranks::world();
     let topology = ranks.claim_cpus()?;
-    let placements =
-        ranks.agree(PlacementOptions::from_arg_matches(matches)?.resolve(&topology, &ranks))?;
+    let placement = PlacementOptions::from_arg_matches(matches)?;
+    let placements = ranks.agree(placement.resolve(&topology, &ranks))?;
+    placement.placer(&topology)?.idle_nodes(&placements).inspect(|warning| warn(warning));
     let mut plan = Plan::new(&topology)?;
     plan.add(ranks.agree(sweep(benchmark, matches, &measurement, placements))?)?;
     let cases = plan.into_cases();

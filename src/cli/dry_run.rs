@@ -34,6 +34,7 @@ fn as_json(case: &Case) -> String {
         "threads": case.threads(),
         "affinity": case.affinity,
         "same_as": case.same_as,
+        "memory": case.memory_policy.to_string(),
         "isa": case.isa.name(),
         "memory_bytes": case.memory(),
     });

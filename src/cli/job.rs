@@ -1,6 +1,8 @@
 //! What `manycore NAME` and `manycore bench` do once they have their cases.
 
+use std::collections::HashMap;
 use std::process::ExitCode;
+use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
@@ -8,7 +10,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::dry_run;
 use super::options::SessionOptions;
-use crate::affinity::Topology;
+use crate::affinity::{Topology, format_cpu_list};
 use crate::data::memory;
 use crate::distributed::Ranks;
 use crate::suite::{
@@ -30,14 +32,36 @@ pub struct Job<'a> {
     pub session: &'a SessionOptions,
 }
 
+/// The NUMA nodes that a case may take memory from, and how much is available there.
+#[derive(Clone)]
+struct Supply {
+    nodes: Vec<usize>,
+    bytes: u64,
+}
+
+impl Supply {
+    fn of_each(cases: &[Case]) -> Vec<Self> {
+        let mut known = HashMap::new();
+        let of = |case: &Case| {
+            let look = || {
+                let nodes = case.memory_policy.nodes(case.placement.nodes());
+                Self { bytes: case.ranks.available_memory(&nodes), nodes }
+            };
+            known.entry(Rc::as_ptr(&case.placement)).or_insert_with(look).clone()
+        };
+        cases.iter().map(of).collect()
+    }
+}
+
 impl Job<'_> {
     /// Refuses what cannot work, measures, and prints the table and then what `conclude` returns.
     pub fn run(&self, conclude: impl FnOnce() -> Result<String>) -> Result<ExitCode> {
         self.check_outputs()?;
         let ranks = Ranks::world();
-        let available = ranks.available_memory();
-        let cases = self.cases_that_fit(available)?;
+        let supplies = Supply::of_each(&self.cases);
+        let cases = self.cases_that_fit(&supplies)?;
         if self.session.dry_run {
+            let available = supplies.iter().map(|supply| supply.bytes).max().unwrap_or(0);
             return dry_run::list(&cases, self.session, available).map(|()| ExitCode::SUCCESS);
         }
         let machine = Machine::detect(self.topology);
@@ -45,10 +69,13 @@ impl Job<'_> {
             ranks.agree(if ranks.is_root() { self.open_files(&machine) } else { Ok(None) })?;
 
         signals::listen()?;
+        // A small team puts all its pages on one NUMA node, which must not overflow.
+        let room = |supply: &Supply| {
+            supply.bytes / 2 / supply.nodes.len().min(self.topology.numa_nodes()) as u64
+        };
         let runner = Runner {
             allowance: self.allowance,
-            // A small team puts all its pages on one NUMA node, which must not overflow.
-            room: ranks.least(available / 2 / self.topology.numa_nodes().max(1) as u64),
+            room: ranks.least(supplies.iter().map(room).min().unwrap_or(0)),
             counters: self.counters,
             save: self.save,
             clock: &|| self.began.elapsed().as_secs_f64(),
@@ -79,14 +106,21 @@ impl Job<'_> {
         Ok(())
     }
 
-    fn cases_that_fit(&self, available: u64) -> Result<Vec<Case>> {
-        let (fitting, oversized): (Vec<_>, Vec<_>) =
-            self.cases.iter().cloned().partition(|case| case.memory() <= available);
-        for case in oversized {
-            let [needed, available] = [case.memory(), available].map(memory::display);
+    fn cases_that_fit(&self, supplies: &[Supply]) -> Result<Vec<Case>> {
+        let mut fitting = Vec::new();
+        for (case, Supply { nodes, bytes }) in self.cases.iter().zip(supplies) {
+            if case.memory() <= *bytes {
+                fitting.push(case.clone());
+                continue;
+            }
+            let [needed, available] = [case.memory(), *bytes].map(memory::display);
             let each = if case.ranks.count() > 1 { " on each rank" } else { "" };
-            let fault =
+            let mut fault =
                 format!("{case} needs {needed} of memory{each}, and {available} is available");
+            if memory::leaves_out_nodes(nodes) {
+                fault +=
+                    &format!(" on the NUMA nodes that it may use ({})", format_cpu_list(nodes));
+            }
             ensure!(self.skips_oversized, fault);
             warn(&format!("skipped: {fault}"));
         }

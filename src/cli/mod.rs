@@ -7,6 +7,7 @@ mod dry_run;
 mod generate;
 mod job;
 mod launch;
+mod memory;
 mod options;
 mod place;
 mod placement;

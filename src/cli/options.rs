@@ -7,7 +7,9 @@ use clap::{Arg, ArgAction, ArgMatches, Args, Command};
 use itertools::Itertools;
 use serde_json::json;
 
+use super::memory;
 use super::values::{parse_count, parse_positive, parse_seconds};
+use crate::data::memory::MemoryPolicy;
 use crate::kernels::Isa;
 use crate::suite::{Benchmark, Fields, Repetition, Request, fields};
 
@@ -20,6 +22,10 @@ const MAX_RUNS: usize = 1_000_000;
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Measurement")]
 pub struct MeasurementOptions {
+    /// Where pages go: local, interleave, node:N [default: as numactl set it, else local]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    memory: Vec<MemoryPolicy>,
+
     /// Instruction sets: auto, avx512, avx2, neon, scalar [default: auto]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     isa: Vec<Isa>,
@@ -80,6 +86,16 @@ impl MeasurementOptions {
             .collect()
     }
 
+    pub fn memory_policies(&self) -> anyhow::Result<Vec<MemoryPolicy>> {
+        memory::resolve(&self.memory)
+    }
+
+    /// Makes one run without a warm-up the default.
+    pub fn default_to_one_run(&mut self) {
+        self.repeats = self.repeats.or(self.budget.is_none().then_some(1));
+        self.warmup = self.warmup.or(Some(0));
+    }
+
     pub fn repetition(&self) -> Repetition {
         Repetition { repeats: self.repeats, warmup: self.warmup, budget: self.budget }
     }
@@ -97,7 +113,9 @@ impl MeasurementOptions {
 
     /// These options, with those of a preset's study for the ones not given.
     pub fn or(&self, study: Self) -> Self {
+        let is_chosen = !self.memory.is_empty() || memory::INHERITED.is_some();
         Self {
+            memory: if is_chosen { self.memory.clone() } else { study.memory },
             isa: if self.isa.is_empty() { study.isa } else { self.isa.clone() },
             repeats: self.repeats.or(study.repeats),
             warmup: self.warmup.or(study.warmup),

@@ -38,8 +38,8 @@ impl PlacementOptions {
             ranks.count() == 1 || placer.cpus.is_none(),
             "one list of CPUs cannot serve several ranks; bind them with the launcher"
         );
-        let Extent { cores, cpus } = placer.extent();
-        let extent = Extent { cores: ranks.least(cores), cpus: ranks.least(cpus) };
+        let Extent { nodes, cores, cpus } = placer.extent();
+        let extent = Extent { nodes, cores: ranks.least(cores), cpus: ranks.least(cpus) };
         let counts = match &self.threads {
             Some(list) => list.counts(extent)?,
             None => vec![ranks.least(placer.threads.unwrap_or(cpus))],
@@ -81,10 +81,35 @@ pub struct Placer {
 
 impl Placer {
     pub fn extent(&self) -> Extent {
+        let all = self.topology.cpus();
         match &self.cpus {
-            Some(cpus) => Extent { cores: cpus.len(), cpus: cpus.len() },
-            None => Extent { cores: self.topology.cores(), cpus: self.topology.cpus().len() },
+            Some(cpus) => {
+                let listed = all.iter().filter(|cpu| cpus.contains(&cpu.id));
+                let nodes = listed.unique_by(|cpu| cpu.numa).count().max(1);
+                Extent { nodes, cores: cpus.len(), cpus: cpus.len() }
+            }
+            None => Extent {
+                nodes: self.topology.numa_nodes(),
+                cores: self.topology.cores(),
+                cpus: all.len(),
+            },
         }
+    }
+
+    /// Tells of the largest of `placements` that leaves NUMA nodes idle where `distrib` would not.
+    pub fn idle_nodes(&self, placements: &[(String, Placement)]) -> Option<String> {
+        let is_narrow = |(_, placement): &&(String, Placement)| {
+            Placement::new(&self.topology, Policy::Distrib, placement.threads())
+                .is_ok_and(|spread| spread.nodes().len() > placement.nodes().len())
+        };
+        let narrow = placements.iter().rev().filter(is_narrow);
+        let (name, placement) = narrow.max_by_key(|(_, placement)| placement.threads())?;
+        let (threads, all) = (placement.threads(), self.topology.numa_nodes());
+        Some(format!(
+            "the {name} placement of {threads} threads leaves {} of {all} NUMA nodes idle, with \
+             their memory bandwidth; --affinity distrib spreads the threads over them",
+            all - placement.nodes().len()
+        ))
     }
 
     /// An explicit CPU list takes the place of all policies.
@@ -103,5 +128,27 @@ impl Placer {
             }
         }
         Ok(placements)
+    }
+}
+
+#[cfg(all(test, feature = "hwloc"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn idle_nodes_are_told_of_only_where_there_is_a_remedy() {
+        let topology = Topology::from_synthetic("pack:2 numa:2 core:4 pu:2").unwrap();
+        let placer = Placer { topology, cpus: None, threads: None, policy: None };
+        let told = |counts, policy| placer.idle_nodes(&placer.place(counts, &[policy]).unwrap());
+        let line = told(&[2, 8, 16], Policy::Balanced).unwrap();
+        assert!(
+            line.contains("balanced placement of 8 threads leaves 2 of 4 NUMA nodes"),
+            "{line}"
+        );
+        assert_eq!(told(&[1, 16], Policy::Balanced), None);
+        assert_eq!(
+            [Policy::Distrib, Policy::None].map(|policy| told(&[2, 8], policy)),
+            [None, None]
+        );
     }
 }

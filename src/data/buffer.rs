@@ -6,11 +6,9 @@ use std::ops::{Deref, DerefMut, Range};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
-use super::memory;
+use super::memory::{Owners, map_pages};
+use crate::Result;
 use crate::affinity::Team;
-use crate::{Error, Result};
-
-const HUGE_PAGE: usize = 2 << 20;
 
 /// A zeroed slice on fresh pages. The allocator would hand back pages that another placement
 /// has already touched, so each buffer is a mapping of its own.
@@ -22,10 +20,34 @@ pub struct Buffer<T> {
 }
 
 impl<T: Pod + Send + Sync> Buffer<T> {
-    /// `len` zeros, on pages that nobody has touched yet.
+    /// `len` zeros, on pages that nobody has touched yet. For one thread.
     pub fn zeroed(len: usize) -> Result<Self> {
-        let (pages, bytes) = map_pages(len.saturating_mul(size_of::<T>()))?;
+        Self::with_borders(len, std::iter::empty())
+    }
+
+    /// The same for a team whose workers will each first write their static share.
+    pub fn in_shares(team: &Team, len: usize) -> Result<Self> {
+        Self::in_runs(team, len, &Owners::shares(len, team.threads()))
+    }
+
+    /// The same for `owners` that will each first write their runs.
+    pub fn in_runs(team: &Team, len: usize, owners: &Owners) -> Result<Self> {
+        Self::with_borders(len, owners.borders(team.placement()))
+    }
+
+    fn with_borders(len: usize, borders: impl Iterator<Item = usize>) -> Result<Self> {
+        let in_bytes = |items: usize| items.saturating_mul(size_of::<T>());
+        let (pages, bytes) = map_pages(in_bytes(len), borders.map(in_bytes))?;
         Ok(Self { pages, bytes, element: PhantomData })
+    }
+
+    /// Zeros, on pages that their `owners` have touched.
+    pub fn placed(team: &Team, owners: &Owners) -> Result<Self> {
+        let mut buffer = Self::in_runs(team, owners.len(), owners)?;
+        team.region_with(owners.deal(&mut buffer, team.threads()), |_, runs| {
+            runs.into_iter().for_each(bytemuck::fill_zeroes);
+        })?;
+        Ok(buffer)
     }
 
     /// `len` zeros, on pages near the calling thread.
@@ -36,28 +58,69 @@ impl<T: Pod + Send + Sync> Buffer<T> {
     }
 
     /// Takes a new length, after which the contents are arbitrary. The pages stay if they suffice.
-    pub fn reuse(&mut self, len: usize) -> Result<()> {
+    pub fn reuse(&mut self, team: &Team, len: usize) -> Result<()> {
         if len > self.capacity() {
-            *self = Self::zeroed(len.saturating_add(len / 4))?;
+            let owners = Owners::shares(len, team.threads());
+            *self = Self::in_runs(team, len.saturating_add(len / 4), &owners)?;
         }
-        self.bytes.end = self.bytes.start + len * size_of::<T>();
+        self.set_len(len);
         Ok(())
     }
 
     /// Takes a new length and keeps the contents. Any further elements are arbitrary.
     pub fn resize(&mut self, team: &Team, len: usize) -> Result<()> {
         if len <= self.capacity() {
-            return self.reuse(len);
+            return self.reuse(team, len);
         }
         let mut larger = Self::zeroed(0)?;
-        larger.reuse(len)?;
+        larger.reuse(team, len)?;
         concatenate(team, &[self], &mut larger[..self.len()], |&value| value)?;
         *self = larger;
         Ok(())
     }
 
+    /// Empties it, and makes room for `capacity` items on pages that the calling thread touches.
+    pub fn restart(&mut self, capacity: usize) -> Result<()> {
+        if capacity > self.capacity() {
+            *self = Self::zeroed(capacity)?;
+        }
+        self.set_len(0);
+        Ok(())
+    }
+
+    /// Adds `items` at the end, moving to more pages if it must.
+    #[inline]
+    pub fn append(&mut self, items: &[T]) -> Result<()> {
+        let items: &[u8] = bytemuck::cast_slice(items);
+        if self.bytes.end + items.len() > self.pages.len() {
+            self.grow(items.len() / size_of::<T>())?;
+        }
+        self.pages[self.bytes.end..][..items.len()].copy_from_slice(items);
+        self.bytes.end += items.len();
+        Ok(())
+    }
+
+    #[cold]
+    fn grow(&mut self, more: usize) -> Result<()> {
+        let mut larger = Self::zeroed(2 * (self.len() + more))?;
+        larger.set_len(self.len());
+        larger.copy_from_slice(self);
+        *self = larger;
+        Ok(())
+    }
+
+    fn set_len(&mut self, len: usize) {
+        self.bytes.end = self.bytes.start + len * size_of::<T>();
+    }
+
     fn capacity(&self) -> usize {
         (self.pages.len() - self.bytes.start) / size_of::<T>()
+    }
+
+    /// The mapping, and the bytes of it that hold the items.
+    #[cfg(not(loom))]
+    pub(super) fn into_pages(self) -> (MmapMut, Range<usize>) {
+        (self.pages, self.bytes)
     }
 
     /// Exchanges the contents with those of a buffer of as many bytes, without copying.
@@ -69,7 +132,7 @@ impl<T: Pod + Send + Sync> Buffer<T> {
 
     /// A buffer of `value(index)`, in which each worker first touches its static share.
     pub fn from_fn(team: &Team, len: usize, value: impl Fn(usize) -> T + Sync) -> Result<Self> {
-        let mut buffer = Self::zeroed(len)?;
+        let mut buffer = Self::in_shares(team, len)?;
         buffer.fill_with(team, value)?;
         Ok(buffer)
     }
@@ -84,23 +147,6 @@ impl<T: Pod + Send + Sync> Buffer<T> {
         })?;
         Ok(())
     }
-}
-
-/// A new mapping, and the `size` bytes of it to use. Large ones ask for huge pages.
-pub(super) fn map_pages(size: usize) -> Result<(MmapMut, Range<usize>)> {
-    let huge = size >= HUGE_PAGE / 2;
-    let alignment = if huge { HUGE_PAGE } else { 1 };
-    let pages =
-        MmapMut::map_anon(size.saturating_add(2 * (alignment - 1)).max(1)).map_err(|error| {
-            Error::Memory(format!("cannot allocate {}: {error}", memory::display(size as u64)))
-        })?;
-    #[cfg(target_os = "linux")]
-    if huge {
-        // Only a hint: a kernel without transparent huge pages refuses it.
-        let _ = pages.advise(memmap2::Advice::HugePage);
-    }
-    let start = pages.as_ptr().align_offset(alignment);
-    Ok((pages, start..start + size))
 }
 
 impl<T: Pod> Deref for Buffer<T> {
@@ -147,6 +193,13 @@ pub fn split_mut<T>(
     })
 }
 
+/// Where each of some parts of these `lengths` starts, and the last ends.
+pub fn edges_of(lengths: impl IntoIterator<Item = usize>) -> Vec<usize> {
+    let mut edges = vec![0];
+    lengths.into_iter().for_each(|length| edges.push(edges[edges.len() - 1] + length));
+    edges
+}
+
 /// The parts of `items` between successive `edges`, which ascend.
 pub fn split_at_edges<'a, T>(
     items: &'a mut [T],
@@ -156,4 +209,17 @@ pub fn split_at_edges<'a, T>(
     edges.windows(2).map(move |ends| {
         rest.split_off_mut(..ends[1] - ends[0]).expect("the edges lie within the items")
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn appending_keeps_the_contents_as_it_outgrows_its_pages() {
+        let mut buffer = Buffer::<u32>::zeroed(5).unwrap();
+        buffer.restart(3).unwrap();
+        (0..3000).for_each(|pair| buffer.append(&[2 * pair, 2 * pair + 1]).unwrap());
+        assert!(buffer.iter().copied().eq(0..6000));
+    }
 }

@@ -1,6 +1,12 @@
 //! A sparse matrix in compressed rows.
 
+use std::ops::Range;
+
+use itertools::izip;
+
+use super::{edges_of, split_at_edges, split_mut};
 use crate::Result;
+use crate::affinity::{Team, Worker};
 use crate::error::require;
 
 /// A sparse matrix in compressed sparse row form. Columns ascend within each row.
@@ -47,22 +53,41 @@ impl Csr {
         Ok(matrix)
     }
 
-    /// A square matrix from `fill(row, push)`, which calls `push(column, value)` with ascending columns.
-    pub(crate) fn from_sorted_rows(
-        n: usize,
-        capacity: usize,
-        mut fill: impl FnMut(usize, &mut dyn FnMut(usize, f64)),
-    ) -> Self {
+    /// An `n`×`n` matrix with entries in the rows `filled`. Each worker makes itself a function
+    /// `entries(row, push)`, which calls `push(column, value)` with ascending columns. It is called
+    /// twice for each row: to count, and to store.
+    pub(crate) fn from_sorted_rows<E: FnMut(usize, &mut dyn FnMut(usize, f64))>(
+        team: &Team,
+        (n, filled): (usize, Range<usize>),
+        make_entries: impl Fn() -> E + Sync,
+    ) -> Result<Self> {
+        let rows_of = |worker: &Worker| worker.share(filled.len()).map(|row| filled.start + row);
+        let counts = team.region(|worker| {
+            let (mut entries, mut count) = (make_entries(), 0);
+            rows_of(worker).for_each(|row| entries(row, &mut |_, _| count += 1));
+            count
+        })?;
+        let edges = edges_of(counts);
+        let len = edges[team.threads()];
         let (mut row_starts, mut indices, mut values) =
-            (vec![0], Vec::with_capacity(capacity), Vec::with_capacity(capacity));
-        for row in 0..n {
-            fill(row, &mut |column, value| {
-                indices.push(column as u32);
-                values.push(value);
-            });
-            row_starts.push(values.len());
-        }
-        Self { columns: n, row_starts, indices, values }
+            (vec![0; n + 1], vec![0; len], vec![0.0; len]);
+        let parts = izip!(
+            split_mut(&mut row_starts[filled.start + 1..=filled.end], team.threads(), 1),
+            split_at_edges(&mut indices, &edges),
+            split_at_edges(&mut values, &edges)
+        );
+        team.region_with(parts, |worker, (row_ends, indices, values)| {
+            let (mut entries, mut count) = (make_entries(), 0);
+            for (row, end) in rows_of(worker).zip(row_ends) {
+                entries(row, &mut |column, value| {
+                    (indices[count], values[count]) = (column as u32, value);
+                    count += 1;
+                });
+                *end = edges[worker.index()] + count;
+            }
+        })?;
+        row_starts[filled.end + 1..].fill(len);
+        Ok(Self { columns: n, row_starts, indices, values })
     }
 
     /// The stored entries in all rows above `row`.

@@ -2,6 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
+use super::memory::Owners;
 use super::{Buffer, split_mut};
 use crate::Result;
 use crate::affinity::Team;
@@ -28,16 +29,35 @@ impl<T: Real> Matrix<T> {
         columns: usize,
         fill: impl Fn(usize, &mut [T]) + Sync,
     ) -> Result<Self> {
-        let mut matrix = Self::zeros(rows, columns)?;
-        team.region_with(
-            split_mut(&mut matrix.entries, team.threads(), columns),
-            |worker, part| {
-                for (row, index) in part.chunks_mut(columns.max(1)).zip(worker.share(rows)) {
-                    fill(index, row);
-                }
-            },
-        )?;
-        Ok(matrix)
+        let owners = Owners::shares(rows, team.threads()).widened(columns);
+        let entries = Buffer::in_runs(team, rows.saturating_mul(columns), &owners)?;
+        Self { rows, columns, entries }.filled(team, fill)
+    }
+
+    /// A zero matrix on the nodes of the `owners` of its entries.
+    pub(crate) fn placed(
+        team: &Team,
+        rows: usize,
+        columns: usize,
+        owners: &Owners,
+    ) -> Result<Self> {
+        assert_eq!(owners.len(), rows * columns, "every entry has an owner");
+        Ok(Self { rows, columns, entries: Buffer::placed(team, owners)? })
+    }
+
+    /// This matrix after `fill(index, row)` on every row.
+    pub(crate) fn filled(
+        mut self,
+        team: &Team,
+        fill: impl Fn(usize, &mut [T]) + Sync,
+    ) -> Result<Self> {
+        let (rows, columns) = (self.rows, self.columns);
+        team.region_with(split_mut(&mut self.entries, team.threads(), columns), |worker, part| {
+            for (row, index) in part.chunks_mut(columns.max(1)).zip(worker.share(rows)) {
+                fill(index, row);
+            }
+        })?;
+        Ok(self)
     }
 
     /// The number of rows.

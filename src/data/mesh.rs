@@ -1,7 +1,8 @@
 //! The nodes and edges of an unstructured mesh.
 
-use super::memory;
 use super::random::Stream;
+use super::{edges_of, memory, split_at_edges, split_mut};
+use crate::affinity::{Team, Worker};
 use crate::{Error, Result};
 
 /// How far a node strays from its grid point. Below a quarter, every cell stays convex.
@@ -19,8 +20,8 @@ pub struct Mesh {
 impl Mesh {
     /// An irregular triangulation of a square in the plane z = 0, with a mean degree near six: a
     /// shaken grid whose cells are cut along their shorter diagonal. Nodes and edges come as an
-    /// advancing front would leave them, row after row.
-    pub fn generate(nodes: usize, seed: u64) -> Result<Self> {
+    /// advancing front would leave them, row after row, on a team of any size.
+    pub fn generate(team: &Team, nodes: usize, seed: u64) -> Result<Self> {
         let what = format!("a mesh of {nodes} nodes");
         let count = u32::try_from(nodes)
             .map_err(|_| Error::Input(format!("{what} exceeds the limit of {}", u32::MAX)))?;
@@ -28,27 +29,41 @@ impl Mesh {
         memory::require(u64::from(count) * bytes_per_node as u64, &what)?;
 
         let width = count.isqrt().max(2);
-        let mut random = Stream::new(seed, 0);
-        let mut shake =
-            |at: u32| (f64::from(at) + 0.5 + JITTER * random.signed()) / f64::from(width);
-        let positions: Vec<_> =
-            (0..count).map(|node| [shake(node % width), shake(node / width), 0.0]).collect();
-        let length = |ends: [u32; 2]| {
-            let [a, b] = ends.map(|node| positions[node as usize]);
-            (a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)
-        };
-        let mut edges = Vec::with_capacity(3 * nodes);
-        for node in 0..count {
-            let left = (node % width > 0).then(|| node - 1);
-            let below = node.checked_sub(width);
-            if let (Some(left), Some(below)) = (left, below) {
-                let (rising, falling) = ([below - 1, node], [below, left]);
-                edges.push(if length(rising) < length(falling) { rising } else { falling });
+        let mut positions: Vec<[f64; 3]> = bytemuck::zeroed_vec(nodes);
+        team.region_with(split_mut(&mut positions, team.threads(), 1), |worker, positions| {
+            let first = worker.share(nodes).start as u32;
+            let mut random = Stream::new(seed, 0).after(2 * u64::from(first));
+            let mut shake =
+                |at: u32| (f64::from(at) + 0.5 + JITTER * random.signed()) / f64::from(width);
+            for (position, node) in positions.iter_mut().zip(first..) {
+                *position = [shake(node % width), shake(node / width), 0.0];
             }
-            edges.extend([left, below].into_iter().flatten().map(|other| [other, node]));
-        }
+        })?;
+
+        let edges_of_worker = |worker: &Worker| {
+            worker.share(nodes).flat_map(|node| edges_to(node as u32, width, &positions))
+        };
+        let cuts = edges_of(team.region(|worker| edges_of_worker(worker).count())?);
+        let mut edges: Vec<[u32; 2]> = bytemuck::zeroed_vec(cuts[team.threads()]);
+        team.region_with(split_at_edges(&mut edges, &cuts), |worker, edges| {
+            edges_of_worker(worker).enumerate().for_each(|(at, edge)| edges[at] = edge);
+        })?;
         Ok(Self { nodes, edges, positions: Some(positions) })
     }
+}
+
+/// The edges that the front adds with `node`, on a grid of `width` columns.
+fn edges_to(node: u32, width: u32, positions: &[[f64; 3]]) -> impl Iterator<Item = [u32; 2]> {
+    let length = |ends: [u32; 2]| {
+        let [a, b] = ends.map(|node| positions[node as usize]);
+        (a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)
+    };
+    let (left, below) = ((!node.is_multiple_of(width)).then(|| node - 1), node.checked_sub(width));
+    let diagonal = left.zip(below).map(|(left, below)| {
+        let (rising, falling) = ([below - 1, node], [below, left]);
+        if length(rising) < length(falling) { rising } else { falling }
+    });
+    diagonal.into_iter().chain([left, below].into_iter().flatten().map(move |other| [other, node]))
 }
 
 #[cfg(test)]
@@ -56,11 +71,16 @@ mod tests {
     use itertools::Itertools;
 
     use super::*;
+    use crate::affinity::Placement;
+
+    fn generate(threads: usize, nodes: usize, seed: u64) -> Result<Mesh> {
+        Mesh::generate(&Team::new(&Placement::unpinned(threads))?, nodes, seed)
+    }
 
     #[test]
     fn a_generated_mesh_is_a_planar_triangulation() {
         for nodes in [1, 2, 3, 4, 5, 17, 100, 131] {
-            let Mesh { edges, positions, .. } = Mesh::generate(nodes, 3).unwrap();
+            let Mesh { edges, positions, .. } = generate(3, nodes, 3).unwrap();
             let positions = positions.unwrap();
             assert_eq!(positions.len(), nodes);
             assert!(edges.iter().all_unique() && edges.iter().all(|[a, b]| a < b));
@@ -80,11 +100,11 @@ mod tests {
     }
 
     #[test]
-    fn the_mean_degree_is_near_six_and_the_seed_matters() {
-        let mesh = Mesh::generate(10_007, 1).unwrap();
+    fn the_mean_degree_is_near_six_and_the_seed_matters_but_not_the_team() {
+        let mesh = generate(1, 10_007, 1).unwrap();
         assert!((5.9..6.0).contains(&(2.0 * mesh.edges.len() as f64 / mesh.nodes as f64)));
-        assert_eq!(mesh, Mesh::generate(10_007, 1).unwrap());
-        assert_ne!(mesh.edges, Mesh::generate(10_007, 2).unwrap().edges);
-        assert!(Mesh::generate(usize::MAX, 1).is_err());
+        assert_eq!(mesh, generate(7, 10_007, 1).unwrap());
+        assert_ne!(mesh.edges, generate(1, 10_007, 2).unwrap().edges);
+        assert!(generate(1, usize::MAX, 1).is_err());
     }
 }

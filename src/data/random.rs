@@ -32,6 +32,12 @@ impl Stream {
         Self(generator)
     }
 
+    /// The stream as it is after so many numbers have been drawn.
+    pub fn after(mut self, numbers: u64) -> Self {
+        self.0.set_word_pos(2 * u128::from(numbers));
+        self
+    }
+
     /// Uniform in [0, 1).
     #[inline]
     pub fn uniform(&mut self) -> f64 {

@@ -9,7 +9,9 @@ use std::sync::atomic::Ordering::Relaxed;
 #[cfg(loom)]
 use loom::sync::atomic::AtomicU64;
 
+use super::memory::Owners;
 use crate::Result;
+use crate::affinity::Team;
 
 /// An `f64` whose loads and stores are atomic but unordered, and so cost what plain ones do.
 /// Flags and barriers supply the order.
@@ -29,7 +31,6 @@ impl SharedF64 {
     }
 }
 
-/// Zeros on untouched pages.
 #[cfg(not(loom))]
 #[derive(Debug)]
 pub struct SharedVector {
@@ -39,8 +40,9 @@ pub struct SharedVector {
 
 #[cfg(not(loom))]
 impl SharedVector {
-    pub fn zeroed(len: usize) -> Result<Self> {
-        let (pages, bytes) = super::buffer::map_pages(len.saturating_mul(size_of::<SharedF64>()))?;
+    /// Zeros, on pages that their `owners` have touched.
+    pub fn placed(team: &Team, owners: &Owners) -> Result<Self> {
+        let (pages, bytes) = super::Buffer::<f64>::placed(team, owners)?.into_pages();
         Ok(Self { pages: pages.into(), bytes })
     }
 }
@@ -66,8 +68,12 @@ pub struct SharedVector(Vec<SharedF64>);
 
 #[cfg(loom)]
 impl SharedVector {
-    pub fn zeroed(len: usize) -> Result<Self> {
-        Ok(Self((0..len).map(|_| SharedF64::default()).collect()))
+    pub fn zeroed(len: usize) -> Self {
+        Self((0..len).map(|_| SharedF64::default()).collect())
+    }
+
+    pub fn placed(_: &Team, owners: &Owners) -> Result<Self> {
+        Ok(Self::zeroed(owners.len()))
     }
 }
 

@@ -24,7 +24,14 @@ pub fn constant_row(index: usize, row: &mut [f64]) {
 /// All of [`poisson_rows`].
 #[cfg(test)]
 pub fn poisson(n: usize, dimensions: u32) -> Csr {
-    Csr::from_sorted_rows(n, n * (2 * dimensions as usize + 1), poisson_rows(n, dimensions))
+    sparse(n, poisson_rows(n, dimensions))
+}
+
+/// The `n`×`n` matrix of `entries(row, push)`, made by three threads.
+#[cfg(test)]
+pub fn sparse(n: usize, entries: impl Fn(usize, &mut dyn FnMut(usize, f64)) + Sync) -> Csr {
+    let team = crate::affinity::Team::new(&crate::affinity::Placement::unpinned(3)).unwrap();
+    Csr::from_sorted_rows(&team, (n, 0..n), || &entries).unwrap()
 }
 
 /// Gives the columns and values in any row of the Laplacian on a square or cubic grid with fixed

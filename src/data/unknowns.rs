@@ -83,6 +83,11 @@ impl<L: Layout> Unknowns<L> {
         self.components
     }
 
+    /// All values in their order in memory, with any padding.
+    pub(crate) fn stored(&self) -> &[f64] {
+        &self.values
+    }
+
     /// Calls `change` with the index and the components of each of `unknowns` in turn.
     ///
     /// # Panics

@@ -9,6 +9,7 @@ use super::Ranks;
 use super::halo::{Halo, Wanted};
 use super::mapper::BlockRows;
 use crate::affinity::Team;
+use crate::data::memory::{Census, Owners};
 use crate::data::{Csr, SharedF64, SharedVector};
 use crate::kernels::jacobi::{Frame, Goal, Log, Settings, Slab, Summary, Variant};
 
@@ -49,7 +50,8 @@ impl BlockJacobi {
             Block::Dense(fill) => Slab::dense(team, fill, &frame, &settings),
             Block::Sparse(matrix) => Slab::sparse(team, matrix, &frame, &settings),
         }?;
-        let iterates = [SharedVector::zeroed(rhs.len())?, SharedVector::zeroed(rhs.len())?];
+        let owners = Owners::shares(rhs.len(), team.threads());
+        let iterates = [SharedVector::placed(team, &owners)?, SharedVector::placed(team, &owners)?];
         Ok(Self { ranks, settings, own: layout.own(), slab, halo, iterates, answer: 0 })
     }
 
@@ -66,6 +68,10 @@ impl BlockJacobi {
     /// The stored rows of a dense system, in order. Those of other ranks are empty.
     pub fn dense_rows(&self) -> Vec<&[f64]> {
         self.slab.dense_rows(self.iterates[0].len())
+    }
+
+    pub fn list_pages(&self, census: &mut Census) {
+        self.slab.list_pages(census, &self.iterates);
     }
 
     fn iterate(&mut self, team: &Team, goal: Goal) -> Result<Summary> {

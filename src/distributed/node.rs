@@ -34,9 +34,13 @@ impl Ranks {
         Ok(Topology::detect()?)
     }
 
-    /// The bytes that every rank can still allocate, if those on one machine take equal shares.
-    pub fn available_memory(&self) -> u64 {
-        self.least(memory::available() / self.neighbours().len() as u64)
+    /// The bytes that every rank can still allocate on its NUMA `nodes`, if those that compete for
+    /// memory take equal shares.
+    pub fn available_memory(&self, nodes: &[usize]) -> u64 {
+        let (all, neighbours) = (self.all_gather_slices(nodes), self.neighbours());
+        let competes = |rank: &&usize| all[**rank].iter().any(|node| nodes.contains(node));
+        let sharers = [neighbours.len(), neighbours.iter().filter(competes).count()];
+        self.least(memory::available_on(nodes, sharers))
     }
 
     /// The ranks on this machine, this one among them.

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Deref;
 
+use itertools::Itertools;
 use serde_json::Value;
 
 use super::limit::{Limit, Roof};
@@ -116,6 +117,13 @@ impl<'a> Case<'a> {
         self.is_sound() && (self.profile.solved)(self)
     }
 
+    /// The NUMA nodes that its threads ran on, and those of the machine.
+    pub fn nodes_in_use(&self) -> Option<[usize; 2]> {
+        let machine = self.machine.filter(|_| !self.cpus.is_empty())?;
+        let used = machine.cpus.iter().filter(|cpu| self.cpus.contains(&cpu.id));
+        Some([used.unique_by(|cpu| cpu.numa).count(), machine.numa_nodes])
+    }
+
     /// How many times as fast as `other` this case is.
     pub fn lead_over(&self, other: &Case) -> Ratio {
         ratio(&other.seconds.samples, &self.seconds.samples)
@@ -139,6 +147,7 @@ fn traits<'a>(run: &str, record: &'a Record) -> Vec<(&'a str, String)> {
         ("ranks", record.ranks.to_string()),
         ("threads", record.threads.to_string()),
         ("affinity", record.affinity.clone()),
+        ("memory", record.memory.clone()),
         ("isa", record.isa.clone()),
     ]);
     traits.retain(|(_, value)| !value.is_empty());

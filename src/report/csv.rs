@@ -48,6 +48,7 @@ fn row(record: &Record) -> Fields {
         "check_passed": record.check.passed,
         "check_error": record.check.error,
         "check_tolerance": record.check.tolerance,
+        "memory": record.memory,
     }));
     flatten("params", &record.params, &mut row);
     flatten("metrics", &record.metrics, &mut row);

@@ -18,6 +18,7 @@ pub fn record(benchmark: &str, variant: &str, threads: usize, seconds: f64) -> R
         cpus: (0..threads).collect(),
         same_as: Vec::new(),
         oversubscribed: false,
+        memory: "local".into(),
         isa: "avx2".into(),
         seconds: summarize((-3..=3).map(|step| seconds * (1.0 + 0.01 * f64::from(step))).collect()),
         check: Check::new(0.0, 1.0),

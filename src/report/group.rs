@@ -83,11 +83,16 @@ pub struct Names<'a> {
 impl<'a> Names<'a> {
     pub fn of(cases: &[&'a Case]) -> Self {
         let names = cases.iter().flat_map(|case| &case.traits).map(|(name, _)| *name).unique();
-        let names =
-            names.sorted_by_key(|name| ["ranks", "threads", "affinity", "isa"].contains(name));
+        let names = names
+            .sorted_by_key(|name| ["ranks", "threads", "affinity", "memory", "isa"].contains(name));
         let (mut shared, differing): (Vec<_>, _) =
             names.partition(|name| cases.iter().map(|case| case.get(name)).all_equal());
-        shared.retain(|name| *name != "seed" && (*name != "ranks" || cases[0].ranks > 1));
+        shared.retain(|name| match *name {
+            "seed" => false,
+            "ranks" => cases[0].ranks > 1,
+            "memory" => cases[0].memory != "local",
+            _ => true,
+        });
         Self { shared, differing }
     }
 

@@ -31,6 +31,7 @@ pub struct Profile {
 pub struct Metric(pub &'static str, pub &'static str, pub fn(f64) -> String);
 
 pub const WAITING: Metric = Metric("waiting", "waiting_share", text::percent);
+pub const LOCAL: Metric = Metric("local", "local_share", text::percent);
 /// What cases on several ranks have.
 pub const COMMUNICATION: [Metric; 4] = [
     Metric("comm.", "communication_share", text::percent),

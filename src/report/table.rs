@@ -5,7 +5,7 @@ use itertools::Itertools;
 use super::case::Case;
 use super::grid::{Column, Grid};
 use super::group::{self, Group, Names};
-use super::profile::COMMUNICATION;
+use super::profile::{COMMUNICATION, LOCAL};
 use super::{limit, text};
 
 /// The cases of one problem.
@@ -64,6 +64,8 @@ impl<'a> Block<'a> {
 
     pub fn metrics(&self) -> Vec<Column> {
         let metrics = COMMUNICATION.iter().chain(self.cases[0].profile.metrics);
+        let is_remote = |case: &&Case| case.metric("local_share").is_some_and(|share| share < 1.0);
+        let metrics = metrics.chain(self.cases.iter().any(is_remote).then_some(&LOCAL));
         Grid::default().with(metrics.map(|metric| metric.column(&self.cases))).0
     }
 

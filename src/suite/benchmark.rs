@@ -10,6 +10,7 @@ use clap::{ArgMatches, Command};
 
 use super::{Check, Fields};
 use crate::affinity::Team;
+use crate::data::memory::Census;
 use crate::distributed::Ranks;
 use crate::kernels::Isa;
 
@@ -105,6 +106,9 @@ pub trait Trial {
     /// Checks the last run's result. `seconds` is the median time, for rates.
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment>;
 
+    /// Lists the memory that a run works on, and who works on it.
+    fn list_pages(&self, _census: &mut Census) {}
+
     /// Writes a result of the last run, in the input's order.
     fn save(&self, output: Output) -> Result<()> {
         bail!("this benchmark has no result for {}", output.option)
@@ -127,6 +131,8 @@ pub struct Assessment {
 /// How thorough `manycore bench` is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Preset {
+    /// Seconds: each case of quick once, at a tiny size, to see that all works
+    Smoke,
     /// A few minutes on any machine
     Quick,
     /// More sizes, variants and repeats
@@ -139,6 +145,9 @@ pub enum Preset {
 #[derive(Clone, Copy, Debug)]
 pub struct Scale {
     pub cores: usize,
+    /// The NUMA nodes of those cores, and those whose memory is allowed.
+    pub cpu_nodes: usize,
+    pub memory_nodes: usize,
     /// The bytes that the machine and its limits allow this process in all.
     pub memory: u64,
     /// The bytes in all last-level caches together.

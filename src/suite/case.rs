@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::{Fields, Record, Repetition, Workload};
 use crate::affinity::Placement;
+use crate::data::memory::MemoryPolicy;
 use crate::distributed::Ranks;
 use crate::kernels::Isa;
 
@@ -24,7 +25,9 @@ pub struct Case {
     pub affinity: String,
     /// The other policies that give these CPUs.
     pub same_as: Vec<String>,
+    /// Cases that share one have the same memory policy too, and can share a team.
     pub placement: Rc<Placement>,
+    pub memory_policy: MemoryPolicy,
     pub isa: Isa,
     pub repetition: Repetition,
 }
@@ -56,6 +59,7 @@ impl Case {
             && record.variant == self.workload.variant()
             && record.isa == self.isa.name()
             && record.params == self.params
+            && record.memory == self.memory_policy.to_string()
             && self.is_named(&record.affinity)
     }
 
@@ -70,7 +74,17 @@ impl fmt::Display for Case {
         let (variant, threads) = (self.workload.variant(), self.threads());
         let params = listed(self.params.iter().filter(|(name, _)| *name != "seed"));
         let ranks = listed_ranks(self.ranks.count());
-        write!(formatter, "{benchmark} {variant}{params}{ranks} threads={threads} {affinity} {isa}")
+        write!(
+            formatter,
+            "{benchmark} {variant}{params}{ranks} threads={threads} {affinity} {isa}"
+        )?;
+        match &self.memory_policy {
+            // An inherited policy is no choice of the case, and may differ from rank to rank.
+            policy @ (MemoryPolicy::Interleave | MemoryPolicy::Node(_)) => {
+                write!(formatter, " memory={policy}")
+            }
+            _ => Ok(()),
+        }
     }
 }
 

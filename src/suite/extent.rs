@@ -5,9 +5,10 @@ use super::{Axis, Preset};
 /// The core counts of the published Xeon Phi runs, each with all its hardware threads.
 pub const PHI_CORES: [usize; 5] = [4, 8, 16, 32, 60];
 
-/// The cores and hardware threads that a study may use.
+/// The NUMA nodes, cores and hardware threads that a study may use.
 #[derive(Clone, Copy, Debug)]
 pub struct Extent {
+    pub nodes: usize,
     pub cores: usize,
     pub cpus: usize,
 }
@@ -20,21 +21,26 @@ impl Extent {
 
     /// The thread counts that a preset runs along an axis.
     pub fn counts(self, preset: Preset, axis: Axis) -> Vec<usize> {
-        let Self { cores, cpus } = self;
+        let Self { nodes, cores, cpus } = self;
         // Policies differ most on a machine that is partly filled, and not at all for one thread.
         let shared = |counts: &[usize]| self.tidy(counts.iter().map(|&count| count.max(2)));
         match (axis, preset) {
             (Axis::Fixed, _) => vec![cpus],
             // Problems grow with the machine, so small teams on a large one are what takes time.
-            (Axis::Threads, Preset::Quick) => self.tidy([1, cores / 4, cores / 2, cores, cpus]),
+            (Axis::Threads, Preset::Smoke | Preset::Quick) => {
+                self.tidy([1, cores / 4, cores / 2, cores, cpus])
+            }
             (Axis::Threads, Preset::Full) => {
                 self.tidy(self.sweep().into_iter().chain([cores / 2, cores * 3 / 4]))
             }
             (Axis::Threads, Preset::Phi) => {
                 self.tidy(PHI_CORES.map(|used| used * (cpus / cores)).into_iter().chain([1, cpus]))
             }
-            (Axis::Affinity, Preset::Quick) => shared(&[cores / 2, cores]),
-            (Axis::Affinity, _) => shared(&[cores / 4, cores / 2, cores, cpus]),
+            // One node's worth of threads is what some policies keep on that node, and others spread.
+            (Axis::Affinity, Preset::Smoke | Preset::Quick) => {
+                shared(&[cores / nodes, cores / 2, cores])
+            }
+            (Axis::Affinity, _) => shared(&[cores / nodes, cores / 4, cores / 2, cores, cpus]),
         }
     }
 
@@ -52,18 +58,22 @@ mod tests {
 
     #[test]
     fn quick_runs_few_counts_on_any_machine() {
-        let counts = |cores, cpus, axis| Extent { cores, cpus }.counts(Preset::Quick, axis);
+        let counts =
+            |cores, cpus, axis| Extent { nodes: 1, cores, cpus }.counts(Preset::Quick, axis);
         assert_eq!(counts(1, 1, Axis::Threads), [1]);
         assert_eq!(counts(1, 1, Axis::Affinity), [1]);
         assert_eq!(counts(2, 2, Axis::Threads), [1, 2]);
         assert_eq!(counts(2, 2, Axis::Affinity), [2]);
         assert_eq!(counts(128, 256, Axis::Threads), [1, 32, 64, 128, 256]);
         assert_eq!(counts(128, 256, Axis::Affinity), [64, 128]);
+        let epyc = Extent { nodes: 8, cores: 128, cpus: 256 };
+        assert_eq!(epyc.counts(Preset::Quick, Axis::Affinity), [16, 64, 128]);
     }
 
     #[test]
     fn phi_runs_the_published_counts_that_fit() {
-        let counts = |cores, cpus| Extent { cores, cpus }.counts(Preset::Phi, Axis::Threads);
+        let counts =
+            |cores, cpus| Extent { nodes: 1, cores, cpus }.counts(Preset::Phi, Axis::Threads);
         assert_eq!(counts(60, 240), [1, 16, 32, 64, 128, 240]);
         assert_eq!(counts(12, 24), [1, 8, 16, 24]);
     }

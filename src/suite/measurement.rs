@@ -10,7 +10,7 @@ use super::communication::Communication;
 use super::counters::{Counters, Counting};
 use super::sampling::Samples;
 use super::statistics::summarize;
-use super::{Case, Fields, Output, Record, SCHEMA, Trial, fields, warn};
+use super::{Case, Fields, Output, Record, SCHEMA, Trial, fields, pages, warn};
 use crate::affinity::Team;
 
 /// The metric that says why a solver did not reach its tolerance.
@@ -108,6 +108,8 @@ impl<'a> Measurement<'a> {
         // After another case's failure, the ranks could not assess this one together.
         ranks.agree(Ok(()))?;
         let seconds = summarize(self.samples.seconds.clone());
+        // Before the check, which may work on the same memory.
+        let pages = pages::metrics(case, team, &*self.trial)?;
         let assessment = ranks.agree(self.trial.assess(team, seconds.median))?;
         assessment.warnings.iter().for_each(|warning| warn(warning));
 
@@ -117,6 +119,7 @@ impl<'a> Measurement<'a> {
         metrics.extend(assessment.unconverged.map(|why| (UNCONVERGED.to_owned(), why.into())));
         let mean = seconds.samples.iter().sum::<f64>() / seconds.samples.len() as f64;
         metrics.extend(self.thread_times(mean));
+        metrics.extend(pages);
         metrics.extend(self.communication.metrics(ranks, team, mean));
         metrics.extend(self.counters.iter().flat_map(|sum| sum.metrics(seconds.samples.len())));
 
@@ -132,6 +135,7 @@ impl<'a> Measurement<'a> {
             cpus: team.cpus().unwrap_or_default().to_vec(),
             same_as: if unbound { Vec::new() } else { case.same_as.clone() },
             oversubscribed: ranks.any(case.placement.is_oversubscribed()) || ranks.is_crowded(),
+            memory: case.memory_policy.to_string(),
             isa: case.isa.name().to_owned(),
             seconds,
             check: assessment.check,

@@ -9,6 +9,7 @@ mod counters;
 mod extent;
 mod machine;
 mod measurement;
+mod pages;
 mod plan;
 mod progress;
 mod record;

@@ -4,10 +4,12 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use anyhow::{Context, Result, ensure};
+use itertools::iproduct;
 
 use super::case::{UNPINNED, listed};
 use super::{Case, Repetition, Workload, warn};
 use crate::affinity::{Placement, Policy, Team, Topology};
+use crate::data::memory::MemoryPolicy;
 use crate::distributed::Ranks;
 use crate::kernels::Isa;
 
@@ -23,13 +25,14 @@ pub fn check_case_count(lengths: &[usize]) -> Result<()> {
     Ok(())
 }
 
-/// Every workload on every placement and instruction set.
+/// Every workload on every placement, memory policy and instruction set.
 pub struct Sweep {
     pub benchmark: &'static str,
     pub workloads: Vec<Box<dyn Workload>>,
     pub seed: u64,
     /// Each with the name of its policy.
     pub placements: Vec<(String, Placement)>,
+    pub memory_policies: Vec<MemoryPolicy>,
     pub isas: Vec<Isa>,
     pub repetition: Repetition,
 }
@@ -38,7 +41,7 @@ pub struct Sweep {
 #[derive(Default)]
 pub struct Plan {
     cases: Vec<Case>,
-    placements: Vec<Rc<Placement>>,
+    placements: Vec<(Rc<Placement>, MemoryPolicy)>,
     /// A case's index, by its placement's index and the text of all else that defines it.
     known: HashMap<(usize, String), usize>,
     cannot_bind: bool,
@@ -59,8 +62,9 @@ impl Plan {
 
     /// Adds the cases that are new. One that differs only in the name of its policy is not.
     pub fn add(&mut self, sweep: Sweep) -> Result<()> {
-        let Sweep { benchmark, workloads, seed, placements, isas, repetition } = sweep;
-        check_case_count(&[workloads.len(), placements.len(), isas.len()])?;
+        let Sweep { benchmark, workloads, seed, placements, memory_policies, isas, repetition } =
+            sweep;
+        check_case_count(&[workloads.len(), placements.len(), memory_policies.len(), isas.len()])?;
         let ranks = self.ranks.count();
         for workload in workloads.iter().filter(|_| ranks > 1) {
             let fault =
@@ -68,14 +72,15 @@ impl Plan {
             self.ranks.agree(workload.rank_memory(ranks, 1).with_context(fault))?;
         }
         let workloads: Vec<Rc<dyn Workload>> = workloads.into_iter().map(Rc::from).collect();
-        for (mut affinity, mut placement) in placements {
+        for ((mut affinity, mut placement), memory_policy) in
+            iproduct!(placements, &memory_policies)
+        {
             if placement.cpus().is_some() && self.cannot_bind {
                 (affinity, placement) =
                     (UNPINNED.to_owned(), Placement::unpinned(placement.threads()));
             }
-            let placement = self.intern(placement);
-            for (workload, &isa) in workloads.iter().flat_map(|w| isas.iter().map(move |i| (w, i)))
-            {
+            let placement = self.intern(placement, memory_policy);
+            for (workload, &isa) in iproduct!(&workloads, &isas) {
                 let mut params = workload.params();
                 params.insert("seed".to_owned(), seed.into());
                 let case = Case {
@@ -85,7 +90,8 @@ impl Plan {
                     ranks: self.ranks.clone(),
                     affinity: affinity.clone(),
                     same_as: Vec::new(),
-                    placement: Rc::clone(&self.placements[placement]),
+                    placement: Rc::clone(&self.placements[placement].0),
+                    memory_policy: memory_policy.clone(),
                     isa,
                     repetition,
                 };
@@ -106,12 +112,14 @@ impl Plan {
     }
 
     /// Two placements are one only if they are on every rank.
-    fn intern(&mut self, new: Placement) -> usize {
-        let same = |old: &Rc<Placement>| old.threads() == new.threads() && old.cpus() == new.cpus();
+    fn intern(&mut self, new: Placement, policy: &MemoryPolicy) -> usize {
+        let same = |(old, old_policy): &(Rc<Placement>, _)| {
+            old.threads() == new.threads() && old.cpus() == new.cpus() && old_policy == policy
+        };
         let mut dissent: Vec<_> = self.placements.iter().map(|old| u64::from(!same(old))).collect();
         self.ranks.sum(&mut dissent);
         dissent.iter().position(|&ranks| ranks == 0).unwrap_or_else(|| {
-            self.placements.push(Rc::new(new));
+            self.placements.push((Rc::new(new), policy.clone()));
             self.placements.len() - 1
         })
     }

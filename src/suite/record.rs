@@ -26,6 +26,9 @@ pub struct Record {
     pub same_as: Vec<String>,
     #[serde(default)]
     pub oversubscribed: bool,
+    /// The memory policy. Records from before there was a choice have the present default.
+    #[serde(default = "local")]
+    pub memory: String,
     pub isa: String,
     pub seconds: Seconds,
     pub check: Check,
@@ -34,6 +37,10 @@ pub struct Record {
 
 fn one() -> usize {
     1
+}
+
+fn local() -> String {
+    "local".to_owned()
 }
 
 /// The timed runs of a case.

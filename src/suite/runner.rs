@@ -9,8 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use anyhow::Result;
 
 use super::measurement::{Clock, Measurement};
-use super::{Case, Output, Record};
-use crate::affinity::Team;
+use super::{Case, Output, Record, pages};
 use crate::distributed::Ranks;
 
 /// A kill loses at most the batch in progress.
@@ -122,7 +121,7 @@ impl Runner<'_> {
     fn start<'a>(&'a self, case: &'a Case, batch: &Batch, budget: f64) -> Result<Measurement<'a>> {
         let team = match batch.iter().find(|m| Rc::ptr_eq(&m.case.placement, &case.placement)) {
             Some(other) => Rc::clone(&other.team),
-            None => Rc::new(self.ranks.agree(Team::new(&case.placement).map_err(Into::into))?),
+            None => Rc::new(self.ranks.agree(pages::start_team(case))?),
         };
         let mut measurement = Measurement::new(case, team, budget, self.counters, self.clock)?;
         measurement.begin(|| !self.has_time_for(0.0))?;

@@ -111,10 +111,10 @@ impl Store {
             Settings::load(&self.folder)?.with_context(|| format!("{SETTINGS_FILE} is missing"))?;
         earlier.check_same(settings)?;
         if let Some(stray) = self.records.iter().find(|r| !cases.iter().any(|case| case.gave(r))) {
-            let Record { benchmark, variant, threads, affinity, isa, .. } = stray;
+            let Record { benchmark, variant, threads, affinity, isa, memory, .. } = stray;
             bail!(
                 "it was made with other settings: this command lacks its case {benchmark} \
-                 {variant}{}{} threads={threads} {affinity} {isa}",
+                 {variant}{}{} threads={threads} {affinity} {isa} memory={memory}",
                 listed(&stray.params),
                 listed_ranks(stray.ranks)
             );

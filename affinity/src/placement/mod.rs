@@ -34,6 +34,9 @@ pub struct Placement {
     mask: Vec<usize>,
     caches: CacheShare,
     cache_groups: Vec<Vec<usize>>,
+    nodes: Vec<usize>,
+    /// Empty where threads may move between nodes.
+    node_by_thread: Vec<usize>,
 }
 
 impl Placement {
@@ -70,20 +73,22 @@ impl Placement {
     }
 
     fn pinned(topology: &Topology, cpus: Vec<usize>) -> Self {
-        let homes: BTreeMap<_, _> =
-            topology.cpus().iter().map(|cpu| (cpu.id, cpu.l3.ok_or(cpu.package))).collect();
+        let by_id: BTreeMap<_, _> = topology.cpus().iter().map(|cpu| (cpu.id, cpu)).collect();
         let mut groups = BTreeMap::<_, Vec<_>>::new();
-        for (thread, cpu) in cpus.iter().enumerate() {
-            groups.entry(homes[cpu]).or_default().push(thread);
+        for (thread, id) in cpus.iter().enumerate() {
+            groups.entry(by_id[id].l3.ok_or(by_id[id].package)).or_default().push(thread);
         }
+        let node_by_thread: Vec<_> = cpus.iter().map(|id| by_id[id].numa).collect();
         let mut cache_groups: Vec<_> = groups.into_values().collect();
         cache_groups.sort();
         Self {
             threads: cpus.len(),
-            mask: BTreeSet::from_iter(cpus.iter().copied()).into_iter().collect(),
+            mask: distinct(cpus.iter().copied()),
             caches: CacheShare::of(topology, &cpus),
             cpus: Some(cpus),
             cache_groups,
+            nodes: distinct(node_by_thread.iter().copied()),
+            node_by_thread,
         }
     }
 
@@ -93,12 +98,16 @@ impl Placement {
         let likely_caches = topology.and_then(|topology| {
             Some(CacheShare::of(topology, &Policy::Scatter.assign(topology, bounded)?))
         });
+        let nodes = topology
+            .map_or(vec![0], |topology| distinct(topology.cpus().iter().map(|cpu| cpu.numa)));
         Self {
             threads,
             cpus: None,
             mask: topology.map_or_else(system::allowed_cpus, sorted_ids),
             caches: likely_caches.unwrap_or(ASSUMED_CACHES),
             cache_groups: vec![(0..bounded).collect()],
+            node_by_thread: if let [only] = nodes[..] { vec![only; bounded] } else { Vec::new() },
+            nodes,
         }
     }
 
@@ -128,6 +137,16 @@ impl Placement {
         &self.cache_groups
     }
 
+    /// The NUMA nodes that the threads run on, or unpinned may run on, in ascending order.
+    pub fn nodes(&self) -> &[usize] {
+        &self.nodes
+    }
+
+    /// The NUMA node of a thread, unless the operating system can move it to another.
+    pub fn node_of(&self, thread: usize) -> Option<usize> {
+        self.node_by_thread.get(thread).copied()
+    }
+
     pub(crate) fn mask(&self) -> &[usize] {
         &self.mask
     }
@@ -150,7 +169,12 @@ impl CacheShare {
 }
 
 fn sorted_ids(topology: &Topology) -> Vec<usize> {
-    BTreeSet::from_iter(topology.cpus().iter().map(|cpu| cpu.id)).into_iter().collect()
+    distinct(topology.cpus().iter().map(|cpu| cpu.id))
+}
+
+/// In ascending order.
+fn distinct(numbers: impl Iterator<Item = usize>) -> Vec<usize> {
+    BTreeSet::from_iter(numbers).into_iter().collect()
 }
 
 pub(crate) fn check_threads(threads: usize) -> Result<(), String> {

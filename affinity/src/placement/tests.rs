@@ -94,6 +94,17 @@ mod with_hwloc {
     }
 
     #[test]
+    fn a_thread_has_a_node_unless_it_can_move_between_them() {
+        let server = Topology::from_synthetic("pack:2 numa:2 core:2 pu:2").unwrap();
+        let scatter = Placement::new(&server, Policy::Scatter, 3).unwrap();
+        assert_eq!(scatter.nodes(), [0, 2]);
+        assert_eq!([0, 1, 2].map(|thread| scatter.node_of(thread)), [0, 2, 0].map(Some));
+        let free = Placement::new(&server, Policy::None, 3).unwrap();
+        assert_eq!((free.nodes(), free.node_of(0)), (&[0, 1, 2, 3][..], None));
+        assert_eq!(on_phi(Policy::None, 3).node_of(2), Some(0));
+    }
+
+    #[test]
     fn distrib_is_hwlocs_on_synthetic_machines() {
         for description in ["pack:2 numa:2 l3:3 core:4 pu:2", "pack:3 core:5 pu:1"] {
             let builder = TopologyBuilder::new().from_synthetic(description).unwrap();

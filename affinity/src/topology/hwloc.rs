@@ -10,7 +10,7 @@ use hwlocality::object::attributes::ObjectAttributes;
 use hwlocality::object::types::ObjectType;
 use hwlocality::topology::builder::{BuildFlags, TopologyBuilder};
 
-use super::survey::{Survey, core_key};
+use super::survey::{CoreName, Survey, number_cores};
 use super::{Cache, Cpu};
 use crate::Error;
 use crate::cpu_list::CPU_LIMIT;
@@ -22,9 +22,13 @@ const MAX_XML_BYTES: u64 = 64 << 20;
 /// `None` where hwloc fails, or where its own environment variables point it at another machine.
 pub fn this_machine() -> Option<Survey> {
     // Without the flag, discovery visits every CPU, also those outside the inherited mask.
-    let builder = TopologyBuilder::new().with_flags(BuildFlags::DONT_CHANGE_BINDING).ok()?;
-    let machine = builder.build().ok()?;
+    let machine = whole_machine(BuildFlags::DONT_CHANGE_BINDING)?.build().ok()?;
     machine.is_this_system().then(|| survey(&machine, "hwloc"))
+}
+
+/// hwloc would drop what a cgroup forbids, and so the node of a CPU whose memory is not allowed.
+fn whole_machine(flags: BuildFlags) -> Option<TopologyBuilder> {
+    TopologyBuilder::new().with_flags(flags | BuildFlags::INCLUDE_DISALLOWED).ok()
 }
 
 pub fn from_xml(path: &Path) -> Result<Survey, Error> {
@@ -37,8 +41,9 @@ pub fn from_xml(path: &Path) -> Result<Survey, Error> {
         return Err(refuse(&format!("it is larger than {} MiB", MAX_XML_BYTES >> 20)));
     }
     let xml = String::from_utf8_lossy(&bytes);
-    let builder = TopologyBuilder::new().from_xml(xml.trim_start_matches('\u{feff}'));
-    let machine = builder.ok().and_then(|builder| builder.build().ok());
+    let machine = whole_machine(BuildFlags::empty()).and_then(|builder| {
+        builder.from_xml(xml.trim_start_matches('\u{feff}')).ok()?.build().ok()
+    });
     let machine = machine.ok_or_else(|| {
         refuse("it is not an XML topology that this hwloc reads; `lstopo --of xml` writes one")
     })?;
@@ -88,16 +93,14 @@ fn survey(machine: &hwlocality::Topology, source: &'static str) -> Survey {
         let core = unit.first_ancestor_with_type(ObjectType::Core).unwrap_or(unit);
         let mut path: Vec<_> = lineage(unit).map(TopologyObject::sibling_rank).collect();
         path.reverse();
-        Cpu {
-            core: core_key(number(core), ids(core).first().copied().unwrap_or(id)),
+        let cpu = Cpu {
             package: unit.first_ancestor_with_type(ObjectType::Package).map_or(0, number),
-            numa: lineage(unit)
-                .find_map(|object| object.memory_children().next())
-                .map_or(0, number),
+            numa: lineage(unit).find_map(first_node).map_or(0, number),
             kind: kinds.iter().position(|kind| kind.is_set(id)).unwrap_or(0),
             path,
             ..Cpu::alone(id)
-        }
+        };
+        (cpu, CoreName { id: number(core), first_cpu: ids(core).first().copied().unwrap_or(id) })
     };
     let cache = |object: &TopologyObject| match object.attributes()? {
         ObjectAttributes::Cache(cache) if object.object_type().is_cpu_data_cache() => {
@@ -106,11 +109,14 @@ fn survey(machine: &hwlocality::Topology, source: &'static str) -> Survey {
         }
         _ => None,
     };
-    Survey {
-        cpus: machine.objects_with_type(ObjectType::PU).map(cpu).collect(),
-        caches: machine.normal_objects().filter_map(cache).collect(),
-        source,
-    }
+    let mut cpus = number_cores(machine.objects_with_type(ObjectType::PU).map(cpu).collect());
+    cpus.retain(|cpu| machine.allowed_cpuset().is_set(cpu.id));
+    Survey { cpus, caches: machine.normal_objects().filter_map(cache).collect(), source }
+}
+
+/// The lowest of the NUMA nodes at `object`. Those after it hold memory of other kinds, as MCDRAM.
+fn first_node(object: &TopologyObject) -> Option<&TopologyObject> {
+    object.memory_children().min_by_key(|node| number(node))
 }
 
 fn lineage(object: &TopologyObject) -> impl Iterator<Item = &TopologyObject> {
@@ -139,6 +145,28 @@ mod tests {
         assert_eq!(topology.last_level_cache_bytes(), 64 << 20);
         let last = &topology.cpus()[23];
         assert_eq!((last.id, last.core, last.package, last.numa, last.l3), (23, 11, 1, 3, Some(3)));
+    }
+
+    fn public_machine(name: &str) -> Topology {
+        let data = std::env::var("MANYCORE_TEST_DATA").unwrap();
+        Topology::from_xml(format!("{data}/topologies/{name}.xml")).unwrap()
+    }
+
+    #[test]
+    #[ignore = "needs MANYCORE_TEST_DATA"]
+    fn a_die_is_filled_before_the_next() {
+        let opteron = public_machine("opteron-4s2n6c");
+        assert!(opteron.cpus().iter().map(|cpu| cpu.id).eq(0..48));
+        let part = opteron.subset(&"1s,6c".parse().unwrap()).unwrap();
+        assert!(part.cpus().iter().map(|cpu| cpu.id).eq(0..6));
+    }
+
+    #[test]
+    #[ignore = "needs MANYCORE_TEST_DATA"]
+    fn a_cpu_keeps_a_node_whose_memory_is_not_allowed() {
+        let machine = public_machine("cpuset-8s-10of16");
+        assert!(machine.cpus().iter().map(|cpu| cpu.id).eq([0, 1, 2, 3, 5, 6, 12, 13, 14, 15]));
+        assert!(machine.cpus().iter().all(|cpu| cpu.numa == cpu.id / 2));
     }
 
     #[test]

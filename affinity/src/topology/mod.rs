@@ -27,7 +27,7 @@ pub struct Cpu {
     pub core: usize,
     /// The system's number for its package.
     pub package: usize,
-    /// The system's number for its nearest NUMA node.
+    /// The system's number for its nearest NUMA node, whether or not the process may use its memory.
     pub numa: usize,
     /// Its L3 cache, counted from zero across the whole topology.
     pub l3: Option<usize>,
@@ -100,7 +100,8 @@ impl Topology {
         Survey { cpus, caches, source }.into_topology(|cpu| selected.contains(&cpu.id))
     }
 
-    /// The CPUs, ordered by the system's package, core and CPU numbers.
+    /// The CPUs, ordered by the system's package, core and CPU numbers. Where core numbers repeat
+    /// within a package, the die comes before them.
     pub fn cpus(&self) -> &[Cpu] {
         &self.cpus
     }

@@ -2,9 +2,10 @@
 //! is optional: with none at all, each CPU is a core of one package.
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use super::survey::{Survey, core_key};
+use super::survey::{CoreName, Survey, number_cores};
 use super::{Cache, Cpu};
 use crate::{Error, parse_cpu_list};
 
@@ -18,13 +19,17 @@ pub fn survey(devices: &Path, allowed: &[usize]) -> Result<Survey, Error> {
     let nodes = nodes.collect::<Result<Vec<_>, Error>>()?;
     let efficiency_cores = cpu_list(&devices.join("cpu_atom/cpus"))?;
 
-    let mut survey = Survey::new("sysfs");
-    for &id in allowed {
+    // The other CPUs show where core ids repeat.
+    let mut ids = BTreeSet::from_iter(cpu_list(&devices.join("system/cpu/online"))?);
+    ids.extend(allowed);
+
+    let (mut survey, mut cpus) = (Survey::new("sysfs"), Vec::new());
+    for id in ids {
         let folder = devices.join(format!("system/cpu/cpu{id}"));
         let file = |name: &str| folder.join("topology").join(name);
         let caches = caches(&folder.join("cache"))?;
         let node = nodes.iter().find(|(_, cpus)| cpus.contains(&id));
-        let first_sibling = cpu_list(&file("thread_siblings_list"))?.first().copied().unwrap_or(id);
+        let first_cpu = cpu_list(&file("thread_siblings_list"))?.first().copied().unwrap_or(id);
 
         let mut domains = vec![vec![id]];
         for name in DOMAINS {
@@ -36,16 +41,18 @@ pub fn survey(devices: &Path, allowed: &[usize]) -> Result<Survey, Error> {
         // Arm rates its cores by capacity, and Intel lists its slower ones.
         let is_fast = usize::from(!efficiency_cores.contains(&id));
         let speed = number(&folder.join("cpu_capacity")).unwrap_or(0).saturating_add(is_fast);
-        survey.cpus.push(Cpu {
-            core: core_key(number(&file("core_id")).unwrap_or(first_sibling), first_sibling),
+        let cpu = Cpu {
             package: number(&file("physical_package_id")).unwrap_or(0),
             numa: node.map_or(0, |&(node, _)| node),
             kind: usize::MAX - speed,
             path: path_through(domains),
             ..Cpu::alone(id)
-        });
+        };
+        cpus.push((cpu, CoreName { id: number(&file("core_id")).unwrap_or(first_cpu), first_cpu }));
         survey.caches.extend(caches);
     }
+    survey.cpus = number_cores(cpus);
+    survey.cpus.retain(|cpu| allowed.contains(&cpu.id));
     Ok(survey)
 }
 
@@ -105,6 +112,7 @@ mod tests {
     fn server() -> FakeRoot {
         let root = FakeRoot::new();
         root.write("system/node/node9/cpulist", "");
+        root.write("system/cpu/online", "0-15");
         for id in 0..16 {
             let core = id % 8;
             let cpus_of = |cores: usize| {
@@ -141,6 +149,13 @@ mod tests {
         let spread = Placement::new(&topology, Policy::Distrib, 4).unwrap();
         assert_eq!(spread.cpus().unwrap(), [0, 2, 4, 6]);
         assert_eq!(spread.cache_groups(), [[0], [1], [2], [3]]);
+    }
+
+    #[test]
+    fn dies_come_before_core_ids_even_where_the_mask_hides_the_repeats() {
+        let ids = |allowed| read(&server(), allowed).unwrap().cpus.into_iter().map(|cpu| cpu.id);
+        assert!(ids("0-15").eq([0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15]));
+        assert!(ids("1,2").eq([1, 2]));
     }
 
     #[test]

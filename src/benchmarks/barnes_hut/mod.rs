@@ -269,8 +269,9 @@ impl Benchmark for BarnesHutBenchmark {
     fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
         let study = |axis, arguments| Study { axis, arguments };
         let size = (250_000 * scale.cores.isqrt()).min((scale.memory / 4096) as usize);
+        let size = if preset == Preset::Smoke { 400 } else { size };
         match preset {
-            Preset::Quick => vec![
+            Preset::Smoke | Preset::Quick => vec![
                 study(Axis::Threads, format!("--size {size} --steps 3 --variant costzones,static")),
                 study(Axis::Affinity, format!("--size {size} --steps 3")),
                 study(Axis::Fixed, format!("--size {size} --steps 3 --variant dynamic")),

@@ -14,6 +14,7 @@ use super::metrics::{Totals, picture};
 use crate::affinity::Team;
 use crate::benchmarks::locality::CacheModel;
 use crate::data::Body;
+use crate::data::memory::Census;
 use crate::distributed::Ranks;
 use crate::distributed::nbody::System;
 use crate::formats;
@@ -182,6 +183,10 @@ impl Trial for Prepared {
             warnings: Vec::new(),
             unconverged: None,
         })
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        self.system.local().list_pages(census);
     }
 
     fn save(&self, output: Output) -> Result<()> {

@@ -197,8 +197,10 @@ impl Benchmark for JacobiBenchmark {
             .min(scale.memory / 16);
         let large = ((bytes / 8).isqrt() as usize).next_multiple_of(1920);
         let rows = (250_000 * scale.cores.isqrt()).min((scale.memory / 4096) as usize);
-        match preset {
-            Preset::Quick => vec![
+        let (small, large, rows) =
+            if preset == Preset::Smoke { (120, 240, 4096) } else { (1920, large, rows) };
+        let mut studies = match preset {
+            Preset::Smoke | Preset::Quick => vec![
                 study(
                     Axis::Threads,
                     format!("--size {large} --iterations 20 --variant relaxed,sync,paired"),
@@ -208,7 +210,7 @@ impl Benchmark for JacobiBenchmark {
                     Axis::Fixed,
                     format!("--size {large} --iterations 20 --variant async,direct"),
                 ),
-                study(Axis::Fixed, "--size 1920 --tolerance 1e-8 --variant all".into()),
+                study(Axis::Fixed, format!("--size {small} --tolerance 1e-8 --variant all")),
                 study(
                     Axis::Threads,
                     format!("--input poisson3d --size {rows} --variant relaxed,sync"),
@@ -235,7 +237,12 @@ impl Benchmark for JacobiBenchmark {
             Preset::Phi => {
                 vec![study(Axis::Threads, "--input constant --size 1920,3840,7680,15360,30720 --variant relaxed,sync,async,direct".into())]
             }
+        };
+        if preset != Preset::Phi && scale.cpu_nodes.min(scale.memory_nodes) > 1 {
+            let problem = format!("--size {large} --iterations 20");
+            studies.push(study(Axis::Fixed, format!("{problem} --memory local,interleave")));
         }
+        studies
     }
 
     fn generate(

@@ -62,10 +62,16 @@ enum Source {
     Sparse(Rc<Csr>),
 }
 
-/// Writes row `index` into a zeroed slice.
-pub type Filler<'a> = Box<dyn Fn(usize, &mut [f64]) + Sync + 'a>;
-/// Calls back with the column and the value of each entry in a row, from left to right.
-type Entries<'a> = &'a mut dyn FnMut(usize, &mut dyn FnMut(usize, f64));
+/// Any row of A, by its index, in the form that the source has.
+enum Rows<'a> {
+    /// Overwrites the whole row.
+    Dense(Box<FillRow<'a>>),
+    Sparse(Box<dyn Fn(usize, Push) + Sync + 'a>),
+}
+
+type FillRow<'a> = dyn Fn(usize, &mut [f64]) + Sync + 'a;
+/// Takes the column and the value of each entry in a row, from left to right.
+type Push<'a> = &'a mut dyn FnMut(usize, f64);
 
 impl System {
     pub fn generated(generator: Generator, n: usize, seed: u64) -> Self {
@@ -146,7 +152,7 @@ impl System {
         self.rhs.as_ref().map_or((self.n as f64).sqrt(), |rhs| norm(rhs.iter().copied()))
     }
 
-    pub fn compressed(&self) -> Result<Rc<Csr>> {
+    pub fn compressed(&self, team: &Team) -> Result<Rc<Csr>> {
         if let Source::Sparse(matrix) = &self.source {
             return Ok(matrix.clone());
         }
@@ -155,78 +161,71 @@ impl System {
                 self.sparse_bytes() as u64,
                 &format!("a sparse matrix of {} rows", self.n),
             )?;
-            self.compress(0..self.n, 0..self.n)
+            self.compress(team, 0..self.n, 0..self.n)
         })
     }
 
     /// The run of unknowns that holds those of `rows` and all that they read.
-    pub fn window(&self, rows: Range<usize>) -> Result<Range<usize>> {
-        let mut window = rows.clone();
-        self.with_entries(|entries| {
+    pub fn window(&self, team: &Team, rows: Range<usize>) -> Result<Range<usize>> {
+        let (source, n) = (self.rows(), self.n);
+        let windows = team.region(|worker| {
+            let (mut entries, mut window) = (source.entries(n), rows.clone());
             let mut widen = |column: usize, _| {
                 window = window.start.min(column)..window.end.max(column + 1);
             };
-            rows.for_each(|row| entries(row, &mut widen));
+            worker.share(rows.len()).for_each(|row| entries(rows.start + row, &mut widen));
+            window
         })?;
-        Ok(window)
+        Ok(windows.into_iter().fold(rows, |a, b| a.start.min(b.start)..a.end.max(b.end)))
     }
 
     /// The square of A that lies in `window`, with only `rows` filled in.
-    pub fn compress(&self, rows: Range<usize>, window: Range<usize>) -> Result<Csr> {
+    pub fn compress(&self, team: &Team, rows: Range<usize>, window: Range<usize>) -> Result<Csr> {
         ensure!(window.len() <= u32::MAX as usize, "a sparse matrix has at most {} rows", u32::MAX);
-        let capacity = (self.nonzeros / self.n as f64 * rows.len() as f64) as usize;
-        self.with_entries(|entries| {
-            Csr::from_sorted_rows(window.len(), capacity, |row, push| {
-                if rows.contains(&(window.start + row)) {
-                    entries(window.start + row, &mut |column, value| {
-                        push(column - window.start, value)
-                    });
-                }
-            })
-        })
+        let (source, n, first) = (self.rows(), self.n, window.start);
+        let shifted = || {
+            let mut entries = source.entries(n);
+            move |row: usize, push: Push| {
+                entries(first + row, &mut |at, value| push(at - first, value))
+            }
+        };
+        Ok(Csr::from_sorted_rows(
+            team,
+            (window.len(), rows.start - first..rows.end - first),
+            shifted,
+        )?)
     }
 
-    /// Lends `user` a function that gives the non-zeros of one row.
-    fn with_entries<R>(&self, user: impl FnOnce(Entries) -> R) -> Result<R> {
-        if let Source::Generated(generator, _) = self.source
-            && let Some(dimensions) = generator.grid_dimensions()
-        {
-            return Ok(user(&mut systems::poisson_rows(self.n, dimensions)));
+    /// Writes row `index` into a zeroed slice.
+    pub fn filler(&self) -> impl Fn(usize, &mut [f64]) + Sync {
+        let source = self.rows();
+        move |index, row| match &source {
+            Rows::Dense(fill) => fill(index, row),
+            Rows::Sparse(entries) => entries(index, &mut |column, value| row[column] = value),
         }
-        if let Source::Sparse(matrix) = &self.source {
-            return Ok(user(&mut |index, push| {
-                let (columns, values) = matrix.row(index);
-                columns.iter().zip(values).for_each(|(&at, &value)| push(at as usize, value));
-            }));
-        }
-        self.with_filler(|fill| {
-            let mut row = vec![0.0; self.n];
-            Ok(user(&mut |index, push| {
-                fill(index, &mut row);
-                let nonzeros = row.iter().enumerate().filter(|entry| *entry.1 != 0.0);
-                nonzeros.for_each(|(column, &value)| push(column, value));
-            }))
-        })
     }
 
-    /// Lends `user` a function that writes dense rows.
-    pub fn with_filler<R>(&self, user: impl FnOnce(Filler) -> Result<R>) -> Result<R> {
+    fn rows(&self) -> Rows<'_> {
         match &self.source {
-            &Source::Generated(Generator::Random, seed) => {
-                user(Box::new(move |index, row| systems::random_row(seed, index, row)))
-            }
-            Source::Generated(Generator::Constant, _) => user(Box::new(systems::constant_row)),
+            &Source::Generated(generator, seed) => match generator.grid_dimensions() {
+                Some(dimensions) => {
+                    Rows::Sparse(Box::new(systems::poisson_rows(self.n, dimensions)))
+                }
+                None if generator == Generator::Constant => {
+                    Rows::Dense(Box::new(systems::constant_row))
+                }
+                None => {
+                    Rows::Dense(Box::new(move |index, row| systems::random_row(seed, index, row)))
+                }
+            },
             Source::Dense(matrix) => {
-                user(Box::new(|index, row| row.copy_from_slice(matrix.row(index))))
+                Rows::Dense(Box::new(|index, row| row.copy_from_slice(matrix.row(index))))
             }
-            Source::Generated(..) | Source::Sparse(_) => {
-                let matrix: &Csr = &*self.compressed()?;
-                user(Box::new(|index, row| {
+            Source::Sparse(matrix) => {
+                let matrix: &Csr = matrix;
+                Rows::Sparse(Box::new(|index, push| {
                     let (columns, values) = matrix.row(index);
-                    columns
-                        .iter()
-                        .zip(values)
-                        .for_each(|(&column, &value)| row[column as usize] = value);
+                    columns.iter().zip(values).for_each(|(&at, &value)| push(at as usize, value));
                 }))
             }
         }
@@ -234,11 +233,25 @@ impl System {
 
     pub fn write(&self, team: &Team, path: &Path) -> Result<()> {
         if self.is_mostly_zeros() {
-            return formats::write_sparse(path, &*self.compressed()?);
+            return formats::write_sparse(path, &*self.compressed(team)?);
         }
         memory::require(self.dense_bytes() as u64, &format!("a {0}×{0} matrix", self.n))?;
-        self.with_filler(|fill| {
-            formats::write_matrix(path, &Matrix::from_rows(team, self.n, self.n, fill)?)
-        })
+        formats::write_matrix(path, &Matrix::from_rows(team, self.n, self.n, self.filler())?)
+    }
+}
+
+impl Rows<'_> {
+    /// For one thread: a function that gives the non-zeros of a row of `n` columns.
+    fn entries(&self, n: usize) -> impl FnMut(usize, Push) {
+        let mut row = Vec::new();
+        move |index, push| match self {
+            Self::Sparse(entries) => entries(index, push),
+            Self::Dense(fill) => {
+                row.resize(n, 0.0);
+                fill(index, &mut row);
+                let nonzeros = row.iter().enumerate().filter(|entry| *entry.1 != 0.0);
+                nonzeros.for_each(|(column, &value)| push(column, value));
+            }
+        }
     }
 }

@@ -9,6 +9,7 @@ use super::check::{Reference, Residual, Rows, has_shrunk};
 use super::system::System;
 use crate::affinity::Team;
 use crate::data::Csr;
+use crate::data::memory::Census;
 use crate::distributed::Ranks;
 use crate::distributed::jacobi::{Block, BlockJacobi};
 use crate::distributed::mapper::BlockRows;
@@ -55,10 +56,10 @@ impl Workload for Solve {
     fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
         let (system, settings) = (&self.system, Settings { isa, ..self.settings.clone() });
         let (layout, rhs) = (BlockRows::whole(system.n), system.rhs(0..system.n));
-        let compressed = self.sparse.then(|| system.compressed()).transpose()?;
+        let compressed = self.sparse.then(|| system.compressed(team)).transpose()?;
         let jacobi = match &compressed {
-            Some(matrix) => Jacobi::sparse(team, matrix, &rhs, &settings).map_err(Into::into),
-            None => system.with_filler(|fill| Ok(Jacobi::dense(team, fill, &rhs, &settings)?)),
+            Some(matrix) => Jacobi::sparse(team, matrix, &rhs, &settings),
+            None => Jacobi::dense(team, system.filler(), &rhs, &settings),
         };
         let solver = Solver::Alone(jacobi.with_context(|| system.name.clone())?);
         Ok(self.trial(layout, compressed, rhs, solver))
@@ -75,17 +76,17 @@ impl Workload for Solve {
     fn prepare_across(&self, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
         let (system, settings) = (&self.system, Settings { isa, ..self.settings.clone() });
         let rows = BlockRows::rows_of(ranks, system.n, ranks.rank());
-        let window = if self.sparse { system.window(rows.clone())? } else { 0..system.n };
+        let window = if self.sparse { system.window(team, rows.clone())? } else { 0..system.n };
         let (layout, rhs) =
             (BlockRows::new(ranks, system.n, window.clone()), system.rhs(window.clone()));
         let compressed =
-            self.sparse.then(|| system.compress(rows, window).map(Rc::new)).transpose()?;
+            self.sparse.then(|| system.compress(team, rows, window).map(Rc::new)).transpose()?;
         let load = |rows: Block| {
             BlockJacobi::new(team, &layout, rows, (&rhs, system.rhs_norm()), &settings)
         };
         let jacobi = match &compressed {
             Some(matrix) => load(Block::Sparse(matrix)),
-            None => system.with_filler(|fill| load(Block::Dense(&fill))),
+            None => load(Block::Dense(&system.filler())),
         };
         let solver = Solver::Across(jacobi.with_context(|| system.name.clone())?.into());
         Ok(self.trial(layout, compressed, rhs, solver))
@@ -283,6 +284,13 @@ impl Trial for Prepared {
             warnings: Vec::from_iter(warning),
             unconverged,
         })
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        match &self.solver {
+            Solver::Alone(jacobi) => jacobi.list_pages(census),
+            Solver::Across(jacobi) => jacobi.list_pages(census),
+        }
     }
 
     fn save(&self, output: Output) -> Result<()> {

@@ -7,6 +7,7 @@ use serde_json::json;
 use super::check::check;
 use crate::affinity::Team;
 use crate::benchmarks::locality::CacheModel;
+use crate::data::memory::Census;
 use crate::data::{Matrix, PropertyMajor, UnknownMajor, Unknowns};
 use crate::formats;
 use crate::kernels::Isa;
@@ -111,6 +112,12 @@ impl<S: Storage> Trial for Prepared<S> {
             warnings: Vec::new(),
             unconverged: None,
         })
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        for (thread, share) in self.ensemble.shares().iter().enumerate() {
+            census.own(thread, share.storage.stored());
+        }
     }
 
     fn save(&self, output: Output) -> Result<()> {

@@ -39,6 +39,7 @@ Examples:
         // The records alone fill the caches three times.
         let large = (scale.cache / 16).max(1_000_000).min(scale.memory / 16_384);
         match preset {
+            Preset::Smoke => vec![study(Axis::Fixed, &format!("{pair} --steps 5 --size 500"))],
             // Six runs are the fewest that can name a winner.
             Preset::Quick => vec![study(Axis::Fixed, &format!("{pair} --steps 5 --repeats 6"))],
             Preset::Full => vec![

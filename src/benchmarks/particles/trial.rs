@@ -10,6 +10,7 @@ use super::Physics;
 use super::check::check;
 use crate::affinity::Team;
 use crate::benchmarks::locality::{CacheModel, Payoff};
+use crate::data::memory::Census;
 use crate::formats;
 use crate::kernels::Isa;
 use crate::kernels::ordering::Strategy;
@@ -84,6 +85,10 @@ impl<S: Physics> Trial for Prepared<S> {
             warnings: Vec::new(),
             unconverged: None,
         })
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        self.system.list_pages(census);
     }
 
     fn save(&self, output: Output) -> Result<()> {

@@ -3,10 +3,13 @@
 use std::hint::black_box;
 
 use anyhow::Result;
+use clap::builder::TypedValueParser;
+use clap::{Arg, value_parser};
 use serde_json::json;
 
-use super::{Probe, assessment, busy_cpus, worst};
+use super::{Probe, Setting, assessment, busy_cpus, worst};
 use crate::affinity::{Team, Topology};
+use crate::data::memory::Census;
 use crate::data::{Buffer, memory};
 use crate::kernels::Isa;
 use crate::kernels::probes::stream::{LINE, Read, STREAMS, Triad};
@@ -18,15 +21,20 @@ pub const BANDWIDTH: Probe = Probe {
     about: "Memory bandwidth",
     help: "--size is the number of bytes that all threads hold together; by default, well past \
            the caches.\n\nExample:\n  manycore bandwidth --threads sweep --affinity compact,distrib",
-    axes: &[Axis::Threads, Axis::Affinity],
+    axes: |_| &[Axis::Threads, Axis::Affinity],
     default_size: |_| default_size(),
+    options: || vec![passes_option()],
+    smoke: "--size 1Mi --passes 1",
     // Each thread's buffer is padded to huge pages at both ends.
     memory: |size, threads| (size as u64).saturating_add(threads as u64 * (4 << 20)),
-    prepare: |team, isa, variant, size| Ok(Box::new(Streams::new(team, isa, variant, size)?)),
+    prepare: |team, isa, Setting { variant, size, passes, .. }| {
+        let streams = Streams::new(team, isa, variant, size)?;
+        Ok(Box::new(Streams { passes: passes.unwrap_or(streams.passes), ..streams }))
+    },
 };
 
 /// STREAM's rule: the data is at least this many times the caches.
-const CACHE_MULTIPLE: u64 = 4;
+pub const CACHE_MULTIPLE: u64 = 4;
 /// The bytes that one CPU moves in a run. A team moves this times the root of its CPUs, which
 /// keeps a run to tens of milliseconds as the bandwidth levels off.
 const RUN_BYTES: f64 = 5e8;
@@ -34,6 +42,12 @@ const RUN_BYTES: f64 = 5e8;
 const MOST_PASSES: usize = 100_000;
 /// The data counts from 1 to this prime, again and again, so that every sum is exact.
 const PERIOD: usize = 1021;
+
+fn passes_option() -> Arg {
+    let passes = value_parser!(u32).range(1..=MOST_PASSES as i64).map(|passes| passes as usize);
+    let help = "Passes over the data in a run [default: enough for tens of milliseconds]";
+    Arg::new("passes").long("passes").value_name("N").value_parser(passes).help(help)
+}
 
 fn default_size() -> usize {
     // Most L3 caches hold no copy of the L2's lines, so all levels add up.
@@ -43,12 +57,12 @@ fn default_size() -> usize {
     wanted.min(memory::total() / 4) as usize
 }
 
-fn value(index: usize) -> f64 {
+pub fn value(index: usize) -> f64 {
     (index % PERIOD + 1) as f64
 }
 
 /// The sum of the first `count` values.
-fn sum_of_values(count: usize) -> f64 {
+pub fn sum_of_values(count: usize) -> f64 {
     let triangle = |n: usize| n * (n + 1) / 2;
     (count / PERIOD * triangle(PERIOD) + triangle(count % PERIOD)) as f64
 }
@@ -132,6 +146,10 @@ impl Trial for Streams {
             })?;
         }
         Ok(())
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        (0..).zip(&self.buffers).for_each(|(thread, buffer)| census.own(thread, buffer));
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {

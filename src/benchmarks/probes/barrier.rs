@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde_json::json;
 
-use super::{Probe, assessment, bookkeeping, busy_cpus, worst};
+use super::{Probe, Setting, assessment, bookkeeping, busy_cpus, worst};
 use crate::affinity::Team;
 use crate::kernels::probes::meetings::{Attendance, barriers, regions};
 use crate::suite::{Assessment, Axis, Check, Trial};
@@ -14,10 +14,14 @@ pub const BARRIER: Probe = Probe {
     about: "Cost of a barrier and of a parallel region",
     help: "--size is the number of arrivals in a run: barriers, or regions, times threads.\n\n\
            Example:\n  manycore barrier --threads sweep --variant barrier,region",
-    axes: &[Axis::Threads],
+    axes: |_| &[Axis::Threads],
     default_size: |variant| if variant == "region" { 4_000 } else { 400_000 },
+    options: Vec::new,
+    smoke: "--size 256",
     memory: bookkeeping,
-    prepare: |team, _, variant, size| Ok(Box::new(Meetings::new(team, variant, size))),
+    prepare: |team, _, Setting { variant, size, .. }| {
+        Ok(Box::new(Meetings::new(team, variant, size)))
+    },
 };
 
 /// Roughly how much longer a meeting takes when it goes through the scheduler.

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde_json::json;
 
-use super::{Probe, assessment, bookkeeping, busy_cpus, worst};
+use super::{Probe, Setting, assessment, bookkeeping, busy_cpus, worst};
 use crate::affinity::Team;
 use crate::kernels::Isa;
 use crate::kernels::probes::fma::{Chains, GROWTH, Grown, STEPS};
@@ -15,10 +15,14 @@ pub const FMA: Probe = Probe {
     about: "Peak rate of multiply-adds",
     help: "--size is the number of vector multiply-adds on each CPU.\n\n\
            Example:\n  manycore fma --threads sweep --variant f64,f32",
-    axes: &[Axis::Threads, Axis::Affinity],
+    axes: |_| &[Axis::Threads, Axis::Affinity],
     default_size: |_| 120_000_000,
+    options: Vec::new,
+    smoke: "--size 1",
     memory: bookkeeping,
-    prepare: |team, isa, variant, size| Ok(Box::new(Peak::new(team, isa, variant, size))),
+    prepare: |team, isa, Setting { variant, size, .. }| {
+        Ok(Box::new(Peak::new(team, isa, variant, size)))
+    },
 };
 
 struct Peak {

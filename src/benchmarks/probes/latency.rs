@@ -4,7 +4,7 @@ use anyhow::Result;
 use itertools::Itertools;
 use serde_json::json;
 
-use super::{Probe, assessment, bookkeeping};
+use super::{Probe, Setting, assessment, bookkeeping};
 use crate::affinity::Team;
 use crate::kernels::probes::ping_pong::{PingPong, Rally, answer};
 use crate::suite::statistics::summarize;
@@ -16,10 +16,12 @@ pub const LATENCY: Probe = Probe {
     about: "Core-to-core latency",
     help: "--size is the number of round trips in a run, shared among the pairs of CPUs.\n\n\
            Example:\n  manycore latency --cpus 0,1,32,64 --json",
-    axes: &[Axis::Fixed],
+    axes: |_| &[Axis::Fixed],
     default_size: |_| 150_000,
+    options: Vec::new,
+    smoke: "--size 1000",
     memory: bookkeeping,
-    prepare: |team, _, _, size| Ok(Box::new(Latency::new(team, size)?)),
+    prepare: |team, _, Setting { size, .. }| Ok(Box::new(Latency::new(team, size)?)),
 };
 
 /// The most CPUs on the map, which makes 496 pairs.

@@ -7,14 +7,16 @@ mod bandwidth;
 mod barrier;
 mod fma;
 mod latency;
+mod numa;
 
 use anyhow::Result;
 pub use bandwidth::BANDWIDTH;
 pub use barrier::BARRIER;
-use clap::{ArgMatches, Command};
+use clap::{Arg, ArgMatches, Command};
 pub use fma::FMA;
 use itertools::{Itertools, iproduct};
 pub use latency::LATENCY;
+pub use numa::NUMA;
 use serde_json::{Value, json};
 
 use crate::affinity::Team;
@@ -24,7 +26,7 @@ use crate::suite::{
     fields,
 };
 
-/// A benchmark with no input and no options of its own.
+/// A benchmark with no input.
 #[derive(Clone, Copy)]
 pub struct Probe {
     name: &'static str,
@@ -32,13 +34,17 @@ pub struct Probe {
     about: &'static str,
     /// What `--size` counts, and an example.
     help: &'static str,
-    axes: &'static [Axis],
+    axes: fn(Scale) -> &'static [Axis],
     default_size: fn(variant: &str) -> usize,
+    /// Its own options.
+    options: fn() -> Vec<Arg>,
+    /// The arguments that make it as brief as can be.
+    smoke: &'static str,
     memory: fn(size: usize, threads: usize) -> u64,
     prepare: Prepare,
 }
 
-type Prepare = fn(&Team, Isa, variant: &str, size: usize) -> Result<Box<dyn Trial>>;
+type Prepare = fn(&Team, Isa, Setting) -> Result<Box<dyn Trial>>;
 
 impl Benchmark for Probe {
     fn name(&self) -> &'static str {
@@ -50,28 +56,35 @@ impl Benchmark for Probe {
     }
 
     fn describe(&self, command: Command) -> Command {
-        command.about(self.about).after_help(self.help)
+        command.about(self.about).after_help(self.help).args((self.options)())
     }
 
-    fn workloads(&self, request: &Request, _: &ArgMatches) -> Result<Vec<Box<dyn Workload>>> {
+    fn workloads(&self, request: &Request, matches: &ArgMatches) -> Result<Vec<Box<dyn Workload>>> {
+        let passes = matches.try_get_one("passes").ok().flatten().copied();
         let sizes = request.sizes.iter().copied().map(Some).pad_using(1, |_| None);
         let workloads = iproduct!(sizes, &request.variants).map(|(size, &variant)| {
             let size = size.unwrap_or_else(|| (self.default_size)(variant));
-            Box::new(Setting { probe: *self, variant, size }) as _
+            Box::new(Setting { probe: *self, variant, size, passes }) as _
         });
         Ok(workloads.collect())
     }
 
-    fn studies(&self, _: Preset, _: Scale) -> Vec<Study> {
-        let arguments = format!("--variant {}", self.variants.join(","));
-        self.axes.iter().map(|&axis| Study { axis, arguments: arguments.clone() }).collect()
+    fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
+        let brief = if preset == Preset::Smoke { self.smoke } else { "" };
+        let arguments = format!("--variant {} {brief}", self.variants.join(","));
+        (self.axes)(scale)
+            .iter()
+            .map(|&axis| Study { axis, arguments: arguments.clone() })
+            .collect()
     }
 }
 
+#[derive(Clone, Copy)]
 struct Setting {
     probe: Probe,
     variant: &'static str,
     size: usize,
+    passes: Option<usize>,
 }
 
 impl Workload for Setting {
@@ -80,7 +93,9 @@ impl Workload for Setting {
     }
 
     fn params(&self) -> Fields {
-        fields(json!({ "size": self.size }))
+        let mut params = fields(json!({ "size": self.size }));
+        params.extend(self.passes.map(|passes| ("passes".to_owned(), passes.into())));
+        params
     }
 
     fn memory(&self, threads: usize) -> u64 {
@@ -88,7 +103,7 @@ impl Workload for Setting {
     }
 
     fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
-        (self.probe.prepare)(team, isa, self.variant, self.size)
+        (self.probe.prepare)(team, isa, *self)
     }
 }
 
@@ -131,9 +146,10 @@ mod tests {
     fn the_smallest_size_passes_on_any_team() {
         for (policy, threads) in iproduct!([Policy::Balanced, Policy::None], [1, 2, 3, 7, 240]) {
             let team = team(policy, threads);
-            for probe in [FMA, BANDWIDTH, BARRIER, LATENCY] {
+            for probe in [FMA, BANDWIDTH, BARRIER, LATENCY, NUMA] {
                 for variant in probe.variants {
-                    let mut trial = (probe.prepare)(&team, Isa::default(), variant, 1).unwrap();
+                    let setting = Setting { probe, variant, size: 1, passes: None };
+                    let mut trial = setting.prepare(&team, Isa::default()).unwrap();
                     trial.run(&team).unwrap();
                     assert!(passes(&mut *trial, &team), "{variant} on {threads} {policy}");
                 }

@@ -8,6 +8,7 @@ use serde_json::json;
 use super::check::{check, values};
 use super::trial::{Run, save};
 use crate::affinity::Team;
+use crate::data::memory::Census;
 use crate::data::{Mesh, memory};
 use crate::distributed::Ranks;
 use crate::distributed::scatter::{Piece, PieceScatter};
@@ -33,7 +34,7 @@ impl Prepared {
         let load = || {
             // METIS and the pieces together need less than a whole case would.
             memory::require(run.memory(1), "partitioning the mesh on the first rank")?;
-            run.input.mesh()
+            run.input.mesh(team)
         };
         let dealt = run.input.dealt.get(|| {
             let whole = ranks.agree(ranks.is_root().then(load).transpose())?;
@@ -67,6 +68,10 @@ impl Trial for Prepared {
             assessment.metrics.insert("reorder_seconds".into(), seconds.into());
         }
         Ok(assessment)
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        self.scatter.kernel.list_pages(census);
     }
 
     fn save(&self, output: Output) -> Result<()> {

@@ -63,10 +63,10 @@ struct Input {
 }
 
 impl Input {
-    fn mesh(&self) -> Result<Rc<Mesh>> {
+    fn mesh(&self, team: &Team) -> Result<Rc<Mesh>> {
         match &self.file {
             Some(mesh) => Ok(mesh.clone()),
-            None => self.generated.get(|| Ok(Mesh::generate(self.nodes, self.seed)?)),
+            None => self.generated.get(|| Ok(Mesh::generate(team, self.nodes, self.seed)?)),
         }
     }
 }
@@ -158,11 +158,14 @@ impl Benchmark for ScatterBenchmark {
 
     fn generate(
         &self,
-        _: &Team,
+        team: &Team,
         request: &Request,
         matches: &ArgMatches,
         path: &Path,
     ) -> Result<()> {
-        formats::write_mesh(path, &*Options::from_arg_matches(matches)?.inputs(request)?[0].mesh()?)
+        formats::write_mesh(
+            path,
+            &*Options::from_arg_matches(matches)?.inputs(request)?[0].mesh(team)?,
+        )
     }
 }

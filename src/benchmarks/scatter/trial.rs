@@ -10,6 +10,7 @@ use super::{Input, distributed};
 use crate::affinity::Team;
 use crate::benchmarks::locality::{CacheModel, Payoff};
 use crate::data::Mesh;
+use crate::data::memory::Census;
 use crate::distributed::Ranks;
 use crate::formats;
 use crate::kernels::Isa;
@@ -53,7 +54,7 @@ impl Workload for Run {
     }
 
     fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
-        let mesh = self.input.mesh()?;
+        let mesh = self.input.mesh(team)?;
         let scatter = build(team, &mesh, self.input.seed, self.strategy, isa)?;
         Ok(Box::new(Prepared { run: self.clone(), isa, mesh, scatter }))
     }
@@ -115,6 +116,10 @@ impl Trial for Prepared {
         let payoff = Payoff { strategy, reordering: self.scatter.reordering(), cache, build };
         assessment.metrics.extend(payoff.metrics(team, &mut self.scatter)?);
         Ok(assessment)
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        self.scatter.list_pages(census);
     }
 
     fn save(&self, output: Output) -> Result<()> {

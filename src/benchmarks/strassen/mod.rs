@@ -210,20 +210,29 @@ impl Benchmark for StrassenBenchmark {
                 .unwrap_or(1)
         };
         let [swept, large] = match scale.cores {
+            _ if preset == Preset::Smoke => [96, 192],
             0..8 => [2048, 4096],
             8..64 => [4096, 8192],
             _ => [6144, 16384],
         }
         .map(fitting);
+        // At a tiny size no level pays, and `fused` would be the GEMM again.
+        let levels = if preset == Preset::Smoke { "2" } else { "auto" };
         match preset {
-            Preset::Quick => vec![
-                study(Axis::Threads, format!("--size {swept} --variant fused,gemm")),
-                study(Axis::Affinity, format!("--size {swept}")),
+            Preset::Smoke | Preset::Quick => vec![
+                study(
+                    Axis::Threads,
+                    format!("--size {swept} --levels {levels} --variant fused,gemm"),
+                ),
+                study(Axis::Affinity, format!("--size {swept} --levels {levels}")),
                 study(
                     Axis::Fixed,
                     format!("--size {swept} --variant reordered,classic --levels 2"),
                 ),
-                study(Axis::Fixed, format!("--size {large} --variant fused,gemm")),
+                study(
+                    Axis::Fixed,
+                    format!("--size {large} --levels {levels} --variant fused,gemm"),
+                ),
             ],
             Preset::Full => vec![
                 study(

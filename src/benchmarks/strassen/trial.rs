@@ -11,6 +11,7 @@ use super::operands::Operands;
 use crate::affinity::Team;
 use crate::benchmarks::support::spelling;
 use crate::data::Matrix;
+use crate::data::memory::Census;
 use crate::formats;
 use crate::kernels::gemm::Library;
 use crate::kernels::strassen::{Levels, MAX_FUSED_LEVELS, Settings, Shape, Strassen, Variant};
@@ -92,9 +93,7 @@ impl<T: Real> Prepared<T> {
         let Product { operands, settings, .. } = &product;
         let strassen = Strassen::new(team, operands.shape, settings)?;
         // An entry that the product fails to write will fail the check.
-        let c = Matrix::from_rows(team, operands.shape.m, operands.shape.n, |_, row| {
-            row.fill(T::nan())
-        })?;
+        let c = strassen.destination(team)?.filled(team, |_, row| row.fill(T::nan()))?;
         Ok(Self { strassen, a: operands.a(team)?, b: operands.b(team)?, c, product })
     }
 
@@ -166,6 +165,12 @@ impl<T: Real> Trial for Prepared<T> {
             warnings: self.warnings(team)?,
             unconverged: None,
         })
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        census.common(self.a.as_slice());
+        census.common(self.b.as_slice());
+        self.strassen.list_pages(census, &self.c);
     }
 
     fn save(&self, output: Output) -> Result<()> {

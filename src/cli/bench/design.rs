@@ -12,7 +12,9 @@ use crate::cli::options::MeasurementOptions;
 use crate::cli::placement::Placer;
 use crate::cli::{PlacementOptions, benchmark};
 use crate::data::memory;
-use crate::suite::{Axis, Benchmark, Case, PHI_CORES, Plan, Preset, Scale, Study, Sweep, warn};
+use crate::suite::{
+    Axis, Benchmark, Case, Extent, PHI_CORES, Plan, Preset, Scale, Study, Sweep, warn,
+};
 
 #[derive(Debug, Args)]
 pub struct Design {
@@ -64,7 +66,12 @@ impl Design {
 
     pub fn parse(arguments: &[String]) -> Result<Self> {
         let matches = Self::parser().try_get_matches_from(arguments);
-        Ok(Self::from_arg_matches(&matches.context("the saved options do not apply here")?)?)
+        let mut design =
+            Self::from_arg_matches(&matches.context("the saved options do not apply here")?)?;
+        if design.preset == Preset::Smoke {
+            design.measurement.default_to_one_run();
+        }
+        Ok(design)
     }
 
     fn parser() -> Command {
@@ -73,9 +80,7 @@ impl Design {
 
     pub fn cases(&self, topology: &Topology) -> Result<Vec<Case>> {
         let placer = self.placement.placer(topology)?;
-        let cores = placer.extent().cores;
-        let scale =
-            Scale { cores, memory: memory::total(), cache: topology.last_level_cache_bytes() };
+        let scale = self.scale(topology, placer.extent())?;
         self.explain(&placer);
 
         let mut plan = Plan::new(topology)?;
@@ -97,8 +102,25 @@ impl Design {
         Ok(cases)
     }
 
-    /// Says why there are fewer thread counts than the user might expect.
+    fn scale(&self, topology: &Topology, extent: Extent) -> Result<Scale> {
+        let policies = self.measurement.memory_policies()?;
+        let totals = policies.iter().map(|policy| memory::total_on(&policy.nodes(&[])));
+        Ok(Scale {
+            cores: extent.cores,
+            cpu_nodes: extent.nodes,
+            memory_nodes: memory::allowed_nodes().len(),
+            memory: totals.min().unwrap_or_else(memory::total),
+            cache: topology.last_level_cache_bytes(),
+        })
+    }
+
+    /// Says where the study gives less than the user might expect.
     fn explain(&self, placer: &Placer) {
+        if self.preset == Preset::Smoke {
+            warn(
+                "smoke only shows that all works: its problems are tiny, so its times say nothing of the machine",
+            );
+        }
         if self.placement.threads.is_some() {
             return;
         }
@@ -139,7 +161,12 @@ impl Design {
                 counts.unique().collect()
             }
         };
-        let usual = if self.preset == Preset::Phi { Policy::Compact } else { Policy::Balanced };
+        let usual = match self.preset {
+            Preset::Phi => Policy::Compact,
+            // `balanced` would bring in the nodes one by one, and so bend every scaling curve.
+            _ if placer.extent().nodes > 1 => Policy::Distrib,
+            _ => Policy::Balanced,
+        };
         let default = [placer.policy.unwrap_or(usual)];
         match axis {
             Axis::Threads => placer.place(&counts, &self.placement.policies_or(&default)),
@@ -162,13 +189,14 @@ mod tests {
     fn every_study_of_every_preset_makes_workloads_on_a_small_and_a_large_machine() {
         let design = Design::parse(&[]).unwrap();
         let placer = design.placement.placer(&Topology::phi()).unwrap();
-        for (cores, memory, cache) in
-            [(1, 2 << 30, 0), (2, 8 << 30, 32 << 20), (256, 1 << 40, 1 << 30)]
+        for (cores, nodes, memory, cache) in
+            [(1, 1, 2 << 30, 0), (2, 1, 8 << 30, 32 << 20), (256, 8, 1 << 40, 1 << 30)]
         {
+            let scale = Scale { cores, cpu_nodes: nodes, memory_nodes: nodes, memory, cache };
             for (&preset, &benchmark) in
                 Preset::value_variants().iter().flat_map(|p| ALL.iter().map(move |b| (p, b)))
             {
-                for study in benchmark.studies(preset, Scale { cores, memory, cache }) {
+                for study in benchmark.studies(preset, scale) {
                     let sweep = design.sweep(benchmark, &study, &placer);
                     assert!(!sweep.expect(&study.arguments).workloads.is_empty());
                 }

@@ -23,6 +23,7 @@ use design::Design;
 const EXAMPLES: &str = "\
 Examples:
   manycore bench                                   the quick preset, into a new folder under results/
+  manycore bench --preset smoke                    a few seconds, before a long job
   manycore bench --study threads --threads 1..16   scaling alone, on these thread counts
   manycore bench --preset full --dry-run           what a thorough study would run
   manycore bench --resume                          complete the latest study";
@@ -97,6 +98,7 @@ fn budgets(preset: Preset, cpus: usize) -> (f64, Option<f64>) {
     match preset {
         // From 100 s on two CPUs to 205 s on 256, which leaves room for the one-thread runs.
         Preset::Quick => (2.0, Some(85.0 + 15.0 * f64::from(cpus.ilog2().min(8)))),
+        Preset::Smoke => (0.1, None),
         Preset::Full | Preset::Phi => (10.0, None),
     }
 }

@@ -11,6 +11,7 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 
 use crate::affinity::{Cache, Cpu, Topology, cpu_quota, format_cpu_list};
+use crate::data::memory;
 use crate::suite::print;
 
 const EXAMPLES: &str = "\
@@ -57,20 +58,25 @@ impl MachineOption {
 
 pub fn run(options: Options) -> Result<ExitCode> {
     let topology = options.machine.load()?;
-    let quota = cpu_quota().filter(|_| options.machine.topology.is_none());
+    let is_here = options.machine.topology.is_none();
+    let (quota, memory) = (cpu_quota().filter(|_| is_here), is_here.then(memory::allowed_nodes));
     print(&match options.json {
-        true => format!("{}\n", to_json(&topology, quota)),
-        false => describe(&topology, quota),
+        true => format!("{}\n", to_json(&topology, quota, memory)),
+        false => describe(&topology, quota, memory),
     })?;
     Ok(ExitCode::SUCCESS)
 }
 
-fn describe(topology: &Topology, quota: Option<f64>) -> String {
+fn describe(topology: &Topology, quota: Option<f64>, memory: Option<Vec<usize>>) -> String {
     let cpus = topology.cpus();
     let facts = [
         ("Source", topology.source().to_owned()),
         ("Packages", topology.packages().to_string()),
         ("NUMA nodes", topology.numa_nodes().to_string()),
+        (
+            "Memory nodes",
+            memory.map_or("unknown".to_owned(), |nodes| memory_nodes(topology, &nodes)),
+        ),
         ("Cores", topology.cores().to_string()),
         ("Core kinds", kinds(topology)),
         ("Allowed CPUs", format!("{} ({})", cpus.len(), id_list(cpus))),
@@ -90,6 +96,16 @@ fn describe(topology: &Topology, quota: Option<f64>) -> String {
 
 fn id_list<'a>(cpus: impl IntoIterator<Item = &'a Cpu>) -> String {
     format_cpu_list(&cpus.into_iter().map(|cpu| cpu.id).sorted().collect_vec())
+}
+
+fn memory_nodes(topology: &Topology, nodes: &[usize]) -> String {
+    let is_apart = |node: &usize| topology.cpus().iter().all(|cpu| cpu.numa != *node);
+    match nodes.iter().copied().filter(is_apart).collect_vec() {
+        apart if apart.is_empty() => format_cpu_list(nodes),
+        apart => {
+            format!("{} (no allowed CPU on {})", format_cpu_list(nodes), format_cpu_list(&apart))
+        }
+    }
 }
 
 fn kinds(topology: &Topology) -> String {
@@ -112,13 +128,14 @@ fn caches(topology: &Topology) -> String {
     sizes.dedup_with_count().map(line).pad_using(1, |_| "unknown".to_owned()).join("\n")
 }
 
-fn to_json(topology: &Topology, quota: Option<f64>) -> Value {
+fn to_json(topology: &Topology, quota: Option<f64>, memory: Option<Vec<usize>>) -> Value {
     let cpu = |Cpu { id, core, package, numa, l3, kind, .. }: &Cpu| json!({ "id": id, "core": core, "package": package, "numa": numa, "l3": l3, "kind": kind });
     let cache = |Cache { level, bytes, cpus, .. }: &Cache| json!({ "level": level, "bytes": bytes, "cpus": cpus });
     json!({
         "source": topology.source(),
         "packages": topology.packages(),
         "numa_nodes": topology.numa_nodes(),
+        "memory_nodes": memory,
         "cores": topology.cores(),
         "core_kinds": topology.core_kinds(),
         "cpu_quota": quota,

@@ -98,27 +98,31 @@ impl Cgroups {
     }
 }
 
-fn read(folder: &Path, name: &str) -> String {
+pub fn read(folder: &Path, name: &str) -> String {
     fs::read_to_string(folder.join(name)).unwrap_or_default()
 }
 
 /// The number after `key` at the start of a line. "unlimited" gives none.
-fn value(text: &str, key: &str) -> Option<u64> {
+pub fn value(text: &str, key: &str) -> Option<u64> {
     text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use super::*;
 
-    fn limits_of(files: &[(&str, &str)]) -> Vec<(u64, u64)> {
+    pub fn root_with(files: &[(&str, &str)]) -> tempfile::TempDir {
         let root = tempfile::tempdir().unwrap();
         for (name, text) in files {
             let path = root.path().join(name);
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, text).unwrap();
         }
-        limits(root.path()).iter().map(|limit| (limit.size, limit.used)).collect()
+        root
+    }
+
+    fn limits_of(files: &[(&str, &str)]) -> Vec<(u64, u64)> {
+        limits(root_with(files).path()).iter().map(|limit| (limit.size, limit.used)).collect()
     }
 
     #[test]

@@ -1,10 +1,21 @@
-//! How much memory this process may take.
+//! How much memory this process may take, and on which NUMA nodes its pages lie.
 
+#[cfg_attr(not(target_os = "linux"), path = "no_calls.rs")]
+mod calls;
+mod census;
 mod limits;
+mod mapping;
+mod nodes;
+mod owners;
+mod policy;
 
 use std::path::Path;
 
-use self::limits::limits;
+pub use self::census::Census;
+use self::limits::{Limit, limits};
+pub(super) use self::mapping::map_pages;
+pub use self::owners::Owners;
+pub use self::policy::MemoryPolicy;
 use crate::{Error, Result};
 
 /// What `total` assumes of a system that does not tell.
@@ -12,16 +23,50 @@ const ASSUMED_TOTAL: u64 = 8 << 30;
 /// Requests up to this size are not worth reading a dozen system files for.
 const TRIFLE: u64 = 1 << 20;
 
-/// The bytes that can still be allocated, under the tightest limit.
+/// The NUMA nodes whose memory this process may use.
+pub fn allowed_nodes() -> Vec<usize> {
+    nodes::allowed(Path::new("/"))
+}
+
+/// Those of them that the calling thread's policy takes pages from.
+pub fn own_nodes() -> Vec<usize> {
+    MemoryPolicy::of_this_thread().unwrap_or_default().nodes(&[])
+}
+
+/// The bytes that the calling thread can still allocate, under the tightest limit.
 pub fn available() -> u64 {
+    available_on(&own_nodes(), [1, 1])
+}
+
+/// The bytes that each of some processes can still allocate on `nodes`: so many processes share
+/// the machine, and so many these nodes.
+pub fn available_on(nodes: &[usize], [on_machine, on_nodes]: [usize; 2]) -> u64 {
     let left =
-        limits(Path::new("/")).into_iter().map(|limit| limit.size.saturating_sub(limit.used));
-    left.min().unwrap_or(isize::MAX as u64)
+        |limit: Limit, sharers: usize| limit.size.saturating_sub(limit.used) / sharers as u64;
+    let general = limits(Path::new("/")).into_iter().map(|limit| left(limit, on_machine));
+    let of_nodes = limit_of(nodes).map(|limit| left(limit, on_nodes));
+    general.chain(of_nodes).min().unwrap_or(isize::MAX as u64)
 }
 
 /// The size of the tightest limit. It does not vary with load, so problem sizes may follow it.
 pub fn total() -> u64 {
-    limits(Path::new("/")).iter().map(|limit| limit.size).min().unwrap_or(ASSUMED_TOTAL)
+    total_on(&own_nodes())
+}
+
+/// The same for memory on `nodes`.
+pub fn total_on(nodes: &[usize]) -> u64 {
+    let all = limits(Path::new("/")).into_iter().chain(limit_of(nodes));
+    all.map(|limit| limit.size).min().unwrap_or(ASSUMED_TOTAL)
+}
+
+/// Whether the machine has memory on other nodes than these.
+pub fn leaves_out_nodes(nodes: &[usize]) -> bool {
+    nodes != nodes::present(Path::new("/"))
+}
+
+/// For the whole machine, the kernel's own estimate is better.
+fn limit_of(nodes: &[usize]) -> Option<Limit> {
+    leaves_out_nodes(nodes).then(|| nodes::limit(Path::new("/"), nodes))?
 }
 
 /// Refuses `bytes` for `what` ("a 9000×9000 matrix") unless they are available.

@@ -64,7 +64,7 @@ impl Model {
         let bytes = (len as u64).saturating_mul(size_of::<Body>() as u64);
         memory::require(bytes, &format!("a model of {count} bodies"))?;
         let body = self.sampler(count, seed)?;
-        let mut bodies = vec![Body::default(); len];
+        let mut bodies: Vec<Body> = bytemuck::zeroed_vec(len);
         let moments = team.region_with(split_mut(&mut bodies, threads, 1), |worker, part| {
             for (slot, index) in part.iter_mut().zip(worker.share(len)) {
                 *slot = body(indices.start + index);

@@ -82,7 +82,7 @@ fn exchange<S: Sync, T: Pod + Send + Sync>(
         edges.push(edges[rank] + pieces.iter().map(|piece| piece.len()).sum::<usize>());
         all.extend(pieces);
     }
-    outgoing.reuse(edges[ranks.count()])?;
+    outgoing.reuse(team, edges[ranks.count()])?;
     concatenate(team, &all, outgoing, make)?;
     Ok(ranks.exchange(&split_at_edges(outgoing, &edges).collect_vec()))
 }

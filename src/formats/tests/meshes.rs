@@ -178,7 +178,8 @@ fn an_id_is_not_taken_for_a_coordinate() {
 fn a_written_mesh_reads_back_the_same() {
     let folder = tempfile::tempdir().unwrap();
     let path = |name: &str| folder.path().join(name);
-    let generated = Mesh::generate(50, 1).unwrap();
+    let team = crate::affinity::Team::new(&crate::affinity::Placement::unpinned(1)).unwrap();
+    let generated = Mesh::generate(&team, 50, 1).unwrap();
     for (name, mesh) in [("a.msh", &house()), ("b.MSH.gz", &generated), ("c.graph", &graph())] {
         check_problem_output(&path(name)).unwrap();
         write_mesh(&path(name), mesh).unwrap();

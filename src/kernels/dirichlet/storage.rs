@@ -12,6 +12,9 @@ pub trait Storage: Sized + Send + Sync + 'static {
 
     fn value(&self, particle: usize, component: usize) -> f64;
 
+    /// All values in their order in memory, with any padding.
+    fn stored(&self) -> &[f64];
+
     /// Calls `change` with the index and the components of each of `particles` in turn.
     fn change<P: Probe>(
         &mut self,
@@ -28,6 +31,10 @@ impl<L: Layout> Storage for Unknowns<L> {
 
     fn value(&self, particle: usize, component: usize) -> f64 {
         self[(particle, component)]
+    }
+
+    fn stored(&self) -> &[f64] {
+        Unknowns::stored(self)
     }
 
     #[inline(always)]
@@ -54,6 +61,10 @@ impl Storage for Raw {
 
     fn value(&self, particle: usize, component: usize) -> f64 {
         self.values[particle * self.components + component]
+    }
+
+    fn stored(&self) -> &[f64] {
+        &self.values
     }
 
     #[inline(always)]

@@ -2,6 +2,7 @@
 
 use std::marker::PhantomData;
 
+use super::partition::{Tile, crews_by_node};
 use super::tile::{TileTask, Tiled, step};
 use crate::affinity::Placement;
 use crate::kernels::simd::{Cpu, Isa, Real};
@@ -17,7 +18,7 @@ pub struct Blocking {
     pub depth: usize,
     /// The strips in a block of B, which takes half of a thread's L2.
     pub block_strips: usize,
-    /// The most rows, and columns, in a panel. Two of A and two of B take half of an L3.
+    /// The most rows, and columns, in a panel. Two of A and two of B take half of a crew's L3.
     pub panel_side: usize,
 }
 
@@ -30,10 +31,16 @@ impl Blocking {
         let depth = even_step(k, longest, step);
         let bytes = depth * size_of::<T>();
         let strips = (caches.l2 / 2 / bytes / tile_columns).clamp(1, 32);
+        let crews: usize = crews_by_node(placement).iter().map(Vec::len).sum();
+        let l3 = caches.l3 * placement.cache_groups().len() / crews;
         // However small the cache, a large crew needs enough work between its barriers.
-        let crew = placement.threads().div_ceil(placement.cache_groups().len());
-        let panel_side = (caches.l3 / 8 / bytes).clamp(1024, 4096).max(256 * crew.isqrt());
+        let crew = placement.threads().div_ceil(crews);
+        let panel_side = (l3 / 8 / bytes).clamp(1024, 4096).max(256 * crew.isqrt());
         Self { step, tile_rows, tile_columns, depth, block_strips: strips, panel_side }
+    }
+
+    pub fn tile(&self) -> Tile {
+        (self.tile_rows, self.tile_columns)
     }
 }
 

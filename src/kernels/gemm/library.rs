@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use super::Shape;
 use super::blas::Blas;
-use super::partition::{Patch, bisect};
+use super::partition::{Patch, Tile, by_thread};
 use super::terms::Product;
 use super::view::{View, ViewMut, Window};
 use crate::affinity::Placement;
 use crate::kernels::simd::Real;
 
 /// Cuts fall on multiples of the libraries' usual register tiles.
-const TILE: (usize, usize) = (8, 16);
+pub const TILE: Tile = (8, 16);
 
 /// A single-threaded GEMM from outside this crate.
 #[derive(Clone, Debug)]
@@ -28,11 +28,9 @@ pub struct Member {
 }
 
 impl Library {
-    /// The members in thread order. Threads that share a cache get neighbouring tiles.
+    /// The members in thread order.
     pub fn members(&self, placement: &Placement, shape: Shape) -> Vec<Member> {
-        let alone: Vec<_> =
-            placement.cache_groups().iter().flatten().map(|&thread| vec![thread]).collect();
-        let mut patches = bisect(&alone, 0..shape.m, 0..shape.n, TILE);
+        let mut patches = by_thread(placement, shape, TILE);
         patches.sort_by_key(|patch| patch.threads[0]);
         patches.into_iter().map(|patch| Member { library: self.clone(), patch }).collect()
     }

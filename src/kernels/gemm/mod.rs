@@ -5,6 +5,7 @@
 
 mod blas;
 mod blocking;
+mod homes;
 pub mod library;
 mod micro;
 pub mod native;
@@ -16,6 +17,7 @@ mod tile;
 pub mod view;
 
 pub use blas::Blas;
+pub use homes::Homes;
 pub use library::Library;
 use view::Window;
 

@@ -1,4 +1,4 @@
-//! The packed GEMM: each crew of threads that share an L3 cache shares packed panels of A and B.
+//! The packed GEMM: each crew, the threads of one L3 cache and NUMA node, shares packed panels.
 //!
 //! A crew takes its patch of C panel by panel. Members draw pieces of the panel's product,
 //! and with each piece comes the same share of packing the next panel into the other
@@ -14,7 +14,7 @@ use super::Shape;
 use super::blocking::{Blocking, even_step};
 use super::micro::MultiplyBlock;
 use super::pack::{Packer, Rows};
-use super::partition::{Patch, bisect};
+use super::partition::{Patch, Tile, by_crew};
 use super::pieces::{Piece, Tiling};
 use super::terms::{Product, map};
 use super::tile::Tiled;
@@ -22,6 +22,7 @@ use super::view::Window;
 use crate::Result;
 use crate::affinity::{Barrier, Placement, Team, Worker};
 use crate::data::Buffer;
+use crate::data::memory::Census;
 use crate::kernels::ranges::steps;
 use crate::kernels::simd::{Isa, Real};
 use crate::kernels::tickets::Tickets;
@@ -37,8 +38,7 @@ pub struct Native<T> {
 /// The block sizes for a shape, and the rectangle of C for each crew.
 pub fn plan<T: Real>(placement: &Placement, isa: Isa, shape: Shape) -> (Blocking, Vec<Patch>) {
     let blocking = Blocking::new::<T>(isa, placement, shape.k);
-    let tile = (blocking.tile_rows, blocking.tile_columns);
-    (blocking, bisect(placement.cache_groups(), 0..shape.m, 0..shape.n, tile))
+    (blocking, by_crew(placement, shape, blocking.tile()))
 }
 
 /// The rows and the columns of a patch's panels.
@@ -61,6 +61,16 @@ impl<T: Real> Native<T> {
 
     pub fn bytes(&self) -> usize {
         self.crews.iter().flat_map(|crew| &crew.1).map(|buffer| size_of_val(&buffer[..])).sum()
+    }
+
+    pub fn tile(&self) -> Tile {
+        self.blocking.tile()
+    }
+
+    pub fn list_pages(&self, census: &mut Census) {
+        for (patch, panels) in &self.crews {
+            panels.iter().for_each(|panel| census.own(patch.threads[0], panel));
+        }
     }
 
     /// Lends the buffers to one region. Each worker takes the `Member` with its own index.

@@ -1,6 +1,12 @@
 //! Cuts C into rectangles for groups of threads.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
+
+use itertools::Itertools;
+
+use super::Shape;
+use crate::affinity::Placement;
 
 /// Some threads, and the rectangle of C that they compute.
 #[derive(Clone, Debug, PartialEq)]
@@ -10,31 +16,75 @@ pub struct Patch {
     pub columns: Range<usize>,
 }
 
-/// Gives each group a rectangle in proportion to its threads, by halving the longer side, which
-/// keeps the rectangles square and so the operands that each must read small. Cuts fall on `tile`s.
-pub fn bisect(
+/// The rows and the columns of a register tile, on whose multiples the cuts fall.
+pub type Tile = (usize, usize);
+
+/// A page belongs to one node, so nodes share a row only in stretches of many pages.
+const SHORTEST_STRETCH: usize = 1 << 14;
+
+/// The threads of each NUMA node, in crews that share an L3 cache.
+pub fn crews_by_node(placement: &Placement) -> Vec<Vec<Vec<usize>>> {
+    let mut nodes = BTreeMap::<_, Vec<_>>::new();
+    for group in placement.cache_groups() {
+        let crews = group.iter().copied().into_group_map_by(|&thread| placement.node_of(thread));
+        crews.into_iter().for_each(|(node, crew)| nodes.entry(node).or_default().push(crew));
+    }
+    nodes.into_values().collect()
+}
+
+/// A patch for each NUMA node. C is stored by rows, so the cuts follow the rows where they can.
+pub fn by_node(placement: &Placement, shape: Shape, tile: Tile) -> Vec<Patch> {
+    let nodes = crews_by_node(placement).iter().map(|crews| crews.concat()).collect_vec();
+    let cuts_rows = |rows: usize, columns: usize, nodes: usize| {
+        rows >= columns || (rows >= nodes * tile.0 && columns < nodes * SHORTEST_STRETCH)
+    };
+    bisect(&nodes, [0..shape.m, 0..shape.n], tile, &cuts_rows)
+}
+
+/// A patch for each crew, within that of its node.
+pub fn by_crew(placement: &Placement, shape: Shape, tile: Tile) -> Vec<Patch> {
+    let nodes = by_node(placement, shape, tile).into_iter().zip(crews_by_node(placement));
+    nodes.flat_map(|(node, crews)| node.divide(&crews, tile)).collect()
+}
+
+/// A patch for each thread, within that of its node. Threads that share a cache are neighbours.
+pub fn by_thread(placement: &Placement, shape: Shape, tile: Tile) -> Vec<Patch> {
+    let alone = |node: &Patch| node.threads.iter().map(|&thread| vec![thread]).collect_vec();
+    by_node(placement, shape, tile)
+        .iter()
+        .flat_map(|node| node.divide(&alone(node), tile))
+        .collect()
+}
+
+impl Patch {
+    /// Halves the longer side, which keeps the parts square and so their operands small.
+    fn divide(&self, groups: &[Vec<usize>], tile: Tile) -> Vec<Self> {
+        let sides = [self.rows.clone(), self.columns.clone()];
+        bisect(groups, sides, tile, &|rows, columns, _| rows >= columns)
+    }
+}
+
+/// Gives each group a rectangle in proportion to its threads. `cuts_rows(rows, columns, groups)`
+/// chooses the side to halve.
+fn bisect(
     groups: &[Vec<usize>],
-    rows: Range<usize>,
-    columns: Range<usize>,
-    tile: (usize, usize),
+    [rows, columns]: [Range<usize>; 2],
+    tile: Tile,
+    cuts_rows: &dyn Fn(usize, usize, usize) -> bool,
 ) -> Vec<Patch> {
     if let [threads] = groups {
         return vec![Patch { threads: threads.clone(), rows, columns }];
     }
     let (first, second) = groups.split_at(groups.len() / 2);
     let count = |groups: &[Vec<usize>]| groups.iter().map(Vec::len).sum();
-    let (mut patches, rest);
-    if rows.len() >= columns.len() {
+    let [before, after] = if cuts_rows(rows.len(), columns.len(), groups.len()) {
         let middle = cut(&rows, tile.0, count(first), count(groups));
-        patches = bisect(first, rows.start..middle, columns.clone(), tile);
-        rest = bisect(second, middle..rows.end, columns, tile);
+        [[rows.start..middle, columns.clone()], [middle..rows.end, columns]]
     } else {
         let middle = cut(&columns, tile.1, count(first), count(groups));
-        patches = bisect(first, rows.clone(), columns.start..middle, tile);
-        rest = bisect(second, rows, middle..columns.end, tile);
-    }
-    patches.extend(rest);
-    patches
+        [[rows.clone(), columns.start..middle], [rows, middle..columns.end]]
+    };
+    [bisect(first, before, tile, cuts_rows), bisect(second, after, tile, cuts_rows)].concat()
 }
 
 /// The multiple of `unit` nearest to `part`/`whole` of the way through `range`.
@@ -51,7 +101,8 @@ mod tests {
         let mut threads = 0..;
         let groups: Vec<_> =
             group_sizes.iter().map(|&size| threads.by_ref().take(size).collect()).collect();
-        bisect(&groups, 0..rows, 0..columns, (8, 24))
+        Patch { threads: groups.concat(), rows: 0..rows, columns: 0..columns }
+            .divide(&groups, (8, 24))
     }
 
     #[test]
@@ -77,6 +128,28 @@ mod tests {
                 );
             }
         }
+    }
+
+    #[test]
+    #[cfg(feature = "hwloc")]
+    fn nodes_get_whole_rows_unless_those_are_few_or_very_long() {
+        use crate::affinity::{Policy, Topology};
+        // Two nodes share each L3 cache, so a crew is half of a cache's threads.
+        let server = Topology::from_synthetic("pack:2 l3:1 numa:2 core:2 pu:1").unwrap();
+        let placement = Placement::new(&server, Policy::Scatter, 8).unwrap();
+        let cuts = |m, n| {
+            let patches = by_crew(&placement, Shape { m, k: 1, n }, (5, 10)).into_iter();
+            patches
+                .map(|patch| (patch.threads, patch.rows.start, patch.columns.start))
+                .collect_vec()
+        };
+        let crews = [[0, 2], [4, 6], [1, 3], [5, 7]].map(Vec::from);
+        let starts = |down: usize, across: usize| {
+            (0..4).map(|node| (crews[node].clone(), node * down, node * across)).collect_vec()
+        };
+        assert_eq!(cuts(400, 4000), starts(100, 0));
+        assert_eq!(cuts(5, 4000), starts(0, 1000));
+        assert_eq!(cuts(400, 80_000), starts(0, 20_000));
     }
 
     #[test]

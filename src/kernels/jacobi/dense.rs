@@ -7,6 +7,7 @@ use super::dot::{Dot, ROWS_AT_ONCE};
 use super::equations::{Equations, RightHandSide};
 use crate::Result;
 use crate::affinity::{Worker, share};
+use crate::data::memory::Census;
 use crate::data::{Buffer, Matrix, SharedF64};
 use crate::kernels::Isa;
 use crate::kernels::ranges::steps;
@@ -96,6 +97,12 @@ impl DenseRows {
             ready,
             backwards: false,
         })
+    }
+
+    pub fn list_pages(&self, census: &mut Census, thread: usize) {
+        for values in [self.matrix.as_slice(), &self.x, &self.partial_sums] {
+            census.own(thread, values);
+        }
     }
 
     /// Sweeps from whatever `old` holds, and returns these rows' squared residual.

@@ -32,11 +32,7 @@ impl<'a> Split<'a> {
             )
         };
         let edges = (0..threads).map(edge).chain([matrix.rows()]).collect();
-        Self {
-            matrix,
-            edges,
-            on_border: (0..matrix.rows()).map(|_| AtomicBool::new(false)).collect(),
-        }
+        Self { matrix, edges, on_border: bytemuck::zeroed_vec(matrix.rows()) }
     }
 
     pub fn rows_of(&self, thread: usize) -> Range<usize> {

@@ -1,6 +1,7 @@
 //! The update that ends every variant's sweep.
 
 use crate::Result;
+use crate::data::memory::Census;
 use crate::data::{Buffer, SharedF64};
 use crate::error::require;
 
@@ -24,6 +25,10 @@ impl Equations {
         let zero_diagonal =
             rows.iter().find(|&&(_, diagonal)| diagonal == 0.0).map(|&(row, _)| row);
         Ok(Self { zero_diagonal, terms, scale: rhs.scale })
+    }
+
+    pub fn list_pages(&self, census: &mut Census, thread: usize) {
+        census.own(thread, &self.terms);
     }
 
     /// Given (Ax)ᵢ for the thread's rows from `first` on, writes xᵢ + (bᵢ − (Ax)ᵢ)/aᵢᵢ to `new`.

@@ -59,7 +59,7 @@ fn model(
         };
         let parts: Vec<_> =
             (0..threads).map(|thread| std::sync::Mutex::new(part(thread).unwrap())).collect();
-        let iterates = Vec::from_iter((0..=lag).map(|_| SharedVector::zeroed(n).unwrap())).leak();
+        let iterates = Vec::from_iter((0..=lag).map(|_| SharedVector::zeroed(n))).leak();
         let solve = Arc::new(Solve {
             board: Board::new(iterates, threads),
             goal,

@@ -35,7 +35,8 @@ pub(crate) use stopping::{Goal, Log};
 use super::Isa;
 use crate::Result;
 use crate::affinity::Team;
-use crate::data::{Csr, SharedF64, SharedVector};
+use crate::data::memory::{Census, Owners};
+use crate::data::{Csr, SharedF64, SharedVector, edges_of};
 use crate::error::require;
 
 /// How far `Relaxed` runs ahead of the verdict on the residual. Having read all of a dense iterate,
@@ -139,7 +140,7 @@ impl Jacobi {
                 DenseRows::new(isa, worker.index(), worker.threads(), &rhs, &fill).map(Part::Dense)
             }
         })?;
-        Self::assemble(team, parts, rhs.len(), DENSE_LAG, settings)
+        Self::assemble(team, parts, DENSE_LAG, settings)
     }
 
     /// A sparse system. Threads copy blocks of rows with equal numbers of non-zeros.
@@ -159,13 +160,12 @@ impl Jacobi {
                 (split.rows_of(worker.index()), split.dependencies(worker.index(), &sources));
             SparseRows::new(settings.isa, matrix, rows, &rhs, dependencies).map(Part::Sparse)
         })?;
-        Self::assemble(team, parts, rows, SPARSE_LAG, settings)
+        Self::assemble(team, parts, SPARSE_LAG, settings)
     }
 
     fn assemble(
         team: &Team,
         parts: Vec<Result<Part>>,
-        n: usize,
         relaxed_lag: u64,
         settings: &Settings,
     ) -> Result<Self> {
@@ -179,10 +179,10 @@ impl Jacobi {
         refuse_zero_diagonal(&parts, 0)?;
         let runs_ahead = settings.variant == Variant::Relaxed && settings.tolerance.is_some();
         let lag = if runs_ahead { relaxed_lag } else { 1 };
-        let iterates: Vec<_> = (0..=lag).map(|_| SharedVector::zeroed(n)).collect::<Result<_>>()?;
-        team.region(|worker| {
-            iterates.iter().for_each(|x| parts[worker.index()].for_each_row(|row| x[row].set(0.0)))
-        })?;
+        // The blocks of `Paired` are shorter than a page, so its x is only spread.
+        let owners = Owners::between(&edges_of(parts.iter().map(Part::row_count)));
+        let iterates = (0..=lag).map(|_| SharedVector::placed(team, &owners));
+        let iterates = iterates.collect::<Result<_>>()?;
         Ok(Self { settings: settings.clone(), parts, lag, iterates, answer: 0 })
     }
 
@@ -262,6 +262,10 @@ impl Jacobi {
         stored_rows(&self.parts, self.iterates[0].len())
     }
 
+    pub(crate) fn list_pages(&self, census: &mut Census) {
+        list_pages(census, &self.parts, &self.iterates);
+    }
+
     /// The rows in a block of `Paired`.
     pub(crate) fn block_rows(&self) -> Option<usize> {
         if let Part::Paired(part) = &self.parts[0] { Some(part.deal.block_rows) } else { None }
@@ -277,6 +281,11 @@ fn refuse_zero_diagonal(parts: &[Part], first: usize) -> Result<()> {
             first + row + 1
         ))),
     }
+}
+
+fn list_pages(census: &mut Census, parts: &[Part], iterates: &[SharedVector]) {
+    (0..).zip(parts).for_each(|(thread, part)| part.list_pages(census, thread));
+    iterates.iter().for_each(|x| census.common(x));
 }
 
 fn stored_rows(parts: &[Part], n: usize) -> Vec<&[f64]> {

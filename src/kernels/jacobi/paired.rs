@@ -16,6 +16,7 @@ use super::dot::{Dot, ROWS_AT_ONCE};
 use super::equations::{Equations, RightHandSide};
 use crate::Result;
 use crate::affinity::Worker;
+use crate::data::memory::Census;
 use crate::data::{Buffer, Matrix};
 use crate::kernels::Isa;
 
@@ -89,6 +90,12 @@ impl PairedRows {
         let (old, new, carried) =
             (Buffer::touched(deal.n)?, Buffer::touched(deal.n)?, Buffer::touched(matrix.rows())?);
         Ok(Self { isa, deal, thread, matrix, equations, old, new, carried })
+    }
+
+    pub fn list_pages(&self, census: &mut Census, thread: usize) {
+        for values in [self.matrix.as_slice(), &self.old, &self.new, &self.carried] {
+            census.own(thread, values);
+        }
     }
 
     /// Prepares for a solve from x = 0, of which any triangle gives zero.

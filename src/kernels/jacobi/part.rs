@@ -2,10 +2,12 @@
 
 use super::board::Board;
 use super::dense::DenseRows;
+use super::equations::Equations;
 use super::paired::PairedRows;
 use super::sparse::SparseRows;
 use crate::affinity::Worker;
 use crate::data::SharedF64;
+use crate::data::memory::Census;
 
 pub enum Part {
     Dense(DenseRows),
@@ -23,11 +25,24 @@ impl Part {
         }
     }
 
+    pub fn list_pages(&self, census: &mut Census, thread: usize) {
+        self.equations().list_pages(census, thread);
+        match self {
+            Self::Dense(part) => part.list_pages(census, thread),
+            Self::Sparse(part) => part.list_pages(census, thread),
+            Self::Paired(part) => part.list_pages(census, thread),
+        }
+    }
+
     pub fn zero_diagonal(&self) -> Option<usize> {
+        self.equations().zero_diagonal
+    }
+
+    fn equations(&self) -> &Equations {
         let (Self::Dense(DenseRows { equations, .. })
         | Self::Sparse(SparseRows { equations, .. })
         | Self::Paired(PairedRows { equations, .. })) = self;
-        equations.zero_diagonal
+        equations
     }
 
     pub fn row_count(&self) -> usize {

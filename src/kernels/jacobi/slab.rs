@@ -11,6 +11,7 @@ use super::sparse::SparseRows;
 use super::{Settings, Variant, refuse_zero_diagonal};
 use crate::Result;
 use crate::affinity::{Team, Worker, share};
+use crate::data::memory::Census;
 use crate::data::{Csr, SharedF64, SharedVector};
 
 /// A run of a system's unknowns, cut into blocks, of which the slab has one's equations.
@@ -132,6 +133,10 @@ impl Slab {
             }
         })?;
         Ok(ends.then(|| squares.iter().sum()))
+    }
+
+    pub fn list_pages(&self, census: &mut Census, iterates: &[SharedVector]) {
+        super::list_pages(census, &self.parts, iterates);
     }
 
     /// The stored rows of a dense slab, by their number among `n`. The others are empty.

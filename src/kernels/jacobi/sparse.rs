@@ -7,6 +7,7 @@ use super::dependencies::Dependencies;
 use super::equations::{Equations, RightHandSide};
 use crate::Result;
 use crate::affinity::Worker;
+use crate::data::memory::Census;
 use crate::data::{Buffer, Csr, SharedF64};
 use crate::error::require;
 use crate::kernels::ranges::steps;
@@ -71,6 +72,12 @@ impl SparseRows {
             equations: Equations::new(rhs, &diagonal)?,
             dependencies,
         })
+    }
+
+    pub fn list_pages(&self, census: &mut Census, thread: usize) {
+        census.own(thread, &self.starts);
+        census.own(thread, &self.columns);
+        census.own(thread, &self.values);
     }
 
     /// Sweeps from whatever `old` holds, and returns these rows' squared residual.

@@ -6,7 +6,7 @@ use proptest::test_runner::RngSeed;
 use super::*;
 use crate::affinity::Placement;
 use crate::data::random::Stream;
-use crate::data::systems::{poisson, random_row};
+use crate::data::systems::{self, poisson, random_row};
 
 const EXACT: [Variant; 4] = [Variant::Relaxed, Variant::Sync, Variant::Direct, Variant::Paired];
 
@@ -14,8 +14,8 @@ fn team(threads: usize) -> Team {
     Team::new(&Placement::unpinned(threads)).unwrap()
 }
 
-fn from_rows(n: usize, fill: impl Fn(usize, &mut [f64])) -> Csr {
-    Csr::from_sorted_rows(n, 0, |index, push| {
+fn from_rows(n: usize, fill: impl Fn(usize, &mut [f64]) + Sync) -> Csr {
+    systems::sparse(n, |index, push| {
         let mut row = vec![0.0; n];
         fill(index, &mut row);
         row.iter()

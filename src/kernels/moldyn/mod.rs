@@ -7,9 +7,10 @@ mod force;
 mod list;
 mod share;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use itertools::izip;
+use crossbeam::utils::CachePadded;
+use itertools::{Itertools, izip};
 
 use force::Forces;
 pub use list::MOST_PARTNERS;
@@ -23,6 +24,7 @@ use super::ordering::{ComputationOrder, Strategy};
 use super::particles::{Arrangement, Cloud, REORDER_STEPS, Records, System};
 use crate::Result;
 use crate::affinity::Team;
+use crate::data::memory::Census;
 use crate::data::split_mut;
 
 pub const CUTOFF: f64 = 3.5;
@@ -39,7 +41,8 @@ pub struct Moldyn {
     /// With their velocities.
     records: Records<Particle, [f64; 3]>,
     arrangement: Arrangement,
-    lists: Vec<PairList>,
+    /// Apart, since each thread writes the lengths of its own as it grows.
+    lists: Vec<CachePadded<PairList>>,
     /// The steps that the lists have served, and the most that a particle has travelled in them.
     age: usize,
     travel: f64,
@@ -76,25 +79,22 @@ impl Moldyn {
         arrangement.reorder(team, records, |particle| particle.position)?;
         let particles = &records.particles[..];
         arrangement.fill_cells(team, &|index| particles[index].position)?;
-        let sorting = team.region_with(lists, |worker, slot| {
-            // Growing the list in place would write to a cache line that holds its neighbours.
-            let (mut list, own) = (std::mem::take(slot), worker.share(particles.len()));
-            let turns = arrangement.turns(worker);
+        let sorting = team.region_with(lists, |worker, list| {
+            let (own, turns) = (worker.share(particles.len()), arrangement.turns(worker));
             arrangement.isa.run(Listing {
-                list: &mut list,
+                list,
                 particles,
                 arrangement,
                 turns,
                 own: own.clone(),
-            });
+            })?;
             let start = Instant::now();
             if let ComputationOrder::Sorted(order) = arrangement.strategy.computation {
-                list.sort(order, own);
+                list.sort(order, own)?;
             }
-            *slot = list;
-            start.elapsed()
+            Result::<_>::Ok(start.elapsed())
         })?;
-        arrangement.reordering += sorting.into_iter().max().unwrap_or_default();
+        arrangement.reordering += sorting.into_iter().fold_ok(Duration::ZERO, Duration::max)?;
         (self.age, self.travel) = (0, 0.0);
         Ok(())
     }
@@ -103,10 +103,12 @@ impl Moldyn {
 impl System for Moldyn {
     fn new(team: &Team, cloud: Cloud, strategy: Strategy, isa: Isa) -> Result<Self> {
         let mut moldyn = Self {
-            arrangement: Arrangement::new(cloud, LIST_RADIUS, strategy, isa)?,
+            arrangement: Arrangement::new(team, cloud, LIST_RADIUS, strategy, isa)?,
             cloud,
-            records: Records::zeroed(cloud.len)?,
-            lists: (0..team.threads()).map(|_| PairList::default()).collect(),
+            records: Records::zeroed(team, cloud.len)?,
+            lists: (0..team.threads())
+                .map(|_| PairList::new().map(CachePadded::new))
+                .try_collect()?,
             age: 0,
             travel: 0.0,
         };
@@ -135,6 +137,15 @@ impl System for Moldyn {
 
     fn arrangement(&self) -> &Arrangement {
         &self.arrangement
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        self.records.list_pages(census);
+        self.arrangement.list_pages(census);
+        for (thread, list) in self.lists.iter().enumerate() {
+            census.own(thread, &list.runs);
+            census.own(thread, &list.partners);
+        }
     }
 
     fn pairs(&self) -> u64 {

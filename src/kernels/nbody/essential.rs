@@ -97,10 +97,10 @@ impl Simulation {
         let (own, count) = (self.len(), pieces.iter().map(|piece| piece.len()).sum());
         require_room(own + count)?;
         let Imports { points: imported, order } = &mut self.imports;
-        imported.reuse(count)?;
+        imported.reuse(team, count)?;
         concatenate(team, pieces, imported, |&point| point)?;
         let imported = &imported[..];
-        order.resize(count)?;
+        order.resize(team, count)?;
         order.sort(team, |index| imported[index].position)?;
 
         let State { points, spare, .. } = &mut self.state;

@@ -9,7 +9,8 @@ use super::octet::{EIGHT, Octet};
 use super::tree::Tree;
 use crate::Result;
 use crate::affinity::Team;
-use crate::data::{Buffer, split_at_edges, split_mut};
+use crate::data::memory::Census;
+use crate::data::{Buffer, edges_of, split_at_edges, split_mut};
 use crate::kernels::simd::{Cpu, Lanes};
 
 /// A cell in each lane, with the fields of a [`Node`].
@@ -96,15 +97,19 @@ impl SiblingTable {
         Ok(Self { sets: Buffer::zeroed(0)?, numbers: Buffer::zeroed(0)? })
     }
 
+    pub fn list_pages(&self, census: &mut Census) {
+        census.common(&self.sets);
+        census.common(&self.numbers);
+    }
+
     /// Each thread makes the sets that start in its share of the nodes.
     pub fn build(&mut self, team: &Team, tree: Tree) -> Result<SiblingSets<'_>> {
         let len = tree.nodes.len();
         let is_eldest = |&index: &usize| index == 0 || !tree.nodes[index - 1].is_leaf(index - 1);
         let counts = team.region(|worker| worker.share(len).filter(is_eldest).count())?;
-        let mut edges = vec![0];
-        counts.iter().for_each(|count| edges.push(edges[edges.len() - 1] + count));
-        self.sets.reuse(edges[team.threads()])?;
-        self.numbers.reuse(len)?;
+        let edges = edges_of(counts);
+        self.sets.reuse(team, edges[team.threads()])?;
+        self.numbers.reuse(team, len)?;
 
         let parts = split_at_edges(&mut self.sets, &edges).zip(split_mut(
             &mut self.numbers,

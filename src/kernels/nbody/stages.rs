@@ -14,6 +14,7 @@ use super::walker::{walk_alone, walk_pooled, walk_tiled};
 use super::{Cost, MAX_BODIES, Phases, Precision, Settings, Simulation, Walk, balance};
 use crate::affinity::Team;
 use crate::data::Body;
+use crate::data::memory::Census;
 use crate::error::require;
 use crate::kernels::cache::{Pass, Probe, Unprobed};
 use crate::kernels::ordering::SpatialOrder;
@@ -68,6 +69,13 @@ impl Simulation {
         &self.settings
     }
 
+    pub(crate) fn list_pages(&self, census: &mut Census) {
+        self.state.list_pages(census);
+        self.order.list_pages(census);
+        census.common(self.octree.over(&[]).nodes);
+        self.siblings.list_pages(census);
+    }
+
     /// The number of bodies.
     pub(crate) fn len(&self) -> usize {
         self.state.len()
@@ -103,7 +111,7 @@ impl Simulation {
     fn sort_and_build(&mut self, team: &Team) -> Result<Phases> {
         let start = Instant::now();
         self.state.fit(team)?;
-        self.order.resize(self.len())?;
+        self.order.resize(team, self.len())?;
         let points = &self.state.points[..];
         let sorting = self.order.sort(team, |index| points[index].position)?;
         match self.settings.sorted {

@@ -4,6 +4,7 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::Result;
 use crate::affinity::Team;
+use crate::data::memory::Census;
 use crate::data::{Body, Buffer, split_mut};
 use crate::kernels::ordering::SpatialOrder;
 
@@ -79,14 +80,24 @@ impl State {
         self.motions.len()
     }
 
+    /// Zones move from step to step, and all else is done in static shares, so those own the pages.
+    pub fn list_pages(&self, census: &mut Census) {
+        let (points, imported) = self.points.split_at(self.len());
+        census.shares(points);
+        census.common(imported);
+        census.shares(&self.motions);
+        census.shares(&self.forces);
+        census.shares(&self.spare);
+    }
+
     pub fn sources(&self, sorted: bool) -> &[Point] {
         if sorted { &self.points } else { &self.spare }
     }
 
     /// Takes `bodies`, which start at `first` in the input.
     pub fn load(&mut self, team: &Team, bodies: &[Body], first: usize) -> Result<()> {
-        self.points.reuse(bodies.len())?;
-        self.motions.reuse(bodies.len())?;
+        self.points.reuse(team, bodies.len())?;
+        self.motions.reuse(team, bodies.len())?;
         let threads = team.threads();
         let parts =
             split_mut(&mut self.points, threads, 1).zip(split_mut(&mut self.motions, threads, 1));
@@ -106,8 +117,8 @@ impl State {
     pub fn fit(&mut self, team: &Team) -> Result<()> {
         let len = self.len();
         self.points.resize(team, len)?;
-        self.forces.reuse(len)?;
-        self.spare.reuse(len)
+        self.forces.reuse(team, len)?;
+        self.spare.reuse(team, len)
     }
 
     /// Copies the points to `spare` in Morton order.

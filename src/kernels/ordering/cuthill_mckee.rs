@@ -34,7 +34,7 @@ impl Order {
 
     pub(crate) fn reverse_cuthill_mckee_of<G: Graph>(team: &Team, graph: &G) -> Result<Self> {
         let len = graph.nodes();
-        let mut degrees = Buffer::<u32>::zeroed(len)?;
+        let mut degrees = Buffer::<u32>::in_shares(team, len)?;
         let sums =
             team.region_with(split_mut(&mut degrees, team.threads(), 1), |worker, degrees| {
                 let mut room = G::Room::default();
@@ -145,8 +145,8 @@ impl Adjacency {
         let ends = pairs.as_flattened();
         let arc = |end: usize| u64::from(ends[end]) << 32 | u64::from(ends[end ^ 1]);
         let mut arcs = Buffer::from_fn(team, ends.len(), arc)?;
-        sample_sort(team, &mut arcs, &mut Buffer::zeroed(ends.len())?)?;
-        let (arcs, mut starts) = (&arcs[..], Buffer::zeroed(len + 1)?);
+        sample_sort(team, &mut arcs, &mut Buffer::in_shares(team, ends.len())?)?;
+        let (arcs, mut starts) = (&arcs[..], Buffer::in_shares(team, len + 1)?);
         group_starts(team, arcs, &mut starts)?;
         Ok(Self { starts, neighbours: Buffer::from_fn(team, arcs.len(), |arc| arcs[arc] as u32)? })
     }

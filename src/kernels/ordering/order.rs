@@ -89,7 +89,7 @@ impl Order {
         check_len(len)?;
         let entry = |item| u128::from(key(item)) << 64 | item as u128;
         let mut entries = Buffer::from_fn(team, len, entry)?;
-        sample_sort(team, &mut entries, &mut Buffer::zeroed(len)?)?;
+        sample_sort(team, &mut entries, &mut Buffer::in_shares(team, len)?)?;
         let entries = &entries[..];
         Self::from_fn(team, len, |place| entries[place] as u32)
     }

@@ -12,6 +12,7 @@ use super::gather::gather;
 use super::sort::sample_sort;
 use crate::Result;
 use crate::affinity::{Team, share};
+use crate::data::memory::Census;
 use crate::data::{Buffer, split_at_edges, split_mut};
 
 /// Enough for 60 powers of ten between the whole and a crowded cell. Beyond, cells stay crowded.
@@ -50,9 +51,16 @@ impl SpatialOrder {
     }
 
     /// Makes ready to sort `len` points, in the same pages if they suffice.
-    pub fn resize(&mut self, len: usize) -> Result<()> {
+    pub fn resize(&mut self, team: &Team, len: usize) -> Result<()> {
         self.index_bits = len.next_power_of_two().ilog2();
-        self.layers.iter_mut().chain([&mut self.scratch]).try_for_each(|buffer| buffer.reuse(len))
+        self.layers
+            .iter_mut()
+            .chain([&mut self.scratch])
+            .try_for_each(|buffer| buffer.reuse(team, len))
+    }
+
+    pub fn list_pages(&self, census: &mut Census) {
+        self.layers.iter().chain([&self.scratch]).for_each(|buffer| census.shares(buffer));
     }
 
     /// Copies a value for each point to the point's place on the curve.
@@ -103,7 +111,7 @@ impl SpatialOrder {
                 break;
             }
             if layer == self.layers.len() {
-                self.layers.push(Buffer::zeroed(len)?);
+                self.layers.push(Buffer::in_shares(team, len)?);
             }
             self.key_again(team, &keyer, layer, &crowded)?;
             crowded = self.crowded_cells(team, layer, &crowded)?;

@@ -8,6 +8,7 @@ use itertools::Itertools;
 use super::{Cells, Cloud, Found, Records};
 use crate::Result;
 use crate::affinity::{Team, Worker};
+use crate::data::memory::Census;
 use crate::data::{Buffer, split_mut};
 use crate::error::require;
 use crate::kernels::cache::Unprobed;
@@ -36,13 +37,26 @@ pub struct Arrangement {
 
 impl Arrangement {
     /// Particles are neighbours within `radius`. [`restart`](Self::restart) comes next.
-    pub fn new(cloud: Cloud, radius: f64, strategy: Strategy, isa: Isa) -> Result<Self> {
+    pub fn new(
+        team: &Team,
+        cloud: Cloud,
+        radius: f64,
+        strategy: Strategy,
+        isa: Isa,
+    ) -> Result<Self> {
         let len = cloud.len;
         require!(len <= MAX_PARTICLES, "there can be at most {MAX_PARTICLES} particles, not {len}");
-        let (ids, ranks, turns) =
-            (Buffer::zeroed(len)?, Buffer::zeroed(len)?, Buffer::zeroed(len)?);
-        let (cells, spare) = (Cells::new(cloud, radius)?, Buffer::zeroed(len)?);
+        let numbers = || Buffer::in_shares(team, len);
+        let (ids, ranks, turns, spare) = (numbers()?, numbers()?, numbers()?, numbers()?);
+        let cells = Cells::new(team, cloud, radius)?;
         Ok(Self { strategy, isa, cells, ids, ranks, turns, spare, reordering: Duration::ZERO })
+    }
+
+    pub fn list_pages(&self, census: &mut Census) {
+        for numbers in [&self.ids, &self.ranks, &self.turns, &self.spare] {
+            census.shares(numbers);
+        }
+        self.cells.list_pages(census);
     }
 
     /// Takes the input's order.
@@ -118,7 +132,7 @@ impl Arrangement {
     fn first_touch(&mut self, team: &Team, position: Positions) -> Result<Order> {
         self.fill_cells(team, position)?;
         let (len, graph) = (self.ids.len(), Neighbours::<true> { arrangement: self, position });
-        let mut keys = Buffer::zeroed(len)?;
+        let mut keys = Buffer::in_shares(team, len)?;
         team.region_with(split_mut(&mut keys, team.threads(), 1), |worker, keys| {
             let mut found = Found::default();
             for (key, index) in keys.iter_mut().zip(worker.share(len)) {

@@ -5,12 +5,13 @@
 
 use std::ops::Range;
 
-use itertools::{Itertools, izip};
+use itertools::{Itertools, iproduct, izip};
 
 use super::Cloud;
 use super::grid::{Grid, ROWS};
 use crate::Result;
-use crate::affinity::Team;
+use crate::affinity::{Team, share};
+use crate::data::memory::{Census, Owners};
 use crate::data::{Buffer, split_mut};
 use crate::kernels::cache::{Probe, Unprobed};
 use crate::kernels::ordering::{group_starts, sample_sort};
@@ -61,16 +62,28 @@ impl Found {
 }
 
 impl Cells {
-    pub fn new(cloud: Cloud, radius: f64) -> Result<Self> {
+    pub fn new(team: &Team, cloud: Cloud, radius: f64) -> Result<Self> {
         let grid = Grid::new(cloud.side as f32, radius as f32);
+        let height = cloud.len.next_multiple_of(4096) + STAGGER;
+        let slots = iproduct!(0..COLUMNS, 0..team.threads()).map(|(column, thread)| {
+            let Range { start, end } = share(cloud.len, team.threads(), thread);
+            (thread, column * height + start..column * height + end)
+        });
         Ok(Self {
             radius: radius as f32,
             grid,
-            entries: Buffer::zeroed(cloud.len)?,
-            scratch: Buffer::zeroed(cloud.len)?,
-            starts: Buffer::zeroed(grid.cells() + 1)?,
-            columns: Buffer::zeroed(COLUMNS * (cloud.len.next_multiple_of(4096) + STAGGER))?,
+            entries: Buffer::in_shares(team, cloud.len)?,
+            scratch: Buffer::in_shares(team, cloud.len)?,
+            starts: Buffer::in_shares(team, grid.cells() + 1)?,
+            columns: Buffer::in_runs(team, COLUMNS * height, &Owners::new(slots))?,
         })
+    }
+
+    pub fn list_pages(&self, census: &mut Census) {
+        census.shares(&self.entries);
+        census.shares(&self.scratch);
+        census.common(&self.starts);
+        census.common(&self.columns);
     }
 
     /// Sorts the particles into the cells.

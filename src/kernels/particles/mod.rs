@@ -17,6 +17,7 @@ use super::cache::Pass;
 use super::ordering::Strategy;
 use crate::Result;
 use crate::affinity::Team;
+use crate::data::memory::Census;
 
 /// The steps for which one arrangement serves.
 pub const REORDER_STEPS: usize = 20;
@@ -32,6 +33,8 @@ pub trait System: Pass + Sized + Sync + Send {
     fn step(&mut self, team: &Team) -> Result<()>;
 
     fn arrangement(&self) -> &Arrangement;
+
+    fn list_pages(&self, census: &mut Census);
 
     /// The pairs of neighbours in the last pass, each counted once.
     fn pairs(&self) -> u64;

@@ -5,6 +5,7 @@ use bytemuck::Pod;
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::Buffer;
+use crate::data::memory::Census;
 use crate::kernels::ordering::Order;
 
 pub struct Records<P, C> {
@@ -17,9 +18,20 @@ pub struct Records<P, C> {
 }
 
 impl<P: Pod + Send + Sync, C: Pod + Send + Sync> Records<P, C> {
-    pub fn zeroed(len: usize) -> Result<Self> {
-        let spare = (Buffer::zeroed(len)?, Buffer::zeroed(len)?);
-        Ok(Self { particles: Buffer::zeroed(len)?, companions: Buffer::zeroed(len)?, spare })
+    pub fn zeroed(team: &Team, len: usize) -> Result<Self> {
+        let pair =
+            || Result::<_>::Ok((Buffer::in_shares(team, len)?, Buffer::in_shares(team, len)?));
+        let ((particles, companions), spare) = (pair()?, pair()?);
+        Ok(Self { particles, companions, spare })
+    }
+
+    pub fn list_pages(&self, census: &mut Census) {
+        for (particles, companions) in
+            [(&self.particles, &self.companions), (&self.spare.0, &self.spare.1)]
+        {
+            census.shares(particles);
+            census.shares(companions);
+        }
     }
 
     pub(super) fn permute(&mut self, team: &Team, order: &Order) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Loops that each meet one limit of the machine, and leave a result that shows they ran.
 
+pub mod chase;
 pub mod fma;
 pub mod meetings;
 pub mod ping_pong;

@@ -6,7 +6,6 @@
 #[cfg(test)]
 mod tests;
 
-use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use itertools::izip;
@@ -16,6 +15,7 @@ use super::ordering::{ComputationOrder, Curve, DataOrder, Order, PairOrder, Stra
 use super::simd::{Cpu, Isa, Task};
 use crate::Result;
 use crate::affinity::{Team, share};
+use crate::data::memory::{Census, Owners};
 use crate::data::{Buffer, Mesh, split_at_edges, split_mut};
 use crate::error::require;
 
@@ -32,8 +32,8 @@ pub struct Scatter {
     /// For each end, its node's place in its owner's range, and its values.
     targets: Buffer<u32>,
     values: Buffer<[f64; 3]>,
-    /// Each thread's ends.
-    owned: Vec<Range<usize>>,
+    /// Where each thread's ends start, and the last thread's end.
+    cuts: Vec<usize>,
     reordering: Duration,
 }
 
@@ -58,9 +58,13 @@ impl Scatter {
         let owner = |end| firsts.partition_point(|&first| first <= place_of(end));
         let mut ends =
             Buffer::from_fn(team, 2 * edges, |end| (2 * at(&sequence, end / 2) + end % 2) as u32)?;
-        let cuts = deal(team, &mut ends, &mut Buffer::zeroed(2 * edges)?, owner, |_| ())?;
+        let cuts = deal(team, &mut ends, &mut Buffer::in_shares(team, 2 * edges)?, owner, |_| ())?;
 
-        let (mut targets, mut stored) = (Buffer::zeroed(2 * edges)?, Buffer::zeroed(2 * edges)?);
+        let owners = Owners::between(&cuts);
+        let (mut targets, mut stored) = (
+            Buffer::in_runs(team, 2 * edges, &owners)?,
+            Buffer::in_runs(team, 2 * edges, &owners)?,
+        );
         let parts = split_at_edges(&mut targets, &cuts).zip(split_at_edges(&mut stored, &cuts));
         team.region_with(parts, |worker, (targets, stored)| {
             let first = worker.share(mesh.nodes).start;
@@ -75,15 +79,16 @@ impl Scatter {
             sums: Buffer::from_fn(team, mesh.nodes, |_| [0.0; 3])?,
             targets,
             values: stored,
-            owned: cuts.windows(2).map(|cuts| cuts[0]..cuts[1]).collect(),
+            cuts,
             reordering,
         })
     }
 
     /// Computes the sums from zero, `sweeps` times, with a barrier between as a solver would have.
     pub fn sweep<P: Probe>(&mut self, team: &Team, sweeps: usize, probes: &mut [P]) -> Result<()> {
-        let parts = izip!(split_mut(&mut self.sums, team.threads(), 1), &self.owned, probes);
-        team.region_with(parts, |worker, (sums, ends, probe)| {
+        let parts = split_mut(&mut self.sums, team.threads(), 1).zip(probes);
+        team.region_with(parts, |worker, (sums, probe)| {
+            let ends = self.cuts[worker.index()]..self.cuts[worker.index() + 1];
             for sweep in 0..sweeps {
                 if sweep > 0 {
                     worker.barrier();
@@ -93,6 +98,13 @@ impl Scatter {
             }
         })?;
         Ok(())
+    }
+
+    pub fn list_pages(&self, census: &mut Census) {
+        let owners = Owners::between(&self.cuts);
+        census.shares(&self.sums);
+        census.runs(&self.targets, &owners);
+        census.runs(&self.values, &owners);
     }
 
     /// The sum at a node of the input.

@@ -15,6 +15,7 @@ use super::ordering::Strategy;
 use super::particles::{Arrangement, Cloud, REORDER_STEPS, Records, System};
 use crate::Result;
 use crate::affinity::Team;
+use crate::data::memory::Census;
 use crate::data::split_mut;
 
 /// Where the smoothing function ends. It gives 28,000 particles about 20 neighbours each.
@@ -77,9 +78,9 @@ impl Sph {
 impl System for Sph {
     fn new(team: &Team, cloud: Cloud, strategy: Strategy, isa: Isa) -> Result<Self> {
         let mut sph = Self {
-            arrangement: Arrangement::new(cloud, RADIUS, strategy, isa)?,
+            arrangement: Arrangement::new(team, cloud, RADIUS, strategy, isa)?,
             cloud,
-            records: Records::zeroed(cloud.len)?,
+            records: Records::zeroed(team, cloud.len)?,
             steps: 0,
             pairs: 0,
         };
@@ -116,6 +117,11 @@ impl System for Sph {
 
     fn arrangement(&self) -> &Arrangement {
         &self.arrangement
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        self.records.list_pages(census);
+        self.arrangement.list_pages(census);
     }
 
     fn pairs(&self) -> u64 {

@@ -6,10 +6,11 @@ use super::schedule::{Schedule, Step};
 use crate::Result;
 use crate::affinity::{Team, Worker};
 use crate::data::Matrix;
+use crate::data::memory::Census;
 use crate::kernels::gemm::native::{self, Native};
 use crate::kernels::gemm::terms::{Combine, Product, map};
 use crate::kernels::gemm::view::Window;
-use crate::kernels::gemm::{Library, library};
+use crate::kernels::gemm::{Homes, Library, library};
 use crate::kernels::simd::{Isa, Real};
 
 /// A schedule, with the memory and the GEMMs that it names.
@@ -18,6 +19,8 @@ pub struct Executor<T> {
     schedule: Schedule,
     temporaries: Vec<Matrix<T>>,
     base: Base<T>,
+    /// Who keeps each part of C and of the temporaries, and adds to it.
+    homes: Homes,
 }
 
 enum Base<T> {
@@ -39,9 +42,6 @@ impl<T: Real> Executor<T> {
         temporaries: &[(usize, usize)],
         library: Option<Library>,
     ) -> Result<Self> {
-        let touched =
-            |&(rows, columns)| Matrix::from_rows(team, rows, columns, |_, row| row.fill(T::zero()));
-        let temporaries = temporaries.iter().map(touched).collect::<Result<_>>()?;
         if let Some(Library::Blas(blas)) = &library {
             team.region(|_| blas.use_one_thread())?;
         }
@@ -55,7 +55,30 @@ impl<T: Real> Executor<T> {
                     .collect::<Result<_>>()?,
             ),
         };
-        Ok(Self { isa, schedule, temporaries, base })
+        let tile = match &base {
+            Base::Native(gemms) => gemms[0].tile(),
+            Base::Library(_) => library::TILE,
+        };
+        let homes = Homes::new(team.placement(), schedule.gemms[0], tile);
+        let mut executor = Self { isa, schedule, temporaries: Vec::new(), base, homes };
+        let placed = temporaries.iter().map(|&extents| executor.destination(team, extents));
+        executor.temporaries = placed.collect::<Result<_>>()?;
+        Ok(executor)
+    }
+
+    /// A zero matrix, each part of it on the NUMA node of the threads that will write it.
+    pub fn destination(&self, team: &Team, (rows, columns): (usize, usize)) -> Result<Matrix<T>> {
+        Matrix::placed(team, rows, columns, &self.homes.owners((rows, columns)))
+    }
+
+    /// The workspace, and `c`.
+    pub fn list_pages(&self, census: &mut Census, c: &Matrix<T>) {
+        for matrix in self.temporaries.iter().chain([c]) {
+            census.runs(matrix.as_slice(), &self.homes.owners((matrix.rows(), matrix.columns())));
+        }
+        if let Base::Native(gemms) = &self.base {
+            gemms.iter().for_each(|gemm| gemm.list_pages(census));
+        }
     }
 
     pub fn temporary_bytes(&self) -> usize {
@@ -102,6 +125,7 @@ impl<T: Real> Executor<T> {
             b: Window::of(b.as_slice(), b.rows(), b.columns()),
             c: writable(c),
             temporaries: self.temporaries.iter_mut().map(writable).collect(),
+            homes: &self.homes,
         };
         team.region_with(members, |worker, mut members| {
             for step in self.schedule.steps() {
@@ -124,6 +148,7 @@ struct Stores<'a, T> {
     b: Window<'a, T>,
     c: Window<'a, T>,
     temporaries: Vec<Window<'a, T>>,
+    homes: &'a Homes,
 }
 
 impl<'a, T: Real> Stores<'a, T> {
@@ -150,12 +175,14 @@ impl<'a, T: Real> Stores<'a, T> {
         let read = |block: &Block| unsafe { self.window(block).read() };
         match step {
             Step::Add { sum, to } => {
-                let (rows, columns) = (worker.share(to[0].block.height), 0..to[0].block.width);
-                let mine = |block: &Block| block.part(rows.clone(), columns.clone());
-                // SAFETY: the destinations are disjoint, and these rows of them are this worker's.
-                let destinations =
-                    &mut map(to, |block| unsafe { self.window(&mine(block)).write() });
-                isa.run(Combine { sum: &map(sum, |block| read(&mine(block))), destinations });
+                let extents = (to[0].block.height, to[0].block.width);
+                for (rows, columns) in self.homes.parts(worker.index(), extents) {
+                    let mine = |block: &Block| block.part(rows.clone(), columns.clone());
+                    // SAFETY: the destinations are disjoint, and this part of each is this worker's.
+                    let destinations =
+                        &mut map(to, |block| unsafe { self.window(&mine(block)).write() });
+                    isa.run(Combine { sum: &map(sum, |block| read(&mine(block))), destinations });
+                }
             }
             Step::Multiply { gemm, products } => {
                 let windows = |terms| map(terms, |block| self.window(block));

@@ -16,6 +16,7 @@ use super::simd::{Isa, Real};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::Matrix;
+use crate::data::memory::Census;
 use crate::error::require;
 
 /// Six levels are 117,649 base products.
@@ -193,6 +194,16 @@ impl<T: Real> Strassen<T> {
     /// The bytes held in temporaries and packing buffers.
     pub fn workspace_bytes(&self) -> usize {
         self.executor.temporary_bytes() + self.packing_bytes()
+    }
+
+    /// A zero C, each part of it on the NUMA node of the threads that will write it.
+    pub(crate) fn destination(&self, team: &Team) -> Result<Matrix<T>> {
+        self.executor.destination(team, (self.shape.m, self.shape.n))
+    }
+
+    /// The workspace, and `c`.
+    pub(crate) fn list_pages(&self, census: &mut Census, c: &Matrix<T>) {
+        self.executor.list_pages(census, c);
     }
 
     pub(crate) fn fused_levels(&self) -> u32 {

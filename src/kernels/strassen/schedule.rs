@@ -49,7 +49,7 @@ pub enum Step {
 pub struct Schedule {
     recursion: Recursion,
     steps: Vec<Step>,
-    /// The shapes of the base products: one for the core, and up to three for peeled edges.
+    /// The shapes of the base products: first that of the core, and up to three for peeled edges.
     pub gemms: Vec<Shape>,
 }
 

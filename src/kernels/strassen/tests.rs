@@ -93,6 +93,23 @@ fn threads_may_far_outnumber_cpus_and_rows() {
 }
 
 #[test]
+#[cfg(feature = "hwloc")]
+fn every_entry_is_right_when_nodes_cut_the_product() {
+    use crate::affinity::{Policy, Topology};
+    let server = Topology::from_synthetic("pack:2 numa:2 l3:2 core:2 pu:1").unwrap();
+    let team = Team::new(&Placement::new(&server, Policy::Scatter, 11).unwrap()).unwrap();
+    let shapes = [(203, 67, 131), (9, 300, 250), (40, 9, 7)].map(|(m, k, n)| Shape { m, k, n });
+    for (variant, shape) in itertools::iproduct!(VARIANTS, shapes) {
+        for library in [None, Some(Library::MatrixMultiply)] {
+            let (levels, fused_levels) = (Levels::Fixed(2), 1);
+            let settings =
+                Settings { variant, levels, fused_levels, library, ..Default::default() };
+            assert_exact::<f64>(&team, shape, &settings);
+        }
+    }
+}
+
+#[test]
 fn four_levels_keep_the_normwise_error_below_1e_13() {
     let (team, n) = (team(2), 256);
     let random = |seed| {

@@ -23,6 +23,7 @@ pub const PROFILES: &[Profile] = &[
     probes::BANDWIDTH,
     probes::BARRIER,
     probes::LATENCY,
+    probes::NUMA,
 ];
 
 /// A metric that has more shape than one number, if the record has it in that shape.

@@ -95,7 +95,11 @@ type Pair<'a> = (Option<Case<'a>>, Case<'a>);
 /// Each new case with its old one, and the old cases left over. Exact matches are made first, so
 /// that a case that ran on another instruction set never takes the partner of one that did not.
 fn pair<'a>(old: Vec<Case<'a>>, new: Vec<Case<'a>>) -> (Vec<Pair<'a>>, Vec<Case<'a>>) {
-    let key = |case: &Case<'a>| case.key(|name| !matches!(name, "affinity" | "isa"));
+    // First touch is what `local` comes to where the system has no policies.
+    let key = |case: &Case<'a>| {
+        let memory = case.memory.replace("first-touch", "local");
+        (case.key(|name| !matches!(name, "affinity" | "isa" | "memory")), memory)
+    };
     let places = (0..old.len()).into_group_map_by(|&place| key(&old[place]));
     let mut old = old.into_iter().map(Some).collect_vec();
     let mut pairs = new.into_iter().map(|new| (None, new)).collect_vec();

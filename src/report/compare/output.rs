@@ -86,6 +86,7 @@ impl Comparison<'_> {
                 "ranks": row.case.ranks,
                 "threads": row.case.threads,
                 "affinity": row.case.affinity,
+                "memory": row.case.memory,
                 "isa": row.case.isa,
                 "old_seconds": old,
                 "new_seconds": new,

@@ -64,6 +64,15 @@ pub fn best_variant(cases: &[&Case]) -> Option<String> {
     ))
 }
 
+/// The contest of memory policies on the most threads and the largest problem.
+pub fn best_memory(cases: &[&Case]) -> Option<String> {
+    let contests = group::varying(cases, &["memory"]).into_iter().filter(|set| set.len() > 1);
+    let ranked = fastest_first(contests.max_by_key(|set| (set[0].threads, size(set[0])))?);
+    let setting = describe(ranked[0], &["variant", "size", "input", "threads"]);
+    let name = |case: &Case| text::printable(&case.memory);
+    Some(format!("Memory for {setting}: {}", verdict(&ranked, pairs(&ranked), name)))
+}
+
 /// The contest in which placement matters most.
 pub fn best_placement(cases: &[&Case]) -> Option<String> {
     let contests = group::placements(cases).into_iter().map(fastest_first).collect_vec();

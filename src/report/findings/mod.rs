@@ -7,7 +7,7 @@ mod tests;
 
 use itertools::Itertools;
 
-use self::contests::{best_placement, best_variant};
+use self::contests::{best_memory, best_placement, best_variant};
 use self::scaling::scaling;
 use super::case::{Case, policies};
 use super::group::{self, describe};
@@ -31,8 +31,8 @@ pub fn all(cases: &[&Case]) -> Vec<Finding> {
     add("machine", vec![roof(cases), one_placement(cases)]);
     let rivals = group::only(cases, |case| case.competes() && !case.profile.is_probe);
     for cases in group::sharing(&rivals, &["benchmark"]) {
-        let sentences =
-            [best_variant, best_placement, scaling, best_share].map(|find| find(&cases));
+        let sentences = [best_variant, best_placement, best_memory, scaling, best_share]
+            .map(|find| find(&cases));
         add(&cases[0].benchmark, sentences.into());
         add(&cases[0].benchmark, Scaling::all(&cases).iter().map(Scaling::finding).collect());
     }

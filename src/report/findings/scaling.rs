@@ -52,6 +52,7 @@ fn obstacles(case: &Case) -> Vec<String> {
     let limit = case.limit().filter(|limit| limit.share >= 0.75);
     let waiting = case.metric("waiting_share").filter(|&share| share >= 0.1);
     let imbalance = case.metric("work_imbalance").filter(|&ratio| ratio >= 1.1);
+    let remote = case.metric("local_share").map(|local| 1.0 - local).filter(|&share| share >= 0.1);
     let quota = case.machine.and_then(|machine| machine.cpu_quota);
     let cores = case.machine.map(|machine| {
         let used = machine.cpus.iter().filter(|cpu| case.cpus.contains(&cpu.id));
@@ -62,6 +63,11 @@ fn obstacles(case: &Case) -> Vec<String> {
         cores
             .filter(|cores| (1..case.threads).contains(cores))
             .map(|cores| format!("the threads share {}", text::count(cores, "core"))),
+        (case.nodes_in_use().filter(|&[used, all]| used < all.min(case.threads)))
+            .map(|[used, all]| format!("the threads use {used} of {all} NUMA nodes")),
+        remote.map(|share| {
+            format!("{} of the threads' own pages lie on other nodes", text::percent(share))
+        }),
         quota
             .filter(|&quota| quota < case.threads as f64)
             .map(|quota| format!("a quota allows {} CPUs", text::number(quota))),

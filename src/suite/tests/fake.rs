@@ -93,6 +93,7 @@ pub fn sweep(fakes: impl IntoIterator<Item = Fake>, repetition: Repetition) -> S
         workloads: fakes.into_iter().map(|fake| Box::new(fake) as _).collect(),
         seed: 1,
         placements: vec![("none".to_owned(), Placement::unpinned(1))],
+        memory_policies: vec![Default::default()],
         isas: vec![Isa::default()],
         repetition,
     }

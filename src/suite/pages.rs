@@ -1,0 +1,37 @@
+//! A case's memory policy on its team, and where its pages ended up.
+
+use anyhow::{Context, Result};
+use serde_json::json;
+
+use super::{Case, Fields, Trial, fields, warn};
+use crate::affinity::Team;
+use crate::data::memory::{Census, MemoryPolicy};
+
+pub(super) fn start_team(case: &Case) -> Result<Team> {
+    let (team, policy) = (Team::new(&case.placement)?, &case.memory_policy);
+    let nodes = policy.nodes(case.placement.nodes());
+    let adopted = team.region(|_| policy.adopt(&nodes))?;
+    adopted.into_iter().try_for_each(|result| {
+        result.with_context(|| format!("the system refused the memory policy {policy}"))
+    })?;
+    Ok(team)
+}
+
+/// The bytes on each node are this rank's, and the share is that of all ranks.
+pub(super) fn metrics(case: &Case, team: &Team, trial: &dyn Trial) -> Result<Fields> {
+    let mut census = Census::new(team);
+    trial.list_pages(&mut census);
+    let found = case.ranks.agree(census.take(team).map_err(Into::into))?;
+    if let Err(error) = &found
+        && case.memory_policy != MemoryPolicy::FirstTouch
+    {
+        warn(&format!("this system does not tell where pages are: {error}"));
+    }
+    let mut bytes = found.as_ref().map_or([0; 2], |found| [found.local, found.owned]);
+    case.ranks.sum(&mut bytes);
+    let [local, owned] = bytes.map(|count| count as f64);
+    Ok(fields(json!({
+        "pages_by_node": found.ok().map(|found| found.by_node),
+        "local_share": (owned > 0.0).then(|| local / owned),
+    })))
+}
