@@ -74,5 +74,4 @@ check-arm: ## Run the library's tests on an emulated Arm CPU, for the NEON kerne
 
 check-numa: build ## Check threads and pages on emulated NUMA machines (slow); ARGS=--help lists the choices
 	sh scripts/check-numa.sh $(TARGET)/numa
-	$(CARGO) build --release --locked --no-default-features --target-dir $(TARGET)/dist --bin manycore
-	$(PYTHON) tests/numa/run.py --hwloc $(MANYCORE) --sysfs $(TARGET)/dist/release/manycore --folder $(TARGET)/numa $(ARGS)
+	$(PYTHON) tests/numa/run.py --manycore $(MANYCORE) --folder $(TARGET)/numa $(ARGS)

@@ -13,9 +13,7 @@ use super::job::Job;
 use super::options::{self, MeasurementOptions, SessionOptions};
 use crate::affinity::Placement;
 use crate::distributed::Ranks;
-use crate::suite::{
-    Allowance, Benchmark, Output, Plan, SCHEMA, Settings, Sweep, check_case_count, warn,
-};
+use crate::suite::{Allowance, Benchmark, Output, Plan, SCHEMA, Settings, Sweep, check_case_count};
 
 /// The default of `--budget`.
 const BUDGET_SECONDS: f64 = 3.0;
@@ -64,7 +62,7 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
     let topology = ranks.claim_cpus()?;
     let placement = PlacementOptions::from_arg_matches(matches)?;
     let placements = ranks.agree(placement.resolve(&topology, &ranks))?;
-    placement.placer(&topology)?.idle_nodes(&placements).inspect(|warning| warn(warning));
+    let caveat = placement.placer(&topology)?.idle_nodes(&placements);
     let mut plan = Plan::new(&topology)?;
     plan.add(ranks.agree(sweep(benchmark, matches, &measurement, placements))?)?;
     let cases = plan.into_cases();
@@ -85,6 +83,7 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
         save: save.map(|path| Output { option: "--save", path }),
         skips_oversized: false,
         session: &session,
+        caveat,
     };
     if session.output.is_some() && !session.dry_run && ranks.is_root() {
         // Every path that is not written is an input. The folder of --output is passed over.

@@ -30,6 +30,8 @@ pub struct Job<'a> {
     /// Whether a case that exceeds the memory is skipped, or refuses the whole job.
     pub skips_oversized: bool,
     pub session: &'a SessionOptions,
+    /// What the reader of the results must know of the study's design.
+    pub caveat: Option<String>,
 }
 
 /// The NUMA nodes that a case may take memory from, and how much is available there.
@@ -64,7 +66,11 @@ impl Job<'_> {
             let available = supplies.iter().map(|supply| supply.bytes).max().unwrap_or(0);
             return dry_run::list(&cases, self.session, available).map(|()| ExitCode::SUCCESS);
         }
-        let machine = Machine::detect(self.topology);
+        self.caveat.iter().for_each(|caveat| warn(caveat));
+        let machine = Machine {
+            warnings: Vec::from_iter(self.caveat.clone()),
+            ..Machine::detect(self.topology)
+        };
         let store =
             ranks.agree(if ranks.is_root() { self.open_files(&machine) } else { Ok(None) })?;
 

@@ -1,5 +1,6 @@
-//! `manycore bench`, on the barrier probe alone so that it is brief.
+//! `manycore bench`, on the barrier probe alone or at the smallest sizes, so that it is brief.
 
+use std::collections::BTreeSet;
 use std::fs;
 
 use serde_json::Value;
@@ -60,4 +61,22 @@ fn a_preset_skips_what_exceeds_the_memory() {
     let printed = manycore_limited("-v 3000000", ".", study).exits(0);
     assert!(printed.stderr.contains("skipped: bandwidth read"), "{}", printed.stderr);
     assert!(printed.stdout.contains("barrier region") && !printed.stdout.contains("bandwidth"));
+}
+
+#[test]
+fn smoke_runs_each_case_of_quick_once_and_says_what_it_is() {
+    let home = tempdir().unwrap();
+    let kinds = |cases: &[Value]| {
+        let kind =
+            |case: &Value| ["benchmark", "variant", "threads"].map(|key| case[key].to_string());
+        cases.iter().map(kind).collect::<BTreeSet<_>>()
+    };
+    manycore(&home, "bench --preset smoke --output smoke").exits(0);
+    let records = saved(home.path().join("smoke"));
+    assert_eq!(kinds(&records), kinds(&manycore(".", "bench --dry-run --json").exits(0).records()));
+    assert!(
+        records.iter().all(|record| record["seconds"]["samples"].as_array().unwrap().len() == 1)
+    );
+    let page = fs::read_to_string(home.path().join("smoke/report.html")).unwrap();
+    assert!(page.contains("smoke only shows that all works"));
 }

@@ -9,6 +9,7 @@ mod kernels;
 mod launcher;
 mod layout;
 mod locality;
+mod memory;
 mod mpi;
 mod public_data;
 mod report;

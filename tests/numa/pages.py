@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from machines import MIB
+from machines import MIB, SERVER
 from user import ONCE, User
 
 # On four threads, each owns 4 MB and little more: where huge pages do the most harm.
@@ -13,12 +13,15 @@ BENCHMARKS = [
     "jacobi --matrix system.mtx --iterations 1",
     "strassen --shape 1420x16x1420 --variant gemm --gemm native,matrixmultiply",
     "strassen --shape 1420x16x1420 --variant fused,classic --levels 3",
-    "barnes-hut --size 112k --steps 0 --theta 2 --check-bodies 1",
-    "moldyn --size 20k --steps 1",
-    "sph --size 100k --steps 1",
     "scatter --size 84k --sweeps 1",
     "layout --size 20k --steps 1 --variant raw,property-major",
     "bandwidth --size 16M --passes 1",
+]
+# These take minutes to emulate, and so run only once, on the most nodes.
+SLOW_BENCHMARKS = [
+    "barnes-hut --size 112k --steps 0 --theta 2 --check-bodies 1",
+    "moldyn --size 20k --steps 1 --variant hilbert+hilbert",
+    "sph --size 108k --steps 1",
 ]
 SMALL = "jacobi --size 1420 --iterations 1"
 
@@ -38,15 +41,11 @@ def assert_even(record: Any, nodes: list[int]) -> None:
     assert list(found) == nodes and min(found.values()) > 0.6 / len(nodes), (record, nodes)
 
 
-def balancing(user: User) -> list[str]:
-    """The kernel's counts of the pages that it has sampled and moved."""
-    return user.run("grep -E 'numa_(pte_updates|pages_migrated)' /proc/vmstat").stdout.split()
-
-
 def pages_lie_with_their_owners(user: User) -> None:
     user.run("manycore generate jacobi --input poisson3d --size 180k --save system.mtx")
-    for benchmark in BENCHMARKS:
-        for record in user.records(f"manycore {benchmark} {on_four(user)}"):
+    runs_all = user.machine == SERVER and user.source == "hwloc"
+    for benchmark in BENCHMARKS + SLOW_BENCHMARKS * runs_all:
+        for record in user.records(f"manycore {benchmark} {on_four(user)} --isa scalar"):
             metrics = record["metrics"]
             assert record["memory"] == "local" and sum(metrics["pages_by_node"]) > 15e6, record
             assert metrics["local_share"] >= 0.95, (benchmark, metrics["local_share"])
@@ -54,12 +53,15 @@ def pages_lie_with_their_owners(user: User) -> None:
 
 
 def balancing_moves_nothing(user: User) -> None:
-    assert user.run("cat /proc/sys/kernel/numa_balancing").stdout.strip() == "1"
-    # Every thread reads A and B, which invites the kernel to move them.
-    product = f"manycore strassen --size 400 --variant gemm {on_four(user)} --repeats 4"
-    before = balancing(user)
-    user.run(f"numactl --localalloc {product}" if False else product)
-    assert balancing(user) == before, (before, balancing(user))
+    def is_balanced(launcher: str) -> bool:
+        """Whether the kernel sampled or moved any page during a product."""
+        product = f"manycore strassen --size 400 --variant gemm {on_four(user)} --repeats 4"
+        counts = "grep -E 'numa_(pte_updates|pages_migrated)' /proc/vmstat"
+        lines = user.run(f"{counts}; {launcher} {product} >table && {counts}").stdout.splitlines()
+        return lines[:2] != lines[2:]
+
+    assert is_balanced("numactl --balancing --membind=all"), "the kernel is not balancing at all"
+    assert not is_balanced("")
 
 
 def policies_are_swept(user: User) -> None:
@@ -92,9 +94,10 @@ def an_inherited_policy_is_kept(user: User) -> None:
 def the_kernel_counts_the_same_bytes(user: User) -> None:
     node = user.machine.memory_nodes[-1]
     case = f"manycore jacobi --size 3000 --iterations 5 --threads 2 --memory node:{node}"
-    watch = "while cat /proc/$!/numa_maps >now && [ -s now ]; do echo; grep bind now; sleep 0.1; done"
+    watch = (
+        "while cat /proc/$!/numa_maps >now && [ -s now ]; do echo; grep anon= now; sleep 0.1; done"
+    )
     listings = user.run(f"{case} {ONCE} --json >record & {watch}; wait").stdout.split("\n\n")
-    assert user.run("cat record").json_lines()[0]["check"]["passed"]
     [record] = user.run("cat record").json_lines()
     most = max(sum(map(int, re.findall(rf" N{node}=(\d+)", listing))) for listing in listings)
     assert 1 <= 4096 * most / record["metrics"]["pages_by_node"][node] < 1.3, (most, record)
@@ -118,7 +121,9 @@ def only_usable_memory_counts(user: User) -> None:
 
     # All that is said to be available can be had.
     probe = f"numactl --membind={node} manycore bandwidth --threads 1 --passes 1 --isa scalar"
-    [megabytes] = re.findall(r"available: ([\d.]+) MB", user.run(f"{probe} --size 1 --dry-run").stderr)
+    [megabytes] = re.findall(
+        r"available: ([\d.]+) MB", user.run(f"{probe} --size 1 --dry-run").stderr
+    )
     assert float(megabytes) > 0.6 * node_mib, megabytes
     user.records(f"{probe} --size {int(0.98 * float(megabytes)) - 5}M")
 

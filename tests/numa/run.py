@@ -1,10 +1,12 @@
 """Boots each machine, and runs every check on it with each source of the topology."""
 
 import argparse
+import os
 import shutil
 import sys
 import time
 import traceback
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -20,8 +22,7 @@ CHECKS = [*placement.CHECKS, *pages.CHECKS, *study.CHECKS]
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    for source in SOURCES:
-        parser.add_argument(f"--{source}", type=Path, required=True, help="that build of manycore")
+    parser.add_argument("--manycore", type=Path, required=True, help="a build with hwloc")
     parser.add_argument("--folder", type=Path, required=True, help="holds vmlinuz; gets the logs")
     parser.add_argument("--machine", choices=[machine.name for machine in MACHINES])
     parser.add_argument("--source", choices=SOURCES)
@@ -29,40 +30,40 @@ def parse_arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def examine(machine: Machine, source: str, options: argparse.Namespace) -> list[bool]:
-    """Whether each check passed, in a guest of its own."""
-    name, folder, passed = f"{machine.name}-{source}", options.folder, []
-    console = folder / f"{name}.log"
+def passes(check: Callable[[User], None], user: User) -> bool:
+    start, fault = time.monotonic(), ""
+    try:
+        check(user)
+    except AssertionError:
+        fault = traceback.format_exc()
+    verdict, seconds = "FAILED" if fault else "ok", time.monotonic() - start
+    line = f"{verdict:6} {user.machine.name:9} {user.source} {check.__name__} ({seconds:.0f} s)\n"
+    print(line + fault, end="", flush=True)
+    return not fault
+
+
+def examine(machine: Machine, options: argparse.Namespace) -> list[bool]:
+    """Whether each check passed on a guest of this kind."""
+    folder, console = options.folder, options.folder / f"{machine.name}.log"
+    checks = [check for check in CHECKS if options.check in (None, check.__name__)]
+    sources = [source for source in SOURCES if options.source in (None, source)]
     with Guest(machine.hardware, folder / "vmlinuz", folder / "root.cpio", console) as guest:
-        user = User(guest, machine, source)
-        for check in CHECKS:
-            if options.check not in (None, check.__name__):
-                continue
-            start, fault = time.monotonic(), ""
-            try:
-                check(user)
-            except AssertionError:
-                fault = traceback.format_exc()
-            verdict, seconds = "FAILED" if fault else "ok", time.monotonic() - start
-            line = f"{verdict:6} {name:16} {check.__name__} ({seconds:.0f} s)\n"
-            print(line + fault, end="", flush=True)
-            passed.append(not fault)
-    return passed
+        users = [User(guest, machine, source) for source in sources]
+        return [passes(check, user) for user in users for check in checks]
 
 
 def main() -> int:
     options = parse_arguments()
     if not __debug__:
         sys.exit("The checks are assertions, which this Python is set to skip.")
-    programs = {f"manycore-{source}": getattr(options, source) for source in SOURCES}
+    programs = {"manycore": options.manycore}
     for tool in ["busybox", "numactl"]:
         programs[tool] = Path(shutil.which(tool) or tool)
     pack_root(programs, options.folder / "root.cpio")
 
     machines = [machine for machine in MACHINES if options.machine in (None, machine.name)]
-    sources = [source for source in SOURCES if options.source in (None, source)]
-    with ThreadPoolExecutor(max_workers=len(SOURCES)) as pool:
-        guests = [pool.submit(examine, m, source, options) for m in machines for source in sources]
+    with ThreadPoolExecutor(max_workers=len(os.sched_getaffinity(0))) as pool:
+        guests = [pool.submit(examine, machine, options) for machine in machines]
         results = [passed for guest in guests for passed in guest.result()]
     print(f"{results.count(True)} passed, {results.count(False)} failed")
     return int(not all(results))

@@ -24,10 +24,16 @@ def smoke_study(user: User) -> None:
     assert len(interleaved) == (len(nodes) > 1)
 
     for variant, name in [("bandwidth", "gbytes_per_second"), ("latency", "nanoseconds")]:
-        [probe] = [r["metrics"] for r in records if (r["benchmark"], r["variant"]) == ("numa", variant)]
+        [probe] = [
+            r["metrics"] for r in records if (r["benchmark"], r["variant"]) == ("numa", variant)
+        ]
         assert (probe["cpu_nodes"], probe["memory_nodes"]) == (nodes, machine.memory_nodes), probe
-        assert [len(row) for row in probe[f"node_{name}"]] == [len(machine.memory_nodes)] * len(nodes)
-        assert [node for node, count in enumerate(probe["pages_by_node"]) if count] == machine.memory_nodes
+        assert [len(row) for row in probe[f"node_{name}"]] == [len(machine.memory_nodes)] * len(
+            nodes
+        )
+        assert [
+            node for node, count in enumerate(probe["pages_by_node"]) if count
+        ] == machine.memory_nodes
     page = user.run("cat study/report.html").stdout
     user.guest.console.with_suffix(".html").write_text(page)
     for words in ["every check passed", "bandwidth between nodes", "latency between nodes"]:

@@ -52,6 +52,7 @@ impl Pool {
     pub fn serve_while(&self, goes_on: impl Fn() -> bool) {
         while goes_on() {
             if self.rayon.yield_local() != Some(rayon::Yield::Executed) {
+                std::hint::spin_loop();
                 thread::yield_now();
             }
         }

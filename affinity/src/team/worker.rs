@@ -94,6 +94,8 @@ impl<'a> Worker<'a> {
         if self.region.failed.load(Relaxed) {
             std::panic::resume_unwind(Box::new(Abandoned));
         }
+        // The hint is also how a hypervisor learns that this virtual CPU only waits.
+        std::hint::spin_loop();
         sync::yield_now();
     }
 

@@ -1,6 +1,7 @@
 //! The rate at which memory can be read, and read and written.
 
 use std::hint::black_box;
+use std::sync::LazyLock;
 
 use anyhow::Result;
 use clap::builder::TypedValueParser;
@@ -22,7 +23,7 @@ pub const BANDWIDTH: Probe = Probe {
     help: "--size is the number of bytes that all threads hold together; by default, well past \
            the caches.\n\nExample:\n  manycore bandwidth --threads sweep --affinity compact,distrib",
     axes: |_| &[Axis::Threads, Axis::Affinity],
-    default_size: |_| default_size(),
+    default_size: |_| (*PAST_CACHES).min(memory::total() / 4) as usize,
     options: || vec![passes_option()],
     smoke: "--size 1Mi --passes 1",
     // Each thread's buffer is padded to huge pages at both ends.
@@ -49,13 +50,12 @@ fn passes_option() -> Arg {
     Arg::new("passes").long("passes").value_name("N").value_parser(passes).help(help)
 }
 
-fn default_size() -> usize {
-    // Most L3 caches hold no copy of the L2's lines, so all levels add up.
+/// Most L3 caches hold no copy of the L2's lines, so all levels add up. The floor is for virtual
+/// machines, which may report less cache than they have.
+static PAST_CACHES: LazyLock<u64> = LazyLock::new(|| {
     let caches = |machine: Topology| machine.caches().iter().map(|cache| cache.bytes as u64).sum();
-    // The floor is for virtual machines, which may report less cache than they have.
-    let wanted = (CACHE_MULTIPLE * Topology::detect().map_or(0, caches)).max(512 << 20);
-    wanted.min(memory::total() / 4) as usize
-}
+    (CACHE_MULTIPLE * Topology::detect().map_or(0, caches)).max(512 << 20)
+});
 
 pub fn value(index: usize) -> f64 {
     (index % PERIOD + 1) as f64
@@ -119,7 +119,7 @@ impl Streams {
         let (caches, groups) = (team.placement().caches(), team.placement().cache_groups().len());
         let cache = (caches.l2 * busy_cpus(team) + caches.l3 * groups) as u64;
         (self.bytes() < 2 * cache).then(|| {
-            let size = CACHE_MULTIPLE * cache;
+            let size = *PAST_CACHES;
             format!(
                 "the bandwidth probe partly measures cache; for memory, use --size {size} or more"
             )

@@ -114,13 +114,8 @@ impl Design {
         })
     }
 
-    /// Says where the study gives less than the user might expect.
+    /// Says why there are fewer thread counts than the user might expect.
     fn explain(&self, placer: &Placer) {
-        if self.preset == Preset::Smoke {
-            warn(
-                "smoke only shows that all works: its problems are tiny, so its times say nothing of the machine",
-            );
-        }
         if self.placement.threads.is_some() {
             return;
         }

@@ -28,6 +28,9 @@ Examples:
   manycore bench --preset full --dry-run           what a thorough study would run
   manycore bench --resume                          complete the latest study";
 
+const SMOKE: &str = "smoke only shows that all works: its problems are tiny and run once, so its \
+                     times say nothing of the machine; for those, use --preset quick";
+
 pub fn command() -> Command {
     let command = SessionOptions::augment_args(Design::augment_args(Command::new("bench")))
         .about("Run the suite: probes, sweeps, summary and report")
@@ -86,6 +89,7 @@ pub fn run(matches: &ArgMatches) -> Result<ExitCode> {
         save: None,
         skips_oversized: true,
         session: &session,
+        caveat: (design.preset == Preset::Smoke).then(|| SMOKE.to_owned()),
     };
     job.run(|| conclude(&folder)).inspect_err(|_| {
         // This removes the folder only if the job was refused before it wrote anything.

@@ -5,9 +5,12 @@ use std::ops::Range;
 use itertools::Itertools;
 use memmap2::MmapMut;
 
+use super::MemoryPolicy;
 use crate::{Error, Result};
 
 const HUGE_PAGE: usize = 2 << 20;
+/// Huge pages interleave evenly only if each node gets several.
+const INTERLEAVED_ROUNDS: usize = 4;
 
 /// A new mapping, and the `size` bytes of it to use. A huge page lies on one node, so those that
 /// hold one of the ascending `borders` between nodes are left small.
@@ -15,7 +18,11 @@ pub fn map_pages(
     size: usize,
     borders: impl Iterator<Item = usize>,
 ) -> Result<(MmapMut, Range<usize>)> {
-    let is_large = size >= HUGE_PAGE / 2;
+    let is_large = size >= HUGE_PAGE / 2
+        && match MemoryPolicy::interleaving() {
+            1 => true,
+            nodes => size >= nodes * INTERLEAVED_ROUNDS * HUGE_PAGE,
+        };
     let alignment = if is_large { HUGE_PAGE } else { 1 };
     let pages =
         MmapMut::map_anon(size.saturating_add(2 * (alignment - 1)).max(1)).map_err(|error| {

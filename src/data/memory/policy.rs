@@ -68,6 +68,14 @@ impl MemoryPolicy {
         nodes::within(allowed_nodes(), wanted)
     }
 
+    /// How many nodes the calling thread deals its pages to in turn; 1 unless it interleaves.
+    pub(super) fn interleaving() -> usize {
+        match calls::thread_policy() {
+            Ok((INTERLEAVE | WEIGHTED_INTERLEAVE, nodes)) => nodes.len(),
+            _ => 1,
+        }
+    }
+
     /// Refuses a node that this process cannot take memory from.
     pub fn check(&self) -> Result<(), String> {
         let (&Self::Node(node), allowed) = (self, allowed_nodes()) else { return Ok(()) };

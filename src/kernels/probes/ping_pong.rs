@@ -9,11 +9,12 @@ use itertools::Itertools;
 use crate::Result;
 use crate::affinity::{Barrier, Team, Worker};
 
-/// Polls before a pinned player offers its CPU: about a time slice, since on a busy machine two
-/// players that yield sooner are seldom running at the same moment.
-const PINNED_POLLS: u32 = 1 << 22;
-/// Unpinned players may be waiting for each other's CPU.
-const UNPINNED_POLLS: u32 = 1 << 12;
+/// Far more polls than a crossing takes, after which the other player cannot be running.
+const EAGER_POLLS: u32 = 1 << 12;
+/// Further polls before a pinned player offers its CPU: about a time slice, since on a busy machine
+/// two players that yield sooner are seldom running at the same moment. Unpinned players may be
+/// waiting for each other's CPU, and make none.
+const PATIENT_POLLS: u32 = 1 << 17;
 
 /// What a player writes on seeing `token`: a step of Knuth's MMIX generator. It flips the lowest
 /// bit, which says whose turn it is, and the last token shows how many turns there were.
@@ -40,14 +41,14 @@ pub struct PingPong {
     players: Vec<usize>,
     /// By thread.
     lines: Vec<Line>,
-    polls: u32,
+    patient_polls: u32,
 }
 
 impl PingPong {
     /// `players` are thread numbers; in a pinned team no two may have the same CPU.
     pub fn new(team: &Team, players: Vec<usize>) -> Result<Self> {
-        let polls = if team.cpus().is_some() { PINNED_POLLS } else { UNPINNED_POLLS };
-        Ok(Self { players, lines: team.region(|_| Line::default())?, polls })
+        let patient_polls = if team.cpus().is_some() { PATIENT_POLLS } else { 0 };
+        Ok(Self { players, lines: team.region(|_| Line::default())?, patient_polls })
     }
 
     pub fn players(&self) -> &[usize] {
@@ -94,11 +95,12 @@ impl PingPong {
         Rally { nanoseconds: start.elapsed().as_secs_f64() * 0.5e9 / trips as f64, token }
     }
 
-    /// Waits for a token of this parity, without the pause hint: on some cores that takes as long
-    /// as the crossing.
+    /// Waits for a token of this parity, at first without the pause hint: on some cores that takes
+    /// as long as the crossing.
     fn turn(&self, worker: &Worker, line: &AtomicU64, parity: u64) -> u64 {
         loop {
-            let mut tokens = (0..self.polls).map(|_| line.load(Relaxed));
+            let patient = (0..self.patient_polls).inspect(|_| std::hint::spin_loop());
+            let mut tokens = (0..EAGER_POLLS).chain(patient).map(|_| line.load(Relaxed));
             match tokens.find(|token| token % 2 == parity) {
                 Some(token) => return token,
                 None => worker.yield_now(),
