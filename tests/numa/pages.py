@@ -20,7 +20,7 @@ BENCHMARKS = [
 # These take minutes to emulate, and so run only once, on the most nodes.
 SLOW_BENCHMARKS = [
     "barnes-hut --size 112k --steps 0 --theta 2 --check-bodies 1",
-    "moldyn --size 20k --steps 1 --variant hilbert+hilbert",
+    "moldyn --size 27k --steps 1 --variant hilbert+hilbert",
     "sph --size 108k --steps 1",
 ]
 SMALL = "jacobi --size 1420 --iterations 1"
