@@ -14,13 +14,13 @@ mod topology;
 pub use cpu_list::{format_cpu_list, parse_cpu_list};
 pub use defaults::Defaults;
 pub use error::Error;
-pub use placement::{CacheShare, Placement, Policy};
+pub use placement::{Bind, CacheShare, Placement, Places, Policy};
 pub use quota::cpu_quota;
 pub use system::confine_thread;
 #[cfg(loom)]
 #[doc(hidden)]
 pub use team::loom_region;
-pub use team::{Barrier, ReadyFlag, Team, TeamError, Worker, share};
+pub use team::{Barrier, ReadyFlag, Team, TeamError, WaitPolicy, Worker, share};
 pub use topology::{Cache, Cpu, Subset, Topology};
 
 /// The most threads in a team.

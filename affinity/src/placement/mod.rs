@@ -1,10 +1,15 @@
 //! Which CPU each thread of a team gets.
 
+mod bind;
+mod places;
 mod policy;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
 
+pub use bind::Bind;
+pub use places::Places;
+pub(crate) use places::{Level, Permutation, parse_proclist};
 pub use policy::Policy;
 
 use crate::{Cache, Error, MAX_THREADS, Topology, format_cpu_list, system};
@@ -43,10 +48,19 @@ impl Placement {
     /// Places `threads` on `topology`. There may be more threads than CPUs.
     pub fn new(topology: &Topology, policy: Policy, threads: usize) -> Result<Self, Error> {
         check_threads(threads).map_err(Error::Placement)?;
-        Ok(match policy.assign(topology, threads) {
-            Some(cpus) => Self::pinned(topology, cpus),
-            None => Self::floating(Some(topology), threads),
-        })
+        Ok(Self::assigned(topology, policy.assign(topology, threads), threads))
+    }
+
+    /// Binds each thread to one CPU of the place that OpenMP would give it. Threads share a core,
+    /// and then a CPU, only once their place has no other.
+    pub fn on_places(
+        topology: &Topology,
+        places: &Places,
+        bind: Bind,
+        threads: usize,
+    ) -> Result<Self, Error> {
+        check_threads(threads).map_err(Error::Placement)?;
+        Ok(Self::assigned(topology, bind.assign(&places.on(topology)?, threads), threads))
     }
 
     /// Puts thread `t` on the `t`-th of `cpus`, starting over where the list runs out.
@@ -70,6 +84,13 @@ impl Placement {
     pub fn unpinned(threads: usize) -> Self {
         static MACHINE: LazyLock<Option<Topology>> = LazyLock::new(|| Topology::detect().ok());
         Self::floating(MACHINE.as_ref(), threads)
+    }
+
+    fn assigned(topology: &Topology, cpus: Option<Vec<usize>>, threads: usize) -> Self {
+        match cpus {
+            Some(cpus) => Self::pinned(topology, cpus),
+            None => Self::floating(Some(topology), threads),
+        }
     }
 
     fn pinned(topology: &Topology, cpus: Vec<usize>) -> Self {

@@ -41,9 +41,11 @@ impl Policy {
 
     pub(super) fn assign(self, topology: &Topology, threads: usize) -> Option<Vec<usize>> {
         let cpus = topology.cpus();
+        let in_turn =
+            |order: Vec<&Cpu>| order.iter().map(|cpu| cpu.id).cycle().take(threads).collect();
         match self {
-            Self::Compact => Some(cpus.iter().map(|cpu| cpu.id).cycle().take(threads).collect()),
-            Self::Scatter => Some(scatter_order(cpus).into_iter().cycle().take(threads).collect()),
+            Self::Compact => Some(in_turn(permuted(cpus, 0))),
+            Self::Scatter => Some(in_turn(permuted(cpus, 2))),
             Self::Balanced => Some(balanced(topology, threads)),
             Self::Distrib => Some(distrib(cpus, threads)),
             Self::None => None,
@@ -78,16 +80,22 @@ fn cores(cpus: &[Cpu]) -> impl Iterator<Item = &[Cpu]> {
     cpus.chunk_by(|a, b| a.core == b.core)
 }
 
-fn scatter_order(cpus: &[Cpu]) -> Vec<usize> {
+/// Sorts by package, core and thread, after moving the last `permute` of these to the front, the
+/// very last first.
+pub(super) fn permuted(cpus: &[Cpu], permute: usize) -> Vec<&Cpu> {
     let mut ranked = Vec::new();
     for (package_rank, package) in packages(cpus).enumerate() {
         for (core_rank, core) in cores(package).enumerate() {
-            let siblings = core.iter().enumerate();
-            ranked.extend(siblings.map(|(rank, cpu)| ((rank, core_rank, package_rank), cpu.id)));
+            for (rank, cpu) in core.iter().enumerate() {
+                let mut key = [package_rank, core_rank, rank];
+                key.rotate_right(permute);
+                key[..permute].reverse();
+                ranked.push((key, cpu));
+            }
         }
     }
-    ranked.sort_unstable();
-    ranked.into_iter().map(|(_, id)| id).collect()
+    ranked.sort_unstable_by_key(|&(key, _)| key);
+    ranked.into_iter().map(|(_, cpu)| cpu).collect()
 }
 
 fn balanced(topology: &Topology, threads: usize) -> Vec<usize> {

@@ -38,4 +38,9 @@ impl Barrier {
         }
         completed.publish(episode);
     }
+
+    /// Forgets every arrival. No member may be waiting.
+    pub(super) fn reset(&self) {
+        self.flags.iter().for_each(|flag| flag.publish(0));
+    }
 }

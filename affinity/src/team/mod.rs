@@ -1,40 +1,37 @@
 //! A pinned thread pool with OpenMP-style parallel regions.
 
 mod barrier;
+mod binding;
+mod dispatch;
 mod flag;
-mod lead;
 #[cfg(loom)]
 mod model;
 mod pool;
+mod region;
+mod relay;
 mod sync;
+mod waiting;
 mod worker;
 
-use std::any::Any;
-use std::cell::{Cell, RefCell};
 use std::fmt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::Mutex;
+use std::time::Duration;
 
 use crossbeam::utils::CachePadded;
 
 pub use barrier::Barrier;
+use binding::Binding;
+use dispatch::Dispatcher;
 pub use flag::ReadyFlag;
 #[cfg(loom)]
 pub use model::loom_region;
 use pool::Pool;
-use worker::{Abandoned, Region};
+use region::{Pace, Region};
+use waiting::Vigil;
+pub use waiting::WaitPolicy;
 pub use worker::{Worker, share};
 
-use crate::{Placement, system};
-
-thread_local! {
-    /// On a worker, the addresses of the teams whose regions its current work lies inside.
-    static ENCLOSING: RefCell<Vec<usize>> = const { RefCell::new(Vec::new()) };
-    /// On worker 0, between the regions of a series, the address of its team.
-    static LEADING: Cell<Option<usize>> = const { Cell::new(None) };
-}
+use crate::Placement;
 
 /// Why a team could not start, or a region did not finish.
 #[derive(Debug, thiserror::Error)]
@@ -59,18 +56,30 @@ pub enum TeamError {
     /// A region was started from inside a region of the same team, whose workers are all taken.
     #[error("a parallel region cannot start inside a region of the same team")]
     Nested,
+    /// Something changed a worker's CPU mask after the team had set it.
+    #[error(
+        "thread {thread} was bound to CPUs {given}, and is now on {found}: a library in this \
+         process, such as an OpenMP runtime, or another program has moved it"
+    )]
+    Moved {
+        /// The first worker that was moved.
+        thread: usize,
+        /// The list of its CPUs at the start.
+        given: String,
+        /// The list of its CPUs now.
+        found: String,
+    },
 }
 
-/// Worker threads that stay on their CPUs. Outside [`lead`](Self::lead) they sleep between regions.
+/// Worker threads that stay on their CPUs. They fall asleep soon after a region, and at once when
+/// another team is called.
+///
+/// They are the threads of a rayon pool, so rayon's parallel work stays on the team when a region
+/// starts it. Workers take a share of it by calling `rayon::yield_now`.
 pub struct Team {
-    pool: Pool,
+    dispatcher: Dispatcher,
     placement: Placement,
-    cpus: Option<Vec<usize>>,
-    spins: bool,
-    /// Held for the length of a region or a series, since those of one team cannot overlap.
-    turn: Mutex<()>,
-    barrier: Mutex<Barrier>,
-    busy_nanoseconds: Vec<CachePadded<AtomicU64>>,
+    binding: Binding,
 }
 
 impl Team {
@@ -80,18 +89,21 @@ impl Team {
     /// whole team runs unpinned and [`cpus`](Self::cpus) is `None`. Under an address-space limit,
     /// this also caps glibc's malloc arenas, which reserve 64 MiB for each thread.
     pub fn new(placement: &Placement) -> Result<Self, TeamError> {
+        Self::with_wait_policy(placement, WaitPolicy::default())
+    }
+
+    /// The same, with a choice of how the workers wait.
+    pub fn with_wait_policy(placement: &Placement, policy: WaitPolicy) -> Result<Self, TeamError> {
         let threads = placement.threads();
         let pool = Pool::start(threads).map_err(|cause| TeamError::Start { threads, cause })?;
-        let allowed = system::allowed_cpus();
-        Ok(Self {
-            cpus: pool.bind(placement, &allowed),
-            pool,
-            placement: placement.clone(),
-            spins: !placement.is_oversubscribed() && threads <= allowed.len(),
-            turn: Mutex::new(()),
-            barrier: Mutex::new(Barrier::new(threads)),
-            busy_nanoseconds: (0..threads).map(|_| CachePadded::default()).collect(),
-        })
+        let binding = Binding::apply(&pool, placement);
+        let (pace, vigil) = match policy {
+            WaitPolicy::Passive => (Pace::Napping, Vigil::none()),
+            _ if binding.is_crowded(placement) => (Pace::Yielding, Vigil::none()),
+            _ => (Pace::Spinning, Vigil::new(policy)),
+        };
+        let dispatcher = Dispatcher::new(pool, Region::new(threads, pace), vigil);
+        Ok(Self { dispatcher, placement: placement.clone(), binding })
     }
 
     /// The number of workers.
@@ -106,80 +118,23 @@ impl Team {
 
     /// The CPU that each worker read back from the system, or `None` for an unpinned team.
     pub fn cpus(&self) -> Option<&[usize]> {
-        self.cpus.as_deref()
+        if let Binding::Pinned(cpus) = &self.binding { Some(cpus) } else { None }
+    }
+
+    /// Whether some workers take turns on a CPU, by their placement or for want of other CPUs.
+    pub fn is_oversubscribed(&self) -> bool {
+        self.binding.is_crowded(&self.placement)
+    }
+
+    /// Has every worker read its mask back again, and fails if one has been moved.
+    pub fn check_binding(&self) -> Result<(), TeamError> {
+        self.region(|worker| self.binding.check(worker.index()))?.into_iter().collect()
     }
 
     /// Runs `body` once on every worker, and returns the results in thread order. Regions
     /// started from several threads take turns.
     pub fn region<R: Send>(&self, body: impl Fn(&Worker) -> R + Sync) -> Result<Vec<R>, TeamError> {
-        let results: Vec<_> = (0..self.threads()).map(|_| Mutex::new(None)).collect();
-        self.run(&|worker| {
-            let result = body(worker);
-            *results[worker.index()].lock().unwrap_or_else(PoisonError::into_inner) = Some(result);
-        })?;
-        Ok(results.into_iter().filter_map(|slot| slot.into_inner().ok()?).collect())
-    }
-
-    /// Not generic, so that the pool's machinery is compiled once and not for every region.
-    fn run(&self, body: &(dyn Fn(&Worker) + Sync)) -> Result<(), TeamError> {
-        let is_led = self.is_led_by_this_thread();
-        let (_turn, enclosing) = match is_led {
-            true => (None, ENCLOSING.with_borrow(Vec::clone)),
-            false => self.take_turn().map(|(turn, enclosing)| (Some(turn), enclosing))?,
-        };
-        let mut barrier = self.barrier.lock().unwrap_or_else(PoisonError::into_inner);
-        let region = Region {
-            threads: self.threads(),
-            spins: self.spins,
-            barrier: &barrier,
-            failed: CachePadded::new(AtomicBool::new(false)),
-        };
-        let outcomes = self.pool.broadcast(|index| {
-            ENCLOSING.with_borrow_mut(|teams| teams.clone_from(&enclosing));
-            let (worker, leading) = (Worker::new(index, &region), LEADING.take());
-            let start = Instant::now();
-            let outcome = catch_unwind(AssertUnwindSafe(|| {
-                body(&worker);
-                if is_led && self.spins {
-                    // The pool would put a leader that finishes early to sleep.
-                    worker.barrier();
-                }
-            }));
-            LEADING.set(leading);
-            if outcome.is_err() {
-                // Relaxed: the flag only ends waits, and publishes nothing.
-                region.failed.store(true, Relaxed);
-            }
-            let busy = start.elapsed().saturating_sub(worker.waited());
-            self.busy_nanoseconds[worker.index()].fetch_add(busy.as_nanos() as u64, Relaxed);
-            outcome
-        });
-        let failure = outcomes.iter().enumerate().find_map(|(thread, outcome)| {
-            let message = panic_message(outcome.as_ref().err()?.as_ref())?;
-            Some(TeamError::Panic { thread, message })
-        });
-        match failure {
-            None => Ok(()),
-            Some(error) => {
-                // The workers left the barrier at different episodes.
-                *barrier = Barrier::new(self.threads());
-                Err(error)
-            }
-        }
-    }
-
-    /// Waits for the team to be free. Also returns the teams that its work will lie inside.
-    fn take_turn(&self) -> Result<(MutexGuard<'_, ()>, Vec<usize>), TeamError> {
-        let mut enclosing = ENCLOSING.with_borrow(Vec::clone);
-        if enclosing.contains(&self.address()) {
-            return Err(TeamError::Nested);
-        }
-        enclosing.push(self.address());
-        Ok((self.turn.lock().unwrap_or_else(PoisonError::into_inner), enclosing))
-    }
-
-    fn address(&self) -> usize {
-        std::ptr::from_ref(self).addr()
+        self.dispatcher.gather(body)
     }
 
     /// A region in which worker `t` owns the `t`-th item, such as its part of a mutable slice.
@@ -200,30 +155,42 @@ impl Team {
         })
     }
 
+    /// Runs `series` on worker 0, as OpenMP runs a program on its primary thread. The others poll
+    /// for the regions that it starts, unless the team is oversubscribed or passive.
+    ///
+    /// A region started from outside hands over to worker 0 and back through the operating system,
+    /// which takes microseconds. A series pays that once.
+    ///
+    /// ```
+    /// use manycore_affinity::{Placement, Team, TeamError};
+    ///
+    /// let team = Team::new(&Placement::unpinned(2))?;
+    /// let percentages = team.lead(|| {
+    ///     let counts = team.region(|worker| worker.share(5).len())?;
+    ///     let total: usize = counts.iter().sum();
+    ///     team.region(|worker| 100 * counts[worker.index()] / total)
+    /// })?;
+    /// assert_eq!(percentages, [60, 40]);
+    /// # Ok::<(), TeamError>(())
+    /// ```
+    pub fn lead<R: Send, E: From<TeamError> + Send>(
+        &self,
+        series: impl FnOnce() -> Result<R, E> + Send,
+    ) -> Result<R, E> {
+        self.dispatcher.lead(true, series)?
+    }
+
     /// Each worker's time in regions since the last call, less its waits at barriers and flags.
     pub fn take_busy_times(&self) -> Vec<Duration> {
-        self.busy_nanoseconds
-            .iter()
-            .map(|busy| Duration::from_nanos(busy.swap(0, Relaxed)))
-            .collect()
+        self.dispatcher.region().take_busy_times()
     }
 }
 
 impl fmt::Debug for Team {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let mut team = formatter.debug_struct("Team");
-        team.field("threads", &self.threads()).field("cpus", &self.cpus).finish_non_exhaustive()
+        team.field("threads", &self.threads()).field("cpus", &self.cpus()).finish_non_exhaustive()
     }
-}
-
-/// The text of a panic, or `None` for a worker that only left because another had failed.
-fn panic_message(payload: &(dyn Any + Send)) -> Option<String> {
-    if payload.is::<Abandoned>() {
-        return None;
-    }
-    let text = payload.downcast_ref::<&str>().copied();
-    let text = text.or_else(|| payload.downcast_ref::<String>().map(String::as_str));
-    Some(text.unwrap_or("no message").to_owned())
 }
 
 #[cfg(all(test, not(loom)))]

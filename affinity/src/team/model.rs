@@ -2,16 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{Barrier, Region, Worker};
+use super::{Pace, Region, Worker};
 
 /// Runs `body` on `threads` workers, and returns when all have. Call it inside `loom::model`.
 pub fn loom_region(threads: usize, body: impl Fn(&Worker) + Send + Sync + 'static) {
-    let shared = Arc::new((Barrier::new(threads), body));
+    let shared = Arc::new((Region::new(threads, Pace::Yielding), body));
     let work = move |index| {
-        let (barrier, body) = &*shared;
-        // A panic ends the whole model, so the workers need not share `failed`.
-        let region = Region { threads, spins: false, barrier, failed: Default::default() };
-        body(&Worker::new(index, &region));
+        let (region, body) = &*shared;
+        body(&Worker::new(index, region));
     };
     let spawn = |index| {
         let work = work.clone();

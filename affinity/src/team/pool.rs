@@ -1,9 +1,9 @@
-//! Starting, binding and stopping a team's threads.
+//! Starting and stopping a team's threads.
 
 use std::thread::{self, JoinHandle};
 
 use crate::placement::check_threads;
-use crate::{Placement, system};
+use crate::system;
 
 /// Half of Rust's default, so that 240 workers take a sixteenth of a 4 GB address space.
 const STACK_BYTES: usize = 1 << 20;
@@ -13,7 +13,7 @@ const THREAD_OVERHEAD_BYTES: usize = 256 << 10;
 /// A rayon pool whose threads have all ended once it is dropped.
 pub(super) struct Pool {
     // Fields drop in order: this one tells the threads to end, and the next waits for them.
-    rayon: rayon::ThreadPool,
+    pub rayon: rayon::ThreadPool,
     _threads: Threads,
 }
 
@@ -43,36 +43,8 @@ impl Pool {
         Ok(Self { rayon: rayon.map_err(|error| error.to_string())?, _threads: started })
     }
 
-    /// Runs `body` with each thread's number on that thread.
+    /// Runs `body` with each thread's number on that thread, before the threads serve regions.
     pub fn broadcast<R: Send>(&self, body: impl Fn(usize) -> R + Sync) -> Vec<R> {
         self.rayon.broadcast(|context| body(context.index()))
     }
-
-    /// On one of the threads: runs the broadcasts that arrive, without sleeping between them.
-    pub fn serve_while(&self, goes_on: impl Fn() -> bool) {
-        while goes_on() {
-            if self.rayon.yield_local() != Some(rayon::Yield::Executed) {
-                std::hint::spin_loop();
-                thread::yield_now();
-            }
-        }
-    }
-
-    /// Pins every thread or none, and returns the CPUs that they read back.
-    pub fn bind(&self, placement: &Placement, allowed: &[usize]) -> Option<Vec<usize>> {
-        // The kernel would let a thread leave the inherited mask.
-        let fits = placement.mask().iter().all(|cpu| allowed.binary_search(cpu).is_ok());
-        let pinned = placement.cpus().filter(|_| fits).and_then(|cpus| {
-            self.broadcast(|thread| pin(cpus[thread])).into_iter().collect::<Option<Vec<_>>>()
-        });
-        if pinned.is_none() {
-            self.broadcast(|_| system::confine(if fits { placement.mask() } else { allowed }));
-        }
-        pinned
-    }
-}
-
-/// Some sandboxes accept a binding and ignore it, so only the mask read back counts.
-fn pin(cpu: usize) -> Option<usize> {
-    (system::confine(&[cpu]) && system::thread_mask()? == [cpu]).then_some(cpu)
 }

@@ -1,9 +1,13 @@
 //! The primitives that loom replaces when it checks the protocols.
 
-#[cfg(loom)]
-pub(super) use loom::{sync::atomic::AtomicU64, thread::yield_now};
 #[cfg(not(loom))]
-pub(super) use std::{sync::atomic::AtomicU64, thread::yield_now};
+use std as primitives;
+
+#[cfg(loom)]
+use loom as primitives;
+pub(super) use primitives::sync::atomic::{AtomicPtr, AtomicU8, AtomicU64};
+pub(super) use primitives::sync::{Condvar, Mutex};
+pub(super) use primitives::thread::yield_now;
 
 /// Two waiters can yield to each other for ever, and loom would follow them. A wait that keeps
 /// failing reaches no new state, so that execution is finished fairly, with no more branching.

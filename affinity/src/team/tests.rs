@@ -1,4 +1,6 @@
-use std::sync::atomic::AtomicUsize;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::*;
 use crate::{MAX_THREADS, Policy, Topology};
@@ -9,7 +11,9 @@ fn team(policy: Policy, threads: usize) -> Team {
 
 /// Waits as it would with a CPU for each thread, on a machine of any size.
 fn spinning_team(threads: usize) -> Team {
-    Team { spins: true, ..team(Policy::Balanced, threads) }
+    let (region, vigil) = (Region::new(threads, Pace::Spinning), Vigil::new(WaitPolicy::Brief));
+    let dispatcher = Dispatcher::new(Pool::start(threads).unwrap(), region, vigil);
+    Team { dispatcher, ..team(Policy::Balanced, threads) }
 }
 
 fn assert_barrier_holds(team: &Team) {
@@ -56,6 +60,28 @@ fn a_panic_frees_the_waiters_and_spares_the_team() {
 }
 
 #[test]
+fn the_results_of_a_failed_region_are_dropped_once() {
+    let (team, witness) = (team(Policy::None, 5), Arc::new(()));
+    let outcome = team.region(|worker| {
+        assert!(worker.index() != 2, "bad");
+        Arc::clone(&witness)
+    });
+    assert!(outcome.is_err());
+    assert_eq!(Arc::strong_count(&witness), 1);
+}
+
+#[test]
+fn a_passive_team_meets_after_a_long_wait() {
+    let team = Team::with_wait_policy(&Placement::unpinned(3), WaitPolicy::Passive).unwrap();
+    let late = |worker: &Worker| {
+        std::thread::sleep(Duration::from_millis(5 * worker.index() as u64));
+        worker.barrier();
+    };
+    team.region(late).unwrap();
+    assert_barrier_holds(&team);
+}
+
+#[test]
 fn a_nested_region_is_an_error_even_through_another_team() {
     let (outer, inner) = (team(Policy::None, 2), team(Policy::None, 2));
     let is_refused = |_: &Worker| matches!(outer.region(|_| ()), Err(TeamError::Nested));
@@ -84,7 +110,7 @@ fn a_panic_in_a_series_spares_the_team() {
         assert_eq!(outcome.unwrap_err().to_string(), "thread 1 panicked: bad");
         let between_regions = || team.lead::<(), TeamError>(|| panic!("worse"));
         let panic = catch_unwind(AssertUnwindSafe(between_regions)).unwrap_err();
-        assert_eq!(panic_message(panic.as_ref()).unwrap(), "worse");
+        assert_eq!(panic.downcast_ref(), Some(&"worse"));
         assert_barrier_holds(&team);
     }
 }
@@ -132,6 +158,40 @@ fn each_worker_owns_its_item_and_its_share() {
 #[cfg(target_os = "linux")]
 mod on_linux {
     use super::*;
+    use crate::system;
+
+    /// Waits until the kernel shows every worker asleep, which takes an active team a second.
+    fn await_sleep(workers: &[std::path::PathBuf]) {
+        let sleeps = |task| std::fs::read_to_string(task).unwrap().contains(") S ");
+        for _ in 0..20_000 {
+            if workers.iter().all(sleeps) {
+                return;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        panic!("the team stayed awake");
+    }
+
+    #[test]
+    fn an_idle_team_falls_asleep_and_can_be_woken() {
+        let team = spinning_team(3);
+        let task = |_: &Worker| std::fs::canonicalize("/proc/thread-self/stat").unwrap();
+        await_sleep(&team.lead(|| team.region(task)).unwrap());
+        assert_barrier_holds(&team);
+    }
+
+    #[test]
+    fn a_worker_that_was_moved_is_noticed() {
+        let all = system::allowed_cpus();
+        for (policy, moved_to) in [(Policy::Compact, &all[..]), (Policy::None, &all[..1])] {
+            let team = team(policy, 2);
+            team.check_binding().unwrap();
+            team.region(|worker| worker.index() == 1 && system::confine(moved_to)).unwrap();
+            let is_noticed =
+                matches!(team.check_binding(), Err(TeamError::Moved { thread: 1, .. }));
+            assert_eq!(is_noticed, all.len() > 1);
+        }
+    }
 
     fn masks(team: &Team) -> Vec<Vec<usize>> {
         team.region(|_| system::thread_mask().unwrap()).unwrap()

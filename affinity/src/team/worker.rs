@@ -2,38 +2,28 @@
 
 use std::cell::Cell;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use crossbeam::utils::CachePadded;
-
-use super::{Barrier, ReadyFlag, sync};
+use super::region::{Pace, Region};
+use super::waiting::{SPINNING_POLLS, offer_cpu, spin};
+use super::{ReadyFlag, sync};
 
 /// Polls before a wait is timed: reading the clock would add a third to the shortest waits.
 const UNTIMED_POLLS: u32 = 32;
-/// Polls before the CPU is offered to other threads: some tens of microseconds.
-const SPINNING_POLLS: u32 = 2048;
-
-/// What the workers of one region share.
-pub(super) struct Region<'a> {
-    pub threads: usize,
-    pub spins: bool,
-    pub barrier: &'a Barrier,
-    pub failed: CachePadded<AtomicBool>,
-}
-
-/// Unwinds a worker out of a region in which another has panicked.
-pub(super) struct Abandoned;
+/// Nobody wakes a passive worker that waits on a condition. After so many yields it sleeps for
+/// a [`NAP`] between polls.
+const YIELDS_BEFORE_NAPS: u64 = 64;
+const NAP: Duration = Duration::from_micros(50);
 
 /// One thread of a parallel region.
 pub struct Worker<'a> {
     index: usize,
-    region: &'a Region<'a>,
+    region: &'a Region,
     waited: Cell<Duration>,
 }
 
 impl<'a> Worker<'a> {
-    pub(super) fn new(index: usize, region: &'a Region<'a>) -> Self {
+    pub(super) fn new(index: usize, region: &'a Region) -> Self {
         Self { index, region, waited: Cell::default() }
     }
 
@@ -46,7 +36,7 @@ impl<'a> Worker<'a> {
     /// The number of threads in the region.
     #[inline]
     pub fn threads(&self) -> usize {
-        self.region.threads
+        self.region.threads()
     }
 
     /// This thread's part of `0..len`, as OpenMP's `schedule(static)` deals it.
@@ -67,11 +57,11 @@ impl<'a> Worker<'a> {
         self.wait_until(|| flag.generation() >= generation);
     }
 
-    /// Polls until `ready` holds: spinning at first, unless the team is oversubscribed, and then
-    /// yielding. If another worker panics meanwhile, this one unwinds out of the region.
+    /// Polls until `ready` holds: spinning at first, unless the team is oversubscribed or passive,
+    /// and then yielding. If another worker panics meanwhile, this one unwinds out of the region.
     #[inline]
     pub fn wait_until(&self, mut ready: impl FnMut() -> bool) {
-        let spins = self.region.spins;
+        let spins = self.region.pace == Pace::Spinning;
         if ready() || (spins && spin(UNTIMED_POLLS, &mut ready)) {
             return;
         }
@@ -83,6 +73,9 @@ impl<'a> Worker<'a> {
                     break;
                 }
                 sync::polled_in_vain(yields);
+                if yields >= YIELDS_BEFORE_NAPS && self.region.pace == Pace::Napping {
+                    std::thread::sleep(NAP);
+                }
             }
         }
         self.waited.set(self.waited.get() + start.elapsed());
@@ -91,26 +84,14 @@ impl<'a> Worker<'a> {
     /// Offers the CPU to other threads, and unwinds out of the region if another worker has
     /// panicked. A loop that depends on other workers without waiting for them calls this.
     pub fn yield_now(&self) {
-        if self.region.failed.load(Relaxed) {
-            std::panic::resume_unwind(Box::new(Abandoned));
-        }
-        // The hint is also how a hypervisor learns that this virtual CPU only waits.
-        std::hint::spin_loop();
-        sync::yield_now();
+        self.region.leave_if_failed();
+        offer_cpu();
     }
 
     /// The time spent waiting so far in this region.
     pub fn waited(&self) -> Duration {
         self.waited.get()
     }
-}
-
-#[inline]
-fn spin(polls: u32, ready: &mut impl FnMut() -> bool) -> bool {
-    (0..polls).any(|_| {
-        std::hint::spin_loop();
-        ready()
-    })
 }
 
 /// Part `part` of `0..len`, cut into `parts` contiguous ranges whose lengths differ by one at most.
