@@ -42,11 +42,11 @@ build-mpi: ## Build them with MPI, under target/mpi
 test: ## Run the tests; those on public data run when MANYCORE_TEST_DATA names its folder
 	$(CARGO) test --locked $(FEATURES) -- $(if $(MANYCORE_TEST_DATA),--include-ignored) $(ARGS)
 
-test-mpi: ## Run the tests that start real ranks on this machine; they need Open MPI
+test-mpi: ## Run the tests that start real ranks on this machine; they need Open MPI or MPICH
 	sh scripts/mpi.sh
 	$(CARGO) test --locked $(FEATURES) --features mpi --test cli mpi::
 
-loom: ## Model-check the barrier and the flag protocols
+loom: ## Model-check the protocols of barriers, flags, regions and sums
 	RUSTC_WORKSPACE_WRAPPER="$(CURDIR)/scripts/with-loom.sh" $(CARGO) test --locked $(FEATURES) --features loom --lib loom
 
 micro: ## Run the criterion benchmarks of the inner kernels and the barrier

@@ -1,4 +1,4 @@
-"""The probes beside likwid-bench, and the barrier beside libgomp's."""
+"""The probes beside likwid-bench, and the barrier and the region beside libgomp's."""
 
 import os
 import re
@@ -56,8 +56,10 @@ def barrier(arena: Arena) -> None:
     places = ",".join(f"{{{cpu}}}" for cpu in arena.cpus)
     binding = {"OMP_NUM_THREADS": str(len(arena.cpus)), "OMP_PLACES": places}
 
-    def libgomp() -> Timing:
+    def libgomp(variant: str) -> Contender:
         environment = os.environ | binding | {"OMP_PROC_BIND": "true"}
-        return Timing(float(subprocess.check_output([program], env=environment)))
+        return lambda: Timing(float(subprocess.check_output([program, variant], env=environment)))
 
-    arena.race("One barrier", {"manycore": ours(arena, "barrier", 1e-6)}, {"libgomp": libgomp})
+    for variant in ["barrier", "region"]:
+        own = ours(arena, f"barrier --variant {variant}", 1e-6)
+        arena.race(f"One {variant}", {"manycore": own}, {"libgomp": libgomp(variant)})

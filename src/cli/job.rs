@@ -8,8 +8,8 @@ use std::time::Instant;
 
 use anyhow::{Result, bail, ensure};
 
-use super::dry_run;
 use super::options::SessionOptions;
+use super::{dry_run, placement};
 use crate::affinity::{Topology, format_cpu_list};
 use crate::data::memory;
 use crate::distributed::Ranks;
@@ -83,6 +83,7 @@ impl Job<'_> {
             allowance: self.allowance,
             room: ranks.least(supplies.iter().map(room).min().unwrap_or(0)),
             counters: self.counters,
+            wait_policy: ranks.agree(placement::wait_policy())?,
             save: self.save,
             clock: &|| self.began.elapsed().as_secs_f64(),
             interrupted: &signals::INTERRUPTED,

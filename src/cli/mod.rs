@@ -11,6 +11,7 @@ mod memory;
 mod options;
 mod place;
 mod placement;
+mod placer;
 mod report;
 mod threads;
 mod topology;

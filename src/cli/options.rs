@@ -11,7 +11,7 @@ use super::memory;
 use super::values::{parse_count, parse_positive, parse_seconds};
 use crate::data::memory::MemoryPolicy;
 use crate::kernels::Isa;
-use crate::suite::{Benchmark, Fields, Repetition, Request, fields};
+use crate::suite::{Benchmark, Fields, Repetition, Request, fields, wait_policy_name};
 
 pub const DEFAULT_SEED: u64 = 1;
 
@@ -108,6 +108,7 @@ impl MeasurementOptions {
             "warmup": self.warmup,
             "budget": self.budget,
             "counters": self.counters,
+            "OMP_WAIT_POLICY": super::placement::wait_policy().ok().and_then(wait_policy_name),
         }))
     }
 

@@ -3,10 +3,13 @@
 use anyhow::{Result, ensure};
 use itertools::Itertools;
 
+use super::placer::{Placer, Rule, blame};
 use super::threads::ThreadList;
-use crate::affinity::{Defaults, Placement, Policy, Subset, Topology, parse_cpu_list};
+use crate::affinity::{
+    Bind, Defaults, Placement, Places, Policy, Subset, Topology, WaitPolicy, parse_cpu_list,
+};
 use crate::distributed::Ranks;
-use crate::suite::{Extent, check_case_count, warn};
+use crate::suite::{Extent, warn};
 
 // How many threads, and where. A doc comment here would replace the description of a command.
 #[derive(Clone, Debug, clap::Args)]
@@ -18,7 +21,15 @@ pub struct PlacementOptions {
 
     /// Policies: compact, scatter, balanced, distrib, none [default: KMP_AFFINITY, else balanced]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
-    pub affinity: Vec<Policy>,
+    affinity: Vec<Policy>,
+
+    /// OpenMP's places: cores, sockets, ll_caches, {0:4}:8:4 and so on [default: OMP_PLACES]
+    #[arg(long, conflicts_with_all = ["affinity", "cpus"])]
+    places: Option<Places>,
+
+    /// How threads are dealt to places: close, spread, primary, true, false [default: OMP_PROC_BIND]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', conflicts_with_all = ["affinity", "cpus"])]
+    bind: Vec<Bind>,
 
     /// The CPU of each thread in turn, as 0,2,8-15
     #[arg(long, value_name = "LIST", conflicts_with_all = ["affinity", "subset"])]
@@ -35,120 +46,81 @@ impl PlacementOptions {
     pub fn resolve(&self, topology: &Topology, ranks: &Ranks) -> Result<Vec<(String, Placement)>> {
         let placer = self.placer(topology)?;
         ensure!(
-            ranks.count() == 1 || placer.cpus.is_none(),
+            ranks.count() == 1 || !placer.lists_cpus(),
             "one list of CPUs cannot serve several ranks; bind them with the launcher"
         );
         let Extent { nodes, cores, cpus } = placer.extent();
         let extent = Extent { nodes, cores: ranks.least(cores), cpus: ranks.least(cpus) };
         let counts = match &self.threads {
             Some(list) => list.counts(extent)?,
-            None => vec![ranks.least(placer.threads.unwrap_or(cpus))],
+            None => vec![ranks.least(placer.default_threads())],
         };
-        placer.place(&counts, &self.policies_or(&[placer.policy.unwrap_or(Policy::Balanced)]))
+        placer.place(&counts, &placer.rules_or(Policy::Balanced))
     }
 
-    /// The policies of `--affinity`, each once, or `default` without it.
-    pub fn policies_or(&self, default: &[Policy]) -> Vec<Policy> {
-        let policies = if self.affinity.is_empty() { default } else { &self.affinity };
-        policies.iter().copied().unique().collect()
+    /// Whether a flag says how threads are placed.
+    pub fn names_rules(&self) -> bool {
+        self.has_whole_rule() || self.places.is_some() || !self.bind.is_empty()
     }
 
-    /// Applies `--cpus`, `--subset` and the environment.
+    /// Applies the flags and the environment.
     pub fn placer(&self, topology: &Topology) -> Result<Placer> {
-        let defaults = Defaults::from_env()?;
+        let defaults = Defaults::from_env_where(|variable| !self.overrides(variable))?;
         defaults.warnings.iter().for_each(|warning| warn(warning));
-        let cpus = match &self.cpus {
-            Some(list) => Some(parse_cpu_list(list)?),
-            None => defaults.cpus.filter(|_| self.affinity.is_empty() && self.subset.is_none()),
-        };
+        let rules = self.rules(&defaults)?;
         let topology = match self.subset.as_ref().or(defaults.subset.as_ref()) {
-            Some(subset) if cpus.is_none() => topology.subset(subset)?,
+            Some(subset) if !matches!(rules[..], [Rule::Cpus(_)]) => topology
+                .subset(subset)
+                .map_err(|error| blame(defaults.subset_origin.as_deref(), error))?,
             _ => topology.clone(),
         };
-        Ok(Placer { topology, cpus, threads: defaults.threads, policy: defaults.policy })
+        let origin = defaults.placement_origin.filter(|_| self.places.is_none());
+        let mut placer = Placer::new(topology, rules, origin)?;
+        (placer.threads, placer.thread_limit) = (defaults.threads, defaults.thread_limit);
+        placer.shortfall().iter().for_each(|shortfall| warn(shortfall));
+        Ok(placer)
     }
-}
 
-/// The part of the machine that was asked for.
-pub struct Placer {
-    topology: Topology,
-    cpus: Option<Vec<usize>>,
-    /// The environment's thread count.
-    pub threads: Option<usize>,
-    /// The environment's policy.
-    pub policy: Option<Policy>,
-}
+    fn has_whole_rule(&self) -> bool {
+        self.cpus.is_some() || !self.affinity.is_empty()
+    }
 
-impl Placer {
-    pub fn extent(&self) -> Extent {
-        let all = self.topology.cpus();
-        match &self.cpus {
-            Some(cpus) => {
-                let listed = all.iter().filter(|cpu| cpus.contains(&cpu.id));
-                let nodes = listed.unique_by(|cpu| cpu.numa).count().max(1);
-                Extent { nodes, cores: cpus.len(), cpus: cpus.len() }
-            }
-            None => Extent {
-                nodes: self.topology.numa_nodes(),
-                cores: self.topology.cores(),
-                cpus: all.len(),
-            },
+    /// Such a variable is not read at all, so it cannot be an error.
+    fn overrides(&self, variable: &str) -> bool {
+        match variable {
+            "OMP_NUM_THREADS" => self.threads.is_some(),
+            "OMP_THREAD_LIMIT" => self.threads.as_ref().is_some_and(ThreadList::is_all_numbers),
+            "KMP_HW_SUBSET" | "KMP_PLACE_THREADS" => self.subset.is_some() || self.cpus.is_some(),
+            "OMP_PLACES" => self.has_whole_rule() || self.places.is_some(),
+            "OMP_PROC_BIND" => self.has_whole_rule() || !self.bind.is_empty(),
+            "KMP_AFFINITY" | "GOMP_CPU_AFFINITY" => self.names_rules(),
+            _ => false,
         }
     }
 
-    /// Tells of the largest of `placements` that leaves NUMA nodes idle where `distrib` would not.
-    pub fn idle_nodes(&self, placements: &[(String, Placement)]) -> Option<String> {
-        let is_narrow = |(_, placement): &&(String, Placement)| {
-            Placement::new(&self.topology, Policy::Distrib, placement.threads())
-                .is_ok_and(|spread| spread.nodes().len() > placement.nodes().len())
-        };
-        let narrow = placements.iter().rev().filter(is_narrow);
-        let (name, placement) = narrow.max_by_key(|(_, placement)| placement.threads())?;
-        let (threads, all) = (placement.threads(), self.topology.numa_nodes());
-        Some(format!(
-            "the {name} placement of {threads} threads leaves {} of {all} NUMA nodes idle, with \
-             their memory bandwidth; --affinity distrib spreads the threads over them",
-            all - placement.nodes().len()
-        ))
-    }
-
-    /// An explicit CPU list takes the place of all policies.
-    pub fn place(&self, counts: &[usize], policies: &[Policy]) -> Result<Vec<(String, Placement)>> {
-        check_case_count(&[counts.len(), policies.len()])?;
-        let mut placements = Vec::new();
-        for &threads in counts {
-            if let Some(cpus) = &self.cpus {
-                let placement = Placement::explicit(&self.topology, cpus, threads)?;
-                placements.push(("explicit".to_owned(), placement));
-                continue;
-            }
-            for &policy in policies {
-                let placement = Placement::new(&self.topology, policy, threads)?;
-                placements.push((policy.to_string(), placement));
-            }
+    fn rules(&self, defaults: &Defaults) -> Result<Vec<Rule>> {
+        if let Some(list) = &self.cpus {
+            return Ok(vec![Rule::Cpus(parse_cpu_list(list)?)]);
         }
-        Ok(placements)
+        if let Some(cpus) = defaults.cpus.clone().filter(|_| self.subset.is_none()) {
+            return Ok(vec![Rule::Cpus(cpus)]);
+        }
+        let places = self.places.as_ref().or(defaults.places.as_ref());
+        let mut binds = self.bind.iter().chain(&defaults.bind).copied().unique().collect_vec();
+        if binds.is_empty() && places.is_some() {
+            binds.push(Bind::default());
+        }
+        let on_places = binds.into_iter().map(|bind| match bind {
+            Bind::None => Rule::Policy(Policy::None),
+            bind => Rule::Places(places.cloned().unwrap_or_default(), bind),
+        });
+        let policies = self.affinity.iter().chain(&defaults.policy).copied().unique();
+        Ok(policies.map(Rule::Policy).chain(on_places).collect())
     }
 }
 
-#[cfg(all(test, feature = "hwloc"))]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn idle_nodes_are_told_of_only_where_there_is_a_remedy() {
-        let topology = Topology::from_synthetic("pack:2 numa:2 core:4 pu:2").unwrap();
-        let placer = Placer { topology, cpus: None, threads: None, policy: None };
-        let told = |counts, policy| placer.idle_nodes(&placer.place(counts, &[policy]).unwrap());
-        let line = told(&[2, 8, 16], Policy::Balanced).unwrap();
-        assert!(
-            line.contains("balanced placement of 8 threads leaves 2 of 4 NUMA nodes"),
-            "{line}"
-        );
-        assert_eq!(told(&[1, 16], Policy::Balanced), None);
-        assert_eq!(
-            [Policy::Distrib, Policy::None].map(|policy| told(&[2, 8], policy)),
-            [None, None]
-        );
-    }
+/// `OMP_WAIT_POLICY`, which no flag overrides.
+pub fn wait_policy() -> Result<WaitPolicy> {
+    let defaults = Defaults::from_env_where(|variable| variable == "OMP_WAIT_POLICY")?;
+    Ok(defaults.wait_policy.unwrap_or_default())
 }

@@ -25,6 +25,11 @@ enum Item {
 type Bound = Option<usize>;
 
 impl ThreadList {
+    /// Whether the counts are the same on any machine.
+    pub fn is_all_numbers(&self) -> bool {
+        self.0.iter().all(|item| matches!(item, Item::Range(Some(_), Some(_))))
+    }
+
     /// The counts in the order given, each once.
     pub fn counts(&self, extent: Extent) -> Result<Vec<usize>> {
         let mut counts = Vec::new();

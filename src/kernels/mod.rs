@@ -12,9 +12,11 @@ pub(crate) mod gemm;
 pub(crate) mod moldyn;
 pub(crate) mod particles;
 mod ranges;
+mod reduction;
 pub(crate) mod scatter;
 pub(crate) mod simd;
 pub(crate) mod sph;
+pub(crate) mod stealing;
 mod tickets;
 
 pub use simd::{Isa, Real};

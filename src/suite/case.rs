@@ -61,6 +61,8 @@ impl Case {
             && record.params == self.params
             && record.memory == self.memory_policy.to_string()
             && self.is_named(&record.affinity)
+            // That name alone does not tell one list from another.
+            && (!record.affinity.ends_with("explicit") || self.placement.cpus() == Some(&record.cpus))
     }
 
     pub(super) fn is_named(&self, affinity: &str) -> bool {

@@ -83,6 +83,8 @@ impl<'a> Measurement<'a> {
         let (ranks, began) = (&self.case.ranks, (self.clock)());
         ranks.agree(self.trial.reset(&self.team))?;
         let events = self.counters.as_ref().and_then(|_| Counting::start(&self.team));
+        // Wakes this team, as an OpenMP program's would be awake, and sends the others to sleep.
+        ranks.agree(self.team.region(|_| ()).map_err(Into::into))?;
         self.team.take_busy_times();
         ranks.barrier();
         ranks.take_traffic();
@@ -105,8 +107,8 @@ impl<'a> Measurement<'a> {
     /// Checks the last run's result.
     pub fn record(&mut self) -> Result<Record> {
         let (case, team, ranks) = (self.case, &self.team, &self.case.ranks);
-        // After another case's failure, the ranks could not assess this one together.
-        ranks.agree(Ok(()))?;
+        // This also fails after another case's failure, when the ranks could not assess together.
+        ranks.agree(team.check_binding().map_err(Into::into))?;
         let seconds = summarize(self.samples.seconds.clone());
         // Before the check, which may work on the same memory.
         let pages = pages::metrics(case, team, &*self.trial)?;
@@ -134,7 +136,7 @@ impl<'a> Measurement<'a> {
             affinity: if unbound { UNPINNED } else { &case.affinity }.to_owned(),
             cpus: team.cpus().unwrap_or_default().to_vec(),
             same_as: if unbound { Vec::new() } else { case.same_as.clone() },
-            oversubscribed: ranks.any(case.placement.is_oversubscribed()) || ranks.is_crowded(),
+            oversubscribed: ranks.any(team.is_oversubscribed()) || ranks.is_crowded(),
             memory: case.memory_policy.to_string(),
             isa: case.isa.name().to_owned(),
             seconds,

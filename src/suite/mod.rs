@@ -33,7 +33,7 @@ pub use extent::{Extent, PHI_CORES};
 pub use machine::{Machine, MachineCpu};
 pub use plan::{Plan, Sweep, check_case_count};
 pub use record::{Check, Fields, Record, Seconds};
-pub use runner::{Allowance, Runner};
+pub use runner::{Allowance, Runner, wait_policy_name};
 pub use sampling::Repetition;
 pub use saved::{SCHEMA, Saved};
 pub use session::{Outcome, Session};

@@ -4,11 +4,11 @@ use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::{Case, Fields, Trial, fields, warn};
-use crate::affinity::Team;
+use crate::affinity::{Team, WaitPolicy};
 use crate::data::memory::{Census, MemoryPolicy};
 
-pub(super) fn start_team(case: &Case) -> Result<Team> {
-    let (team, policy) = (Team::new(&case.placement)?, &case.memory_policy);
+pub(super) fn start_team(case: &Case, waiting: WaitPolicy) -> Result<Team> {
+    let (team, policy) = (Team::with_wait_policy(&case.placement, waiting)?, &case.memory_policy);
     let nodes = policy.nodes(case.placement.nodes());
     let adopted = team.region(|_| policy.adopt(&nodes))?;
     adopted.into_iter().try_for_each(|result| {

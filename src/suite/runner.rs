@@ -10,6 +10,7 @@ use anyhow::Result;
 
 use super::measurement::{Clock, Measurement};
 use super::{Case, Output, Record, pages};
+use crate::affinity::WaitPolicy;
 use crate::distributed::Ranks;
 
 /// A kill loses at most the batch in progress.
@@ -47,10 +48,20 @@ pub struct Runner<'a> {
     /// The bytes that the cases of a batch may hold together.
     pub room: u64,
     pub counters: bool,
+    pub wait_policy: WaitPolicy,
     pub save: Option<Output<'a>>,
     pub clock: Clock<'a>,
     pub interrupted: &'a AtomicBool,
     pub ranks: Ranks,
+}
+
+/// `None` for the default, of which results say nothing.
+pub fn wait_policy_name(policy: WaitPolicy) -> Option<&'static str> {
+    match policy {
+        WaitPolicy::Active => Some("active"),
+        WaitPolicy::Passive => Some("passive"),
+        _ => None,
+    }
 }
 
 type Batch<'a> = Vec<Measurement<'a>>;
@@ -121,7 +132,7 @@ impl Runner<'_> {
     fn start<'a>(&'a self, case: &'a Case, batch: &Batch, budget: f64) -> Result<Measurement<'a>> {
         let team = match batch.iter().find(|m| Rc::ptr_eq(&m.case.placement, &case.placement)) {
             Some(other) => Rc::clone(&other.team),
-            None => Rc::new(self.ranks.agree(pages::start_team(case))?),
+            None => Rc::new(self.ranks.agree(pages::start_team(case, self.wait_policy))?),
         };
         let mut measurement = Measurement::new(case, team, budget, self.counters, self.clock)?;
         measurement.begin(|| !self.has_time_for(0.0))?;
@@ -177,7 +188,9 @@ impl Runner<'_> {
     ) -> Result<()> {
         for mut measurement in ended {
             let outcome = match measurement.record() {
-                Ok(record) => {
+                Ok(mut record) => {
+                    let waiting = wait_policy_name(self.wait_policy);
+                    record.metrics.extend(waiting.map(|name| ("wait_policy".into(), name.into())));
                     // The files come first, since a closed pipe ends the study.
                     let written = measurement.write_outputs(self.save);
                     self.ranks.agree(observer.measured(measurement.case, record))?;

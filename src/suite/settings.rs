@@ -19,7 +19,7 @@ pub const SETTINGS_FILE: &str = "study.json";
 #[serde(default)]
 pub struct Settings {
     pub schema: u32,
-    /// Values by the name of their option.
+    /// Values by the name of their option or variable.
     pub options: Fields,
     /// Fingerprints by file name.
     pub inputs: BTreeMap<String, String>,
@@ -55,7 +55,10 @@ impl Settings {
             let now = now.options.get(name).unwrap_or(&Value::Null);
             if then != now {
                 let (then, now) = (shown(then), shown(now));
-                bail!("it was made with other settings: --{name} was {then}, and is {now} now");
+                let dashes = if name.starts_with(char::is_lowercase) { "--" } else { "" };
+                bail!(
+                    "it was made with other settings: {dashes}{name} was {then}, and is {now} now"
+                );
             }
         }
         for (file, then) in &self.inputs {

@@ -8,7 +8,25 @@ use tempfile::tempdir;
 use crate::common::{Ends, manycore};
 
 /// `INT`, the names and `SLIP`, an error in every entry, come from the compiler's command line.
+/// Under `MISCHIEF` it changes the masks of threads, as OpenMP runtimes do.
 const SOURCE: &str = r#"
+#ifdef __linux__
+#define _GNU_SOURCE
+#include <sched.h>
+#include <stdlib.h>
+static void stay_here(void) {
+    cpu_set_t mask = {0};
+    CPU_SET(sched_getcpu(), &mask);
+    sched_setaffinity(0, sizeof mask, &mask);
+}
+__attribute__((constructor)) static void load(void) {
+    if (getenv("OMP_PROC_BIND") || getenv("BLIS_IC_NT")) abort();
+    if (getenv("MISCHIEF")) stay_here();
+}
+void SET_THREADS(int threads) { if (getenv("MISCHIEF") && *getenv("MISCHIEF") == '2') stay_here(); }
+#else
+void SET_THREADS(int threads) {}
+#endif
 #define GEMM(name, real) \
 void name(char *ta, char *tb, INT *m, INT *n, INT *k, real *alpha, real *a, INT *lda, \
           real *b, INT *ldb, real *beta, real *c, INT *ldc) { \
@@ -20,7 +38,6 @@ void name(char *ta, char *tb, INT *m, INT *n, INT *k, real *alpha, real *a, INT 
 }
 GEMM(DGEMM, double)
 GEMM(SGEMM, float)
-void SET_THREADS(int threads) {}
 "#;
 
 fn build(folder: &Path, integer: &str, (prefix, suffix): (&str, &str), slip: &str) {
@@ -48,6 +65,23 @@ fn any_integer_width_and_the_known_prefixes_work() {
                 .unwrap()
                 .contains("openblas_set_num_threads")
         );
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_library_cannot_move_threads_unnoticed() {
+    let folder = tempdir().unwrap();
+    build(folder.path(), "int", ("", ""), "0");
+    let planned =
+        manycore(".", "place --threads 3 --bind close --json").exits(0).records().remove(0);
+    let variables = [("OMP_PROC_BIND", "close"), ("BLIS_IC_NT", "2"), ("MISCHIEF", "1")];
+    let records = manycore(&folder, PRODUCTS).envs(variables).exits(0).records();
+    assert!(records.iter().all(|record| record["cpus"] == planned["cpus"]), "{records:?}");
+
+    if planned["cpus"][0] != planned["cpus"][2] {
+        let mut unbound = manycore(&folder, &format!("{PRODUCTS} --affinity none"));
+        unbound.env("MISCHIEF", "2").refuses("a library in this process");
     }
 }
 

@@ -20,8 +20,13 @@ pub fn manycore_limited(limit: &str, folder: impl AsRef<Path>, arguments: &str) 
 }
 
 pub fn isolated(mut command: Command, folder: &Path, arguments: &str) -> Command {
-    for variable in ["OMP_NUM_THREADS", "KMP_AFFINITY", "KMP_HW_SUBSET"] {
-        command.env_remove(variable);
+    for (variable, _) in std::env::vars_os() {
+        if ["OMP_", "KMP_", "GOMP_"]
+            .iter()
+            .any(|start| variable.to_string_lossy().starts_with(start))
+        {
+            command.env_remove(variable);
+        }
     }
     command.current_dir(folder).args(arguments.split_whitespace());
     command

@@ -11,6 +11,7 @@ mod layout;
 mod locality;
 mod memory;
 mod mpi;
+mod openmp;
 mod public_data;
 mod report;
 mod resume;

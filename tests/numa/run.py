@@ -10,6 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import openmp
 import pages
 import placement
 import study
@@ -17,7 +18,7 @@ from guest import Guest, pack_root
 from machines import MACHINES, Machine
 from user import SOURCES, User
 
-CHECKS = [*placement.CHECKS, *pages.CHECKS, *study.CHECKS]
+CHECKS = [*placement.CHECKS, *openmp.CHECKS, *pages.CHECKS, *study.CHECKS]
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -56,7 +57,7 @@ def main() -> int:
     options = parse_arguments()
     if not __debug__:
         sys.exit("The checks are assertions, which this Python is set to skip.")
-    programs = {"manycore": options.manycore}
+    programs = {"manycore": options.manycore} | openmp.build_oracles(options.folder)
     for tool in ["busybox", "numactl"]:
         programs[tool] = Path(shutil.which(tool) or tool)
     pack_root(programs, options.folder / "root.cpio")

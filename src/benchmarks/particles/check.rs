@@ -1,12 +1,13 @@
 //! Checks a pass against all pairs on a sample of the particles, and its total on all of them.
 
 use anyhow::Result;
-use itertools::Itertools;
+use rayon::slice::ParallelSliceMut;
 
 use super::{Physics, offset};
 use crate::affinity::Team;
 use crate::benchmarks::support::{largest, relative};
 use crate::kernels::particles::Cloud;
+use crate::kernels::stealing::share_out;
 use crate::suite::Check;
 
 const FEWEST_SAMPLES: usize = 128;
@@ -44,8 +45,9 @@ pub fn check<S: Physics>(
     let is_in_reach = |(index, &id): (usize, &u32)| {
         offset(system.position(index), cloud.position(id as usize)).1 <= reach * reach
     };
-    let is_whole = ids.iter().copied().sorted_unstable().eq(0..len as u32)
-        && ids.iter().enumerate().all(is_in_reach);
+    let mut sorted = ids.to_vec();
+    share_out(team, || sorted.par_sort_unstable())?;
+    let is_whole = sorted.into_iter().eq(0..len as u32) && ids.iter().enumerate().all(is_in_reach);
     let error = largest(errors.into_iter().chain([0, 1, 2].map(imbalance)));
     Ok(Check::new(if is_whole { error } else { f64::NAN }, 1e-12))
 }

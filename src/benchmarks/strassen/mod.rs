@@ -15,6 +15,7 @@ use itertools::{Itertools, iproduct};
 use super::support::{distinct, refuse_size, sizes_or};
 use crate::affinity::Team;
 use crate::cli::{parse_count, parse_positive};
+use crate::distributed::Ranks;
 use crate::formats;
 use crate::kernels::gemm::{Blas, Library};
 use crate::kernels::strassen::{Levels, MAX_FUSED_LEVELS, MAX_LEVELS, Settings, Shape, Variant};
@@ -135,7 +136,11 @@ impl Options {
             Ok(match gemm {
                 Gemm::Native => None,
                 Gemm::Matrixmultiply => Some(Library::MatrixMultiply),
-                Gemm::Blas => Some(Library::Blas(Arc::new(Blas::load(self.blas.as_deref())?))),
+                Gemm::Blas => {
+                    // Loading writes to the environment, which MPI's threads may be reading.
+                    ensure!(Ranks::world().count() == 1, "strassen cannot run on several ranks");
+                    Some(Library::Blas(Arc::new(Blas::load(self.blas.as_deref())?)))
+                }
             })
         };
         gemms.iter().map(load).collect()

@@ -9,7 +9,7 @@ use itertools::Itertools;
 use crate::affinity::{Placement, Policy, Topology};
 use crate::benchmarks::ALL;
 use crate::cli::options::MeasurementOptions;
-use crate::cli::placement::Placer;
+use crate::cli::placer::{Placer, Rule};
 use crate::cli::{PlacementOptions, benchmark};
 use crate::data::memory;
 use crate::suite::{
@@ -120,10 +120,11 @@ impl Design {
             return;
         }
         let extent = placer.extent();
-        if let Some(most) = placer.threads.filter(|&most| most < extent.cpus) {
-            warn(&format!(
-                "OMP_NUM_THREADS stops the suite at {most} threads; unset it to use all"
-            ));
+        let most = placer.default_threads();
+        if most < placer.reach.cpus {
+            let variable =
+                if placer.threads == Some(most) { "OMP_NUM_THREADS" } else { "OMP_THREAD_LIMIT" };
+            warn(&format!("{variable} stops the suite at {most} threads; unset it to use all"));
         }
         let missing: Vec<_> = PHI_CORES.iter().filter(|&&cores| cores > extent.cores).collect();
         if self.preset == Preset::Phi && !missing.is_empty() {
@@ -162,16 +163,15 @@ impl Design {
             _ if placer.extent().nodes > 1 => Policy::Distrib,
             _ => Policy::Balanced,
         };
-        let default = [placer.policy.unwrap_or(usual)];
+        let mut rules = placer.rules_or(usual);
         match axis {
-            Axis::Threads => placer.place(&counts, &self.placement.policies_or(&default)),
-            // The default comes first, so that it names a case that several policies share.
-            Axis::Affinity => placer
-                .place(&counts, &self.placement.policies_or(&[&default, Policy::ALL].concat())),
-            Axis::Fixed => {
-                let most = counts.into_iter().max();
-                placer.place(most.as_slice(), &self.placement.policies_or(&default)[..1])
+            Axis::Fixed => placer.place(counts.into_iter().max().as_slice(), &rules[..1]),
+            Axis::Affinity if !self.placement.names_rules() && !placer.is_confined() => {
+                // The default stays first, so that it names a case that several policies share.
+                rules.extend(Policy::ALL.iter().copied().map(Rule::Policy));
+                placer.place(&counts, &rules)
             }
+            _ => placer.place(&counts, &rules),
         }
     }
 }

@@ -6,7 +6,7 @@
 
 use std::ffi::c_void;
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, Once, PoisonError};
 
 use super::Shape;
 use super::view::{View, ViewMut, Window};
@@ -14,10 +14,11 @@ use crate::kernels::simd::Real;
 use crate::{Error, Result};
 
 /// Tried in turn when the user names no library.
-const USUAL_NAMES: [&str; 7] = [
+const USUAL_NAMES: [&str; 8] = [
     "libopenblas.so.0",
     "libopenblas64.so.0",
     "libmkl_rt.so",
+    "libmkl_rt.so.3",
     "libmkl_rt.so.2",
     "libblis-mt.so",
     "libblis.so.4",
@@ -28,6 +29,31 @@ const AFFIXES: [(&str, &str); 5] =
     [("", ""), ("", "64_"), ("", "_64"), ("scipy_", ""), ("scipy_", "64_")];
 const THREAD_SETTERS: [&str; 3] =
     ["openblas_set_num_threads", "MKL_Set_Num_Threads", "bli_thread_set_num_threads"];
+/// What would have a BLAS, or its OpenMP runtime, bind our threads or start its own, whatever its
+/// setter is told.
+const REMOVED_VARIABLES: [&str; 11] = [
+    "OMP_PROC_BIND",
+    "OMP_PLACES",
+    "GOMP_CPU_AFFINITY",
+    "KMP_HW_SUBSET",
+    "KMP_PLACE_THREADS",
+    "MKL_DOMAIN_NUM_THREADS",
+    "BLIS_JC_NT",
+    "BLIS_PC_NT",
+    "BLIS_IC_NT",
+    "BLIS_JR_NT",
+    "BLIS_IR_NT",
+];
+/// Even under `KMP_AFFINITY=none`, LLVM's runtime resets the mask of each thread that calls it.
+const SET_VARIABLES: [(&str, &str); 7] = [
+    ("KMP_AFFINITY", "disabled"),
+    ("OMP_NUM_THREADS", "1"),
+    ("OPENBLAS_NUM_THREADS", "1"),
+    ("OPENBLAS_MAIN_FREE", "1"),
+    ("BLIS_NUM_THREADS", "1"),
+    ("MKL_NUM_THREADS", "1"),
+    ("MKL_THREADING_LAYER", "SEQUENTIAL"),
+];
 
 type Pointer = *const c_void;
 /// `?gemm`, with the lengths of its two strings at the end, as Fortran compilers pass them.
@@ -62,10 +88,30 @@ pub struct Blas {
 
 impl Blas {
     /// Loads the library at `path`, or else the first of the usual ones that the system has.
+    ///
+    /// The first call overwrites OpenMP's variables. It must come after they have been read, and
+    /// before any thread starts that could read the environment from C.
     pub fn load(path: Option<&Path>) -> Result<Self> {
         if cfg!(target_endian = "big") {
             return Err(Error::Unsupported("loading a BLAS needs a little-endian machine".into()));
         }
+        static CLEANING: Once = Once::new();
+        CLEANING.call_once(|| {
+            // SAFETY: the command line loads a BLAS while it plans, when it has no team and no MPI.
+            unsafe {
+                REMOVED_VARIABLES.iter().for_each(|name| std::env::remove_var(name));
+                SET_VARIABLES.iter().for_each(|(name, value)| std::env::set_var(name, value));
+            }
+        });
+        // A library may still bind the thread that loads it, and teams inherit the main thread's CPUs.
+        std::thread::scope(|scope| {
+            let loader = std::thread::Builder::new().spawn_scoped(scope, || Self::search(path));
+            let refusal = |error| Error::Unsupported(format!("cannot load a BLAS: {error}"));
+            loader.map_err(refusal)?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
+    }
+
+    fn search(path: Option<&Path>) -> Result<Self> {
         match path {
             Some(path) if path.is_file() => Self::open(&Path::new(".").join(path)),
             Some(name) => Self::open(name),

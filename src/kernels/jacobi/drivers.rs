@@ -1,6 +1,9 @@
-//! The iteration loops. They share their sweeps, and differ in how threads keep in step.
+//! The exact iteration loops. They share their sweeps, and differ in how threads keep in step.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::mem;
+use std::sync::Mutex;
+
+use crossbeam::utils::CachePadded;
 
 use super::Variant;
 use super::board::Board;
@@ -18,32 +21,33 @@ pub struct Solve<'a> {
 }
 
 impl Solve<'_> {
-    /// A region for each sweep, and another to copy the new iterate over the old.
+    /// A region for each sweep, and another to copy the new iterate over the old. Call it in a
+    /// series, as an OpenMP program starts its regions from its primary thread.
     pub fn direct(&self, team: &Team, parts: &mut [Part]) -> Result<Vec<Log>> {
         let (x, next) = (self.board.iterate(0), self.board.iterate(1));
-        team.region_with(&mut *parts, |_, part| part.restart(x))?;
-        let mut logs: Vec<_> = parts.iter().map(|_| Log::new()).collect();
+        // Handed out once, so that no region has anything to do for each thread in turn.
+        let shares: Vec<_> =
+            parts.iter_mut().map(|part| CachePadded::new(Mutex::new((part, Log::new())))).collect();
+        let own = |worker: &Worker| shares[worker.index()].lock().expect("a panic ends the solve");
+        team.region(|worker| own(worker).0.restart(x))?;
         let mut k = 0;
         let verdict = loop {
             if self.goal.tolerance.is_none() && k == self.goal.iterations {
                 break None;
             }
-            team.region_with(parts.iter_mut().zip(&mut logs), |worker, (part, log)| {
+            team.region(|worker| {
+                let (part, log) = &mut *own(worker);
                 self.jitter.delay(worker, k);
-                let squares = part.sweep(x, next);
-                self.post(worker, log, k, squares);
+                self.post(worker, log, k, part.sweep(x, next));
             })?;
-            if let Some(verdict) =
-                self.goal.tolerance.and_then(|_| self.goal.judge(k, self.board.residual(k)))
-            {
+            let squares = self.board.squares.total(k);
+            if let Some(verdict) = squares.and_then(|squares| self.goal.judge(k, squares.sqrt())) {
                 break Some(verdict);
             }
-            team.region_with(&mut *parts, |_, part| {
-                part.for_each_row(|row| x[row].set(next[row].get()))
-            })?;
+            team.region(|worker| own(worker).0.for_each_row(|row| x[row].set(next[row].get())))?;
             k += 1;
         };
-        Ok(logs.into_iter().map(|log| log.end(k, verdict)).collect())
+        Ok(team.region(|worker| mem::replace(&mut own(worker).1, Log::new()).end(k, verdict))?)
     }
 
     /// `sync`, `relaxed` and `paired`, which all give Jacobi's own iterates.
@@ -61,8 +65,8 @@ impl Solve<'_> {
                 return log.end(k, None);
             }
             if let (Some(_), Some(judged)) = (goal.tolerance, k.checked_sub(lag)) {
-                board.threads.iter().for_each(|thread| worker.wait_for(&thread.sweeps, judged + 1));
-                if let Some(verdict) = goal.judge(judged, board.residual(judged)) {
+                let residual = board.squares.await_total(worker, judged).sqrt();
+                if let Some(verdict) = goal.judge(judged, residual) {
                     return log.end(judged, Some(verdict));
                 }
             }
@@ -72,78 +76,21 @@ impl Solve<'_> {
                     Variant::Sync => part.sweep(board.iterate(k), board.iterate(k + 1)),
                     _ => part.sweep_when_ready(worker, board, k),
                 };
-                self.post(worker, &mut log, k, squares);
                 board.threads[worker.index()].sweeps.publish(k + 1);
+                self.post(worker, &mut log, k, squares);
             }
-            if variant != Variant::Relaxed {
+            // With a tolerance, the wait for this sweep's residual is the barrier.
+            if variant != Variant::Relaxed && goal.tolerance.is_none() {
                 worker.barrier();
             }
             k += 1;
         }
     }
 
-    /// Sweeps one vector in place without waiting. Residuals seen on the way are stale, so when
-    /// they look final, the team pauses and measures the quiet vector.
-    pub fn asynchronous(
-        &self,
-        worker: &Worker,
-        part: &mut Part,
-        pause: &AtomicBool,
-        take_turns: bool,
-    ) -> Log {
-        let Self { board, goal, jitter } = self;
-        let (x, me, mut log) = (board.iterate(0), worker.index(), Log::new());
-        let has_rows = part.row_count() > 0;
-        part.restart(x);
-        // Until a thread has swept, its residual counts as whole; one without rows is always done.
-        board.post_squares(me, 0, f64::from(has_rows));
-        board.threads[me].sweeps.publish(if has_rows { 0 } else { u64::MAX });
-        worker.barrier();
-        let slowest =
-            || board.threads.iter().map(|thread| thread.sweeps.generation()).min().unwrap_or(0);
-        let mut k = 0;
-        loop {
-            // Relaxed: the barriers around the quiet sweep order all that matters.
-            while has_rows
-                && !pause.load(Relaxed)
-                && (goal.tolerance.is_some() || k < goal.iterations)
-            {
-                jitter.delay(worker, k);
-                let squares = part.sweep(x, x);
-                log.note(*goal, k, squares);
-                k += 1;
-                if goal.tolerance.is_some() {
-                    board.post_squares(me, 0, squares);
-                    board.threads[me].sweeps.publish(k);
-                    if goal.judge(slowest(), board.residual(0)).is_some() {
-                        pause.store(true, Relaxed);
-                    }
-                }
-                // The rare yield of a thread with its own CPU lets it notice a failed worker.
-                if take_turns || k.is_multiple_of(1024) {
-                    worker.yield_now();
-                }
-            }
-            if goal.tolerance.is_none() {
-                return log.end(k, None);
-            }
-            worker.barrier();
-            let sweeps = slowest();
-            board.post_squares(me, 1, part.sweep(x, board.iterate(1)));
-            if me == 0 {
-                pause.store(false, Relaxed);
-            }
-            worker.barrier();
-            if let Some(verdict) = goal.judge(sweeps, board.residual(1)) {
-                return log.end(k, Some(verdict));
-            }
-        }
-    }
-
     fn post(&self, worker: &Worker, log: &mut Log, k: u64, squares: f64) {
         log.note(self.goal, k, squares);
         if self.goal.tolerance.is_some() {
-            self.board.post_squares(worker.index(), k, squares);
+            self.board.squares.post(worker.index(), k, squares);
         }
     }
 }

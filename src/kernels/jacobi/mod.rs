@@ -1,5 +1,6 @@
 //! Jacobi's iteration for Ax = b, dense or sparse, under five kinds of synchronisation.
 
+mod asynchronous;
 mod board;
 mod dense;
 mod dependencies;
@@ -16,8 +17,6 @@ mod sparse;
 mod stopping;
 #[cfg(all(test, not(loom)))]
 mod tests;
-
-use std::sync::atomic::AtomicBool;
 
 use board::Board;
 use dense::DenseRows;
@@ -43,6 +42,7 @@ use crate::error::require;
 /// a thread already has the residual of the one before; sparse threads get one more sweep of slack.
 const DENSE_LAG: u64 = 2;
 const SPARSE_LAG: u64 = 3;
+const _: () = assert!(SPARSE_LAG <= super::reduction::ROUNDS_AHEAD);
 
 /// How threads keep in step. All but `Async` give the iterates of sequential Jacobi.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -210,14 +210,8 @@ impl Jacobi {
         };
         let (variant, lag) = (self.settings.variant, self.lag);
         let logs = match variant {
-            Variant::Direct => solve.direct(team, &mut self.parts)?,
-            Variant::Async => {
-                let (pause, take_turns) =
-                    (AtomicBool::new(false), team.placement().is_oversubscribed());
-                team.region_with(&mut self.parts, |worker, part| {
-                    solve.asynchronous(worker, part, &pause, take_turns)
-                })?
-            }
+            Variant::Direct => team.lead(|| solve.direct(team, &mut self.parts))?,
+            Variant::Async => solve.asynchronous(team, &mut self.parts)?,
             _ => team.region_with(&mut self.parts, |worker, part| {
                 solve.exact(worker, part, variant, lag)
             })?,

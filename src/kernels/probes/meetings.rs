@@ -7,7 +7,7 @@ use crossbeam::utils::CachePadded;
 use crate::Result;
 use crate::affinity::{Team, Worker};
 
-/// An audit costs two cache misses, so only one barrier in this many has one.
+/// An audit costs two cache misses, so only one meeting in this many has one.
 const AUDIT_PERIOD: usize = 64;
 
 /// What one thread saw.
@@ -48,16 +48,24 @@ pub fn barriers(
     })?)
 }
 
-/// Runs `count` regions, in which each thread only counts its visit.
+/// Runs a series of `count` regions, in which each thread only counts its visit. In an audit the
+/// leader looks at the count of one thread, a different one each time.
 pub fn regions(team: &Team, count: usize) -> Result<Vec<Attendance>> {
-    let visits = counters(team);
+    let visits = &counters(team)[..];
     let mut seen = vec![Attendance::default(); team.threads()];
-    for region in 1..=count {
-        let reports = team.region(|worker| visits[worker.index()].fetch_add(1, Relaxed) + 1)?;
-        for (seen, meetings) in seen.iter_mut().zip(reports) {
-            seen.meetings = meetings;
-            seen.premature += usize::from(meetings != region);
+    team.lead(|| {
+        for region in 1..=count {
+            team.region(move |worker| {
+                let own = &visits[worker.index()];
+                own.store(own.load(Relaxed) + 1, Relaxed);
+            })?;
+            if region.is_multiple_of(AUDIT_PERIOD) {
+                let other = region / AUDIT_PERIOD % visits.len();
+                seen[other].premature += usize::from(visits[other].load(Relaxed) != region);
+            }
         }
-    }
+        Result::<()>::Ok(())
+    })?;
+    seen.iter_mut().zip(visits).for_each(|(seen, visits)| seen.meetings = visits.load(Relaxed));
     Ok(seen)
 }

@@ -48,7 +48,8 @@ impl Counting {
     /// Starts counting on each worker, or warns of why it cannot.
     pub fn start(team: &Team) -> Option<Self> {
         perf::allow_many_files();
-        let opened = team.region(|_| perf::Events::hardware()).ok()?;
+        let cpu_of = |thread: usize| team.cpus().map(|cpus| cpus[thread]);
+        let opened = team.region(|worker| perf::Events::hardware(cpu_of(worker.index()))).ok()?;
         or_warn(opened.into_iter().collect()).map(Self)
     }
 

@@ -7,7 +7,7 @@ use super::Counts;
 pub enum Events {}
 
 impl Events {
-    pub fn hardware() -> io::Result<Self> {
+    pub fn hardware(_cpu: Option<usize>) -> io::Result<Self> {
         Err(io::Error::other("they need Linux"))
     }
 

@@ -69,6 +69,7 @@ impl World {
             allowance: Allowance { each: BUDGET, total: None, limit: None },
             room: u64::MAX,
             counters: false,
+            wait_policy: Default::default(),
             save: None,
             clock: &|| self.now.get(),
             interrupted: &self.interrupted,

@@ -1,4 +1,4 @@
-//! Real ranks on this machine, under Open MPI's launcher, over shared memory and loopback.
+//! Real ranks on this machine, under the launcher of Open MPI or MPICH, over shared memory and loopback.
 #![cfg(feature = "mpi")]
 
 mod barnes_hut;
@@ -8,6 +8,7 @@ mod suite;
 
 use std::path::Path;
 use std::process::Command;
+use std::sync::LazyLock;
 
 use serde_json::Value;
 
@@ -27,11 +28,15 @@ fn mpirun(ranks: usize, folder: impl AsRef<Path>, arguments: &str) -> Command {
 
 /// A job that hangs exits with 124. The launcher adds no message, and no delay after an error.
 fn launcher() -> Command {
-    let options = "--kill-after 5 120 mpirun --quiet --allow-run-as-root --oversubscribe \
-                   --bind-to none --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo \
-                   --mca odls_base_sigkill_timeout 0";
+    const OPEN_MPI: &str = "--quiet --allow-run-as-root --oversubscribe --bind-to none \
+                            --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo \
+                            --mca odls_base_sigkill_timeout 0";
+    const MPICH: &str = "-launcher fork -hosts localhost -genv UCX_TLS self,posix";
+    static IS_MPICH: LazyLock<bool> =
+        LazyLock::new(|| Command::new("mpirun").arg("--version").exits(0).stdout.contains("HYDRA"));
     let mut command = Command::new("timeout");
-    command.args(options.split_whitespace());
+    command.args(["--kill-after", "5", "120", "mpirun"]);
+    command.args(if *IS_MPICH { MPICH } else { OPEN_MPI }.split_whitespace());
     command
 }
 

@@ -1,0 +1,145 @@
+//! Sums over threads, in ⌈log₂ n⌉ steps and in an order that timing cannot change.
+//!
+//! Members are the leaves of a binary tree. Of the two that reach a node, the first leaves its
+//! value there and goes back to work; the second adds left to right and climbs on. So nobody waits
+//! to post, and at most two threads touch a node in a round.
+
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
+#[cfg(not(loom))]
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use crossbeam::utils::CachePadded;
+#[cfg(loom)]
+use loom::sync::atomic::{AtomicBool, AtomicU64};
+
+use crate::affinity::Worker;
+use crate::data::SharedF64;
+
+/// Before a member posts round r, it must have taken the total of round r minus this.
+pub const ROUNDS_AHEAD: u64 = 4;
+
+/// A sum in each round. Rounds count from zero, and every member posts each in order.
+pub struct Reduction {
+    members: usize,
+    /// Node i joins the members just before i + 1 with those from i + 1 on.
+    nodes: Vec<CachePadded<Ring<Meeting>>>,
+    root: CachePadded<Root>,
+}
+
+type Ring<T> = [T; ROUNDS_AHEAD as usize];
+
+#[derive(Default)]
+struct Meeting {
+    sides: [SharedF64; 2],
+    has_one: AtomicBool,
+}
+
+#[derive(Default)]
+struct Root {
+    complete_rounds: AtomicU64,
+    totals: Ring<SharedF64>,
+}
+
+impl Reduction {
+    pub fn new(members: usize) -> Self {
+        let nodes = (1..members).map(|_| CachePadded::default()).collect();
+        Self { members, nodes, root: CachePadded::default() }
+    }
+
+    /// Adds a member's value to a round. The member that completes the round gets the total.
+    pub fn post(&self, member: usize, round: u64, mut value: f64) -> Option<f64> {
+        for level in 0..self.members.next_power_of_two().ilog2() {
+            let right_start = (member >> level | 1) << level;
+            if right_start >= self.members {
+                continue;
+            }
+            let Meeting { sides, has_one } = &self.nodes[right_start - 1][slot(round)];
+            sides[member >> level & 1].set(value);
+            // Carries the first arrival's writes to the second, and leaves the node ready for reuse.
+            if !has_one.fetch_xor(true, AcqRel) {
+                return None;
+            }
+            value = sides[0].get() + sides[1].get();
+        }
+        self.root.totals[slot(round)].set(value);
+        // Rounds complete in order, since this member posts the next one only after this.
+        self.root.complete_rounds.store(round + 1, Release);
+        Some(value)
+    }
+
+    /// The total of a round that is complete. What members wrote before posting is then visible.
+    pub fn total(&self, round: u64) -> Option<f64> {
+        let is_complete = self.root.complete_rounds.load(Acquire) > round;
+        is_complete.then(|| self.root.totals[slot(round)].get())
+    }
+
+    /// Waits for the total. Straight after posting, that is a barrier too.
+    pub fn await_total(&self, worker: &Worker, round: u64) -> f64 {
+        worker.wait_until(|| self.total(round).is_some());
+        self.root.totals[slot(round)].get()
+    }
+}
+
+fn slot(round: u64) -> usize {
+    (round % ROUNDS_AHEAD) as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    #[cfg(not(loom))]
+    fn the_total_has_the_same_bits_in_any_order_of_arrival() {
+        fn pairwise(values: &[f64]) -> f64 {
+            match values.split_at(values.len().next_power_of_two() / 2) {
+                ([], only) => only[0],
+                (left, right) => pairwise(left) + pairwise(right),
+            }
+        }
+        for members in [1, 2, 3, 5, 8, 13, 240] {
+            let values = Vec::from_iter((1..=members).map(|n| (n as f64).tan()));
+            let sum = Reduction::new(members);
+            // Each stride is prime to every count above, and so visits all members.
+            for (round, stride) in (0..).zip([1, 7, 11, 17, 19, 23]) {
+                let mut arrivals = (0..members).map(|turn| (turn + 1) * stride % members);
+                let mut post = || arrivals.next().and_then(|at| sum.post(at, round, values[at]));
+                assert!((1..members).all(|_| post().is_none() && sum.total(round).is_none()));
+                assert_eq!([post(), sum.total(round)], [Some(pairwise(&values)); 2]);
+            }
+        }
+    }
+
+    /// Members post as far ahead as `lag` allows.
+    #[cfg(loom)]
+    fn check_rounds(members: usize, rounds: u64, lag: u64) {
+        let mut model = loom::model::Builder::new();
+        model.preemption_bound = Some(2);
+        model.check(move || {
+            let sum = Reduction::new(members);
+            crate::affinity::loom_region(members, move |worker| {
+                for round in 0..rounds + lag {
+                    if let Some(earlier) = round.checked_sub(lag) {
+                        let expected = (earlier + 1) * ((1 << members) - 1);
+                        assert_eq!(sum.await_total(worker, earlier), expected as f64);
+                    }
+                    if round < rounds {
+                        sum.post(worker.index(), round, ((round + 1) << worker.index()) as f64);
+                    }
+                }
+            });
+        });
+    }
+
+    #[test]
+    #[cfg(loom)]
+    fn loom_a_sum_climbs_two_levels() {
+        check_rounds(3, 1, 1);
+    }
+
+    #[test]
+    #[cfg(loom)]
+    fn loom_a_member_far_ahead_spoils_no_round() {
+        check_rounds(2, ROUNDS_AHEAD + 1, ROUNDS_AHEAD);
+    }
+}
