@@ -23,7 +23,7 @@ pub const BANDWIDTH: Probe = Probe {
     help: "--size is the number of bytes that all threads hold together; by default, well past \
            the caches.\n\nExample:\n  manycore bandwidth --threads sweep --affinity compact,distrib",
     axes: |_| &[Axis::Threads, Axis::Affinity],
-    default_size: |_| (*PAST_CACHES).min(memory::total() / 4) as usize,
+    default_size: || (*PAST_CACHES).min(memory::total() / 4) as usize,
     options: || vec![passes_option()],
     smoke: "--size 1Mi --passes 1",
     // Each thread's buffer is padded to huge pages at both ends.

@@ -15,7 +15,7 @@ pub const BARRIER: Probe = Probe {
     help: "--size is the number of arrivals in a run: barriers, or regions, times threads.\n\n\
            Example:\n  manycore barrier --threads sweep --variant barrier,region",
     axes: |_| &[Axis::Threads],
-    default_size: |variant| if variant == "region" { 4_000 } else { 400_000 },
+    default_size: || 400_000,
     options: Vec::new,
     smoke: "--size 256",
     memory: bookkeeping,

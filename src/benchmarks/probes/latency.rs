@@ -17,7 +17,7 @@ pub const LATENCY: Probe = Probe {
     help: "--size is the number of round trips in a run, shared among the pairs of CPUs.\n\n\
            Example:\n  manycore latency --cpus 0,1,32,64 --json",
     axes: |_| &[Axis::Fixed],
-    default_size: |_| 150_000,
+    default_size: || 150_000,
     options: Vec::new,
     smoke: "--size 1000",
     memory: bookkeeping,

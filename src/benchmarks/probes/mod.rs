@@ -35,7 +35,7 @@ pub struct Probe {
     /// What `--size` counts, and an example.
     help: &'static str,
     axes: fn(Scale) -> &'static [Axis],
-    default_size: fn(variant: &str) -> usize,
+    default_size: fn() -> usize,
     /// Its own options.
     options: fn() -> Vec<Arg>,
     /// The arguments that make it as brief as can be.
@@ -63,7 +63,7 @@ impl Benchmark for Probe {
         let passes = matches.try_get_one("passes").ok().flatten().copied();
         let sizes = request.sizes.iter().copied().map(Some).pad_using(1, |_| None);
         let workloads = iproduct!(sizes, &request.variants).map(|(size, &variant)| {
-            let size = size.unwrap_or_else(|| (self.default_size)(variant));
+            let size = size.unwrap_or_else(self.default_size);
             Box::new(Setting { probe: *self, variant, size, passes }) as _
         });
         Ok(workloads.collect())

@@ -25,7 +25,7 @@ pub const NUMA: Probe = Probe {
     help: "--size is the number of bytes on each node; by default, well past a node's caches.\n\n\
            Example:\n  manycore numa --variant all --output matrix && manycore report matrix",
     axes: |scale| if scale.cpu_nodes.max(scale.memory_nodes) > 1 { &[Axis::Fixed] } else { &[] },
-    default_size: |_| default_size(),
+    default_size,
     options: Vec::new,
     smoke: "--size 1Mi",
     // Each buffer is padded to huge pages at both ends.
