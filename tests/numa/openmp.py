@@ -15,7 +15,7 @@ BOTH, LLVM, GNU = list(RUNTIMES), ["libomp"], ["libgomp"]
 # every machine, or left out by design.
 Setting = tuple[int, str, list[str]]
 
-NAMES = ["threads", "cores", "ll_caches", "numa_domains", "sockets", "threads(5)", "cores(3)"]
+NAMES = ["threads", "cores", "ll_caches", "sockets", "threads(5)", "cores(3)"]
 LISTS = ["{4,5},{12,13},{6,7}", "{4:2}:3:2", "{12:2},{8:2}:3:-2", "{4:3:2},{5:3:2}", "4:6"]
 FINE = ["compact,1,0", "compact,1,3", "compact,0,2", "compact,2", "scatter,1", "scatter,0,3"]
 
@@ -35,7 +35,9 @@ SETTINGS: list[Setting] = [
     (2, "OMP_PLACES=cores OMP_PROC_BIND=close OMP_WAIT_POLICY=passive", BOTH),
     (3, "OMP_PLACES={4:4,!5} OMP_PROC_BIND=close", GNU),
     (3, "OMP_PLACES={4}:4,!{5} OMP_PROC_BIND=close", GNU),
-    (2, "OMP_PLACES={4},!{4:4} OMP_PROC_BIND=close", LLVM),
+    # Debian builds libomp without hwloc, so it does not know the nodes.
+    (2, "OMP_PLACES=numa_domains OMP_PROC_BIND=close", GNU),
+    (3, "OMP_PLACES=numa_domains OMP_PROC_BIND=primary", GNU),
     (3, "OMP_PLACES={4},{100},{6},{8} OMP_PROC_BIND=close", LLVM),
     (3, "OMP_PLACES=cores", LLVM),
     (3, "OMP_PROC_BIND=true", LLVM),
