@@ -20,7 +20,11 @@ LISTS = ["{4,5},{12,13},{6,7}", "{4:2}:3:2", "{12:2},{8:2}:3:-2", "{4:3:2},{5:3:
 FINE = ["compact,1,0", "compact,1,3", "compact,0,2", "compact,2", "scatter,1", "scatter,0,3"]
 
 SETTINGS: list[Setting] = [
-    *((2, f"OMP_PLACES={places} OMP_PROC_BIND=close", BOTH) for places in NAMES + LISTS),
+    # libgomp 12 makes a place of the first last-level cache alone.
+    *(
+        (2, f"OMP_PLACES={places} OMP_PROC_BIND=close", LLVM if places == "ll_caches" else BOTH)
+        for places in NAMES + LISTS
+    ),
     *((3, f"OMP_PLACES={places} OMP_PROC_BIND=spread", LLVM) for places in NAMES + LISTS),
     *((7, f"OMP_PLACES={places} OMP_PROC_BIND=close", LLVM) for places in NAMES + LISTS),
     *((5, f"KMP_AFFINITY=granularity=fine,{order}", LLVM) for order in FINE),
