@@ -1,16 +1,12 @@
 //! The Matrix Market format.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::Notes;
 use super::array::{Array, Numbers, check_shape, push, reserve};
-use super::text::{Lines, NumberParser, named_fields, quote, whole_number};
-use crate::data::{Csr, memory};
-
-/// Every row costs memory, so past this many a file must have an entry for one row in sixteen.
-const FREE_ROWS: u64 = 1 << 24;
-
-type Entry = (u32, u32, f64);
+use super::sparse::{Entries, check_symmetry};
+use super::text::{Lines, NumberParser, named_fields, quote, spaced, whole_number};
+use crate::data::Csr;
 
 pub fn is_banner(line: &[u8]) -> bool {
     const NAME: &[u8] = b"MatrixMarket";
@@ -35,6 +31,7 @@ pub fn read(mut lines: Lines, notes: &mut Notes) -> Result<Numbers> {
 
 struct Banner {
     description: String,
+    vector: bool,
     coordinate: bool,
     pattern: bool,
     /// The factor from an entry to its mirror image, unless the matrix is general.
@@ -45,8 +42,10 @@ impl Banner {
     fn parse(line: &[u8]) -> Result<Self> {
         let text = String::from_utf8_lossy(line).to_ascii_lowercase();
         let words: Vec<_> = text.trim_start_matches('%').split_whitespace().take(5).collect();
-        let [_, "matrix", format @ ("coordinate" | "array"), field, symmetry] = words[..] else {
-            bail!("expected `%%MatrixMarket matrix coordinate|array FIELD SYMMETRY`");
+        let [_, object @ ("matrix" | "vector"), format @ ("coordinate" | "array"), field, symmetry] =
+            words[..]
+        else {
+            bail!("expected `%%MatrixMarket matrix|vector coordinate|array FIELD SYMMETRY`");
         };
         let coordinate = format == "coordinate";
         let pattern = match field {
@@ -63,49 +62,39 @@ impl Banner {
                 bail!("{} is not general, symmetric or skew-symmetric", quote(symmetry.as_bytes()))
             }
         };
-        Ok(Self { description: words[2..].join(" "), coordinate, pattern, mirror })
+        Ok(Self {
+            description: words[2..].join(" "),
+            vector: object == "vector",
+            coordinate,
+            pattern,
+            mirror,
+        })
     }
 
-    fn shape(&self, rows: &[u8], columns: &[u8]) -> Result<(u64, u64)> {
-        let (rows, columns) = (whole_number(rows)?, whole_number(columns)?);
-        ensure!(rows > 0 && columns > 0, "a {rows}×{columns} matrix is empty");
-        ensure!(
-            self.mirror.is_none() || rows == columns,
-            "a {rows}×{columns} matrix has no symmetry"
-        );
-        Ok((rows, columns))
+    /// Whether the current size line is a vector's. Some writers give a vector a matrix's lines.
+    fn has_one_index(&self, line: &[u8]) -> bool {
+        self.vector && spaced(line).count() < 2 + usize::from(self.coordinate)
     }
-}
-
-/// Parses each remaining line, of which there must be `count`.
-fn each_entry(
-    lines: &mut Lines,
-    count: u64,
-    mut parse: impl FnMut(&[u8]) -> Result<()>,
-) -> Result<()> {
-    for done in 0..count {
-        let found = lines.advance_to_data()?;
-        ensure!(found, "line {}: cut short after {done} of {count} entries", lines.number());
-        lines.parse(&mut parse)?;
-    }
-    let more = lines.advance_to_data()?;
-    ensure!(!more, "line {}: more than the {count} entries that were declared", lines.number());
-    Ok(())
 }
 
 fn read_array(lines: &mut Lines, banner: &Banner, parser: &mut NumberParser) -> Result<Array> {
     let (rows, columns) = lines.parse(|line| {
-        let [rows, columns] = named_fields(line, &["ROWS", "COLUMNS"])?;
-        let (rows, columns) = banner.shape(rows, columns)?;
+        let [rows, columns] = match banner.has_one_index(line) {
+            true => [named_fields::<1>(line, &["LENGTH"])?[0], b"1"],
+            false => named_fields(line, &["ROWS", "COLUMNS"])?,
+        };
+        let shape = [whole_number(rows)?, whole_number(columns)?];
+        let [rows, columns] = check_symmetry(shape, banner.mirror)?;
         check_shape(rows, columns)
     })?;
     // A skew-symmetric file leaves out the diagonal.
     let below = usize::from(banner.mirror == Some(-1.0));
     let count = banner.mirror.map_or(rows * columns, |_| rows * (rows + 1) / 2 - below * rows);
     let mut values = Vec::new();
-    each_entry(lines, count as u64, |line| {
+    lines.each_entry(count as u64, false, |line| {
         push(&mut values, parser.finite(named_fields::<1>(line, &["VALUE"])?[0])?)
     })?;
+    lines.expect_end(count as u64)?;
     if let Some(factor) = banner.mirror {
         let triangle = std::mem::take(&mut values);
         reserve(&mut values, rows * rows)?;
@@ -121,74 +110,28 @@ fn read_array(lines: &mut Lines, banner: &Banner, parser: &mut NumberParser) -> 
 }
 
 fn read_coordinates(lines: &mut Lines, banner: &Banner, parser: &mut NumberParser) -> Result<Csr> {
-    let (rows, columns, count) = lines.parse(|line| {
-        let [rows, columns, count] = named_fields(line, &["ROWS", "COLUMNS", "ENTRIES"])?;
-        let ((rows, columns), count) = (banner.shape(rows, columns)?, whole_number(count)?);
-        check_sparse_shape(rows, columns, count, banner.mirror.is_some())?;
-        Ok((rows, columns, count))
+    let one_index = banner.has_one_index(lines.text());
+    let (mut entries, count) = lines.parse(|line| {
+        let [rows, columns, count] = match spaced(line).take(3).collect::<Vec<_>>()[..] {
+            // LIS gives no count, and lists every entry.
+            [length] if one_index => [length, b"1", length],
+            [length, count] if one_index => [length, b"1", count],
+            _ => named_fields(line, &["ROWS", "COLUMNS", "ENTRIES"])?,
+        };
+        let (shape, count) = ([whole_number(rows)?, whole_number(columns)?], whole_number(count)?);
+        Ok((Entries::new(shape, count, 1, banner.mirror)?, count))
     })?;
-    let index = |field: &[u8], name: &str, size: u64| {
-        let index = whole_number(field)?;
-        ensure!((1..=size).contains(&index), "{name} {index} is outside 1 to {size}");
-        Ok(index as u32 - 1)
-    };
-    let names = &["ROW", "COLUMN", "VALUE"][..if banner.pattern { 2 } else { 3 }];
-    let mut entries = Vec::new();
-    each_entry(lines, count, |line| {
-        let [row, column, value] = named_fields(line, names)?;
-        let (row, column) = (index(row, "row", rows)?, index(column, "column", columns)?);
-        let value = if banner.pattern { 1.0 } else { parser.finite(value)? };
-        ensure!(
-            row != column || value == 0.0 || banner.mirror != Some(-1.0),
-            "the diagonal of a skew-symmetric matrix must be zero"
-        );
-        push(&mut entries, (row, column, value))
+    let names: &[_] = if one_index { &["INDEX", "VALUE"] } else { &["ROW", "COLUMN", "VALUE"] };
+    let names = &names[..names.len() - usize::from(banner.pattern)];
+    lines.each_entry(count, false, |line| {
+        let [row, second, third] = named_fields(line, names)?;
+        let (column, value) = if one_index { (1, second) } else { (whole_number(second)?, third) };
+        entries.add(
+            whole_number(row)?,
+            column,
+            if banner.pattern { 1.0 } else { parser.finite(value)? },
+        )
     })?;
-    if let Some(factor) = banner.mirror {
-        mirror(&mut entries, factor)?;
-    }
-    let matrix = Csr::from_entries(rows as usize, columns as usize, entries)?;
-    let overflowed = |&row: &usize| matrix.row(row).1.iter().any(|value| !value.is_finite());
-    if let Some(row) = (0..matrix.rows()).find(overflowed) {
-        bail!("row {}: duplicate entries add up to infinity", row + 1);
-    }
-    Ok(matrix)
-}
-
-fn check_sparse_shape(rows: u64, columns: u64, count: u64, mirrored: bool) -> Result<()> {
-    let what = format!("a {rows}×{columns} matrix of {count} entries");
-    let side = rows.max(columns);
-    u32::try_from(side).ok().with_context(|| format!("{what} exceeds {} a side", u32::MAX))?;
-    // The entries, and the compressed rows that are built beside them.
-    let entry_bytes = (3 * size_of::<Entry>() as u64) << u32::from(mirrored);
-    memory::require(count * entry_bytes + rows * size_of::<usize>() as u64, &what)?;
-    ensure!(
-        side <= FREE_ROWS.max(16 * count),
-        "{what} is all but empty: past {FREE_ROWS} a side, one row in 16 must have an entry"
-    );
-    Ok(())
-}
-
-/// Adds the mirror image of each entry off the diagonal. Either triangle may hold an entry.
-fn mirror(entries: &mut Vec<Entry>, factor: f64) -> Result<()> {
-    let stored = entries.len();
-    if entries.iter().any(|entry| entry.0 < entry.1) {
-        entries.sort_by_key(|&(row, column, _)| (row.max(column), row.min(column)));
-        let opposite = |a: Entry, b: Entry| a.0 != a.1 && (a.0, a.1) == (b.1, b.0);
-        if let Some(pair) = entries.windows(2).find(|pair| opposite(pair[0], pair[1])) {
-            let (i, j) = (pair[0].0 + 1, pair[0].1 + 1);
-            bail!(
-                "both ({i}, {j}) and ({j}, {i}) are given, so mirroring would count them twice; \
-                 keep one triangle, or call the matrix general"
-            );
-        }
-    }
-    reserve(entries, stored)?;
-    for index in 0..stored {
-        let (row, column, value) = entries[index];
-        if row != column {
-            entries.push((column, row, factor * value));
-        }
-    }
-    Ok(())
+    lines.expect_end(count)?;
+    entries.into_matrix()
 }

@@ -1,20 +1,29 @@
 //! Reading and writing matrices, vectors, bodies and meshes.
 //!
 //! `source` turns a path into bytes, `text` turns bytes into lines, fields and numbers, and
-//! `market`, `npy`, `table` and those under `mesh` each parse one format. The content picks the format of an input,
-//! and the extension that of an output.
+//! `binary` turns them into numbers directly. `content`, `bodies` and `mesh` tell formats apart, and
+//! each format has a module of its name. The content picks the format of an input, and the
+//! extension that of an output.
 
 mod array;
 mod atomic;
+mod binary;
 mod bodies;
-mod columns;
+mod content;
 mod forecast;
+mod foreign;
+mod gzip;
+mod harwell;
 mod market;
 mod mesh;
 mod npy;
+mod npz;
+mod octave;
 mod preamble;
 mod source;
+mod sparse;
 mod stored;
+mod suitesparse;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -32,12 +41,9 @@ pub use self::write::{
     write_table, write_vector,
 };
 
-use self::array::Numbers;
-use self::columns::Columns;
-use self::preamble::Preamble;
+use self::bodies::Columns;
+use self::content::{Content, Wanted};
 use self::source::Source;
-use self::table::Table;
-use self::text::Lines;
 use crate::data::{Body, Mesh};
 
 /// What a file held.
@@ -48,7 +54,7 @@ pub struct Loaded<T> {
     pub summary: String,
 }
 
-/// Reads Matrix Market, npy or a plain table.
+/// Reads any format that holds a dense or a sparse matrix.
 pub fn read_matrix(path: &Path) -> Result<Loaded<StoredMatrix>> {
     load(path, matrix_from)
 }
@@ -58,7 +64,7 @@ pub fn read_vector(path: &Path) -> Result<Loaded<Vec<f64>>> {
     load(path, vector_from)
 }
 
-/// Reads a body from each row. `columns`, as `id,m,x,y,z,-`, overrides any header. A table is
+/// Reads a snapshot, or a body from each row. `columns`, as `id,m,x,y,z,-`, overrides any header. A table is
 /// refused early if there is no room for the `bytes_per_body` that its use will take.
 pub fn read_bodies(
     path: &Path,
@@ -69,7 +75,7 @@ pub fn read_bodies(
     load(path, |source, notes| bodies::read(source, columns, bytes_per_body, notes))
 }
 
-/// Reads a Gmsh file or a METIS graph. `coordinates` has a row for each node, in any format of
+/// Reads a mesh or a graph. `coordinates` has a row for each node, in any format of
 /// [`read_matrix`], and takes the place of the mesh's own.
 pub fn read_mesh(mesh: &Path, coordinates: Option<&Path>) -> Result<Loaded<Mesh>> {
     let Loaded { mut value, mut summary } = load(mesh, mesh::read)?;
@@ -93,43 +99,14 @@ fn load<T>(path: &Path, read: impl FnOnce(Source, &mut Notes) -> Result<T>) -> R
 }
 
 fn matrix_from(source: Source, notes: &mut Notes) -> Result<StoredMatrix> {
-    let matrix = Content::of(source, notes)?.into_numbers(notes)?.into_matrix()?;
+    let matrix = Content::of(source, Wanted::Matrix, notes)?.into_numbers(notes)?.into_matrix()?;
     let (rows, columns, nonzeros) = (matrix.rows(), matrix.columns(), matrix.nonzeros());
     notes.insert(0, format!("read {rows} rows of {columns} columns, with {nonzeros} nonzeros"));
     Ok(matrix)
 }
 
 fn vector_from(source: Source, notes: &mut Notes) -> Result<Vec<f64>> {
-    let vector = Content::of(source, notes)?.into_numbers(notes)?.into_vector()?;
+    let vector = Content::of(source, Wanted::Vector, notes)?.into_numbers(notes)?.into_vector()?;
     notes.insert(0, format!("read a vector of {} values", vector.len()));
     Ok(vector)
-}
-
-/// A table is left at its first row, because the caller decides which columns hold numbers.
-enum Content {
-    Numbers(Numbers),
-    Table(Lines, Preamble),
-}
-
-impl Content {
-    fn of(source: Source, notes: &mut Notes) -> Result<Self> {
-        if source.head().starts_with(npy::MAGIC) {
-            return Ok(Self::Numbers(Numbers::Dense(npy::read(source, notes)?)));
-        }
-        let mut lines = Lines::new(source)?;
-        let preamble = Preamble::read(&mut lines)?;
-        if market::is_banner(lines.text()) {
-            return Ok(Self::Numbers(market::read(lines, notes)?));
-        }
-        Ok(Self::Table(lines, preamble))
-    }
-
-    fn into_numbers(self, notes: &mut Notes) -> Result<Numbers> {
-        match self {
-            Self::Numbers(numbers) => Ok(numbers),
-            Self::Table(lines, preamble) => {
-                Ok(Numbers::Dense(Table::new(lines, preamble)?.read_matrix(notes)?))
-            }
-        }
-    }
 }

@@ -9,54 +9,81 @@ use anyhow::{Context, Result, bail, ensure};
 use super::Notes;
 use super::array::{Array, check_shape, push};
 use super::text::quote;
+use crate::data::memory;
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 const LONGEST_HEADER: u64 = 1 << 16;
 const VALUES_AT_ONCE: usize = 1 << 13;
 
+/// Reads an array of one or two dimensions.
 pub fn read(mut stream: impl Read, notes: &mut Notes) -> Result<Array> {
-    let header = read_header(&mut stream)?;
-    let malformed = || format!("the npy header {} is malformed", quote(header.as_bytes()));
-    let header = header.replace('"', "'").replace(char::is_whitespace, "");
-    let entry = |key: &str| header.split_once(&format!("'{key}':")).map(|(_, value)| value);
-    let between = |key, open, close| Some(entry(key)?.strip_prefix(open)?.split_once(close)?.0);
-
-    ensure!(between("descr", '[', ']').is_none(), "the array has named fields; save a plain one");
-    let descr = between("descr", '\'', '\'').with_context(malformed)?;
-    let element = Element::parse(descr)?;
-    let by_columns = match entry("fortran_order") {
-        Some(value) if value.starts_with("True") => true,
-        Some(value) if value.starts_with("False") => false,
-        _ => bail!(malformed()),
-    };
-    // Python 2 wrote an L after a long integer.
-    let shape = between("shape", '(', ')').with_context(malformed)?.split_terminator(',');
-    let shape: Result<Vec<u64>, _> = shape.map(|size| size.trim_end_matches('L').parse()).collect();
-    let (rows, columns) = match shape.ok().with_context(malformed)?[..] {
+    let header = Header::read(&mut stream)?;
+    let (rows, columns) = match header.shape[..] {
         [rows] => check_shape(rows, 1)?,
         [rows, columns] => check_shape(rows, columns)?,
         ref shape => bail!("the array has {} dimensions, not one or two", shape.len()),
     };
-
-    let (count, mut values, mut bytes) = (rows * columns, Vec::new(), Vec::new());
-    while values.len() < count {
-        let wanted = (count - values.len()).min(VALUES_AT_ONCE) * element.size;
-        bytes.clear();
-        stream.by_ref().take(wanted as u64).read_to_end(&mut bytes)?;
-        for bytes in bytes.chunks_exact(element.size) {
-            push(&mut values, element.decode(bytes))?;
-        }
-        ensure!(bytes.len() == wanted, "cut short after {} of {count} values", values.len());
-    }
-    // Reading to the end also makes gzip verify its checksum.
-    ensure!(stream.read(&mut [0])? == 0, "more data follows the {rows}×{columns} array");
+    let (values, by_columns) = (header.values(stream)?, header.by_columns);
     if let Some(at) = values.iter().position(|value| !value.is_finite()) {
         let (row, column) =
             if by_columns { (at % rows, at / rows) } else { (at / columns, at % columns) };
         bail!("row {}, column {}: {} is not a finite number", row + 1, column + 1, values[at]);
     }
-    notes.push(format!("npy of {descr} in {} order", if by_columns { "Fortran" } else { "C" }));
+    let order = if by_columns { "Fortran" } else { "C" };
+    notes.push(format!("npy of {} in {order} order", header.descr));
     Ok(Array { rows, columns, by_columns, values })
+}
+
+pub struct Header {
+    descr: String,
+    pub by_columns: bool,
+    pub shape: Vec<u64>,
+}
+
+impl Header {
+    pub fn read(stream: &mut impl Read) -> Result<Self> {
+        let header = read_header(stream)?;
+        let malformed = || format!("the npy header {} is malformed", quote(header.as_bytes()));
+        let header = header.replace('"', "'").replace(char::is_whitespace, "");
+        let entry = |key: &str| header.split_once(&format!("'{key}':")).map(|(_, value)| value);
+        let between = |key, open, close| Some(entry(key)?.strip_prefix(open)?.split_once(close)?.0);
+
+        ensure!(
+            between("descr", '[', ']').is_none(),
+            "the array has named fields; save a plain one"
+        );
+        let descr = between("descr", '\'', '\'').with_context(malformed)?.into();
+        let by_columns = match entry("fortran_order") {
+            Some(value) if value.starts_with("True") => true,
+            Some(value) if value.starts_with("False") => false,
+            _ => bail!(malformed()),
+        };
+        // Python 2 wrote an L after a long integer.
+        let shape = between("shape", '(', ')').with_context(malformed)?.split_terminator(',');
+        let shape: Result<_, _> = shape.map(|size| size.trim_end_matches('L').parse()).collect();
+        Ok(Self { descr, by_columns, shape: shape.ok().with_context(malformed)? })
+    }
+
+    /// Reads the numbers that follow the header, which must end the stream.
+    pub fn values(&self, mut stream: impl Read) -> Result<Vec<f64>> {
+        let element = Element::parse(&self.descr)?;
+        let count = self.shape.iter().fold(1, |count: u64, &size| count.saturating_mul(size));
+        let room = count.saturating_mul(size_of::<f64>() as u64);
+        memory::require(room, &format!("an array of {count} values"))?;
+        let (count, mut values, mut bytes) = (count as usize, Vec::new(), Vec::new());
+        while values.len() < count {
+            let wanted = (count - values.len()).min(VALUES_AT_ONCE) * element.size;
+            bytes.clear();
+            stream.by_ref().take(wanted as u64).read_to_end(&mut bytes)?;
+            for bytes in bytes.chunks_exact(element.size) {
+                push(&mut values, element.decode(bytes))?;
+            }
+            ensure!(bytes.len() == wanted, "cut short after {} of {count} values", values.len());
+        }
+        // Reading to the end also makes gzip and zip verify their checksums.
+        ensure!(stream.read(&mut [0])? == 0, "more data follows the {count} values of the array");
+        Ok(values)
+    }
 }
 
 fn read_header(stream: &mut impl Read) -> Result<String> {
@@ -66,7 +93,8 @@ fn read_header(stream: &mut impl Read) -> Result<String> {
         ensure!(bytes.len() as u64 == count, "cut short inside the npy header");
         Ok(bytes)
     };
-    let length = match take(MAGIC.len() as u64 + 2)?[MAGIC.len()] {
+    ensure!(take(MAGIC.len() as u64)? == MAGIC, "this is not an npy array");
+    let length = match take(2)?[0] {
         1 => take(2)?,
         2 | 3 => take(4)?,
         version => bail!("npy version {version} is unknown; versions 1 to 3 are read"),

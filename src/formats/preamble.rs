@@ -12,13 +12,14 @@ const MOST_TITLES: usize = 100;
 const COMMENTS_KEPT: usize = 1000;
 
 /// A line above the first row.
+#[derive(Clone)]
 pub struct Remark {
     pub line: u64,
     /// Without the comment marks.
     pub text: Vec<u8>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Preamble {
     /// The lines that are neither comments nor rows.
     pub titles: Vec<Remark>,

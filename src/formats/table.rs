@@ -29,7 +29,7 @@ pub struct Table {
 impl Table {
     pub fn new(lines: Lines, preamble: Preamble) -> Result<Self> {
         let row = without_comment(lines.text());
-        let separator = separator(row, &preamble);
+        let separator = Self::separator_of(row, &preamble);
         let width = separator.width(row);
         let table = Self { lines, preamble, separator, width };
         if let Some(title) = table.spoilt_row() {
@@ -40,6 +40,33 @@ impl Table {
             );
         }
         Ok(table)
+    }
+
+    /// The separator that gives a header and the row the same width, or else the one that leaves the
+    /// fewest digits outside numbers. Of equals, the earlier wins.
+    pub fn separator_of(row: &[u8], preamble: &Preamble) -> Separator {
+        /// Enough to judge by, however long the line.
+        const SAMPLE: usize = 4096;
+        let mut parser = NumberParser::default();
+        let candidates = [SEMICOLON, COMMA, Separator::Space, TAB].into_iter();
+        let present = candidates.filter(|separator| match separator {
+            Separator::Mark(mark) => row.contains(mark),
+            Separator::Space => true,
+        });
+        let header = preamble.titles.last().map(|title| &title.text[..]);
+        let best = present.min_by_key(|separator| {
+            let sample = separator.split(&row[..row.len().min(SAMPLE)]);
+            let words = sample.filter(|field| parser.any(field).is_none());
+            let lost_digits = words.flatten().filter(|byte| byte.is_ascii_digit()).count();
+            // Splitting at spaces finds numbers in "1, 2, 3" too.
+            let splits_marks = *separator == Separator::Space
+                && separator.split(row).any(|field| field.ends_with(b",") || field == b";");
+            let fits = header.is_some_and(|header| {
+                separator.width(header) > 1 && separator.width(header) == separator.width(row)
+            });
+            (splits_marks, !fits, lost_digits)
+        });
+        best.unwrap_or(Separator::Space)
     }
 
     /// A first row with a fault must not vanish as a title.
@@ -65,6 +92,12 @@ impl Table {
     /// The fields that the first row has room for, empty ones at the end included.
     pub fn full_width(&self) -> usize {
         self.separator.split(without_comment(self.lines.text())).count()
+    }
+
+    /// For each column, whether the first row has a number in it.
+    pub fn numeric_columns(&self) -> Vec<bool> {
+        let fields = self.separator.split(without_comment(self.lines.text())).take(self.width);
+        fields.map(|field| NumberParser::default().any(field).is_some()).collect()
     }
 
     /// Reads all columns, but for a first one that has no name in the header: pandas and R put
@@ -183,33 +216,6 @@ fn refuse_summary(label: &[u8]) -> Result<()> {
         quote(label)
     );
     Ok(())
-}
-
-/// The separator that gives a header and the row the same width, or else the one that leaves the
-/// fewest digits outside numbers. Of equals, the earlier wins.
-fn separator(row: &[u8], preamble: &Preamble) -> Separator {
-    /// Enough to judge by, however long the line.
-    const SAMPLE: usize = 4096;
-    let mut parser = NumberParser::default();
-    let candidates = [SEMICOLON, COMMA, Separator::Space, TAB].into_iter();
-    let present = candidates.filter(|separator| match separator {
-        Separator::Mark(mark) => row.contains(mark),
-        Separator::Space => true,
-    });
-    let header = preamble.titles.last().map(|title| &title.text[..]);
-    let best = present.min_by_key(|separator| {
-        let sample = separator.split(&row[..row.len().min(SAMPLE)]);
-        let words = sample.filter(|field| parser.any(field).is_none());
-        let lost_digits = words.flatten().filter(|byte| byte.is_ascii_digit()).count();
-        // Splitting at spaces finds numbers in "1, 2, 3" too.
-        let splits_marks = *separator == Separator::Space
-            && separator.split(row).any(|field| field.ends_with(b",") || field == b";");
-        let fits = header.is_some_and(|header| {
-            separator.width(header) > 1 && separator.width(header) == separator.width(row)
-        });
-        (splits_marks, !fits, lost_digits)
-    });
-    best.unwrap_or(Separator::Space)
 }
 
 /// Whether the first row gives a shape and a count that the other rows fit as coordinates.

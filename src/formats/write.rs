@@ -9,7 +9,7 @@ use flate2::write::GzEncoder;
 
 use super::atomic::{check_writable, replace_atomically};
 use super::mesh::{gmsh, metis};
-use super::{columns, npy};
+use super::{bodies, npy};
 use crate::data::{Body, Csr, Matrix, Mesh, memory};
 use crate::kernels::Real;
 
@@ -53,7 +53,7 @@ pub fn write_vector(path: &Path, vector: &[f64]) -> Result<()> {
 }
 
 pub fn write_bodies(path: &Path, bodies: &[Body]) -> Result<()> {
-    write_table(path, &columns::NAMES, bytemuck::cast_slice(bodies))
+    write_table(path, &bodies::NAMES, bytemuck::cast_slice(bodies))
 }
 
 /// The text formats give the names in a comment, which `numpy.loadtxt` passes over.

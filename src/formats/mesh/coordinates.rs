@@ -2,15 +2,16 @@
 
 use anyhow::{Result, ensure};
 
+use crate::formats::Notes;
 use crate::formats::array::{Numbers, push};
-use crate::formats::columns::named_axes;
+use crate::formats::bodies::named_axes;
+use crate::formats::content::{Content, Wanted};
 use crate::formats::source::Source;
 use crate::formats::table::Table;
-use crate::formats::{Content, Notes};
 
 /// Reads a row for each of `nodes` nodes: the columns that a header calls x, y and z, or else all.
 pub fn read(source: Source, nodes: usize, notes: &mut Notes) -> Result<Vec<[f64; 3]>> {
-    let positions = match Content::of(source, notes)? {
+    let positions = match Content::of(source, Wanted::Coordinates, notes)? {
         Content::Numbers(numbers) => unnamed(numbers, notes)?,
         Content::Table(lines, preamble) => {
             let table = Table::new(lines, preamble)?;

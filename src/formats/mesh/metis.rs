@@ -13,6 +13,30 @@ use crate::formats::text::{Lines, is_comment, quote, spaced, whole_number};
 
 const BLANKS: &str = "a blank line is a vertex without neighbours";
 
+/// Whether the lines from the current one on are a graph, or the sound start of one. A graph whose
+/// vertices have one degree looks like a list of edges, and must not be taken for one when damaged.
+pub fn could_start(mut preview: Lines) -> bool {
+    let Ok(header) = Header::parse(preview.text()) else { return false };
+    let (mut graph, mut sound, mut lines, mut fields) = (Graph::default(), true, 0, 0);
+    while lines < header.vertices && preview.advance_past(is_comment).unwrap_or(false) {
+        sound = sound && graph.add_vertex(&header, preview.text(), 0).is_ok();
+        (lines, fields) = (lines + 1, fields + spaced(preview.text()).count() as u64);
+    }
+    // Blank lines alone prove nothing.
+    let all_blank = lines == header.vertices && fields == 0 && header.edges > 0;
+    sound = sound && !all_blank && graph.check_symmetry().is_ok();
+    let possible = header.edges <= header.vertices * (header.vertices - 1) / 2;
+    match lines == header.vertices {
+        true => {
+            sound
+                || (possible
+                    && fields == 2 * header.edges
+                    && !preview.advance_to_data().unwrap_or(true))
+        }
+        false => sound && possible && graph.edges.len() as u64 <= header.edges,
+    }
+}
+
 /// Reads the graph whose header is the current line.
 pub fn read(mut lines: Lines, notes: &mut Notes) -> Result<Mesh> {
     let header = lines.parse(Header::parse)?;
@@ -126,7 +150,8 @@ impl Graph {
 
     fn check_symmetry(&self) -> Result<()> {
         for (vertex, &(_, line)) in self.vertices.iter().enumerate() {
-            for other in self.neighbours_of(vertex).iter().map(|&other| other as usize) {
+            let others = self.neighbours_of(vertex).iter().map(|&other| other as usize);
+            for other in others.filter(|&other| other < self.vertices.len()) {
                 ensure!(
                     self.neighbours_of(other).binary_search(&(vertex as u32)).is_ok(),
                     "line {line}: vertex {a} lists {b}, but {b}, on line {}, does not list {a}",

@@ -81,7 +81,7 @@ fn given_columns_override_the_header() {
         ("m,x,y,z,vx,vy,-", "vz is missing"),
         ("m,x,x,z", "x is named more than once"),
         ("m,x,y,w", "`w` is not one of"),
-        ("", "m is missing"),
+        ("", "x is missing"),
     ] {
         assert_refused(bodies(ROWS, Some(columns)), cause);
     }

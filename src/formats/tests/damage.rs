@@ -5,7 +5,8 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
 
-use super::meshes::{GMSH_2, GMSH_4, METIS};
+use super::meshes::{GMSH_2, GMSH_4, METIS, binary_gmsh};
+use super::snapshots::{gadget, tipsy};
 use super::*;
 
 fn binary() -> Vec<u8> {
@@ -13,14 +14,27 @@ fn binary() -> Vec<u8> {
 }
 
 /// Files that declare their length, and whose last value has one digit.
-fn declared() -> [Vec<u8>; 5] {
+fn declared() -> [Vec<u8>; 9] {
     [
         market("coordinate real symmetric", "4 4 3\n1 1 2.5\n4 2 1D-3\n3 3 7").trim_end().into(),
         market("array real skew-symmetric", "4 4\n1\n2\n3\n4.5\n5\n6").trim_end().into(),
         binary(),
         gzip(binary()),
         gzip("1 2 3 4\n5 6 7 8\n"),
+        archives::sparse_npz(),
+        gzip(archives::collection()),
+        octave::sparse().trim_end().into(),
+        harwell::SYMMETRIC.replace("\n3 1 1 1", "title\n3 1 1 1").trim_end().into(),
     ]
+}
+
+fn snapshots() -> [Vec<u8>; 3] {
+    [tipsy(true, true, 0), gadget(false, false, false, 1), gadget(true, true, true, 1)]
+}
+
+fn meshes() -> Vec<Vec<u8>> {
+    let texts = [GMSH_2, GMSH_4, METIS].map(|file| file.trim_end().into());
+    texts.into_iter().chain([binary_gmsh("2.2", true), binary_gmsh("4.1", false)]).collect()
 }
 
 fn samples() -> Vec<Vec<u8>> {
@@ -28,6 +42,8 @@ fn samples() -> Vec<Vec<u8>> {
         "Title\n2\n# x y z mass [kg]\n1 2 3 .5\n4 5 6 1e-3\n",
         "\"name\";m;x;y;z\n\"a\";1,5;2;3;4\nb;5;6;7;8\n",
         ",0,1\n0,1.5,2\n1,3,4\n",
+        "2 0.5\n# pos vel mass\n1 2 3 4 5 6 .5\n4 5 6 7 8 9 1\n",
+        harwell::GENERAL,
     ];
     declared().into_iter().chain(tables.into_iter().flat_map(encodings)).collect()
 }
@@ -36,16 +52,22 @@ fn samples() -> Vec<Vec<u8>> {
 fn every_truncation_of_a_file_with_a_declared_length_is_refused() {
     for file in declared() {
         matrix(&file).unwrap();
-        for length in 0..file.len() {
+        // Until it has shown its formats, a Harwell-Boeing file is a table under a title.
+        let shortest = if file.starts_with(b"title") { 15 } else { 0 };
+        for length in shortest..file.len() {
             assert!(matrix(&file[..length]).is_err(), "{}", file[..length].escape_ascii());
         }
+    }
+    for file in snapshots() {
+        (0..file.len())
+            .for_each(|length| assert!(bodies(&file[..length], None).is_err(), "{length}"));
     }
 }
 
 #[test]
 fn every_truncation_of_a_mesh_is_refused() {
-    for file in [GMSH_2, GMSH_4, METIS].map(|file| file.trim_end().as_bytes()) {
-        mesh(file).unwrap();
+    for file in meshes() {
+        mesh(&file).unwrap();
         for length in 0..file.len() {
             assert!(mesh(&file[..length]).is_err(), "{}", file[..length].escape_ascii());
         }
@@ -82,7 +104,7 @@ proptest! {
 
     #[test]
     fn an_altered_file_is_refused_or_gives_usable_values(
-        file in prop_oneof![altered(samples()), altered(declared().to_vec())],
+        file in prop_oneof![altered(samples()), altered([&declared()[..], &snapshots(), &[archives::collection()]].concat())],
     ) {
         let usable = |values: &[f64]| !values.is_empty() && values.iter().all(|v| v.is_finite());
         if let Ok(rows) = matrix(&file) {
@@ -98,9 +120,13 @@ proptest! {
 
     #[test]
     fn an_altered_mesh_is_refused_or_sound(
-        file in altered([GMSH_2, GMSH_4, METIS].map(Vec::from).to_vec()),
+        file in altered([meshes(), vec!["0 1\n1 2\n2 0\n".into(), "u,v,w\n1,2,.5\n3,1,2\n".into()]].concat()),
+        nodes in altered(vec![graphs::NODES.into()]),
+        elements in altered(vec![graphs::TRIANGLES.into()]),
     ) {
-        if let Ok(Mesh { nodes, edges, positions }) = mesh(file) {
+        let pair = |nodes, elements| graphs::first_of(&[("a.ele", elements), ("a.node", nodes)]);
+        let halves = [pair(&nodes, graphs::TRIANGLES.as_bytes()), pair(graphs::NODES.as_bytes(), &elements)];
+        for Mesh { nodes, edges, positions } in halves.into_iter().chain([mesh(file)]).flatten() {
             prop_assert!(edges.iter().all(|&[a, b]| a != b && (a.max(b) as usize) < nodes));
             prop_assert!(edges.iter().map(|&[a, b]| (a.min(b), a.max(b))).all_unique());
             let finite = |all: &[[f64; 3]]| all.as_flattened().iter().all(|x| x.is_finite());

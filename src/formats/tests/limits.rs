@@ -1,6 +1,7 @@
 use std::io::{self, Read};
 
 use super::*;
+use crate::formats::text::Lines;
 
 fn endless(start: &'static str, byte: u8, limit: u64) -> Result<StoredMatrix> {
     matrix_from(Source::new(start.as_bytes().chain(io::repeat(byte)), limit)?, &mut Notes::new())
@@ -11,7 +12,7 @@ fn endless_input_is_refused() {
     assert_refused(endless("1\n", b'7', u64::MAX), "line 2: longer than the limit of 64.00 MB");
     assert_refused(endless("", b'\n', u64::MAX), "16.00 MB without any data");
     assert_refused(endless("1\n", b'\r', u64::MAX), "16.00 MB without any data");
-    assert_refused(endless("", 0, u64::MAX), "neither npy nor text");
+    assert_refused(endless("", 0, u64::MAX), "neither a known binary format nor text");
     assert_refused(matrix("words\n".repeat(200)), "limit of 100 title lines");
 }
 

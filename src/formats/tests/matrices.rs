@@ -108,7 +108,7 @@ fn a_doubtful_table_is_refused_with_its_line() {
         ("\ta\tb\n0\t1.5\t2\n1\t3\t4\n", "has no name in the header"),
         ("1\n\"\"\n2\n", "line 2: column 1: a value is missing"),
         ("PK\x03\x04", "zip archive"),
-        ("\x7fELF\x02\x01\x01\0\0\0", "neither npy nor text"),
+        ("\x7fELF\x02\x01\x01\0\0\0", "neither a known binary format nor text"),
     ] {
         assert_refused(matrix(text), cause);
     }
@@ -119,6 +119,15 @@ fn a_vector_is_a_row_or_a_column_in_any_format() {
     let sparse = market("coordinate real general", "3 1 2\n1 1 1\n3 1 2");
     for text in ["1 0 2", "b\n1\n0\n2\n", ",0\n0,1\n1,0\n2,2\n", &sparse] {
         assert_eq!(vector(text).expect(text), [1.0, 0.0, 2.0]);
+    }
+    for (format, body) in [
+        ("array", "3\n1\n0\n2"),
+        ("array", "3 1\n1\n0\n2"),
+        ("coordinate", "3 2\n3 2\n1 1"),
+        ("coordinate", "3\n1 1\n2 0\n3 2"),
+    ] {
+        let text = format!("%%MatrixMarket vector {format} real general\n{body}\n");
+        assert_eq!(vector(text).expect(body), [1.0, 0.0, 2.0]);
     }
     assert_refused(vector("1,5\n2,5\n3,5\n"), "this is 3×2");
 }

@@ -25,6 +25,42 @@ fn house() -> Mesh {
     Mesh { nodes: 5, edges, positions: Some(positions.to_vec()) }
 }
 
+/// The house in binary, with its apex under the tag 5, and a section that is not read.
+pub fn binary_gmsh(version: &str, big_endian: bool) -> Vec<u8> {
+    let (mut file, tags, positions) =
+        (Bytes::new(big_endian), [1, 70, 2, 9, 5], house().positions.unwrap());
+    file.text(format!("$MeshFormat\n{version} 1 8\n")).ints(&[1]).text("\n$EndMeshFormat\n");
+    file.text("$Entities\n").text([0, 10, b'$', 255].repeat(100)).text("\n$EndEntities\n$Nodes\n");
+    if version == "2.2" {
+        file.text("5\n");
+        for (tag, position) in tags.into_iter().zip(&positions) {
+            file.ints(&[tag]).reals(true, position);
+        }
+        file.text("\n$EndNodes\n$Elements\n2\n");
+        file.ints(&[3, 1, 2, 1, 8, 8, 1, 70, 2, 9]).ints(&[2, 1, 0, 2, 2, 70, 5]);
+    } else {
+        file.wholes(true, &[1, 5, 1, 70]).ints(&[1, 1, 1]).wholes(true, &[5]).wholes(true, &tags);
+        for position in &positions {
+            file.reals(true, position).reals(true, &[0.5]);
+        }
+        file.text("\n$EndNodes\n$Elements\n").wholes(true, &[2, 2, 1, 2]);
+        file.ints(&[2, 1, 3]).wholes(true, &[1, 1, 1, 70, 2, 9]);
+        file.ints(&[2, 1, 2]).wholes(true, &[1, 2, 2, 70, 5]);
+    }
+    file.text("\n$EndElements");
+    file.all
+}
+
+#[test]
+fn binary_gmsh_files_are_read_in_either_byte_order() {
+    for (version, big_endian) in itertools::iproduct!(["2.2", "4.1"], [false, true]) {
+        assert_eq!(mesh(binary_gmsh(version, big_endian)).unwrap(), house());
+    }
+    let mut huge = Bytes::new(false);
+    huge.text("$MeshFormat\n4.1 1 8\n").ints(&[1]).text("\n$EndMeshFormat\n$Nodes\n");
+    assert_refused(mesh(&huge.wholes(true, &[1, u64::MAX, 1, 1]).all), "exceed the limit");
+}
+
 fn graph() -> Mesh {
     Mesh { nodes: 4, edges: vec![[0, 3], [0, 2], [2, 3]], positions: None }
 }
@@ -75,8 +111,7 @@ fn the_sides_of_an_element_join_its_corners_at_any_order() {
 #[test]
 fn a_faulty_gmsh_file_is_refused_with_the_cause() {
     for (file, old, new, cause) in [
-        (GMSH_2, "2.2 0", "2.2 1", "binary Gmsh file; convert it with `gmsh"),
-        (GMSH_4, "0 8\n", "1 8\n\x01\0\0\0\n", "binary Gmsh file; convert it with `gmsh"),
+        (GMSH_2, "2.2 0", "2.2 1", "calls itself binary, but lacks"),
         (GMSH_4, "4.1 0", "4 0", "and this is 4; convert it"),
         (GMSH_2, "$MeshFormat", "$NOD", "format 1; convert it"),
         (GMSH_2, "MeshFormat", "Other", "line 8: no $MeshFormat"),
@@ -126,15 +161,14 @@ fn a_faulty_graph_is_refused_with_the_cause() {
         ("2 1\n2\n1\n1\n", "line 4: more than the 2 vertices"),
         ("2 1\n\n2\n1\n", "line 3: vertex 2 lists itself (a blank line is a vertex"),
         ("2 1\n0\n1\n", "vertex 0 is outside 1 to 2"),
-        ("2 2\n2 2\n1 1\n", "vertex 2 is listed twice"),
+        ("3 2\n2 2\n1\n\n", "vertex 2 is listed twice"),
         ("2 1 1\n2\n1\n", "the edge to 2 has no weight"),
         ("2 0 10\n1\n\n", "line 3: the vertex lacks"),
         ("2 1 2\n2\n1\n", "FMT is up to three binary digits"),
         ("2 1 1 2\n2 1\n1 1\n", "NCON is 2"),
-        ("0 0\n", "empty"),
+        ("0 0 0 0 0\n", "expected `$MeshFormat` or"),
         ("% nothing\n", "no mesh"),
-        ("solid cube\n", "a mesh is a Gmsh file or a METIS graph"),
-        (&market("coordinate pattern general", "2 2 1\n1 2"), "a Matrix Market file"),
+        ("solid cube\n", "a mesh is a Gmsh, Triangle or TetGen file"),
     ] {
         assert_refused(mesh(file), cause);
     }

@@ -1,12 +1,18 @@
 //! The readers and writers, tested as their callers use them.
 
+mod archives;
 mod bodies;
+mod columns;
 mod damage;
+mod graphs;
+mod harwell;
 mod limits;
 mod matrices;
 mod meshes;
 mod npy;
+mod octave;
 mod public_data;
+mod snapshots;
 mod writing;
 
 use std::io::{Cursor, Write};
@@ -43,6 +49,51 @@ fn bodies(bytes: impl AsRef<[u8]>, columns: Option<&str>) -> Result<Vec<[f64; 7]
 
 fn mesh(bytes: impl AsRef<[u8]>) -> Result<Mesh> {
     mesh::read(source(bytes)?, &mut Notes::new())
+}
+
+fn mesh_summary(bytes: impl AsRef<[u8]>) -> String {
+    let mut notes = Notes::new();
+    mesh::read(source(bytes).unwrap(), &mut notes).unwrap();
+    notes.join("; ")
+}
+
+/// Numbers in either byte order, for the binary formats.
+#[derive(Default)]
+struct Bytes {
+    big_endian: bool,
+    all: Vec<u8>,
+}
+
+impl Bytes {
+    fn new(big_endian: bool) -> Self {
+        Self { big_endian, all: Vec::new() }
+    }
+
+    fn text(&mut self, text: impl AsRef<[u8]>) -> &mut Self {
+        self.all.extend(text.as_ref());
+        self
+    }
+
+    fn wholes(&mut self, wide: bool, values: &[u64]) -> &mut Self {
+        for value in values {
+            let bytes = &mut value.to_le_bytes()[..if wide { 8 } else { 4 }];
+            if self.big_endian {
+                bytes.reverse();
+            }
+            self.all.extend(&*bytes);
+        }
+        self
+    }
+
+    fn ints(&mut self, values: &[u64]) -> &mut Self {
+        self.wholes(false, values)
+    }
+
+    fn reals(&mut self, wide: bool, values: &[f64]) -> &mut Self {
+        let bits =
+            |&value: &f64| if wide { value.to_bits() } else { (value as f32).to_bits().into() };
+        self.wholes(wide, &values.iter().map(bits).collect::<Vec<_>>())
+    }
 }
 
 #[track_caller]

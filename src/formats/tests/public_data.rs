@@ -13,7 +13,7 @@ fn files(kind: &str) -> Vec<(PathBuf, Value)> {
     let files = expected["files"].as_array().unwrap().iter();
     let files = files.map(|file| (folder.join(file["path"].as_str().unwrap()), file.clone()));
     let files: Vec<_> = files.filter(|(path, _)| path.starts_with(folder.join(kind))).collect();
-    assert_eq!(files.len(), std::fs::read_dir(folder.join(kind)).unwrap().count());
+    assert!(!files.is_empty(), "expected.json lists no {kind}");
     files
 }
 

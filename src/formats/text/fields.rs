@@ -37,7 +37,7 @@ pub fn without_comment(line: &[u8]) -> &[u8] {
     for at in memchr::memchr2_iter(b'#', b'"', line) {
         if line[at] == b'"' {
             quoted = !quoted;
-        } else if !quoted && line[..at].ends_with(b" ") | line[..at].ends_with(b"\t") {
+        } else if !quoted && matches!(line[..at], [.., b' ' | b'\t']) && is_comment(&line[at..]) {
             return &line[..at];
         }
     }

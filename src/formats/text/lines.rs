@@ -1,6 +1,6 @@
 //! Numbered lines, from a stream in any of the usual encodings.
 
-use std::io::Read;
+use std::io::{self, Read};
 use std::ops::Range;
 
 use anyhow::{Context, Result, ensure};
@@ -9,9 +9,9 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::{is_comment, trim};
 use crate::data::memory;
-use crate::formats::Notes;
 use crate::formats::forecast::Forecast;
 use crate::formats::source::Source;
+use crate::formats::{Notes, foreign};
 
 /// Room for a vector of two million values on one line.
 const LONGEST_LINE: usize = 64_000_000;
@@ -48,6 +48,25 @@ impl Lines {
             after_carriage_return: false,
             unterminated: false,
             gap: 0,
+        })
+    }
+
+    /// A second cursor at the same line, which ends after the whole lines of the next 64 kB or so.
+    pub fn preview(&mut self) -> Result<Self> {
+        let missing = (self.unread + CHUNK).saturating_sub(self.buffer.len());
+        self.stream.by_ref().take(missing as u64).read_to_end(&mut self.buffer)?;
+        let end = match self.buffer.get(self.unread..self.unread + CHUNK) {
+            Some(ahead) => {
+                self.unread + memchr::memrchr2(b'\n', b'\r', ahead).map_or(0, |at| at + 1)
+            }
+            None => self.buffer.len(),
+        };
+        Ok(Self {
+            stream: Box::new(io::empty()),
+            forecast: None,
+            buffer: self.buffer[..end].to_vec(),
+            line: self.line.clone(),
+            ..*self
         })
     }
 
@@ -107,6 +126,28 @@ impl Lines {
         self.advance_past(|text| blank(text) || is_comment(text))
     }
 
+    /// Parses `count` lines of data, of which the current one is the first if `started`.
+    pub fn each_entry(
+        &mut self,
+        count: u64,
+        started: bool,
+        mut parse: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        for done in 0..count {
+            let found = (started && done == 0) || self.advance_to_data()?;
+            ensure!(found, "line {}: cut short after {done} of {count} entries", self.number);
+            self.parse(&mut parse)?;
+        }
+        Ok(())
+    }
+
+    /// Refuses any data after the `count` entries that have been read.
+    pub fn expect_end(&mut self, count: u64) -> Result<()> {
+        let more = self.advance_to_data()?;
+        ensure!(!more, "line {}: more than the {count} entries that were declared", self.number);
+        Ok(())
+    }
+
     /// Moves to the next line that is not `skipped`.
     #[inline]
     pub fn advance_past(&mut self, skipped: impl Fn(&[u8]) -> bool) -> Result<bool> {
@@ -157,6 +198,7 @@ impl Lines {
 /// Turns UTF-16 into UTF-8, and leaves the encodings that extend ASCII as they are.
 fn decode(source: Source) -> Result<Box<dyn Read>> {
     let head = source.head();
+    foreign::refuse(head)?;
     // Without a byte-order mark, UTF-16 shows in the zero half of each ASCII character.
     let zeros = |parity| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
     let mostly_zero = |parity: usize| zeros(parity) > head.len() / 4 + zeros(1 - parity);
@@ -166,7 +208,10 @@ fn decode(source: Source) -> Result<Box<dyn Read>> {
         _ if mostly_zero(1) => UTF_16LE,
         _ if mostly_zero(0) => UTF_16BE,
         _ => {
-            ensure!(!head.contains(&0), "this is neither npy nor text in UTF-8 or UTF-16");
+            ensure!(
+                !head.contains(&0),
+                "this is neither a known binary format nor text in UTF-8 or UTF-16"
+            );
             return Ok(Box::new(source));
         }
     };

@@ -2,10 +2,12 @@
 //! It works on bytes, so comments may be in any encoding, and it allocates nothing for each line.
 
 mod fields;
+mod fortran;
 mod lines;
 mod number;
 
 pub use fields::{Separator, is_comment, named_fields, spaced, trim, without_comment};
+pub use fortran::FortranFormat;
 pub use lines::Lines;
 pub use number::{NumberParser, whole_number};
 

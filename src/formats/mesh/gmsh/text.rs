@@ -1,26 +1,13 @@
-//! Gmsh's ASCII formats 2.2 and 4.1.
-
-use std::io::{self, Write};
+//! Gmsh's text files.
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::check_size;
-use super::elements::ElementType;
-use super::parts::Parts;
+use super::{ElementType, REMEDY, check_count, finish, section_name, version};
 use crate::data::Mesh;
 use crate::formats::Notes;
 use crate::formats::array::push;
+use crate::formats::mesh::parts::Parts;
 use crate::formats::text::{Lines, NumberParser, named_fields, quote, spaced, whole_number};
-use crate::formats::write::write_number;
-
-const REMEDY: &str = "convert it with `gmsh FILE -save -format msh41 -o NEW.msh`";
-
-/// A binary file starts as text, but the text layer would refuse it without the remedy.
-pub fn refuse_binary(head: &[u8]) -> Result<()> {
-    let binary = head.starts_with(b"$MeshFormat") && head.contains(&0);
-    ensure!(!binary, "this is a binary Gmsh file; {REMEDY}");
-    Ok(())
-}
 
 /// Reads the file whose first section starts on the current line.
 pub fn read(lines: Lines, notes: &mut Notes) -> Result<Mesh> {
@@ -48,33 +35,15 @@ pub fn read(lines: Lines, notes: &mut Notes) -> Result<Mesh> {
             break;
         }
     }
-    ensure!(!file.parts.positions.is_empty(), "cut short, or never meshed: there are no nodes");
-    ensure!(has_elements, "cut short, or never meshed: there is no $Elements section");
     file.numbers.check_commas()?;
     notes.extend(version.map(|version| format!("Gmsh {version}")));
-    if file.parts.high_order {
-        notes.push("edges join the corners of high-order elements, not their other nodes".into());
-    }
-    Ok(file.parts.into_mesh())
-}
-
-fn section_name(line: &[u8]) -> Result<String> {
-    match spaced(line).next() {
-        Some([b'$', name @ ..]) if !name.starts_with(b"End") && name.len() < 64 => {
-            Ok(name.escape_ascii().to_string())
-        }
-        _ => bail!("expected the start of a section, such as $Nodes, and found {}", quote(line)),
-    }
+    finish(file.parts, has_elements, notes)
 }
 
 fn parse_version(line: &[u8]) -> Result<&'static str> {
-    let [version, binary, _] = named_fields(line, &["VERSION", "FILE-TYPE", "DATA-SIZE"])?;
-    ensure!(whole_number(binary)? == 0, "this is a binary Gmsh file; {REMEDY}");
-    match NumberParser::default().finite(version)? {
-        2.2 => Ok("2.2"),
-        4.1 => Ok("4.1"),
-        other => bail!("Gmsh's formats 2.2 and 4.1 are read, and this is {other}; {REMEDY}"),
-    }
+    let [number, binary, _] = named_fields(line, &["VERSION", "FILE-TYPE", "DATA-SIZE"])?;
+    ensure!(whole_number(binary)? == 0, "a binary Gmsh file must start with $MeshFormat; {REMEDY}");
+    version(number)
 }
 
 struct Reader {
@@ -119,9 +88,7 @@ impl Reader {
 
     /// Checks the size that the current line declares for the section.
     fn check_count(&self, count: u64) -> Result<()> {
-        let nodes = self.parts.positions.len() as u64;
-        let [more, elements] = if self.section == "Elements" { [0, count] } else { [count, 0] };
-        self.lines.parse(|_| check_size(nodes + more, elements, "elements"))
+        self.lines.parse(|_| check_count(&self.parts, &self.section, count))
     }
 
     fn list_length(&mut self) -> Result<u64> {
@@ -143,7 +110,7 @@ impl Reader {
                 };
                 let names = ["TAG", "X", "Y", "Z", "DIMENSION", "ENTITY", "U", "V"];
                 let [tag, position @ ..] = named_fields::<4>(line, &names[..4 + extra])?;
-                parts.add_tag(tag)?;
+                parts.add_tag(whole_number(tag)?)?;
                 add_position(position, parts, numbers)
             })?;
         }
@@ -158,7 +125,7 @@ impl Reader {
                     whole_number(fields.next().context("expected `TAG TYPE COUNT TAGS… NODES…`")?)
                 };
                 let (_, kind, tags) = (number()?, ElementType::of(number()?)?, number()?);
-                parts.add_element(kind, fields.skip(tags as usize))
+                parts.add_element(kind, fields.skip(tags as usize).map(whole_number))
             })?;
         }
         Ok(())
@@ -193,7 +160,9 @@ impl Reader {
             Ok(&["X", "Y", "Z", "U", "V", "W"][..3 + (dimension * parametric) as usize])
         })?;
         for _ in 0..count {
-            self.next(|line, parts, _| parts.add_tag(named_fields::<1>(line, &["TAG"])?[0]))?;
+            self.next(|line, parts, _| {
+                parts.add_tag(whole_number(named_fields::<1>(line, &["TAG"])?[0])?)
+            })?;
         }
         (0..count).try_for_each(|_| {
             self.next(|line, parts, numbers| {
@@ -205,7 +174,9 @@ impl Reader {
     fn element_block(&mut self, [_, kind, count]: [u64; 3]) -> Result<()> {
         let kind = self.lines.parse(|_| ElementType::of(kind))?;
         (0..count).try_for_each(|_| {
-            self.next(|line, parts, _| parts.add_element(kind, spaced(line).skip(1)))
+            self.next(|line, parts, _| {
+                parts.add_element(kind, spaced(line).skip(1).map(whole_number))
+            })
         })
     }
 }
@@ -216,21 +187,4 @@ fn add_position(
     numbers: &mut NumberParser,
 ) -> Result<()> {
     push(&mut parts.positions, [numbers.finite(x)?, numbers.finite(y)?, numbers.finite(z)?])
-}
-
-/// Writes format 2.2, with a line element for each edge.
-pub fn write(out: &mut dyn Write, positions: &[[f64; 3]], edges: &[[u32; 2]]) -> io::Result<()> {
-    writeln!(out, "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{}", positions.len())?;
-    for (position, tag) in positions.iter().zip(1u64..) {
-        write!(out, "{tag} ")?;
-        position
-            .iter()
-            .zip([" ", " ", "\n"])
-            .try_for_each(|(&x, end)| write_number(out, x, end))?;
-    }
-    writeln!(out, "$EndNodes\n$Elements\n{}", edges.len())?;
-    for ([a, b], tag) in edges.iter().zip(1u64..) {
-        writeln!(out, "{tag} 1 2 1 1 {} {}", a + 1, b + 1)?;
-    }
-    writeln!(out, "$EndElements")
 }

@@ -1,0 +1,43 @@
+//! Bodies, from a snapshot or from the rows of a table.
+
+mod columns;
+mod gadget;
+mod header;
+mod lead;
+mod names;
+mod rows;
+mod tipsy;
+
+use anyhow::{Result, bail, ensure};
+
+pub use self::columns::{Columns, NAMES};
+pub use self::header::named_axes;
+use super::Notes;
+use super::source::Source;
+use crate::data::{Body, memory};
+
+pub fn read(
+    source: Source,
+    given: Option<Columns>,
+    bytes_per_body: usize,
+    notes: &mut Notes,
+) -> Result<Vec<Body>> {
+    let read = match source.head() {
+        head if gadget::starts(head) => gadget::read,
+        head if tipsy::starts(head) => tipsy::read,
+        _ => return rows::read(source, given, bytes_per_body, notes),
+    };
+    ensure!(given.is_none(), "a binary snapshot has no columns to name; leave out --columns");
+    let bodies = read(source, bytes_per_body, notes)?;
+    if let Some(at) = bodies.iter().position(|body| body.mass < 0.0) {
+        bail!("body {}: the mass {:?} is negative", at + 1, bodies[at].mass);
+    }
+    notes.insert(0, format!("read {} bodies", bodies.len()));
+    Ok(bodies)
+}
+
+/// Judges the count that a file claims.
+fn require_room(count: u64, bytes_per_body: usize) -> Result<()> {
+    let bytes = count.saturating_mul(bytes_per_body as u64);
+    Ok(memory::require(bytes, &format!("a file of {count} bodies"))?)
+}

@@ -1,0 +1,84 @@
+//! Which format holds a file's numbers.
+
+use anyhow::Result;
+
+use super::array::Numbers;
+use super::octave::Variable;
+use super::preamble::Preamble;
+use super::source::Source;
+use super::table::Table;
+use super::text::Lines;
+use super::{Notes, harwell, market, npy, npz, suitesparse};
+
+/// What to take from a file that holds a whole problem.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted {
+    Matrix,
+    Vector,
+    Coordinates,
+}
+
+/// A file whose containers have been opened. Text has not been read yet.
+pub enum Opened {
+    Numbers(Numbers),
+    Text(Lines),
+}
+
+impl Opened {
+    pub fn new(source: Source, wanted: Wanted, notes: &mut Notes) -> Result<Self> {
+        let source = suitesparse::unpack(source, wanted, notes)?;
+        if source.head().starts_with(npy::MAGIC) {
+            return Ok(Self::Numbers(Numbers::Dense(npy::read(source, notes)?)));
+        }
+        if source.head().starts_with(npz::MAGIC) {
+            return Ok(Self::Numbers(npz::read(source, notes)?));
+        }
+        let mut lines = Lines::new(source)?;
+        if harwell::starts(lines.preview()?) {
+            return Ok(Self::Numbers(harwell::read(lines, wanted, notes)?));
+        }
+        Ok(Self::Text(lines))
+    }
+}
+
+/// A table is left at its first row, because the caller decides which columns hold numbers.
+pub enum Content {
+    Numbers(Numbers),
+    Table(Lines, Preamble),
+}
+
+impl Content {
+    pub fn of(source: Source, wanted: Wanted, notes: &mut Notes) -> Result<Self> {
+        match Opened::new(source, wanted, notes)? {
+            Opened::Numbers(numbers) => Ok(Self::Numbers(numbers)),
+            Opened::Text(lines) => Self::of_text(lines, notes),
+        }
+    }
+
+    pub fn of_text(mut lines: Lines, notes: &mut Notes) -> Result<Self> {
+        let preamble = Preamble::read(&mut lines)?;
+        if market::is_banner(lines.text()) {
+            return Ok(Self::Numbers(market::read(lines, notes)?));
+        }
+        match Variable::declared_in(&preamble) {
+            Some(variable) => Ok(Self::Numbers(variable.read(lines, notes)?)),
+            None => Ok(Self::Table(lines, preamble)),
+        }
+    }
+
+    /// Whether a text says of itself that it is a matrix.
+    pub fn is_declared(mut preview: Lines) -> bool {
+        Preamble::read(&mut preview).is_ok_and(|preamble| {
+            market::is_banner(preview.text()) || Variable::declared_in(&preamble).is_some()
+        })
+    }
+
+    pub fn into_numbers(self, notes: &mut Notes) -> Result<Numbers> {
+        match self {
+            Self::Numbers(numbers) => Ok(numbers),
+            Self::Table(lines, preamble) => {
+                Ok(Numbers::Dense(Table::new(lines, preamble)?.read_matrix(notes)?))
+            }
+        }
+    }
+}
