@@ -1,6 +1,7 @@
 #!/bin/sh
 # Makes sure that there is an MPI library and its launcher, and libclang to read its headers.
-has_mpi() { command -v "${MPICC:-mpicc}" && command -v mpirun; } >/dev/null
+# A runtime package may bring mpicc without the headers.
+has_mpi() { echo '#include <mpi.h>' | "${MPICC:-mpicc}" -E -x c - && command -v mpirun; } >/dev/null 2>&1
 has_clang() { [ -n "${LIBCLANG_PATH:-}" ] || PATH=$PATH:/sbin ldconfig -p 2>/dev/null | grep -q 'libclang[-.][0-9s]'; }
 
 missing=

@@ -31,7 +31,9 @@ impl<T: Real> Matrix<T> {
     ) -> Result<Self> {
         let owners = Owners::shares(rows, team.threads()).widened(columns);
         let entries = Buffer::in_runs(team, rows.saturating_mul(columns), &owners)?;
-        Self { rows, columns, entries }.filled(team, fill)
+        let mut matrix = Self { rows, columns, entries };
+        matrix.update_rows(team, fill)?;
+        Ok(matrix)
     }
 
     /// A zero matrix on the nodes of the `owners` of its entries.
@@ -45,19 +47,19 @@ impl<T: Real> Matrix<T> {
         Ok(Self { rows, columns, entries: Buffer::placed(team, owners)? })
     }
 
-    /// This matrix after `fill(index, row)` on every row.
-    pub(crate) fn filled(
-        mut self,
+    /// Calls `fill(index, row)` on every row, each worker taking its static share.
+    pub(crate) fn update_rows(
+        &mut self,
         team: &Team,
         fill: impl Fn(usize, &mut [T]) + Sync,
-    ) -> Result<Self> {
+    ) -> Result<()> {
         let (rows, columns) = (self.rows, self.columns);
         team.region_with(split_mut(&mut self.entries, team.threads(), columns), |worker, part| {
             for (row, index) in part.chunks_mut(columns.max(1)).zip(worker.share(rows)) {
                 fill(index, row);
             }
         })?;
-        Ok(self)
+        Ok(())
     }
 
     /// The number of rows.

@@ -11,7 +11,8 @@ use super::mapper::BlockRows;
 use crate::affinity::Team;
 use crate::data::memory::{Census, Owners};
 use crate::data::{Csr, SharedF64, SharedVector};
-use crate::kernels::jacobi::{Frame, Goal, Log, Settings, Slab, Summary, Variant};
+use crate::kernels::jacobi::{Frame, Goal, Log, Settings, Slab, Squares, Summary, Variant};
+use crate::kernels::norms::norm;
 
 /// One rank's rows, numbered from the start of its window.
 pub enum Block<'a> {
@@ -46,10 +47,11 @@ impl BlockJacobi {
         let frame =
             Frame { first: layout.window().start, blocks, own: ranks.rank(), rhs, rhs_norm };
         let halo = Halo::new(&ranks, &wanted(layout, &rows));
-        let slab = match rows {
+        let mut slab = match rows {
             Block::Dense(fill) => Slab::dense(team, fill, &frame, &settings),
             Block::Sparse(matrix) => Slab::sparse(team, matrix, &frame, &settings),
         }?;
+        slab.agree(team, |own| norm(ranks.all_gather(own).into_iter()))?;
         let owners = Owners::shares(rhs.len(), team.threads());
         let iterates = [SharedVector::placed(team, &owners)?, SharedVector::placed(team, &owners)?];
         Ok(Self { ranks, settings, own: layout.own(), slab, halo, iterates, answer: 0 })
@@ -81,11 +83,11 @@ impl BlockJacobi {
             if goal.tolerance.is_none() && k == goal.iterations {
                 break None;
             }
-            let mut squares = [self.sweep(team, k)?];
-            log.note(goal, k, squares[0]);
+            let mut squares = self.sweep(team, k)?;
+            log.note(goal, k, squares);
             if goal.tolerance.is_some() {
-                self.ranks.sum(&mut squares);
-                if let Some(verdict) = goal.judge(k, squares[0].sqrt()) {
+                self.ranks.sum(&mut squares.0);
+                if let Some(verdict) = goal.judge(k, squares) {
                     break Some(verdict);
                 }
             }
@@ -108,7 +110,7 @@ impl BlockJacobi {
     }
 
     /// Returns this rank's share of the squared residual of iterate `k`.
-    fn sweep(&mut self, team: &Team, k: u64) -> Result<f64> {
+    fn sweep(&mut self, team: &Team, k: u64) -> Result<Squares> {
         let Self { slab, halo, iterates, settings, .. } = self;
         let [old, new] = [k, k + 1].map(|k| &iterates[k as usize % 2][..]);
         let mut squares = Ok(None);

@@ -10,6 +10,7 @@ pub(crate) mod cache;
 pub(crate) mod dirichlet;
 pub(crate) mod gemm;
 pub(crate) mod moldyn;
+pub(crate) mod norms;
 pub(crate) mod particles;
 mod ranges;
 mod reduction;

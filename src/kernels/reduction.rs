@@ -4,6 +4,7 @@
 //! value there and goes back to work; the second adds left to right and climbs on. So nobody waits
 //! to post, and at most two threads touch a node in a round.
 
+use std::array;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 #[cfg(not(loom))]
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -18,36 +19,54 @@ use crate::data::SharedF64;
 /// Before a member posts round r, it must have taken the total of round r minus this.
 pub const ROUNDS_AHEAD: u64 = 4;
 
-/// A sum in each round. Rounds count from zero, and every member posts each in order.
-pub struct Reduction {
+/// `N` sums in each round. Rounds count from zero, and every member posts each in order.
+pub struct Reduction<const N: usize> {
     members: usize,
     /// Node i joins the members just before i + 1 with those from i + 1 on.
-    nodes: Vec<CachePadded<Ring<Meeting>>>,
-    root: CachePadded<Root>,
+    nodes: Vec<CachePadded<Ring<Meeting<N>>>>,
+    root: CachePadded<Root<N>>,
 }
 
 type Ring<T> = [T; ROUNDS_AHEAD as usize];
 
 #[derive(Default)]
-struct Meeting {
-    sides: [SharedF64; 2],
+struct Meeting<const N: usize> {
+    sides: [Values<N>; 2],
     has_one: AtomicBool,
 }
 
 #[derive(Default)]
-struct Root {
+struct Root<const N: usize> {
     complete_rounds: AtomicU64,
-    totals: Ring<SharedF64>,
+    totals: Ring<Values<N>>,
 }
 
-impl Reduction {
+struct Values<const N: usize>([SharedF64; N]);
+
+impl<const N: usize> Default for Values<N> {
+    fn default() -> Self {
+        Self(array::from_fn(|_| SharedF64::default()))
+    }
+}
+
+impl<const N: usize> Values<N> {
+    fn get(&self) -> [f64; N] {
+        self.0.each_ref().map(SharedF64::get)
+    }
+
+    fn set(&self, values: [f64; N]) {
+        self.0.iter().zip(values).for_each(|(shared, value)| shared.set(value));
+    }
+}
+
+impl<const N: usize> Reduction<N> {
     pub fn new(members: usize) -> Self {
         let nodes = (1..members).map(|_| CachePadded::default()).collect();
         Self { members, nodes, root: CachePadded::default() }
     }
 
     /// Adds a member's value to a round. The member that completes the round gets the total.
-    pub fn post(&self, member: usize, round: u64, mut value: f64) -> Option<f64> {
+    pub fn post(&self, member: usize, round: u64, mut value: [f64; N]) -> Option<[f64; N]> {
         for level in 0..self.members.next_power_of_two().ilog2() {
             let right_start = (member >> level | 1) << level;
             if right_start >= self.members {
@@ -59,7 +78,8 @@ impl Reduction {
             if !has_one.fetch_xor(true, AcqRel) {
                 return None;
             }
-            value = sides[0].get() + sides[1].get();
+            let [left, right] = sides.each_ref().map(Values::get);
+            value = array::from_fn(|at| left[at] + right[at]);
         }
         self.root.totals[slot(round)].set(value);
         // Rounds complete in order, since this member posts the next one only after this.
@@ -68,13 +88,13 @@ impl Reduction {
     }
 
     /// The total of a round that is complete. What members wrote before posting is then visible.
-    pub fn total(&self, round: u64) -> Option<f64> {
+    pub fn total(&self, round: u64) -> Option<[f64; N]> {
         let is_complete = self.root.complete_rounds.load(Acquire) > round;
         is_complete.then(|| self.root.totals[slot(round)].get())
     }
 
     /// Waits for the total. Straight after posting, that is a barrier too.
-    pub fn await_total(&self, worker: &Worker, round: u64) -> f64 {
+    pub fn await_total(&self, worker: &Worker, round: u64) -> [f64; N] {
         worker.wait_until(|| self.total(round).is_some());
         self.root.totals[slot(round)].get()
     }
@@ -103,9 +123,13 @@ mod tests {
             // Each stride is prime to every count above, and so visits all members.
             for (round, stride) in (0..).zip([1, 7, 11, 17, 19, 23]) {
                 let mut arrivals = (0..members).map(|turn| (turn + 1) * stride % members);
-                let mut post = || arrivals.next().and_then(|at| sum.post(at, round, values[at]));
+                let mut post =
+                    || arrivals.next().and_then(|at| sum.post(at, round, [values[at], 1.0]));
                 assert!((1..members).all(|_| post().is_none() && sum.total(round).is_none()));
-                assert_eq!([post(), sum.total(round)], [Some(pairwise(&values)); 2]);
+                assert_eq!(
+                    [post(), sum.total(round)],
+                    [Some([pairwise(&values), members as f64]); 2]
+                );
             }
         }
     }
@@ -121,10 +145,10 @@ mod tests {
                 for round in 0..rounds + lag {
                     if let Some(earlier) = round.checked_sub(lag) {
                         let expected = (earlier + 1) * ((1 << members) - 1);
-                        assert_eq!(sum.await_total(worker, earlier), expected as f64);
+                        assert_eq!(sum.await_total(worker, earlier), [expected as f64]);
                     }
                     if round < rounds {
-                        sum.post(worker.index(), round, ((round + 1) << worker.index()) as f64);
+                        sum.post(worker.index(), round, [((round + 1) << worker.index()) as f64]);
                     }
                 }
             });

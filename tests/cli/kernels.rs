@@ -121,7 +121,7 @@ fn a_missed_tolerance_exits_with_3_and_a_hint() {
 }
 
 #[test]
-fn the_accuracy_study_and_the_warning_about_scaling() {
+fn the_accuracy_study() {
     let records = manycore(
         ".",
         &format!("strassen --input identity --size 128 --levels 0,4 --precision f64,f32 {ONCE}"),
@@ -133,16 +133,6 @@ fn the_accuracy_study_and_the_warning_about_scaling() {
         .map(|record| record["metrics"]["identity_error"]["mean"].as_f64().unwrap())
         .collect();
     assert!(errors.is_sorted() && errors[1] < 1e-13 && errors[3] < 1e-4, "{errors:?}");
-
-    let folder = tempdir().unwrap();
-    fs::write(folder.path().join("a.txt"), "1 2\n3e-12 4e-12\n").unwrap();
-    let warns = |levels| {
-        manycore(&folder, &format!("strassen --a a.txt --levels {levels} {ONCE}"))
-            .exits(0)
-            .stderr
-            .contains("badly scaled")
-    };
-    assert!(warns(1) && !warns(0));
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod bench;
 mod blas;
 mod common;
 mod files;
+mod hard_inputs;
 mod kernels;
 mod launcher;
 mod layout;

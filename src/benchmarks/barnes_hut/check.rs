@@ -4,17 +4,17 @@ use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
 use crate::affinity::Team;
-use crate::benchmarks::support::{norm, relative};
+use crate::benchmarks::support::{largest, norm, relative};
 use crate::data::Body;
 use crate::distributed::Ranks;
-use crate::kernels::nbody::{Precision, Settings};
+use crate::kernels::nbody::{NEGLIGIBLE, Precision, Settings};
 use crate::suite::Check;
 
 const FEWEST_SAMPLES: usize = 256;
 /// A small system has more of its bodies checked, up to this many pairs.
 const PAIRS: usize = 20_000_000;
-/// Where pulls cancel, an error is judged against this part of their sum, not against nothing.
-const CANCELLED: f64 = 1e-3;
+/// No one body may err by more than this many tolerances, however large the sample.
+const WORST_BODY: f64 = 20.0;
 
 /// A body's index in the input, its state and its acceleration.
 pub type Stored = (usize, Body, [f64; 3]);
@@ -28,7 +28,14 @@ struct Target {
     found: [f64; 3],
 }
 
-/// The RMS relative error of the accelerations, on bodies evenly spaced through those stored on all
+/// Relative errors of the accelerations. Both are NaN if the bodies are not whole.
+pub struct ForceErrors {
+    pub rms: f64,
+    pub worst: f64,
+    pub check: Check,
+}
+
+/// The errors of the accelerations, on bodies evenly spaced through those stored on all
 /// ranks. A lost, doubled or altered body, or any value that is not finite, fails outright.
 ///
 /// This rank began with `input`, and now has `len` bodies.
@@ -39,7 +46,7 @@ pub fn check(
     (len, stored): (usize, impl Fn(usize) -> Stored + Sync),
     settings: &Settings,
     samples: Option<usize>,
-) -> Result<Check> {
+) -> Result<ForceErrors> {
     let ((ids, n), (mine, _)) = (ranks.stretch(input.len()), ranks.stretch(len));
     let samples = samples.unwrap_or(FEWEST_SAMPLES.max(PAIRS / n)).min(n);
     let places = (0..samples).map(|sample| (2 * sample + 1) * n / (2 * samples));
@@ -81,19 +88,39 @@ pub fn check(
     };
     let mut sums = Vec::from_iter((0..samples).map(total));
     ranks.sum(sums.as_flattened_mut());
+    let (tolerance, rounding) = tolerance(settings);
+    // Where pulls cancel, an error is judged against this part of their sum, not against nothing.
+    let floor = NEGLIGIBLE.max(1e-3 * rounding / tolerance);
     let errors = targets.iter().zip(&sums).map(|(Target { found, .. }, sum)| {
         let [x, y, z, pull] = sum.map(|value| settings.gravity * value);
         let error = norm([found[0] - x, found[1] - y, found[2] - z].into_iter());
-        relative(error, norm([x, y, z].into_iter()).max(CANCELLED * pull))
+        relative(error, norm([x, y, z].into_iter()).max(floor * pull))
     });
     let fingerprint = parts.iter().map(|part| part.1).fold(0, u64::wrapping_add);
     let verdicts = ranks.all_gather([fingerprint, parts.iter().all(|part| part.2).into()]);
     let is_whole = verdicts.iter().all(|verdict| verdict[1] == 1)
         && verdicts.iter().map(|verdict| verdict[0]).fold(0, u64::wrapping_add) == 0;
-    Ok(Check::new(
-        if is_whole { norm(errors) / (samples as f64).sqrt() } else { f64::NAN },
-        tolerance(settings),
-    ))
+    let errors = errors.map(|error| if is_whole { error } else { f64::NAN });
+    let (rms, worst) = (norm(errors.clone()) / (samples as f64).sqrt(), largest(errors));
+    Ok(ForceErrors { rms, worst, check: Check::new(largest([rms, worst / WORST_BODY]), tolerance) })
+}
+
+/// What to change after a check has failed.
+pub fn remedy(errors: &ForceErrors, settings: &Settings) -> String {
+    if errors.rms.is_nan() {
+        return "a body was lost or a value is not finite; raise --softening, or shorten --dt"
+            .into();
+    }
+    let exact = if settings.precision == Precision::Mixed {
+        "--theta 0 --precision f64"
+    } else {
+        "--theta 0"
+    };
+    format!(
+        "the worst force is off by {:.1e} of its size, as happens where pulls nearly cancel; a lower \
+         --theta is more accurate, and {exact} sums all pairs",
+        errors.worst
+    )
 }
 
 /// Sums of this agree for two lists only if, barring a 2⁻⁶⁴ chance, they have the same numbers with
@@ -103,10 +130,11 @@ fn scramble(id: usize, body: &Body) -> u64 {
     BuildHasherDefault::<DefaultHasher>::default().hash_one((id, body.mass.to_bits()))
 }
 
-/// Three times the error of a uniform sphere, the worst of the models, plus rounding.
-fn tolerance(settings: &Settings) -> f64 {
-    0.04 * settings.theta.powi(2).max(settings.theta.powi(4))
-        + if settings.precision == Precision::Mixed { 1e-4 } else { 1e-11 }
+/// Three times the error of a uniform sphere, the worst of the models, plus rounding; and the
+/// rounding alone.
+fn tolerance(settings: &Settings) -> (f64, f64) {
+    let rounding = if settings.precision == Precision::Mixed { 1e-4 } else { 1e-11 };
+    (0.04 * settings.theta.powi(2).max(settings.theta.powi(4)) + rounding, rounding)
 }
 
 #[cfg(test)]
@@ -114,7 +142,8 @@ mod tests {
     use super::*;
     use crate::affinity::Placement;
     use crate::data::Model;
-    use crate::kernels::nbody::Simulation;
+    use crate::data::random::Stream;
+    use crate::kernels::nbody::{Simulation, Walk};
 
     #[test]
     fn wrong_forces_and_lost_bodies_fail() {
@@ -130,6 +159,7 @@ mod tests {
             };
             check(&Ranks::default(), &team, &bodies, (1000, stored), &settings, Some(100))
                 .unwrap()
+                .check
                 .passed
         };
         assert!(passes(|_, _| ()));
@@ -137,5 +167,71 @@ mod tests {
         assert!(!passes(|place, stored| stored.2[0] *= if place == 0 { f64::NAN } else { 1.0 }));
         assert!(!passes(|_, stored| stored.0 = stored.0.max(1)));
         assert!(!passes(|place, stored| stored.1.mass *= if place == 0 { 1.01 } else { 1.0 }));
+    }
+
+    /// The errors at the default settings, after `corrupt` has seen each stored body.
+    fn errors_of(points: &[(f64, [f64; 3])], walk: Walk, corrupt: fn(&mut Stored)) -> ForceErrors {
+        let (team, settings) =
+            (Team::new(&Placement::unpinned(2)).unwrap(), Settings { walk, ..Settings::default() });
+        let bodies = Vec::from_iter(points.iter().map(|&(mass, position)| Body {
+            mass,
+            position,
+            ..Body::default()
+        }));
+        let mut simulation = Simulation::new(&team, &bodies, &settings).unwrap();
+        simulation.evaluate(&team).unwrap();
+        let stored = |place| {
+            let mut stored = simulation.stored(place);
+            corrupt(&mut stored);
+            stored
+        };
+        check(&Ranks::default(), &team, &bodies, (bodies.len(), stored), &settings, None).unwrap()
+    }
+
+    fn rod(count: u32) -> Vec<(f64, [f64; 3])> {
+        (0..count).map(|at| (1.0, [f64::from(at) / f64::from(count), 0.0, 0.0])).collect()
+    }
+
+    #[test]
+    fn the_defaults_are_right_where_pulls_cancel_or_errors_add_up() {
+        let mut random = Stream::new(1, 0);
+        let mut in_ball = |count| {
+            let cube = std::iter::repeat_with(|| [(); 3].map(|()| random.signed()));
+            Vec::from_iter(cube.filter(|point| norm(point.iter().copied()) < 1.0).take(count))
+        };
+        let with_mass = |mass: f64, points: Vec<[f64; 3]>, moved: fn([f64; 3]) -> [f64; 3]| {
+            Vec::from_iter(points.into_iter().map(|point| (mass, moved(point))))
+        };
+        let shell =
+            with_mass(1.0, in_ball(3000), |point| point.map(|x| x / norm(point.into_iter())));
+        let tracers = with_mass(0.0, in_ball(700), |point| point.map(|x| 0.7 * x));
+        let lattice = itertools::iproduct!(0..13, 0..13, 0..13)
+            .map(|(x, y, z)| (1.0, [x, y, z].map(f64::from)));
+        for (name, points) in [
+            ("short rod", rod(301)),
+            ("long rod", rod(4000)),
+            ("shell", [shell, tracers].concat()),
+            ("lattice", lattice.collect()),
+            ("disc", with_mass(1.0, in_ball(30_000), |[x, y, _]| [x, y, 0.0])),
+            ("sphere", with_mass(1.0, in_ball(10_000), |point| point)),
+        ] {
+            for walk in [Walk::Group, Walk::Body] {
+                let ForceErrors { rms, worst, .. } = errors_of(&points, walk, |_| ());
+                assert!(rms < 7e-3 && worst < 5e-2, "{name}, {walk:?}: {rms:e}, {worst:e}");
+            }
+        }
+    }
+
+    #[test]
+    fn one_reversed_force_in_the_middle_of_a_rod_fails() {
+        for reverse in [
+            (|stored| stored.2[0] *= if stored.0 == 250 { -1.0 } else { 1.0 }) as fn(&mut Stored),
+            |stored| stored.2[0] *= if stored.0 == 249 { 0.0 } else { 1.0 },
+        ] {
+            let errors = errors_of(&rod(500), Walk::Group, reverse);
+            assert!(
+                !errors.check.passed && remedy(&errors, &Settings::default()).contains("--theta 0")
+            );
+        }
     }
 }

@@ -47,7 +47,7 @@ struct Options {
     )]
     model: Vec<Model>,
 
-    /// Read the bodies from a table or an N×7 npy: m x y z vx vy vz
+    /// Read the bodies from a table (m x y z vx vy vz), or a Tipsy or Gadget snapshot
     #[arg(long, value_name = "FILE")]
     bodies: Option<PathBuf>,
 

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use super::Start;
-use super::check::check;
+use super::check::{check, remedy};
 use super::ledger::Ledger;
 use super::metrics::{Totals, picture};
 use crate::affinity::Team;
@@ -154,12 +154,13 @@ impl Trial for Prepared {
         let totals = if *steps == 0 { self.initial } else { Totals::of(team, &mut self.system)? };
         let (ranks, local) = (self.system.ranks(), self.system.local());
         let stored = (local.len(), |place| local.stored(place));
-        let check = check(ranks, team, &self.bodies, stored, settings, *check_bodies)?;
+        let errors = check(ranks, team, &self.bodies, stored, settings, *check_bodies)?;
         let (evaluated, interactions) =
             (count as f64 * (*steps as f64 + 1.0), self.ledger.interactions(ranks) as f64);
         let mut metrics = fields(json!({
             "bodies": count,
-            "force_error": check.error,
+            "force_error": errors.rms,
+            "worst_force_error": errors.worst,
             "interactions_per_second": interactions / seconds,
             "flops": FLOPS_PER_INTERACTION * interactions,
             "bytes": 32.0 * PASSES_PER_STEP * evaluated,
@@ -177,10 +178,10 @@ impl Trial for Prepared {
         }
         metrics.insert("sample_positions".into(), json!(picture(&self.system)));
         Ok(Assessment {
-            check,
+            check: errors.check,
             rate: (evaluated / seconds / 1e6, "Mbody/s"),
             metrics,
-            warnings: Vec::new(),
+            warnings: Vec::from_iter((!errors.check.passed).then(|| remedy(&errors, settings))),
             unconverged: None,
         })
     }

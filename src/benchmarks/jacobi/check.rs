@@ -6,6 +6,7 @@ use crate::affinity::Team;
 use crate::benchmarks::support::{largest, norm, relative};
 use crate::data::Csr;
 use crate::distributed::mapper::BlockRows;
+use crate::kernels::jacobi::SCALED_SLACK;
 use crate::suite::Check;
 
 const TOLERANCE: f64 = 1e-12;
@@ -27,22 +28,38 @@ pub struct Reference<'a> {
     pub rhs: &'a [f64],
 }
 
-/// A relative residual, and the size of the terms that cancelled in it.
+/// A relative residual, and the size of the terms that cancelled in it. Then the same with each row
+/// divided by its diagonal.
 #[derive(Clone, Copy)]
 pub struct Residual {
     pub value: f64,
     terms: f64,
+    pub scaled: f64,
+    scaled_terms: f64,
 }
 
 impl Residual {
     /// Whether the solver's own figure is this one, and whether a claim to have converged holds.
     pub fn confirms(self, claimed: f64, reached: Option<f64>) -> Check {
-        let excess = reached.map_or(0.0, |tolerance| (self.value - tolerance).max(0.0));
-        Check::new(relative(largest([self.value - claimed, excess]), self.terms), TOLERANCE)
+        let excess =
+            |value: f64, slack: f64| reached.map_or(0.0, |bound| (value - slack * bound).max(0.0));
+        let plain = relative(largest([self.value - claimed, excess(self.value, 1.0)]), self.terms);
+        let scaled = relative(excess(self.scaled, SCALED_SLACK), self.scaled_terms);
+        Check::new(largest([plain, scaled]), TOLERANCE)
     }
 }
 
 impl Rows<'_> {
+    fn diagonal(&self, row: usize) -> f64 {
+        match self {
+            Self::Dense(rows) => rows[row][row],
+            Self::Sparse(matrix) => {
+                let (columns, values) = matrix.row(row);
+                columns.binary_search(&(row as u32)).map_or(0.0, |at| values[at])
+            }
+        }
+    }
+
     /// aᵢᵢ, and the sum of `term(aᵢⱼ, xⱼ)` over j ≠ i.
     fn split_row(&self, row: usize, x: &[f64], term: impl Fn(f64, f64) -> f64) -> (f64, f64) {
         match self {
@@ -140,9 +157,17 @@ impl Reference<'_> {
             let (diagonal, others) = rows.split_row(row, x, |a, x| (a * x).abs());
             rhs[row].abs() + others + (diagonal * x[row]).abs()
         })?;
-        let b = self.norm(&self.rhs[self.layout.own()]);
-        let over_b = |values: Vec<f64>| relative(self.norm(&values), b);
-        Ok(Residual { value: over_b(residuals), terms: over_b(terms) })
+        let (b, diagonal) = (&rhs[self.layout.own()], self.by_row(|row| rows.diagonal(row))?);
+        let scale = |values: &[f64]| {
+            values.iter().zip(&diagonal).map(|(value, by)| value / by).collect::<Vec<_>>()
+        };
+        let over = |values: &[f64], b: &[f64]| relative(self.norm(values), self.norm(b));
+        Ok(Residual {
+            value: over(&residuals, b),
+            terms: over(&terms, b),
+            scaled: over(&scale(&residuals), &scale(b)),
+            scaled_terms: over(&scale(&terms), &scale(b)),
+        })
     }
 
     /// The largest ratio of a row's other entries to its diagonal. Below 1, any order of updates
@@ -239,6 +264,21 @@ mod tests {
                 assert!(!spoiled.confirms(spoiled.value, Some(1e-8)).passed);
             }
         });
+    }
+
+    #[test]
+    fn a_huge_row_does_not_hide_a_false_claim_of_convergence() {
+        let matrix = [[1e30, 0.0, 0.0], [-1.0, 2.0, -1.0], [0.0, -1.0, 2.0]];
+        let reference = Reference {
+            layout: &BlockRows::whole(3),
+            team: &Team::new(&Placement::unpinned(1)).unwrap(),
+            rows: Rows::Dense(matrix.iter().map(|row| &row[..]).collect()),
+            rhs: &[1e30, 1.0, 1.0],
+        };
+        for (x, passes) in [([1.0, 0.5, 0.5], false), ([1.0, 5.0 / 3.0, 4.0 / 3.0], true)] {
+            let residual = reference.residual(&x).unwrap();
+            assert_eq!(residual.confirms(residual.value, Some(1e-12)).passed, passes);
+        }
     }
 
     #[test]

@@ -46,7 +46,7 @@ struct Options {
     )]
     input: Vec<Generator>,
 
-    /// Read A from a Matrix Market, npy or text file
+    /// Read A from a table, or a Matrix Market, NumPy, SciPy, Harwell-Boeing or Octave file
     #[arg(long, value_name = "FILE")]
     matrix: Option<PathBuf>,
 

@@ -188,12 +188,15 @@ impl Prepared {
         &self,
         reference: &Reference,
         summary: &Summary,
-        residual: f64,
+        Residual { value: residual, scaled, .. }: Residual,
     ) -> Result<Option<String>> {
         let (name, iterations) = (&self.solve.system.name, summary.iterations);
         let fault = match (summary.outcome, self.solve.settings.tolerance) {
             (Outcome::Diverged, _) => format!(
                 "Jacobi diverged on {name}: the residual is {residual:.1e} after {iterations} iterations"
+            ),
+            (Outcome::IterationLimit, Some(tolerance)) if residual <= tolerance => format!(
+                "Jacobi did not reach {tolerance:e} on {name}: large rows hide the others, and with each row divided by its diagonal the residual is {scaled:.1e} at the limit of {iterations} iterations"
             ),
             (Outcome::IterationLimit, Some(tolerance)) => {
                 format!(
@@ -253,6 +256,7 @@ impl Trial for Prepared {
         let mut metrics = fields(json!({
             "iterations": summary.iterations,
             "residual": residual.value,
+            "scaled_residual": residual.scaled,
             "outcome": match summary.outcome {
                 Outcome::Converged => "converged",
                 Outcome::IterationLimit => "iteration-limit",
@@ -270,7 +274,7 @@ impl Trial for Prepared {
         }
 
         // A fixed count that was carried out has done what was asked, even if it diverged.
-        let complaint = self.complaint(&reference, &summary, residual.value)?;
+        let complaint = self.complaint(&reference, &summary, residual)?;
         let (warning, unconverged) = if tolerance.is_none() && summary.iterations >= planned {
             (complaint, None)
         } else {

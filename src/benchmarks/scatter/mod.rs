@@ -34,7 +34,7 @@ pub struct ScatterBenchmark;
 
 #[derive(Args)]
 struct Options {
-    /// Read the mesh from a Gmsh file or a METIS graph
+    /// Read the mesh from a Gmsh, Triangle, TetGen or METIS file, a list of edges or a sparse matrix
     #[arg(long, value_name = "FILE")]
     mesh: Option<PathBuf>,
 

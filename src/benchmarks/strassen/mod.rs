@@ -44,7 +44,7 @@ struct Options {
     #[arg(long, value_enum, default_value = "random", conflicts_with = "a")]
     input: Generator,
 
-    /// Read A from a Matrix Market, npy or text file
+    /// Read A from a table, or a Matrix Market, NumPy, SciPy, Harwell-Boeing or Octave file
     #[arg(long, value_name = "FILE")]
     a: Option<PathBuf>,
 

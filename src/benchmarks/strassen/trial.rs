@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::Precision;
-use super::check::{check, identity_error, scale_spread};
+use super::check::{check, identity_error};
 use super::operands::Operands;
 use crate::affinity::Team;
 use crate::benchmarks::support::spelling;
@@ -16,7 +16,7 @@ use crate::formats;
 use crate::kernels::gemm::Library;
 use crate::kernels::strassen::{Levels, MAX_FUSED_LEVELS, Settings, Shape, Strassen, Variant};
 use crate::kernels::{Isa, Real};
-use crate::suite::{Assessment, Fields, Output, Trial, Workload, fields};
+use crate::suite::{Assessment, Check, Fields, Output, Trial, Workload, fields};
 
 #[derive(Clone)]
 pub struct Product {
@@ -62,8 +62,12 @@ impl Workload for Product {
     fn memory(&self, threads: usize) -> u64 {
         let shape = self.operands.shape;
         let [m, k, n] = [shape.m, shape.k, shape.n].map(|extent| extent as f64);
-        let (matrices, check) =
-            (m * k + k * n + m * n, 8.0 * (4.0 * m + threads as f64 * k.max(n)));
+        let may_be_scaled = !self.operands.is_random() && self.settings.variant != Variant::Gemm;
+        let copies = if may_be_scaled { 2.0 } else { 1.0 };
+        let (matrices, check) = (
+            copies * (m * k + k * n) + m * n,
+            8.0 * (16.0 * (m + n) + 2.0 * threads as f64 * k.max(n)),
+        );
         (check
             + match self.precision {
                 Precision::F64 => 8.0 * matrices + self.settings.memory::<f64>(shape, threads),
@@ -93,11 +97,12 @@ impl<T: Real> Prepared<T> {
         let Product { operands, settings, .. } = &product;
         let strassen = Strassen::new(team, operands.shape, settings)?;
         // An entry that the product fails to write will fail the check.
-        let c = strassen.destination(team)?.filled(team, |_, row| row.fill(T::nan()))?;
+        let mut c = strassen.destination(team)?;
+        c.update_rows(team, |_, row| row.fill(T::nan()))?;
         Ok(Self { strassen, a: operands.a(team)?, b: operands.b(team)?, c, product })
     }
 
-    fn warnings(&self, team: &Team) -> Result<Vec<String>> {
+    fn warnings(&self, check: Check) -> Vec<String> {
         let (Settings { levels, library, isa, variant, .. }, used) =
             (&self.product.settings, self.strassen.levels());
         let mut warnings = Vec::new();
@@ -112,17 +117,13 @@ impl<T: Real> Prepared<T> {
         if matches!(library, Some(Library::Blas(blas)) if blas.thread_control().is_none()) {
             warnings.push("this BLAS has no known way to set its thread count; if it is threaded, limit it to 1 in its environment".into());
         }
-        if used > 0 {
-            let spread = scale_spread(team, &self.a)?.max(scale_spread(team, &self.b)?);
-            // A third of the digits.
-            if spread > T::epsilon().into().powf(-1.0 / 3.0) {
-                warnings.push(format!(
-                    "the input is badly scaled: its rows or columns differ by a factor of {spread:.0e}, and Strassen's error is \
-                     relative to the largest, so small entries lose digits; scale them first, or use --variant gemm"
-                ));
-            }
+        if self.strassen.gave_up_levels() {
+            warnings.push("Strassen's sums would cost the small rows or columns of this product their digits, however A and B were scaled, so --levels auto took none".into());
         }
-        Ok(warnings)
+        if used > 0 && !check.passed {
+            warnings.push("Strassen's sums mix large entries into small rows and columns, and scaling cannot always part them; take fewer levels, with --levels auto or --levels 0".into());
+        }
+        warnings
     }
 }
 
@@ -139,6 +140,7 @@ impl<T: Real> Trial for Prepared<T> {
             "gflops": gflops,
             "levels": strassen.levels(),
             "fused_levels": strassen.fused_levels(),
+            "equilibrated": strassen.equilibrated(),
             "workspace_bytes": strassen.workspace_bytes(),
             "packing_bytes": strassen.packing_bytes(),
             "flops": flops,
@@ -162,7 +164,7 @@ impl<T: Real> Trial for Prepared<T> {
             check,
             rate: (gflops, "GFLOP/s"),
             metrics,
-            warnings: self.warnings(team)?,
+            warnings: self.warnings(check),
             unconverged: None,
         })
     }

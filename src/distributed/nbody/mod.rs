@@ -46,6 +46,8 @@ pub struct System {
     bisection: Bisection,
     /// Of each rank, as of the last build.
     outlines: Vec<Outline>,
+    /// How often θ is halved for imports, because pulls have been found to cancel.
+    refinements: i32,
     /// What is being sent, rank after rank.
     migrants: Buffer<Migrant>,
     points: Buffer<Point>,
@@ -66,6 +68,7 @@ impl System {
             local: ranks.agree(local.map_err(Into::into))?,
             bisection: Bisection::new(ranks.count()),
             outlines: Vec::new(),
+            refinements: 0,
             migrants: Buffer::zeroed(0)?,
             points: Buffer::zeroed(0)?,
         })
@@ -73,7 +76,7 @@ impl System {
 
     /// Goes back to the bodies that it was made from, and forgets the planes.
     pub fn restart(&mut self, team: &Team, bodies: &[Body]) -> Result<()> {
-        self.bisection = Bisection::new(self.ranks.count());
+        (self.bisection, self.refinements) = (Bisection::new(self.ranks.count()), 0);
         Ok(self.local.restart(team, bodies, self.first)?)
     }
 
@@ -96,13 +99,22 @@ impl System {
         sharing.migrated = timed(&mut sharing.migrate, || self.migrate(team))?;
         let phases = self.local.build(team)?;
         let &Settings { walk, theta, .. } = self.local.settings();
-        sharing.imported = timed(&mut sharing.essential, || {
-            self.outlines = self.ranks.all_gather(team.lead(|| self.local.outline(team))?);
-            self.import(team, walk, theta)
-        })?;
-        let cost = self.local.walk(team, phases);
-        let cost = timed(&mut sharing.wait, || self.agree(cost))?;
-        Ok((cost, Sharing { bodies: self.local.len(), ..sharing }))
+        let outline =
+            || team.lead(|| self.local.outline(team)).map(|own| self.ranks.all_gather(own));
+        self.outlines = timed(&mut sharing.essential, outline)?;
+        let mut discarded = Duration::ZERO;
+        loop {
+            let finer = theta / 2f64.powi(self.refinements);
+            sharing.imported = timed(&mut sharing.essential, || self.import(team, walk, finer))?;
+            let cost = self.local.walk(team, phases);
+            let mut cost = timed(&mut sharing.wait, || self.agree(cost))?;
+            cost.phases.walk += discarded;
+            let needed = timed(&mut sharing.essential, || self.refinements_needed(team))?;
+            if needed <= self.refinements || theta == 0.0 {
+                return Ok((cost, Sharing { bodies: self.local.len(), ..sharing }));
+            }
+            (self.refinements, discarded) = (needed, cost.phases.walk);
+        }
     }
 
     /// Advances by `dt`, after an evaluation.
@@ -169,6 +181,6 @@ impl System {
 fn timed<T>(time: &mut Duration, work: impl FnOnce() -> T) -> T {
     let start = Instant::now();
     let result = work();
-    *time = start.elapsed();
+    *time += start.elapsed();
     result
 }

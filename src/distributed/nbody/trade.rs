@@ -66,6 +66,17 @@ impl System {
         team.lead(|| self.local.import(team, &pieces(&imports), &outlines[rank]))?;
         Ok(imports.iter().map(Vec::len).sum())
     }
+
+    /// After a walk, how often θ must be halved for imports that suit the accelerations found. Each
+    /// halving makes their error at least four times smaller.
+    pub(super) fn refinements_needed(&self, team: &Team) -> Result<i32> {
+        /// How far the pull that senders go by may exceed an acceleration: in the RMS, and at worst.
+        const BEARABLE: [f64; 2] = [3.0, 200.0];
+        let all = self.ranks.all_gather(self.local.cancellation(team, &self.outlines)?);
+        let rms = (all.iter().map(|part| part[0]).sum::<f64>() / self.count as f64).sqrt();
+        let worst = all.iter().map(|part| part[1]).fold(0.0, f64::max);
+        Ok((rms / BEARABLE[0]).max(worst / BEARABLE[1]).log(4.0).ceil() as i32)
+    }
 }
 
 /// Sends each rank what `make` gives for the items in `lists[thread][rank]`. The team packs them.

@@ -9,6 +9,7 @@ use crossbeam::utils::CachePadded;
 
 use super::drivers::Solve;
 use super::part::Part;
+use super::squares::Squares;
 use super::stopping::Log;
 use crate::Result;
 use crate::affinity::{Team, Worker};
@@ -17,9 +18,9 @@ use crate::kernels::reduction::Reduction;
 /// How the threads that have rows learn that it is time to pause.
 struct Lookout {
     /// Each thread adds its latest residual as soon as it finds the last round complete.
-    passing: Reduction,
+    passing: Reduction<2>,
     /// Has one round, which completes when all have made the most sweeps allowed.
-    at_limit: Reduction,
+    at_limit: Reduction<0>,
     /// Relaxed: the meetings around the quiet sweep order all that matters.
     pause: CachePadded<AtomicBool>,
     take_turns: bool,
@@ -69,10 +70,11 @@ impl Solve<'_> {
                 k += 1;
                 if goal.tolerance.is_some() {
                     let mut looks_final =
-                        k == goal.iterations.max(1) && at_limit.post(rank, 0, 0.0).is_some();
+                        k == goal.iterations.max(1) && at_limit.post(rank, 0, []).is_some();
                     if posted == 0 || passing.total(posted - 1).is_some() {
-                        let total = passing.post(rank, posted, squares);
-                        looks_final |= total.is_some_and(|sum| goal.judge(0, sum.sqrt()).is_some());
+                        let total = passing.post(rank, posted, squares.0);
+                        looks_final |=
+                            total.is_some_and(|sum| goal.judge(0, Squares(sum)).is_some());
                         posted += 1;
                     }
                     if looks_final {
@@ -92,9 +94,9 @@ impl Solve<'_> {
             if worker.index() == 0 {
                 pause.store(false, Relaxed);
             }
-            board.squares.post(worker.index(), pauses, part.sweep(x, board.iterate(1)));
-            let residual = board.squares.await_total(worker, pauses).sqrt();
-            if let Some(verdict) = goal.judge(sweeps, residual) {
+            board.squares.post(worker.index(), pauses, part.sweep(x, board.iterate(1)).0);
+            let squares = Squares(board.squares.await_total(worker, pauses));
+            if let Some(verdict) = goal.judge(sweeps, squares) {
                 return log.end(k, Some(verdict));
             }
             pauses += 1;

@@ -8,8 +8,8 @@ pub struct Board<'a> {
     /// A ring: iterate k is at k modulo its length.
     iterates: &'a [SharedVector],
     pub threads: Vec<Progress>,
-    /// Round k sums the threads' shares of the squared relative residual of iterate k.
-    pub squares: Reduction,
+    /// Round k sums the threads' [`Squares`](super::Squares) of iterate k.
+    pub squares: Reduction<2>,
 }
 
 #[derive(Default)]

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::board::{Board, snapshot};
 use super::dot::{Dot, ROWS_AT_ONCE};
 use super::equations::{Equations, RightHandSide};
+use super::squares::Squares;
 use crate::Result;
 use crate::affinity::{Worker, share};
 use crate::data::memory::Census;
@@ -106,7 +107,7 @@ impl DenseRows {
     }
 
     /// Sweeps from whatever `old` holds, and returns these rows' squared residual.
-    pub fn sweep(&mut self, old: &[SharedF64], new: &[SharedF64]) -> f64 {
+    pub fn sweep(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
         if !self.rows.is_empty() {
             snapshot(old, &mut self.x);
             self.multiply(0, 0..self.rows.len(), 0..old.len());
@@ -116,7 +117,7 @@ impl DenseRows {
 
     /// Sweep `k`, taking each segment when its owners' flags show it ready. Having seen every
     /// flag, this thread also knows that nobody still reads the iterate that it overwrites.
-    pub fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> f64 {
+    pub fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
         let old = board.iterate(k);
         let are_ready = |owners: Range<usize>| {
             board.threads[owners].iter().all(|owner| owner.sweeps.generation() >= k)
@@ -142,7 +143,7 @@ impl DenseRows {
     }
 
     /// Ends a sweep by segments, and returns these rows' squared residual.
-    pub fn add_segments(&mut self, old: &[SharedF64], new: &[SharedF64]) -> f64 {
+    pub fn add_segments(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
         let (totals, others) = self.partial_sums.split_at_mut(self.rows.len());
         for sums in others.chunks_exact(totals.len().max(1)) {
             totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
@@ -178,7 +179,7 @@ impl DenseRows {
         self.isa.run(Dot { matrix, rows, columns, vectors: [&self.x], sums: [sums], backwards });
     }
 
-    fn finish(&mut self, old: &[SharedF64], new: &[SharedF64]) -> f64 {
+    fn finish(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
         self.backwards = !self.backwards;
         self.equations.relax::<false>(
             0,

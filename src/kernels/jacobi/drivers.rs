@@ -9,6 +9,7 @@ use super::Variant;
 use super::board::Board;
 use super::jitter::Jitter;
 use super::part::Part;
+use super::squares::Squares;
 use super::stopping::{Goal, Log};
 use crate::Result;
 use crate::affinity::{Team, Worker};
@@ -41,7 +42,8 @@ impl Solve<'_> {
                 self.post(worker, log, k, part.sweep(x, next));
             })?;
             let squares = self.board.squares.total(k);
-            if let Some(verdict) = squares.and_then(|squares| self.goal.judge(k, squares.sqrt())) {
+            if let Some(verdict) = squares.and_then(|squares| self.goal.judge(k, Squares(squares)))
+            {
                 break Some(verdict);
             }
             team.region(|worker| own(worker).0.for_each_row(|row| x[row].set(next[row].get())))?;
@@ -65,8 +67,8 @@ impl Solve<'_> {
                 return log.end(k, None);
             }
             if let (Some(_), Some(judged)) = (goal.tolerance, k.checked_sub(lag)) {
-                let residual = board.squares.await_total(worker, judged).sqrt();
-                if let Some(verdict) = goal.judge(judged, residual) {
+                let squares = Squares(board.squares.await_total(worker, judged));
+                if let Some(verdict) = goal.judge(judged, squares) {
                     return log.end(judged, Some(verdict));
                 }
             }
@@ -87,10 +89,10 @@ impl Solve<'_> {
         }
     }
 
-    fn post(&self, worker: &Worker, log: &mut Log, k: u64, squares: f64) {
+    fn post(&self, worker: &Worker, log: &mut Log, k: u64, squares: Squares) {
         log.note(self.goal, k, squares);
         if self.goal.tolerance.is_some() {
-            self.board.squares.post(worker.index(), k, squares);
+            self.board.squares.post(worker.index(), k, squares.0);
         }
     }
 }

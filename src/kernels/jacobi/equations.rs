@@ -1,9 +1,11 @@
 //! The update that ends every variant's sweep.
 
+use super::squares::Squares;
 use crate::Result;
 use crate::data::memory::Census;
 use crate::data::{Buffer, SharedF64};
 use crate::error::require;
+use crate::kernels::norms::norm;
 
 /// The right-hand side and the diagonal of one thread's rows.
 pub struct Equations {
@@ -11,8 +13,8 @@ pub struct Equations {
     pub zero_diagonal: Option<usize>,
     /// `[bᵢ, aᵢᵢ]`.
     terms: Buffer<[f64; 2]>,
-    /// 1/‖b‖, applied before squaring so that large units do not overflow.
-    scale: f64,
+    /// 1/‖b‖ and 1/‖D⁻¹b‖, applied before squaring so that large units do not overflow.
+    scales: [f64; 2],
 }
 
 impl Equations {
@@ -24,7 +26,17 @@ impl Equations {
         }
         let zero_diagonal =
             rows.iter().find(|&&(_, diagonal)| diagonal == 0.0).map(|&(row, _)| row);
-        Ok(Self { zero_diagonal, terms, scale: rhs.scale })
+        Ok(Self { zero_diagonal, terms, scales: [rhs.scale, 0.0] })
+    }
+
+    /// These rows' part of ‖D⁻¹b‖, the length of the first step from zero.
+    pub fn first_step(&self) -> f64 {
+        norm(self.terms.iter().map(|[b, diagonal]| b / diagonal))
+    }
+
+    /// Takes ‖D⁻¹b‖ of the whole system, which is known only once all rows are loaded.
+    pub fn set_first_step(&mut self, length: f64) {
+        self.scales[1] = inverse(length);
     }
 
     pub fn list_pages(&self, census: &mut Census, thread: usize) {
@@ -33,7 +45,7 @@ impl Equations {
 
     /// Given (Ax)ᵢ for the thread's rows from `first` on, writes xᵢ + (bᵢ − (Ax)ᵢ)/aᵢᵢ to `new`.
     /// That is Jacobi's iterate, and yields the residual of x for free: the result is these rows'
-    /// share of (‖b − Ax‖/‖b‖)². `OFF_DIAGONAL` products still lack aᵢᵢxᵢ.
+    /// share of it. `OFF_DIAGONAL` products still lack aᵢᵢxᵢ.
     #[inline(always)]
     pub fn relax<const OFF_DIAGONAL: bool>(
         &self,
@@ -41,15 +53,17 @@ impl Equations {
         products: &[f64],
         old: &[SharedF64],
         new: &[SharedF64],
-    ) -> f64 {
-        let mut squares = 0.0;
+    ) -> Squares {
+        let mut squares = Squares::default();
         for (((&[b, diagonal], product), old), new) in
             self.terms[first..].iter().zip(products).zip(old).zip(new)
         {
             let old = old.get();
             let residual = if OFF_DIAGONAL { b - product - diagonal * old } else { b - product };
-            new.set(old + residual / diagonal);
-            squares += (residual * self.scale).powi(2);
+            let step = residual / diagonal;
+            new.set(old + step);
+            squares +=
+                Squares([(residual * self.scales[0]).powi(2), (step * self.scales[1]).powi(2)]);
         }
         squares
     }
@@ -81,10 +95,15 @@ impl<'a> RightHandSide<'a> {
 
     /// Some of a right-hand side whose norm is `norm`.
     pub fn part(values: &'a [f64], norm: f64) -> Self {
-        Self { values, scale: if norm < f64::MIN_POSITIVE { 1.0 } else { 1.0 / norm } }
+        Self { values, scale: inverse(norm) }
     }
 
     pub fn len(&self) -> usize {
         self.values.len()
     }
+}
+
+/// Against a norm of zero, a residual counts as it is.
+fn inverse(norm: f64) -> f64 {
+    if norm < f64::MIN_POSITIVE { 1.0 } else { 1.0 / norm }
 }

@@ -14,6 +14,7 @@ mod paired;
 mod part;
 mod slab;
 mod sparse;
+mod squares;
 mod stopping;
 #[cfg(all(test, not(loom)))]
 mod tests;
@@ -28,10 +29,12 @@ use paired::PairedRows;
 use part::Part;
 pub(crate) use slab::{Frame, Slab};
 use sparse::SparseRows;
+pub(crate) use squares::Squares;
 pub use stopping::Outcome;
-pub(crate) use stopping::{Goal, Log};
+pub(crate) use stopping::{Goal, Log, SCALED_SLACK};
 
 use super::Isa;
+use super::norms::norm;
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::{Census, Owners};
@@ -69,7 +72,8 @@ pub struct Settings {
     pub variant: Variant,
     /// The iterations to do, or with a tolerance the most allowed. 100 by default.
     pub iterations: u64,
-    /// Stop at the first iterate whose ‖b − Ax‖₂/‖b‖₂ is at most this.
+    /// Stop at the first iterate whose ‖b − Ax‖₂/‖b‖₂ is at most this, and at most 100 times this
+    /// once each row of the system is divided by its diagonal entry.
     pub tolerance: Option<f64>,
     /// The instruction set.
     pub isa: Isa,
@@ -175,8 +179,9 @@ impl Jacobi {
                 "the tolerance must be zero or more, not {tolerance}"
             );
         }
-        let parts: Vec<_> = parts.into_iter().collect::<Result<_>>()?;
+        let mut parts: Vec<_> = parts.into_iter().collect::<Result<_>>()?;
         refuse_zero_diagonal(&parts, 0)?;
+        share_first_step(team, &mut parts, |all| all)?;
         let runs_ahead = settings.variant == Variant::Relaxed && settings.tolerance.is_some();
         let lag = if runs_ahead { relaxed_lag } else { 1 };
         // The blocks of `Paired` are shorter than a page, so its x is only spread.
@@ -248,7 +253,7 @@ impl Jacobi {
         let squares = team.region_with(&mut self.parts, |_, part| {
             part.sweep(&self.iterates[0], &self.iterates[1])
         })?;
-        Ok(squares.iter().sum::<f64>().sqrt())
+        Ok(squares.into_iter().sum::<Squares>().plain().sqrt())
     }
 
     /// The stored rows of a dense system, in order, so that a check needs no copy of them.
@@ -275,6 +280,14 @@ fn refuse_zero_diagonal(parts: &[Part], first: usize) -> Result<()> {
             first + row + 1
         ))),
     }
+}
+
+/// Tells every part ‖D⁻¹b‖, which is `whole` of the norm over these parts.
+fn share_first_step(team: &Team, parts: &mut [Part], whole: impl FnOnce(f64) -> f64) -> Result<()> {
+    let lengths = team.region_with(&mut *parts, |_, part| part.equations_mut().first_step())?;
+    let length = whole(norm(lengths.into_iter()));
+    parts.iter_mut().for_each(|part| part.equations_mut().set_first_step(length));
+    Ok(())
 }
 
 fn list_pages(census: &mut Census, parts: &[Part], iterates: &[SharedVector]) {

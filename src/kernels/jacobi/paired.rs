@@ -14,6 +14,7 @@ use super::board::{Board, snapshot};
 use super::dense::{FillRow, load_rows};
 use super::dot::{Dot, ROWS_AT_ONCE};
 use super::equations::{Equations, RightHandSide};
+use super::squares::Squares;
 use crate::Result;
 use crate::affinity::Worker;
 use crate::data::memory::Census;
@@ -104,7 +105,7 @@ impl PairedRows {
     }
 
     /// Sweep `k`. All of xᵏ must be ready, so a barrier lies between sweeps.
-    pub fn sweep(&mut self, worker: &Worker, board: &Board, k: u64) -> f64 {
+    pub fn sweep(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
         let rounds = self.deal.blocks_of(self.thread);
         if rounds > 0 {
             snapshot(board.iterate(k), &mut self.old);
@@ -114,7 +115,7 @@ impl PairedRows {
         in_order.map(|round| self.sweep_block(worker, board, k, round)).sum()
     }
 
-    fn sweep_block(&mut self, worker: &Worker, board: &Board, k: u64, round: usize) -> f64 {
+    fn sweep_block(&mut self, worker: &Worker, board: &Board, k: u64, round: usize) -> Squares {
         let Self { isa, deal, thread, ref matrix, .. } = *self;
         let block = round * deal.threads + thread;
         // `far` ends with this thread's previous block; `near` is the other threads' since then.

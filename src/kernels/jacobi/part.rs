@@ -5,6 +5,7 @@ use super::dense::DenseRows;
 use super::equations::Equations;
 use super::paired::PairedRows;
 use super::sparse::SparseRows;
+use super::squares::Squares;
 use crate::affinity::Worker;
 use crate::data::SharedF64;
 use crate::data::memory::Census;
@@ -38,6 +39,13 @@ impl Part {
         self.equations().zero_diagonal
     }
 
+    pub fn equations_mut(&mut self) -> &mut Equations {
+        let (Self::Dense(DenseRows { equations, .. })
+        | Self::Sparse(SparseRows { equations, .. })
+        | Self::Paired(PairedRows { equations, .. })) = self;
+        equations
+    }
+
     fn equations(&self) -> &Equations {
         let (Self::Dense(DenseRows { equations, .. })
         | Self::Sparse(SparseRows { equations, .. })
@@ -62,7 +70,7 @@ impl Part {
     }
 
     /// A sweep that waits for nothing. Returns this thread's share of the squared residual of `old`.
-    pub fn sweep(&mut self, old: &[SharedF64], new: &[SharedF64]) -> f64 {
+    pub fn sweep(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
         match self {
             Self::Dense(part) => part.sweep(old, new),
             Self::Sparse(part) => part.sweep(old, new),
@@ -71,7 +79,7 @@ impl Part {
     }
 
     /// Sweep `k`, waiting on other threads' flags for what it needs.
-    pub fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> f64 {
+    pub fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
         match self {
             Self::Dense(part) => part.sweep_when_ready(worker, board, k),
             Self::Sparse(part) => part.sweep_when_ready(worker, board, k),

@@ -8,7 +8,7 @@ use super::dependencies::{Dependencies, Split, append_row};
 use super::equations::RightHandSide;
 use super::part::Part;
 use super::sparse::SparseRows;
-use super::{Settings, Variant, refuse_zero_diagonal};
+use super::{Settings, Squares, Variant, refuse_zero_diagonal};
 use crate::Result;
 use crate::affinity::{Team, Worker, share};
 use crate::data::memory::Census;
@@ -41,7 +41,7 @@ struct Stage {
     blocks: Range<usize>,
     runs: Vec<Range<usize>>,
     /// Their share of the squared residual, once swept.
-    squares: Option<f64>,
+    squares: Option<Squares>,
 }
 
 type Loaded = (Part, Vec<Stage>);
@@ -87,6 +87,11 @@ impl Slab {
         Ok(Self { settings: settings.clone(), parts, stages, unfinished: None })
     }
 
+    /// Completes the slab before its first sweep. `whole` turns its part of a norm into the system's.
+    pub fn agree(&mut self, team: &Team, whole: impl FnOnce(f64) -> f64) -> Result<()> {
+        super::share_first_step(team, &mut self.parts, whole)
+    }
+
     /// Sets the slab's own unknowns to zero, each on the thread that will write it.
     pub fn restart(&mut self, team: &Team, iterates: &[SharedVector]) -> Result<()> {
         team.region_with(&mut self.parts, |_, part| iterates.iter().for_each(|x| part.restart(x)))?;
@@ -102,7 +107,7 @@ impl Slab {
         k: u64,
         [old, new]: [&[SharedF64]; 2],
         missing: &[bool],
-    ) -> Result<Option<f64>> {
+    ) -> Result<Option<Squares>> {
         let (begins, ends) = (self.unfinished != Some(k), !missing.contains(&true));
         self.unfinished = (!ends).then_some(k);
         let is_there = |blocks: Range<usize>| !missing[blocks].contains(&true);
@@ -120,7 +125,7 @@ impl Slab {
                     }
                     rows.find_ready(is_there);
                     rows.multiply_ready(old);
-                    if ends { rows.add_segments(old, new) } else { 0.0 }
+                    if ends { rows.add_segments(old, new) } else { Squares::default() }
                 }
                 Part::Sparse(rows) if in_stages => {
                     let due = stages.iter_mut().filter(|stage| stage.squares.is_none());
@@ -132,7 +137,7 @@ impl Slab {
                 whole => whole.sweep(old, new),
             }
         })?;
-        Ok(ends.then(|| squares.iter().sum()))
+        Ok(ends.then(|| squares.into_iter().sum()))
     }
 
     pub fn list_pages(&self, census: &mut Census, iterates: &[SharedVector]) {

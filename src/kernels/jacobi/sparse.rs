@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::board::Board;
 use super::dependencies::Dependencies;
 use super::equations::{Equations, RightHandSide};
+use super::squares::Squares;
 use crate::Result;
 use crate::affinity::Worker;
 use crate::data::memory::Census;
@@ -81,17 +82,22 @@ impl SparseRows {
     }
 
     /// Sweeps from whatever `old` holds, and returns these rows' squared residual.
-    pub fn sweep(&self, old: &[SharedF64], new: &[SharedF64]) -> f64 {
+    pub fn sweep(&self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
         self.sweep_runs(std::slice::from_ref(&self.rows), old, new)
     }
 
-    pub fn sweep_runs(&self, runs: &[Range<usize>], old: &[SharedF64], new: &[SharedF64]) -> f64 {
+    pub fn sweep_runs(
+        &self,
+        runs: &[Range<usize>],
+        old: &[SharedF64],
+        new: &[SharedF64],
+    ) -> Squares {
         self.isa.run(Sweep { part: self, runs, old, new })
     }
 
     /// Sweep `k`: first the rows that concern no other thread, then the rest, once the threads
     /// that they read have written xᵏ and the threads that read them have finished with xᵏ⁻¹.
-    pub fn sweep_when_ready(&self, worker: &Worker, board: &Board, k: u64) -> f64 {
+    pub fn sweep_when_ready(&self, worker: &Worker, board: &Board, k: u64) -> Squares {
         let Dependencies { inner_rows, border_rows, neighbours } = &self.dependencies;
         let sweep = |runs| self.sweep_runs(runs, board.iterate(k), board.iterate(k + 1));
         let squares = sweep(inner_rows);
@@ -110,13 +116,13 @@ struct Sweep<'a> {
 }
 
 impl Task for Sweep<'_> {
-    type Output = f64;
+    type Output = Squares;
 
     #[inline(always)]
-    fn run<C: Cpu>(self, cpu: C) -> f64 {
+    fn run<C: Cpu>(self, cpu: C) -> Squares {
         let Self { part, runs, old, new } = self;
         let (starts, columns, values) = (&part.starts[..], &part.columns[..], &part.values[..]);
-        let (mut products, mut squares) = ([0.0; BATCH], 0.0);
+        let (mut products, mut squares) = ([0.0; BATCH], Squares::default());
         for run in runs {
             for rows in steps(run.clone(), BATCH) {
                 let local = rows.start - part.rows.start;

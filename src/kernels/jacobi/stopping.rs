@@ -1,12 +1,15 @@
 //! When a solve ends, and the record of how it got there.
 
-use super::{Settings, Summary};
+use super::{Settings, Squares, Summary};
 
 /// Residuals may grow by many powers of ten and still converge, so a solve is given up only here,
 /// which leaves its squares and its iterate finite.
 const HOPELESS: f64 = 1e100;
 /// A solve that runs out of iterations above this residual, and rising, is called divergent.
 const SUSPECT: f64 = 1e6;
+/// The residual scaled by the diagonal may be this many tolerances. That leaves the verdict to the
+/// plain residual unless some rows are far larger than others.
+pub const SCALED_SLACK: f64 = 100.0;
 /// Residuals kept for each doubling of the iteration count.
 const SAMPLES_PER_DOUBLING: u64 = 16;
 
@@ -53,8 +56,10 @@ impl Goal {
     }
 
     /// The verdict, if the solve ends at iterate `k`.
-    pub fn judge(self, k: u64, residual: f64) -> Option<Verdict> {
-        let outcome = if self.tolerance.is_some_and(|tolerance| residual <= tolerance) {
+    pub fn judge(self, k: u64, squares: Squares) -> Option<Verdict> {
+        let [residual, scaled] = [squares.plain(), squares.scaled()].map(f64::sqrt);
+        let meets = |tolerance: f64| residual <= tolerance && scaled <= SCALED_SLACK * tolerance;
+        let outcome = if self.tolerance.is_some_and(meets) {
             Outcome::Converged
         } else if is_hopeless(residual) {
             Outcome::Diverged
@@ -104,10 +109,10 @@ impl Log {
     }
 
     /// Keeps the residual of early iterates, of ever fewer later ones, and of the last.
-    pub fn note(&mut self, goal: Goal, k: u64, squares: f64) {
+    pub fn note(&mut self, goal: Goal, k: u64, squares: Squares) {
         let spacing = 1 << (k / SAMPLES_PER_DOUBLING).checked_ilog2().unwrap_or(0);
         if k.is_multiple_of(spacing) || k + 1 == goal.iterations {
-            self.squares.push((k, squares));
+            self.squares.push((k, squares.plain()));
         }
     }
 

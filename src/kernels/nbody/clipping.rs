@@ -53,9 +53,10 @@ fn is_clear(node: &Node, bounds: &Bounds) -> bool {
 }
 
 /// The part of a cell's cube that lies within `bounds`. Cubes lie on the power-of-two lattice, and
-/// the side of one is near twice its RMS radius.
+/// the side of one is near twice its RMS radius. The radius bounds that, for a flat cell.
 fn part_inside(node: &Node, bounds: &Bounds) -> f64 {
-    let length = power_of_two((8.0 * node.spread / node.monopole.mass).sqrt());
+    let length =
+        power_of_two((8.0 * node.spread / node.monopole.mass).sqrt().min(1.6 * node.radius));
     let overlap = |axis: usize| {
         let low = (node.monopole.position[axis] / length).floor();
         let (from, to) = (bounds.low[axis] / length - low, bounds.high[axis] / length - low);

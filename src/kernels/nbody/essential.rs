@@ -15,7 +15,7 @@ use super::opening::{Field, Opening};
 use super::stages::require_room;
 use super::state::{Point, State};
 use super::tree::LEAF_BODIES;
-use super::{Simulation, Walk};
+use super::{NEGLIGIBLE, Settings, Simulation, Walk};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::{Buffer, concatenate};
@@ -70,10 +70,9 @@ impl Simulation {
         (parts, own): (&[Outline], usize),
         (walk, theta): (Walk, f64),
     ) -> Result<Vec<Vec<Vec<Point>>>> {
-        let roots = parts.iter().map(|part| &part.root).filter(|root| root.monopole.mass > 0.0);
         let tree = self.octree.over(self.state.sources(self.settings.sorted));
         let field = Field::new(tree, theta, self.settings.softening);
-        let whole = Node::default().with_children(roots);
+        let whole = whole(parts);
         Ok(team.region(|worker| {
             let (mine, mut around) = (worker.share(self.len()), vec![&whole]);
             let for_part = |(index, part): (usize, &Outline)| {
@@ -85,6 +84,26 @@ impl Simulation {
             };
             parts.iter().enumerate().map(for_part).collect()
         })?)
+    }
+
+    /// After a walk, the whole system's pull on each body over its acceleration: the sum of the
+    /// squares, and the largest.
+    pub(crate) fn cancellation(&self, team: &Team, parts: &[Outline]) -> Result<[f64; 2]> {
+        let (whole, Settings { gravity, softening, .. }) = (whole(parts), &self.settings);
+        let add =
+            |[squares, most]: [f64; 2], [more, other]: [f64; 2]| [squares + more, most.max(other)];
+        let of_body = |place: usize| {
+            let (_, body, acceleration) = self.stored(place);
+            let distance = squared_distance(body.position, whole.monopole.position).sqrt();
+            let pull = gravity * least_pull(&whole, distance, softening * softening);
+            let share = squared_distance(acceleration.map(|value| value / pull), [0.0; 3]).sqrt();
+            let ratio = if pull > 0.0 { 1.0 / share.max(NEGLIGIBLE) } else { 0.0 };
+            // Whole numbers add up alike in any order, and so on any team.
+            [(ratio * ratio).round(), ratio]
+        };
+        let parts =
+            team.region(|worker| worker.share(self.len()).map(of_body).fold([0.0; 2], add))?;
+        Ok(parts.into_iter().fold([0.0; 2], add))
     }
 
     /// Makes the `pieces` act on the bodies until the next build, in place of any earlier ones.
@@ -111,6 +130,23 @@ impl Simulation {
         let bounds = Bounds { low: outline.low, high: outline.high };
         penalise_clipped(team, self.octree.nodes_mut(own), &bounds, Side::Outside)
     }
+}
+
+/// The root of the whole system.
+fn whole(parts: &[Outline]) -> Node {
+    let roots = parts.iter().map(|part| &part.root).filter(|root| root.monopole.mass > 0.0);
+    let whole = Node::default().with_children(roots.clone());
+    // A few parts always lie flat, which says nothing of the system.
+    let spread = roots.map(|Node { monopole, spread, .. }| {
+        spread + monopole.mass * squared_distance(monopole.position, whole.monopole.position)
+    });
+    Node { spread: spread.sum(), ..whole }
+}
+
+/// A cell pulls at least as hard as its mass would from its mean squared distance.
+fn least_pull(cell: &Node, distance: f64, softening_squared: f64) -> f64 {
+    let mass = cell.monopole.mass;
+    mass / (distance * distance + cell.spread / mass + softening_squared)
 }
 
 /// One thread's search for one part. A thread lists the cells that start in its share.
@@ -148,13 +184,12 @@ impl<'a> Export<'a, '_> {
     fn is_accepted(&self, node: &Node, around: &[&Node]) -> bool {
         let centre = node.monopole.position;
         let squared_gap = self.part.squared_gap(centre);
-        // A cell pulls at least as hard as its mass would from its mean squared distance.
-        let least_pull = |cell: &&Node| {
-            let Point { position, mass } = cell.monopole;
-            let distance = squared_gap.sqrt() + squared_distance(position, centre).sqrt();
-            mass / (distance * distance + cell.spread / mass + self.field.softening_squared)
+        let pull_of = |cell: &&Node| {
+            let distance =
+                squared_gap.sqrt() + squared_distance(cell.monopole.position, centre).sqrt();
+            least_pull(cell, distance, self.field.softening_squared)
         };
-        let pull = around.iter().map(least_pull).fold(0.0, f64::max);
+        let pull = around.iter().map(pull_of).fold(0.0, f64::max);
         Opening::for_pull(self.field.theta, self.walk, pull).accepts_node(node, squared_gap)
     }
 }

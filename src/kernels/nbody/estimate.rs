@@ -2,6 +2,7 @@
 
 use pulp::Scalar;
 
+use super::allowance::Allowance;
 use super::descent::Descent;
 use super::node::squared_distance;
 use super::octet::vectors;
@@ -14,20 +15,18 @@ use crate::kernels::simd::Cpu;
 /// The radius over distance at which a cell opens. A leaf that is so near says nothing at this
 /// resolution, and is left out.
 const COARSE_ANGLE: f64 = 0.9;
-/// Where pulls cancel, the acceleration is taken to be this part of their sum.
-const CANCELLED: f64 = 0.05;
 
 #[inline(always)]
-pub fn for_body(field: &Field, position: [f64; 3], probe: &mut impl Probe) -> f64 {
+pub fn for_body(field: &Field, position: [f64; 3], probe: &mut impl Probe) -> Allowance {
     let (mut sums, mut index) = (Sums::new(Scalar::new(), field, position, 0.0), 0);
     while let Some(node) = field.tree.nodes.get(index) {
         probe.touch(node);
         index = if sums.add_distant(&node.into()) { node.skip as usize } else { index + 1 };
     }
-    sums.least_acceleration()
+    sums.allowance()
 }
 
-/// The weakest acceleration within `bounds`.
+/// For the weakest acceleration within `bounds`.
 #[inline(always)]
 pub fn for_group<C: Cpu>(
     cpu: C,
@@ -35,7 +34,7 @@ pub fn for_group<C: Cpu>(
     bounds: &Bounds,
     mut descent: Descent<C>,
     probe: &mut impl Probe,
-) -> f64 {
+) -> Allowance {
     let mut sums = Sums::new(cpu, field, bounds.centre(), 0.5 * bounds.extent());
     while let Some(siblings) = descent.visit(probe) {
         let mut distant = 0;
@@ -44,7 +43,7 @@ pub fn for_group<C: Cpu>(
         }
         descent.open(siblings, !distant);
     }
-    sums.least_acceleration()
+    sums.allowance()
 }
 
 /// For the targets within `reach` of `centre`, with a partial sum in each lane.
@@ -95,13 +94,13 @@ impl<C: Cpu> Sums<C> {
         distant
     }
 
-    /// The acceleration at the centre, less the tide.
+    /// For the acceleration at the centre, less the tide.
     #[inline(always)]
-    fn least_acceleration(&self) -> f64 {
+    fn allowance(&self) -> Allowance {
         let (cpu, [x, y, z]) = (self.cpu, self.acceleration);
         let (pull, tide) = (cpu.reduce_sum_f64s(self.pull), cpu.reduce_sum_f64s(self.tide));
         let net = [cpu.reduce_sum_f64s(x), cpu.reduce_sum_f64s(y), cpu.reduce_sum_f64s(z)];
         let size = squared_distance(net.map(|value| value / pull), [0.0; 3]).sqrt() * pull;
-        (size - tide).max(CANCELLED * pull)
+        Allowance::new(size - tide, pull)
     }
 }

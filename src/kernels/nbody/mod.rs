@@ -1,5 +1,6 @@
 //! Gravity by the Barnes-Hut tree, integrated by kick-drift-kick leapfrog.
 
+mod allowance;
 mod balance;
 mod clipping;
 mod descent;
@@ -11,6 +12,7 @@ mod group;
 mod grouping;
 mod interact;
 mod migration;
+mod moments;
 mod node;
 mod octet;
 mod opening;
@@ -25,6 +27,7 @@ mod walker;
 
 use std::time::Duration;
 
+pub(crate) use allowance::NEGLIGIBLE;
 pub use balance::{Balance, Work};
 use essential::Imports;
 pub(crate) use essential::Outline;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::moments::Moments;
 use super::state::Point;
 
 /// One cache line of the depth-first array. Its first child, if any, is the next node.
@@ -14,7 +15,7 @@ pub struct Node {
     pub monopole: Point,
     /// No body of the cell is further than this from the centre of mass.
     pub radius: f64,
-    /// Σ m·r² about the centre of mass, which bounds the error of the monopole.
+    /// Σ m·r² about the centre of mass, which bounds the error of the monopole. Flat cells have more.
     pub spread: f64,
     pub first: u32,
     pub count: u32,
@@ -45,12 +46,13 @@ impl Node {
     #[inline]
     pub fn with_bodies(self, points: &[Point]) -> Self {
         let monopole = monopole(points.iter());
-        let (mut farthest, mut spread) = (0.0f64, 0.0);
+        let mut moments = Moments::about(monopole.position);
+        let mut farthest = 0.0f64;
         for point in points {
-            let squared = squared_distance(point.position, monopole.position);
+            let squared = moments.add(point);
             farthest = if squared > farthest { squared } else { farthest };
-            spread += point.mass * squared;
         }
+        let spread = moments.spread_of_bodies(points.len());
         Self { monopole, radius: farthest.sqrt() * ROUNDING, spread, ..self }
     }
 
@@ -58,13 +60,18 @@ impl Node {
     #[inline]
     pub fn with_children<'a>(self, children: impl Iterator<Item = &'a Node> + Clone) -> Self {
         let monopole = monopole(children.clone().map(|child| &child.monopole));
-        let (mut radius, mut spread) = (0.0f64, 0.0);
+        let (mut radius, mut within, mut moments) =
+            (0.0f64, 0.0, Moments::about(monopole.position));
         for child in children {
-            let squared = squared_distance(child.monopole.position, monopole.position);
-            radius = radius.max(squared.sqrt() + child.radius);
-            spread += child.spread + child.monopole.mass * squared;
+            radius = radius.max(moments.add(&child.monopole).sqrt() + child.radius);
+            within += child.spread;
         }
-        Self { monopole, radius: radius * ROUNDING, spread, ..self }
+        Self {
+            monopole,
+            radius: radius * ROUNDING,
+            spread: within + moments.spread_of_cells(),
+            ..self
+        }
     }
 }
 

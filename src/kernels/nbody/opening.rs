@@ -7,6 +7,7 @@
 
 use pulp::Scalar;
 
+use super::allowance::Allowance;
 use super::node::Node;
 use super::settings::Walk;
 use super::siblings::Cells;
@@ -50,13 +51,13 @@ impl<'a> Field<'a> {
 
 impl Opening {
     #[inline(always)]
-    pub fn for_body(theta: f64, acceleration: f64) -> Self {
-        Self::new(theta, BODY_ERROR * acceleration)
+    pub fn for_body(theta: f64, allowance: Allowance) -> Self {
+        Self::new(theta, BODY_ERROR * allowance.for_a_cell)
     }
 
     #[inline(always)]
-    pub fn for_group(theta: f64, least_acceleration: f64) -> Self {
-        Self::new(theta, GROUP_ERROR * least_acceleration)
+    pub fn for_group(theta: f64, allowance: Allowance) -> Self {
+        Self::new(theta, GROUP_ERROR * allowance.for_a_cell)
     }
 
     /// For targets of `walk` on which some one cell pulls at least as hard as `pull`.

@@ -3,6 +3,7 @@
 
 use std::collections::VecDeque;
 
+use super::allowance::Allowance;
 use super::estimate;
 use super::node::squared_distance;
 use super::opening::{Field, Opening};
@@ -15,7 +16,8 @@ const BATCH: usize = 256;
 /// A walk that can be put down and taken up again.
 #[derive(Clone, Copy)]
 pub struct Walker {
-    position: [f64; 3],
+    body: Point,
+    allowance: Allowance,
     opening: Opening,
     next: usize,
     force: Force,
@@ -29,14 +31,18 @@ impl Walker {
     #[inline]
     fn new(field: &Field, body: &Point, probe: &mut impl Probe) -> Self {
         probe.touch(body);
-        let opening =
-            Opening::for_body(field.theta, estimate::for_body(field, body.position, probe));
+        Self::allowed(field, body, estimate::for_body(field, body.position, probe))
+    }
+
+    #[inline]
+    fn allowed(field: &Field, body: &Point, allowance: Allowance) -> Self {
         let softening_squared = field.softening_squared;
         let depth =
             if softening_squared > 0.0 { -body.mass / softening_squared.sqrt() } else { 0.0 };
         Self {
-            position: body.position,
-            opening,
+            body: *body,
+            allowance,
+            opening: Opening::for_body(field.theta, allowance),
             next: 0,
             force: Force::default(),
             depth,
@@ -52,7 +58,7 @@ impl Walker {
         if node.monopole.mass == 0.0
             || self
                 .opening
-                .accepts_node(node, squared_distance(node.monopole.position, self.position))
+                .accepts_node(node, squared_distance(node.monopole.position, self.body.position))
         {
             self.feel(field, &node.monopole);
             self.next = node.skip as usize;
@@ -72,7 +78,8 @@ impl Walker {
             return;
         }
         self.force.interactions += 1;
-        let squared = squared_distance(source.position, self.position) + field.softening_squared;
+        let squared =
+            squared_distance(source.position, self.body.position) + field.softening_squared;
         if squared == 0.0 {
             self.coincident += 1;
             return;
@@ -81,8 +88,9 @@ impl Walker {
         let potential = source.mass * inverse;
         self.depth += potential;
         for axis in 0..3 {
-            self.force.acceleration[axis] +=
-                potential * inverse * ((source.position[axis] - self.position[axis]) * inverse);
+            self.force.acceleration[axis] += potential
+                * inverse
+                * ((source.position[axis] - self.body.position[axis]) * inverse);
         }
     }
 
@@ -94,8 +102,15 @@ impl Walker {
         }
     }
 
-    /// The force is NaN for a body that shares its position with a mass, without softening.
-    fn force(&self) -> Force {
+    /// The force at the end of the walk, and of any more that its result calls for. It is NaN for a
+    /// body that shares its position with a mass, without softening.
+    fn finish(&mut self, field: &Field, probe: &mut impl Probe) -> Force {
+        while field.theta > 0.0 && !self.allowance.is_borne_out(self.force.acceleration) {
+            let interactions = self.force.interactions;
+            *self = Self::allowed(field, &self.body, self.allowance.tighter());
+            self.force.interactions = interactions;
+            self.advance_to(field, field.tree.nodes.len(), probe);
+        }
         if self.coincident > 0 {
             Force { acceleration: [f64::NAN; 3], ..self.force }
         } else {
@@ -108,7 +123,7 @@ impl Walker {
 pub fn walk_alone(field: &Field, body: &Point, probe: &mut impl Probe) -> (Force, f64) {
     let mut walker = Walker::new(field, body, probe);
     walker.advance_to(field, field.tree.nodes.len(), probe);
-    (walker.force(), walker.depth)
+    (walker.finish(field, probe), walker.depth)
 }
 
 /// A batch of bodies takes turns on each stretch of `stretch` nodes, which stays in cache.
@@ -132,7 +147,7 @@ pub fn walk_tiled(
         forces
             .iter_mut()
             .zip(walkers.drain(..))
-            .for_each(|(force, walker)| *force = walker.force());
+            .for_each(|(force, mut walker)| *force = walker.finish(field, probe));
     }
 }
 
@@ -158,7 +173,7 @@ pub fn walk_pooled(
         probe.touch(walker);
         walker.visit(field, probe);
         if walker.next == field.tree.nodes.len() {
-            **force = walker.force();
+            **force = walker.finish(field, probe);
             let Some((body, force)) = waiting.next() else { continue };
             pool[slot] = (Walker::new(field, body, probe), force);
         }

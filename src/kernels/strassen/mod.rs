@@ -3,11 +3,15 @@
 mod block;
 mod execute;
 mod levels;
+mod magnitudes;
+mod scaling;
 mod schedule;
 #[cfg(test)]
 mod tests;
 
 use execute::Executor;
+use magnitudes::looks_even;
+use scaling::Verdict;
 use schedule::{Recursion, Schedule};
 
 use super::gemm::Library;
@@ -16,7 +20,7 @@ use super::simd::{Isa, Real};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::Matrix;
-use crate::data::memory::Census;
+use crate::data::memory::{self, Census};
 use crate::error::require;
 
 /// Six levels are 117,649 base products.
@@ -43,7 +47,8 @@ pub enum Variant {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Levels {
-    /// As many as pay, up to four, judged from a brief measurement of the team.
+    /// As many as pay, up to four, judged from a brief measurement of the team. None for operands
+    /// whose small rows or columns would lose digits however they were scaled.
     #[default]
     Auto,
     /// This many.
@@ -79,6 +84,17 @@ impl Settings {
         let fuses = self.variant == Variant::Fused && self.library.is_none();
         let fused = if fuses { levels.min(self.fused_levels) } else { 0 };
         Recursion { levels, fused, classic: self.variant == Variant::Classic }
+    }
+
+    fn executor<T: Real>(
+        &self,
+        team: &Team,
+        shape: Shape,
+        recursion: Recursion,
+    ) -> Result<Executor<T>> {
+        let (schedule, temporaries) =
+            (Schedule::new(shape, recursion), recursion.temporaries(shape));
+        Executor::new(team, self.isa, schedule, &temporaries, self.library.clone())
     }
 
     /// The levels for a shape, unless they depend on the machine.
@@ -131,8 +147,21 @@ impl Settings {
 pub struct Strassen<T = f64> {
     shape: Shape,
     threads: usize,
+    settings: Settings,
     recursion: Recursion,
     executor: Executor<T>,
+    /// These two are made when the first operands need them.
+    scaled: Option<[Matrix<T>; 2]>,
+    plain: Option<Executor<T>>,
+    route: Route,
+}
+
+/// How the last product was formed.
+#[derive(Clone, Copy, PartialEq)]
+enum Route {
+    AsGiven,
+    Equilibrated,
+    GemmAlone,
 }
 
 impl<T: Real> Strassen<T> {
@@ -150,14 +179,20 @@ impl<T: Real> Strassen<T> {
                 levels::choose::<T>(team, settings.isa, shape, |levels| settings.recursion(levels))?
             }
         };
-        let (schedule, temporaries) =
-            (Schedule::new(shape, recursion), recursion.temporaries(shape));
-        let executor =
-            Executor::new(team, settings.isa, schedule, &temporaries, settings.library.clone())?;
-        Ok(Self { shape, threads: team.threads(), recursion, executor })
+        Ok(Self {
+            shape,
+            threads: team.threads(),
+            settings: settings.clone(),
+            recursion,
+            executor: settings.executor(team, shape, recursion)?,
+            scaled: None,
+            plain: None,
+            route: Route::AsGiven,
+        })
     }
 
-    /// Sets `c` to `a·b`.
+    /// Sets `c` to `a·b`. Operands whose rows or columns differ widely in size are first scaled by
+    /// powers of two, in copies that join the workspace.
     pub fn multiply(
         &mut self,
         team: &Team,
@@ -183,17 +218,59 @@ impl<T: Real> Strassen<T> {
             self.threads,
             team.threads()
         );
-        self.executor.run(team, a, b, c)
+        self.route = Route::AsGiven;
+        if self.recursion.levels == 0 {
+            return self.executor.run(team, a, b, c);
+        }
+        let even = looks_even(team, a)? && looks_even(team, b)?;
+        if even {
+            self.executor.run(team, a, b, c)?;
+            // A large entry that the glance missed has swollen a whole row or column of C.
+            if looks_even(team, c)? {
+                return Ok(());
+            }
+        }
+        match scaling::judge(team, self.settings.isa, a, b)? {
+            Verdict { keeps_digits: false, .. } if self.settings.levels == Levels::Auto => {
+                self.route = Route::GemmAlone;
+                let recursion = self.settings.recursion(0);
+                let plain = self
+                    .plain
+                    .take()
+                    .map_or_else(|| self.settings.executor(team, self.shape, recursion), Ok)?;
+                self.plain.insert(plain).run(team, a, b, c)
+            }
+            Verdict { scaling: Some(scaling), .. } => {
+                self.route = Route::Equilibrated;
+                let copies =
+                    self.scaled.take().map_or_else(|| room_for_copies(team, self.shape), Ok)?;
+                let copies = self.scaled.insert(copies);
+                scaling.apply(team, [a, b], copies)?;
+                self.executor.run(team, &copies[0], &copies[1], c)?;
+                scaling.undo(team, c)
+            }
+            _ if even => Ok(()),
+            _ => self.executor.run(team, a, b, c),
+        }
     }
 
-    /// The levels of recursion above the GEMM.
+    /// The levels of recursion above the GEMM: those of the last product, or else of the plan.
     pub fn levels(&self) -> u32 {
-        self.recursion.levels
+        if self.gave_up_levels() { 0 } else { self.recursion.levels }
+    }
+
+    pub(crate) fn gave_up_levels(&self) -> bool {
+        self.route == Route::GemmAlone
+    }
+
+    pub(crate) fn equilibrated(&self) -> bool {
+        self.route == Route::Equilibrated
     }
 
     /// The bytes held in temporaries and packing buffers.
     pub fn workspace_bytes(&self) -> usize {
-        self.executor.temporary_bytes() + self.packing_bytes()
+        let copies = self.scaled.iter().flatten().map(|copy| size_of_val(copy.as_slice()));
+        copies.sum::<usize>() + self.executor.temporary_bytes() + self.packing_bytes()
     }
 
     /// A zero C, each part of it on the NUMA node of the threads that will write it.
@@ -203,14 +280,25 @@ impl<T: Real> Strassen<T> {
 
     /// The workspace, and `c`.
     pub(crate) fn list_pages(&self, census: &mut Census, c: &Matrix<T>) {
+        self.scaled.iter().flatten().for_each(|copy| census.common(copy.as_slice()));
         self.executor.list_pages(census, c);
     }
 
     pub(crate) fn fused_levels(&self) -> u32 {
-        self.recursion.fused
+        self.recursion.fused.min(self.levels())
     }
 
     pub(crate) fn packing_bytes(&self) -> usize {
-        self.executor.packing_bytes()
+        self.executor.packing_bytes() + self.plain.as_ref().map_or(0, Executor::packing_bytes)
     }
+}
+
+fn room_for_copies<T: Real>(team: &Team, Shape { m, k, n }: Shape) -> Result<[Matrix<T>; 2]> {
+    memory::require((k * (m + n) * size_of::<T>()) as u64, "scaling copies of A and B")?;
+    Ok([Matrix::from_rows(team, m, k, |_, _| ())?, Matrix::from_rows(team, k, n, |_, _| ())?])
+}
+
+#[cfg(test)]
+pub(crate) fn keeps_digits<T: Real>(team: &Team, a: &Matrix<T>, b: &Matrix<T>) -> bool {
+    scaling::judge(team, Isa::default(), a, b).unwrap().keeps_digits
 }

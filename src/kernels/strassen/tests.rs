@@ -199,3 +199,75 @@ fn mismatched_shapes_and_teams_are_refused() {
     assert!(product.multiply(&two, &matrix(4), &matrix(4), &mut matrix(4)).is_err());
     assert!(Strassen::<f64>::new(&one, Shape { m: 1, k: 0, n: 1 }, &Settings::default()).is_err());
 }
+
+/// Random entries in [1, 2), times `scale(row, column)`.
+fn scaled(team: &Team, n: usize, seed: u64, scale: impl Fn(usize, usize) -> f64 + Sync) -> Matrix {
+    let fill = |index: usize, row: &mut [f64]| {
+        let mut stream = Stream::new(seed, index as u64);
+        (0..n)
+            .for_each(|column| row[column] = (1.5 + 0.5 * stream.signed()) * scale(index, column));
+    };
+    Matrix::from_rows(team, n, n, fill).unwrap()
+}
+
+/// The largest relative error of an entry, against the GEMM alone.
+fn worst_entry(team: &Team, strassen: &mut Strassen, a: &Matrix, b: &Matrix) -> f64 {
+    let [mut found, mut expected] = [(); 2].map(|()| Matrix::zeros(a.rows(), a.rows()).unwrap());
+    let gemm = Settings { variant: Variant::Gemm, ..Default::default() };
+    Strassen::new(team, strassen.shape, &gemm)
+        .unwrap()
+        .multiply(team, a, b, &mut expected)
+        .unwrap();
+    strassen.multiply(team, a, b, &mut found).unwrap();
+    let pairs = found.as_slice().iter().zip(expected.as_slice());
+    crate::kernels::norms::largest(
+        pairs.map(|(found, expected)| if found == expected { 0.0 } else { found / expected - 1.0 }),
+    )
+}
+
+#[test]
+fn scales_of_any_line_and_a_lone_large_entry_cost_no_digits() {
+    let (team, n) = (team(3), 67);
+    let settings = Settings { levels: Levels::Fixed(2), ..Default::default() };
+    let mut strassen = Strassen::new(&team, Shape::square(n), &settings).unwrap();
+    let wide = |index: usize| 10f64.powi((index * 7 % 61) as i32 - 30);
+    let lone = |row, column| if (row, column) == (40, 50) { 1e20 } else { 1.0 };
+    type Scale<'a> = &'a (dyn Fn(usize, usize) -> f64 + Sync);
+    let pairs: [(Scale, Scale); 6] = [
+        (&|row, _| wide(row), &|_, column| wide(column)),
+        (&|_, column| wide(column), &|row, _| 1.0 / wide(row)),
+        (&|row, column| wide(row) * wide(column + 5), &|row, column| wide(row + 9) / wide(column)),
+        (&lone, &|_, _| 1.0),
+        (&|_, _| 1.0, &lone),
+        (&|row, _| f64::from(row != 3), &|_, column| f64::from(column != 60)),
+    ];
+    for (case, (of_a, of_b)) in pairs.into_iter().enumerate() {
+        let error = worst_entry(
+            &team,
+            &mut strassen,
+            &scaled(&team, n, 1, of_a),
+            &scaled(&team, n, 2, of_b),
+        );
+        assert!(error < 1e-12 && strassen.equilibrated(), "case {case}: {error:e}");
+    }
+    let even = scaled(&team, n, 1, |_, _| 1e-40);
+    assert!(worst_entry(&team, &mut strassen, &even, &even) < 1e-13 && !strassen.equilibrated());
+}
+
+#[test]
+fn auto_gives_up_its_levels_only_while_scaling_cannot_help() {
+    let (team, n) = (team(2), 32);
+    let settings = Settings { levels: Levels::Fixed(1), ..Default::default() };
+    let mut strassen = Strassen::new(&team, Shape::square(n), &settings).unwrap();
+    // As if the cost model had chosen that level.
+    strassen.settings.levels = Levels::Auto;
+    let graded =
+        |row: usize, column: usize| 10f64.powi(row as i32 - 4 * row.abs_diff(column) as i32);
+    for (scale, levels) in
+        [(graded as fn(usize, usize) -> f64, 0), (|row, _| 10f64.powi(row as i32), 1)]
+    {
+        let a = scaled(&team, n, 1, scale);
+        assert!(worst_entry(&team, &mut strassen, &a, &a) < 1e-12);
+        assert_eq!(strassen.levels(), levels);
+    }
+}

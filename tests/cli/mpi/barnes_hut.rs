@@ -167,3 +167,21 @@ fn an_error_on_one_rank_ends_all_with_one_message() {
     });
     fails("", "body 300 has a value");
 }
+
+#[test]
+fn imports_are_refined_where_pulls_cancel() {
+    let folder = tempfile::tempdir().unwrap();
+    let on_a_circle = |at: i32, mass: f64, radius: f64| {
+        let (sine, cosine) = (f64::from(at) * std::f64::consts::TAU / 3000.0).sin_cos();
+        format!("{mass} {} {} 0\n", radius * cosine, radius * sine)
+    };
+    let tracers = (0..3000).step_by(10).map(|at| on_a_circle(at, 0.0, 1e-3));
+    let ring: String = (0..3000).map(|at| on_a_circle(at, 1e-3, 1.0)).chain(tracers).collect();
+    for bodies in [crate::hard_inputs::rod(3001), ring] {
+        std::fs::write(folder.path().join("a.txt"), bodies).unwrap();
+        for ranks in RANK_COUNTS {
+            mpirun(ranks, &folder, &format!("barnes-hut --bodies a.txt --steps 0 {}", super::ONCE))
+                .exits(0);
+        }
+    }
+}

@@ -84,3 +84,11 @@ fn faults_of_the_system_are_named_once() {
     assert_eq!(printed.records()[0]["metrics"]["outcome"], "diverged");
     assert_eq!(printed.stderr.matches("diverged").count(), 1);
 }
+
+#[test]
+fn a_penalty_row_on_one_rank_does_not_end_the_solve_early() {
+    let folder = tempdir().unwrap();
+    fs::write(folder.path().join("a.txt"), "2 -1 0\n-1 2 -1\n0 0 1e25\n").unwrap();
+    fs::write(folder.path().join("b.txt"), "1\n1\n3e25\n").unwrap();
+    assert_agrees(folder.path(), "jacobi --matrix a.txt --rhs b.txt --tolerance 1e-9");
+}

@@ -99,7 +99,7 @@ fn a_signal_to_one_rank_ends_all_and_loses_no_record() {
             "2",
             "sh",
             "-c",
-            r#"echo $$ >pid$OMPI_COMM_WORLD_RANK; exec "$0" "$@""#,
+            r#"echo $$ >pid${OMPI_COMM_WORLD_RANK:-$PMI_RANK}; exec "$0" "$@""#,
             MANYCORE,
         ]);
         let mut job = isolated(job, folder.path(), &arguments);
@@ -110,7 +110,8 @@ fn a_signal_to_one_rank_ends_all_and_loses_no_record() {
         let pid = fs::read_to_string(folder.path().join("pid1")).unwrap().trim().parse().unwrap();
         kill_process(Pid::from_raw(pid).unwrap(), signal).unwrap();
         let printed = 1 + lines.count();
-        assert_eq!(job.wait().unwrap().code(), Some(128 + signal.as_raw()));
+        // MPICH's launcher reports a killed rank by the bare number of the signal.
+        assert_eq!(job.wait().unwrap().code().map(|code| code % 128), Some(signal.as_raw()));
         assert!(printed < sizes.len());
         if signal != Signal::KILL {
             assert_eq!(saved(folder.path().join("out")).len(), printed);
