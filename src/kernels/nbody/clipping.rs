@@ -10,8 +10,8 @@ use crate::affinity::Team;
 use crate::data::split_mut;
 use crate::kernels::ordering::Bounds;
 
-/// The spread grows by this many times the part of the cube that is missing.
-const PENALTY: f64 = 64.0;
+/// The spread, which flatness has raised already, grows by this many times the missing part.
+const PENALTY: f64 = 16.0;
 
 /// Where a tree's points lie with respect to the box.
 #[derive(Clone, Copy, PartialEq)]

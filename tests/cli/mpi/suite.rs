@@ -109,7 +109,7 @@ fn a_signal_to_one_rank_ends_all_and_loses_no_record() {
 
         let pid = fs::read_to_string(folder.path().join("pid1")).unwrap().trim().parse().unwrap();
         kill_process(Pid::from_raw(pid).unwrap(), signal).unwrap();
-        let printed = 1 + lines.count();
+        let printed = 1 + lines.filter(|line| line.as_ref().unwrap().starts_with('{')).count();
         // MPICH's launcher reports a killed rank by the bare number of the signal.
         assert_eq!(job.wait().unwrap().code().map(|code| code % 128), Some(signal.as_raw()));
         assert!(printed < sizes.len());
