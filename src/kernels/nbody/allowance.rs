@@ -34,12 +34,10 @@ impl Allowance {
         Self { for_a_cell, least, negligible: NEGLIGIBLE * pull }
     }
 
+    /// A result below this calls for another walk. None would help an estimate that is not finite.
     #[inline(always)]
-    pub fn is_borne_out(self, acceleration: [f64; 3]) -> bool {
-        // An estimate or a result that is not finite is not helped by another walk.
-        self.least <= self.negligible
-            || !self.least.is_finite()
-            || !is_below(acceleration, self.least)
+    pub fn least_result(self) -> f64 {
+        if self.least > self.negligible && self.least.is_finite() { self.least } else { 0.0 }
     }
 
     pub fn tighter(self) -> Self {
@@ -49,6 +47,5 @@ impl Allowance {
 
 #[inline(always)]
 pub fn is_below(acceleration: [f64; 3], size: f64) -> bool {
-    let inverse = 1.0 / size;
-    squared_distance(acceleration.map(|value| value * inverse), [0.0; 3]) < 1.0
+    squared_distance(acceleration, [0.0; 3]) < size * size
 }

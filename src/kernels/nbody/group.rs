@@ -130,6 +130,7 @@ impl<T: Real, F: FnMut(usize, Force, f64), P: Probe, const DEPTH: bool> Task
         let sources = lists.walk::<C, P, DEPTH>(cpu, (tree, sets), opening, &frame, probe);
 
         let is_exact = theta == 0.0 && earlier.is_some();
+        let least = if is_exact { 0.0 } else { allowance.least_result().max(rounding) };
         let (meets_itself, mut left) = (frame.lengths.softening < frame.lengths.too_close, 0);
         for index in 0..pending.len() {
             let (place, interactions) =
@@ -140,11 +141,7 @@ impl<T: Real, F: FnMut(usize, Force, f64), P: Probe, const DEPTH: bool> Task
             let has_close_pair =
                 targets.too_close[lane] != f64::from(meets_itself && body.mass > 0.0);
             match frame.acceleration([ax[lane], ay[lane], az[lane]]).filter(|_| !has_close_pair) {
-                Some(acceleration)
-                    if is_exact
-                        || (allowance.is_borne_out(acceleration)
-                            && !is_below(acceleration, rounding)) =>
-                {
+                Some(acceleration) if !is_below(acceleration, least) => {
                     let own = if DEPTH && !meets_itself {
                         body.mass / softening_squared.sqrt()
                     } else {

@@ -33,7 +33,7 @@ impl Moments {
     #[inline(always)]
     pub fn spread_of_cells(&self) -> f64 {
         /// The anisotropy, from 0 for a ball to 1 for a rod, that chance gives, and that a sheet has.
-        const CHANCE: f64 = 0.12;
+        const CHANCE: f64 = 0.15;
         const SHEET: f64 = 0.25;
         self.weighted(|[xx, yy, zz, xy, yz, zx]| {
             let squares = xx * xx + yy * yy + zz * zz + 2.0 * (xy * xy + yz * yz + zx * zx);

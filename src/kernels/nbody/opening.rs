@@ -18,7 +18,7 @@ use crate::kernels::simd::Cpu;
 pub const DEFAULT_THETA: f64 = 0.7;
 /// One cell's error at that θ, set so that a Plummer model's RMS error is near 1.2e-3. A group may
 /// allow more, since distances are taken from its nearest corner.
-const GROUP_ERROR: f64 = 5e-3;
+const GROUP_ERROR: f64 = 5.5e-3;
 const BODY_ERROR: f64 = 2.5e-4;
 /// Where only one cell's pull is known, it is taken to be this part of that. Less gains no accuracy.
 const UNOPPOSED: f64 = 0.4;

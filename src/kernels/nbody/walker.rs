@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use super::allowance::Allowance;
+use super::allowance::{Allowance, is_below};
 use super::estimate;
 use super::node::squared_distance;
 use super::opening::{Field, Opening};
@@ -105,7 +105,8 @@ impl Walker {
     /// The force at the end of the walk, and of any more that its result calls for. It is NaN for a
     /// body that shares its position with a mass, without softening.
     fn finish(&mut self, field: &Field, probe: &mut impl Probe) -> Force {
-        while field.theta > 0.0 && !self.allowance.is_borne_out(self.force.acceleration) {
+        while field.theta > 0.0 && is_below(self.force.acceleration, self.allowance.least_result())
+        {
             let interactions = self.force.interactions;
             *self = Self::allowed(field, &self.body, self.allowance.tighter());
             self.force.interactions = interactions;
