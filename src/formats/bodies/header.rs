@@ -9,8 +9,9 @@ use crate::formats::preamble::{Remark, words};
 use crate::formats::table::Table;
 use crate::formats::text::{Separator, quote};
 
-/// Names are compared with each other, so a longer line is not taken for a header.
+/// These bound the work on a line of any length.
 const MOST_NAMES: usize = 2000;
+const MOST_COMPARED: usize = 32;
 
 /// The columns that the last header names, if there is one.
 pub fn named_columns(table: &Table) -> Result<Option<Columns>> {
@@ -64,8 +65,9 @@ pub fn named_axes(table: &Table) -> Option<[Option<usize>; 3]> {
 /// The columns that could hold a quantity. A plain name outranks one such as `x_gal`.
 fn candidates(names: &[Name], place: usize) -> Vec<usize> {
     let plain = names.iter().positions(|name| name.quantity() == Some(place)).collect_vec();
-    let borne_out = |name: &Name| name.stem == Some(place) && name.quantity_among(names).is_some();
-    if plain.is_empty() { names.iter().positions(borne_out).collect() } else { plain }
+    let likely = names.iter().positions(|name| name.stem == Some(place)).take(MOST_COMPARED);
+    let borne_out = likely.filter(|&column| names[column].quantity_among(names).is_some());
+    if plain.is_empty() { borne_out.collect() } else { plain }
 }
 
 /// Gives each quantity its first candidate, and names any two that compete.
@@ -195,7 +197,7 @@ fn is_sentence(text: &[u8]) -> bool {
 /// a column a magnitude or a logarithm stays with its name.
 fn without_units(text: &[u8], keep_lists: bool) -> Vec<u8> {
     let (mut kept, mut inside, mut depth) = (Vec::new(), Vec::new(), 0usize);
-    for &byte in text {
+    for byte in String::from_utf8_lossy(text).replace('\u{a0}', " ").bytes() {
         match (byte, depth) {
             (b'[' | b'(', _) => depth += 1,
             (b']' | b')', 1) => {
@@ -219,5 +221,6 @@ fn without_units(text: &[u8], keep_lists: bool) -> Vec<u8> {
             _ => inside.push(byte),
         }
     }
-    kept
+    // A bracket that never closes hides nothing.
+    [kept, inside].join(&b' ').trim_ascii_end().into()
 }

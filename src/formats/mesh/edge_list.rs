@@ -12,8 +12,7 @@ use crate::formats::sparse::check_filled;
 use crate::formats::table::Table;
 use crate::formats::text::{Lines, Separator, quote, whole_number, without_comment};
 
-pub const REMEDY: &str =
-    "if it is a list of edges, put a line above that names its columns, as `source target`";
+pub const REMEDY: &str = "if it is a list of edges, put a line above that names all its columns, the ends as `source target`";
 const SOURCES: [&str; 7] = ["source", "src", "from", "u", "tail", "node1", "fromnodeid"];
 const TARGETS: [&str; 7] = ["target", "dst", "to", "v", "head", "node2", "tonodeid"];
 /// Without a header: two ends, a weight and a time.
@@ -24,7 +23,8 @@ pub struct Layout {
     width: usize,
     /// The columns of the two ends.
     ends: [usize; 2],
-    has_header: bool,
+    /// The lines of words above the edges, of which the last names the columns.
+    titles: usize,
 }
 
 /// A line without its comment, and without the `{'weight': 4}` that NetworkX appends.
@@ -33,17 +33,23 @@ fn numbers(line: &[u8]) -> &[u8] {
     &line[..memchr::memchr(b'{', line).unwrap_or(line.len())]
 }
 
+fn names_the_ends(line: &[u8]) -> bool {
+    [SOURCES, TARGETS]
+        .iter()
+        .all(|known| words(line).any(|word| known.iter().any(|name| name.as_bytes() == word)))
+}
+
 impl Layout {
     /// The layout of the list that starts at the current line, if the next lines are all as wide.
     pub fn of(mut preview: Lines) -> Option<Self> {
-        let has_header = !words(numbers(preview.text())).any(looks_numeric);
-        let header = preview.text().to_ascii_lowercase();
-        if has_header && !preview.advance_to_data().ok()? {
-            return None;
+        let (mut header, mut titles) = (Vec::new(), 0);
+        while !words(numbers(preview.text())).any(looks_numeric) && !names_the_ends(&header) {
+            (header, titles) = (preview.text().to_ascii_lowercase(), titles + 1);
+            preview.advance_to_data().ok().filter(|&found| found)?;
         }
         let separator = Table::separator_of(numbers(preview.text()), &Preamble::default());
         let width = separator.width(numbers(preview.text()));
-        if has_header {
+        if titles > 0 {
             let names = separator.split(&header).collect_vec();
             let named = |known: &[&str]| {
                 names.iter().position(|name| known.iter().any(|known| known.as_bytes() == *name))
@@ -54,12 +60,9 @@ impl Layout {
                 (.., [b"" | b"id", _, _]) => [1, 2],
                 _ => return None,
             };
-            return ends.iter().all(|&end| end < width).then_some(Self {
-                separator,
-                width,
-                ends,
-                has_header,
-            });
+            // R leaves its column of row numbers without a name.
+            let fits = separator.width(&header) == width && ends.iter().all(|&end| end < width);
+            return fits.then_some(Self { separator, width, ends, titles });
         }
         while preview.advance_to_data().ok()? {
             if separator.width(numbers(preview.text())) != width {
@@ -70,7 +73,7 @@ impl Layout {
             separator,
             width,
             ends: [0, 1],
-            has_header,
+            titles,
         })
     }
 }
@@ -83,10 +86,12 @@ struct Others {
 
 /// Reads the list that starts at the current line.
 pub fn read(layout: Layout, mut lines: Lines, notes: &mut Notes) -> Result<Mesh> {
-    let Layout { separator, width, ends, has_header } = layout;
+    let Layout { separator, width, ends, titles } = layout;
+    let has_header = titles > 0;
     let (mut edges, mut rows, mut least, mut largest) = (Edges::default(), 0, u32::MAX, 0);
     let mut others = Others { could_be_corners: width > 2 && !has_header, largest: 0 };
-    while (rows == 0 && !has_header) || lines.advance_to_data()? {
+    (0..titles).try_for_each(|_| lines.advance_to_data().map(drop))?;
+    while rows == 0 || lines.advance_to_data()? {
         lines.parse(|line| {
             let fields = || separator.split(numbers(line));
             let found = separator.width(numbers(line));

@@ -68,6 +68,8 @@ fn a_comment_that_names_the_columns_is_used() {
     for comment in [
         "# columns are (x, y, z, vx, vy, vz, mass) for 2 bodies",
         "# pos vel mass",
+        "# (x,\u{a0}y,\u{a0}z,\u{a0}vx,\u{a0}vy,\u{a0}vz,\u{a0}m)",
+        "# two bodies (with x y z vx vy vz m",
         "# format: pos[3] vel[3] m",
         "# position (x,y,z), velocity (vx,vy,vz), mass",
         "# each line holds x y z vx vy vz m in that order",

@@ -19,6 +19,7 @@ fn edge_lists_are_read_as_people_save_them() {
         "0 1 {'weight': 4}\n1 2 {}\n2 0 {'a': 1, 'b': 2}\n",
         ",source,target,weight\n0,1,2,3\n1,2,3,1\n2,3,1,2\n",
         "Target;Type;Source\n1;road;0\n2;rail;1\n0;road;2\n",
+        "sep=,\nRoads,\nfrom,to\n0,1\n1,2\n2,0\n",
         "a b\n0 1\n1 2\n2 0\n",
     ] {
         for file in encodings(text) {
@@ -65,6 +66,7 @@ fn a_faulty_edge_list_is_refused_with_the_cause() {
         ("0 1\n1 -2\n", "line 2: nodes must be numbered from 0 or 1"),
         ("from,to\nann,bob\n", "line 2: nodes must be numbered"),
         ("from to\n0 1\n2\n", "line 3: 1 columns, where the first edge has 2"),
+        ("from to\n1 5 6\n2 6 7\n", "line 1: expected"),
         ("0 1\n1 5000000000\n", "exceeds the limit"),
         ("0 1\n1 20000000\n", "all but empty"),
     ] {
