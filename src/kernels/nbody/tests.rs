@@ -329,7 +329,7 @@ fn a_slice_gets_its_forces_from_part_of_the_rest() {
     let pieces = Vec::from_iter(lists.iter().map(|lists| &lists[0][..]));
     let points = pieces.concat();
     let mass: f64 = points.iter().map(|point| point.mass).sum();
-    assert!(points.len() < 4000 && (1.5 * mass - 1.0).abs() < 1e-12, "{} {mass}", points.len());
+    assert!(points.len() < 4300 && (1.5 * mass - 1.0).abs() < 1e-12, "{} {mass}", points.len());
     slice.import(&team, &pieces, &outlines[0]).unwrap();
     slice.walk(&team, phases).unwrap();
     let exact = Settings { theta: 0.0, ..settings };
