@@ -45,7 +45,7 @@ Exit codes: 0 done; 1 a check failed, or compare found a regression; 2 bad usage
 #[derive(Subcommand)]
 enum Tool {
     Topology(topology::Options),
-    Place(place::Options),
+    Place(Box<place::Options>),
     Report(report::Options),
     Compare(compare::Options),
     /// Print a completion script for a shell
@@ -59,7 +59,7 @@ impl Tool {
     fn run(self) -> Result<ExitCode> {
         match self {
             Self::Topology(options) => topology::run(options),
-            Self::Place(options) => place::run(options),
+            Self::Place(options) => place::run(*options),
             Self::Report(options) => report::run(options),
             Self::Compare(options) => compare::run(options),
             Self::Completions { shell } => {

@@ -118,7 +118,7 @@ pub fn check<T: Real>(
     let scale = (frobenius(team, a)? / root_k * frobenius(team, b)?).max(frobenius(team, c)?);
     let errors = [relative(error, scale), rows / SLACK_OF_A_LINE, columns / SLACK_OF_A_LINE];
     let tolerance = T::epsilon().into() * (16.0 + 4.0 * root_k) * 2f64.powi(levels as i32);
-    Ok(Check::new(largest(errors.into_iter()), tolerance))
+    Ok(Check::new(largest(errors), tolerance))
 }
 
 /// The lowest, highest and mean of |C − I|.
