@@ -99,10 +99,6 @@ impl Operands {
         Ok(Self { name, shape, source: Source::Files { a, b } })
     }
 
-    pub fn is_random(&self) -> bool {
-        matches!(self.source, Source::Random { .. })
-    }
-
     pub fn product_is_identity(&self) -> bool {
         matches!(self.source, Source::Identity { .. })
     }

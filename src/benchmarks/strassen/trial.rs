@@ -62,8 +62,10 @@ impl Workload for Product {
     fn memory(&self, threads: usize) -> u64 {
         let shape = self.operands.shape;
         let [m, k, n] = [shape.m, shape.k, shape.n].map(|extent| extent as f64);
-        let may_be_scaled = !self.operands.is_random() && self.settings.variant != Variant::Gemm;
-        let copies = if may_be_scaled { 2.0 } else { 1.0 };
+        // Whether a file needs scaled copies shows only in the run, which then asks for the room.
+        let is_scaled =
+            self.operands.product_is_identity() && self.settings.variant != Variant::Gemm;
+        let copies = if is_scaled { 2.0 } else { 1.0 };
         let (matrices, check) = (
             copies * (m * k + k * n) + m * n,
             8.0 * (16.0 * (m + n) + 2.0 * threads as f64 * k.max(n)),

@@ -145,3 +145,30 @@ fn row_labels_with_gaps_are_not_taken_for_values() {
 fn a_separator_hint_is_not_a_title() {
     assert_eq!(vector("sep=,\nb\n1.5\n2\n").unwrap(), [1.5, 2.0]);
 }
+
+#[test]
+fn the_advice_about_a_doubtful_table_works() {
+    let banner = "%%MatrixMarket matrix coordinate real general\n3 3 3";
+    let (triplets, labelled) = ("3 3 3\n1 1 0.5\n2 2 1\n3 3 1\n", "a b\n0 1.5 2\n1 3 4\n");
+    for (text, advice, [old, new], first_row) in [
+        ("1 x\n3 4\n", "start a title with #", ["1 x", "#1 x"], &[3.0, 4.0][..]),
+        (
+            triplets,
+            "put `%%MatrixMarket matrix coordinate real general`",
+            ["3 3 3", banner],
+            &[0.5, 0.0, 0.0],
+        ),
+        (triplets, "write its numbers as 1.0", ["3 3 3", "3.0 3.0 3.0"], &[3.0; 3]),
+        (labelled, "start the line above with #", ["a b", "#a b"], &[0.0, 1.5, 2.0]),
+        (
+            "0,1,2\n0.5,1,1\n",
+            "write its numbers as 1.0",
+            ["0,1,2", "0.0,1.0,2.0"],
+            &[0.0, 1.0, 2.0],
+        ),
+        ("1,234\t2\n3\t4\n", "with semicolons between the columns", ["\t", ";"], &[1.234, 2.0]),
+    ] {
+        assert_refused(matrix(text), advice);
+        assert_eq!(matrix(text.replace(old, new)).expect(advice)[0], first_row);
+    }
+}
