@@ -12,7 +12,9 @@ mod cli;
 mod distributed;
 mod error;
 mod formats;
+mod record;
 mod report;
+mod simd;
 mod suite;
 
 #[doc(hidden)]

@@ -8,7 +8,7 @@ use clap::ValueEnum;
 use itertools::Itertools;
 
 use crate::formats::Loaded;
-pub use crate::kernels::norms::{largest, norm};
+pub use crate::kernels::shared::norms::{largest, norm};
 use crate::suite::{Request, Workload, note};
 
 /// A generated input that the trials of a problem share, and that is freed with the last of them.

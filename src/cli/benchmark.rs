@@ -13,7 +13,8 @@ use super::job::Job;
 use super::options::{self, MeasurementOptions, SessionOptions};
 use crate::affinity::Placement;
 use crate::distributed::Ranks;
-use crate::suite::{Allowance, Benchmark, Output, Plan, SCHEMA, Settings, Sweep, check_case_count};
+use crate::record::{SCHEMA, Settings};
+use crate::suite::{Allowance, Benchmark, Output, Plan, Sweep, check_case_count};
 
 /// The default of `--budget`.
 const BUDGET_SECONDS: f64 = 3.0;

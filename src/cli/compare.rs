@@ -5,8 +5,9 @@ use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
 
+use crate::record::Saved;
 use crate::report::Comparison;
-use crate::suite::{Saved, is_closed_pipe, print, warn};
+use crate::suite::{is_closed_pipe, print, warn};
 
 /// Compare two runs case by case; exit with 1 on a regression or a failed check
 #[derive(clap::Args)]
@@ -35,7 +36,7 @@ fn share(percent: &str) -> Result<f64, &'static str> {
 }
 
 pub fn run(options: Options) -> Result<ExitCode> {
-    let (old, new) = (Saved::load(&options.old)?, Saved::load(&options.new)?);
+    let (old, new) = (Saved::load(&options.old, warn)?, Saved::load(&options.new, warn)?);
     let comparison = Comparison::new(&old, &new, options.threshold);
     comparison.warnings.iter().for_each(|warning| warn(warning));
     ensure!(

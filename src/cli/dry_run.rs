@@ -5,11 +5,13 @@ use serde_json::json;
 
 use super::options::SessionOptions;
 use crate::data::memory;
-use crate::suite::{Case, Saved, note, print};
+use crate::record::Saved;
+use crate::suite::{Case, note, print, warn};
 
 pub fn list(cases: &[Case], session: &SessionOptions, available: u64) -> Result<()> {
     let folder = session.output.as_deref().filter(|_| session.resume);
-    let saved = folder.and_then(|folder| Saved::load(folder).ok()).unwrap_or_default().records;
+    let saved =
+        folder.and_then(|folder| Saved::load(folder, warn).ok()).unwrap_or_default().records;
     let waiting = cases.iter().filter(|case| !saved.iter().any(|record| case.gave(record)));
     let lines: Vec<_> = waiting.map(if session.json { as_json } else { as_text }).collect();
     print(&lines.concat())?;

@@ -13,9 +13,10 @@ use super::{dry_run, placement};
 use crate::affinity::{Topology, format_cpu_list};
 use crate::data::memory;
 use crate::distributed::Ranks;
+use crate::record::{Machine, Settings};
 use crate::suite::{
-    Allowance, Case, Machine, Outcome, Output, Runner, Session, Settings, Store, is_closed_pipe,
-    note, print, signals, warn,
+    Allowance, Case, Outcome, Output, Runner, Session, Store, is_closed_pipe, note, print, signals,
+    warn,
 };
 use crate::{formats, report};
 

@@ -15,7 +15,6 @@ mod placer;
 mod report;
 mod threads;
 mod topology;
-mod values;
 
 use std::ffi::{OsStr, OsString};
 use std::process::ExitCode;
@@ -24,7 +23,6 @@ use anyhow::{Context, Result};
 use clap::{Command, FromArgMatches, Subcommand};
 
 pub use placement::PlacementOptions;
-pub use values::{parse_count, parse_positive};
 
 use crate::benchmarks::ALL;
 use crate::distributed::Ranks;

@@ -8,10 +8,11 @@ use itertools::Itertools;
 use serde_json::json;
 
 use super::memory;
-use super::values::{parse_count, parse_positive, parse_seconds};
 use crate::data::memory::MemoryPolicy;
-use crate::kernels::Isa;
-use crate::suite::{Benchmark, Fields, Repetition, Request, fields, wait_policy_name};
+use crate::record::{Fields, fields};
+use crate::simd::Isa;
+use crate::suite::values::{parse_count, parse_positive, parse_seconds};
+use crate::suite::{Benchmark, Repetition, Request, wait_policy_name};
 
 pub const DEFAULT_SEED: u64 = 1;
 

@@ -7,8 +7,9 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 
 use crate::formats::replace_atomically;
+use crate::record::Saved;
 use crate::report;
-use crate::suite::{Saved, print};
+use crate::suite::{print, warn};
 
 /// Write report.html from saved results
 #[derive(clap::Args)]
@@ -25,7 +26,8 @@ pub struct Options {
 }
 
 pub fn run(options: Options) -> Result<ExitCode> {
-    let runs = options.runs.iter().map(|path| Saved::load(path)).collect::<Result<Vec<_>>>()?;
+    let runs =
+        options.runs.iter().map(|path| Saved::load(path, warn)).collect::<Result<Vec<_>>>()?;
     let first = &options.runs[0];
     let page = if first.is_dir() {
         first.join("report.html")

@@ -6,7 +6,7 @@ use super::memory::Owners;
 use super::{Buffer, split_mut};
 use crate::Result;
 use crate::affinity::Team;
-use crate::kernels::Real;
+use crate::simd::Real;
 
 /// A dense matrix of `f64` or `f32`, stored by rows without gaps.
 #[derive(Debug)]

@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut, Range};
 
 use super::Buffer;
 use crate::Result;
-use crate::kernels::cache::{Probe, Unprobed};
+use crate::data::{Probe, Unprobed};
 
 const VALUES_PER_LINE: usize = 8;
 

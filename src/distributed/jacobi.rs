@@ -12,7 +12,7 @@ use crate::affinity::Team;
 use crate::data::memory::{Census, Owners};
 use crate::data::{Csr, SharedF64, SharedVector};
 use crate::kernels::jacobi::{Frame, Goal, Log, Settings, Slab, Squares, Summary, Variant};
-use crate::kernels::norms::norm;
+use crate::kernels::shared::norms::norm;
 
 /// One rank's rows, numbered from the start of its window.
 pub enum Block<'a> {

@@ -16,7 +16,7 @@ use mpi::topology::SimpleCommunicator;
 pub use mpi::traits::Equivalence as Number;
 use mpi::traits::*;
 
-use super::ranks::{Arrived, Failure};
+use super::notices::{Arrived, Failure};
 
 /// MPI counts in 32 bits, so longer messages go in pieces.
 const PIECE: usize = 1 << 30;

@@ -9,6 +9,7 @@ mod link;
 pub mod mapper;
 pub mod nbody;
 mod node;
+mod notices;
 mod ranks;
 pub mod scatter;
 

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::ranks::{Arrived, Failure};
+use super::notices::{Arrived, Failure};
 
 const NO_MPI: &str = "this manycore was built without MPI, so each rank would run a copy of its \
                       own; build it with `--features mpi`, or start one process";

@@ -7,10 +7,7 @@ use anyhow::{Result, anyhow};
 
 use super::launcher::Launch;
 use super::link::Link;
-
-/// Hears of the receives that have just completed, in pieces: each with the receive's index and
-/// the piece's offset. It is first called as soon as all messages are under way, perhaps with none.
-pub type Arrived<'a> = &'a mut dyn FnMut(&[(usize, usize, &[u8])]);
+use super::notices::{Arrived, Failure};
 
 thread_local! {
     static WORLD: Cell<Option<&'static Job>> = const { Cell::new(None) };
@@ -40,14 +37,6 @@ pub struct Traffic {
     pub seconds: f64,
     /// Received from other ranks.
     pub bytes: u64,
-}
-
-/// One rank's error, as all report it.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{message}{}", if *rank == 0 { String::new() } else { format!(" (on rank {rank})") })]
-pub struct Failure {
-    pub rank: usize,
-    pub message: String,
 }
 
 impl Ranks {

@@ -8,11 +8,10 @@ use super::Ranks;
 use super::halo::Halo;
 use super::mapper::partition;
 use crate::affinity::Team;
-use crate::data::Mesh;
-use crate::kernels::Isa;
-use crate::kernels::cache::Unprobed;
-use crate::kernels::ordering::Strategy;
-use crate::kernels::scatter::Scatter;
+use crate::data::{Mesh, Unprobed};
+use crate::kernels::locality::scatter::Scatter;
+use crate::kernels::shared::ordering::Strategy;
+use crate::simd::Isa;
 
 /// One rank's part of a mesh. Its nodes and edges keep the order of the whole.
 pub struct Piece {

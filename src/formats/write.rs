@@ -9,9 +9,10 @@ use flate2::write::GzEncoder;
 
 use super::atomic::{check_writable, replace_atomically};
 use super::mesh::{gmsh, metis};
+use super::text::write_number;
 use super::{bodies, npy};
 use crate::data::{Body, Csr, Matrix, Mesh, memory};
-use crate::kernels::Real;
+use crate::simd::Real;
 
 /// Refuses an unknown extension or an unwritable place, so that no run is wasted on it.
 pub fn check_output(path: &Path) -> Result<()> {
@@ -118,12 +119,6 @@ fn write_dense<T: Real>(path: &Path, shape: &[usize], names: &[&str], values: &[
 
 fn write_names(out: &mut dyn Write, mark: char, names: &[&str], separator: &str) -> io::Result<()> {
     if names.is_empty() { Ok(()) } else { writeln!(out, "{mark} {}", names.join(separator)) }
-}
-
-/// Writes the shortest digits that read back as the same value.
-pub(super) fn write_number(out: &mut dyn Write, value: f64, after: &str) -> io::Result<()> {
-    out.write_all(zmij::Buffer::new().format(value).as_bytes())?;
-    out.write_all(after.as_bytes())
 }
 
 fn write_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {

@@ -9,8 +9,8 @@ use serde_json::Value;
 use super::limit::{Limit, Roof};
 use super::profile::Profile;
 use super::text;
-use crate::suite::statistics::{Ratio, ratio};
-use crate::suite::{Machine, Record};
+use crate::record::statistics::{Ratio, ratio};
+use crate::record::{Machine, Record};
 
 /// The traits that say where a case ran, and not what it ran.
 pub const PLACEMENT: [&str; 2] = ["threads", "affinity"];

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde_json::{Value, json};
 
-use crate::suite::{Fields, Record, fields};
+use crate::record::{Fields, Record, fields};
 
 /// The records as CSV. Lists (samples, per-thread figures) stay in `results.jsonl`.
 pub fn csv(records: &[Record]) -> String {

@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::suite::statistics::summarize;
-use crate::suite::{Check, Record, SCHEMA, fields};
+use crate::record::statistics::summarize;
+use crate::record::{Check, Record, SCHEMA, fields};
 
 /// A passed case on the first `threads` CPUs, with seven samples within 3% of `seconds`.
 pub fn record(benchmark: &str, variant: &str, threads: usize, seconds: f64) -> Record {

@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::case::Case;
 use super::text;
-use crate::suite::Record;
+use crate::record::Record;
 
 /// What the probes reached on one set of CPUs, in their fastest runs: noise only lowers a ceiling.
 #[derive(Clone, Copy, Debug, Default)]

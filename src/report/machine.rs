@@ -1,7 +1,7 @@
 //! A machine in words.
 
 use super::text;
-use crate::suite::Machine;
+use crate::record::Machine;
 
 /// What, other than the program, decides a run's times. The names are the same for every machine.
 pub fn conditions(machine: &Machine) -> Vec<(&'static str, String)> {

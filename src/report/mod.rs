@@ -29,7 +29,7 @@ use self::case::Case;
 pub use self::compare::Comparison;
 pub use self::csv::csv;
 use self::page::Page;
-use crate::suite::{Record, Saved};
+use crate::record::{Record, Saved};
 
 /// The records as a table for the terminal.
 pub fn table(records: &[Record]) -> String {

@@ -11,7 +11,7 @@ use super::group::{self, Group, Names, describe};
 use super::profile::COMMUNICATION;
 use super::table::marked_time;
 use super::text;
-use crate::suite::statistics::Ratio;
+use crate::record::statistics::Ratio;
 
 /// Sizes are whole numbers, so the work of a rank can stay only nearly the same.
 const SAME_WORK: f64 = 0.02;
@@ -192,8 +192,8 @@ mod tests {
     use serde_json::json;
 
     use super::*;
+    use crate::record::Record;
     use crate::report::fixture::record;
-    use crate::suite::Record;
 
     fn on(ranks: usize, size: usize, storage: &str, seconds: f64) -> Record {
         let params = json!({"size": size, "storage": storage});

@@ -136,9 +136,9 @@ fn measured_once(cases: &[&Case]) -> Vec<String> {
 mod tests {
     use serde_json::json;
 
+    use crate::record::Record;
     use crate::report::fixture::{probe, record};
     use crate::report::table;
-    use crate::suite::Record;
 
     #[test]
     fn a_sweep_shows_only_what_differs() {

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use itertools::Itertools;
 use serde_json::Value;
 
-use crate::suite::statistics::Ratio;
+use crate::record::statistics::Ratio;
 
 /// The columns that terminal output keeps within.
 pub const WIDTH: usize = 100;

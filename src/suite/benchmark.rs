@@ -8,11 +8,11 @@ use std::path::Path;
 use anyhow::{Result, bail};
 use clap::{ArgMatches, Command};
 
-use super::{Check, Fields};
 use crate::affinity::Team;
 use crate::data::memory::Census;
 use crate::distributed::Ranks;
-use crate::kernels::Isa;
+use crate::record::{Check, Fields};
+use crate::simd::Isa;
 
 /// A subcommand that the suite can sweep, time, record and chart.
 pub trait Benchmark: Sync {
@@ -171,12 +171,4 @@ pub enum Axis {
     Affinity,
     /// Nothing: all CPUs, under the default policy.
     Fixed,
-}
-
-/// The fields of a `serde_json::json!` object.
-pub fn fields(object: serde_json::Value) -> Fields {
-    match object {
-        serde_json::Value::Object(fields) => fields,
-        other => unreachable!("{other} is not an object"),
-    }
 }

@@ -5,11 +5,12 @@ use std::rc::Rc;
 
 use serde_json::Value;
 
-use super::{Fields, Record, Repetition, Workload};
+use super::{Repetition, Workload};
 use crate::affinity::Placement;
 use crate::data::memory::MemoryPolicy;
 use crate::distributed::Ranks;
-use crate::kernels::Isa;
+use crate::record::{Fields, Record};
+use crate::simd::Isa;
 
 /// The `affinity` of threads that the system refused to bind.
 pub const UNPINNED: &str = "unpinned";

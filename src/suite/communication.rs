@@ -3,9 +3,9 @@
 use itertools::Itertools;
 use serde_json::json;
 
-use super::{Fields, fields};
 use crate::affinity::Team;
 use crate::distributed::{Ranks, Traffic};
+use crate::record::{Fields, fields};
 
 /// One rank's sums over the timed runs.
 #[derive(Default)]

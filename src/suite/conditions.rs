@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::time::Instant;
 
-use super::{Case, Machine, warn};
+use super::{Case, warn};
+use crate::record::Machine;
 
 /// The kernel counts CPU time in ticks of 10 ms, too coarse for shorter periods.
 const LOAD_SECONDS: f64 = 2.0;

@@ -9,9 +9,10 @@ use super::case::UNPINNED;
 use super::communication::Communication;
 use super::counters::{Counters, Counting};
 use super::sampling::Samples;
-use super::statistics::summarize;
-use super::{Case, Fields, Output, Record, SCHEMA, Trial, fields, pages, warn};
+use super::{Case, Output, Trial, pages, warn};
 use crate::affinity::Team;
+use crate::record::statistics::summarize;
+use crate::record::{Fields, Record, SCHEMA, fields};
 
 /// The metric that says why a solver did not reach its tolerance.
 pub const UNCONVERGED: &str = "unconverged";

@@ -3,9 +3,10 @@
 use anyhow::{Context, Result};
 use serde_json::json;
 
-use super::{Case, Fields, Trial, fields, warn};
+use super::{Case, Trial, warn};
 use crate::affinity::{Team, WaitPolicy};
 use crate::data::memory::{Census, MemoryPolicy};
+use crate::record::{Fields, fields};
 
 pub(super) fn start_team(case: &Case, waiting: WaitPolicy) -> Result<Team> {
     let (team, policy) = (Team::with_wait_policy(&case.placement, waiting)?, &case.memory_policy);

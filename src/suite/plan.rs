@@ -11,7 +11,7 @@ use super::{Case, Repetition, Workload, warn};
 use crate::affinity::{Placement, Policy, Team, Topology};
 use crate::data::memory::MemoryPolicy;
 use crate::distributed::Ranks;
-use crate::kernels::Isa;
+use crate::simd::Isa;
 
 const MAX_CASES: usize = 10_000;
 

@@ -9,9 +9,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use anyhow::Result;
 
 use super::measurement::{Clock, Measurement};
-use super::{Case, Output, Record, pages};
+use super::{Case, Output, pages};
 use crate::affinity::WaitPolicy;
 use crate::distributed::Ranks;
+use crate::record::Record;
 
 /// A kill loses at most the batch in progress.
 const MAX_BATCH: usize = 64;

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::statistics::summarize;
+use crate::record::statistics::summarize;
 
 /// The fewest samples whose median has a 95% interval.
 const ENOUGH_TURNS: usize = 6;

@@ -8,7 +8,8 @@ use super::conditions::Conditions;
 use super::measurement::{Clock, UNCONVERGED};
 use super::progress::Progress;
 use super::runner::Observer;
-use super::{Case, Machine, Record, Runner, Store, is_closed_pipe, note, print, warn};
+use super::{Case, Runner, Store, is_closed_pipe, note, print, warn};
+use crate::record::{Machine, Record};
 
 /// One invocation's work on a study.
 pub struct Session<'a> {

@@ -8,10 +8,10 @@ use anyhow::{Context, Result, bail, ensure};
 use serde::Serialize;
 
 use super::case::{listed, listed_ranks};
-use super::saved::{MACHINE_FILE, RECORDS_FILE, parse_records, read_json};
-use super::settings::SETTINGS_FILE;
-use super::{Case, Machine, Record, Settings, warn};
+use super::{Case, warn};
 use crate::formats::replace_atomically;
+use crate::record::saved::{MACHINE_FILE, RECORDS_FILE, parse_records, read_json};
+use crate::record::{Machine, Record, SETTINGS_FILE, Settings};
 use crate::report;
 
 const CSV_FILE: &str = "results.csv";

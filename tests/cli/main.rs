@@ -8,6 +8,7 @@ mod files;
 mod hard_inputs;
 mod kernels;
 mod launcher;
+mod layers;
 mod layout;
 mod locality;
 mod memory;

@@ -8,7 +8,7 @@ use crate::benchmarks::support::{largest, norm, relative};
 use crate::data::Body;
 use crate::distributed::Ranks;
 use crate::kernels::nbody::{NEGLIGIBLE, Precision, Settings};
-use crate::suite::Check;
+use crate::record::Check;
 
 const FEWEST_SAMPLES: usize = 256;
 /// A small system has more of its bodies checked, up to this many pairs.

@@ -7,7 +7,7 @@ use crate::benchmarks::support::{largest, norm, relative};
 use crate::distributed::Ranks;
 use crate::distributed::nbody::Sharing;
 use crate::kernels::nbody::{Cost, Phases};
-use crate::suite::{Fields, fields};
+use crate::record::{Fields, fields};
 
 /// A record lists this many evaluations at most: the first ones, and the last.
 const LISTED_STEPS: usize = 64;

@@ -6,7 +6,7 @@ use serde_json::json;
 use crate::affinity::Team;
 use crate::benchmarks::support::{largest, norm, relative};
 use crate::distributed::nbody::System;
-use crate::suite::{Fields, fields};
+use crate::record::{Fields, fields};
 
 const PICTURED_BODIES: usize = 600;
 

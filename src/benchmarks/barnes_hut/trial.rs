@@ -18,10 +18,11 @@ use crate::data::memory::Census;
 use crate::distributed::Ranks;
 use crate::distributed::nbody::System;
 use crate::formats;
-use crate::kernels::Isa;
-use crate::kernels::cache::Pass;
 use crate::kernels::nbody::{Precision, Settings, Simulation, Walk};
-use crate::suite::{Assessment, Fields, Output, Trial, Workload, fields};
+use crate::kernels::shared::cache::Pass;
+use crate::record::{Fields, fields};
+use crate::simd::Isa;
+use crate::suite::{Assessment, Output, Trial, Workload};
 
 const SAVE_ACCELERATIONS: &str = "--save-accelerations";
 /// The input, the state, the keys, the tree, and a copy to save.

@@ -7,7 +7,7 @@ use crate::benchmarks::support::{largest, norm, relative};
 use crate::data::Csr;
 use crate::distributed::mapper::BlockRows;
 use crate::kernels::jacobi::SCALED_SLACK;
-use crate::suite::Check;
+use crate::record::Check;
 
 const TOLERANCE: f64 = 1e-12;
 /// Smaller matrices are not worth waking the team for.

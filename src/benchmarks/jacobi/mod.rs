@@ -14,9 +14,9 @@ use itertools::iproduct;
 
 use super::support::{distinct, parse_real, refuse_size, sizes_or};
 use crate::affinity::Team;
-use crate::cli::parse_positive;
 use crate::data::memory;
 use crate::kernels::jacobi::{Jitter, Settings, Variant};
+use crate::suite::values::parse_positive;
 use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
 use system::{Generator, System};
 use trial::Solve;

@@ -14,9 +14,10 @@ use crate::distributed::Ranks;
 use crate::distributed::jacobi::{Block, BlockJacobi};
 use crate::distributed::mapper::BlockRows;
 use crate::formats;
-use crate::kernels::Isa;
 use crate::kernels::jacobi::{Jacobi, Outcome, Settings, Summary, Variant};
-use crate::suite::{Assessment, Check, Fields, Output, Trial, Workload, fields};
+use crate::record::{Check, Fields, fields};
+use crate::simd::Isa;
+use crate::suite::{Assessment, Output, Trial, Workload};
 
 /// The key of the converged solution among a system's references.
 const SOLUTION: u64 = u64::MAX;

@@ -10,9 +10,9 @@ use itertools::iproduct;
 
 use crate::affinity::Team;
 use crate::benchmarks::support::largest;
-use crate::kernels::Isa;
-use crate::kernels::dirichlet::{DT, Noise, PARAMETERS, Problem, Share, Storage};
-use crate::suite::Check;
+use crate::kernels::locality::dirichlet::{DT, Noise, PARAMETERS, Problem, Share, Storage};
+use crate::record::Check;
+use crate::simd::Isa;
 
 /// The particles that are followed, besides the last of each thread.
 const SAMPLE: usize = 64;
@@ -84,9 +84,9 @@ fn deviate(seed: u64, step: u64, index: u64) -> f64 {
 mod tests {
     use super::*;
     use crate::affinity::Placement;
+    use crate::data::Unprobed;
     use crate::data::{UnknownMajor, Unknowns};
-    use crate::kernels::cache::Unprobed;
-    use crate::kernels::dirichlet::{Ensemble, MOST_COMPONENTS};
+    use crate::kernels::locality::dirichlet::{Ensemble, MOST_COMPONENTS};
 
     fn advanced(team: &Team, isa: Isa, problem: Problem) -> Ensemble<Unknowns<UnknownMajor>> {
         let mut ensemble = Ensemble::new(team, isa, problem).unwrap();

@@ -9,8 +9,8 @@ use itertools::iproduct;
 
 use super::locality::CacheOption;
 use super::support::{distinct, sizes_or};
-use crate::cli::parse_positive;
-use crate::kernels::dirichlet::{MOST_COMPONENTS, Problem};
+use crate::kernels::locality::dirichlet::{MOST_COMPONENTS, Problem};
+use crate::suite::values::parse_positive;
 use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
 use trial::Diffusion;
 

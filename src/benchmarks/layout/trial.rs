@@ -8,12 +8,12 @@ use super::check::check;
 use crate::affinity::Team;
 use crate::benchmarks::locality::CacheModel;
 use crate::data::memory::Census;
-use crate::data::{Matrix, PropertyMajor, UnknownMajor, Unknowns};
+use crate::data::{Matrix, PropertyMajor, UnknownMajor, Unknowns, Unprobed};
 use crate::formats;
-use crate::kernels::Isa;
-use crate::kernels::cache::Unprobed;
-use crate::kernels::dirichlet::{Ensemble, Problem, Raw, Share, Storage};
-use crate::suite::{Assessment, Fields, Output, Trial, Workload, fields};
+use crate::kernels::locality::dirichlet::{Ensemble, Problem, Raw, Share, Storage};
+use crate::record::{Fields, fields};
+use crate::simd::Isa;
+use crate::suite::{Assessment, Output, Trial, Workload};
 
 #[derive(Clone, Copy)]
 pub struct Diffusion {

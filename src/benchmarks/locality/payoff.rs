@@ -7,9 +7,10 @@ use serde_json::json;
 
 use super::CacheModel;
 use crate::affinity::Team;
-use crate::kernels::cache::{Pass, Unprobed};
-use crate::kernels::ordering::Strategy;
-use crate::suite::{Fields, fields};
+use crate::data::Unprobed;
+use crate::kernels::shared::cache::Pass;
+use crate::kernels::shared::ordering::Strategy;
+use crate::record::{Fields, fields};
 
 /// By chance alone, all of one kernel's turns beat all of the other's once in 252 times.
 const TURNS: usize = 5;

@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 
 use crate::affinity::{Placement, Team, Topology};
 use crate::benchmarks::support::spelling;
-use crate::kernels::cache::{ByLevel, Geometry, Simulator};
-use crate::suite::{Fields, fields};
+use crate::kernels::shared::cache::{ByLevel, Geometry, Simulator};
+use crate::record::{Fields, fields};
 
 const HISTORY_SAMPLES: u64 = 48;
 const TLB_ENTRIES: usize = 64;

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use itertools::{Itertools, iproduct};
 
-use crate::kernels::ordering::{ComputationOrder, Curve, DataOrder, PairOrder, Strategy};
+use crate::kernels::shared::ordering::{ComputationOrder, Curve, DataOrder, PairOrder, Strategy};
 use crate::suite::Request;
 
 /// A variant that stands for the combinations of Mellor-Crummey, Whalley and Kennedy.

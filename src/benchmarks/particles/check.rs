@@ -6,9 +6,9 @@ use rayon::slice::ParallelSliceMut;
 use super::{Physics, offset};
 use crate::affinity::Team;
 use crate::benchmarks::support::{largest, relative};
-use crate::kernels::particles::Cloud;
-use crate::kernels::stealing::share_out;
-use crate::suite::Check;
+use crate::kernels::locality::particles::Cloud;
+use crate::kernels::shared::stealing::share_out;
+use crate::record::Check;
 
 const FEWEST_SAMPLES: usize = 128;
 /// A small system has more of its particles checked, up to this many pairs.

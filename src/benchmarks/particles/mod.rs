@@ -15,12 +15,13 @@ use itertools::iproduct;
 
 use super::locality::{CacheOption, variants};
 use super::support::{distinct, sizes_or};
-use crate::cli::parse_positive;
-use crate::kernels::moldyn::Moldyn;
-use crate::kernels::ordering::Strategy;
-use crate::kernels::particles::{Cloud, System};
-use crate::kernels::sph::Sph;
-use crate::suite::{Benchmark, Fields, Preset, Request, Scale, Study, Workload, check_case_count};
+use crate::kernels::locality::moldyn::Moldyn;
+use crate::kernels::locality::particles::{Cloud, System};
+use crate::kernels::locality::sph::Sph;
+use crate::kernels::shared::ordering::Strategy;
+use crate::record::Fields;
+use crate::suite::values::parse_positive;
+use crate::suite::{Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
 use trial::Run;
 
 pub const MOLDYN: ParticleBenchmark<Moldyn> = ParticleBenchmark(PhantomData);

@@ -6,10 +6,11 @@ use serde_json::json;
 
 use super::{Physics, offset};
 use crate::benchmarks::locality::variants::{self, PUBLISHED};
-use crate::kernels::moldyn::{CORE_SQUARED, CUTOFF, DT, MOST_PARTNERS, Moldyn};
-use crate::kernels::ordering::{ComputationOrder, PairOrder, Strategy};
-use crate::kernels::particles::System;
-use crate::suite::{Axis, Fields, Preset, Scale, Study, fields};
+use crate::kernels::locality::moldyn::{CORE_SQUARED, CUTOFF, DT, MOST_PARTNERS, Moldyn};
+use crate::kernels::locality::particles::System;
+use crate::kernels::shared::ordering::{ComputationOrder, PairOrder, Strategy};
+use crate::record::{Fields, fields};
+use crate::suite::{Axis, Preset, Scale, Study};
 
 /// The records, the velocities, the cells and the sorts.
 const BYTES_BESIDE_PAIRS: u64 = 260;

@@ -7,10 +7,11 @@ use serde_json::json;
 
 use super::{Physics, offset};
 use crate::benchmarks::locality::variants;
-use crate::kernels::ordering::Strategy;
-use crate::kernels::particles::System;
-use crate::kernels::sph::{DT, RADIUS, Sph, VISCOSITY};
-use crate::suite::{Axis, Fields, Preset, Scale, Study, fields};
+use crate::kernels::locality::particles::System;
+use crate::kernels::locality::sph::{DT, RADIUS, Sph, VISCOSITY};
+use crate::kernels::shared::ordering::Strategy;
+use crate::record::{Fields, fields};
+use crate::suite::{Axis, Preset, Scale, Study};
 
 /// From both ends, without the search.
 const FLOPS_PER_PAIR: f64 = 84.0;

@@ -3,8 +3,8 @@ use super::trial::table;
 use super::*;
 use crate::affinity::{Placement, Team};
 use crate::benchmarks::support::largest;
-use crate::kernels::Isa;
-use crate::kernels::ordering::{ComputationOrder, Curve, DataOrder};
+use crate::kernels::shared::ordering::{ComputationOrder, Curve, DataOrder};
+use crate::simd::Isa;
 
 const HILBERT: Strategy =
     Strategy { data: DataOrder::Curve(Curve::Hilbert), computation: ComputationOrder::Hilbert };

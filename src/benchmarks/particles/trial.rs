@@ -12,10 +12,11 @@ use crate::affinity::Team;
 use crate::benchmarks::locality::{CacheModel, Payoff};
 use crate::data::memory::Census;
 use crate::formats;
-use crate::kernels::Isa;
-use crate::kernels::ordering::Strategy;
-use crate::kernels::particles::Cloud;
-use crate::suite::{Assessment, Fields, Output, Trial, Workload, fields};
+use crate::kernels::locality::particles::Cloud;
+use crate::kernels::shared::ordering::Strategy;
+use crate::record::{Fields, fields};
+use crate::simd::Isa;
+use crate::suite::{Assessment, Output, Trial, Workload};
 
 #[derive(Clone, Copy)]
 pub struct Run {

@@ -12,9 +12,10 @@ use super::{Probe, Setting, assessment, busy_cpus, worst};
 use crate::affinity::{Team, Topology};
 use crate::data::memory::Census;
 use crate::data::{Buffer, memory};
-use crate::kernels::Isa;
 use crate::kernels::probes::stream::{LINE, Read, STREAMS, Triad};
-use crate::suite::{Assessment, Axis, Check, Trial};
+use crate::record::Check;
+use crate::simd::Isa;
+use crate::suite::{Assessment, Axis, Trial};
 
 pub const BANDWIDTH: Probe = Probe {
     name: "bandwidth",

@@ -6,7 +6,8 @@ use serde_json::json;
 use super::{Probe, Setting, assessment, bookkeeping, busy_cpus, worst};
 use crate::affinity::Team;
 use crate::kernels::probes::meetings::{Attendance, barriers, regions};
-use crate::suite::{Assessment, Axis, Check, Trial};
+use crate::record::Check;
+use crate::suite::{Assessment, Axis, Trial};
 
 pub const BARRIER: Probe = Probe {
     name: "barrier",

@@ -5,9 +5,10 @@ use serde_json::json;
 
 use super::{Probe, Setting, assessment, bookkeeping, busy_cpus, worst};
 use crate::affinity::Team;
-use crate::kernels::Isa;
 use crate::kernels::probes::fma::{Chains, GROWTH, Grown, STEPS};
-use crate::suite::{Assessment, Axis, Check, Trial};
+use crate::record::Check;
+use crate::simd::Isa;
+use crate::suite::{Assessment, Axis, Trial};
 
 pub const FMA: Probe = Probe {
     name: "fma",

@@ -7,8 +7,9 @@ use serde_json::json;
 use super::{Probe, Setting, assessment, bookkeeping};
 use crate::affinity::Team;
 use crate::kernels::probes::ping_pong::{PingPong, Rally, answer};
-use crate::suite::statistics::summarize;
-use crate::suite::{Assessment, Axis, Check, Trial};
+use crate::record::Check;
+use crate::record::statistics::summarize;
+use crate::suite::{Assessment, Axis, Trial};
 
 pub const LATENCY: Probe = Probe {
     name: "latency",

@@ -20,11 +20,9 @@ pub use numa::NUMA;
 use serde_json::{Value, json};
 
 use crate::affinity::Team;
-use crate::kernels::Isa;
-use crate::suite::{
-    Assessment, Axis, Benchmark, Check, Fields, Preset, Request, Scale, Study, Trial, Workload,
-    fields,
-};
+use crate::record::{Check, Fields, fields};
+use crate::simd::Isa;
+use crate::suite::{Assessment, Axis, Benchmark, Preset, Request, Scale, Study, Trial, Workload};
 
 /// A benchmark with no input.
 #[derive(Clone, Copy)]

@@ -12,11 +12,12 @@ use super::{Probe, Setting, assessment};
 use crate::affinity::{Barrier, Team, Topology, confine_thread, share};
 use crate::data::memory::{self, Census, MemoryPolicy};
 use crate::data::{Buffer, random};
-use crate::kernels::Isa;
 use crate::kernels::probes::chase;
 use crate::kernels::probes::stream::{LINE, Read, STREAMS};
-use crate::suite::statistics::summarize;
-use crate::suite::{Assessment, Axis, Check, Trial};
+use crate::record::Check;
+use crate::record::statistics::summarize;
+use crate::simd::Isa;
+use crate::suite::{Assessment, Axis, Trial};
 
 pub const NUMA: Probe = Probe {
     name: "numa",

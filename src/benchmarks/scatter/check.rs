@@ -2,7 +2,7 @@
 
 use crate::benchmarks::support::{largest, relative};
 use crate::data::{Mesh, random};
-use crate::suite::Check;
+use crate::record::Check;
 
 /// What the end `side` of an edge of the input adds to its node. Each is from 1 to 2, so a lost
 /// or doubled end shows.

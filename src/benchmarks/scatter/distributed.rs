@@ -6,21 +6,16 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::check::{check, values};
-use super::trial::{Run, save};
+use super::run::{Dealt, Run, save};
 use crate::affinity::Team;
+use crate::data::memory;
 use crate::data::memory::Census;
-use crate::data::{Mesh, memory};
 use crate::distributed::Ranks;
 use crate::distributed::scatter::{Piece, PieceScatter};
-use crate::kernels::Isa;
-use crate::kernels::ordering::Strategy;
-use crate::suite::{Assessment, Check, Output, Trial, Workload, fields};
-
-/// A mesh that has been dealt to the ranks.
-pub struct Dealt {
-    whole: Option<Rc<Mesh>>,
-    piece: Piece,
-}
+use crate::kernels::shared::ordering::Strategy;
+use crate::record::{Check, fields};
+use crate::simd::Isa;
+use crate::suite::{Assessment, Output, Trial, Workload};
 
 pub struct Prepared {
     run: Run,

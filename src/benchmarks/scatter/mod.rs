@@ -2,6 +2,7 @@
 
 mod check;
 mod distributed;
+mod run;
 mod trial;
 
 use std::path::{Path, PathBuf};
@@ -15,13 +16,12 @@ use itertools::iproduct;
 use super::locality::{CacheOption, variants};
 use super::support::{WhileInUse, announce, distinct, refuse_size, sizes_or};
 use crate::affinity::Team;
-use crate::cli::parse_positive;
-use crate::data::Mesh;
 use crate::formats;
+use crate::suite::values::parse_positive;
 use crate::suite::{
     Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count, warn,
 };
-use trial::Run;
+use run::{Input, Run};
 
 const DEFAULT_SIZE: usize = 1_000_000;
 const EXAMPLES: &str = "\
@@ -48,27 +48,6 @@ struct Options {
 
     #[command(flatten)]
     cache: CacheOption,
-}
-
-/// The mesh that several cases share.
-struct Input {
-    name: String,
-    nodes: usize,
-    /// At most.
-    edges: usize,
-    seed: u64,
-    file: Option<Rc<Mesh>>,
-    generated: WhileInUse<Mesh>,
-    dealt: WhileInUse<distributed::Dealt>,
-}
-
-impl Input {
-    fn mesh(&self, team: &Team) -> Result<Rc<Mesh>> {
-        match &self.file {
-            Some(mesh) => Ok(mesh.clone()),
-            None => self.generated.get(|| Ok(Mesh::generate(team, self.nodes, self.seed)?)),
-        }
-    }
 }
 
 impl Options {

@@ -6,33 +6,24 @@ use anyhow::{Result, ensure};
 use serde_json::json;
 
 use super::check::{check, values};
-use super::{Input, distributed};
+use super::distributed;
+use super::run::{Input, Run, save};
 use crate::affinity::Team;
-use crate::benchmarks::locality::{CacheModel, Payoff};
-use crate::data::Mesh;
+use crate::benchmarks::locality::Payoff;
 use crate::data::memory::Census;
+use crate::data::{Mesh, Unprobed};
 use crate::distributed::Ranks;
-use crate::formats;
-use crate::kernels::Isa;
-use crate::kernels::cache::Unprobed;
-use crate::kernels::ordering::Strategy;
-use crate::kernels::scatter::Scatter;
-use crate::suite::{Assessment, Check, Fields, Output, Trial, Workload, fields};
+use crate::kernels::locality::scatter::Scatter;
+use crate::kernels::shared::ordering::Strategy;
+use crate::record::{Check, Fields, fields};
+use crate::simd::Isa;
+use crate::suite::{Assessment, Output, Trial, Workload};
 
 /// Two ends, each with a node's number and three values.
 const BYTES_PER_EDGE: u64 = 56;
 /// A node's position and its three edges, twice over for the making.
 const MESH_BYTES_PER_NODE: u64 = 96;
 const BYTES_PER_SUM: u64 = 24;
-
-#[derive(Clone)]
-pub struct Run {
-    pub name: &'static str,
-    pub strategy: Strategy,
-    pub input: Rc<Input>,
-    pub sweeps: usize,
-    pub cache: Option<CacheModel>,
-}
 
 impl Workload for Run {
     fn variant(&self) -> &'static str {
@@ -125,8 +116,4 @@ impl Trial for Prepared {
     fn save(&self, output: Output) -> Result<()> {
         save(output, &Vec::from_iter((0..self.mesh.nodes).map(|node| self.scatter.sum(node))))
     }
-}
-
-pub fn save(output: Output, sums: &[[f64; 3]]) -> Result<()> {
-    formats::write_table(output.path, &["a", "b", "c"], sums.as_flattened())
 }

@@ -7,8 +7,8 @@ use crate::affinity::Team;
 use crate::benchmarks::support::{largest, norm, relative};
 use crate::data::Matrix;
 use crate::data::random::Stream;
-use crate::kernels::Real;
-use crate::suite::Check;
+use crate::record::Check;
+use crate::simd::Real;
 
 /// One value for each row, computed by the thread that holds it.
 fn by_row<T: Real, R: Send>(
@@ -142,7 +142,7 @@ mod tests {
     use super::super::operands::{Generator, Operands};
     use super::*;
     use crate::affinity::Placement;
-    use crate::kernels::strassen::{Levels, Settings, Shape, Strassen};
+    use crate::kernels::product::strassen::{Levels, Settings, Shape, Strassen};
 
     fn a_corrupted_entry_fails<T: Real>(slip: f64) {
         let (team, shape) =
@@ -213,7 +213,7 @@ mod tests {
                 Strassen::new(&team, Shape::square(n), &settings).unwrap(),
             );
             strassen.multiply(&team, &a, &b, &mut c).unwrap();
-            if crate::kernels::strassen::keeps_digits(&team, &a, &b) {
+            if crate::kernels::product::strassen::keeps_digits(&team, &a, &b) {
                 let verdict = check(&team, &a, &b, &c, levels).unwrap();
                 assert!(verdict.passed, "seed {seed}: {verdict:?}");
                 kept += 1;

@@ -14,11 +14,13 @@ use itertools::{Itertools, iproduct};
 
 use super::support::{distinct, refuse_size, sizes_or};
 use crate::affinity::Team;
-use crate::cli::{parse_count, parse_positive};
 use crate::distributed::Ranks;
 use crate::formats;
-use crate::kernels::gemm::{Blas, Library};
-use crate::kernels::strassen::{Levels, MAX_FUSED_LEVELS, MAX_LEVELS, Settings, Shape, Variant};
+use crate::kernels::product::gemm::{Blas, Library};
+use crate::kernels::product::strassen::{
+    Levels, MAX_FUSED_LEVELS, MAX_LEVELS, Settings, Shape, Variant,
+};
+use crate::suite::values::{parse_count, parse_positive};
 use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, check_case_count, warn};
 use operands::{Generator, Operands};
 use trial::Product;

@@ -10,8 +10,8 @@ use crate::benchmarks::support::{announce, largest, spelling};
 use crate::data::random::Stream;
 use crate::data::{Matrix, memory};
 use crate::formats::{self, StoredMatrix};
-use crate::kernels::Real;
-use crate::kernels::strassen::Shape;
+use crate::kernels::product::strassen::Shape;
+use crate::simd::Real;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Generator {

@@ -13,10 +13,13 @@ use crate::benchmarks::support::spelling;
 use crate::data::Matrix;
 use crate::data::memory::Census;
 use crate::formats;
-use crate::kernels::gemm::Library;
-use crate::kernels::strassen::{Levels, MAX_FUSED_LEVELS, Settings, Shape, Strassen, Variant};
-use crate::kernels::{Isa, Real};
-use crate::suite::{Assessment, Check, Fields, Output, Trial, Workload, fields};
+use crate::kernels::product::gemm::Library;
+use crate::kernels::product::strassen::{
+    Levels, MAX_FUSED_LEVELS, Settings, Shape, Strassen, Variant,
+};
+use crate::record::{Check, Fields, fields};
+use crate::simd::{Isa, Real};
+use crate::suite::{Assessment, Output, Trial, Workload};
 
 #[derive(Clone)]
 pub struct Product {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::suite::{SETTINGS_FILE, Settings};
+use crate::record::{SETTINGS_FILE, Settings};
 
 const ROOT: &str = "results";
 

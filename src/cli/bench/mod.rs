@@ -16,8 +16,9 @@ use super::options::{SessionOptions, accept_negative_values};
 use crate::affinity::Topology;
 use crate::distributed::Ranks;
 use crate::formats::replace_atomically;
+use crate::record::{SCHEMA, Saved, Settings};
 use crate::report;
-use crate::suite::{Allowance, Preset, SCHEMA, Saved, Settings, note};
+use crate::suite::{Allowance, Preset, note, warn};
 use design::Design;
 
 const EXAMPLES: &str = "\
@@ -109,7 +110,7 @@ fn budgets(preset: Preset, cpus: usize) -> (f64, Option<f64>) {
 
 /// Writes the report, and returns the findings and its path.
 fn conclude(folder: &Path) -> Result<String> {
-    let (path, saved) = (folder.join("report.html"), Saved::load(folder)?);
+    let (path, saved) = (folder.join("report.html"), Saved::load(folder, warn)?);
     let findings = report::summary(&saved);
     let page = report::html(&[saved]).context("cannot make the report")?;
     replace_atomically(&path, |file| file.write_all(page.as_bytes()))?;

@@ -3,6 +3,7 @@
 pub mod coordinates;
 mod edge_list;
 mod edges;
+mod elements;
 pub mod gmsh;
 pub mod metis;
 mod parts;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use anyhow::{Context, Result, ensure};
 
 use super::edges::{Edges, require_larger_table};
-use super::gmsh::ElementType;
+use super::elements::ElementType;
 use crate::data::Mesh;
 use crate::formats::Notes;
 

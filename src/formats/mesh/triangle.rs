@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use itertools::Itertools;
 
 use super::check_size;
-use super::gmsh::ElementType;
+use super::elements::ElementType;
 use super::parts::Parts;
 use crate::data::Mesh;
 use crate::formats::Notes;

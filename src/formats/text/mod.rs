@@ -9,7 +9,7 @@ mod number;
 pub use fields::{Separator, is_comment, named_fields, spaced, trim, without_comment};
 pub use fortran::FortranFormat;
 pub use lines::Lines;
-pub use number::{NumberParser, whole_number};
+pub use number::{NumberParser, whole_number, write_number};
 
 /// A piece of a file as a message may show it: short, and without control characters.
 pub fn quote(text: &[u8]) -> String {

@@ -1,5 +1,7 @@
 //! Numbers as C, Fortran and spreadsheets write them. A number is always its whole field.
 
+use std::io::{self, Write};
+
 use anyhow::{Result, bail, ensure};
 
 use super::quote;
@@ -87,6 +89,12 @@ pub fn whole_number(field: &[u8]) -> Result<u64> {
         Ok(value) if value as u64 as f64 == value => Ok(value as u64),
         _ => bail!("{} is not a whole number of zero or more", quote(field)),
     }
+}
+
+/// Writes the shortest digits that read back as the same value.
+pub fn write_number(out: &mut dyn Write, value: f64, after: &str) -> io::Result<()> {
+    out.write_all(zmij::Buffer::new().format(value).as_bytes())?;
+    out.write_all(after.as_bytes())
 }
 
 #[cfg(test)]

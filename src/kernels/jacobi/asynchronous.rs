@@ -13,7 +13,7 @@ use super::squares::Squares;
 use super::stopping::Log;
 use crate::Result;
 use crate::affinity::{Team, Worker};
-use crate::kernels::reduction::Reduction;
+use crate::kernels::shared::reduction::Reduction;
 
 /// How the threads that have rows learn that it is time to pause.
 struct Lookout {

@@ -2,7 +2,7 @@
 
 use crate::affinity::ReadyFlag;
 use crate::data::{SharedF64, SharedVector};
-use crate::kernels::reduction::Reduction;
+use crate::kernels::shared::reduction::Reduction;
 
 pub struct Board<'a> {
     /// A ring: iterate k is at k modulo its length.

@@ -10,8 +10,8 @@ use crate::Result;
 use crate::affinity::{Worker, share};
 use crate::data::memory::Census;
 use crate::data::{Buffer, Matrix, SharedF64};
-use crate::kernels::Isa;
-use crate::kernels::ranges::steps;
+use crate::kernels::shared::ranges::steps;
+use crate::simd::Isa;
 
 /// Neighbouring threads' columns are joined into segments at least this long, because shorter
 /// runs of a row waste the SIMD kernel and the prefetcher.

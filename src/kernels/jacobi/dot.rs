@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::data::Matrix;
-use crate::kernels::simd::{Cpu, Lanes, Task};
+use crate::simd::{Cpu, Lanes, Task};
 
 /// Rows read together. They share each load of x, and give memory several streams to prefetch.
 pub const ROWS_AT_ONCE: usize = 8;

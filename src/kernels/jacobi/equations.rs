@@ -5,7 +5,7 @@ use crate::Result;
 use crate::data::memory::Census;
 use crate::data::{Buffer, SharedF64};
 use crate::error::require;
-use crate::kernels::norms::norm;
+use crate::kernels::shared::norms::norm;
 
 /// The right-hand side and the diagonal of one thread's rows.
 pub struct Equations {

@@ -33,19 +33,19 @@ pub(crate) use squares::Squares;
 pub use stopping::Outcome;
 pub(crate) use stopping::{Goal, Log, SCALED_SLACK};
 
-use super::Isa;
-use super::norms::norm;
+use super::shared::norms::norm;
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::{Census, Owners};
 use crate::data::{Csr, SharedF64, SharedVector, edges_of};
 use crate::error::require;
+use crate::simd::Isa;
 
 /// How far `Relaxed` runs ahead of the verdict on the residual. Having read all of a dense iterate,
 /// a thread already has the residual of the one before; sparse threads get one more sweep of slack.
 const DENSE_LAG: u64 = 2;
 const SPARSE_LAG: u64 = 3;
-const _: () = assert!(SPARSE_LAG <= super::reduction::ROUNDS_AHEAD);
+const _: () = assert!(SPARSE_LAG <= super::shared::reduction::ROUNDS_AHEAD);
 
 /// How threads keep in step. All but `Async` give the iterates of sequential Jacobi.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

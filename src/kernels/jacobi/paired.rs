@@ -19,7 +19,7 @@ use crate::Result;
 use crate::affinity::Worker;
 use crate::data::memory::Census;
 use crate::data::{Buffer, Matrix};
-use crate::kernels::Isa;
+use crate::simd::Isa;
 
 const LARGEST_BLOCK: usize = 64;
 /// Rows grow along a triangle, so threads need this many rounds of blocks to get equal work.

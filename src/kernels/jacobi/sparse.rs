@@ -11,8 +11,8 @@ use crate::affinity::Worker;
 use crate::data::memory::Census;
 use crate::data::{Buffer, Csr, SharedF64};
 use crate::error::require;
-use crate::kernels::ranges::steps;
-use crate::kernels::simd::{Cpu, Isa, Lanes, Task};
+use crate::kernels::shared::ranges::steps;
+use crate::simd::{Cpu, Isa, Lanes, Task};
 
 /// Rows whose products are formed before they are relaxed.
 const BATCH: usize = 32;

@@ -8,7 +8,7 @@ use super::state::{Force, Motion};
 use crate::Result;
 use crate::affinity::{Team, share};
 use crate::data::split_at_edges;
-use crate::kernels::tickets::Tickets;
+use crate::kernels::shared::tickets::Tickets;
 
 /// Dynamic chunks for each thread: enough to even out, and too few to make the counter hot.
 const CHUNKS_PER_THREAD: usize = 32;

@@ -1,51 +1,34 @@
 //! Gravity by the Barnes-Hut tree, integrated by kick-drift-kick leapfrog.
 
-mod allowance;
 mod balance;
-mod clipping;
-mod descent;
-mod essential;
-mod estimate;
-mod feed;
-mod frame;
-mod group;
-mod grouping;
-mod interact;
-mod migration;
-mod moments;
-mod node;
-mod octet;
-mod opening;
+mod build;
+mod exchange;
 mod settings;
-mod siblings;
 mod stages;
 mod state;
 #[cfg(test)]
 mod tests;
-mod tree;
-mod walker;
+mod walk;
 
 use std::time::Duration;
 
-pub(crate) use allowance::NEGLIGIBLE;
 pub use balance::{Balance, Work};
-use essential::Imports;
-pub(crate) use essential::Outline;
-pub(crate) use migration::Migrant;
+use build::siblings::SiblingTable;
+use build::tree::Octree;
+use exchange::essential::Imports;
+pub(crate) use exchange::essential::Outline;
+pub(crate) use exchange::migration::Migrant;
 pub use settings::{Precision, Settings, Walk};
-use siblings::SiblingTable;
 pub(crate) use state::Point;
-use state::State;
-use tree::Octree;
+use state::{MAX_BODIES, State};
+pub(crate) use walk::allowance::NEGLIGIBLE;
 
-use super::ordering::SpatialOrder;
+use super::shared::ordering::SpatialOrder;
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::Body;
 use crate::error::require;
 
-/// Leaves room for the tree's node numbers in 32 bits.
-const MAX_BODIES: usize = 1 << 31;
 /// Up to this many bodies, the potential energy is summed over all pairs.
 const ALL_PAIRS_BODIES: usize = 20_000;
 const POTENTIAL_THETA: f64 = 0.5;

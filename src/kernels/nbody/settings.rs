@@ -1,10 +1,12 @@
 //! The choices for a simulation.
 
 use super::balance::Balance;
-use super::opening::DEFAULT_THETA;
 use crate::Result;
 use crate::error::require;
-use crate::kernels::Isa;
+use crate::simd::Isa;
+
+/// The error allowed grows as the fourth power of θ.
+pub const DEFAULT_THETA: f64 = 0.7;
 
 /// The order in which bodies walk the tree. All but `Group` are scalar `f64`, and give the same bits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -3,21 +3,21 @@
 
 use std::time::{Duration, Instant};
 
-use super::essential::Imports;
-use super::group::walk_groups;
-use super::node::Node;
-use super::opening::Field;
-use super::siblings::{SiblingSets, SiblingTable};
-use super::state::{COST_BITS, Force, LARGEST_VALUE, Point, State, is_usable};
-use super::tree::{LEAF_BODIES, Octree};
-use super::walker::{walk_alone, walk_pooled, walk_tiled};
-use super::{Cost, MAX_BODIES, Phases, Precision, Settings, Simulation, Walk, balance};
+use super::build::node::Node;
+use super::build::siblings::{SiblingSets, SiblingTable};
+use super::build::tree::{LEAF_BODIES, Octree};
+use super::exchange::essential::Imports;
+use super::state::{COST_BITS, Force, LARGEST_VALUE, Point, State, is_usable, require_room};
+use super::walk::group::walk_groups;
+use super::walk::opening::Field;
+use super::walk::walker::{walk_alone, walk_pooled, walk_tiled};
+use super::{Cost, Phases, Precision, Settings, Simulation, Walk, balance};
 use crate::affinity::Team;
-use crate::data::Body;
 use crate::data::memory::Census;
+use crate::data::{Body, Probe, Unprobed};
 use crate::error::require;
-use crate::kernels::cache::{Pass, Probe, Unprobed};
-use crate::kernels::ordering::SpatialOrder;
+use crate::kernels::shared::cache::Pass;
+use crate::kernels::shared::ordering::SpatialOrder;
 use crate::{Error, Result};
 
 /// The most bodies in a system that several simulations share.
@@ -247,9 +247,4 @@ impl Pass for Simulation {
     fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
         self.walk_probed(team, Phases::default(), probes).map(drop)
     }
-}
-
-pub fn require_room(points: usize) -> Result<()> {
-    require!(points <= MAX_BODIES, "one process holds at most {MAX_BODIES} bodies, not {points}");
-    Ok(())
 }

@@ -6,7 +6,8 @@ use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::Census;
 use crate::data::{Body, Buffer, split_mut};
-use crate::kernels::ordering::SpatialOrder;
+use crate::error::require;
+use crate::kernels::shared::ordering::SpatialOrder;
 
 /// The squares of larger values would overflow.
 pub const LARGEST_VALUE: f64 = 1e150;
@@ -177,4 +178,12 @@ impl State {
             .for_each(|(place, motion)| values[motion.id()] = value(place));
         values
     }
+}
+
+/// Leaves room for the tree's node numbers in 32 bits.
+pub const MAX_BODIES: usize = 1 << 31;
+
+pub fn require_room(points: usize) -> Result<()> {
+    require!(points <= MAX_BODIES, "one process holds at most {MAX_BODIES} bodies, not {points}");
+    Ok(())
 }

@@ -1,8 +1,9 @@
+use super::build::node;
 use super::*;
 use crate::Error;
 use crate::affinity::Placement;
 use crate::data::Model;
-use crate::kernels::Isa;
+use crate::simd::Isa;
 
 const WALKS: [(Walk, Precision); 3] =
     [(Walk::Group, Precision::Mixed), (Walk::Group, Precision::F64), (Walk::Body, Precision::F64)];

@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::marker::PhantomData;
 
-use crate::kernels::simd::{Cpu, Real, Task};
+use crate::simd::{Cpu, Real, Task};
 
 /// Each step takes `x` to `x·GROWTH + x`. No compiler can shorten that, and it needs no register
 /// copy where the instruction overwrites its addend.

@@ -1,6 +1,6 @@
 //! Loops that do little but move memory.
 
-use crate::kernels::simd::{Cpu, Lanes, Task};
+use crate::simd::{Cpu, Lanes, Task};
 
 /// The `f64`s in a cache line, which every vector width divides.
 pub const LINE: usize = 8;

@@ -3,13 +3,13 @@
 use itertools::Itertools;
 use maud::{Markup, html};
 
+use crate::record::MachineCpu;
 use crate::report::case::{Case, policies};
 use crate::report::draw::{
     COLOURS, FAINT, Figure, Heading, MARGIN, MUTED, TOP, WIDTH, block, label,
 };
 use crate::report::group::{self, describe};
 use crate::report::text;
-use crate::suite::MachineCpu;
 
 const CAPTION: &str = "A column is a core, and a square one of its CPUs. Dark squares hold \
     threads, numbered where there is room. Wide gaps part packages and NUMA nodes, and narrow \

@@ -6,8 +6,8 @@ use itertools::Itertools;
 
 use super::case::{Case, policies};
 use super::{group, text};
-use crate::suite::statistics::{Ratio, ratio_among};
-use crate::suite::{Machine, Saved};
+use crate::record::statistics::{Ratio, ratio_among};
+use crate::record::{Machine, Saved};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
 #[serde(rename_all = "kebab-case")]

@@ -6,11 +6,11 @@ use itertools::Itertools;
 use serde_json::json;
 
 use super::{Comparison, Row, Verdict};
+use crate::record::SCHEMA;
 use crate::report::case::Case;
 use crate::report::grid::Column;
 use crate::report::table::{Block, OVERSUBSCRIBED, marked_time};
 use crate::report::text;
-use crate::suite::SCHEMA;
 
 impl Verdict {
     fn words(self) -> &'static str {

@@ -3,10 +3,10 @@
 use itertools::Itertools;
 
 use super::size;
+use crate::record::statistics::ratio_among;
 use crate::report::case::{Case, policies};
 use crate::report::group::{self, Group, Names, describe};
 use crate::report::text;
-use crate::suite::statistics::ratio_among;
 
 /// Whether `fast` wins, allowing for the number of `pairs` from which this one was picked.
 pub fn beats(fast: &Case, slow: &Case, pairs: usize) -> bool {

@@ -1,9 +1,9 @@
 use serde_json::json;
 
+use crate::record::Record;
+use crate::record::statistics::summarize;
 use crate::report::findings;
 use crate::report::fixture::{probe, record};
-use crate::suite::Record;
-use crate::suite::statistics::summarize;
 
 #[track_caller]
 fn assert_finds(records: &[Record], expected: &str) {

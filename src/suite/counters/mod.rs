@@ -7,8 +7,9 @@ use std::io;
 
 use serde_json::Value;
 
-use super::{Fields, warn};
+use super::warn;
 use crate::affinity::Team;
+use crate::record::Fields;
 
 const EVENTS: [&str; 3] = ["cycles", "instructions", "cache_misses"];
 

@@ -8,7 +8,8 @@ use anyhow::{Result, ensure};
 use serde_json::json;
 
 use crate::affinity::{Placement, Team};
-use crate::kernels::Isa;
+use crate::record::{Check, Fields, Machine, fields};
+use crate::simd::Isa;
 use crate::suite::*;
 
 /// What the fake trials share, and what they have done.

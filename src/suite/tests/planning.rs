@@ -1,7 +1,8 @@
 use super::fake::*;
 use crate::affinity::{Placement, Policy, Topology};
+use crate::record::Machine;
 use crate::suite::conditions::foreseen;
-use crate::suite::{Machine, Plan, Repetition, Sweep};
+use crate::suite::{Plan, Repetition, Sweep};
 
 fn on_phi(threads: usize, policies: &[Policy]) -> Sweep {
     let place = |&policy: &Policy| {

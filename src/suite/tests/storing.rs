@@ -5,7 +5,8 @@ use anyhow::Result;
 use tempfile::{TempDir, tempdir};
 
 use super::fake::*;
-use crate::suite::{Case, Machine, Saved, Settings, Store};
+use crate::record::{Machine, Saved, Settings};
+use crate::suite::{Case, Store};
 
 fn open(folder: &Path, cases: &[Case]) -> Result<Store> {
     Store::open(folder, true, Machine::default(), &Settings::default(), cases)
@@ -30,7 +31,7 @@ fn a_file_cut_anywhere_resumes_to_the_same_results() {
     let file = folder.path().join("results.jsonl");
     let whole = fs::read(&file).unwrap();
     let first = whole.iter().position(|&byte| byte == b'\n').unwrap();
-    let variants = |path| Saved::load(path).unwrap().records.into_iter().map(|r| r.variant);
+    let variants = |path| Saved::load(path, |_| ()).unwrap().records.into_iter().map(|r| r.variant);
     for length in [0, 1, first - 1, first, first + 1, first + 40, whole.len() - 1, whole.len()] {
         fs::write(&file, &whole[..length]).unwrap();
         let outcome = World::new().run(&cases, Some(open(folder.path(), &cases).unwrap()), |_| ());
@@ -82,7 +83,7 @@ fn the_first_schema_loads_and_a_newer_one_is_refused() {
     let folder = tempdir().unwrap();
     let load = |text: String| {
         fs::write(folder.path().join("old.jsonl"), text)?;
-        Saved::load(&folder.path().join("old.jsonl"))
+        Saved::load(&folder.path().join("old.jsonl"), |_| ())
     };
     let line = FIRST_SCHEMA.replace('\n', "");
     let saved = load(format!("\u{feff}{line}\r\n\r\n{line}\r\n{}", &line[..50])).unwrap();
@@ -95,10 +96,11 @@ fn the_first_schema_loads_and_a_newer_one_is_refused() {
 #[test]
 fn no_field_of_schema_1_is_lost() {
     let folder = Path::new("tests/stored/schema-1");
-    let (saved, text) =
-        (Saved::load(folder).unwrap(), |name| fs::read_to_string(folder.join(name)).unwrap());
+    let (saved, text) = (Saved::load(folder, |_| ()).unwrap(), |name| {
+        fs::read_to_string(folder.join(name)).unwrap()
+    });
     let assert_kept = |stored: &str, loaded: serde_json::Value| {
-        let stored: crate::suite::Fields = serde_json::from_str(stored).unwrap();
+        let stored: crate::record::Fields = serde_json::from_str(stored).unwrap();
         stored.iter().for_each(|(name, value)| assert_eq!(&loaded[name], value, "{name}"));
     };
     assert_kept(&text("machine.json"), serde_json::json!(saved.machine));

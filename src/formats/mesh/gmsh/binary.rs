@@ -2,11 +2,12 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::{ElementType, check_count, finish, section_name, version};
+use super::{check_count, finish, section_name, version};
 use crate::data::Mesh;
 use crate::formats::Notes;
 use crate::formats::array::push;
 use crate::formats::binary::Binary;
+use crate::formats::mesh::elements::ElementType;
 use crate::formats::mesh::parts::Parts;
 use crate::formats::source::Source;
 use crate::formats::text::{named_fields, quote, whole_number};

@@ -1,20 +1,17 @@
 //! Gmsh's formats 2.2 and 4.1, as text and in binary.
 
 pub mod binary;
-mod elements;
 pub mod text;
 
 use std::io::{self, Write};
 
 use anyhow::{Result, bail, ensure};
 
-pub use self::elements::ElementType;
 use super::check_size;
 use super::parts::Parts;
 use crate::data::Mesh;
 use crate::formats::Notes;
-use crate::formats::text::{NumberParser, quote, spaced};
-use crate::formats::write::write_number;
+use crate::formats::text::{NumberParser, quote, spaced, write_number};
 
 const REMEDY: &str = "convert it with `gmsh FILE -save -format msh41 -o NEW.msh`";
 

@@ -2,13 +2,13 @@
 
 use itertools::Itertools;
 
+use crate::record::Fields;
 use crate::report::benchmarks::metric;
 use crate::report::case::Case;
 use crate::report::charts::Sets;
 use crate::report::draw::{Bar, Bars, Figure};
 use crate::report::group;
 use crate::report::table::marked_time;
-use crate::suite::Fields;
 
 pub fn phases(cases: &[&Case]) -> Vec<Figure> {
     let caption = "Each phase's share of a run, in the legend's order, with the run's time. A \

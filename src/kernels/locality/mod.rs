@@ -1,0 +1,7 @@
+//! The kernels of the locality and layout studies.
+
+pub mod dirichlet;
+pub mod moldyn;
+pub mod particles;
+pub mod scatter;
+pub mod sph;

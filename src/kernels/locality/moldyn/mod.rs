@@ -1,0 +1,164 @@
+//! Molecular dynamics over a stored list of pairs.
+//!
+//! Each thread owns a range of the particles, and writes no other force. A pair that joins two
+//! ranges is computed by both owners; the better the order of the data, the fewer there are.
+
+mod force;
+mod list;
+mod share;
+
+use std::time::{Duration, Instant};
+
+use crossbeam::utils::CachePadded;
+use itertools::{Itertools, izip};
+
+use force::Forces;
+pub use list::MOST_PARTNERS;
+use list::{Listing, PairList};
+pub use share::Particle;
+use share::Share;
+
+use super::particles::{Arrangement, Cloud, REORDER_STEPS, Records, System};
+use crate::Result;
+use crate::affinity::Team;
+use crate::data::memory::Census;
+use crate::data::{Probe, Unprobed, split_mut};
+use crate::kernels::shared::cache::Pass;
+use crate::kernels::shared::ordering::{ComputationOrder, Strategy};
+use crate::simd::Isa;
+
+pub const CUTOFF: f64 = 3.5;
+/// Random places put some particles all but on top of each other, so the core is soft.
+pub const CORE_SQUARED: f64 = 0.5;
+pub const DT: f64 = 2e-4;
+/// Gives 256,000 particles the published 27 million pairs.
+const LIST_RADIUS: f64 = 3.78;
+/// Until some particle has gone this far, no unlisted pair can be within the cutoff.
+const SAFE_TRAVEL: f64 = 0.49 * (LIST_RADIUS - CUTOFF);
+
+pub struct Moldyn {
+    cloud: Cloud,
+    /// With their velocities.
+    records: Records<Particle, [f64; 3]>,
+    arrangement: Arrangement,
+    /// Apart, since each thread writes the lengths of its own as it grows.
+    lists: Vec<CachePadded<PairList>>,
+    /// The steps that the lists have served, and the most that a particle has travelled in them.
+    age: usize,
+    travel: f64,
+}
+
+impl Moldyn {
+    /// In the order of the arrangement.
+    pub fn particles(&self) -> &[Particle] {
+        &self.records.particles
+    }
+
+    /// The pairs that two threads both compute.
+    pub fn crossing_pairs(&self) -> u64 {
+        self.lists.iter().map(|list| list.foreign).sum::<u64>() / 2
+    }
+
+    /// Returns the longest move.
+    fn advance(&mut self, team: &Team) -> Result<f64> {
+        let (Records { particles, companions, .. }, threads) = (&mut self.records, team.threads());
+        let parts = split_mut(particles, threads, 1).zip(split_mut(companions, threads, 1));
+        let fastest = team.region_with(parts, |_, (particles, velocities)| {
+            let mut fastest = 0.0f64;
+            for (particle, velocity) in particles.iter_mut().zip(velocities) {
+                self.cloud.advance(&mut particle.position, velocity, particle.force, DT);
+                fastest = fastest.max(velocity.iter().map(|speed| speed * speed).sum());
+            }
+            fastest
+        })?;
+        Ok(DT * fastest.into_iter().fold(0.0, f64::max).sqrt())
+    }
+
+    fn list_pairs(&mut self, team: &Team) -> Result<()> {
+        let Self { records, arrangement, lists, .. } = self;
+        arrangement.reorder(team, records, |particle| particle.position)?;
+        let particles = &records.particles[..];
+        arrangement.fill_cells(team, &|index| particles[index].position)?;
+        let sorting = team.region_with(lists, |worker, list| {
+            let (own, turns) = (worker.share(particles.len()), arrangement.turns(worker));
+            arrangement.isa.run(Listing {
+                list,
+                particles,
+                arrangement,
+                turns,
+                own: own.clone(),
+            })?;
+            let start = Instant::now();
+            if let ComputationOrder::Sorted(order) = arrangement.strategy.computation {
+                list.sort(order, own)?;
+            }
+            Result::<_>::Ok(start.elapsed())
+        })?;
+        arrangement.reordering += sorting.into_iter().fold_ok(Duration::ZERO, Duration::max)?;
+        (self.age, self.travel) = (0, 0.0);
+        Ok(())
+    }
+}
+
+impl System for Moldyn {
+    fn new(team: &Team, cloud: Cloud, strategy: Strategy, isa: Isa) -> Result<Self> {
+        let mut moldyn = Self {
+            arrangement: Arrangement::new(team, cloud, LIST_RADIUS, strategy, isa)?,
+            cloud,
+            records: Records::zeroed(team, cloud.len)?,
+            lists: (0..team.threads())
+                .map(|_| PairList::new().map(CachePadded::new))
+                .try_collect()?,
+            age: 0,
+            travel: 0.0,
+        };
+        moldyn.restart(team)?;
+        Ok(moldyn)
+    }
+
+    fn restart(&mut self, team: &Team) -> Result<()> {
+        let cloud = self.cloud;
+        self.age = REORDER_STEPS;
+        self.records
+            .particles
+            .fill_with(team, |id| Particle { position: cloud.position(id), force: [0.0; 3] })?;
+        self.records.companions.fill_with(team, |id| cloud.velocity(id))?;
+        self.arrangement.restart(team)
+    }
+
+    fn step(&mut self, team: &Team) -> Result<()> {
+        self.travel += self.advance(team)?;
+        if self.age == REORDER_STEPS || self.travel > SAFE_TRAVEL {
+            self.list_pairs(team)?;
+        }
+        self.age += 1;
+        self.pass(team, &mut Unprobed::each(team.threads()))
+    }
+
+    fn arrangement(&self) -> &Arrangement {
+        &self.arrangement
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        self.records.list_pages(census);
+        self.arrangement.list_pages(census);
+        for (thread, list) in self.lists.iter().enumerate() {
+            census.own(thread, &list.runs);
+            census.own(thread, &list.partners);
+        }
+    }
+
+    fn pairs(&self) -> u64 {
+        self.lists.iter().map(|list| list.own).sum::<u64>() + self.crossing_pairs()
+    }
+}
+
+impl Pass for Moldyn {
+    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
+        let isa = self.arrangement.isa;
+        let parts =
+            izip!(Share::split(&mut self.records.particles, team.threads()), &self.lists, probes);
+        team.region_with(parts, |_, (share, list, probe)| isa.run(Forces { list, share, probe }))?;
+        Ok(())
+    }
+}

@@ -1,0 +1,188 @@
+//! Where each particle lies in memory, and when its turn comes.
+
+use std::time::{Duration, Instant};
+
+use bytemuck::Pod;
+use itertools::Itertools;
+
+use super::{Cells, Cloud, Found, Records};
+use crate::Result;
+use crate::affinity::{Team, Worker};
+use crate::data::memory::Census;
+use crate::data::{Buffer, Unprobed, split_mut};
+use crate::error::require;
+use crate::kernels::shared::ordering::{
+    ComputationOrder, Curve, DataOrder, Graph, Order, Strategy,
+};
+use crate::simd::{Cpu, Isa, Task};
+
+/// Leaves room for the numbers of the cells in 32 bits.
+const MAX_PARTICLES: usize = 1 << 31;
+
+type Positions<'a> = &'a (dyn Fn(usize) -> [f64; 3] + Sync);
+
+/// Each thread owns a static share of the particles, and takes them by ascending rank.
+pub struct Arrangement {
+    pub strategy: Strategy,
+    pub isa: Isa,
+    pub cells: Cells,
+    /// The number in the input, and the rank, of the particle at each index.
+    pub ids: Buffer<u32>,
+    pub ranks: Buffer<u32>,
+    /// Each share's indices, in turn.
+    turns: Buffer<u32>,
+    spare: Buffer<u32>,
+    /// What the last reordering took.
+    pub reordering: Duration,
+}
+
+impl Arrangement {
+    /// Particles are neighbours within `radius`. [`restart`](Self::restart) comes next.
+    pub fn new(
+        team: &Team,
+        cloud: Cloud,
+        radius: f64,
+        strategy: Strategy,
+        isa: Isa,
+    ) -> Result<Self> {
+        let len = cloud.len;
+        require!(len <= MAX_PARTICLES, "there can be at most {MAX_PARTICLES} particles, not {len}");
+        let numbers = || Buffer::in_shares(team, len);
+        let (ids, ranks, turns, spare) = (numbers()?, numbers()?, numbers()?, numbers()?);
+        let cells = Cells::new(team, cloud, radius)?;
+        Ok(Self { strategy, isa, cells, ids, ranks, turns, spare, reordering: Duration::ZERO })
+    }
+
+    pub fn list_pages(&self, census: &mut Census) {
+        for numbers in [&self.ids, &self.ranks, &self.turns, &self.spare] {
+            census.shares(numbers);
+        }
+        self.cells.list_pages(census);
+    }
+
+    /// Takes the input's order.
+    pub fn restart(&mut self, team: &Team) -> Result<()> {
+        let all = [&mut self.ids, &mut self.ranks, &mut self.turns];
+        all.into_iter().try_for_each(|numbers| numbers.fill_with(team, |index| index as u32))
+    }
+
+    /// The indices of a worker's particles, in turn.
+    pub fn turns(&self, worker: &Worker) -> &[u32] {
+        &self.turns[worker.share(self.turns.len())]
+    }
+
+    pub fn fill_cells(&mut self, team: &Team, position: Positions) -> Result<()> {
+        self.cells.fill(team, position, &self.ranks)
+    }
+
+    /// Finds both orders for the particles as they stand, and moves their records.
+    pub fn reorder<P: Pod + Send + Sync, C: Pod + Send + Sync>(
+        &mut self,
+        team: &Team,
+        records: &mut Records<P, C>,
+        position: impl Fn(&P) -> [f64; 3] + Sync,
+    ) -> Result<()> {
+        let (start, now) = (Instant::now(), &records.particles[..]);
+        if self.strategy != Strategy::NONE
+            && let Some(order) = self.renumber(team, &|index| position(&now[index]))?
+        {
+            records.permute(team, &order)?;
+        }
+        self.reordering = start.elapsed();
+        Ok(())
+    }
+
+    /// Sets the ids, ranks and turns, and returns the order that the particles must now take.
+    fn renumber(&mut self, team: &Team, position: Positions) -> Result<Option<Order>> {
+        let (len, Strategy { data, computation }) = (self.ids.len(), self.strategy);
+        let along = |curve| Order::along_curve(team, curve, len, position);
+        let follows_memory = match computation {
+            ComputationOrder::None => false,
+            ComputationOrder::Hilbert => data == DataOrder::Curve(Curve::Hilbert),
+            ComputationOrder::Sorted(_) => true,
+        };
+        if computation == ComputationOrder::Hilbert && !follows_memory {
+            let places = along(Curve::Hilbert)?.inverse(team)?;
+            self.ranks.fill_with(team, |index| places.items()[index])?;
+        }
+        let order = match data {
+            DataOrder::None => None,
+            DataOrder::Random(seed) => Some(Order::random(team, len, seed)?),
+            DataOrder::Curve(curve) => Some(along(curve)?),
+            DataOrder::FirstTouch => Some(self.first_touch(team, position)?),
+            DataOrder::ReverseCuthillMckee => {
+                self.fill_cells(team, position)?;
+                let graph = Neighbours::<false> { arrangement: self, position };
+                Some(Order::reverse_cuthill_mckee_of(team, &graph)?)
+            }
+        };
+        if let Some(order) = &order {
+            order.apply(team, &mut self.ids, &mut self.spare)?;
+        }
+        // Ranks and turns that follow memory stay as they began.
+        if !follows_memory {
+            if let Some(order) = &order {
+                order.apply(team, &mut self.ranks, &mut self.spare)?;
+            }
+            self.sort_turns(team)?;
+        }
+        Ok(order)
+    }
+
+    /// A particle is first touched in the turn of its earliest neighbour, or in its own.
+    fn first_touch(&mut self, team: &Team, position: Positions) -> Result<Order> {
+        self.fill_cells(team, position)?;
+        let (len, graph) = (self.ids.len(), Neighbours::<true> { arrangement: self, position });
+        let mut keys = Buffer::in_shares(team, len)?;
+        team.region_with(split_mut(&mut keys, team.threads(), 1), |worker, keys| {
+            let mut found = Found::default();
+            for (key, index) in keys.iter_mut().zip(worker.share(len)) {
+                let own = self.ranks[index];
+                let earliest =
+                    graph.neighbours(index, &mut found).iter().copied().fold(own, u32::min);
+                *key = u64::from(earliest) << 32 | u64::from(own);
+            }
+        })?;
+        Order::by_key(team, len, &|index| keys[index])
+    }
+
+    fn sort_turns(&mut self, team: &Team) -> Result<()> {
+        let ranks = &self.ranks[..];
+        team.region_with(split_mut(&mut self.turns, team.threads(), 1), |worker, turns| {
+            let entry = |index: usize| u64::from(ranks[index]) << 32 | index as u64;
+            let entries = worker.share(ranks.len()).map(entry).sorted_unstable();
+            turns.iter_mut().zip(entries).for_each(|(turn, entry)| *turn = entry as u32);
+        })?;
+        Ok(())
+    }
+}
+
+/// The graph of neighbours, searched anew each time. With `RANKS`, it lists their ranks.
+struct Neighbours<'a, const RANKS: bool> {
+    arrangement: &'a Arrangement,
+    position: Positions<'a>,
+}
+
+impl<const RANKS: bool> Graph for Neighbours<'_, RANKS> {
+    type Room = Found;
+
+    fn nodes(&self) -> usize {
+        self.arrangement.ids.len()
+    }
+
+    fn neighbours<'a>(&'a self, node: usize, found: &'a mut Found) -> &'a [u32] {
+        struct Find<'a, const RANKS: bool>(&'a Cells, [f64; 3], &'a mut Found);
+
+        impl<const RANKS: bool> Task for Find<'_, RANKS> {
+            type Output = ();
+
+            #[inline(always)]
+            fn run<C: Cpu>(self, cpu: C) {
+                self.0.neighbours::<C, RANKS>(cpu, self.1, self.2, &mut Unprobed);
+            }
+        }
+        let Arrangement { isa, cells, .. } = self.arrangement;
+        isa.run(Find::<RANKS>(cells, (self.position)(node), found));
+        found.values()
+    }
+}

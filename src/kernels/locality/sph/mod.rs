@@ -1,0 +1,150 @@
+//! A gas by smoothed particle hydrodynamics. Each particle finds its neighbours anew in each step,
+//! sums their effects on itself alone, and throws the list away. So that one list is enough,
+//! pressures come from the densities of the step before.
+
+mod sums;
+
+use bytemuck::{Pod, Zeroable};
+use itertools::izip;
+
+use sums::Summation;
+
+use super::particles::{Arrangement, Cloud, REORDER_STEPS, Records, System};
+use crate::Result;
+use crate::affinity::Team;
+use crate::data::memory::Census;
+use crate::data::{Probe, Unprobed, split_mut};
+use crate::kernels::shared::cache::Pass;
+use crate::kernels::shared::ordering::Strategy;
+use crate::simd::Isa;
+
+/// Where the smoothing function ends. It gives 28,000 particles about 20 neighbours each.
+pub const RADIUS: f64 = 1.72;
+pub const VISCOSITY: f64 = 0.5;
+pub const DT: f64 = 0.01;
+
+/// A particle of unit mass: one cache line.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Particle {
+    pub position: [f64; 3],
+    pub velocity: [f64; 3],
+    /// One over the density.
+    pub volume: f64,
+    /// The pressure over the density squared; the pressure is the density to the power 1.5.
+    pub stress: f64,
+}
+
+/// What a particle's neighbours add up to.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Sums {
+    pub acceleration: [f64; 3],
+    pub density: f64,
+}
+
+pub struct Sph {
+    cloud: Cloud,
+    records: Records<Particle, Sums>,
+    arrangement: Arrangement,
+    steps: usize,
+    pairs: u64,
+}
+
+impl Sph {
+    /// In the order of the arrangement.
+    pub fn particles(&self) -> (&[Particle], &[Sums]) {
+        (&self.records.particles, &self.records.companions)
+    }
+
+    fn advance(&mut self, team: &Team) -> Result<()> {
+        team.region_with(
+            split_mut(&mut self.records.particles, team.threads(), 1),
+            |worker, particles| {
+                for (particle, sums) in
+                    particles.iter_mut().zip(&self.records.companions[worker.share(self.cloud.len)])
+                {
+                    let Particle { position, velocity, volume, stress } = particle;
+                    self.cloud.advance(position, velocity, sums.acceleration, DT);
+                    *volume = sums.density.recip();
+                    *stress = volume.sqrt();
+                }
+            },
+        )?;
+        Ok(())
+    }
+}
+
+impl System for Sph {
+    fn new(team: &Team, cloud: Cloud, strategy: Strategy, isa: Isa) -> Result<Self> {
+        let mut sph = Self {
+            arrangement: Arrangement::new(team, cloud, RADIUS, strategy, isa)?,
+            cloud,
+            records: Records::zeroed(team, cloud.len)?,
+            steps: 0,
+            pairs: 0,
+        };
+        sph.restart(team)?;
+        Ok(sph)
+    }
+
+    fn restart(&mut self, team: &Team) -> Result<()> {
+        let cloud = self.cloud;
+        self.steps = 0;
+        self.records.particles.fill_with(team, |id| Particle {
+            position: cloud.position(id),
+            velocity: cloud.velocity(id),
+            volume: 1.0,
+            stress: 1.0,
+        })?;
+        self.records
+            .companions
+            .fill_with(team, |_| Sums { acceleration: [0.0; 3], density: 1.0 })?;
+        self.arrangement.restart(team)
+    }
+
+    fn step(&mut self, team: &Team) -> Result<()> {
+        self.advance(team)?;
+        let Self { records, arrangement, .. } = self;
+        if self.steps.is_multiple_of(REORDER_STEPS) {
+            arrangement.reorder(team, records, |particle| particle.position)?;
+        }
+        let particles = &records.particles[..];
+        arrangement.fill_cells(team, &|index| particles[index].position)?;
+        self.steps += 1;
+        self.pass(team, &mut Unprobed::each(team.threads()))
+    }
+
+    fn arrangement(&self) -> &Arrangement {
+        &self.arrangement
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        self.records.list_pages(census);
+        self.arrangement.list_pages(census);
+    }
+
+    fn pairs(&self) -> u64 {
+        self.pairs
+    }
+}
+
+impl Pass for Sph {
+    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
+        let (particles, arrangement) = (&self.records.particles[..], &self.arrangement);
+        let parts = izip!(split_mut(&mut self.records.companions, team.threads(), 1), probes);
+        let neighbours = team.region_with(parts, |worker, (sums, probe)| {
+            let (turns, first) = (arrangement.turns(worker), worker.share(particles.len()).start);
+            arrangement.isa.run(Summation {
+                particles,
+                cells: &arrangement.cells,
+                turns,
+                first,
+                sums,
+                probe,
+            })
+        })?;
+        self.pairs = neighbours.iter().sum::<u64>() / 2;
+        Ok(())
+    }
+}

@@ -1,0 +1,13 @@
+//! The second half of a step: forces from the tree. `walker` takes one body at a time, and `group`
+//! many. Both estimate the acceleration first, and then open cells by the error that it allows.
+
+pub mod allowance;
+mod descent;
+mod estimate;
+mod feed;
+pub mod frame;
+pub mod group;
+mod grouping;
+mod interact;
+pub mod opening;
+pub mod walker;

@@ -1,0 +1,88 @@
+//! When a cell may stand in for its bodies.
+//!
+//! The classic rule limits the angle that a cell subtends. This one limits its error: the monopole
+//! of a cell at distance d errs by about Σmr²/d⁴, which must be a small part of the target's
+//! acceleration. Heavy cells are then opened sooner and light ones later, which takes far fewer
+//! interactions for the same accuracy.
+
+use pulp::Scalar;
+
+use super::allowance::Allowance;
+use crate::kernels::nbody::build::node::Node;
+use crate::kernels::nbody::build::siblings::Cells;
+use crate::kernels::nbody::build::tree::Tree;
+use crate::kernels::nbody::settings::{DEFAULT_THETA, Walk};
+use crate::simd::Cpu;
+
+/// One cell's error at the default θ, set so that a Plummer model's RMS error is near 1.2e-3. A group may
+/// allow more, since distances are taken from its nearest corner.
+const GROUP_ERROR: f64 = 5.5e-3;
+const BODY_ERROR: f64 = 2.5e-4;
+/// Where only one cell's pull is known, it is taken to be this part of that. Less gains no accuracy.
+const UNOPPOSED: f64 = 0.4;
+
+/// The rule for one body, or one group of them.
+#[derive(Clone, Copy, Debug)]
+pub struct Opening {
+    /// The least (distance/radius)². Never below 1, so a cell that holds the target is opened.
+    clearance: f64,
+    /// The most Σmr²/d⁴.
+    error: f64,
+}
+
+/// What the walks of one evaluation share.
+#[derive(Clone, Copy)]
+pub struct Field<'a> {
+    pub tree: Tree<'a>,
+    pub theta: f64,
+    pub softening_squared: f64,
+    /// Of all the sources.
+    pub mass: f64,
+}
+
+impl<'a> Field<'a> {
+    pub fn new(tree: Tree<'a>, theta: f64, softening: f64) -> Self {
+        let mass = tree.roots().map(|(_, root)| root.monopole.mass).sum();
+        Self { tree, theta, softening_squared: softening.powi(2), mass }
+    }
+}
+
+impl Opening {
+    #[inline(always)]
+    pub fn for_body(theta: f64, allowance: Allowance) -> Self {
+        Self::new(theta, BODY_ERROR * allowance.for_a_cell)
+    }
+
+    #[inline(always)]
+    pub fn for_group(theta: f64, allowance: Allowance) -> Self {
+        Self::new(theta, GROUP_ERROR * allowance.for_a_cell)
+    }
+
+    /// For targets of `walk` on which some one cell pulls at least as hard as `pull`.
+    #[inline]
+    pub fn for_pull(theta: f64, walk: Walk, pull: f64) -> Self {
+        let error = if walk == Walk::Group { GROUP_ERROR } else { BODY_ERROR };
+        Self::new(theta, error * UNOPPOSED * pull)
+    }
+
+    #[inline(always)]
+    fn new(theta: f64, error: f64) -> Self {
+        let ratio = theta / DEFAULT_THETA;
+        Self { clearance: ratio.powi(-2).max(1.0), error: error * ratio.powi(4) }
+    }
+
+    #[inline(always)]
+    pub fn accepts<C: Cpu>(self, cpu: C, cells: &Cells<C>, squared_distance: C::f64s) -> C::m64s {
+        let clearance = cpu.mul_f64s(cpu.splat_f64s(self.clearance), cells.radius);
+        let error = cpu.mul_f64s(cpu.splat_f64s(self.error), squared_distance);
+        cpu.and_m64s(
+            cpu.greater_than_f64s(squared_distance, cpu.mul_f64s(clearance, cells.radius)),
+            cpu.less_than_or_equal_f64s(cells.spread, cpu.mul_f64s(error, squared_distance)),
+        )
+    }
+
+    #[inline(always)]
+    pub fn accepts_node(self, node: &Node, squared_distance: f64) -> bool {
+        self.accepts(Scalar::new(), &node.into(), squared_distance)
+    }
+}

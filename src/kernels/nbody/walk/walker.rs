@@ -1,0 +1,183 @@
+//! One body's walk through the tree in `f64`, and three orders in which to take many of them.
+//! Each body meets the same nodes in the same order under all three, so they give the same bits.
+
+use std::collections::VecDeque;
+
+use super::allowance::{Allowance, is_below};
+use super::estimate;
+use super::opening::{Field, Opening};
+use crate::data::Probe;
+use crate::kernels::nbody::build::node::squared_distance;
+use crate::kernels::nbody::state::{Force, Point};
+
+/// The bodies that take turns in the tiled walk.
+const BATCH: usize = 256;
+
+/// A walk that can be put down and taken up again.
+#[derive(Clone, Copy)]
+pub struct Walker {
+    body: Point,
+    allowance: Allowance,
+    opening: Opening,
+    next: usize,
+    force: Force,
+    /// Σ m/r, without the sign.
+    depth: f64,
+    /// The sources met at the body's own position, less the body itself.
+    coincident: i64,
+}
+
+impl Walker {
+    #[inline]
+    fn new(field: &Field, body: &Point, probe: &mut impl Probe) -> Self {
+        probe.touch(body);
+        Self::allowed(field, body, estimate::for_body(field, body.position, probe))
+    }
+
+    #[inline]
+    fn allowed(field: &Field, body: &Point, allowance: Allowance) -> Self {
+        let softening_squared = field.softening_squared;
+        let depth =
+            if softening_squared > 0.0 { -body.mass / softening_squared.sqrt() } else { 0.0 };
+        Self {
+            body: *body,
+            allowance,
+            opening: Opening::for_body(field.theta, allowance),
+            next: 0,
+            force: Force::default(),
+            depth,
+            coincident: -i64::from(body.mass > 0.0),
+        }
+    }
+
+    /// Accepts, opens or sums one node.
+    #[inline(always)]
+    fn visit(&mut self, field: &Field, probe: &mut impl Probe) {
+        let node = &field.tree.nodes[self.next];
+        probe.touch(node);
+        if node.monopole.mass == 0.0
+            || self
+                .opening
+                .accepts_node(node, squared_distance(node.monopole.position, self.body.position))
+        {
+            self.feel(field, &node.monopole);
+            self.next = node.skip as usize;
+            return;
+        }
+        if node.is_leaf(self.next) {
+            let points = &field.tree.points[node.bodies()];
+            probe.touch(points);
+            points.iter().for_each(|point| self.feel(field, point));
+        }
+        self.next += 1;
+    }
+
+    #[inline(always)]
+    fn feel(&mut self, field: &Field, source: &Point) {
+        if source.mass == 0.0 {
+            return;
+        }
+        self.force.interactions += 1;
+        let squared =
+            squared_distance(source.position, self.body.position) + field.softening_squared;
+        if squared == 0.0 {
+            self.coincident += 1;
+            return;
+        }
+        let inverse = 1.0 / squared.sqrt();
+        let potential = source.mass * inverse;
+        self.depth += potential;
+        for axis in 0..3 {
+            self.force.acceleration[axis] += potential
+                * inverse
+                * ((source.position[axis] - self.body.position[axis]) * inverse);
+        }
+    }
+
+    #[inline]
+    fn advance_to(&mut self, field: &Field, end: usize, probe: &mut impl Probe) {
+        probe.touch(self);
+        while self.next < end {
+            self.visit(field, probe);
+        }
+    }
+
+    /// The force at the end of the walk, and of any more that its result calls for. It is NaN for a
+    /// body that shares its position with a mass, without softening.
+    fn finish(&mut self, field: &Field, probe: &mut impl Probe) -> Force {
+        while field.theta > 0.0 && is_below(self.force.acceleration, self.allowance.least_result())
+        {
+            let interactions = self.force.interactions;
+            *self = Self::allowed(field, &self.body, self.allowance.tighter());
+            self.force.interactions = interactions;
+            self.advance_to(field, field.tree.nodes.len(), probe);
+        }
+        if self.coincident > 0 {
+            Force { acceleration: [f64::NAN; 3], ..self.force }
+        } else {
+            self.force
+        }
+    }
+}
+
+/// The force on a body, and the depth of its potential.
+pub fn walk_alone(field: &Field, body: &Point, probe: &mut impl Probe) -> (Force, f64) {
+    let mut walker = Walker::new(field, body, probe);
+    walker.advance_to(field, field.tree.nodes.len(), probe);
+    (walker.finish(field, probe), walker.depth)
+}
+
+/// A batch of bodies takes turns on each stretch of `stretch` nodes, which stays in cache.
+pub fn walk_tiled(
+    field: &Field,
+    stretch: usize,
+    bodies: &[Point],
+    forces: &mut [Force],
+    probe: &mut impl Probe,
+) {
+    let (nodes, mut walkers) = (field.tree.nodes.len(), Vec::with_capacity(BATCH));
+    for (bodies, forces) in bodies.chunks(BATCH).zip(forces.chunks_mut(BATCH)) {
+        walkers.extend(bodies.iter().map(|body| Walker::new(field, body, probe)));
+        while let Some(start) =
+            walkers.iter().map(|walker| walker.next).min().filter(|&start| start < nodes)
+        {
+            walkers
+                .iter_mut()
+                .for_each(|walker| walker.advance_to(field, nodes.min(start + stretch), probe));
+        }
+        forces
+            .iter_mut()
+            .zip(walkers.drain(..))
+            .for_each(|(force, mut walker)| *force = walker.finish(field, probe));
+    }
+}
+
+/// A pool of `size` walks advances round-robin, a node at a time. Of the next `window` in line,
+/// the one at the lowest node goes first, which keeps the pool together.
+pub fn walk_pooled(
+    field: &Field,
+    size: usize,
+    window: usize,
+    bodies: &[Point],
+    forces: &mut [Force],
+    probe: &mut impl Probe,
+) {
+    let mut waiting = bodies.iter().zip(forces);
+    let entrants = waiting.by_ref().take(size);
+    let mut pool: Vec<_> =
+        entrants.map(|(body, force)| (Walker::new(field, body, probe), force)).collect();
+    // Each turn is a walk's next node and its slot in the pool.
+    let mut line: VecDeque<_> = (0..pool.len()).map(|slot| (0, slot)).collect();
+    while let Some(lowest) = (0..window.min(line.len())).min_by_key(|&place| line[place].0) {
+        let Some((_, slot)) = line.swap_remove_front(lowest) else { break };
+        let (walker, force) = &mut pool[slot];
+        probe.touch(walker);
+        walker.visit(field, probe);
+        if walker.next == field.tree.nodes.len() {
+            **force = walker.finish(field, probe);
+            let Some((body, force)) = waiting.next() else { continue };
+            pool[slot] = (Walker::new(field, body, probe), force);
+        }
+        line.push_back((pool[slot].0.next, slot));
+    }
+}

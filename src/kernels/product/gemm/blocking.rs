@@ -1,0 +1,61 @@
+//! Block sizes, from the register file and the caches.
+
+use std::marker::PhantomData;
+
+use super::partition::{Tile, crews_by_node};
+use super::tile::{TileTask, Tiled, step};
+use crate::affinity::Placement;
+use crate::simd::{Cpu, Isa, Real};
+
+/// The extents of the loops around the micro-kernel, in elements.
+#[derive(Clone, Copy, Debug)]
+pub struct Blocking {
+    /// Slivers are padded to a multiple of this depth.
+    pub step: usize,
+    pub tile_rows: usize,
+    pub tile_columns: usize,
+    /// The longest stretch of k between two updates of C.
+    pub depth: usize,
+    /// The strips in a block of B, which takes half of a thread's L2.
+    pub block_strips: usize,
+    /// The most rows, and columns, in a panel. Two of A and two of B take half of a crew's L3.
+    pub panel_side: usize,
+}
+
+impl Blocking {
+    /// The block sizes for a product whose inner dimension is `k`.
+    pub fn new<T: Real>(isa: Isa, placement: &Placement, k: usize) -> Self {
+        let caches = placement.caches();
+        let (step, tile_rows, tile_columns) = isa.run(Tiled(TileShape::<T>(PhantomData)));
+        let longest = (caches.l1 / (tile_rows * size_of::<T>())).clamp(128, 512);
+        let depth = even_step(k, longest, step);
+        let bytes = depth * size_of::<T>();
+        let strips = (caches.l2 / 2 / bytes / tile_columns).clamp(1, 32);
+        let crews: usize = crews_by_node(placement).iter().map(Vec::len).sum();
+        let l3 = caches.l3 * placement.cache_groups().len() / crews;
+        // However small the cache, a large crew needs enough work between its barriers.
+        let crew = placement.threads().div_ceil(crews);
+        let panel_side = (l3 / 8 / bytes).clamp(1024, 4096).max(256 * crew.isqrt());
+        Self { step, tile_rows, tile_columns, depth, block_strips: strips, panel_side }
+    }
+
+    pub fn tile(&self) -> Tile {
+        (self.tile_rows, self.tile_columns)
+    }
+}
+
+/// The multiple of `unit` that covers `len` in as few steps as `longest` would, but evenly.
+pub fn even_step(len: usize, longest: usize, unit: usize) -> usize {
+    len.div_ceil(len.div_ceil(longest).max(1)).max(1).next_multiple_of(unit)
+}
+
+struct TileShape<T>(PhantomData<T>);
+
+impl<T: Real> TileTask for TileShape<T> {
+    type Output = (usize, usize, usize);
+
+    #[inline(always)]
+    fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(self, _: C) -> Self::Output {
+        (step::<C, T>(), ROWS, WIDTH * T::lanes::<C>())
+    }
+}

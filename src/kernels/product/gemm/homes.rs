@@ -1,0 +1,112 @@
+//! Which thread keeps each part of a matrix that is made of the GEMM's destinations.
+//!
+//! Every destination is cut among the NUMA nodes in the same way, so the cuts repeat down and
+//! across such a matrix. The threads of a node share out its rows.
+
+use std::ops::Range;
+
+use itertools::{Itertools, iproduct};
+
+use super::Shape;
+use super::partition::{Patch, Tile, by_node};
+use crate::affinity::{Placement, share};
+use crate::data::memory::Owners;
+use crate::kernels::shared::ranges::steps;
+
+/// As many as Strassen's deepest recursion has. A longer side is that of an operand.
+const MOST_REPEATS: usize = 64;
+
+pub struct Homes {
+    destination: Shape,
+    nodes: Vec<Patch>,
+    /// Each thread's place in `nodes`, and among that node's threads.
+    seats: Vec<(usize, usize)>,
+}
+
+impl Homes {
+    pub fn new(placement: &Placement, destination: Shape, tile: Tile) -> Self {
+        let nodes = by_node(placement, destination, tile);
+        let mut seats = vec![(0, 0); placement.threads()];
+        for (node, patch) in nodes.iter().enumerate() {
+            (0..).zip(&patch.threads).for_each(|(rank, &thread)| seats[thread] = (node, rank));
+        }
+        Self { destination, nodes, seats }
+    }
+
+    /// The rows and the columns of a thread's rectangles. Those of all threads tile the matrix.
+    pub fn parts(
+        &self,
+        thread: usize,
+        (height, width): (usize, usize),
+    ) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+        let (node, rank) = self.seats[thread];
+        let Patch { threads, rows, columns } = &self.nodes[node];
+        let rows = repeat(rows, self.destination.m, height);
+        let mine = share(rows.clone().map(|run| run.len()).sum(), threads.len(), rank);
+        let rows = rows.scan(0, move |before, run| {
+            let at = |place: usize| run.start + place.saturating_sub(*before).min(run.len());
+            let part = at(mine.start)..at(mine.end);
+            *before += run.len();
+            Some(part)
+        });
+        iproduct!(rows.filter(|part| !part.is_empty()), repeat(columns, self.destination.n, width))
+    }
+
+    /// The same by entry, for a matrix that is stored row after row.
+    pub fn owners(&self, (height, width): (usize, usize)) -> Owners {
+        let of_thread = |thread: usize| {
+            let runs = self.parts(thread, (height, width)).flat_map(move |(rows, columns)| {
+                rows.map(move |row| row * width + columns.start..row * width + columns.end)
+            });
+            runs.coalesce(join).map(move |run| (thread, run))
+        };
+        Owners::new((0..self.seats.len()).flat_map(of_thread))
+    }
+}
+
+/// What `part` is of `0..whole`, in each stretch of that length in `0..len`.
+fn repeat(
+    part: &Range<usize>,
+    whole: usize,
+    len: usize,
+) -> impl Iterator<Item = Range<usize>> + Clone {
+    let runs = steps(0..len, whole.max(len / MOST_REPEATS)).map(move |stretch| {
+        let at = |place: usize| stretch.start + place * stretch.len() / whole;
+        at(part.start)..at(part.end)
+    });
+    runs.filter(|run| !run.is_empty()).coalesce(join)
+}
+
+fn join(a: Range<usize>, b: Range<usize>) -> Result<Range<usize>, (Range<usize>, Range<usize>)> {
+    if a.end == b.start { Ok(a.start..b.end) } else { Err((a, b)) }
+}
+
+#[cfg(all(test, feature = "hwloc"))]
+mod tests {
+    use super::super::partition::by_crew;
+    use super::*;
+    use crate::affinity::{Policy, Topology};
+
+    #[test]
+    fn every_entry_has_one_owner_on_the_node_that_computes_it() {
+        let server = Topology::from_synthetic("pack:2 numa:2 l3:2 core:2 pu:1").unwrap();
+        let shapes = [(50, 40), (3, 70), (1, 1)].map(|(m, n)| Shape { m, k: 1, n });
+        for (threads, shape) in iproduct!([1, 3, 11], shapes) {
+            let placement = Placement::new(&server, Policy::Distrib, threads).unwrap();
+            // Four destinations each way, and peeled edges.
+            let (height, width) = (4 * shape.m + 3, 4 * shape.n + 1);
+            let owners = Homes::new(&placement, shape, (4, 8)).owners((height, width));
+            let entries = owners.runs().iter().flat_map(|(_, run)| run.clone());
+            assert!(entries.eq(0..height * width));
+
+            let by_entry = owners.runs().iter().flat_map(|(thread, run)| vec![*thread; run.len()]);
+            let nodes = by_entry.map(|thread| placement.node_of(thread)).collect_vec();
+            for (crew, down, across) in iproduct!(by_crew(&placement, shape, (4, 8)), 0..4, 0..4) {
+                for (row, column) in iproduct!(crew.rows, crew.columns) {
+                    let entry = (down * shape.m + row) * width + across * shape.n + column;
+                    assert_eq!(nodes[entry], placement.node_of(crew.threads[0]));
+                }
+            }
+        }
+    }
+}

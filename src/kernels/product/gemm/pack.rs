@@ -1,0 +1,152 @@
+//! Copies operands, summing them on the way, into the order in which the micro-kernel reads.
+//!
+//! Packing is bound by memory and multiplying by arithmetic, so the two are overlapped: while the
+//! micro-kernel works on one panel it prefetches a row of the next, which is then packed from cache
+//! between two tiles. Neither layout needs a transpose; both are moved a vector at a time.
+
+use super::terms::{MAX_TERMS, Term, Terms, sum_row};
+use super::tile::{TileTask, Tiled, step};
+use super::view::{View, ViewMut};
+use crate::simd::{Cpu, Isa, Real};
+
+/// Some rows of an operand, and the place for their packed form.
+pub struct Rows<'a, T> {
+    pub sum: Terms<View<'a, T>>,
+    pub packed: ViewMut<'a, T>,
+}
+
+impl<T: Real> Rows<'_, T> {
+    fn count(&self) -> usize {
+        self.sum[0].block.window().rows()
+    }
+
+    fn len(&self) -> usize {
+        self.sum[0].block.window().columns()
+    }
+}
+
+/// What the micro-kernel prefetches during one tile: each address advances by `stride` a step.
+#[derive(Clone, Copy)]
+pub struct Lookahead<const N: usize> {
+    pub addresses: [*const u8; N],
+    pub stride: usize,
+}
+
+impl<const N: usize> Lookahead<N> {
+    #[inline(always)]
+    pub fn prefetch(&self, cpu: impl Cpu, step: usize) {
+        for address in self.addresses {
+            cpu.prefetch(address.wrapping_add(step * self.stride));
+        }
+    }
+}
+
+/// Packs some rows of A and then some of B, at a pace that spreads them over a number of tiles.
+pub struct Packer<'a, T> {
+    isa: Isa,
+    operands: [Rows<'a, T>; 2],
+    /// The operand and the row that come next.
+    side: usize,
+    row: usize,
+    /// For each operand, the tiles over which one row is fetched.
+    tiles_per_row: [usize; 2],
+    tiles_done: usize,
+}
+
+impl<'a, T: Real> Packer<'a, T> {
+    pub fn new(isa: Isa, operands: [Rows<'a, T>; 2], tiles: usize) -> Self {
+        let elements: usize = operands.iter().map(|rows| rows.count() * rows.len()).sum();
+        let tiles_per_row =
+            operands.each_ref().map(|rows| (tiles * rows.len() / elements.max(1)).max(1));
+        let mut packer = Self { isa, operands, side: 0, row: 0, tiles_per_row, tiles_done: 0 };
+        packer.skip_finished();
+        packer
+    }
+
+    /// The stretch of the coming row to fetch during a tile of `steps` steps.
+    #[inline(always)]
+    pub fn lookahead(&self, steps: usize) -> Option<Lookahead<MAX_TERMS>> {
+        let rows = self.operands.get(self.side)?;
+        let stride = (rows.len() * size_of::<T>()).div_ceil(self.tiles_per_row[self.side] * steps);
+        let address = |term: usize| {
+            let row = rows.sum[term.min(rows.sum.len() - 1)].block.window().address(self.row, 0);
+            row.cast_const().cast::<u8>().wrapping_add(self.tiles_done * steps * stride)
+        };
+        Some(Lookahead { addresses: std::array::from_fn(address), stride })
+    }
+
+    #[inline(always)]
+    pub fn after_tile(&mut self) {
+        self.tiles_done += 1;
+        if self.tiles_per_row.get(self.side) == Some(&self.tiles_done) {
+            self.pack_row();
+        }
+    }
+
+    /// Packs all that is left.
+    pub fn finish(mut self) {
+        while self.side < self.operands.len() {
+            self.pack_row();
+        }
+    }
+
+    fn pack_row(&mut self) {
+        let Rows { sum, packed } = &mut self.operands[self.side];
+        self.isa.run(Tiled(PackRow { sum, packed, row: self.row, is_b: self.side == 1 }));
+        (self.row, self.tiles_done) = (self.row + 1, 0);
+        self.skip_finished();
+    }
+
+    fn skip_finished(&mut self) {
+        while self.operands.get(self.side).is_some_and(|rows| self.row == rows.count()) {
+            (self.side, self.row) = (self.side + 1, 0);
+        }
+    }
+}
+
+/// Each `ROWS` rows of A make a sliver: the first [`step`] of every row, then the second of every
+/// row, and so on. Each `WIDTH` vectors of B's columns make a strip, stored row after row. A sliver
+/// or a strip is one row of `packed`. What lies past the last row is left as it was.
+struct PackRow<'a, 'm, T> {
+    sum: &'a [Term<View<'m, T>>],
+    packed: &'a mut ViewMut<'m, T>,
+    row: usize,
+    is_b: bool,
+}
+
+impl<T: Real> TileTask for PackRow<'_, '_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(self, cpu: C) {
+        let Self { sum, packed, row, is_b } = self;
+        let lanes = T::lanes::<C>();
+        if is_b {
+            sum_row::<C, T, WIDTH>(
+                cpu,
+                sum,
+                row,
+                #[inline(always)]
+                |strip, vectors| {
+                    packed.row(strip)[row * WIDTH * lanes..][..WIDTH * lanes]
+                        .copy_from_slice(bytemuck::cast_slice(&vectors))
+                },
+            );
+        } else {
+            let (sliver, step) = (packed.row(row / ROWS), step::<C, T>());
+            sum_row::<C, T, 1>(
+                cpu,
+                sum,
+                row,
+                #[inline(always)]
+                |index, [vector]| {
+                    let column = index * lanes;
+                    T::store::<C>(
+                        &mut sliver[(column / step * ROWS + row % ROWS) * step + column % step..],
+                        vector,
+                    );
+                },
+            );
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! Signed sums of equal-sized blocks: the operands and the destinations of a product.
+
+use arrayvec::ArrayVec;
+
+use super::Shape;
+use super::view::{View, ViewMut, Window};
+use crate::simd::{Cpu, Real, Task};
+
+/// Two fused Strassen levels sum four blocks, and update four.
+pub const MAX_TERMS: usize = 4;
+
+/// One block of a sum.
+#[derive(Clone, Copy, Debug)]
+pub struct Term<B> {
+    pub block: B,
+    /// +1 or −1.
+    pub sign: f64,
+    /// For a destination: its old contents are dropped, not added to.
+    pub overwrite: bool,
+}
+
+impl<B> Term<B> {
+    pub fn plus(block: B) -> Self {
+        Self { block, sign: 1.0, overwrite: false }
+    }
+
+    pub fn minus(block: B) -> Self {
+        Self { block, sign: -1.0, overwrite: false }
+    }
+
+    pub fn replacing(block: B) -> Self {
+        Self { block, sign: 1.0, overwrite: true }
+    }
+}
+
+pub type Terms<B> = ArrayVec<Term<B>, MAX_TERMS>;
+
+/// The same sum over other blocks.
+#[inline]
+pub fn map<B, D>(terms: &[Term<B>], block: impl Fn(&B) -> D) -> Terms<D> {
+    terms
+        .iter()
+        .map(|term| Term { block: block(&term.block), sign: term.sign, overwrite: term.overwrite })
+        .collect()
+}
+
+/// Adds (Σ `a`)(Σ `b`) to each of `c`.
+#[derive(Clone, Debug)]
+pub struct Product<B> {
+    pub a: Terms<B>,
+    pub b: Terms<B>,
+    pub c: Terms<B>,
+}
+
+impl<T: Copy> Product<Window<'_, T>> {
+    pub fn shape(&self) -> Shape {
+        Shape::of(&self.a[0].block, &self.b[0].block, &self.c[0].block)
+    }
+}
+
+/// Hands one row of a sum to `put(index, vectors)`, `W` vectors at a time, padding the last with zeros.
+#[inline(always)]
+pub fn sum_row<C: Cpu, T: Real, const W: usize>(
+    cpu: C,
+    terms: &[Term<View<T>>],
+    row: usize,
+    put: impl FnMut(usize, [T::Vector<C>; W]),
+) {
+    match *terms {
+        [a] => sum_row_of(cpu, [a], row, put),
+        [a, b] => sum_row_of(cpu, [a, b], row, put),
+        [a, b, c, d] => sum_row_of(cpu, [a, b, c, d], row, put),
+        _ => unreachable!("Strassen's sums have one, two or four terms"),
+    }
+}
+
+#[inline(always)]
+fn sum_row_of<C: Cpu, T: Real, const W: usize, const N: usize>(
+    cpu: C,
+    terms: [Term<View<T>>; N],
+    row: usize,
+    mut put: impl FnMut(usize, [T::Vector<C>; W]),
+) {
+    let (columns, width) = (terms[0].block.window().columns(), W * T::lanes::<C>());
+    let (zero, whole) = (T::splat(cpu, T::zero()), columns / width);
+    let (mut chunks, mut signs) = ([&[[zero; W]; 0][..]; N], [zero; N]);
+    for term in 0..N {
+        chunks[term] = &bytemuck::cast_slice(&terms[term].block.row(row)[..whole * width])[..whole];
+        signs[term] = T::splat(cpu, T::narrow(terms[term].sign));
+    }
+    for index in 0..whole {
+        let mut sums = [zero; W];
+        for (chunks, sign) in chunks.iter().zip(signs) {
+            for (sum, vector) in sums.iter_mut().zip(chunks[index]) {
+                *sum = T::fma(cpu, sign, vector, *sum);
+            }
+        }
+        put(index, sums);
+    }
+    if whole * width < columns {
+        let mut sums = [zero; W];
+        for (term, sign) in terms.iter().zip(signs) {
+            for (sum, rest) in
+                sums.iter_mut().zip(term.block.row(row)[whole * width..].chunks(T::lanes::<C>()))
+            {
+                *sum = T::fma(cpu, sign, T::load_partial(cpu, rest), *sum);
+            }
+        }
+        put(whole, sums);
+    }
+}
+
+/// Adds `sign · vector` to the start of `to`, or replaces it. `to` may be shorter than a vector.
+#[inline(always)]
+pub fn update<C: Cpu, T: Real>(
+    cpu: C,
+    to: &mut [T],
+    sign: T::Vector<C>,
+    overwrite: bool,
+    vector: T::Vector<C>,
+) {
+    let zero = T::splat(cpu, T::zero());
+    if to.len() >= T::lanes::<C>() {
+        let old = if overwrite { zero } else { T::load::<C>(to) };
+        T::store::<C>(to, T::fma(cpu, sign, vector, old));
+    } else {
+        let old = if overwrite { zero } else { T::load_partial(cpu, to) };
+        T::store_partial(cpu, to, T::fma(cpu, sign, vector, old));
+    }
+}
+
+/// One pass that adds a sum of blocks to each destination.
+pub struct Combine<'a, 'm, T> {
+    pub sum: &'a [Term<View<'m, T>>],
+    pub destinations: &'a mut [Term<ViewMut<'m, T>>],
+}
+
+impl<T: Real> Task for Combine<'_, '_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<C: Cpu>(self, cpu: C) {
+        for row in 0..self.sum[0].block.window().rows() {
+            // A second destination finds the row of the sum in cache.
+            for Term { block, sign, overwrite } in self.destinations.iter_mut() {
+                let (to, sign, overwrite) =
+                    (block.row(row), T::splat(cpu, T::narrow(*sign)), *overwrite);
+                sum_row(
+                    cpu,
+                    self.sum,
+                    row,
+                    #[inline(always)]
+                    |index, [vector]| {
+                        update(cpu, &mut to[index * T::lanes::<C>()..], sign, overwrite, vector)
+                    },
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! The shape of the register tile on each instruction set.
+
+use crate::simd::{Cpu, Real, Task};
+
+pub const MAX_TILE_ROWS: usize = 6;
+
+/// Work that is compiled for a tile of `ROWS` rows by `WIDTH` vectors.
+pub trait TileTask {
+    type Output;
+    fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(self, cpu: C) -> Self::Output;
+}
+
+/// Runs a task with the largest tile that leaves registers for one row of B and one element of A.
+pub struct Tiled<K>(pub K);
+
+impl<K: TileTask> Task for Tiled<K> {
+    type Output = K::Output;
+
+    #[inline(always)]
+    fn run<C: Cpu>(self, cpu: C) -> K::Output {
+        if const { C::F64_LANES == 1 } {
+            self.0.run::<C, 4, 4>(cpu)
+        } else if const { C::REGISTER_COUNT >= 32 } {
+            self.0.run::<C, 6, 4>(cpu)
+        } else {
+            self.0.run::<C, 6, 2>(cpu)
+        }
+    }
+}
+
+/// The stretch of k between two rounds of prefetching: a whole number of vectors, and long enough
+/// for a hundred cycles or more of arithmetic.
+#[inline(always)]
+pub fn step<C: Cpu, T: Real>() -> usize {
+    if C::F64_LANES >= 8 { T::lanes::<C>() } else { 16 }
+}

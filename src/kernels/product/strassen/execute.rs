@@ -1,0 +1,206 @@
+//! Runs a schedule in one region: the whole team works on each step, then meets at a barrier.
+#![allow(unsafe_code)]
+
+use super::block::{Block, Store};
+use super::schedule::{Schedule, Step};
+use crate::Result;
+use crate::affinity::{Team, Worker};
+use crate::data::Matrix;
+use crate::data::memory::Census;
+use crate::kernels::product::gemm::native::Native;
+use crate::kernels::product::gemm::terms::{Combine, Product, map};
+use crate::kernels::product::gemm::view::Window;
+use crate::kernels::product::gemm::{Homes, Library, library, native};
+use crate::simd::{Isa, Real};
+
+/// A schedule, with the memory and the GEMMs that it names.
+pub struct Executor<T> {
+    isa: Isa,
+    schedule: Schedule,
+    temporaries: Vec<Matrix<T>>,
+    base: Base<T>,
+    /// Who keeps each part of C and of the temporaries, and adds to it.
+    homes: Homes,
+}
+
+enum Base<T> {
+    /// One for each of the schedule's shapes.
+    Native(Vec<Native<T>>),
+    Library(Library),
+}
+
+enum Member<'a, T> {
+    Native(native::Member<'a, T>),
+    Library(library::Member),
+}
+
+impl<T: Real> Executor<T> {
+    pub fn new(
+        team: &Team,
+        isa: Isa,
+        schedule: Schedule,
+        temporaries: &[(usize, usize)],
+        library: Option<Library>,
+    ) -> Result<Self> {
+        if let Some(Library::Blas(blas)) = &library {
+            team.region(|_| blas.use_one_thread())?;
+        }
+        let base = match library {
+            Some(library) => Base::Library(library),
+            None => Base::Native(
+                schedule
+                    .gemms
+                    .iter()
+                    .map(|&shape| Native::new(team, isa, shape))
+                    .collect::<Result<_>>()?,
+            ),
+        };
+        let tile = match &base {
+            Base::Native(gemms) => gemms[0].tile(),
+            Base::Library(_) => library::TILE,
+        };
+        let homes = Homes::new(team.placement(), schedule.gemms[0], tile);
+        let mut executor = Self { isa, schedule, temporaries: Vec::new(), base, homes };
+        let placed = temporaries.iter().map(|&extents| executor.destination(team, extents));
+        executor.temporaries = placed.collect::<Result<_>>()?;
+        Ok(executor)
+    }
+
+    /// A zero matrix, each part of it on the NUMA node of the threads that will write it.
+    pub fn destination(&self, team: &Team, (rows, columns): (usize, usize)) -> Result<Matrix<T>> {
+        Matrix::placed(team, rows, columns, &self.homes.owners((rows, columns)))
+    }
+
+    /// The workspace, and `c`.
+    pub fn list_pages(&self, census: &mut Census, c: &Matrix<T>) {
+        for matrix in self.temporaries.iter().chain([c]) {
+            census.runs(matrix.as_slice(), &self.homes.owners((matrix.rows(), matrix.columns())));
+        }
+        if let Base::Native(gemms) = &self.base {
+            gemms.iter().for_each(|gemm| gemm.list_pages(census));
+        }
+    }
+
+    pub fn temporary_bytes(&self) -> usize {
+        self.temporaries.iter().map(|matrix| size_of_val(matrix.as_slice())).sum()
+    }
+
+    pub fn packing_bytes(&self) -> usize {
+        match &self.base {
+            Base::Native(gemms) => gemms.iter().map(Native::bytes).sum(),
+            Base::Library(_) => 0,
+        }
+    }
+
+    pub fn run(
+        &mut self,
+        team: &Team,
+        a: &Matrix<T>,
+        b: &Matrix<T>,
+        c: &mut Matrix<T>,
+    ) -> Result<()> {
+        let mut members: Vec<Vec<Member<T>>> = (0..team.threads()).map(|_| Vec::new()).collect();
+        let mut enrol = |of_gemm: Vec<_>| {
+            assert_eq!(of_gemm.len(), team.threads());
+            members.iter_mut().zip(of_gemm).for_each(|(of_thread, member)| of_thread.push(member));
+        };
+        match &mut self.base {
+            Base::Native(gemms) => {
+                gemms.iter_mut().for_each(|gemm| {
+                    enrol(gemm.members().into_iter().map(Member::Native).collect())
+                });
+            }
+            Base::Library(library) => self.schedule.gemms.iter().for_each(|&shape| {
+                enrol(
+                    library
+                        .members(team.placement(), shape)
+                        .into_iter()
+                        .map(Member::Library)
+                        .collect(),
+                );
+            }),
+        }
+        let stores = Stores {
+            a: Window::of(a.as_slice(), a.rows(), a.columns()),
+            b: Window::of(b.as_slice(), b.rows(), b.columns()),
+            c: writable(c),
+            temporaries: self.temporaries.iter_mut().map(writable).collect(),
+            homes: &self.homes,
+        };
+        team.region_with(members, |worker, mut members| {
+            for step in self.schedule.steps() {
+                // SAFETY: all workers run the same steps of a `Schedule`, with a barrier after each.
+                unsafe { stores.run_step(worker, self.isa, &mut members, step) };
+                worker.barrier();
+            }
+        })?;
+        Ok(())
+    }
+}
+
+fn writable<T: Real>(matrix: &mut Matrix<T>) -> Window<'_, T> {
+    let (rows, columns) = (matrix.rows(), matrix.columns());
+    Window::of_mut(matrix.as_mut_slice(), rows, columns)
+}
+
+struct Stores<'a, T> {
+    a: Window<'a, T>,
+    b: Window<'a, T>,
+    c: Window<'a, T>,
+    temporaries: Vec<Window<'a, T>>,
+    homes: &'a Homes,
+}
+
+impl<'a, T: Real> Stores<'a, T> {
+    fn window(&self, block: &Block) -> Window<'a, T> {
+        let store = match block.store {
+            Store::A => self.a,
+            Store::B => self.b,
+            Store::C => self.c,
+            Store::Temporary(index) => self.temporaries[index],
+        };
+        store.part(block.rows(), block.columns())
+    }
+
+    /// # Safety
+    /// Every worker is on this step, which comes from a [`Schedule`].
+    unsafe fn run_step(
+        &self,
+        worker: &Worker,
+        isa: Isa,
+        members: &mut [Member<'a, T>],
+        step: &Step,
+    ) {
+        // SAFETY: the step does not write what it reads.
+        let read = |block: &Block| unsafe { self.window(block).read() };
+        match step {
+            Step::Add { sum, to } => {
+                let extents = (to[0].block.height, to[0].block.width);
+                for (rows, columns) in self.homes.parts(worker.index(), extents) {
+                    let mine = |block: &Block| block.part(rows.clone(), columns.clone());
+                    // SAFETY: the destinations are disjoint, and this part of each is this worker's.
+                    let destinations =
+                        &mut map(to, |block| unsafe { self.window(&mine(block)).write() });
+                    isa.run(Combine { sum: &map(sum, |block| read(&mine(block))), destinations });
+                }
+            }
+            Step::Multiply { gemm, products } => {
+                let windows = |terms| map(terms, |block| self.window(block));
+                let products = products.iter().map(|Product { a, b, c }| Product {
+                    a: windows(a),
+                    b: windows(b),
+                    c: windows(c),
+                });
+                // SAFETY: every member makes this call, on a step as the schedule promises it.
+                unsafe {
+                    match &mut members[*gemm] {
+                        Member::Native(member) => member.multiply(worker, products),
+                        Member::Library(member) => {
+                            products.for_each(|product| member.multiply(&product))
+                        }
+                    }
+                }
+            }
+        }
+    }
+}

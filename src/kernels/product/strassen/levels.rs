@@ -1,0 +1,158 @@
+//! Chooses the number of levels from a model of their cost on this team.
+//!
+//! A level saves an eighth of the arithmetic and adds passes over memory. Cores multiply the
+//! arithmetic but share the memory, so the more threads there are, the fewer levels pay.
+
+use std::time::Instant;
+
+use super::execute::Executor;
+use super::schedule::{Recursion, Schedule};
+use crate::Result;
+use crate::affinity::{Placement, Team};
+use crate::data::{Buffer, Matrix, split_mut};
+use crate::kernels::product::gemm::{Shape, native};
+use crate::simd::{Isa, Real};
+
+/// Each level multiplies the error by about two, so deeper recursion has to be asked for.
+const MOST_LEVELS: u32 = 4;
+/// A shorter base product has too few tiles to hide its packing behind, and measures slower.
+const SHORTEST_BASE: usize = 384;
+/// Another level must promise this share of the time or less, since the model is rough.
+const WORTHWHILE: f64 = 0.98;
+/// Blocks that a reordered level reads or writes, in quadrants: of A, the same of B, and of C.
+const OPERAND_PASSES: f64 = 20.0;
+const RESULT_PASSES: f64 = 19.0;
+/// The mean number of terms in a sum, for each fused level.
+const TERMS: f64 = 12.0 / 7.0;
+/// The shares of the GEMM's traffic, for packing and for C, that its prefetching fails to hide.
+const EXPOSED: [f64; 2] = [0.5, 0.2];
+/// The share of the bandwidth that prefetching can draw before the arithmetic stalls.
+const SUSTAINED: f64 = 0.7;
+/// Moving one element takes instructions too: about as many as these operations do.
+const FLOPS_PER_MOVE: f64 = 6.0;
+const BARRIER_SECONDS: f64 = 2e-6;
+
+/// What the team sustains.
+#[derive(Clone, Copy, Debug)]
+pub struct Rates {
+    pub flops: f64,
+    pub bytes: f64,
+}
+
+/// The cheapest of the recursions that `with_levels` makes.
+pub fn choose<T: Real>(
+    team: &Team,
+    isa: Isa,
+    shape: Shape,
+    with_levels: impl Fn(u32) -> Recursion,
+) -> Result<Recursion> {
+    if most_levels(shape) == 0 {
+        return Ok(with_levels(0));
+    }
+    let rates =
+        Rates { flops: measure_flops::<T>(team, isa)?, bytes: measure_bytes::<T>(team, shape)? };
+    Ok(cheapest::<T>(team.placement(), isa, shape, rates, with_levels))
+}
+
+/// The most levels that [`choose`] may give.
+pub fn most_levels(shape: Shape) -> u32 {
+    (shape.shortest() / SHORTEST_BASE).checked_ilog2().unwrap_or(0).min(MOST_LEVELS)
+}
+
+/// The bytes that [`choose`] holds while it measures, at most.
+pub fn probe_bytes<T>(shape: Shape) -> usize {
+    shape.m.saturating_mul(shape.n).saturating_mul(size_of::<T>())
+}
+
+pub fn cheapest<T: Real>(
+    placement: &Placement,
+    isa: Isa,
+    shape: Shape,
+    rates: Rates,
+    with_levels: impl Fn(u32) -> Recursion,
+) -> Recursion {
+    let cost = |levels: u32| {
+        seconds::<T>(placement, isa, shape, rates, with_levels(levels))
+            / WORTHWHILE.powi(levels as i32)
+    };
+    with_levels((0..=most_levels(shape)).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(0))
+}
+
+fn seconds<T: Real>(
+    placement: &Placement,
+    isa: Isa,
+    shape: Shape,
+    rates: Rates,
+    recursion: Recursion,
+) -> f64 {
+    let in_memory = size_of::<T>() as f64 / rates.bytes;
+    let per_element = in_memory + FLOPS_PER_MOVE / rates.flops;
+    let areas = |Shape { m, k, n }: Shape| [m * k, k * n, m * n].map(|area| area as f64);
+
+    let base = shape.halved(recursion.levels);
+    let (blocking, patches) = native::plan::<T>(placement, isa, base);
+    let (mut slowest, mut packed, mut barriers) = (0, 0, 0);
+    let depths = base.k.div_ceil(blocking.depth);
+    for patch in &patches {
+        let (rows, columns) = (patch.rows.len(), patch.columns.len());
+        let [height, width] = native::panel_extents(&blocking, patch);
+        let (down, across) = (rows.div_ceil(height), columns.div_ceil(width));
+        let tiles = rows.div_ceil(blocking.tile_rows) * columns.div_ceil(blocking.tile_columns);
+        slowest = slowest.max(tiles.div_ceil(patch.threads.len()));
+        packed += (rows * across + columns * down) * base.k;
+        barriers = barriers.max(down * across * depths);
+    }
+    let covered = slowest * placement.threads() * blocking.tile_rows * blocking.tile_columns;
+    let arithmetic = 2.0 * covered as f64 * base.k as f64 / rates.flops;
+    let [packing, updates] = [packed as f64, 2.0 * depths as f64 * areas(base)[2]]
+        .map(|moved| moved * TERMS.powi(recursion.fused as i32));
+    let overlapped = arithmetic + (EXPOSED[0] * packing + EXPOSED[1] * updates) * per_element;
+    let product = overlapped.max((packing + updates) * in_memory / SUSTAINED)
+        + barriers as f64 * BARRIER_SECONDS;
+
+    let additions = (0..recursion.levels - recursion.fused).map(|depth| {
+        let [a, b, c] = areas(shape.halved(depth + 1));
+        7f64.powi(depth as i32) * (OPERAND_PASSES * (a + b) + RESULT_PASSES * c) * per_element
+    });
+    // A peeled edge streams the one matrix that lacks its dimension.
+    let odd = [shape.n, shape.m, shape.k].map(|extent| extent % (1 << recursion.levels) != 0);
+    let edges = areas(shape)
+        .into_iter()
+        .zip(odd)
+        .map(|(area, odd)| f64::from(odd) * 2.0 * area * per_element);
+    7f64.powi(recursion.levels as i32) * product + additions.sum::<f64>() + edges.sum::<f64>()
+}
+
+/// The rate of the GEMM on a product with some milliseconds of work for each thread.
+fn measure_flops<T: Real>(team: &Team, isa: Isa) -> Result<f64> {
+    let side = 384 * team.threads().isqrt();
+    let shape = Shape { m: side, k: 256, n: side };
+    let ones = |rows, columns| Matrix::from_rows(team, rows, columns, |_, row| row.fill(T::one()));
+    let (a, b, mut c) = (ones(shape.m, shape.k)?, ones(shape.k, shape.n)?, ones(shape.m, shape.n)?);
+    let schedule = Schedule::new(shape, Recursion { levels: 0, fused: 0, classic: false });
+    let mut gemm = Executor::new(team, isa, schedule, &[], None)?;
+    Ok(shape.flops() / fastest(|| gemm.run(team, &a, &b, &mut c))?)
+}
+
+/// The rate of an update in place, on as much memory as C or as overflows the caches.
+fn measure_bytes<T: Real>(team: &Team, shape: Shape) -> Result<f64> {
+    let placement = team.placement();
+    let cache = placement.caches().l3 * placement.cache_groups().len()
+        + placement.caches().l2 * team.threads();
+    let bytes = probe_bytes::<T>(shape).min(4 * cache);
+    let mut buffer = Buffer::from_fn(team, bytes / size_of::<u64>(), |_| 0u64)?;
+    let seconds = fastest(|| {
+        let parts = split_mut(&mut buffer, team.threads(), 1);
+        team.region_with(parts, |_, part| part.iter_mut().for_each(|word| *word += 1))?;
+        Ok(())
+    })?;
+    Ok(2.0 * bytes as f64 / seconds)
+}
+
+fn fastest(mut run: impl FnMut() -> Result<()>) -> Result<f64> {
+    (0..4).try_fold(f64::INFINITY, |fastest, _| {
+        let start = Instant::now();
+        run()?;
+        Ok(fastest.min(start.elapsed().as_secs_f64()))
+    })
+}

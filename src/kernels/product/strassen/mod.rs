@@ -1,0 +1,304 @@
+//! Matrix products: Strassen's algorithm, depth first, over a packed GEMM.
+
+mod block;
+mod execute;
+mod levels;
+mod magnitudes;
+mod scaling;
+mod schedule;
+#[cfg(test)]
+mod tests;
+
+use execute::Executor;
+use magnitudes::looks_even;
+use scaling::Verdict;
+use schedule::{Recursion, Schedule};
+
+use super::gemm::Library;
+pub use super::gemm::Shape;
+use crate::Result;
+use crate::affinity::Team;
+use crate::data::Matrix;
+use crate::data::memory::{self, Census};
+use crate::error::require;
+use crate::simd::{Isa, Real};
+
+/// Six levels are 117,649 base products.
+pub(crate) const MAX_LEVELS: u32 = 6;
+pub(crate) const MAX_FUSED_LEVELS: u32 = 2;
+
+/// Where Strassen's sums are formed and kept.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Variant {
+    /// `Reordered` at the top. The lowest levels sum their operands while the GEMM packs them, and
+    /// add each tile of a product straight into its quadrants.
+    #[default]
+    Fused,
+    /// Two temporaries a level, with C's quadrants holding products meanwhile.
+    Reordered,
+    /// All seven products of a level are kept, and then summed.
+    Classic,
+    /// The GEMM alone.
+    Gemm,
+}
+
+/// How deep to recurse. There are never more than six levels, or more than the shape can be halved.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Levels {
+    /// As many as pay, up to four, judged from a brief measurement of the team. None for operands
+    /// whose small rows or columns would lose digits however they were scaled.
+    #[default]
+    Auto,
+    /// This many.
+    Fixed(u32),
+    /// Halve while every extent exceeds this.
+    Cutoff(usize),
+}
+
+/// The choices for a product. Start from the default and set fields.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The algorithm.
+    pub variant: Variant,
+    /// The depth of the recursion.
+    pub levels: Levels,
+    /// The instruction set.
+    pub isa: Isa,
+    pub(crate) fused_levels: u32,
+    /// Replaces the native GEMM. Nothing can be fused into it.
+    pub(crate) library: Option<Library>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let (variant, levels, isa) = Default::default();
+        Self { variant, levels, isa, fused_levels: MAX_FUSED_LEVELS, library: None }
+    }
+}
+
+impl Settings {
+    fn recursion(&self, levels: u32) -> Recursion {
+        let fuses = self.variant == Variant::Fused && self.library.is_none();
+        let fused = if fuses { levels.min(self.fused_levels) } else { 0 };
+        Recursion { levels, fused, classic: self.variant == Variant::Classic }
+    }
+
+    fn executor<T: Real>(
+        &self,
+        team: &Team,
+        shape: Shape,
+        recursion: Recursion,
+    ) -> Result<Executor<T>> {
+        let (schedule, temporaries) =
+            (Schedule::new(shape, recursion), recursion.temporaries(shape));
+        Executor::new(team, self.isa, schedule, &temporaries, self.library.clone())
+    }
+
+    /// The levels for a shape, unless they depend on the machine.
+    fn known_levels(&self, shape: Shape) -> Option<u32> {
+        let most = shape.shortest().checked_ilog2().unwrap_or(0).min(MAX_LEVELS);
+        match self.levels {
+            _ if self.variant == Variant::Gemm => Some(0),
+            Levels::Auto => None,
+            Levels::Fixed(levels) => Some(levels.min(most)),
+            Levels::Cutoff(cutoff) => {
+                Some((0..most).take_while(|&level| shape.halved(level).shortest() > cutoff).count()
+                    as u32)
+            }
+        }
+    }
+
+    /// An upper estimate of the bytes that [`Strassen::new`] allocates.
+    pub(crate) fn memory<T>(&self, shape: Shape, threads: usize) -> f64 {
+        const PACKING_PER_THREAD: f64 = 4e6;
+        const PANELS: f64 = 80e6;
+        const BYTES_PER_BASE_PRODUCT: f64 = 1e3;
+        let known = self.known_levels(shape);
+        let levels = known.unwrap_or_else(|| levels::most_levels(shape));
+        let temporaries = self.recursion(levels).temporaries(shape);
+        let elements: f64 =
+            temporaries.iter().map(|&(rows, columns)| rows as f64 * columns as f64).sum();
+        let probe =
+            if known.is_none() { (levels::probe_bytes::<T>(shape) as f64).min(4e9) } else { 0.0 };
+        let packing = (PANELS + PACKING_PER_THREAD * threads as f64).min(shape.flops());
+        (elements * size_of::<T>() as f64).max(probe)
+            + packing
+            + BYTES_PER_BASE_PRODUCT * 7f64.powi(levels as i32)
+    }
+}
+
+/// The plan and the workspace for products of one shape, in `f64` or `f32`.
+///
+/// ```
+/// use manycore::affinity::{Placement, Team};
+/// use manycore::data::Matrix;
+/// use manycore::kernels::strassen::{Settings, Shape, Strassen};
+///
+/// let team = Team::new(&Placement::unpinned(2))?;
+/// let a = Matrix::from_rows(&team, 100, 100, |_, row| row.fill(2.0))?;
+/// let mut c = Matrix::zeros(100, 100)?;
+/// Strassen::new(&team, Shape::square(100), &Settings::default())?.multiply(&team, &a, &a, &mut c)?;
+/// assert_eq!(c[(3, 4)], 400.0);
+/// # Ok::<(), manycore::Error>(())
+/// ```
+pub struct Strassen<T = f64> {
+    shape: Shape,
+    threads: usize,
+    settings: Settings,
+    recursion: Recursion,
+    executor: Executor<T>,
+    /// These two are made when the first operands need them.
+    scaled: Option<[Matrix<T>; 2]>,
+    plain: Option<Executor<T>>,
+    route: Route,
+}
+
+/// How the last product was formed.
+#[derive(Clone, Copy, PartialEq)]
+enum Route {
+    AsGiven,
+    Equilibrated,
+    GemmAlone,
+}
+
+impl<T: Real> Strassen<T> {
+    /// Plans the product for `team`, which also first touches the workspace.
+    pub fn new(team: &Team, shape: Shape, settings: &Settings) -> Result<Self> {
+        let Shape { m, k, n } = shape;
+        require!(
+            shape.shortest() > 0 && m.max(k).max(n) <= i32::MAX as usize,
+            "cannot multiply {m}×{k} by {k}×{n}: each extent must be from 1 to {}",
+            i32::MAX
+        );
+        let recursion = match settings.known_levels(shape) {
+            Some(levels) => settings.recursion(levels),
+            None => {
+                levels::choose::<T>(team, settings.isa, shape, |levels| settings.recursion(levels))?
+            }
+        };
+        Ok(Self {
+            shape,
+            threads: team.threads(),
+            settings: settings.clone(),
+            recursion,
+            executor: settings.executor(team, shape, recursion)?,
+            scaled: None,
+            plain: None,
+            route: Route::AsGiven,
+        })
+    }
+
+    /// Sets `c` to `a·b`. Operands whose rows or columns differ widely in size are first scaled by
+    /// powers of two, in copies that join the workspace.
+    pub fn multiply(
+        &mut self,
+        team: &Team,
+        a: &Matrix<T>,
+        b: &Matrix<T>,
+        c: &mut Matrix<T>,
+    ) -> Result<()> {
+        let Shape { m, k, n } = self.shape;
+        for (name, matrix, (rows, columns)) in
+            [("A", a, (m, k)), ("B", b, (k, n)), ("C", c, (m, n))]
+        {
+            let found = (matrix.rows(), matrix.columns());
+            require!(
+                found == (rows, columns),
+                "{name} is {}×{}, but the plan is for {rows}×{columns}",
+                found.0,
+                found.1
+            );
+        }
+        require!(
+            team.threads() == self.threads,
+            "the plan is for {} threads, not {}",
+            self.threads,
+            team.threads()
+        );
+        self.route = Route::AsGiven;
+        if self.recursion.levels == 0 {
+            return self.executor.run(team, a, b, c);
+        }
+        let even = looks_even(team, a)? && looks_even(team, b)?;
+        if even {
+            self.executor.run(team, a, b, c)?;
+            // A large entry that the glance missed has swollen a whole row or column of C.
+            if looks_even(team, c)? {
+                return Ok(());
+            }
+        }
+        match scaling::judge(team, self.settings.isa, a, b)? {
+            Verdict { keeps_digits: false, .. } if self.settings.levels == Levels::Auto => {
+                self.route = Route::GemmAlone;
+                let recursion = self.settings.recursion(0);
+                let plain = self
+                    .plain
+                    .take()
+                    .map_or_else(|| self.settings.executor(team, self.shape, recursion), Ok)?;
+                self.plain.insert(plain).run(team, a, b, c)
+            }
+            Verdict { scaling: Some(scaling), .. } => {
+                self.route = Route::Equilibrated;
+                let copies =
+                    self.scaled.take().map_or_else(|| room_for_copies(team, self.shape), Ok)?;
+                let copies = self.scaled.insert(copies);
+                scaling.apply(team, [a, b], copies)?;
+                self.executor.run(team, &copies[0], &copies[1], c)?;
+                scaling.undo(team, c)
+            }
+            _ if even => Ok(()),
+            _ => self.executor.run(team, a, b, c),
+        }
+    }
+
+    /// The levels of recursion above the GEMM: those of the last product, or else of the plan.
+    pub fn levels(&self) -> u32 {
+        if self.gave_up_levels() { 0 } else { self.recursion.levels }
+    }
+
+    pub(crate) fn gave_up_levels(&self) -> bool {
+        self.route == Route::GemmAlone
+    }
+
+    pub(crate) fn equilibrated(&self) -> bool {
+        self.route == Route::Equilibrated
+    }
+
+    /// The bytes held in temporaries and packing buffers.
+    pub fn workspace_bytes(&self) -> usize {
+        let copies = self.scaled.iter().flatten().map(|copy| size_of_val(copy.as_slice()));
+        copies.sum::<usize>() + self.executor.temporary_bytes() + self.packing_bytes()
+    }
+
+    /// A zero C, each part of it on the NUMA node of the threads that will write it.
+    pub(crate) fn destination(&self, team: &Team) -> Result<Matrix<T>> {
+        self.executor.destination(team, (self.shape.m, self.shape.n))
+    }
+
+    /// The workspace, and `c`.
+    pub(crate) fn list_pages(&self, census: &mut Census, c: &Matrix<T>) {
+        self.scaled.iter().flatten().for_each(|copy| census.common(copy.as_slice()));
+        self.executor.list_pages(census, c);
+    }
+
+    pub(crate) fn fused_levels(&self) -> u32 {
+        self.recursion.fused.min(self.levels())
+    }
+
+    pub(crate) fn packing_bytes(&self) -> usize {
+        self.executor.packing_bytes() + self.plain.as_ref().map_or(0, Executor::packing_bytes)
+    }
+}
+
+fn room_for_copies<T: Real>(team: &Team, Shape { m, k, n }: Shape) -> Result<[Matrix<T>; 2]> {
+    memory::require((k * (m + n) * size_of::<T>()) as u64, "scaling copies of A and B")?;
+    Ok([Matrix::from_rows(team, m, k, |_, _| ())?, Matrix::from_rows(team, k, n, |_, _| ())?])
+}
+
+#[cfg(test)]
+pub(crate) fn keeps_digits<T: Real>(team: &Team, a: &Matrix<T>, b: &Matrix<T>) -> bool {
+    scaling::judge(team, Isa::default(), a, b).unwrap().keeps_digits
+}

@@ -1,0 +1,79 @@
+//! One line of `results.jsonl`.
+
+use serde::{Deserialize, Serialize};
+
+/// Named values, in the order in which they were added.
+pub type Fields = serde_json::Map<String, serde_json::Value>;
+
+/// The fields of a `serde_json::json!` object.
+pub fn fields(object: serde_json::Value) -> Fields {
+    match object {
+        serde_json::Value::Object(fields) => fields,
+        other => unreachable!("{other} is not an object"),
+    }
+}
+
+/// The result of one case.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Record {
+    pub schema: u32,
+    pub benchmark: String,
+    pub variant: String,
+    pub params: Fields,
+    /// The processes that shared the problem.
+    #[serde(default = "one")]
+    pub ranks: usize,
+    /// On each rank.
+    pub threads: usize,
+    /// A policy, `explicit` for `--cpus`, or `unpinned` where the system could not bind.
+    pub affinity: String,
+    /// What each thread of rank 0 read back from the system; empty for threads that were not bound.
+    pub cpus: Vec<usize>,
+    /// The other policies asked for that give these same CPUs, and so were not measured again.
+    #[serde(default)]
+    pub same_as: Vec<String>,
+    #[serde(default)]
+    pub oversubscribed: bool,
+    /// The memory policy. Records from before there was a choice have the present default.
+    #[serde(default = "local")]
+    pub memory: String,
+    pub isa: String,
+    pub seconds: Seconds,
+    pub check: Check,
+    pub metrics: Fields,
+}
+
+fn one() -> usize {
+    1
+}
+
+fn local() -> String {
+    "local".to_owned()
+}
+
+/// The timed runs of a case.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Seconds {
+    pub samples: Vec<f64>,
+    pub median: f64,
+    pub min: f64,
+    /// The median's 95% interval; `None` when the samples are too few for one.
+    pub ci95: Option<[f64; 2]>,
+}
+
+/// The verdict on a result.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Check {
+    pub passed: bool,
+    /// `None` when it is not finite, which JSON cannot hold.
+    pub error: Option<f64>,
+    pub tolerance: f64,
+}
+
+impl Check {
+    /// Passes when `error` is finite and within `tolerance`.
+    pub fn new(error: f64, tolerance: f64) -> Self {
+        let error = error.is_finite().then_some(error);
+        Self { passed: error.is_some_and(|error| error <= tolerance), error, tolerance }
+    }
+}
