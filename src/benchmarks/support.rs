@@ -8,7 +8,6 @@ use clap::ValueEnum;
 use itertools::Itertools;
 
 use crate::formats::Loaded;
-pub use crate::kernels::shared::norms::{largest, norm};
 use crate::suite::{Request, Workload, note};
 
 /// A generated input that the trials of a problem share, and that is freed with the last of them.
@@ -67,9 +66,4 @@ pub fn parse_real(text: &str) -> Result<f64, String> {
     number
         .filter(|number: &f64| number.is_finite())
         .ok_or_else(|| format!("`{text}` is not a finite number"))
-}
-
-/// `error / scale`, where no error is fine at any scale.
-pub fn relative(error: f64, scale: f64) -> f64 {
-    if error == 0.0 { 0.0 } else { error / scale }
 }

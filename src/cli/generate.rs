@@ -131,8 +131,8 @@ mod tests {
             "stars"
         }
 
-        fn variants(&self) -> &'static [&'static str] {
-            &["only"]
+        fn variants(&self) -> Vec<&'static str> {
+            vec!["only"]
         }
 
         fn describe(&self, command: Command) -> Command {

@@ -139,8 +139,8 @@ pub fn size_option() -> Arg {
 pub fn variant_option(benchmark: &dyn Benchmark) -> Arg {
     let variants = benchmark.variants();
     list_option("variant")
-        .value_parser(PossibleValuesParser::new(variants.iter().copied().chain(["all"])))
         .default_value(variants[0])
+        .value_parser(PossibleValuesParser::new(variants.into_iter().chain(["all"])))
         .help("Variants to compare")
 }
 
@@ -153,8 +153,9 @@ pub fn request(benchmark: &dyn Benchmark, matches: &ArgMatches, seed: Option<u64
     let sizes = matches.get_many("size").into_iter().flatten().copied().unique().collect();
     let names = matches.get_many::<String>("variant").into_iter().flatten();
     let variants = names
-        .flat_map(|name| benchmark.variants().iter().filter(move |v| name == *v || name == "all"))
-        .copied()
+        .flat_map(|name| {
+            benchmark.variants().into_iter().filter(move |v| name == v || name == "all")
+        })
         .unique()
         .collect();
     let seed = seed.unwrap_or(DEFAULT_SEED);

@@ -1,5 +1,6 @@
 //! Intervals for a median and for a ratio of times. Run times are skewed, so both come from ranks.
 
+use itertools::Itertools;
 use serde::Serialize;
 use statrs::distribution::{Binomial, ContinuousCDF, DiscreteCDF, StudentsT};
 use statrs::statistics::Statistics;
@@ -70,9 +71,7 @@ fn ratio_with(
 }
 
 fn sorted(values: impl Iterator<Item = f64>) -> Vec<f64> {
-    let mut values: Vec<f64> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values
+    values.sorted_by(f64::total_cmp).collect()
 }
 
 fn median(sorted: &[f64]) -> f64 {

@@ -19,7 +19,7 @@ pub trait Benchmark: Sync {
     fn name(&self) -> &'static str;
 
     /// The values of `--variant`, default first.
-    fn variants(&self) -> &'static [&'static str];
+    fn variants(&self) -> Vec<&'static str>;
 
     /// Adds the description, the examples and the benchmark's own options to its subcommand.
     fn describe(&self, command: Command) -> Command;
@@ -128,6 +128,12 @@ pub struct Assessment {
     pub unconverged: Option<String>,
 }
 
+impl Assessment {
+    pub fn new(check: Check, rate: (f64, &'static str), metrics: Fields) -> Self {
+        Self { check, rate, metrics, warnings: Vec::new(), unconverged: None }
+    }
+}
+
 /// How thorough `manycore bench` is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Preset {
@@ -171,4 +177,10 @@ pub enum Axis {
     Affinity,
     /// Nothing: all CPUs, under the default policy.
     Fixed,
+}
+
+impl Axis {
+    pub fn study(self, arguments: impl Into<String>) -> Study {
+        Study { axis: self, arguments: arguments.into() }
+    }
 }

@@ -4,10 +4,10 @@ use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
 use crate::affinity::Team;
-use crate::benchmarks::support::{largest, norm, relative};
 use crate::data::Body;
 use crate::distributed::Ranks;
 use crate::kernels::nbody::{NEGLIGIBLE, Precision, Settings};
+use crate::kernels::shared::norms::{largest, norm, relative};
 use crate::record::Check;
 
 const FEWEST_SAMPLES: usize = 256;
@@ -130,7 +130,7 @@ fn scramble(id: usize, body: &Body) -> u64 {
     BuildHasherDefault::<DefaultHasher>::default().hash_one((id, body.mass.to_bits()))
 }
 
-/// Three times the error of a uniform sphere, the worst of the models, plus rounding; and the
+/// Four times the error of a uniform sphere, the worst of the models, plus rounding; and the
 /// rounding alone.
 fn tolerance(settings: &Settings) -> (f64, f64) {
     let rounding = if settings.precision == Precision::Mixed { 1e-4 } else { 1e-11 };

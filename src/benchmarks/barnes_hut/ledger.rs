@@ -3,10 +3,10 @@
 use bytemuck::{Pod, Zeroable};
 use serde_json::{Value, json};
 
-use crate::benchmarks::support::{largest, norm, relative};
 use crate::distributed::Ranks;
 use crate::distributed::nbody::Sharing;
 use crate::kernels::nbody::{Cost, Phases};
+use crate::kernels::shared::norms::{largest, norm, relative};
 use crate::record::{Fields, fields};
 
 /// A record lists this many evaluations at most: the first ones, and the last.

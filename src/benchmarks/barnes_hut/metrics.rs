@@ -4,8 +4,8 @@ use anyhow::Result;
 use serde_json::json;
 
 use crate::affinity::Team;
-use crate::benchmarks::support::{largest, norm, relative};
 use crate::distributed::nbody::System;
+use crate::kernels::shared::norms::{largest, norm, relative};
 use crate::record::{Fields, fields};
 
 const PICTURED_BODIES: usize = 600;

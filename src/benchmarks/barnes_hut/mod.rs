@@ -193,8 +193,8 @@ impl Benchmark for BarnesHutBenchmark {
         "barnes-hut"
     }
 
-    fn variants(&self) -> &'static [&'static str] {
-        &["costzones", "static", "dynamic"]
+    fn variants(&self) -> Vec<&'static str> {
+        vec!["costzones", "static", "dynamic"]
     }
 
     fn describe(&self, command: Command) -> Command {
@@ -267,26 +267,25 @@ impl Benchmark for BarnesHutBenchmark {
     }
 
     fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
-        let study = |axis, arguments| Study { axis, arguments };
         let size = (250_000 * scale.cores.isqrt()).min((scale.memory / 4096) as usize);
         let size = if preset == Preset::Smoke { 400 } else { size };
         match preset {
             Preset::Smoke | Preset::Quick => vec![
-                study(Axis::Threads, format!("--size {size} --steps 3 --variant costzones,static")),
-                study(Axis::Affinity, format!("--size {size} --steps 3")),
-                study(Axis::Fixed, format!("--size {size} --steps 3 --variant dynamic")),
-                study(Axis::Fixed, format!("--size {size} --steps 3 --model galaxies --variant all")),
+                Axis::Threads.study(format!("--size {size} --steps 3 --variant costzones,static")),
+                Axis::Affinity.study(format!("--size {size} --steps 3")),
+                Axis::Fixed.study(format!("--size {size} --steps 3 --variant dynamic")),
+                Axis::Fixed.study(format!("--size {size} --steps 3 --model galaxies --variant all")),
             ],
             Preset::Full => vec![
-                study(Axis::Threads, format!("--size {} --model plummer,galaxies --variant all", 4 * size)),
-                study(Axis::Affinity, format!("--size {}", 4 * size)),
-                study(Axis::Fixed, format!("--size {size} --model king --steps 0 --theta 0.4,0.55,0.7,0.9 --precision mixed,f64")),
-                study(Axis::Fixed, "--size 262144 --steps 0 --walk group,body,tiled,pool --pool-window 1,16 --sort on,off".into()),
-                study(Axis::Fixed, "--size 32768 --steps 0 --walk group,body,tiled,pool --sort on,off --simulate-cache phi".into()),
+                Axis::Threads.study(format!("--size {} --model plummer,galaxies --variant all", 4 * size)),
+                Axis::Affinity.study(format!("--size {}", 4 * size)),
+                Axis::Fixed.study(format!("--size {size} --model king --steps 0 --theta 0.4,0.55,0.7,0.9 --precision mixed,f64")),
+                Axis::Fixed.study("--size 262144 --steps 0 --walk group,body,tiled,pool --pool-window 1,16 --sort on,off"),
+                Axis::Fixed.study("--size 32768 --steps 0 --walk group,body,tiled,pool --sort on,off --simulate-cache phi"),
             ],
             Preset::Phi => vec![
-                study(Axis::Threads, "--model galaxies --size 1M,4M --steps 20 --variant costzones,static".into()),
-                study(Axis::Fixed, "--size 262144 --steps 0 --walk body,tiled,pool --pool-window 1,16".into()),
+                Axis::Threads.study("--model galaxies --size 1M,4M --steps 20 --variant costzones,static"),
+                Axis::Fixed.study("--size 262144 --steps 0 --walk body,tiled,pool --pool-window 1,16"),
             ],
         }
     }

@@ -3,10 +3,10 @@
 use anyhow::Result;
 
 use crate::affinity::Team;
-use crate::benchmarks::support::{largest, norm, relative};
 use crate::data::Csr;
 use crate::distributed::mapper::BlockRows;
 use crate::kernels::jacobi::SCALED_SLACK;
+use crate::kernels::shared::norms::{largest, norm, relative};
 use crate::record::Check;
 
 const TOLERANCE: f64 = 1e-12;

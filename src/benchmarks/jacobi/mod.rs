@@ -129,8 +129,8 @@ impl Benchmark for JacobiBenchmark {
         "jacobi"
     }
 
-    fn variants(&self) -> &'static [&'static str] {
-        &["relaxed", "sync", "async", "direct", "paired"]
+    fn variants(&self) -> Vec<&'static str> {
+        vec!["relaxed", "sync", "async", "direct", "paired"]
     }
 
     fn describe(&self, command: Command) -> Command {
@@ -189,7 +189,6 @@ impl Benchmark for JacobiBenchmark {
     }
 
     fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
-        let study = |axis, arguments| Study { axis, arguments };
         // The published sizes are multiples of 1920. This one is well past the caches, if it fits.
         let bytes = (6 * scale.cache)
             .max(scale.cores as u64 * (8 << 20))
@@ -201,46 +200,36 @@ impl Benchmark for JacobiBenchmark {
             if preset == Preset::Smoke { (120, 240, 4096) } else { (1920, large, rows) };
         let mut studies = match preset {
             Preset::Smoke | Preset::Quick => vec![
-                study(
-                    Axis::Threads,
-                    format!("--size {large} --iterations 20 --variant relaxed,sync,paired"),
+                Axis::Threads.study(format!("--size {large} --iterations 20 --variant relaxed,sync,paired"),
                 ),
-                study(Axis::Affinity, format!("--size {large} --iterations 20")),
-                study(
-                    Axis::Fixed,
-                    format!("--size {large} --iterations 20 --variant async,direct"),
+                Axis::Affinity.study(format!("--size {large} --iterations 20")),
+                Axis::Fixed.study(format!("--size {large} --iterations 20 --variant async,direct"),
                 ),
-                study(Axis::Fixed, format!("--size {small} --tolerance 1e-8 --variant all")),
-                study(
-                    Axis::Threads,
-                    format!("--input poisson3d --size {rows} --variant relaxed,sync"),
+                Axis::Fixed.study(format!("--size {small} --tolerance 1e-8 --variant all")),
+                Axis::Threads.study(format!("--input poisson3d --size {rows} --variant relaxed,sync"),
                 ),
             ],
             Preset::Full => vec![
-                study(Axis::Threads, format!("--size 960,1920,3840,{large} --variant all")),
-                study(Axis::Affinity, format!("--size 1920,{large} --variant relaxed,sync,paired")),
-                study(Axis::Fixed, "--size 3840 --tolerance 1e-8 --variant all".into()),
-                study(
-                    Axis::Threads,
-                    format!(
+                Axis::Threads.study(format!("--size 960,1920,3840,{large} --variant all")),
+                Axis::Affinity.study(format!("--size 1920,{large} --variant relaxed,sync,paired")),
+                Axis::Fixed.study("--size 3840 --tolerance 1e-8 --variant all"),
+                Axis::Threads.study(format!(
                         "--input poisson2d,poisson3d --size {} --variant relaxed,sync,async,direct",
                         4 * rows
                     ),
                 ),
-                study(
-                    Axis::Fixed,
-                    format!(
+                Axis::Fixed.study(format!(
                         "--input poisson3d --size {rows} --variant relaxed,sync,async --jitter 0,100,1000"
                     ),
                 ),
             ],
             Preset::Phi => {
-                vec![study(Axis::Threads, "--input constant --size 1920,3840,7680,15360,30720 --variant relaxed,sync,async,direct".into())]
+                vec![Axis::Threads.study("--input constant --size 1920,3840,7680,15360,30720 --variant relaxed,sync,async,direct")]
             }
         };
         if preset != Preset::Phi && scale.cpu_nodes.min(scale.memory_nodes) > 1 {
             let problem = format!("--size {large} --iterations 20");
-            studies.push(study(Axis::Fixed, format!("{problem} --memory local,interleave")));
+            studies.push(Axis::Fixed.study(format!("{problem} --memory local,interleave")));
         }
         studies
     }

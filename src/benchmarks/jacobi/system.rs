@@ -10,9 +10,10 @@ use anyhow::{Result, ensure};
 use clap::ValueEnum;
 
 use crate::affinity::Team;
-use crate::benchmarks::support::{WhileInUse, announce, norm, spelling};
+use crate::benchmarks::support::{WhileInUse, announce, spelling};
 use crate::data::{Csr, Matrix, memory, systems};
 use crate::formats::{self, StoredMatrix};
+use crate::kernels::shared::norms::norm;
 
 /// A stored entry takes 12 bytes and an indirect load, against 8 streamed bytes.
 const SPARSE_BELOW: f64 = 0.25;

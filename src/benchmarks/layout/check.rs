@@ -9,8 +9,8 @@ use anyhow::Result;
 use itertools::iproduct;
 
 use crate::affinity::Team;
-use crate::benchmarks::support::largest;
 use crate::kernels::locality::dirichlet::{DT, Noise, PARAMETERS, Problem, Share, Storage};
+use crate::kernels::shared::norms::largest;
 use crate::record::Check;
 use crate::simd::Isa;
 

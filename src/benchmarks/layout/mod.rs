@@ -49,8 +49,8 @@ impl Benchmark for LayoutBenchmark {
         "layout"
     }
 
-    fn variants(&self) -> &'static [&'static str] {
-        &["raw", "unknown-major", "property-major"]
+    fn variants(&self) -> Vec<&'static str> {
+        vec!["raw", "unknown-major", "property-major"]
     }
 
     fn describe(&self, command: Command) -> Command {
@@ -84,11 +84,8 @@ impl Benchmark for LayoutBenchmark {
         // A particle takes 800 bytes, and three variants with two copies each have to fit together.
         let past_caches = (4 * scale.cache / 800).min(scale.memory / 10_000).max(1);
         vec![
-            Study { axis: Axis::Threads, arguments: "--variant all".into() },
-            Study {
-                axis: Axis::Fixed,
-                arguments: format!("--size {past_caches} --steps 20 --variant all"),
-            },
+            Axis::Threads.study("--variant all"),
+            Axis::Fixed.study(format!("--size {past_caches} --steps 20 --variant all")),
         ]
     }
 }

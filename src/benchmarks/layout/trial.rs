@@ -105,13 +105,8 @@ impl<S: Storage> Trial for Prepared<S> {
                 |ensemble, team, probes| ensemble.advance(team, probes),
             )?);
         }
-        Ok(Assessment {
-            check: check(team, isa, problem, self.ensemble.shares())?,
-            rate: (updates / seconds / 1e9, "Gupdate/s"),
-            metrics,
-            warnings: Vec::new(),
-            unconverged: None,
-        })
+        let check = check(team, isa, problem, self.ensemble.shares())?;
+        Ok(Assessment::new(check, (updates / seconds / 1e9, "Gupdate/s"), metrics))
     }
 
     fn list_pages(&self, census: &mut Census) {

@@ -4,5 +4,5 @@ mod payoff;
 mod simulation;
 pub mod variants;
 
-pub use payoff::Payoff;
 pub use simulation::{CacheModel, CacheOption};
+pub use variants::Orders;

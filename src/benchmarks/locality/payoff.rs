@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use serde_json::json;
 
-use super::CacheModel;
+use super::Orders;
 use crate::affinity::Team;
 use crate::data::Unprobed;
 use crate::kernels::shared::cache::Pass;
@@ -15,18 +15,16 @@ use crate::record::{Fields, fields};
 /// By chance alone, all of one kernel's turns beat all of the other's once in 252 times.
 const TURNS: usize = 5;
 
-pub struct Payoff<'a, K> {
-    pub strategy: Strategy,
-    /// The time of one reordering.
-    pub reordering: Duration,
-    pub cache: Option<CacheModel>,
-    /// Makes the same problem in other orders, ready for a pass.
-    pub build: &'a dyn Fn(&Team, Strategy) -> crate::Result<K>,
-}
-
-impl<K: Pass> Payoff<'_, K> {
-    /// Times passes of `kernel` in turn with those of the unordered problem.
-    pub fn metrics(&self, team: &Team, kernel: &mut K) -> Result<Fields> {
+impl Orders {
+    /// Times passes of `kernel` in turn with those of the unordered problem, and sets the gain
+    /// against one `reordering`. `build` makes the same problem in other orders, ready for a pass.
+    pub fn payoff<K: Pass>(
+        self,
+        team: &Team,
+        kernel: &mut K,
+        reordering: Duration,
+        build: impl Fn(&Team, Strategy) -> crate::Result<K>,
+    ) -> Result<Fields> {
         let mut metrics = match self.strategy {
             Strategy::NONE => {
                 let [own] = take_turns(team, [kernel])?;
@@ -34,8 +32,8 @@ impl<K: Pass> Payoff<'_, K> {
             }
             _ => {
                 let [own, baseline] =
-                    take_turns(team, [kernel, &mut (self.build)(team, Strategy::NONE)?])?;
-                let cost = self.reordering.as_secs_f64();
+                    take_turns(team, [kernel, &mut build(team, Strategy::NONE)?])?;
+                let cost = reordering.as_secs_f64();
                 fields(json!({
                     "pass_seconds": own[TURNS / 2],
                     "unordered_pass_seconds": baseline[TURNS / 2],
@@ -45,7 +43,7 @@ impl<K: Pass> Payoff<'_, K> {
             }
         };
         if let Some(cache) = self.cache {
-            metrics.extend(cache.replay(|team| Ok((self.build)(team, self.strategy)?), K::pass)?);
+            metrics.extend(cache.replay(|team| Ok(build(team, self.strategy)?), K::pass)?);
         }
         Ok(metrics)
     }

@@ -2,8 +2,10 @@
 
 use std::sync::LazyLock;
 
+use anyhow::Result;
 use itertools::{Itertools, iproduct};
 
+use super::{CacheModel, CacheOption};
 use crate::kernels::shared::ordering::{ComputationOrder, Curve, DataOrder, PairOrder, Strategy};
 use crate::suite::Request;
 
@@ -47,13 +49,26 @@ pub fn names() -> impl Iterator<Item = &'static str> {
     NAMES.iter().map(String::as_str)
 }
 
-/// The variants asked for, each once.
-pub fn chosen(request: &Request) -> Vec<(&'static str, Strategy)> {
+/// A variant, and the caches to replay it on.
+#[derive(Clone, Copy)]
+pub struct Orders {
+    pub name: &'static str,
+    pub strategy: Strategy,
+    pub cache: Option<CacheModel>,
+}
+
+/// The variants asked for, each once for each cache model.
+pub fn chosen(request: &Request, cache: &CacheOption) -> Result<Vec<Orders>> {
     let names = request.variants.iter().flat_map(|name| match *name {
         PUBLISHED => &PUBLISHED_VARIANTS,
         _ => std::slice::from_ref(name),
     });
     // A shuffle by the problem's own seed would follow the problem's random numbers.
     let strategy = |name| strategies(!request.seed).find(|(known, _)| known == name);
-    names.unique().map(|&name| (name, strategy(name).expect("a listed variant").1)).collect()
+    let orders = iproduct!(cache.models()?, names.unique()).map(|(cache, &name)| Orders {
+        name,
+        strategy: strategy(name).expect("a listed variant").1,
+        cache,
+    });
+    Ok(orders.collect())
 }

@@ -5,8 +5,8 @@ use rayon::slice::ParallelSliceMut;
 
 use super::{Physics, offset};
 use crate::affinity::Team;
-use crate::benchmarks::support::{largest, relative};
 use crate::kernels::locality::particles::Cloud;
+use crate::kernels::shared::norms::{largest, relative};
 use crate::kernels::shared::stealing::share_out;
 use crate::record::Check;
 

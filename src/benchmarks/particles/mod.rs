@@ -39,7 +39,7 @@ pub trait Physics: System + 'static {
     /// Those of a saved table.
     const COLUMNS: &[&str];
 
-    fn variants() -> &'static [&'static str];
+    fn variants() -> Vec<&'static str>;
     fn studies(preset: Preset, scale: Scale) -> Vec<Study>;
 
     /// With the unordered system that runs beside it.
@@ -74,7 +74,7 @@ impl<S: Physics> Benchmark for ParticleBenchmark<S> {
         S::NAME
     }
 
-    fn variants(&self) -> &'static [&'static str] {
+    fn variants(&self) -> Vec<&'static str> {
         S::variants()
     }
 
@@ -84,12 +84,11 @@ impl<S: Physics> Benchmark for ParticleBenchmark<S> {
 
     fn workloads(&self, request: &Request, matches: &ArgMatches) -> Result<Vec<Box<dyn Workload>>> {
         let options = Options::from_arg_matches(matches)?;
-        let (orders, caches) = (variants::chosen(request), options.cache.models()?);
-        check_case_count(&[request.sizes.len(), orders.len(), options.steps.len(), caches.len()])?;
-        let runs = iproduct!(sizes_or(request, S::DEFAULT_SIZE), options.steps, caches, orders);
-        Ok(distinct(runs.map(|(size, steps, cache, (name, strategy))| {
-            let cloud = Cloud::new(size, request.seed);
-            (Run { name, strategy, cloud, steps, cache }, PhantomData::<S>)
+        let orders = variants::chosen(request, &options.cache)?;
+        check_case_count(&[request.sizes.len(), orders.len(), options.steps.len()])?;
+        let runs = iproduct!(sizes_or(request, S::DEFAULT_SIZE), options.steps, orders);
+        Ok(distinct(runs.map(|(size, steps, orders)| {
+            (Run { orders, cloud: Cloud::new(size, request.seed), steps }, PhantomData::<S>)
         })))
     }
 

@@ -1,7 +1,5 @@
 //! `manycore moldyn`.
 
-use std::sync::LazyLock;
-
 use serde_json::json;
 
 use super::{Physics, offset};
@@ -28,26 +26,23 @@ Examples:
     const DT: f64 = DT;
     const COLUMNS: &[&str] = &["x", "y", "z", "fx", "fy", "fz"];
 
-    fn variants() -> &'static [&'static str] {
-        static NAMES: LazyLock<Vec<&str>> =
-            LazyLock::new(|| variants::names().chain([PUBLISHED]).collect());
-        &NAMES
+    fn variants() -> Vec<&'static str> {
+        variants::names().chain([PUBLISHED]).collect()
     }
 
     fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
-        let study = |axis, arguments: &str| Study { axis, arguments: arguments.to_owned() };
         let pair = "--variant none+none,hilbert+hilbert";
         // The records alone fill the caches three times.
         let large = (scale.cache / 16).max(1_000_000).min(scale.memory / 16_384);
         match preset {
-            Preset::Smoke => vec![study(Axis::Fixed, &format!("{pair} --steps 5 --size 500"))],
+            Preset::Smoke => vec![Axis::Fixed.study(format!("{pair} --steps 5 --size 500"))],
             // Six runs are the fewest that can name a winner.
-            Preset::Quick => vec![study(Axis::Fixed, &format!("{pair} --steps 5 --repeats 6"))],
+            Preset::Quick => vec![Axis::Fixed.study(format!("{pair} --steps 5 --repeats 6"))],
             Preset::Full => vec![
-                study(Axis::Threads, pair),
-                study(Axis::Affinity, "--variant hilbert+hilbert"),
-                study(Axis::Fixed, "--variant published --simulate-cache o2"),
-                study(Axis::Fixed, &format!("--size {large} {pair}")),
+                Axis::Threads.study(pair),
+                Axis::Affinity.study("--variant hilbert+hilbert"),
+                Axis::Fixed.study("--variant published --simulate-cache o2"),
+                Axis::Fixed.study(format!("--size {large} {pair}")),
             ],
             Preset::Phi => Vec::new(),
         }

@@ -1,7 +1,6 @@
 //! `manycore sph`.
 
 use std::f64::consts::PI;
-use std::sync::LazyLock;
 
 use serde_json::json;
 
@@ -30,11 +29,8 @@ Examples:
     const COLUMNS: &[&str] = &["x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "density"];
 
     /// Blocking needs a list of pairs, and none is kept.
-    fn variants() -> &'static [&'static str] {
-        static NAMES: LazyLock<Vec<&str>> = LazyLock::new(|| {
-            variants::names().filter(|name| !name.ends_with("blocking")).collect()
-        });
-        &NAMES
+    fn variants() -> Vec<&'static str> {
+        variants::names().filter(|name| !name.ends_with("blocking")).collect()
     }
 
     fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
@@ -44,12 +40,11 @@ Examples:
         // The records alone fill the caches twice.
         let large = (scale.cache / 32).max(1_000_000).min(scale.memory / 8192);
         let orders = "none+none,hilbert+none,none+hilbert,first-touch+hilbert,hilbert+hilbert";
-        let studies = [
-            (Axis::Threads, format!("--size {large} --variant none+none,hilbert+hilbert")),
-            (Axis::Affinity, format!("--size {large} --variant hilbert+hilbert")),
-            (Axis::Fixed, format!("--variant {orders} --simulate-cache o2")),
-        ];
-        studies.map(|(axis, arguments)| Study { axis, arguments }).into()
+        vec![
+            Axis::Threads.study(format!("--size {large} --variant none+none,hilbert+hilbert")),
+            Axis::Affinity.study(format!("--size {large} --variant hilbert+hilbert")),
+            Axis::Fixed.study(format!("--variant {orders} --simulate-cache o2")),
+        ]
     }
 
     fn bytes_per_particle(_: Strategy) -> u64 {

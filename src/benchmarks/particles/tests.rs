@@ -2,7 +2,7 @@ use super::check::check;
 use super::trial::table;
 use super::*;
 use crate::affinity::{Placement, Team};
-use crate::benchmarks::support::largest;
+use crate::kernels::shared::norms::largest;
 use crate::kernels::shared::ordering::{ComputationOrder, Curve, DataOrder};
 use crate::simd::Isa;
 

@@ -9,43 +9,40 @@ use serde_json::json;
 use super::Physics;
 use super::check::check;
 use crate::affinity::Team;
-use crate::benchmarks::locality::{CacheModel, Payoff};
+use crate::benchmarks::locality::Orders;
 use crate::data::memory::Census;
 use crate::formats;
 use crate::kernels::locality::particles::Cloud;
-use crate::kernels::shared::ordering::Strategy;
 use crate::record::{Fields, fields};
 use crate::simd::Isa;
 use crate::suite::{Assessment, Output, Trial, Workload};
 
 #[derive(Clone, Copy)]
 pub struct Run {
-    pub name: &'static str,
-    pub strategy: Strategy,
+    pub orders: Orders,
     pub cloud: Cloud,
     pub steps: usize,
-    pub cache: Option<CacheModel>,
 }
 
 impl<S: Physics> Workload for (Run, PhantomData<S>) {
     fn variant(&self) -> &'static str {
-        self.0.name
+        self.0.orders.name
     }
 
     fn params(&self) -> Fields {
-        let Run { cloud, steps, cache, .. } = self.0;
+        let Run { orders, cloud, steps } = self.0;
         let mut params = fields(json!({"size": cloud.len, "steps": steps}));
-        params.extend(cache.map(|cache| cache.param()));
+        params.extend(orders.cache.map(|cache| cache.param()));
         params
     }
 
     fn memory(&self, _threads: usize) -> u64 {
-        (self.0.cloud.len as u64).saturating_mul(S::bytes_per_particle(self.0.strategy))
+        (self.0.cloud.len as u64).saturating_mul(S::bytes_per_particle(self.0.orders.strategy))
     }
 
     fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
         let run = self.0;
-        Ok(Box::new(Prepared { run, system: S::new(team, run.cloud, run.strategy, isa)? }))
+        Ok(Box::new(Prepared { run, system: S::new(team, run.cloud, run.orders.strategy, isa)? }))
     }
 }
 
@@ -65,7 +62,7 @@ impl<S: Physics> Trial for Prepared<S> {
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
-        let (Run { strategy, cloud, steps, cache, .. }, system) = (self.run, &self.system);
+        let (Run { orders, cloud, steps }, system) = (self.run, &self.system);
         let (arrangement, pairs) = (system.arrangement(), system.pairs());
         let check =
             check(team, (system, cloud, steps), &arrangement.ids, |index| system.found(index))?;
@@ -73,19 +70,16 @@ impl<S: Physics> Trial for Prepared<S> {
         metrics.extend(system.metrics(steps as f64));
 
         let (isa, reordering) = (arrangement.isa, arrangement.reordering);
-        let build = &|team: &Team, strategy| {
+        let build = |team: &Team, strategy| {
             let mut system = S::new(team, cloud, strategy, isa)?;
             system.step(team).map(|()| system)
         };
-        metrics
-            .extend(Payoff { strategy, reordering, cache, build }.metrics(team, &mut self.system)?);
-        Ok(Assessment {
+        metrics.extend(orders.payoff(team, &mut self.system, reordering, build)?);
+        Ok(Assessment::new(
             check,
-            rate: (pairs as f64 * steps as f64 / seconds / 1e6, "Mpair/s"),
+            (pairs as f64 * steps as f64 / seconds / 1e6, "Mpair/s"),
             metrics,
-            warnings: Vec::new(),
-            unconverged: None,
-        })
+        ))
     }
 
     fn list_pages(&self, census: &mut Census) {

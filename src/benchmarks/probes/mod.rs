@@ -49,8 +49,8 @@ impl Benchmark for Probe {
         self.name
     }
 
-    fn variants(&self) -> &'static [&'static str] {
-        self.variants
+    fn variants(&self) -> Vec<&'static str> {
+        self.variants.to_vec()
     }
 
     fn describe(&self, command: Command) -> Command {
@@ -70,10 +70,7 @@ impl Benchmark for Probe {
     fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
         let brief = if preset == Preset::Smoke { self.smoke } else { "" };
         let arguments = format!("--variant {} {brief}", self.variants.join(","));
-        (self.axes)(scale)
-            .iter()
-            .map(|&axis| Study { axis, arguments: arguments.clone() })
-            .collect()
+        (self.axes)(scale).iter().map(|axis| axis.study(&arguments)).collect()
     }
 }
 
@@ -124,7 +121,7 @@ fn worst(errors: impl IntoIterator<Item = f64>) -> f64 {
 }
 
 fn assessment(check: Check, rate: (f64, &'static str), metrics: Value) -> Assessment {
-    Assessment { check, rate, metrics: fields(metrics), warnings: Vec::new(), unconverged: None }
+    Assessment::new(check, rate, fields(metrics))
 }
 
 #[cfg(test)]

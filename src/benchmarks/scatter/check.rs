@@ -1,7 +1,7 @@
 //! The values on the edges, and a plain loop that checks every node's sum.
 
-use crate::benchmarks::support::{largest, relative};
 use crate::data::{Mesh, random};
+use crate::kernels::shared::norms::{largest, relative};
 use crate::record::Check;
 
 /// What the end `side` of an edge of the input adds to its node. Each is from 1 to 2, so a lost

@@ -37,7 +37,8 @@ impl Prepared {
         })?;
         let seed = run.input.seed;
         let values = &|edge, side| values(seed, edge, side);
-        let scatter = PieceScatter::new(ranks, team, &dealt.piece, run.strategy, isa, values)?;
+        let scatter =
+            PieceScatter::new(ranks, team, &dealt.piece, run.orders.strategy, isa, values)?;
         Ok(Self { run: run.clone(), ranks: ranks.clone(), dealt, scatter })
     }
 }
@@ -58,7 +59,7 @@ impl Trial for Prepared {
         let mut assessment =
             run.assessment(checked.unwrap_or(Check::new(0.0, 0.0)), edges, seconds);
         assessment.metrics.extend(fields(json!({"edge_cut": cut, "ghost_nodes": ghosts})));
-        if run.strategy != Strategy::NONE {
+        if run.orders.strategy != Strategy::NONE {
             let seconds = ranks.max(scatter.kernel.reordering().as_secs_f64());
             assessment.metrics.insert("reorder_seconds".into(), seconds.into());
         }

@@ -7,13 +7,12 @@ mod trial;
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
-use std::sync::LazyLock;
 
 use anyhow::{Result, bail};
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 use itertools::iproduct;
 
-use super::locality::{CacheOption, variants};
+use super::locality::{CacheOption, Orders, variants};
 use super::support::{WhileInUse, announce, distinct, refuse_size, sizes_or};
 use crate::affinity::Team;
 use crate::formats;
@@ -82,9 +81,8 @@ impl Benchmark for ScatterBenchmark {
         "scatter"
     }
 
-    fn variants(&self) -> &'static [&'static str] {
-        static NAMES: LazyLock<Vec<&str>> = LazyLock::new(|| variants::names().collect());
-        &NAMES
+    fn variants(&self) -> Vec<&'static str> {
+        variants::names().collect()
     }
 
     fn describe(&self, command: Command) -> Command {
@@ -95,27 +93,21 @@ impl Benchmark for ScatterBenchmark {
 
     fn workloads(&self, request: &Request, matches: &ArgMatches) -> Result<Vec<Box<dyn Workload>>> {
         let options = Options::from_arg_matches(matches)?;
-        let (mut orders, caches) = (variants::chosen(request), options.cache.models()?);
-        check_case_count(&[request.sizes.len(), orders.len(), options.sweeps.len(), caches.len()])?;
+        let mut orders = variants::chosen(request, &options.cache)?;
+        check_case_count(&[request.sizes.len(), orders.len(), options.sweeps.len()])?;
         let inputs = options.inputs(request)?;
         if inputs[0].file.as_ref().is_some_and(|mesh| mesh.positions.is_none())
-            && let Some((name, _)) = orders.iter().find(|(_, strategy)| strategy.needs_positions())
+            && let Some(Orders { name, .. }) = orders.iter().find(|o| o.strategy.needs_positions())
         {
             let lack = format!("{} has none; give them with --coordinates FILE", inputs[0].name);
             if request.variants.len() < self.variants().len() {
                 bail!("{name} needs coordinates, and {lack}");
             }
             warn(&format!("skipped: the morton and hilbert orders need coordinates, and {lack}"));
-            orders.retain(|(_, strategy)| !strategy.needs_positions());
+            orders.retain(|orders| !orders.strategy.needs_positions());
         }
-        let runs = iproduct!(inputs.into_iter().map(Rc::new), &options.sweeps, caches, orders);
-        Ok(distinct(runs.map(|(input, &sweeps, cache, (name, strategy))| Run {
-            name,
-            strategy,
-            input,
-            sweeps,
-            cache,
-        })))
+        let runs = iproduct!(inputs.into_iter().map(Rc::new), options.sweeps, orders);
+        Ok(distinct(runs.map(|(input, sweeps, orders)| Run { orders, input, sweeps })))
     }
 
     fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
@@ -126,13 +118,13 @@ impl Benchmark for ScatterBenchmark {
         let size = (scale.cache / 12).max(DEFAULT_SIZE as u64).min(scale.memory / 4096);
         let orders =
             "none+none,random+none,random+lexicographic,hilbert+lexicographic,rcm+lexicographic";
-        let studies = [
-            (Axis::Threads, format!("--size {size} --variant random+none,hilbert+lexicographic")),
-            (Axis::Affinity, format!("--size {size} --variant hilbert+lexicographic")),
-            (Axis::Fixed, format!("--size {size} --variant {orders}")),
-            (Axis::Fixed, format!("--size 200k --variant {orders} --simulate-cache o2")),
-        ];
-        studies.map(|(axis, arguments)| Study { axis, arguments }).into()
+        vec![
+            Axis::Threads
+                .study(format!("--size {size} --variant random+none,hilbert+lexicographic")),
+            Axis::Affinity.study(format!("--size {size} --variant hilbert+lexicographic")),
+            Axis::Fixed.study(format!("--size {size} --variant {orders}")),
+            Axis::Fixed.study(format!("--size 200k --variant {orders} --simulate-cache o2")),
+        ]
     }
 
     fn generate(

@@ -5,21 +5,18 @@ use std::rc::Rc;
 use anyhow::Result;
 
 use crate::affinity::Team;
-use crate::benchmarks::locality::CacheModel;
+use crate::benchmarks::locality::Orders;
 use crate::benchmarks::support::WhileInUse;
 use crate::data::Mesh;
 use crate::distributed::scatter::Piece;
 use crate::formats;
-use crate::kernels::shared::ordering::Strategy;
 use crate::suite::Output;
 
 #[derive(Clone)]
 pub struct Run {
-    pub name: &'static str,
-    pub strategy: Strategy,
+    pub orders: Orders,
     pub input: Rc<Input>,
     pub sweeps: usize,
-    pub cache: Option<CacheModel>,
 }
 
 /// The mesh that several cases share.

@@ -9,7 +9,6 @@ use super::check::{check, values};
 use super::distributed;
 use super::run::{Input, Run, save};
 use crate::affinity::Team;
-use crate::benchmarks::locality::Payoff;
 use crate::data::memory::Census;
 use crate::data::{Mesh, Unprobed};
 use crate::distributed::Ranks;
@@ -27,13 +26,13 @@ const BYTES_PER_SUM: u64 = 24;
 
 impl Workload for Run {
     fn variant(&self) -> &'static str {
-        self.name
+        self.orders.name
     }
 
     fn params(&self) -> Fields {
         let Input { name, nodes, .. } = &*self.input;
         let mut params = fields(json!({"size": nodes, "input": name, "sweeps": self.sweeps}));
-        params.extend(self.cache.map(|cache| cache.param()));
+        params.extend(self.orders.cache.map(|cache| cache.param()));
         params
     }
 
@@ -46,12 +45,15 @@ impl Workload for Run {
 
     fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
         let mesh = self.input.mesh(team)?;
-        let scatter = build(team, &mesh, self.input.seed, self.strategy, isa)?;
+        let scatter = build(team, &mesh, self.input.seed, self.orders.strategy, isa)?;
         Ok(Box::new(Prepared { run: self.clone(), isa, mesh, scatter }))
     }
 
     fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
-        ensure!(self.cache.is_none(), "--simulate-cache replays the whole mesh in one process");
+        ensure!(
+            self.orders.cache.is_none(),
+            "--simulate-cache replays the whole mesh in one process"
+        );
         Ok(self.memory(threads) / ranks as u64)
     }
 
@@ -71,8 +73,7 @@ impl Run {
             "bytes": (BYTES_PER_EDGE * edges + BYTES_PER_SUM * nodes) as f64 * sweeps,
             "flop_precision": "f64",
         }));
-        let rate = (edges as f64 * sweeps / seconds / 1e6, "Medge/s");
-        Assessment { check, rate, metrics, warnings: Vec::new(), unconverged: None }
+        Assessment::new(check, (edges as f64 * sweeps / seconds / 1e6, "Medge/s"), metrics)
     }
 }
 
@@ -99,13 +100,12 @@ impl Trial for Prepared {
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
-        let (&Run { strategy, cache, .. }, mesh) = (&self.run, &*self.mesh);
-        let seed = self.run.input.seed;
+        let (mesh, seed) = (&*self.mesh, self.run.input.seed);
         let check = check(mesh, seed, |node| self.scatter.sum(node));
         let mut assessment = self.run.assessment(check, mesh.edges.len() as u64, seconds);
-        let build = &|team: &Team, strategy| build(team, mesh, seed, strategy, self.isa);
-        let payoff = Payoff { strategy, reordering: self.scatter.reordering(), cache, build };
-        assessment.metrics.extend(payoff.metrics(team, &mut self.scatter)?);
+        let build = |team: &Team, strategy| build(team, mesh, seed, strategy, self.isa);
+        let (orders, reordering) = (self.run.orders, self.scatter.reordering());
+        assessment.metrics.extend(orders.payoff(team, &mut self.scatter, reordering, build)?);
         Ok(assessment)
     }
 

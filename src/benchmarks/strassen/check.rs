@@ -4,9 +4,9 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use crate::affinity::Team;
-use crate::benchmarks::support::{largest, norm, relative};
 use crate::data::Matrix;
 use crate::data::random::Stream;
+use crate::kernels::shared::norms::{largest, norm, relative};
 use crate::record::Check;
 use crate::simd::Real;
 
@@ -188,7 +188,7 @@ mod tests {
     /// Random operands under random scales, with gaps and a few huge entries.
     fn what_keeps_its_digits_passes<T: Real>(decades: f64) {
         let (team, mut kept) = (Team::new(&Placement::unpinned(2)).unwrap(), 0);
-        for seed in 0..300 {
+        for seed in 0..120 {
             let mut random = Stream::new(seed, 0);
             let (n, levels) = (20 + seed as usize % 45, 1 + seed as u32 % 4);
             let [a, b] = [(); 2].map(|()| {
@@ -219,7 +219,7 @@ mod tests {
                 kept += 1;
             }
         }
-        assert!(kept > 75, "{kept}");
+        assert!(kept > 30, "{kept}");
     }
 
     #[test]

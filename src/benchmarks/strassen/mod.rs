@@ -154,8 +154,8 @@ impl Benchmark for StrassenBenchmark {
         "strassen"
     }
 
-    fn variants(&self) -> &'static [&'static str] {
-        &["fused", "reordered", "classic", "gemm"]
+    fn variants(&self) -> Vec<&'static str> {
+        vec!["fused", "reordered", "classic", "gemm"]
     }
 
     fn describe(&self, command: Command) -> Command {
@@ -208,7 +208,6 @@ impl Benchmark for StrassenBenchmark {
     }
 
     fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
-        let study = |axis, arguments| Study { axis, arguments };
         // Three matrices and the workspace of each of several cases have to fit together.
         let fitting = |n: usize| {
             (0..)
@@ -227,49 +226,33 @@ impl Benchmark for StrassenBenchmark {
         let levels = if preset == Preset::Smoke { "2" } else { "auto" };
         match preset {
             Preset::Smoke | Preset::Quick => vec![
-                study(
-                    Axis::Threads,
-                    format!("--size {swept} --levels {levels} --variant fused,gemm"),
+                Axis::Threads.study(format!("--size {swept} --levels {levels} --variant fused,gemm"),
                 ),
-                study(Axis::Affinity, format!("--size {swept} --levels {levels}")),
-                study(
-                    Axis::Fixed,
-                    format!("--size {swept} --variant reordered,classic --levels 2"),
+                Axis::Affinity.study(format!("--size {swept} --levels {levels}")),
+                Axis::Fixed.study(format!("--size {swept} --variant reordered,classic --levels 2"),
                 ),
-                study(
-                    Axis::Fixed,
-                    format!("--size {large} --levels {levels} --variant fused,gemm"),
+                Axis::Fixed.study(format!("--size {large} --levels {levels} --variant fused,gemm"),
                 ),
             ],
             Preset::Full => vec![
-                study(
-                    Axis::Threads,
-                    format!("--size {swept},{large} --variant fused,reordered,gemm"),
+                Axis::Threads.study(format!("--size {swept},{large} --variant fused,reordered,gemm"),
                 ),
-                study(Axis::Affinity, format!("--size {large} --variant fused,gemm")),
-                study(
-                    Axis::Fixed,
-                    format!(
+                Axis::Affinity.study(format!("--size {large} --variant fused,gemm")),
+                Axis::Fixed.study(format!(
                         "--size {},{swept},{large} --variant fused,reordered,classic --levels 0,1,2,3,4",
                         swept / 2
                     ),
                 ),
-                study(
-                    Axis::Fixed,
-                    format!(
+                Axis::Fixed.study(format!(
                         "--size {swept} --variant gemm --gemm native,matrixmultiply --precision f64,f32"
                     ),
                 ),
-                study(
-                    Axis::Fixed,
-                    format!(
+                Axis::Fixed.study(format!(
                         "--size {swept} --input identity --levels 0,1,2,3,4 --precision f64,f32"
                     ),
                 ),
             ],
-            Preset::Phi => vec![study(
-                Axis::Threads,
-                "--size 8192,16384 --variant reordered,fused,gemm".into(),
+            Preset::Phi => vec![Axis::Threads.study("--size 8192,16384 --variant reordered,fused,gemm",
             )],
         }
     }

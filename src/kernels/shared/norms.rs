@@ -17,6 +17,11 @@ pub fn norm(values: impl Iterator<Item = f64> + Clone) -> f64 {
     }
 }
 
+/// `error / scale`, where no error is fine at any scale.
+pub fn relative(error: f64, scale: f64) -> f64 {
+    if error == 0.0 { 0.0 } else { error / scale }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::share::Particle;
 use crate::Result;
-use crate::data::{Buffer, Unprobed};
+use crate::data::Buffer;
 use crate::kernels::locality::particles::Arrangement;
 use crate::kernels::shared::ordering::PairOrder;
 use crate::simd::{Cpu, Task};
@@ -119,7 +119,7 @@ impl Task for Listing<'_> {
         list.clear(turns.len(), turns.len() * MOST_PARTNERS)?;
         for &first in turns {
             let particle = (particles[first as usize].position, arrangement.ranks[first as usize]);
-            arrangement.cells.partners(cpu, particle, &own, &mut found, &mut Unprobed);
+            arrangement.cells.partners(cpu, particle, &own, &mut found);
             list.push(first, found[0].values(), found[1].values())?;
         }
         list.pad()

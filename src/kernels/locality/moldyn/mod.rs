@@ -37,10 +37,8 @@ const LIST_RADIUS: f64 = 3.78;
 const SAFE_TRAVEL: f64 = 0.49 * (LIST_RADIUS - CUTOFF);
 
 pub struct Moldyn {
-    cloud: Cloud,
     /// With their velocities.
     records: Records<Particle, [f64; 3]>,
-    arrangement: Arrangement,
     /// Apart, since each thread writes the lengths of its own as it grows.
     lists: Vec<CachePadded<PairList>>,
     /// The steps that the lists have served, and the most that a particle has travelled in them.
@@ -61,12 +59,13 @@ impl Moldyn {
 
     /// Returns the longest move.
     fn advance(&mut self, team: &Team) -> Result<f64> {
-        let (Records { particles, companions, .. }, threads) = (&mut self.records, team.threads());
+        let (Records { cloud, particles, companions, .. }, threads) =
+            (&mut self.records, team.threads());
         let parts = split_mut(particles, threads, 1).zip(split_mut(companions, threads, 1));
         let fastest = team.region_with(parts, |_, (particles, velocities)| {
             let mut fastest = 0.0f64;
             for (particle, velocity) in particles.iter_mut().zip(velocities) {
-                self.cloud.advance(&mut particle.position, velocity, particle.force, DT);
+                cloud.advance(&mut particle.position, velocity, particle.force, DT);
                 fastest = fastest.max(velocity.iter().map(|speed| speed * speed).sum());
             }
             fastest
@@ -75,11 +74,9 @@ impl Moldyn {
     }
 
     fn list_pairs(&mut self, team: &Team) -> Result<()> {
-        let Self { records, arrangement, lists, .. } = self;
-        arrangement.reorder(team, records, |particle| particle.position)?;
-        let particles = &records.particles[..];
-        arrangement.fill_cells(team, &|index| particles[index].position)?;
-        let sorting = team.region_with(lists, |worker, list| {
+        self.records.arrange(team, true, |particle| particle.position)?;
+        let (particles, arrangement) = (&self.records.particles[..], &mut self.records.arrangement);
+        let sorting = team.region_with(&mut self.lists, |worker, list| {
             let (own, turns) = (worker.share(particles.len()), arrangement.turns(worker));
             arrangement.isa.run(Listing {
                 list,
@@ -102,28 +99,18 @@ impl Moldyn {
 
 impl System for Moldyn {
     fn new(team: &Team, cloud: Cloud, strategy: Strategy, isa: Isa) -> Result<Self> {
-        let mut moldyn = Self {
-            arrangement: Arrangement::new(team, cloud, LIST_RADIUS, strategy, isa)?,
-            cloud,
-            records: Records::zeroed(team, cloud.len)?,
-            lists: (0..team.threads())
-                .map(|_| PairList::new().map(CachePadded::new))
-                .try_collect()?,
-            age: 0,
-            travel: 0.0,
-        };
-        moldyn.restart(team)?;
-        Ok(moldyn)
+        let arrangement = Arrangement::new(team, cloud, LIST_RADIUS, strategy, isa)?;
+        let records = Records::new(team, cloud, arrangement)?;
+        let lists = (0..team.threads()).map(|_| PairList::new().map(CachePadded::new));
+        let mut moldyn = Self { records, lists: lists.try_collect()?, age: 0, travel: 0.0 };
+        moldyn.restart(team).map(|()| moldyn)
     }
 
     fn restart(&mut self, team: &Team) -> Result<()> {
-        let cloud = self.cloud;
+        let cloud = self.records.cloud;
+        let particle = |id| Particle { position: cloud.position(id), force: [0.0; 3] };
         self.age = REORDER_STEPS;
-        self.records
-            .particles
-            .fill_with(team, |id| Particle { position: cloud.position(id), force: [0.0; 3] })?;
-        self.records.companions.fill_with(team, |id| cloud.velocity(id))?;
-        self.arrangement.restart(team)
+        self.records.restart(team, particle, |id| cloud.velocity(id))
     }
 
     fn step(&mut self, team: &Team) -> Result<()> {
@@ -136,12 +123,11 @@ impl System for Moldyn {
     }
 
     fn arrangement(&self) -> &Arrangement {
-        &self.arrangement
+        &self.records.arrangement
     }
 
     fn list_pages(&self, census: &mut Census) {
         self.records.list_pages(census);
-        self.arrangement.list_pages(census);
         for (thread, list) in self.lists.iter().enumerate() {
             census.own(thread, &list.runs);
             census.own(thread, &list.partners);
@@ -155,7 +141,7 @@ impl System for Moldyn {
 
 impl Pass for Moldyn {
     fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
-        let isa = self.arrangement.isa;
+        let isa = self.records.arrangement.isa;
         let parts =
             izip!(Share::split(&mut self.records.particles, team.threads()), &self.lists, probes);
         team.region_with(parts, |_, (share, list, probe)| isa.run(Forces { list, share, probe }))?;

@@ -1,11 +1,10 @@
 //! Where each particle lies in memory, and when its turn comes.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use bytemuck::Pod;
 use itertools::Itertools;
 
-use super::{Cells, Cloud, Found, Records};
+use super::{Cells, Cloud, Found};
 use crate::Result;
 use crate::affinity::{Team, Worker};
 use crate::data::memory::Census;
@@ -37,7 +36,7 @@ pub struct Arrangement {
 }
 
 impl Arrangement {
-    /// Particles are neighbours within `radius`. [`restart`](Self::restart) comes next.
+    /// Particles are neighbours within `radius`.
     pub fn new(
         team: &Team,
         cloud: Cloud,
@@ -71,29 +70,12 @@ impl Arrangement {
         &self.turns[worker.share(self.turns.len())]
     }
 
-    pub fn fill_cells(&mut self, team: &Team, position: Positions) -> Result<()> {
+    pub(super) fn fill_cells(&mut self, team: &Team, position: Positions) -> Result<()> {
         self.cells.fill(team, position, &self.ranks)
     }
 
-    /// Finds both orders for the particles as they stand, and moves their records.
-    pub fn reorder<P: Pod + Send + Sync, C: Pod + Send + Sync>(
-        &mut self,
-        team: &Team,
-        records: &mut Records<P, C>,
-        position: impl Fn(&P) -> [f64; 3] + Sync,
-    ) -> Result<()> {
-        let (start, now) = (Instant::now(), &records.particles[..]);
-        if self.strategy != Strategy::NONE
-            && let Some(order) = self.renumber(team, &|index| position(&now[index]))?
-        {
-            records.permute(team, &order)?;
-        }
-        self.reordering = start.elapsed();
-        Ok(())
-    }
-
     /// Sets the ids, ranks and turns, and returns the order that the particles must now take.
-    fn renumber(&mut self, team: &Team, position: Positions) -> Result<Option<Order>> {
+    pub(super) fn renumber(&mut self, team: &Team, position: Positions) -> Result<Option<Order>> {
         let (len, Strategy { data, computation }) = (self.ids.len(), self.strategy);
         let along = |curve| Order::along_curve(team, curve, len, position);
         let follows_memory = match computation {

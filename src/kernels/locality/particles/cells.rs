@@ -162,8 +162,8 @@ impl Cells {
         (centre, rank): ([f64; 3], u32),
         own: &Range<usize>,
         [later, foreign]: &mut [Found; 2],
-        probe: &mut impl Probe,
     ) {
+        let probe = &mut Unprobed;
         let (search, indices, ranks) =
             (self.search(centre, probe), self.column(INDEX), self.column(RANK));
         let (mut lens, rooms) =

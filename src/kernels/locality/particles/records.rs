@@ -1,41 +1,75 @@
-//! The two arrays of a particle kernel, and the room to reorder them in.
+//! The two arrays of a particle kernel, in the order that their arrangement gives them.
+
+use std::time::Instant;
 
 use bytemuck::Pod;
 
+use super::{Arrangement, Cloud};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::Buffer;
 use crate::data::memory::Census;
-use crate::kernels::shared::ordering::Order;
+use crate::kernels::shared::ordering::Strategy;
 
 pub struct Records<P, C> {
+    pub cloud: Cloud,
     /// What neighbours read.
     pub particles: Buffer<P>,
     /// What else each particle has.
     pub companions: Buffer<C>,
+    pub arrangement: Arrangement,
     /// Kept, since fresh pages would cost more than the move.
     spare: (Buffer<P>, Buffer<C>),
 }
 
 impl<P: Pod + Send + Sync, C: Pod + Send + Sync> Records<P, C> {
-    pub fn zeroed(team: &Team, len: usize) -> Result<Self> {
+    /// [`restart`](Self::restart) comes next.
+    pub fn new(team: &Team, cloud: Cloud, arrangement: Arrangement) -> Result<Self> {
+        let len = cloud.len;
         let pair =
             || Result::<_>::Ok((Buffer::in_shares(team, len)?, Buffer::in_shares(team, len)?));
         let ((particles, companions), spare) = (pair()?, pair()?);
-        Ok(Self { particles, companions, spare })
+        Ok(Self { cloud, particles, companions, arrangement, spare })
+    }
+
+    /// Takes the input's order, with the records that the functions make for each number.
+    pub fn restart(
+        &mut self,
+        team: &Team,
+        particle: impl Fn(usize) -> P + Sync,
+        companion: impl Fn(usize) -> C + Sync,
+    ) -> Result<()> {
+        self.particles.fill_with(team, particle)?;
+        self.companions.fill_with(team, companion)?;
+        self.arrangement.restart(team)
+    }
+
+    /// Sorts the particles into their cells. If it `reorders`, it first finds both orders anew and
+    /// moves the records.
+    pub fn arrange(
+        &mut self,
+        team: &Team,
+        reorders: bool,
+        position: impl Fn(&P) -> [f64; 3] + Sync,
+    ) -> Result<()> {
+        let Self { particles, companions, arrangement, spare, .. } = self;
+        if reorders {
+            let (start, now) = (Instant::now(), &particles[..]);
+            if arrangement.strategy != Strategy::NONE
+                && let Some(order) = arrangement.renumber(team, &|index| position(&now[index]))?
+            {
+                order.apply(team, particles, &mut spare.0)?;
+                order.apply(team, companions, &mut spare.1)?;
+            }
+            arrangement.reordering = start.elapsed();
+        }
+        let now = &particles[..];
+        arrangement.fill_cells(team, &|index| position(&now[index]))
     }
 
     pub fn list_pages(&self, census: &mut Census) {
-        for (particles, companions) in
-            [(&self.particles, &self.companions), (&self.spare.0, &self.spare.1)]
-        {
-            census.shares(particles);
-            census.shares(companions);
-        }
-    }
-
-    pub(super) fn permute(&mut self, team: &Team, order: &Order) -> Result<()> {
-        order.apply(team, &mut self.particles, &mut self.spare.0)?;
-        order.apply(team, &mut self.companions, &mut self.spare.1)
+        [&self.particles, &self.spare.0].into_iter().for_each(|buffer| census.shares(buffer));
+        [&self.companions, &self.spare.1].into_iter().for_each(|buffer| census.shares(buffer));
+        self.arrangement.list_pages(census);
     }
 }

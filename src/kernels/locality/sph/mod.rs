@@ -44,9 +44,7 @@ pub struct Sums {
 }
 
 pub struct Sph {
-    cloud: Cloud,
     records: Records<Particle, Sums>,
-    arrangement: Arrangement,
     steps: usize,
     pairs: u64,
 }
@@ -58,70 +56,52 @@ impl Sph {
     }
 
     fn advance(&mut self, team: &Team) -> Result<()> {
-        team.region_with(
-            split_mut(&mut self.records.particles, team.threads(), 1),
-            |worker, particles| {
-                for (particle, sums) in
-                    particles.iter_mut().zip(&self.records.companions[worker.share(self.cloud.len)])
-                {
-                    let Particle { position, velocity, volume, stress } = particle;
-                    self.cloud.advance(position, velocity, sums.acceleration, DT);
-                    *volume = sums.density.recip();
-                    *stress = volume.sqrt();
-                }
-            },
-        )?;
+        let Records { cloud, particles, companions, .. } = &mut self.records;
+        team.region_with(split_mut(particles, team.threads(), 1), |worker, particles| {
+            for (particle, sums) in particles.iter_mut().zip(&companions[worker.share(cloud.len)]) {
+                let Particle { position, velocity, volume, stress } = particle;
+                cloud.advance(position, velocity, sums.acceleration, DT);
+                *volume = sums.density.recip();
+                *stress = volume.sqrt();
+            }
+        })?;
         Ok(())
     }
 }
 
 impl System for Sph {
     fn new(team: &Team, cloud: Cloud, strategy: Strategy, isa: Isa) -> Result<Self> {
-        let mut sph = Self {
-            arrangement: Arrangement::new(team, cloud, RADIUS, strategy, isa)?,
-            cloud,
-            records: Records::zeroed(team, cloud.len)?,
-            steps: 0,
-            pairs: 0,
-        };
-        sph.restart(team)?;
-        Ok(sph)
+        let arrangement = Arrangement::new(team, cloud, RADIUS, strategy, isa)?;
+        let mut sph = Self { records: Records::new(team, cloud, arrangement)?, steps: 0, pairs: 0 };
+        sph.restart(team).map(|()| sph)
     }
 
     fn restart(&mut self, team: &Team) -> Result<()> {
-        let cloud = self.cloud;
-        self.steps = 0;
-        self.records.particles.fill_with(team, |id| Particle {
+        let cloud = self.records.cloud;
+        let particle = |id| Particle {
             position: cloud.position(id),
             velocity: cloud.velocity(id),
             volume: 1.0,
             stress: 1.0,
-        })?;
-        self.records
-            .companions
-            .fill_with(team, |_| Sums { acceleration: [0.0; 3], density: 1.0 })?;
-        self.arrangement.restart(team)
+        };
+        self.steps = 0;
+        self.records.restart(team, particle, |_| Sums { acceleration: [0.0; 3], density: 1.0 })
     }
 
     fn step(&mut self, team: &Team) -> Result<()> {
         self.advance(team)?;
-        let Self { records, arrangement, .. } = self;
-        if self.steps.is_multiple_of(REORDER_STEPS) {
-            arrangement.reorder(team, records, |particle| particle.position)?;
-        }
-        let particles = &records.particles[..];
-        arrangement.fill_cells(team, &|index| particles[index].position)?;
+        let is_due = self.steps.is_multiple_of(REORDER_STEPS);
+        self.records.arrange(team, is_due, |particle| particle.position)?;
         self.steps += 1;
         self.pass(team, &mut Unprobed::each(team.threads()))
     }
 
     fn arrangement(&self) -> &Arrangement {
-        &self.arrangement
+        &self.records.arrangement
     }
 
     fn list_pages(&self, census: &mut Census) {
         self.records.list_pages(census);
-        self.arrangement.list_pages(census);
     }
 
     fn pairs(&self) -> u64 {
@@ -131,7 +111,7 @@ impl System for Sph {
 
 impl Pass for Sph {
     fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
-        let (particles, arrangement) = (&self.records.particles[..], &self.arrangement);
+        let (particles, arrangement) = (&self.records.particles[..], &self.records.arrangement);
         let parts = izip!(split_mut(&mut self.records.companions, team.threads(), 1), probes);
         let neighbours = team.region_with(parts, |worker, (sums, probe)| {
             let (turns, first) = (arrangement.turns(worker), worker.share(particles.len()).start);

@@ -11,7 +11,7 @@ use std::ops::Range;
 use super::node::{Node, children};
 use crate::Result;
 use crate::affinity::{Team, share};
-use crate::data::{Buffer, split_at_edges};
+use crate::data::{Buffer, edges_of, split_at_edges};
 use crate::kernels::nbody::state::Point;
 use crate::kernels::shared::ordering::SpatialOrder;
 
@@ -84,8 +84,8 @@ impl Octree {
             *slot = cells;
         })?;
         let (kept, _) = self.nodes_mut(start);
-        let mut offsets = vec![kept];
-        self.cells.iter().for_each(|cells| offsets.push(offsets[offsets.len() - 1] + cells.len()));
+        let offsets =
+            edges_of([kept].into_iter().chain(self.cells.iter().map(Vec::len))).split_off(1);
         self.nodes.resize(team, kept)?;
         self.nodes.resize(team, offsets[team.threads()])?;
 

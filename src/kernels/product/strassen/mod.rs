@@ -218,6 +218,16 @@ impl<T: Real> Strassen<T> {
             self.threads,
             team.threads()
         );
+        team.lead(|| self.take_route(team, a, b, c))
+    }
+
+    fn take_route(
+        &mut self,
+        team: &Team,
+        a: &Matrix<T>,
+        b: &Matrix<T>,
+        c: &mut Matrix<T>,
+    ) -> Result<()> {
         self.route = Route::AsGiven;
         if self.recursion.levels == 0 {
             return self.executor.run(team, a, b, c);

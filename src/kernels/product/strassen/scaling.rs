@@ -11,6 +11,7 @@ use super::magnitudes::{Size, measure};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::Matrix;
+use crate::kernels::shared::norms::largest;
 use crate::simd::{Isa, Real};
 
 /// The most that scales may raise the error of a row or column of C, by the cautious estimate below.
@@ -152,7 +153,7 @@ impl Scaling {
 
 /// The largest value, with NaN as infinity.
 fn worst(values: impl Iterator<Item = f64>) -> f64 {
-    values.fold(0.0, |worst, value| if value.is_nan() { f64::INFINITY } else { worst.max(value) })
+    largest(values).min(f64::INFINITY)
 }
 
 /// Zero stays zero.

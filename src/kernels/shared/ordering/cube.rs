@@ -1,6 +1,8 @@
 //! Bounding boxes, and Morton keys within them.
 
 use super::curve::Curve;
+use crate::Result;
+use crate::affinity::Team;
 
 /// A box with sides along the axes.
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +17,15 @@ impl Bounds {
     #[inline(always)]
     pub fn of(points: impl IntoIterator<Item = [f64; 3]>) -> Self {
         Self::union(points.into_iter().map(|point| Self { low: point, high: point }))
+    }
+
+    /// Of `position(index)` for each index below `len`.
+    pub fn on_team(
+        team: &Team,
+        len: usize,
+        position: impl Fn(usize) -> [f64; 3] + Sync,
+    ) -> Result<Self> {
+        Ok(Self::union(team.region(|worker| Self::of(worker.share(len).map(&position)))?))
     }
 
     #[inline(always)]

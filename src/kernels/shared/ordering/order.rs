@@ -27,8 +27,7 @@ impl Order {
         position: impl Fn(usize) -> [f64; 3] + Sync,
     ) -> Result<Self> {
         const CELLS: u32 = 1 << 21;
-        let bounds =
-            Bounds::union(team.region(|worker| Bounds::of(worker.share(len).map(&position)))?);
+        let bounds = Bounds::on_team(team, len, &position)?;
         let flat = (0..3).find(|&axis| bounds.low[axis] == bounds.high[axis]);
         let scale = f64::from(CELLS) / bounds.extent();
         Self::by_key(team, len, &|item| {

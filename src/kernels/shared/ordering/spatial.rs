@@ -235,9 +235,7 @@ impl<P: Fn(usize) -> [f64; 3] + Sync> Keyer<P> {
         scratch: &mut [u64],
     ) -> Result<SortTimes> {
         let (start, len) = (Instant::now(), entries.len());
-        let bounds = Bounds::union(
-            team.region(|worker| Bounds::of(worker.share(len).map(&index).map(&self.position)))?,
-        );
+        let bounds = Bounds::on_team(team, len, |place| (self.position)(index(place)))?;
         let bounded = start.elapsed();
         team.region_with(split_mut(entries, team.threads(), 1), |worker, entries| {
             self.write_keys(&bounds, worker.share(len).map(&index), entries);
