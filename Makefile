@@ -12,7 +12,7 @@ PEERS := $(TARGET)/peers
 FEATURES = $(eval FEATURES := $$(shell sh scripts/hwloc.sh))$(FEATURES)
 OPTIONS = $(if $(THREADS),--threads $(THREADS)) $(if $(AFFINITY),--affinity $(AFFINITY)) $(ARGS)
 
-.PHONY: help bench bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-install check-arm check-numa
+.PHONY: help bench bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-api check-install check-arm check-numa
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
@@ -39,6 +39,8 @@ build-mpi: ## Build them with MPI, under target/mpi
 	sh scripts/mpi.sh
 	$(CARGO) build --release --locked $(FEATURES) --features mpi --target-dir $(TARGET)/mpi
 
+# Incremental state makes a first build a quarter slower.
+test: export CARGO_INCREMENTAL ?= 0
 test: ## Run the tests; those on public data run when MANYCORE_TEST_DATA names its folder
 	$(CARGO) test --locked $(FEATURES) -- $(if $(MANYCORE_TEST_DATA),--include-ignored) $(ARGS)
 
@@ -65,6 +67,9 @@ $(PEERS)/installed: benches/peers/requirements.txt
 dist: ## Pack binaries that need no hwloc, for copying to a cluster
 	$(CARGO) build --release --locked --no-default-features --target-dir $(TARGET)/dist
 	sh scripts/dist.sh $(TARGET)/dist
+
+check-api: ## Check that both crates keep the API of the last release
+	sh scripts/check-api.sh $(TARGET)/tools
 
 check-install: dist ## Try cargo install, the packages, and the archive on older CPUs (slow)
 	sh scripts/check-install.sh $(TARGET)

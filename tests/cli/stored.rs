@@ -1,4 +1,4 @@
-//! Files that a release wrote must open in every later one. Those under `tests/stored` never change.
+//! What worked with a release must work with every later one. Samples under `tests/stored` never change.
 
 use std::fs;
 use std::path::Path;
@@ -42,5 +42,35 @@ fn snapshots_of_schema_1_load_exactly() {
         let command = format!("generate barnes-hut --bodies bodies.{format} --save {format}.txt");
         manycore(&folder, &command).exits(0);
         assert_eq!(numbers(folder.path().join(format!("{format}.txt"))), expected);
+    }
+}
+
+/// Cargo runs them as tests. To show something new, add an example.
+#[test]
+fn released_examples_are_unchanged() {
+    let checksums = [
+        ("product", 0x5fe8bcd0),
+        ("simulation", 0xaa4ea714),
+        ("solve", 0x737e4fb6),
+        ("team", 0xb4bd51d9),
+    ];
+    for (name, released) in checksums {
+        let mut checksum = flate2::Crc::new();
+        checksum.update(&fs::read(format!("examples/{name}.rs")).unwrap());
+        assert_eq!(checksum.sum(), released, "{name}");
+    }
+}
+
+/// Arguments are parsed in order, so `--help` succeeds only after all before it have.
+#[test]
+fn released_flags_are_accepted() {
+    let flags = fs::read_to_string("tests/stored/flags.txt").unwrap();
+    let lines = Vec::from_iter(flags.lines().filter(|line| !line.starts_with('#')));
+    assert!(lines.len() > 50);
+    for line in lines {
+        manycore(".", &format!("{line} --help")).exits(0);
+    }
+    for altered in ["jacobi --storage thin", "jacobi --stowage dense", "jacobi --json yes"] {
+        manycore(".", &format!("{altered} --help")).exits(2);
     }
 }
