@@ -4,17 +4,18 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
 use itertools::Itertools;
 
 use super::PlacementOptions;
 use super::job::Job;
 use super::options::{self, MeasurementOptions, SessionOptions};
+use super::simulation::{SimulationOptions, Site};
 use crate::affinity::Placement;
 use crate::distributed::Ranks;
 use crate::record::{SCHEMA, Settings};
-use crate::suite::{Allowance, Benchmark, Output, Plan, Sweep, check_case_count};
+use crate::suite::{Allowance, Benchmark, Output, Plan, Sweep, TRACE, check_case_count};
 
 /// The default of `--budget`.
 const BUDGET_SECONDS: f64 = 3.0;
@@ -25,12 +26,16 @@ pub fn command(benchmark: &dyn Benchmark) -> Command {
         .args([options::size_option(), options::variant_option(benchmark)]);
     let own = benchmark.describe(command);
     let common = MeasurementOptions::augment_args(PlacementOptions::augment_args(own));
-    let save = Arg::new("save")
-        .long("save")
-        .value_name("FILE")
-        .value_parser(value_parser!(PathBuf))
-        .help("Write the computed result of a single case; the extension picks the format");
-    options::accept_negative_values(SessionOptions::augment_args(common).arg(save))
+    let file =
+        |name| Arg::new(name).long(name).value_name("FILE").value_parser(value_parser!(PathBuf));
+    let files = [
+        file("save")
+            .help("Write the computed result of a single case; the extension picks the format"),
+        file("trace")
+            .help("Write each thread's phases and waits in a single case, as JSON for Perfetto"),
+    ];
+    let common = SimulationOptions::augment_args(common);
+    options::accept_negative_values(SessionOptions::augment_args(common).args(files))
 }
 
 /// The benchmark's workloads, as `matches` of its [`command`] choose them, on `placements`.
@@ -38,10 +43,14 @@ pub fn sweep(
     benchmark: &dyn Benchmark,
     matches: &ArgMatches,
     measurement: &MeasurementOptions,
+    site: &Site,
     placements: Vec<(String, Placement)>,
 ) -> Result<Sweep> {
+    if let Some(reason) = benchmark.needs_real_machine().filter(|_| site.simulated.is_some()) {
+        bail!("{} cannot be simulated: {reason}", benchmark.name());
+    }
     let request = options::request(benchmark, matches, measurement.seed);
-    let (isas, memory_policies) = (measurement.isas(), measurement.memory_policies()?);
+    let (isas, memory_policies) = (measurement.isas(), measurement.memory_policies(site)?);
     check_case_count(&[request.sizes.len(), request.variants.len(), placements.len(), isas.len()])?;
     Ok(Sweep {
         benchmark: benchmark.name(),
@@ -60,19 +69,22 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
     let session = SessionOptions::from_arg_matches(matches)?;
     ensure!(!session.resume || session.output.is_some(), "--resume needs --output DIR");
     let ranks = Ranks::world();
-    let topology = ranks.claim_cpus()?;
     let placement = PlacementOptions::from_arg_matches(matches)?;
-    let placements = ranks.agree(placement.resolve(&topology, &ranks))?;
-    let caveat = placement.placer(&topology)?.idle_nodes(&placements);
-    let mut plan = Plan::new(&topology)?;
-    plan.add(ranks.agree(sweep(benchmark, matches, &measurement, placements))?)?;
+    let site =
+        SimulationOptions::from_arg_matches(matches)?.site(ranks.claim_cpus()?, &placement)?;
+    let placements = ranks.agree(placement.resolve(&site.topology, &ranks))?;
+    let caveat = placement.placer(&site.topology)?.idle_nodes(&placements);
+    let mut plan = Plan::new(&site.topology, site.simulated.clone())?;
+    plan.add(ranks.agree(sweep(benchmark, matches, &measurement, &site, placements))?)?;
     let cases = plan.into_cases();
     ranks.require_same("cases", &cases.iter().join("\n"))?;
 
-    let save = matches.get_one::<PathBuf>("save");
+    let output = |option: &'static str| {
+        Some(Output { option, path: matches.get_one::<PathBuf>(option.trim_start_matches('-'))? })
+    };
     let mut job = Job {
         began,
-        topology: &topology,
+        site: &site,
         cases,
         settings: Settings {
             schema: SCHEMA,
@@ -81,7 +93,7 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
         },
         allowance: Allowance { each: BUDGET_SECONDS, total: None, limit: session.time_limit },
         counters: measurement.counters,
-        save: save.map(|path| Output { option: "--save", path }),
+        outputs: ["--save", TRACE].into_iter().filter_map(output).collect(),
         skips_oversized: false,
         session: &session,
         caveat,

@@ -37,6 +37,12 @@ fn share(percent: &str) -> Result<f64, &'static str> {
 
 pub fn run(options: Options) -> Result<ExitCode> {
     let (old, new) = (Saved::load(&options.old, warn)?, Saved::load(&options.new, warn)?);
+    let is_simulated = |run: &Saved| run.records.iter().all(|record| record.simulated.is_some());
+    ensure!(
+        is_simulated(&old) == is_simulated(&new),
+        "the times of {} are simulated, and cannot be compared with measured ones",
+        if is_simulated(&old) { &options.old } else { &options.new }.display()
+    );
     let comparison = Comparison::new(&old, &new, options.threshold);
     comparison.warnings.iter().for_each(|warning| warn(warning));
     ensure!(

@@ -28,7 +28,7 @@ fn as_text(case: &Case) -> String {
 }
 
 fn as_json(case: &Case) -> String {
-    let line = json!({
+    let mut line = json!({
         "benchmark": case.benchmark,
         "variant": case.workload.variant(),
         "params": case.params,
@@ -40,5 +40,8 @@ fn as_json(case: &Case) -> String {
         "isa": case.isa.name(),
         "memory_bytes": case.memory(),
     });
+    if let Some(machine) = &case.simulated {
+        line["simulated"] = json!(machine.described());
+    }
     format!("{line}\n")
 }

@@ -9,25 +9,27 @@ use std::time::Instant;
 use anyhow::{Result, bail, ensure};
 
 use super::options::SessionOptions;
+use super::simulation::Site;
 use super::{dry_run, placement};
-use crate::affinity::{Topology, format_cpu_list};
+use crate::affinity::format_cpu_list;
 use crate::data::memory;
 use crate::distributed::Ranks;
 use crate::record::{Machine, Settings};
 use crate::suite::{
-    Allowance, Case, Outcome, Output, Runner, Session, Store, is_closed_pipe, note, print, signals,
-    warn,
+    Allowance, Case, Outcome, Output, Runner, Session, Store, TRACE, is_closed_pipe, note, print,
+    signals, warn,
 };
 use crate::{formats, report};
 
 pub struct Job<'a> {
     pub began: Instant,
-    pub topology: &'a Topology,
+    pub site: &'a Site,
     pub cases: Vec<Case>,
     pub settings: Settings,
     pub allowance: Allowance,
     pub counters: bool,
-    pub save: Option<Output<'a>>,
+    /// Those of options that every benchmark has.
+    pub outputs: Vec<Output<'a>>,
     /// Whether a case that exceeds the memory is skipped, or refuses the whole job.
     pub skips_oversized: bool,
     pub session: &'a SessionOptions,
@@ -47,7 +49,10 @@ impl Supply {
         let mut known = HashMap::new();
         let of = |case: &Case| {
             let look = || {
-                let nodes = case.memory_policy.nodes(case.placement.nodes());
+                let nodes = match case.simulated {
+                    Some(_) => memory::allowed_nodes(),
+                    None => case.memory_policy.nodes(case.placement.nodes()),
+                };
                 Self { bytes: case.ranks.available_memory(&nodes), nodes }
             };
             known.entry(Rc::as_ptr(&case.placement)).or_insert_with(look).clone()
@@ -68,24 +73,22 @@ impl Job<'_> {
             return dry_run::list(&cases, self.session, available).map(|()| ExitCode::SUCCESS);
         }
         self.caveat.iter().for_each(|caveat| warn(caveat));
-        let machine = Machine {
-            warnings: Vec::from_iter(self.caveat.clone()),
-            ..Machine::detect(self.topology)
-        };
+        let machine =
+            Machine { warnings: Vec::from_iter(self.caveat.clone()), ..self.site.machine() };
         let store =
             ranks.agree(if ranks.is_root() { self.open_files(&machine) } else { Ok(None) })?;
 
         signals::listen()?;
         // A small team puts all its pages on one NUMA node, which must not overflow.
         let room = |supply: &Supply| {
-            supply.bytes / 2 / supply.nodes.len().min(self.topology.numa_nodes()) as u64
+            supply.bytes / 2 / supply.nodes.len().min(self.site.topology.numa_nodes()) as u64
         };
         let runner = Runner {
             allowance: self.allowance,
             room: ranks.least(supplies.iter().map(room).min().unwrap_or(0)),
             counters: self.counters,
             wait_policy: ranks.agree(placement::wait_policy())?,
-            save: self.save,
+            outputs: self.outputs.clone(),
             clock: &|| self.began.elapsed().as_secs_f64(),
             interrupted: &signals::INTERRUPTED,
             ranks,
@@ -100,7 +103,7 @@ impl Job<'_> {
     /// The files that the user asked for.
     pub fn outputs(&self) -> Vec<Output<'_>> {
         let own = self.cases.iter().flat_map(|case| case.workload.outputs());
-        self.save.into_iter().chain(own).collect()
+        self.outputs.iter().copied().chain(own).collect()
     }
 
     fn check_outputs(&self) -> Result<()> {
@@ -139,7 +142,10 @@ impl Job<'_> {
     fn open_files(&self, machine: &Machine) -> Result<Option<Store>> {
         let store = self.open_store(machine)?;
         // Only now, since they may lie in the folder that the store has made.
-        self.outputs().iter().try_for_each(|output| formats::check_output(output.path))?;
+        self.outputs().iter().try_for_each(|output| match output.option {
+            TRACE => formats::check_writable(output.path),
+            _ => formats::check_output(output.path),
+        })?;
         Ok(store)
     }
 

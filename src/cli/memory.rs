@@ -2,9 +2,10 @@
 
 use std::sync::LazyLock;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use itertools::Itertools;
 
+use crate::affinity::Topology;
 use crate::data::memory::MemoryPolicy;
 use crate::suite::warn;
 
@@ -26,6 +27,17 @@ pub fn resolve(asked: &[MemoryPolicy]) -> Result<Vec<MemoryPolicy>> {
              be moved later, and results say `first-touch`; in a container, add SYS_NICE"
         ));
         return Ok(vec![INHERITED.clone().unwrap_or(MemoryPolicy::FirstTouch)]);
+    }
+    Ok(asked.iter().cloned().unique().pad_using(1, |_| MemoryPolicy::Local).collect())
+}
+
+/// The policies to sweep on a simulated machine, which only its model of memory follows.
+pub fn resolve_simulated(asked: &[MemoryPolicy], topology: &Topology) -> Result<Vec<MemoryPolicy>> {
+    for policy in asked {
+        if let MemoryPolicy::Node(node) = policy {
+            let is_there = topology.cpus().iter().any(|cpu| cpu.numa == *node);
+            ensure!(is_there, "--memory {policy}: the simulated machine has no CPU on such a node");
+        }
     }
     Ok(asked.iter().cloned().unique().pad_using(1, |_| MemoryPolicy::Local).collect())
 }

@@ -13,6 +13,7 @@ mod place;
 mod placement;
 mod placer;
 mod report;
+mod simulation;
 mod threads;
 mod topology;
 

@@ -8,6 +8,7 @@ use itertools::Itertools;
 use serde_json::json;
 
 use super::memory;
+use super::simulation::Site;
 use crate::data::memory::MemoryPolicy;
 use crate::record::{Fields, fields};
 use crate::simd::Isa;
@@ -87,14 +88,17 @@ impl MeasurementOptions {
             .collect()
     }
 
-    pub fn memory_policies(&self) -> anyhow::Result<Vec<MemoryPolicy>> {
-        memory::resolve(&self.memory)
+    pub fn memory_policies(&self, site: &Site) -> anyhow::Result<Vec<MemoryPolicy>> {
+        match site.simulated {
+            Some(_) => memory::resolve_simulated(&self.memory, &site.topology),
+            None => memory::resolve(&self.memory),
+        }
     }
 
-    /// Makes one run without a warm-up the default.
-    pub fn default_to_one_run(&mut self) {
-        self.repeats = self.repeats.or(self.budget.is_none().then_some(1));
-        self.warmup = self.warmup.or(Some(0));
+    /// Sets the counts of runs that the user has left open.
+    pub fn default_to(&mut self, repeats: usize, warmup: usize) {
+        self.repeats = self.repeats.or(self.budget.is_none().then_some(repeats));
+        self.warmup = self.warmup.or(Some(warmup));
     }
 
     pub fn repetition(&self) -> Repetition {

@@ -58,6 +58,17 @@ impl PlacementOptions {
         placer.place(&counts, &placer.rules_or(Policy::Balanced))
     }
 
+    /// The most threads that a flag or a variable names, or zero.
+    pub fn most_threads_named(&self) -> usize {
+        match &self.threads {
+            Some(list) => list.most_named(),
+            None => Defaults::from_env_where(|name| name == "OMP_NUM_THREADS")
+                .ok()
+                .and_then(|set| set.threads),
+        }
+        .unwrap_or(0)
+    }
+
     /// Whether a flag says how threads are placed.
     pub fn names_rules(&self) -> bool {
         self.has_whole_rule() || self.places.is_some() || !self.bind.is_empty()

@@ -30,6 +30,14 @@ impl ThreadList {
         self.0.iter().all(|item| matches!(item, Item::Range(Some(_), Some(_))))
     }
 
+    /// The largest count that is a number.
+    pub fn most_named(&self) -> Option<usize> {
+        self.0
+            .iter()
+            .filter_map(|item| if let Item::Range(a, b) = item { *a.max(b) } else { None })
+            .max()
+    }
+
     /// The counts in the order given, each once.
     pub fn counts(&self, extent: Extent) -> Result<Vec<usize>> {
         let mut counts = Vec::new();

@@ -1,6 +1,7 @@
 //! A vector that threads read while others write it, without a data race.
 #![allow(unsafe_code)]
 
+use std::borrow::Cow;
 use std::ops::Deref;
 #[cfg(not(loom))]
 use std::sync::atomic::AtomicU64;
@@ -84,4 +85,18 @@ impl Deref for SharedVector {
     fn deref(&self) -> &[SharedF64] {
         &self.0
     }
+}
+
+/// Shared values as plain ones, for SIMD loads. Loom checks the claim by loading each.
+///
+/// # Safety
+/// Every write to them happened before this call, or happens after the result is dropped.
+#[inline]
+pub unsafe fn settled(values: &[SharedF64]) -> Cow<'_, [f64]> {
+    if cfg!(loom) {
+        return values.iter().map(SharedF64::get).collect();
+    }
+    // SAFETY: an `AtomicU64` has the size and at least the alignment of an `f64`, and plain reads
+    // race only with writes, which the caller rules out.
+    Cow::Borrowed(unsafe { std::slice::from_raw_parts(values.as_ptr().cast(), values.len()) })
 }

@@ -34,7 +34,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-pub use self::atomic::replace_atomically;
+pub use self::atomic::{check_writable, replace_atomically};
 pub use self::stored::StoredMatrix;
 pub use self::write::{
     check_output, check_problem_output, write_bodies, write_matrix, write_mesh, write_sparse,

@@ -38,9 +38,27 @@ pub struct Record {
     #[serde(default = "local")]
     pub memory: String,
     pub isa: String,
+    /// With it, every time in the record is virtual.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub simulated: Option<Simulated>,
     pub seconds: Seconds,
     pub check: Check,
     pub metrics: Fields,
+}
+
+/// The machine on which a case was simulated.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Simulated {
+    /// As the user named it.
+    pub machine: String,
+    pub rates: Fields,
+}
+
+impl Record {
+    /// The name of its simulated machine; `None` if it was measured.
+    pub fn simulated_on(&self) -> Option<&str> {
+        Some(&self.simulated.as_ref()?.machine)
+    }
 }
 
 fn one() -> usize {

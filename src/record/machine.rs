@@ -35,6 +35,9 @@ const IDENTITY: [&str; 14] = [
 #[serde(default)]
 pub struct Machine {
     pub schema: u32,
+    /// The simulated machine, with any rates that the user set. The topology below is then its own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub simulated: Option<String>,
     /// The processor's model name.
     pub cpu: String,
     pub architecture: String,
@@ -90,6 +93,7 @@ impl Machine {
         let kernel = [system.sysname(), system.release()].map(|part| part.to_string_lossy());
         Self {
             schema: SCHEMA,
+            simulated: None,
             cpu: read("/proc/cpuinfo").as_deref().and_then(model).unwrap_or("unknown".to_owned()),
             architecture: env::consts::ARCH.to_owned(),
             isas: Isa::available().iter().map(Isa::to_string).collect(),
@@ -112,8 +116,19 @@ impl Machine {
         }
     }
 
+    /// This machine as it runs a simulation of another, whose CPUs it does not really have.
+    pub fn simulating(self, name: String) -> Self {
+        Self { simulated: Some(name), governor: None, cpu_quota: None, ..self }
+    }
+
     /// Names the first difference from `now`. Like nodes of a cluster count as one machine.
     pub fn check_same(&self, now: &Self) -> Result<()> {
+        ensure!(
+            self.simulated == now.simulated,
+            "its times are {}, and this command's are {}",
+            self.kind_of_time(),
+            now.kind_of_time()
+        );
         let fault = "it was made on another machine or with another build";
         let [then_fields, now_fields] = [serde_json::to_value(self)?, serde_json::to_value(now)?];
         for name in IDENTITY {
@@ -132,6 +147,10 @@ impl Machine {
             memory::display(now)
         );
         Ok(())
+    }
+
+    pub fn kind_of_time(&self) -> String {
+        self.simulated.as_ref().map_or("measured".into(), |name| format!("simulated on {name}"))
     }
 }
 

@@ -6,7 +6,7 @@ pub mod saved;
 mod settings;
 pub mod statistics;
 
-pub use entry::{Check, Fields, Record, Seconds, fields};
+pub use entry::{Check, Fields, Record, Seconds, Simulated, fields};
 pub use machine::{Machine, MachineCpu};
 pub use saved::{SCHEMA, Saved};
 pub use settings::{SETTINGS_FILE, Settings};

@@ -139,6 +139,7 @@ fn traits<'a>(run: &str, record: &'a Record) -> Vec<(&'a str, String)> {
     let mut traits = vec![
         ("run", run.to_owned()),
         ("benchmark", record.benchmark.clone()),
+        ("simulated", record.simulated_on().unwrap_or_default().to_owned()),
         ("variant", record.variant.clone()),
     ];
     let params = record.params.iter().filter(|(_, value)| !value.is_null());

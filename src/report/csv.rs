@@ -50,6 +50,10 @@ fn row(record: &Record) -> Fields {
         "check_tolerance": record.check.tolerance,
         "memory": record.memory,
     }));
+    if let Some(simulated) = &record.simulated {
+        row.insert("simulated".into(), simulated.machine.clone().into());
+        flatten("simulated.rates", &simulated.rates, &mut row);
+    }
     flatten("params", &record.params, &mut row);
     flatten("metrics", &record.metrics, &mut row);
     row

@@ -20,6 +20,7 @@ pub fn record(benchmark: &str, variant: &str, threads: usize, seconds: f64) -> R
         oversubscribed: false,
         memory: "local".into(),
         isa: "avx2".into(),
+        simulated: None,
         seconds: summarize((-3..=3).map(|step| seconds * (1.0 + 0.01 * f64::from(step))).collect()),
         check: Check::new(0.0, 1.0),
         metrics: fields(json!({"rate": 1.0 / seconds, "rate_unit": "runs/s"})),

@@ -38,7 +38,7 @@ pub fn only<'a>(cases: &[&'a Case], keep: impl Fn(&Case) -> bool) -> Group<'a> {
 }
 
 pub fn problems<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
-    let benchmarks = sharing(cases, &["run", "benchmark"]);
+    let benchmarks = sharing(cases, &["run", "simulated", "benchmark"]);
     benchmarks.iter().flat_map(|cases| sharing(cases, &["size", "input"])).collect()
 }
 
@@ -109,6 +109,7 @@ pub fn describe(case: &Case, names: &[&str]) -> String {
         let value = case.get(name)?;
         Some(match *name {
             "run" | "benchmark" | "variant" | "input" | "affinity" | "isa" => value.to_owned(),
+            "simulated" => format!("simulated on {value}"),
             "ranks" if names.contains(&"threads") && case.ranks > 1 => return None,
             "ranks" => text::count(value, "rank"),
             "threads" if case.ranks > 1 => {
@@ -124,6 +125,6 @@ pub fn describe(case: &Case, names: &[&str]) -> String {
 /// Enough to find a case among `all`: its benchmark, its problem and whatever else differs.
 pub fn identify(case: &Case, all: &[&Case]) -> String {
     let peers = only(all, |other| other.benchmark == case.benchmark);
-    let always = ["benchmark", "variant", "size", "input", "threads"];
+    let always = ["benchmark", "simulated", "variant", "size", "input", "threads"];
     describe(case, &always.into_iter().chain(Names::of(&peers).differing).unique().collect_vec())
 }

@@ -28,6 +28,7 @@ impl Roof {
         let cpus = |record: &Record| record.cpus.iter().copied().sorted().collect_vec();
         let beside = |probe: &&&Record| {
             probe.ranks == record.ranks
+                && probe.simulated_on() == record.simulated_on()
                 && probe.threads == record.threads
                 && cpus(probe) == cpus(record)
         };

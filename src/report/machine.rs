@@ -1,5 +1,8 @@
 //! A machine in words.
 
+use itertools::Itertools;
+use serde_json::Value;
+
 use super::text;
 use crate::record::Machine;
 
@@ -13,6 +16,7 @@ pub fn conditions(machine: &Machine) -> Vec<(&'static str, String)> {
         text::count(machine.cpus.len(), "CPU"),
     ];
     vec![
+        ("times", text::printable(&machine.kind_of_time())),
         ("processor", known(&machine.cpu)),
         ("topology", topology.join(", ")),
         ("last-level cache", text::bytes(machine.cache_bytes as f64)),
@@ -34,4 +38,12 @@ pub fn provenance(machine: &Machine) -> Vec<(&'static str, String)> {
         ("started", machine.started.clone()),
     ];
     facts.into_iter().filter(|(_, value)| !value.is_empty()).collect()
+}
+
+/// One of a simulated machine's rates.
+pub fn rate(value: &Value) -> String {
+    match value {
+        Value::Array(values) => values.iter().map(rate).join(", "),
+        other => other.as_f64().map_or("no limit".into(), text::number),
+    }
 }

@@ -15,6 +15,7 @@ mod fixture;
 mod grid;
 mod group;
 mod limit;
+mod losses;
 mod machine;
 mod page;
 mod profile;
@@ -68,7 +69,7 @@ pub fn charts(runs: &[Saved]) -> Vec<(String, String)> {
         words.filter(|word| !word.is_empty()).take(12).join("-").to_lowercase()
     });
     let names = distinct(stems).into_iter().map(|stem| stem + ".svg");
-    names.zip(figures.iter().map(|figure| figure.svg.0.clone() + "\n")).collect()
+    names.zip(figures.iter().map(|figure| figure.svg().0 + "\n")).collect()
 }
 
 /// The cases of all runs, which are labelled only if there are several.

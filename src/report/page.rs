@@ -57,6 +57,8 @@ impl<'a> Page<'a> {
             lead: html! {},
             figures: charts::of_benchmark(cases),
         }));
+        let figures = sections.iter_mut().flat_map(|section| &mut section.figures);
+        figures.for_each(|figure| figure.stamp = stamp(cases));
         Self { runs, cases: cases.to_vec(), sections }
     }
 
@@ -83,9 +85,13 @@ impl<'a> Page<'a> {
                 body {
                     header {
                         h1 { "manycore report" }
+                        @if let Some(stamp) = stamp(&self.cases) {
+                            p.warning { strong { (stamp) } ": such times are virtual, not measured." }
+                        }
                         p {
                             @for run in &self.runs {
                                 @if let Some(machine) = run[0].machine {
+                                    @if machine.simulated.is_some() { "Simulated by " }
                                     (text::printable(&machine.cpu)) ", "
                                     (text::count(machine.cpus.len(), "CPU")) " · "
                                 }
@@ -144,7 +150,7 @@ impl<'a> Page<'a> {
             html! {
                 p.note {
                     "Others measured the published figures on another machine, with other code. \
-                     Each figure says how many times as fast the first method is as the second."
+                     A figure with × says how many times as fast the first is as the second."
                 }
                 @for (published, cases) in claims {
                     div.card {
@@ -164,6 +170,7 @@ impl<'a> Page<'a> {
                 details.card open[has_failure || block.cases.len() <= 12] {
                     summary { (block.heading) }
                     (block.results().with(block.metrics()).html())
+                    @if let Some(losses) = block.losses() { (losses.html()) }
                 }
             }
             @for note in table::notes(&self.cases) { p.note { (note) } }
@@ -179,7 +186,7 @@ impl Section {
                 @for (at, figure) in self.figures.iter().enumerate() {
                     @let is_new = at == 0 || self.figures[at - 1].caption != figure.caption;
                     figure.card {
-                        (figure.svg)
+                        (figure.svg())
                         @if is_new && !figure.caption.is_empty() {
                             figcaption.note { (figure.caption) }
                         }
@@ -188,6 +195,15 @@ impl Section {
             }
         }
     }
+}
+
+/// What of these cases is simulated, if any is.
+fn stamp(cases: &[&Case]) -> Option<String> {
+    let machines = cases.iter().filter_map(|case| case.simulated_on()).unique().collect_vec();
+    let is_all = cases.iter().all(|case| case.simulated.is_some());
+    let extent = if is_all { "Simulated" } else { "Includes runs simulated" };
+    (!machines.is_empty())
+        .then(|| text::printable(&format!("{extent} on {}", text::list(machines))))
 }
 
 fn run_title(case: &Case) -> Markup {
@@ -203,6 +219,9 @@ fn machine(case: &Case) -> Markup {
                     @let facts = [machine::conditions(machine), machine::provenance(machine)];
                     @for (name, value) in facts.concat() {
                         div { dt { (name) } dd { (text::printable(&value)) } }
+                    }
+                    @for (name, value) in case.simulated.iter().flat_map(|model| &model.rates) {
+                        div { dt { (text::printable(name)) } dd { (machine::rate(value)) } }
                     }
                 }
             } @else {

@@ -12,15 +12,22 @@ pub const FATAYER: &str =
 /// A problem more than this many times as large or as small as a published one is no match for it.
 const FURTHEST: f64 = 5.0;
 
-/// How many times as fast one method was as another, on another machine.
+/// What others found on another machine.
 pub struct Published {
     pub claim: &'static str,
-    /// The trait in which our two cases differ, and its values in the faster and the slower one.
-    pub ours: [&'static str; 3],
-    /// Problem sizes, each with its gain.
-    pub gains: &'static [(f64, f64)],
+    pub ours: Ours,
+    /// Problem sizes, each with its figure.
+    pub figures: &'static [(f64, &'static str)],
     pub setting: &'static str,
     pub source: &'static str,
+}
+
+/// How to find our own figure.
+pub enum Ours {
+    /// The trait in which two cases differ, and its values in the faster and the slower one.
+    Lead([&'static str; 3]),
+    /// Something of the cases of one variant.
+    Own(&'static str, fn(&Case) -> Option<String>),
 }
 
 impl Published {
@@ -28,37 +35,50 @@ impl Published {
     pub fn grid(&self, cases: &[&Case]) -> Grid {
         let distance = |a: f64, b: f64| (1e6 * (a / b).ln().abs()) as u64;
         let nearest =
-            |size| self.gains.iter().map(|gain| gain.0).min_by_key(|&s| distance(s, size));
+            |size| self.figures.iter().map(|row| row.0).min_by_key(|&s| distance(s, size));
         let ours = |run: group::Group| {
-            let pairs = self.pairs(&run);
-            let cell = |&(size, _): &(f64, f64)| {
-                let near = pairs.iter().filter(|(own, ..)| {
+            let found = self.ours.figures(&run);
+            let cell = |&(size, _): &(f64, &str)| {
+                let near =
+                    found.iter().filter_map(|(case, figure)| Some((case.size()?, case, figure)));
+                let near = near.filter(|(own, ..)| {
                     nearest(*own) == Some(size) && distance(*own, size) <= distance(FURTHEST, 1.0)
                 });
-                let (_, fast, slow) = near.min_by_key(|(own, fast, _)| {
-                    (std::cmp::Reverse(fast.threads), distance(*own, size))
+                let (_, case, figure) = near.min_by_key(|(own, case, _)| {
+                    (std::cmp::Reverse(case.threads), distance(*own, size))
                 })?;
-                let setting = group::describe(fast, &["size", "input", "threads"]);
-                Some(format!("{} at {setting}", text::times(fast.lead_over(slow))))
+                Some(format!(
+                    "{figure} at {}",
+                    group::describe(case, &["size", "input", "threads"])
+                ))
             };
-            let cells = self.gains.iter().map(|gain| cell(gain).or(Some("not measured".into())));
-            Column::words(run[0].get("run").unwrap_or("measured here"), cells)
+            let cells = self.figures.iter().map(|row| cell(row).or(Some("not measured".into())));
+            let name = group::describe(run[0], &["run", "simulated"]);
+            Column::words(if name.is_empty() { "measured here" } else { &name }, cells)
         };
-        let sizes = self.gains.iter().map(|&(size, _)| Some(text::whole(size)));
-        let gains = self.gains.iter().map(|&(_, gain)| Some(format!("{gain:.2}×")));
+        let sizes = self.figures.iter().map(|&(size, _)| Some(text::whole(size)));
+        let theirs = self.figures.iter().map(|&(_, figure)| Some(figure.to_owned()));
         Grid::default()
             .with([
                 Column::numbers("size", sizes),
-                Column::numbers("published (another machine)", gains),
+                Column::numbers("published (another machine)", theirs),
             ])
-            .with(group::sharing(cases, &["run"]).into_iter().map(ours))
+            .with(group::sharing(cases, &["run", "simulated"]).into_iter().map(ours))
     }
+}
 
-    /// The size and the two cases of every like-for-like comparison in a run.
-    fn pairs<'a>(&self, run: &[&'a Case]) -> Vec<(f64, &'a Case<'a>, &'a Case<'a>)> {
-        let [name, fast, slow] = self.ours;
-        let free = [&[name, PLACEMENT[1]], run[0].profile.methods].concat();
+impl Ours {
+    /// Every figure that a run gives, with its case. A lead is that of a like-for-like comparison.
+    fn figures<'a>(&self, run: &[&'a Case]) -> Vec<(&'a Case<'a>, String)> {
         let rivals = group::only(run, |case| case.competes());
+        let [name, fast, slow] = match *self {
+            Self::Lead(sides) => sides,
+            Self::Own(variant, figure) => {
+                let cases = rivals.into_iter().filter(|case| case.variant == variant);
+                return cases.filter_map(|case| Some((case, figure(case)?))).collect();
+            }
+        };
+        let free = [&[name, PLACEMENT[1]], run[0].profile.methods].concat();
         let contests =
             group::by(&rivals, |case| (case.key(|name| !free.contains(&name)), &case.cpus));
         let pair = |rivals: group::Group<'a>| {
@@ -66,7 +86,7 @@ impl Published {
             let pairs = side(fast).into_iter().cartesian_product(side(slow));
             let (fast, slow) =
                 pairs.min_by_key(|&(a, b)| group::Names::of(&[a, b]).differing.len())?;
-            Some((fast.size()?, fast, slow))
+            Some((fast, text::times(fast.lead_over(slow))))
         };
         contests.into_iter().filter_map(pair).collect()
     }

@@ -5,6 +5,7 @@ use itertools::Itertools;
 use super::case::Case;
 use super::grid::{Column, Grid};
 use super::group::{self, Group, Names};
+use super::losses::{CAUSES, Losses};
 use super::profile::{COMMUNICATION, LOCAL};
 use super::{limit, text};
 
@@ -69,6 +70,19 @@ impl<'a> Block<'a> {
         Grid::default().with(metrics.map(|metric| metric.column(&self.cases))).0
     }
 
+    /// The shares of their time that simulated cases lose against perfect scaling.
+    pub fn losses(&self) -> Option<Grid> {
+        let column = |(at, (cause, _)): (usize, (&str, _))| {
+            self.column(cause, |case| {
+                let is_known = cause != "added work" || case.speed_up.is_some();
+                Some(text::percent(Losses::of(case).filter(|_| is_known)?.shares[at].1))
+            })
+        };
+        let is_telling = |case: &&Case| case.simulated.is_some() && !case.profile.is_probe;
+        let columns = CAUSES.into_iter().enumerate().map(column);
+        self.cases.iter().any(is_telling).then(|| self.identity.clone().with(columns))
+    }
+
     /// The metrics that do not fit beside the results go below them if `is_detailed`.
     fn text(&self, is_detailed: bool) -> String {
         let (mut grid, mut rest) = (self.results(), Vec::new());
@@ -81,6 +95,9 @@ impl<'a> Block<'a> {
         let mut lines = text::wrapped(&self.heading) + &grid.text();
         if is_detailed && !rest.is_empty() {
             lines.extend(["\n", &self.identity.clone().with(rest).text()]);
+        }
+        if let Some(losses) = self.losses().filter(|_| is_detailed) {
+            lines.extend(["\n", &losses.text()]);
         }
         lines
     }
@@ -106,6 +123,11 @@ pub fn notes(cases: &[&Case]) -> Vec<String> {
     let any =
         |test: fn(&Case) -> bool, note: &str| cases.iter().any(|c| test(c)).then(|| note.into());
     let mut notes = Vec::from_iter(any(|case| case.oversubscribed, OVERSUBSCRIBED));
+    notes.extend(any(
+        |case| case.simulated.is_some(),
+        "Simulated times are virtual: they come from a model of the machine, not from a \
+         measurement of it. Losses are shares of the time; added work needs a run on one thread.",
+    ));
     notes.extend(any(
         |case| case.seconds.ci95.is_none(),
         "A time has no 95% interval with fewer than 6 samples; raise --repeats.",

@@ -33,7 +33,8 @@ pub fn whole(value: f64) -> String {
 }
 
 pub fn percent(share: f64) -> String {
-    format!("{:.0}%", 100.0 * share)
+    // Adding zero turns a rounded −0 into 0.
+    format!("{}%", (100.0 * share).round_ties_even() + 0.0)
 }
 
 pub fn bytes(count: f64) -> String {

@@ -31,6 +31,11 @@ pub trait Benchmark: Sync {
     /// What `manycore bench` runs on a machine of this scale.
     fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study>;
 
+    /// Why it means nothing in virtual time, if so.
+    fn needs_real_machine(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Writes the generated problem of `manycore generate NAME` to `path`.
     fn generate(
         &self,
@@ -106,6 +111,11 @@ pub trait Trial {
     /// Checks the last run's result. `seconds` is the median time, for rates.
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment>;
 
+    /// About how many bytes the last run read or wrote, wherever they lay.
+    fn bytes_moved(&self) -> f64 {
+        0.0
+    }
+
     /// Lists the memory that a run works on, and who works on it.
     fn list_pages(&self, _census: &mut Census) {}
 
@@ -158,6 +168,8 @@ pub struct Scale {
     pub memory: u64,
     /// The bytes in all last-level caches together.
     pub cache: u64,
+    /// Whether times are virtual. One real core then does the work of all.
+    pub is_simulated: bool,
 }
 
 /// One part of a preset: a command line that a user could type, and what to vary under it.

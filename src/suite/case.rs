@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use serde_json::Value;
 
-use super::{Repetition, Workload};
+use super::{Repetition, SimulatedMachine, Workload};
 use crate::affinity::Placement;
 use crate::data::memory::MemoryPolicy;
 use crate::distributed::Ranks;
@@ -30,6 +30,7 @@ pub struct Case {
     pub placement: Rc<Placement>,
     pub memory_policy: MemoryPolicy,
     pub isa: Isa,
+    pub simulated: Option<Rc<SimulatedMachine>>,
     pub repetition: Repetition,
 }
 
@@ -59,6 +60,7 @@ impl Case {
             && record.benchmark == self.benchmark
             && record.variant == self.workload.variant()
             && record.isa == self.isa.name()
+            && record.simulated_on() == self.simulated.as_ref().map(|machine| &*machine.name)
             && record.params == self.params
             && record.memory == self.memory_policy.to_string()
             && self.is_named(&record.affinity)
@@ -81,6 +83,9 @@ impl fmt::Display for Case {
             formatter,
             "{benchmark} {variant}{params}{ranks} threads={threads} {affinity} {isa}"
         )?;
+        if let Some(machine) = &self.simulated {
+            write!(formatter, " simulated={}", machine.name)?;
+        }
         match &self.memory_policy {
             // An inherited policy is no choice of the case, and may differ from rank to rank.
             policy @ (MemoryPolicy::Interleave | MemoryPolicy::Node(_)) => {

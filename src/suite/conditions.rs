@@ -28,10 +28,12 @@ pub struct Conditions {
 
 impl Conditions {
     pub fn new(machine: &Machine, cases: &[Case]) -> Self {
-        let warnings = foreseen(machine, cases);
+        let is_real = machine.simulated.is_none();
+        let warnings = if is_real { foreseen(machine, cases) } else { Vec::new() };
         warnings.iter().for_each(|warning| warn(warning));
         // Ranks that share a CPU would take each other for other load.
-        let cpus = machine.cpus.iter().filter(|_| !is_crowded(cases)).map(|cpu| cpu.id).collect();
+        let cpus = machine.cpus.iter().filter(|_| is_real && !is_crowded(cases));
+        let cpus = cpus.map(|cpu| cpu.id).collect();
         Self { warnings, since: (Instant::now(), others_seconds(&cpus)), cpus }
     }
 

@@ -9,8 +9,10 @@ use super::case::UNPINNED;
 use super::communication::Communication;
 use super::counters::{Counters, Counting};
 use super::sampling::Samples;
-use super::{Case, Output, Trial, pages, warn};
+use super::simulation::VirtualRun;
+use super::{Case, Output, TRACE, Trial, pages, trace, warn};
 use crate::affinity::Team;
+use crate::affinity::hidden::{LeastTimes, Trace};
 use crate::record::statistics::summarize;
 use crate::record::{Fields, Record, SCHEMA, fields};
 
@@ -30,6 +32,9 @@ pub(super) struct Measurement<'a> {
     busy: Vec<f64>,
     communication: Communication,
     counters: Option<Counters>,
+    least: LeastTimes,
+    virtual_runs: Vec<VirtualRun>,
+    trace: Option<Trace>,
 }
 
 impl<'a> Measurement<'a> {
@@ -52,6 +57,9 @@ impl<'a> Measurement<'a> {
             clock,
             busy: vec![0.0; team.threads()],
             counters: counters.then(|| Counters::new(team.threads())),
+            least: LeastTimes::default(),
+            virtual_runs: Vec::new(),
+            trace: None,
             team,
         })
     }
@@ -90,8 +98,10 @@ impl<'a> Measurement<'a> {
         ranks.barrier();
         ranks.take_traffic();
         let start = (self.clock)();
-        let ran = self.trial.run(&self.team);
-        let (own, traffic) = ((self.clock)() - start, ranks.take_traffic());
+        let (ran, simulated) =
+            VirtualRun::of(self.case, &self.team, &mut *self.trial, &mut self.least);
+        let own = simulated.map_or_else(|| (self.clock)() - start, VirtualRun::seconds);
+        let traffic = ranks.take_traffic();
         let (busy, events) = (self.team.take_busy_times(), events.and_then(Counting::stop));
         ranks.agree(ran)?;
 
@@ -99,10 +109,25 @@ impl<'a> Measurement<'a> {
         if counts(&self.samples) {
             self.samples.push(ranks.max(own));
             self.communication.add(own, traffic);
-            self.busy.iter_mut().zip(busy).for_each(|(sum, busy)| *sum += busy.as_secs_f64());
+            // A thread that memory holds up is busy, as it is in a real run.
+            let stalled = simulated.map_or(0.0, |run| run.memory);
+            for (sum, busy) in self.busy.iter_mut().zip(busy) {
+                *sum += busy.as_secs_f64() + stalled;
+            }
+            self.virtual_runs.extend(simulated);
             self.counters = self.counters.take().zip(events).map(|(sum, run)| sum.add(&run));
         }
         Ok(())
+    }
+
+    /// Makes one more run, which is no sample since tracing takes time.
+    pub fn trace(&mut self) -> Result<()> {
+        let (team, ranks) = (&*self.team, &self.case.ranks);
+        ranks.agree(self.trial.reset(team))?;
+        let ((ran, _), trace) =
+            team.trace(|| team.simulate(&mut self.least, || self.trial.run(team)));
+        self.trace = Some(trace).filter(|_| ranks.is_root());
+        ranks.agree(ran)
     }
 
     /// Checks the last run's result.
@@ -122,6 +147,7 @@ impl<'a> Measurement<'a> {
         metrics.extend(assessment.unconverged.map(|why| (UNCONVERGED.to_owned(), why.into())));
         let mean = seconds.samples.iter().sum::<f64>() / seconds.samples.len() as f64;
         metrics.extend(self.thread_times(mean));
+        metrics.extend(VirtualRun::metrics(&mut self.virtual_runs));
         metrics.extend(pages);
         metrics.extend(self.communication.metrics(ranks, team, mean));
         metrics.extend(self.counters.iter().flat_map(|sum| sum.metrics(seconds.samples.len())));
@@ -140,18 +166,23 @@ impl<'a> Measurement<'a> {
             oversubscribed: ranks.any(team.is_oversubscribed()) || ranks.is_crowded(),
             memory: case.memory_policy.to_string(),
             isa: case.isa.name().to_owned(),
+            simulated: case.simulated.as_ref().map(|machine| machine.described()),
             seconds,
             check: assessment.check,
             metrics,
         })
     }
 
-    /// Writes `save` and the workload's own files.
-    pub fn write_outputs(&self, save: Option<Output>) -> Result<()> {
-        for output in save.into_iter().chain(self.case.workload.outputs()) {
-            let saved =
-                self.trial.save(output).with_context(|| format!("{} failed", output.option));
-            self.case.ranks.agree(saved)?;
+    /// Writes `outputs` and the workload's own files.
+    pub fn write_outputs(&self, outputs: &[Output]) -> Result<()> {
+        for output in outputs.iter().copied().chain(self.case.workload.outputs()) {
+            let saved = match output.option {
+                TRACE => {
+                    self.trace.iter().try_for_each(|run| trace::write(output.path, self.case, run))
+                }
+                _ => self.trial.save(output),
+            };
+            self.case.ranks.agree(saved.with_context(|| format!("{} failed", output.option)))?;
         }
         Ok(())
     }

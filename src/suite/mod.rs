@@ -15,9 +15,11 @@ mod runner;
 mod sampling;
 mod session;
 pub mod signals;
+mod simulation;
 mod store;
 #[cfg(test)]
 mod tests;
+mod trace;
 pub mod values;
 
 pub use benchmark::{
@@ -30,4 +32,6 @@ pub use plan::{Plan, Sweep, check_case_count};
 pub use runner::{Allowance, Runner, wait_policy_name};
 pub use sampling::Repetition;
 pub use session::{Outcome, Session};
+pub use simulation::{Rates, SimulatedMachine};
 pub use store::Store;
+pub use trace::TRACE;

@@ -9,6 +9,9 @@ use crate::data::memory::{Census, MemoryPolicy};
 use crate::record::{Fields, fields};
 
 pub(super) fn start_team(case: &Case, waiting: WaitPolicy) -> Result<Team> {
+    if let Some(machine) = &case.simulated {
+        return Ok(Team::simulated(&case.placement, &machine.model)?);
+    }
     let (team, policy) = (Team::with_wait_policy(&case.placement, waiting)?, &case.memory_policy);
     let nodes = policy.nodes(case.placement.nodes());
     let adopted = team.region(|_| policy.adopt(&nodes))?;
@@ -20,6 +23,9 @@ pub(super) fn start_team(case: &Case, waiting: WaitPolicy) -> Result<Team> {
 
 /// The bytes on each node are this rank's, and the share is that of all ranks.
 pub(super) fn metrics(case: &Case, team: &Team, trial: &dyn Trial) -> Result<Fields> {
+    if case.simulated.is_some() {
+        return Ok(Fields::new());
+    }
     let mut census = Census::new(team);
     trial.list_pages(&mut census);
     let found = case.ranks.agree(census.take(team).map_err(Into::into))?;

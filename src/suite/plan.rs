@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use itertools::iproduct;
 
 use super::case::{UNPINNED, listed};
-use super::{Case, Repetition, Workload, warn};
+use super::{Case, Repetition, SimulatedMachine, Workload, warn};
 use crate::affinity::{Placement, Policy, Team, Topology};
 use crate::data::memory::MemoryPolicy;
 use crate::distributed::Ranks;
@@ -46,11 +46,15 @@ pub struct Plan {
     known: HashMap<(usize, String), usize>,
     cannot_bind: bool,
     ranks: Ranks,
+    simulated: Option<Rc<SimulatedMachine>>,
 }
 
 impl Plan {
-    /// An empty plan for this machine. Where threads cannot be bound, all policies are one.
-    pub fn new(topology: &Topology) -> Result<Self> {
+    /// An empty plan for this machine or a simulated one. Where threads cannot be bound, all policies are one.
+    pub fn new(topology: &Topology, simulated: Option<Rc<SimulatedMachine>>) -> Result<Self> {
+        if simulated.is_some() {
+            return Ok(Self { simulated, ..Self::default() });
+        }
         let team = Team::new(&Placement::new(topology, Policy::Compact, 1)?)?;
         let ranks = Ranks::world();
         let cannot_bind = ranks.any(team.cpus().is_none());
@@ -93,6 +97,7 @@ impl Plan {
                     placement: Rc::clone(&self.placements[placement].0),
                     memory_policy: memory_policy.clone(),
                     isa,
+                    simulated: self.simulated.clone(),
                     repetition,
                 };
                 self.insert(placement, case);

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use anyhow::Result;
 
 use super::measurement::{Clock, Measurement};
-use super::{Case, Output, pages};
+use super::{Case, Output, TRACE, pages};
 use crate::affinity::WaitPolicy;
 use crate::distributed::Ranks;
 use crate::record::Record;
@@ -50,7 +50,8 @@ pub struct Runner<'a> {
     pub room: u64,
     pub counters: bool,
     pub wait_policy: WaitPolicy,
-    pub save: Option<Output<'a>>,
+    /// The files of a single case.
+    pub outputs: Vec<Output<'a>>,
     pub clock: Clock<'a>,
     pub interrupted: &'a AtomicBool,
     pub ranks: Ranks,
@@ -188,12 +189,14 @@ impl Runner<'_> {
         observer: &mut dyn Observer,
     ) -> Result<()> {
         for mut measurement in ended {
-            let outcome = match measurement.record() {
+            let is_traced = self.outputs.iter().any(|output| output.option == TRACE);
+            let traced = if is_traced { measurement.trace() } else { Ok(()) };
+            let outcome = match traced.and_then(|()| measurement.record()) {
                 Ok(mut record) => {
                     let waiting = wait_policy_name(self.wait_policy);
                     record.metrics.extend(waiting.map(|name| ("wait_policy".into(), name.into())));
                     // The files come first, since a closed pipe ends the study.
-                    let written = measurement.write_outputs(self.save);
+                    let written = measurement.write_outputs(&self.outputs);
                     self.ranks.agree(observer.measured(measurement.case, record))?;
                     written
                 }

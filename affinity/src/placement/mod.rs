@@ -168,6 +168,11 @@ impl Placement {
         self.node_by_thread.get(thread).copied()
     }
 
+    /// These threads, all bound to one CPU.
+    pub(crate) fn all_on(&self, cpu: usize) -> Self {
+        Self { cpus: Some(vec![cpu; self.threads]), mask: vec![cpu], ..self.clone() }
+    }
+
     pub(crate) fn mask(&self) -> &[usize] {
         &self.mask
     }

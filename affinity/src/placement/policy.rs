@@ -39,7 +39,7 @@ impl Policy {
         }
     }
 
-    pub(super) fn assign(self, topology: &Topology, threads: usize) -> Option<Vec<usize>> {
+    pub(crate) fn assign(self, topology: &Topology, threads: usize) -> Option<Vec<usize>> {
         let cpus = topology.cpus();
         let in_turn =
             |order: Vec<&Cpu>| order.iter().map(|cpu| cpu.id).cycle().take(threads).collect();

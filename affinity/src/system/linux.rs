@@ -1,5 +1,7 @@
-//! Linux's affinity calls, with masks of any width, and its address-space limit.
+//! Linux's affinity calls, with masks of any width, its address-space limit and its CPU clocks.
 #![allow(unsafe_code)]
+
+use std::time::Duration;
 
 use libc::{c_ulong, pid_t};
 
@@ -54,6 +56,17 @@ fn decode(words: &[c_ulong]) -> Vec<usize> {
     (0..used * WORD_BITS).filter(is_set).collect()
 }
 
+/// The time for which the calling thread has had a CPU.
+pub fn thread_cpu_time() -> Option<Duration> {
+    rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime).try_into().ok()
+}
+
+/// Asks that the calling thread, once woken, let its waker go to sleep before it takes the CPU.
+pub fn stop_preempting() {
+    // SAFETY: the parameters are plain integers, for which zero is valid, and the call only reads them.
+    unsafe { libc::sched_setscheduler(CALLING_THREAD, libc::SCHED_BATCH, &std::mem::zeroed()) };
+}
+
 /// Under `ulimit -v`, makes sure that new threads can map `bytes`. A thread that finds no address
 /// space while it sets itself up aborts the process, so this must be known beforehand.
 pub fn make_room(bytes: u64) -> Result<(), String> {
@@ -68,17 +81,12 @@ pub fn make_room(bytes: u64) -> Result<(), String> {
 }
 
 fn address_space_limit() -> Option<u64> {
-    let limits = std::fs::read_to_string("/proc/self/limits").ok()?;
-    first_number_after("Max address space", &limits)
+    rustix::process::getrlimit(rustix::process::Resource::As).current
 }
 
 fn address_space_used() -> Option<u64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    Some(first_number_after("VmSize:", &status)? << 10)
-}
-
-fn first_number_after(label: &str, text: &str) -> Option<u64> {
-    text.split_once(label)?.1.split_whitespace().next()?.parse().ok()
+    Some(status.split_once("VmSize:")?.1.split_whitespace().next()?.parse::<u64>().ok()? << 10)
 }
 
 /// glibc gives threads an arena each, up to eight a core, and each reserves 64 MiB: 15 GiB for 240

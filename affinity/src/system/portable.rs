@@ -15,3 +15,9 @@ pub fn confine(_cpus: &[usize]) -> bool {
 pub fn make_room(_bytes: u64) -> Result<(), String> {
     Ok(())
 }
+
+pub fn thread_cpu_time() -> Option<std::time::Duration> {
+    None
+}
+
+pub fn stop_preempting() {}

@@ -27,20 +27,25 @@ impl Barrier {
     /// What any member wrote before the barrier is visible to all after it.
     #[inline]
     pub fn wait(&self, worker: &Worker, rank: usize) {
+        let address = std::ptr::from_ref(self).addr();
+        if worker.waits_virtually(|seat| seat.meet(address, self.members, rank)) {
+            return;
+        }
         let flag = |member: usize, round: usize| &self.flags[member * (self.rounds + 1) + round];
         let completed = flag(rank, self.rounds);
-        let episode = completed.generation() + 1;
+        let episode = completed.load() + 1;
         for round in 0..self.rounds {
-            flag(rank, round).publish(episode);
+            flag(rank, round).store(episode);
             let distance = 1 << round;
             let partner = rank.checked_sub(distance).unwrap_or(rank + self.members - distance);
-            worker.wait_for(flag(partner, round), episode);
+            let heard = flag(partner, round);
+            worker.poll(|| heard.load() >= episode);
         }
-        completed.publish(episode);
+        completed.store(episode);
     }
 
     /// Forgets every arrival. No member may be waiting.
     pub(super) fn reset(&self) {
-        self.flags.iter().for_each(|flag| flag.publish(0));
+        self.flags.iter().for_each(|flag| flag.store(0));
     }
 }

@@ -12,6 +12,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::pool::Pool;
 use super::region::{Failure, Region};
 use super::relay::{Job, Relay};
+use super::simulation::Simulation;
+use super::trace::SERIAL;
 use super::waiting::Vigil;
 use super::{TeamError, Worker};
 
@@ -35,15 +37,17 @@ pub(super) struct Dispatcher {
 
 struct Shared {
     relay: Relay,
+    /// Takes the place of the relay below thread 0.
+    simulation: Option<Simulation>,
     region: Region,
     /// The addresses of the teams that the present caller's work lies inside, this one included.
     enclosing: Mutex<Vec<usize>>,
 }
 
 impl Dispatcher {
-    pub fn new(pool: Pool, region: Region, vigil: Vigil) -> Self {
+    pub fn new(pool: Pool, region: Region, vigil: Vigil, simulation: Option<Simulation>) -> Self {
         let relay = Relay::new(pool.rayon.current_num_threads(), vigil);
-        let shared = Arc::new(Shared { relay, region, enclosing: Mutex::default() });
+        let shared = Arc::new(Shared { relay, simulation, region, enclosing: Mutex::default() });
         let theirs = Arc::clone(&shared);
         pool.rayon.spawn_broadcast(move |context| theirs.serve(context.index()));
         Self { shared, turn: Mutex::new(()), _pool: pool }
@@ -51,6 +55,10 @@ impl Dispatcher {
 
     pub fn region(&self) -> &Region {
         &self.shared.region
+    }
+
+    pub fn simulation(&self) -> Option<&Simulation> {
+        self.shared.simulation.as_ref()
     }
 
     /// Runs `body` on every worker, and returns the results in thread order. Where they have no
@@ -75,12 +83,16 @@ impl Dispatcher {
 
     /// Not generic, so that it is compiled once and not for every region.
     fn run(&self, body: Body) -> Result<(), Failure> {
-        let Shared { relay, region, .. } = &*self.shared;
+        let Shared { relay, simulation, region, .. } = &*self.shared;
         if !self.is_led_by_this_thread() {
             return self.lead(false, || self.run(body))?;
         }
         let leading = LEADING.take();
-        relay.spread(0, job_of(&body), || region.work(0, body));
+        match simulation {
+            None => relay.spread(0, job_of(&body), || region.work(0, body)),
+            Some(simulation) => simulation.spread(job_of(&body), || region.work(0, body)),
+        }
+        Worker::new(0, region).phase(SERIAL);
         LEADING.set(leading);
         region.outcome()
     }
@@ -104,7 +116,7 @@ impl Dispatcher {
     }
 
     fn call(&self, keeps_awake: bool, series: Body) -> Result<(), TeamError> {
-        let Shared { relay, enclosing, .. } = &*self.shared;
+        let Shared { relay, simulation, enclosing, .. } = &*self.shared;
         let mut teams =
             OWN.with(|own| own.get().map_or(vec![], |own| lock(&own.enclosing).clone()));
         if teams.contains(&self.shared.address()) {
@@ -115,7 +127,9 @@ impl Dispatcher {
         *lock(enclosing) = teams;
         relay.vigil.claim();
         relay.vigil.set_in_series(keeps_awake);
+        simulation.iter().for_each(Simulation::step_aside);
         relay.call(job_of(&series));
+        simulation.iter().for_each(Simulation::take_over);
         relay.vigil.set_in_series(false);
         Ok(())
     }
@@ -128,6 +142,7 @@ impl Dispatcher {
 impl Drop for Dispatcher {
     fn drop(&mut self) {
         self.shared.relay.dismiss();
+        self.simulation().inspect(|simulation| simulation.dismiss(self.region().threads()));
     }
 }
 
@@ -135,14 +150,23 @@ impl Shared {
     fn serve(self: &Arc<Self>, thread: usize) {
         OWN.with(|own| own.set(Arc::clone(self)).ok());
         LEADING.set(if thread == 0 { self.address() } else { 0 });
-        self.relay.serve(thread, |job| {
+        let simulation = self.simulation.as_ref().inspect(|simulation| simulation.enrol(thread));
+        let work = |job: Job| {
             // SAFETY: `job_of` made the job, and its lender waits until this thread has finished.
             let body = unsafe { *job.cast::<Body>() };
             match thread {
-                0 => body(&Worker::new(0, &self.region)),
+                0 => {
+                    simulation.inspect(|simulation| simulation.take_over());
+                    body(&Worker::new(0, &self.region));
+                    simulation.inspect(|simulation| simulation.step_aside());
+                }
                 _ => self.region.work(thread, body),
             }
-        });
+        };
+        match simulation {
+            Some(simulation) if thread > 0 => simulation.serve(thread, work),
+            _ => self.relay.serve(thread, work),
+        }
     }
 
     fn address(&self) -> usize {

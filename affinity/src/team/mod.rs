@@ -2,6 +2,7 @@
 
 mod barrier;
 mod binding;
+mod counter;
 mod dispatch;
 mod flag;
 #[cfg(loom)]
@@ -9,7 +10,10 @@ mod model;
 mod pool;
 mod region;
 mod relay;
+mod simulation;
 mod sync;
+mod timing;
+mod trace;
 mod waiting;
 mod worker;
 
@@ -21,12 +25,16 @@ use crossbeam::utils::CachePadded;
 
 pub use barrier::Barrier;
 use binding::Binding;
+pub use counter::Counter;
 use dispatch::Dispatcher;
 pub use flag::ReadyFlag;
 #[cfg(loom)]
 pub use model::loom_region;
 use pool::Pool;
 use region::{Pace, Region};
+use simulation::Simulation;
+pub use simulation::{Account, LeastTimes, Model, distance};
+pub use trace::Trace;
 use waiting::Vigil;
 pub use waiting::WaitPolicy;
 pub use worker::{Worker, share};
@@ -94,15 +102,38 @@ impl Team {
 
     /// The same, with a choice of how the workers wait.
     pub fn with_wait_policy(placement: &Placement, policy: WaitPolicy) -> Result<Self, TeamError> {
+        Self::start(placement, placement, policy, None)
+    }
+
+    /// A team in virtual time, whose `placement` is on the machine of `model`.
+    #[doc(hidden)]
+    pub fn simulated(placement: &Placement, model: &Model) -> Result<Self, TeamError> {
+        let (threads, cpus) = (placement.threads(), model.cpus_of(placement));
+        if cpus.len() != threads {
+            let cause = "the simulated machine lacks their CPUs".to_owned();
+            return Err(TeamError::Start { threads, cause });
+        }
+        let real = model.real_cpu.map_or_else(|| placement.clone(), |cpu| placement.all_on(cpu));
+        Self::start(placement, &real, WaitPolicy::Passive, Some(Simulation::new(model, cpus)))
+    }
+
+    fn start(
+        placement: &Placement,
+        real: &Placement,
+        policy: WaitPolicy,
+        simulation: Option<Simulation>,
+    ) -> Result<Self, TeamError> {
         let threads = placement.threads();
         let pool = Pool::start(threads).map_err(|cause| TeamError::Start { threads, cause })?;
-        let binding = Binding::apply(&pool, placement);
+        let binding = Binding::apply(&pool, real);
+        let takes_turns = simulation.is_some() || binding.is_crowded(real);
         let (pace, vigil) = match policy {
             WaitPolicy::Passive => (Pace::Napping, Vigil::none()),
-            _ if binding.is_crowded(placement) => (Pace::Yielding, Vigil::none()),
+            _ if takes_turns => (Pace::Yielding, Vigil::none()),
             _ => (Pace::Spinning, Vigil::new(policy)),
         };
-        let dispatcher = Dispatcher::new(pool, Region::new(threads, pace), vigil);
+        let dispatcher =
+            Dispatcher::new(pool, Region::new(threads, pace, takes_turns), vigil, simulation);
         Ok(Self { dispatcher, placement: placement.clone(), binding })
     }
 
@@ -118,12 +149,19 @@ impl Team {
 
     /// The CPU that each worker read back from the system, or `None` for an unpinned team.
     pub fn cpus(&self) -> Option<&[usize]> {
-        if let Binding::Pinned(cpus) = &self.binding { Some(cpus) } else { None }
+        match &self.binding {
+            _ if self.dispatcher.simulation().is_some() => self.placement.cpus(),
+            Binding::Pinned(cpus) => Some(cpus),
+            Binding::Floating(_) => None,
+        }
     }
 
     /// Whether some workers take turns on a CPU, by their placement or for want of other CPUs.
     pub fn is_oversubscribed(&self) -> bool {
-        self.binding.is_crowded(&self.placement)
+        match self.dispatcher.simulation() {
+            Some(_) => self.placement.is_oversubscribed(),
+            None => self.binding.is_crowded(&self.placement),
+        }
     }
 
     /// Has every worker read its mask back again, and fails if one has been moved.
@@ -182,7 +220,8 @@ impl Team {
 
     /// Each worker's time in regions since the last call, less its waits at barriers and flags.
     pub fn take_busy_times(&self) -> Vec<Duration> {
-        self.dispatcher.region().take_busy_times()
+        let real = self.dispatcher.region().take_busy_times();
+        self.dispatcher.simulation().map_or(real, Simulation::take_busy_times)
     }
 }
 

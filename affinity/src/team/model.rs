@@ -6,7 +6,7 @@ use super::{Pace, Region, Worker};
 
 /// Runs `body` on `threads` workers, and returns when all have. Call it inside `loom::model`.
 pub fn loom_region(threads: usize, body: impl Fn(&Worker) + Send + Sync + 'static) {
-    let shared = Arc::new((Region::new(threads, Pace::Yielding), body));
+    let shared = Arc::new((Region::new(threads, Pace::Yielding, true), body));
     let work = move |index| {
         let (region, body) = &*shared;
         body(&Worker::new(index, region));

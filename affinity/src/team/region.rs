@@ -10,12 +10,18 @@ use std::time::{Duration, Instant};
 use crossbeam::utils::CachePadded;
 
 use super::dispatch::lock;
+use super::trace::{Tracer, WAIT};
 use super::{Barrier, TeamError, Worker};
 
 /// Serves all the regions of a team, so that its cache lines stay where they are.
 pub(super) struct Region {
     pub barrier: Barrier,
     pub pace: Pace,
+    /// Whether some workers share a CPU.
+    pub takes_turns: bool,
+    pub tracer: Tracer,
+    /// Where real time counts from.
+    pub epoch: Instant,
     /// Relaxed: it ends waits, and the end of the region orders all else.
     failed: AtomicBool,
     /// By thread; `None` for one that only left because another had failed.
@@ -48,10 +54,13 @@ impl From<TeamError> for Failure {
 struct Abandoned;
 
 impl Region {
-    pub fn new(threads: usize, pace: Pace) -> Self {
+    pub fn new(threads: usize, pace: Pace, takes_turns: bool) -> Self {
         Self {
             barrier: Barrier::new(threads),
             pace,
+            takes_turns,
+            tracer: Tracer::new(threads),
+            epoch: Instant::now(),
             failed: AtomicBool::new(false),
             panics: Mutex::default(),
             busy_nanoseconds: (0..threads).map(|_| CachePadded::default()).collect(),
@@ -66,6 +75,7 @@ impl Region {
     /// One thread's part of a region. It never unwinds.
     pub fn work(&self, thread: usize, body: &dyn Fn(&Worker)) {
         let (worker, start) = (Worker::new(thread, self), Instant::now());
+        worker.phase(if self.tracer.is_on() { self.tracer.phase() } else { "" });
         if let Err(payload) = catch_unwind(AssertUnwindSafe(|| body(&worker))) {
             self.failed.store(true, Relaxed);
             lock(&self.panics).insert(thread, panic_message(payload.as_ref()));
@@ -73,6 +83,7 @@ impl Region {
             let dropped = catch_unwind(AssertUnwindSafe(|| drop(payload)));
             std::mem::forget(dropped);
         }
+        worker.phase(WAIT);
         let busy = start.elapsed().saturating_sub(worker.waited());
         self.busy_nanoseconds[thread].fetch_add(busy.as_nanos() as u64, Relaxed);
     }

@@ -11,8 +11,9 @@ fn team(policy: Policy, threads: usize) -> Team {
 
 /// Waits as it would with a CPU for each thread, on a machine of any size.
 fn spinning_team(threads: usize) -> Team {
-    let (region, vigil) = (Region::new(threads, Pace::Spinning), Vigil::new(WaitPolicy::Brief));
-    let dispatcher = Dispatcher::new(Pool::start(threads).unwrap(), region, vigil);
+    let (region, vigil) =
+        (Region::new(threads, Pace::Spinning, false), Vigil::new(WaitPolicy::Brief));
+    let dispatcher = Dispatcher::new(Pool::start(threads).unwrap(), region, vigil, None);
     Team { dispatcher, ..team(Policy::Balanced, threads) }
 }
 

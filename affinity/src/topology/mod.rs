@@ -82,6 +82,19 @@ impl Topology {
         survey.into_topology(|_| true).expect("the card has CPUs")
     }
 
+    /// So many cores like this machine's first, each with one CPU, under one L3 cache like its own.
+    #[doc(hidden)]
+    pub fn with_cores(&self, cores: usize) -> Self {
+        let mut survey = Survey::new("ideal");
+        survey.cpus.extend((0..cores.max(1)).map(Cpu::alone));
+        for cache in self.caches.iter().filter(|cache| cache.cpus.contains(&self.cpus[0].id)) {
+            let all = Vec::from_iter(0..cores.max(1));
+            let sharers = all.chunks(if cache.level < 3 { 1 } else { all.len() });
+            survey.caches.extend(sharers.map(|cpus| Cache { cpus: cpus.to_vec(), ..*cache }));
+        }
+        survey.into_topology(|_| true).expect("there is a core")
+    }
+
     /// The machine in a file written by `lstopo --of xml`. Needs the `hwloc` feature.
     pub fn from_xml(path: impl AsRef<Path>) -> Result<Self, Error> {
         hwloc::from_xml(path.as_ref())?.into_topology(|_| true)

@@ -164,7 +164,7 @@ impl Trial for Prepared {
             "worst_force_error": errors.worst,
             "interactions_per_second": interactions / seconds,
             "flops": FLOPS_PER_INTERACTION * interactions,
-            "bytes": 32.0 * PASSES_PER_STEP * evaluated,
+            "bytes": self.bytes_moved(),
             "flop_precision": if settings.precision == Precision::Mixed { "f32" } else { "f64" },
         }));
         metrics.extend(totals.metrics(&self.initial));
@@ -185,6 +185,10 @@ impl Trial for Prepared {
             warnings: Vec::from_iter((!errors.check.passed).then(|| remedy(&errors, settings))),
             unconverged: None,
         })
+    }
+
+    fn bytes_moved(&self) -> f64 {
+        32.0 * PASSES_PER_STEP * self.run.start.count as f64 * (self.run.steps as f64 + 1.0)
     }
 
     fn list_pages(&self, census: &mut Census) {

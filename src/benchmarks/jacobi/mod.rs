@@ -223,6 +223,10 @@ impl Benchmark for JacobiBenchmark {
                     ),
                 ),
             ],
+            Preset::Phi if scale.is_simulated => vec![
+                Axis::Threads.study("--input constant --size 1024,4096 --iterations 10 --variant all"),
+                Axis::Threads.study("--input constant --size 16384 --iterations 3 --variant relaxed,sync"),
+            ],
             Preset::Phi => {
                 vec![Axis::Threads.study("--input constant --size 1920,3840,7680,15360,30720 --variant relaxed,sync,async,direct")]
             }

@@ -144,6 +144,15 @@ struct Prepared {
 }
 
 impl Prepared {
+    /// The entries of A, and the bytes of one pass over them.
+    fn pass(&self) -> (f64, f64) {
+        let n = self.layout.n as f64;
+        let Some(matrix) = &self.compressed else { return (n * n, 8.0 * n * n) };
+        let entries: f64 = self.layout.ranks.all_gather(matrix.nonzeros() as f64).iter().sum();
+        // A sparse sweep also moves each row's start, b, the diagonal, and the old and new x.
+        (entries, 12.0 * entries + 36.0 * n)
+    }
+
     /// A reference vector, computed once for all the cases of a system.
     fn remembered(
         &self,
@@ -244,15 +253,7 @@ impl Trial for Prepared {
         let x = self.solver.solution();
         let residual = reference.residual(&x)?;
 
-        let n = self.layout.n as f64;
-        // A sparse sweep also moves each row's start, b, the diagonal, and the old and new x.
-        let (entries, pass): (f64, _) = match &self.compressed {
-            Some(matrix) => {
-                let entries = self.layout.ranks.all_gather(matrix.nonzeros() as f64).iter().sum();
-                (entries, 12.0 * entries + 36.0 * n)
-            }
-            None => (n * n, 8.0 * n * n),
-        };
+        let (entries, pass) = self.pass();
         let bytes = pass * summary.mean_iterations;
         let mut metrics = fields(json!({
             "iterations": summary.iterations,
@@ -289,6 +290,13 @@ impl Trial for Prepared {
             warnings: Vec::from_iter(warning),
             unconverged,
         })
+    }
+
+    fn bytes_moved(&self) -> f64 {
+        let passes = if self.solve.settings.variant == Variant::Paired { 0.5 } else { 1.0 };
+        self.summary.as_ref().map_or(0.0, |summary| summary.mean_iterations)
+            * passes
+            * self.pass().1
     }
 
     fn list_pages(&self, census: &mut Census) {

@@ -64,6 +64,11 @@ impl<S: Storage> Prepared<S> {
         Ok(Box::new(Self { workload, isa, ensemble: Ensemble::new(team, isa, workload.problem)? }))
     }
 
+    fn updates(&self) -> f64 {
+        let Problem { particles, components, steps, .. } = self.workload.problem;
+        particles as f64 * components as f64 * steps as f64
+    }
+
     /// The mean and the variance over all particles of the first two components, one of each kind.
     fn moments(&self, team: &Team) -> Result<Fields> {
         let Problem { particles, components, .. } = self.workload.problem;
@@ -95,9 +100,8 @@ impl<S: Storage> Trial for Prepared<S> {
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
         let (Diffusion { problem, cache, .. }, isa) = (self.workload, self.isa);
-        let updates = problem.particles as f64 * problem.components as f64 * problem.steps as f64;
-        // Each value is read from memory once a step; its write goes to the same cache line.
-        let mut metrics = fields(json!({ "updates": updates, "bytes": 8.0 * updates }));
+        let updates = self.updates();
+        let mut metrics = fields(json!({ "updates": updates, "bytes": self.bytes_moved() }));
         metrics.extend(self.moments(team)?);
         if let Some(cache) = cache {
             metrics.extend(cache.replay(
@@ -107,6 +111,11 @@ impl<S: Storage> Trial for Prepared<S> {
         }
         let check = check(team, isa, problem, self.ensemble.shares())?;
         Ok(Assessment::new(check, (updates / seconds / 1e9, "Gupdate/s"), metrics))
+    }
+
+    /// Each value is read from memory once a step; its write goes to the same cache line.
+    fn bytes_moved(&self) -> f64 {
+        8.0 * self.updates()
     }
 
     fn list_pages(&self, census: &mut Census) {

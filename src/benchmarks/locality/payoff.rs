@@ -1,6 +1,6 @@
 //! What a reordering costs and gains, and the misses that explain it.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use serde_json::json;
@@ -57,9 +57,9 @@ fn take_turns<K: Pass, const N: usize>(
     let mut seconds = [[0.0; TURNS]; N];
     for turn in 0..TURNS {
         for (kernel, seconds) in kernels.iter_mut().zip(&mut seconds) {
-            let start = Instant::now();
+            let start = team.now();
             kernel.pass(team, &mut Unprobed::each(team.threads()))?;
-            seconds[turn] = start.elapsed().as_secs_f64();
+            seconds[turn] = (team.now() - start).as_secs_f64();
         }
     }
     seconds.iter_mut().for_each(|seconds| seconds.sort_by(f64::total_cmp));

@@ -82,6 +82,10 @@ impl<S: Physics> Trial for Prepared<S> {
         ))
     }
 
+    fn bytes_moved(&self) -> f64 {
+        self.system.metrics(self.run.steps as f64)["bytes"].as_f64().unwrap_or(0.0)
+    }
+
     fn list_pages(&self, census: &mut Census) {
         self.system.list_pages(census);
     }

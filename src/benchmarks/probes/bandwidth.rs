@@ -27,6 +27,7 @@ pub const BANDWIDTH: Probe = Probe {
     default_size: || (*PAST_CACHES).min(memory::total() / 4) as usize,
     options: || vec![passes_option()],
     smoke: "--size 1Mi --passes 1",
+    simulated: Some("--variant read --passes 1"),
     // Each thread's buffer is padded to huge pages at both ends.
     memory: |size, threads| (size as u64).saturating_add(threads as u64 * (4 << 20)),
     prepare: |team, isa, Setting { variant, size, passes, .. }| {
@@ -149,13 +150,17 @@ impl Trial for Streams {
         Ok(())
     }
 
+    fn bytes_moved(&self) -> f64 {
+        self.passes as f64 * self.bytes() as f64
+    }
+
     fn list_pages(&self, census: &mut Census) {
         (0..).zip(&self.buffers).for_each(|(thread, buffer)| census.own(thread, buffer));
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
         let error = if self.is_triad { self.triad_error(team)? } else { self.read_error() };
-        let rate = self.passes as f64 * self.bytes() as f64 / seconds / 1e9;
+        let rate = self.bytes_moved() / seconds / 1e9;
         let metrics = json!({ "gbytes_per_second": rate, "passes": self.passes });
         Ok(Assessment {
             warnings: self.cache_warning(team).into_iter().collect(),

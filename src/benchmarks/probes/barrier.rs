@@ -19,6 +19,7 @@ pub const BARRIER: Probe = Probe {
     default_size: || 400_000,
     options: Vec::new,
     smoke: "--size 256",
+    simulated: Some("--variant barrier,region --size 20k"),
     memory: bookkeeping,
     prepare: |team, _, Setting { variant, size, .. }| {
         Ok(Box::new(Meetings::new(team, variant, size)))

@@ -20,6 +20,7 @@ pub const FMA: Probe = Probe {
     default_size: || 120_000_000,
     options: Vec::new,
     smoke: "--size 1",
+    simulated: Some("--variant f64,f32 --size 1M"),
     memory: bookkeeping,
     prepare: |team, isa, Setting { variant, size, .. }| {
         Ok(Box::new(Peak::new(team, isa, variant, size)))

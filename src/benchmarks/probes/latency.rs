@@ -21,6 +21,7 @@ pub const LATENCY: Probe = Probe {
     default_size: || 150_000,
     options: Vec::new,
     smoke: "--size 1000",
+    simulated: None,
     memory: bookkeeping,
     prepare: |team, _, Setting { size, .. }| Ok(Box::new(Latency::new(team, size)?)),
 };

@@ -38,6 +38,8 @@ pub struct Probe {
     options: fn() -> Vec<Arg>,
     /// The arguments that make it as brief as can be.
     smoke: &'static str,
+    /// Those that suit a study in virtual time, if it has anything to show there.
+    simulated: Option<&'static str>,
     memory: fn(size: usize, threads: usize) -> u64,
     prepare: Prepare,
 }
@@ -67,9 +69,18 @@ impl Benchmark for Probe {
         Ok(workloads.collect())
     }
 
+    fn needs_real_machine(&self) -> Option<&'static str> {
+        (self.name == NUMA.name).then_some("it reads pages that lie on real NUMA nodes")
+    }
+
     fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
-        let brief = if preset == Preset::Smoke { self.smoke } else { "" };
-        let arguments = format!("--variant {} {brief}", self.variants.join(","));
+        let all = format!("--variant {}", self.variants.join(","));
+        let arguments = match (preset, scale.is_simulated, self.simulated) {
+            (_, true, None) => return Vec::new(),
+            (Preset::Smoke, ..) => format!("{all} {}", self.smoke),
+            (_, true, Some(brief)) => brief.to_owned(),
+            _ => all,
+        };
         (self.axes)(scale).iter().map(|axis| axis.study(&arguments)).collect()
     }
 }

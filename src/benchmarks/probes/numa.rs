@@ -29,6 +29,7 @@ pub const NUMA: Probe = Probe {
     default_size,
     options: Vec::new,
     smoke: "--size 1Mi",
+    simulated: None,
     // Each buffer is padded to huge pages at both ends.
     memory: |size, _| {
         (size as u64).saturating_add(4 << 20).saturating_mul(memory::own_nodes().len() as u64)

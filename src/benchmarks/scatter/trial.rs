@@ -63,6 +63,11 @@ impl Workload for Run {
 }
 
 impl Run {
+    fn bytes(&self, edges: u64) -> f64 {
+        (BYTES_PER_EDGE * edges + BYTES_PER_SUM * self.input.nodes as u64) as f64
+            * self.sweeps as f64
+    }
+
     /// The rate and the work of a run on a mesh with that many edges.
     pub fn assessment(&self, check: Check, edges: u64, seconds: f64) -> Assessment {
         let (nodes, sweeps) = (self.input.nodes as u64, self.sweeps as f64);
@@ -70,7 +75,7 @@ impl Run {
             "nodes": nodes,
             "edges": edges,
             "flops": (6 * edges) as f64 * sweeps,
-            "bytes": (BYTES_PER_EDGE * edges + BYTES_PER_SUM * nodes) as f64 * sweeps,
+            "bytes": self.bytes(edges),
             "flop_precision": "f64",
         }));
         Assessment::new(check, (edges as f64 * sweeps / seconds / 1e6, "Medge/s"), metrics)
@@ -107,6 +112,10 @@ impl Trial for Prepared {
         let (orders, reordering) = (self.run.orders, self.scatter.reordering());
         assessment.metrics.extend(orders.payoff(team, &mut self.scatter, reordering, build)?);
         Ok(assessment)
+    }
+
+    fn bytes_moved(&self) -> f64 {
+        self.run.bytes(self.mesh.edges.len() as u64)
     }
 
     fn list_pages(&self, census: &mut Census) {

@@ -252,6 +252,10 @@ impl Benchmark for StrassenBenchmark {
                     ),
                 ),
             ],
+            Preset::Phi if scale.is_simulated => vec![
+                Axis::Threads.study("--size 1024,2048 --variant reordered,gemm --levels 2"),
+                Axis::Fixed.study("--size 2048 --variant reordered,fused --levels 1,2,3"),
+            ],
             Preset::Phi => vec![Axis::Threads.study("--size 8192,16384 --variant reordered,fused,gemm",
             )],
         }

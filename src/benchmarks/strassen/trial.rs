@@ -149,7 +149,7 @@ impl<T: Real> Trial for Prepared<T> {
             "workspace_bytes": strassen.workspace_bytes(),
             "packing_bytes": strassen.packing_bytes(),
             "flops": flops,
-            "bytes": size_of::<T>() * (a.as_slice().len() + b.as_slice().len() + c.as_slice().len()),
+            "bytes": self.bytes_moved() as u64,
             "flop_precision": T::NAME,
         }));
         if product.operands.product_is_identity() {
@@ -172,6 +172,10 @@ impl<T: Real> Trial for Prepared<T> {
             warnings: self.warnings(check),
             unconverged: None,
         })
+    }
+
+    fn bytes_moved(&self) -> f64 {
+        [&self.a, &self.b, &self.c].iter().map(|matrix| size_of_val(matrix.as_slice()) as f64).sum()
     }
 
     fn list_pages(&self, census: &mut Census) {

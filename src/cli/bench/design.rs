@@ -10,11 +10,15 @@ use crate::affinity::{Placement, Policy, Topology};
 use crate::benchmarks::ALL;
 use crate::cli::options::MeasurementOptions;
 use crate::cli::placer::{Placer, Rule};
+use crate::cli::simulation::{SimulationOptions, Site};
 use crate::cli::{PlacementOptions, benchmark};
 use crate::data::memory;
 use crate::suite::{
     Axis, Benchmark, Case, Extent, PHI_CORES, Plan, Preset, Scale, Study, Sweep, warn,
 };
+
+/// The fewest that give an interval. Each already takes the least of every stretch so far.
+const SIMULATED_RUNS: usize = 6;
 
 #[derive(Debug, Args)]
 pub struct Design {
@@ -36,6 +40,9 @@ pub struct Design {
 
     #[command(flatten)]
     pub measurement: MeasurementOptions,
+
+    #[command(flatten)]
+    simulation: SimulationOptions,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -69,7 +76,10 @@ impl Design {
         let mut design =
             Self::from_arg_matches(&matches.context("the saved options do not apply here")?)?;
         if design.preset == Preset::Smoke {
-            design.measurement.default_to_one_run();
+            design.measurement.default_to(1, 0);
+        }
+        if design.preset == Preset::Phi && design.simulation.is_on() {
+            design.measurement.default_to(SIMULATED_RUNS, 1);
         }
         Ok(design)
     }
@@ -78,18 +88,26 @@ impl Design {
         Self::augment_args(Command::new("bench").no_binary_name(true))
     }
 
-    pub fn cases(&self, topology: &Topology) -> Result<Vec<Case>> {
-        let placer = self.placement.placer(topology)?;
-        let scale = self.scale(topology, placer.extent())?;
+    pub fn site(&self) -> Result<Site> {
+        self.simulation.site(Topology::detect()?, &self.placement)
+    }
+
+    pub fn cases(&self, site: &Site) -> Result<Vec<Case>> {
+        let placer = self.placement.placer(&site.topology)?;
+        let scale = self.scale(site, placer.extent())?;
         self.explain(&placer);
 
-        let mut plan = Plan::new(topology)?;
+        let mut plan = Plan::new(&site.topology, site.simulated.clone())?;
         let named = |name| self.only.is_empty() || self.only.iter().any(|only| only == name);
         for &benchmark in ALL.iter().filter(|benchmark| named(benchmark.name())) {
-            let studies = benchmark.studies(self.preset, scale);
+            let mut studies = benchmark.studies(self.preset, scale);
+            if self.preset == Preset::Phi && scale.is_simulated {
+                // Its thread study has every policy already.
+                studies.retain(|study| study.axis != Axis::Affinity);
+            }
             for study in studies.iter().filter(|study| self.includes(study.axis)) {
                 let name = format!("{} {}", benchmark.name(), study.arguments);
-                match self.sweep(benchmark, study, &placer) {
+                match self.sweep(benchmark, study, site, &placer) {
                     Err(error) if matches!(error.downcast_ref(), Some(crate::Error::Memory(_))) => {
                         warn(&format!("skipped {name}: {error:#}"));
                     }
@@ -102,15 +120,17 @@ impl Design {
         Ok(cases)
     }
 
-    fn scale(&self, topology: &Topology, extent: Extent) -> Result<Scale> {
-        let policies = self.measurement.memory_policies()?;
+    fn scale(&self, site: &Site, extent: Extent) -> Result<Scale> {
+        let is_simulated = site.simulated.is_some();
+        let policies = self.measurement.memory_policies(site)?;
         let totals = policies.iter().map(|policy| memory::total_on(&policy.nodes(&[])));
         Ok(Scale {
-            cores: extent.cores,
+            cores: if is_simulated { 1 } else { extent.cores },
             cpu_nodes: extent.nodes,
-            memory_nodes: memory::allowed_nodes().len(),
-            memory: totals.min().unwrap_or_else(memory::total),
-            cache: topology.last_level_cache_bytes(),
+            memory_nodes: if is_simulated { extent.nodes } else { memory::allowed_nodes().len() },
+            memory: totals.min().filter(|_| !is_simulated).unwrap_or_else(memory::total),
+            cache: Topology::detect()?.last_level_cache_bytes(),
+            is_simulated,
         })
     }
 
@@ -136,16 +156,31 @@ impl Design {
     fn includes(&self, axis: Axis) -> bool {
         match self.study {
             None => true,
+            Some(_) if self.preset == Preset::Phi && self.simulation.is_on() => {
+                axis == Axis::Threads
+            }
             Some(Part::Threads) => axis == Axis::Threads,
             Some(Part::Affinity) => axis == Axis::Affinity,
         }
     }
 
-    fn sweep(&self, benchmark: &dyn Benchmark, study: &Study, placer: &Placer) -> Result<Sweep> {
+    fn sweep(
+        &self,
+        benchmark: &dyn Benchmark,
+        study: &Study,
+        site: &Site,
+        placer: &Placer,
+    ) -> Result<Sweep> {
         let parser = benchmark::command(benchmark).no_binary_name(true);
         let matches = parser.try_get_matches_from(study.arguments.split_whitespace())?;
         let measurement = self.measurement.or(MeasurementOptions::from_arg_matches(&matches)?);
-        benchmark::sweep(benchmark, &matches, &measurement, self.placements(study.axis, placer)?)
+        benchmark::sweep(
+            benchmark,
+            &matches,
+            &measurement,
+            site,
+            self.placements(study.axis, placer)?,
+        )
     }
 
     fn placements(&self, axis: Axis, placer: &Placer) -> Result<Vec<(String, Placement)>> {
@@ -164,11 +199,16 @@ impl Design {
             _ => Policy::Balanced,
         };
         let mut rules = placer.rules_or(usual);
+        let is_free = !self.placement.names_rules() && !placer.is_confined();
         match axis {
             Axis::Fixed => placer.place(counts.into_iter().max().as_slice(), &rules[..1]),
-            Axis::Affinity if !self.placement.names_rules() && !placer.is_confined() => {
+            Axis::Affinity if is_free => {
                 // The default stays first, so that it names a case that several policies share.
                 rules.extend(Policy::ALL.iter().copied().map(Rule::Policy));
+                placer.place(&counts, &rules)
+            }
+            Axis::Threads if self.preset == Preset::Phi && self.simulation.is_on() && is_free => {
+                rules.extend([Policy::Scatter, Policy::Balanced].map(Rule::Policy));
                 placer.place(&counts, &rules)
             }
             _ => placer.place(&counts, &rules),
@@ -183,16 +223,24 @@ mod tests {
     #[test]
     fn every_study_of_every_preset_makes_workloads_on_a_small_and_a_large_machine() {
         let design = Design::parse(&[]).unwrap();
-        let placer = design.placement.placer(&Topology::phi()).unwrap();
+        let (site, placer) =
+            (design.site().unwrap(), design.placement.placer(&Topology::phi()).unwrap());
         for (cores, nodes, memory, cache) in
             [(1, 1, 2 << 30, 0), (2, 1, 8 << 30, 32 << 20), (256, 8, 1 << 40, 1 << 30)]
         {
-            let scale = Scale { cores, cpu_nodes: nodes, memory_nodes: nodes, memory, cache };
+            let scale = Scale {
+                cores,
+                cpu_nodes: nodes,
+                memory_nodes: nodes,
+                memory,
+                cache,
+                is_simulated: cores == 1,
+            };
             for (&preset, &benchmark) in
                 Preset::value_variants().iter().flat_map(|p| ALL.iter().map(move |b| (p, b)))
             {
                 for study in benchmark.studies(preset, scale) {
-                    let sweep = design.sweep(benchmark, &study, &placer);
+                    let sweep = design.sweep(benchmark, &study, &site, &placer);
                     assert!(!sweep.expect(&study.arguments).workloads.is_empty());
                 }
             }

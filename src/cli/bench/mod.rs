@@ -13,7 +13,6 @@ use clap::{ArgMatches, Args, Command, FromArgMatches};
 
 use super::job::Job;
 use super::options::{SessionOptions, accept_negative_values};
-use crate::affinity::Topology;
 use crate::distributed::Ranks;
 use crate::formats::replace_atomically;
 use crate::record::{SCHEMA, Saved, Settings};
@@ -27,6 +26,7 @@ Examples:
   manycore bench --preset smoke                    a few seconds, before a long job
   manycore bench --study threads --threads 1..16   scaling alone, on these thread counts
   manycore bench --preset full --dry-run           what a thorough study would run
+  manycore bench --preset phi --simulate phi       the Xeon Phi study, in virtual time
   manycore bench --resume                          complete the latest study";
 
 const SMOKE: &str = "smoke only shows that all works: its problems are tiny and run once, so its \
@@ -62,8 +62,8 @@ pub fn run(matches: &ArgMatches) -> Result<ExitCode> {
         }
     }
     let design = Design::parse(&arguments)?;
-    let topology = Topology::detect()?;
-    let cases = design.cases(&topology)?;
+    let site = design.site()?;
+    let cases = design.cases(&site)?;
     let is_new = session.output.is_none() && !session.dry_run;
     if is_new {
         session.output = Some(folder::create()?);
@@ -73,11 +73,11 @@ pub fn run(matches: &ArgMatches) -> Result<ExitCode> {
         note(&format!("Results go to {}", folder.display()));
     }
 
-    let (each, total) = budgets(design.preset, topology.cpus().len());
+    let (each, total) = budgets(design.preset, site.topology.cpus().len());
     let options = design.measurement.settings();
     let job = Job {
         began,
-        topology: &topology,
+        site: &site,
         cases,
         settings: Settings {
             schema: SCHEMA,
@@ -87,7 +87,7 @@ pub fn run(matches: &ArgMatches) -> Result<ExitCode> {
         },
         allowance: Allowance { each, total, limit: session.time_limit },
         counters: design.measurement.counters,
-        save: None,
+        outputs: Vec::new(),
         skips_oversized: true,
         session: &session,
         caveat: (design.preset == Preset::Smoke).then(|| SMOKE.to_owned()),

@@ -42,18 +42,19 @@ pub(super) struct MachineOption {
 
 impl MachineOption {
     pub fn load(&self) -> Result<Topology> {
-        // A file that is missing should be reported as one.
-        let is_file = |name: &str| {
-            Path::new(name).exists() || !name.contains([':', ' ']) || name.ends_with(".xml")
-        };
-        Ok(match self.topology.as_deref() {
-            None => Topology::detect()?,
-            Some("phi") => Topology::phi(),
-            Some(file) if is_file(file) => Topology::from_xml(file)
-                .context("--topology takes phi, an XML file or a synthetic string")?,
-            Some(description) => Topology::from_synthetic(description)?,
-        })
+        let Some(name) = &self.topology else { return Ok(Topology::detect()?) };
+        named(name).context("--topology takes phi, an XML file or a synthetic string")
     }
+}
+
+pub(super) fn named(name: &str) -> Result<Topology> {
+    // A file that is missing should be reported as one.
+    let is_file = Path::new(name).exists() || !name.contains([':', ' ']) || name.ends_with(".xml");
+    Ok(match name {
+        "phi" => Topology::phi(),
+        file if is_file => Topology::from_xml(file)?,
+        description => Topology::from_synthetic(description)?,
+    })
 }
 
 pub fn run(options: Options) -> Result<ExitCode> {

@@ -59,6 +59,11 @@ impl Census {
         }
     }
 
+    /// The bytes listed for each thread.
+    pub fn bytes_by_thread(&self) -> Vec<f64> {
+        self.lists.iter().map(|list| list.iter().map(|(run, _)| run.len() as f64).sum()).collect()
+    }
+
     /// Has the team look up every page. The inner error is the system's refusal to tell.
     pub fn take(&self, team: &Team) -> Result<io::Result<Residence>> {
         let parts =

@@ -23,7 +23,6 @@ struct Lookout {
     at_limit: Reduction<0>,
     /// Relaxed: the meetings around the quiet sweep order all that matters.
     pause: CachePadded<AtomicBool>,
-    take_turns: bool,
 }
 
 impl Solve<'_> {
@@ -39,8 +38,8 @@ impl Solve<'_> {
             passing: Reduction::new(members),
             at_limit: Reduction::new(members),
             pause: CachePadded::default(),
-            take_turns: team.is_oversubscribed(),
         };
+        team.phase("sweep");
         let sweep = |worker: &Worker, (part, rank)| self.sweep_freely(worker, part, &lookout, rank);
         Ok(team.region_with(parts.iter_mut().zip(ranks), sweep)?)
     }
@@ -54,7 +53,7 @@ impl Solve<'_> {
         rank: Option<usize>,
     ) -> Log {
         let Self { board, goal, jitter } = self;
-        let Lookout { passing, at_limit, pause, take_turns } = lookout;
+        let Lookout { passing, at_limit, pause } = lookout;
         let (x, mut log) = (board.iterate(0), Log::new());
         part.restart(x);
         worker.barrier();
@@ -81,10 +80,7 @@ impl Solve<'_> {
                         pause.store(true, Relaxed);
                     }
                 }
-                // The rare yield of a thread with its own CPU lets it notice a failed worker.
-                if *take_turns || k.is_multiple_of(1024) {
-                    worker.yield_now();
-                }
+                worker.give_way();
             }
             if goal.tolerance.is_none() {
                 return log.end(k, None);

@@ -7,24 +7,19 @@ use crate::kernels::shared::reduction::Reduction;
 pub struct Board<'a> {
     /// A ring: iterate k is at k modulo its length.
     iterates: &'a [SharedVector],
-    pub threads: Vec<Progress>,
+    /// The sweeps that each thread of `relaxed` has finished: its rows of that iterate are ready,
+    /// and it has read all that it needed of the one before.
+    pub sweeps: Vec<ReadyFlag>,
+    /// The rounds of `paired` that all threads have finished, over the whole solve.
+    pub rounds: Reduction<0>,
     /// Round k sums the threads' [`Squares`](super::Squares) of iterate k.
     pub squares: Reduction<2>,
 }
 
-#[derive(Default)]
-pub struct Progress {
-    /// The sweeps that this thread has finished: its rows of that iterate are ready, and it has
-    /// read all that it needed of the one before.
-    pub sweeps: ReadyFlag,
-    /// The blocks that it has published in the whole solve; only `paired` counts them.
-    pub blocks: ReadyFlag,
-}
-
 impl<'a> Board<'a> {
     pub fn new(iterates: &'a [SharedVector], threads: usize) -> Self {
-        let progress = (0..threads).map(|_| Progress::default()).collect();
-        Self { iterates, threads: progress, squares: Reduction::new(threads) }
+        let sweeps = (0..threads).map(|_| ReadyFlag::default()).collect();
+        Self { iterates, sweeps, rounds: Reduction::new(threads), squares: Reduction::new(threads) }
     }
 
     #[inline]

@@ -1,6 +1,10 @@
 //! One thread's block of dense rows, swept whole or column segment by column segment.
 
+use std::collections::VecDeque;
+use std::mem;
 use std::ops::Range;
+
+use itertools::Itertools;
 
 use super::board::{Board, snapshot};
 use super::dot::{Dot, ROWS_AT_ONCE};
@@ -10,8 +14,7 @@ use crate::Result;
 use crate::affinity::{Worker, share};
 use crate::data::memory::Census;
 use crate::data::{Buffer, Matrix, SharedF64};
-use crate::kernels::shared::ranges::steps;
-use crate::simd::Isa;
+use crate::simd::{Cpu, Isa, Task};
 
 /// Neighbouring threads' columns are joined into segments at least this long, because shorter
 /// runs of a row waste the SIMD kernel and the prefetcher.
@@ -46,13 +49,16 @@ pub struct DenseRows {
     pub matrix: Matrix,
     pub equations: Equations,
     x: Buffer<f64>,
-    /// In the order of their columns; one is the thread's own.
+    /// In the order of their columns.
     segments: Vec<Segment>,
     /// The rows' sums for each segment, added in a fixed order whichever came first.
     partial_sums: Buffer<f64>,
-    /// Segments that the sweep has yet to take, and those that it is taking.
+    /// Segments that the sweep has yet to take.
     pending: Vec<usize>,
-    ready: Vec<usize>,
+    /// Those that it is taking, each with the count of steps at which it will be done.
+    ready: VecDeque<(usize, usize)>,
+    /// A step takes one group of rows. Steps go round the groups.
+    steps: usize,
     backwards: bool,
 }
 
@@ -84,18 +90,17 @@ impl DenseRows {
         let segments =
             if rows.is_empty() { Vec::new() } else { segments(rhs.len(), owner, owners) };
         let partial_sums = Buffer::touched(segments.len() * rows.len())?;
-        let (x, [pending, ready]) =
-            (Buffer::touched(rhs.len())?, [(); 2].map(|()| Vec::with_capacity(segments.len())));
         Ok(Self {
             isa,
             rows,
             matrix,
             equations,
-            x,
+            x: Buffer::touched(rhs.len())?,
+            pending: Vec::with_capacity(segments.len()),
+            ready: VecDeque::with_capacity(segments.len()),
+            steps: 0,
             segments,
             partial_sums,
-            pending,
-            ready,
             backwards: false,
         })
     }
@@ -110,22 +115,27 @@ impl DenseRows {
     pub fn sweep(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
         if !self.rows.is_empty() {
             snapshot(old, &mut self.x);
-            self.multiply(0, 0..self.rows.len(), 0..old.len());
+            let (matrix, backwards) = (&self.matrix, self.backwards);
+            let (rows, columns) = (0..self.rows.len(), 0..old.len());
+            let sums = [&mut self.partial_sums[rows.clone()]];
+            self.isa.run(Dot { matrix, rows, columns, vectors: [&self.x], sums, backwards });
         }
         self.finish(old, new)
     }
 
     /// Sweep `k`, taking each segment when its owners' flags show it ready. Having seen every
     /// flag, this thread also knows that nobody still reads the iterate that it overwrites.
+    ///
+    /// While some are missing it looks again after each group of rows. So it sweeps parts of rows
+    /// only for as long as it would otherwise wait, and then streams whole ones.
     pub fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
         let old = board.iterate(k);
-        let are_ready = |owners: Range<usize>| {
-            board.threads[owners].iter().all(|owner| owner.sweeps.generation() >= k)
-        };
+        let are_ready =
+            |owners: Range<usize>| board.sweeps[owners].iter().all(|flag| flag.generation() >= k);
         self.begin();
         while !self.pending.is_empty() {
             worker.wait_until(|| self.find_ready(are_ready));
-            self.multiply_ready(old);
+            self.multiply_ready(old, if self.pending.is_empty() { usize::MAX } else { 1 });
         }
         self.add_segments(old, board.iterate(k + 1))
     }
@@ -133,71 +143,91 @@ impl DenseRows {
     /// Begins a sweep by segments.
     pub fn begin(&mut self) {
         self.pending.extend(0..self.segments.len());
+        self.steps = 0;
     }
 
-    /// Looks for pending segments whose owners `are_ready`, and says whether there are any.
+    /// Takes up the pending segments whose owners `are_ready`, and says whether there is work to do.
     pub fn find_ready(&mut self, are_ready: impl Fn(Range<usize>) -> bool) -> bool {
         let is_ready = |segment: &mut usize| are_ready(self.segments[*segment].owners.clone());
-        self.ready.extend(self.pending.extract_if(.., is_ready));
+        let end = self.steps + self.rows.len().div_ceil(ROWS_AT_ONCE);
+        self.ready.extend(self.pending.extract_if(.., is_ready).map(|segment| (segment, end)));
         !self.ready.is_empty()
     }
 
     /// Ends a sweep by segments, and returns these rows' squared residual.
     pub fn add_segments(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
         let (totals, others) = self.partial_sums.split_at_mut(self.rows.len());
-        for sums in others.chunks_exact(totals.len().max(1)) {
-            totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+        for sums in others.chunks_exact_mut(totals.len().max(1)) {
+            totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += mem::take(sum));
         }
         self.finish(old, new)
     }
 
-    /// Takes a few rows through all the ready segments at a time. So the thread that is last, and
-    /// finds every segment ready, streams whole rows and catches up.
-    pub fn multiply_ready(&mut self, old: &[SharedF64]) {
-        for columns in self.ready.iter().map(|&segment| &self.segments[segment].columns) {
+    /// Makes up to `most` steps through the segments that are ready.
+    pub fn multiply_ready(&mut self, old: &[SharedF64], most: usize) {
+        let newest = self.steps + self.rows.len().div_ceil(ROWS_AT_ONCE);
+        for &(segment, _) in self.ready.iter().filter(|&&(_, end)| end == newest) {
+            let columns = &self.segments[segment].columns;
             snapshot(&old[columns.clone()], &mut self.x[columns.clone()]);
         }
-        let groups = self.rows.len().div_ceil(ROWS_AT_ONCE);
-        for group in 0..groups {
-            let first = ROWS_AT_ONCE * if self.backwards { groups - 1 - group } else { group };
-            for index in 0..self.ready.len() {
-                let segment = self.ready[index];
-                self.multiply(
-                    segment,
-                    first..self.rows.len().min(first + ROWS_AT_ONCE),
-                    self.segments[segment].columns.clone(),
-                );
-            }
-        }
-        self.ready.clear();
+        self.isa.run(Steps { part: self, most });
     }
 
-    fn multiply(&mut self, slot: usize, rows: Range<usize>, columns: Range<usize>) {
-        let sums = &mut self.partial_sums[slot * self.rows.len()..][rows.clone()];
-        sums.fill(0.0);
-        let (matrix, backwards) = (&self.matrix, self.backwards);
-        self.isa.run(Dot { matrix, rows, columns, vectors: [&self.x], sums: [sums], backwards });
-    }
-
+    /// Leaves the sums at zero for the next sweep.
     fn finish(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
+        let (rows, sums) = (self.rows.clone(), &mut self.partial_sums[..self.rows.len()]);
+        let squares = self.equations.relax::<false>(0, sums, &old[rows.clone()], &new[rows]);
+        sums.fill(0.0);
         self.backwards = !self.backwards;
-        self.equations.relax::<false>(
-            0,
-            &self.partial_sums,
-            &old[self.rows.clone()],
-            &new[self.rows.clone()],
-        )
+        squares
     }
 }
 
+struct Steps<'a> {
+    part: &'a mut DenseRows,
+    most: usize,
+}
+
+impl Task for Steps<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<C: Cpu>(self, cpu: C) {
+        let DenseRows { matrix, x, segments, partial_sums, ready, steps, backwards, .. } =
+            self.part;
+        let (len, x, partial_sums) = (matrix.rows(), &x[..], &mut partial_sums[..]);
+        let groups = len.div_ceil(ROWS_AT_ONCE);
+        for _ in 0..self.most.min(ready.back().map_or(0, |(_, end)| end - *steps)) {
+            let group = if *backwards { groups - 1 - *steps % groups } else { *steps % groups };
+            let rows = ROWS_AT_ONCE * group..len.min(ROWS_AT_ONCE * (group + 1));
+            for &(segment, _) in &*ready {
+                let columns = segments[segment].columns.clone();
+                let vectors = [&x[columns.clone()]];
+                let sums = [&mut partial_sums[segment * len..][rows.clone()]];
+                Dot { matrix, rows: rows.clone(), columns, vectors, sums, backwards: false }
+                    .run(cpu);
+            }
+            *steps += 1;
+            while ready.front().is_some_and(|(_, end)| end == steps) {
+                ready.pop_front();
+            }
+        }
+    }
+}
+
+/// Segments start on cache lines. The thread's own is the whole lines of its share.
 fn segments(n: usize, thread: usize, threads: usize) -> Vec<Segment> {
-    let owners = threads.min(n);
-    let step = SEGMENT_COLUMNS.div_ceil(n / owners);
-    let cut = |run| steps(run, step);
-    (cut(0..thread).chain(cut(thread..thread + 1)).chain(cut(thread + 1..owners)))
-        .map(|owners| Segment {
-            columns: share(n, threads, owners.start).start..share(n, threads, owners.end - 1).end,
-            owners,
-        })
-        .collect()
+    let shares = Vec::from_iter((0..threads).map(|owner| share(n, threads, owner)));
+    let line_of = |column: usize| column - column % CACHE_LINE_ELEMENTS;
+    let Range { start, end } = shares[thread];
+    let own =
+        [start.next_multiple_of(CACHE_LINE_ELEMENTS), if end == n { n } else { line_of(end) }];
+    let own = own.into_iter().filter(|_| own[0] < own[1]);
+    let joined = shares.iter().step_by(SEGMENT_COLUMNS.div_ceil((n / threads).max(1)));
+    let others = joined.map(|share| share.start).filter(|edge| !(start..=end).contains(edge));
+    let edges = others.map(line_of).chain(own).chain([0, n]).sorted_unstable().dedup();
+    let owner = |column: usize| shares.partition_point(|share| share.end <= column);
+    let segment =
+        |(start, end)| Segment { owners: owner(start)..owner(end - 1) + 1, columns: start..end };
+    edges.tuple_windows().map(segment).collect()
 }

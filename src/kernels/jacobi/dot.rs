@@ -7,8 +7,10 @@ use crate::simd::{Cpu, Lanes, Task};
 
 /// Rows read together. They share each load of x, and give memory several streams to prefetch.
 pub const ROWS_AT_ONCE: usize = 8;
+/// The same, where registers or rows are short.
+pub const FEW_ROWS: usize = 4;
 
-/// Adds `matrix[rows, columns] · vectors[v][columns]` to `sums[v]`, for each of `N` vectors.
+/// Adds `matrix[rows, columns] · vectors[v]` to `sums[v]`, for each of `N` vectors.
 pub struct Dot<'a, const N: usize> {
     pub matrix: &'a Matrix,
     pub rows: Range<usize>,
@@ -27,7 +29,7 @@ impl<const N: usize> Task for Dot<'_, N> {
         if const { N * ROWS_AT_ONCE < C::REGISTER_COUNT } {
             self.in_groups::<C, ROWS_AT_ONCE>(cpu);
         } else {
-            self.in_groups::<C, { ROWS_AT_ONCE / 2 }>(cpu);
+            self.in_groups::<C, FEW_ROWS>(cpu);
         }
     }
 }
@@ -40,7 +42,12 @@ impl<const N: usize> Dot<'_, N> {
             let group = if self.backwards { groups - 1 - group } else { group };
             self.group::<C, ROWS>(cpu, group * ROWS);
         }
-        for row in groups * ROWS..self.rows.len() {
+        let mut done = groups * ROWS;
+        if ROWS > FEW_ROWS && done + FEW_ROWS <= self.rows.len() {
+            self.group::<C, FEW_ROWS>(cpu, done);
+            done += FEW_ROWS;
+        }
+        for row in done..self.rows.len() {
             self.group::<C, 1>(cpu, row);
         }
     }
@@ -55,7 +62,7 @@ impl<const N: usize> Dot<'_, N> {
         }
         let mut vectors = self.vectors;
         for vector in &mut vectors {
-            *vector = &vector[self.columns.start..][..len];
+            *vector = &vector[..len];
         }
 
         let mut sums = [[f64::splat(cpu, 0.0); N]; ROWS];

@@ -36,6 +36,7 @@ impl Solve<'_> {
             if self.goal.tolerance.is_none() && k == self.goal.iterations {
                 break None;
             }
+            team.phase("sweep");
             team.region(|worker| {
                 let (part, log) = &mut *own(worker);
                 self.jitter.delay(worker, k);
@@ -46,6 +47,7 @@ impl Solve<'_> {
             {
                 break Some(verdict);
             }
+            team.phase("copy");
             team.region(|worker| own(worker).0.for_each_row(|row| x[row].set(next[row].get())))?;
             k += 1;
         };
@@ -73,16 +75,19 @@ impl Solve<'_> {
                 }
             }
             if k <= goal.iterations {
+                worker.phase("sweep");
                 jitter.delay(worker, k);
                 let squares = match variant {
                     Variant::Sync => part.sweep(board.iterate(k), board.iterate(k + 1)),
                     _ => part.sweep_when_ready(worker, board, k),
                 };
-                board.threads[worker.index()].sweeps.publish(k + 1);
+                if variant == Variant::Relaxed {
+                    board.sweeps[worker.index()].publish(k + 1);
+                }
                 self.post(worker, &mut log, k, squares);
             }
             // With a tolerance, the wait for this sweep's residual is the barrier.
-            if variant != Variant::Relaxed && goal.tolerance.is_none() {
+            if variant == Variant::Sync && goal.tolerance.is_none() {
                 worker.barrier();
             }
             k += 1;

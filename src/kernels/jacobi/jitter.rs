@@ -1,6 +1,6 @@
 //! Seeded delays that stand in for system noise.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::affinity::Worker;
 use crate::data::random::Stream;
@@ -20,11 +20,7 @@ impl Jitter {
         if self.mean.is_zero() {
             return;
         }
-        let start = Instant::now();
         let uniform = Stream::new(self.seed, (worker.index() as u64) << 40 | sweep).uniform();
-        let length = self.mean.mul_f64(-(1.0 - uniform).ln());
-        while start.elapsed() < length {
-            worker.yield_now();
-        }
+        worker.stall(self.mean.mul_f64(-(1.0 - uniform).ln()));
     }
 }

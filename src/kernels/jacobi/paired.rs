@@ -1,28 +1,30 @@
 //! Exact Jacobi that reads half of A for each iteration.
 //!
-//! Blocks of rows are dealt round-robin. Even sweeps go down the lower block triangle and odd ones
-//! up the upper. Each multiplies its triangle by xᵏ, which completes xᵏ⁺¹ together with the sum
-//! carried from the last sweep, and by the finished part of xᵏ⁺¹, which it carries to the next.
+//! Rows come in rounds, of which each thread has one block. Even sweeps go down the rounds, through
+//! the lower block triangle, and odd ones up through the upper. Each multiplies its triangle by xᵏ,
+//! which completes xᵏ⁺¹ together with the sum carried from the last sweep, and by the finished
+//! rounds of xᵏ⁺¹, which it carries to the next. All threads have the same columns in a round, and
+//! so the same work.
 //!
-//! The blocks nearest the diagonal belong to other threads and may not be ready. Their columns are
-//! multiplied by xᵏ first, and by xᵏ⁺¹, out of cache, only after this block has been published. So
-//! no block waits for another before publishing, except for those of the round before.
+//! The square on the diagonal belongs to the lower triangle. It meets xᵏ⁺¹ out of cache, in the
+//! next round. A thread needs the round before only at the end of its own, so it seldom waits.
+#![allow(unsafe_code)]
 
 use std::ops::Range;
 
-use super::board::{Board, snapshot};
+use super::board::Board;
 use super::dense::{FillRow, load_rows};
-use super::dot::{Dot, ROWS_AT_ONCE};
+use super::dot::{Dot, FEW_ROWS, ROWS_AT_ONCE};
 use super::equations::{Equations, RightHandSide};
 use super::squares::Squares;
 use crate::Result;
-use crate::affinity::Worker;
+use crate::affinity::{Worker, share};
 use crate::data::memory::Census;
-use crate::data::{Buffer, Matrix};
+use crate::data::{Buffer, Matrix, settled};
 use crate::simd::Isa;
 
 const LARGEST_BLOCK: usize = 64;
-/// Rows grow along a triangle, so threads need this many rounds of blocks to get equal work.
+/// The squares on the diagonal are read twice, and are one part in this many of A.
 const FEWEST_ROUNDS: usize = 16;
 
 /// How rows are dealt to threads.
@@ -36,32 +38,28 @@ pub struct Deal {
 impl Deal {
     pub fn new(n: usize, threads: usize) -> Self {
         let groups = n / (FEWEST_ROUNDS * threads * ROWS_AT_ONCE);
-        Self { n, threads, block_rows: (groups * ROWS_AT_ONCE).clamp(ROWS_AT_ONCE, LARGEST_BLOCK) }
+        Self { n, threads, block_rows: (groups * ROWS_AT_ONCE).clamp(FEW_ROWS, LARGEST_BLOCK) }
     }
 
-    fn blocks(self) -> usize {
-        self.n.div_ceil(self.block_rows)
+    fn rounds(self) -> usize {
+        self.n.div_ceil(self.block_rows * self.threads)
     }
 
-    fn blocks_of(self, thread: usize) -> usize {
-        self.blocks().saturating_sub(thread).div_ceil(self.threads)
+    /// The rows, or equally the columns, of some rounds.
+    fn span(self, rounds: Range<usize>) -> Range<usize> {
+        let start = |round: usize| self.n.min(round * self.block_rows * self.threads);
+        start(rounds.start)..start(rounds.end)
     }
 
-    /// The rows, or equally the columns, of some blocks.
-    fn span(self, blocks: Range<usize>) -> Range<usize> {
-        self.n.min(blocks.start * self.block_rows)..self.n.min(blocks.end * self.block_rows)
+    /// A thread's rows in a round, by their numbers in the system and among its own.
+    fn block(self, round: usize, thread: usize) -> [Range<usize>; 2] {
+        let all = self.span(round..round + 1);
+        let (own, first) = (share(all.len(), self.threads, thread), round * self.block_rows);
+        [all.start + own.start..all.start + own.end, first..first + own.len()]
     }
 
     pub fn rows_of(self, thread: usize) -> impl Iterator<Item = usize> + Clone {
-        (thread..self.blocks())
-            .step_by(self.threads)
-            .flat_map(move |block| self.span(block..block + 1))
-    }
-
-    /// The count on its owner's flag once `block` has been published in sweep `k`.
-    fn ticket(self, block: usize, k: u64) -> u64 {
-        let (owned, round) = (self.blocks_of(block % self.threads), block / self.threads);
-        k * owned as u64 + if k.is_multiple_of(2) { round + 1 } else { owned - round } as u64
+        (0..self.rounds()).flat_map(move |round| self.block(round, thread)[0].clone())
     }
 }
 
@@ -71,9 +69,6 @@ pub struct PairedRows {
     pub thread: usize,
     pub matrix: Matrix,
     pub equations: Equations,
-    /// Private copies of xᵏ, and of the part of xᵏ⁺¹ that the sweep has passed.
-    old: Buffer<f64>,
-    new: Buffer<f64>,
     /// For each row, the other triangle times xᵏ.
     carried: Buffer<f64>,
 }
@@ -88,15 +83,13 @@ impl PairedRows {
     ) -> Result<Self> {
         let deal = Deal::new(rhs.len(), threads);
         let (matrix, equations) = load_rows(rhs, deal.rows_of(thread), fill)?;
-        let (old, new, carried) =
-            (Buffer::touched(deal.n)?, Buffer::touched(deal.n)?, Buffer::touched(matrix.rows())?);
-        Ok(Self { isa, deal, thread, matrix, equations, old, new, carried })
+        let carried = Buffer::touched(matrix.rows())?;
+        Ok(Self { isa, deal, thread, matrix, equations, carried })
     }
 
     pub fn list_pages(&self, census: &mut Census, thread: usize) {
-        for values in [self.matrix.as_slice(), &self.old, &self.new, &self.carried] {
-            census.own(thread, values);
-        }
+        census.own(thread, self.matrix.as_slice());
+        census.own(thread, &self.carried);
     }
 
     /// Prepares for a solve from x = 0, of which any triangle gives zero.
@@ -104,74 +97,65 @@ impl PairedRows {
         self.carried.fill(0.0);
     }
 
-    /// Sweep `k`. All of xᵏ must be ready, so a barrier lies between sweeps.
+    /// Sweep `k`, which all threads make together. All of xᵏ must be ready, and all of xᵏ⁺¹ is afterwards.
     pub fn sweep(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
-        let rounds = self.deal.blocks_of(self.thread);
-        if rounds > 0 {
-            snapshot(board.iterate(k), &mut self.old);
-        }
-        let in_order =
-            (0..rounds).map(|round| if k.is_multiple_of(2) { round } else { rounds - 1 - round });
-        in_order.map(|round| self.sweep_block(worker, board, k, round)).sum()
-    }
-
-    fn sweep_block(&mut self, worker: &Worker, board: &Board, k: u64, round: usize) -> Squares {
-        let Self { isa, deal, thread, ref matrix, .. } = *self;
-        let block = round * deal.threads + thread;
-        // `far` ends with this thread's previous block; `near` is the other threads' since then.
-        let (far, near) = if k.is_multiple_of(2) {
-            let edge = (block + 1).saturating_sub(deal.threads);
-            (0..edge, edge..block)
-        } else {
-            let edge = deal.blocks().min(block + deal.threads);
-            (edge..deal.blocks(), block + 1..edge)
+        let Self { isa, deal, thread, ref matrix, ref equations, ref mut carried } = *self;
+        let (rounds, goes_down) = (deal.rounds(), k.is_multiple_of(2));
+        let (old, new, first) = (board.iterate(k), board.iterate(k + 1), k * rounds as u64);
+        // The columns of some steps of this sweep.
+        let span = |Range { start, end }: Range<usize>| match goes_down {
+            true => deal.span(start..end),
+            false => deal.span(rounds - end..rounds - start),
         };
-        let (own, near_columns) = (deal.span(block..block + 1), deal.span(near.clone()));
-        let band = own.start.min(near_columns.start)..own.end.max(near_columns.end);
-        let rows = round * deal.block_rows..round * deal.block_rows + own.len();
+        let block =
+            |step: usize| deal.block(if goes_down { step } else { rounds - 1 - step }, thread);
+        // SAFETY: xᵏ is ready, and is overwritten only once every thread has posted its last round
+        // of this sweep. The last step, which follows that, does not call this.
+        let x = |columns: &Range<usize>| unsafe { settled(&old[columns.clone()]) };
+        let add = |rows: &Range<usize>, columns, vector: &[f64], sums: &mut [f64]| {
+            let (rows, vectors, sums) = (rows.clone(), [vector], [sums]);
+            isa.run(Dot { matrix, rows, columns, vectors, sums, backwards: false });
+        };
 
-        let mut products = [0.0; LARGEST_BLOCK];
-        let (products, carried) = (&mut products[..own.len()], &mut self.carried[rows.clone()]);
-        products.copy_from_slice(carried);
-        carried.fill(0.0);
-        let (vectors, sums) = ([&self.old[..], &self.new[..]], [&mut *products, &mut *carried]);
-        isa.run(Dot {
-            matrix,
-            rows: rows.clone(),
-            columns: deal.span(far),
-            vectors,
-            sums,
-            backwards: false,
-        });
-        isa.run(Dot {
-            matrix,
-            rows: rows.clone(),
-            columns: band.clone(),
-            vectors: [&self.old],
-            sums: [products],
-            backwards: false,
-        });
-        let next = board.iterate(k + 1);
-        let squares = self.equations.relax::<false>(
-            rows.start,
-            products,
-            &board.iterate(k)[own.clone()],
-            &next[own],
-        );
-        board.threads[thread].blocks.publish(deal.ticket(block, k));
-
-        for other in near {
-            worker.wait_for(&board.threads[other % deal.threads].blocks, deal.ticket(other, k));
+        let mut squares = Squares::default();
+        for step in 0..=rounds {
+            let [own, rows] = if step < rounds { block(step) } else { [0..0, 0..0] };
+            let mut products = [0.0; LARGEST_BLOCK];
+            let products = &mut products[..rows.len()];
+            products.swap_with_slice(&mut carried[rows.clone()]);
+            let mut add_both = |columns: Range<usize>, next: &[f64], carried: &mut [f64]| {
+                if !rows.is_empty() {
+                    let (rows, x) = (rows.clone(), x(&columns));
+                    let (vectors, sums) =
+                        ([&x, next], [&mut *products, &mut carried[rows.clone()]]);
+                    isa.run(Dot { matrix, rows, columns, vectors, sums, backwards: false });
+                }
+            };
+            if let Some(before) = step.checked_sub(1) {
+                let (far, near) = (span(0..before), span(before..step));
+                // SAFETY: the last step saw these rounds complete, and they are next written after
+                // every thread has finished the sweep that follows.
+                add_both(far.clone(), &unsafe { settled(&new[far]) }, carried);
+                board.rounds.await_total(worker, first + before as u64);
+                // SAFETY: the same now holds of this round.
+                let next = unsafe { settled(&new[near.clone()]) };
+                add_both(near.clone(), &next, carried);
+                if goes_down {
+                    let [_, rows] = block(before);
+                    add(&rows, near, &next, &mut carried[rows.clone()]);
+                }
+            }
+            if step < rounds {
+                if goes_down {
+                    let diagonal = span(step..step + 1);
+                    add(&rows, diagonal.clone(), &x(&diagonal), products);
+                }
+                squares +=
+                    equations.relax::<false>(rows.start, products, &old[own.clone()], &new[own]);
+                board.rounds.post(thread, first + step as u64, []);
+                worker.phase("sweep");
+            }
         }
-        snapshot(&next[band.clone()], &mut self.new[band]);
-        isa.run(Dot {
-            matrix,
-            rows,
-            columns: near_columns,
-            vectors: [&self.new],
-            sums: [carried],
-            backwards: false,
-        });
         squares
     }
 }

@@ -124,7 +124,7 @@ impl Slab {
                         rows.begin();
                     }
                     rows.find_ready(is_there);
-                    rows.multiply_ready(old);
+                    rows.multiply_ready(old, usize::MAX);
                     if ends { rows.add_segments(old, new) } else { Squares::default() }
                 }
                 Part::Sparse(rows) if in_stages => {

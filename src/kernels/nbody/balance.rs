@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::state::{Force, Motion};
 use crate::Result;
-use crate::affinity::{Team, share};
+use crate::affinity::{Team, Worker, share};
 use crate::data::split_at_edges;
 use crate::kernels::shared::tickets::Tickets;
 
@@ -89,34 +89,36 @@ pub fn distribute<P: Send>(
     probes: &mut [P],
     walk: impl Fn(Range<usize>, &mut [Force], &mut P) + Sync,
 ) -> Result<Vec<Work>> {
-    let add_chunk = |work: Work, first: usize, forces: &mut [Force], probe: &mut P| {
-        let start = Instant::now();
-        walk(first..first + forces.len(), forces, probe);
-        let mut work = work;
-        for (place, force) in (first..).zip(&*forces) {
-            work.interactions += force.interactions;
-            if !force.acceleration.iter().sum::<f64>().is_finite() {
-                work.failed.get_or_insert(place);
+    let add_chunk =
+        |worker: &Worker, work: Work, first: usize, forces: &mut [Force], probe: &mut P| {
+            let start = worker.now();
+            walk(first..first + forces.len(), forces, probe);
+            let mut work = work;
+            for (place, force) in (first..).zip(&*forces) {
+                work.interactions += force.interactions;
+                if !force.acceleration.iter().sum::<f64>().is_finite() {
+                    work.failed.get_or_insert(place);
+                }
             }
-        }
-        Work { time: work.time + start.elapsed(), ..work }
-    };
+            Work { time: work.time + (worker.now() - start), ..work }
+        };
     if let Some(zones) = zones {
         return Ok(team.region_with(
             split_at_edges(forces, zones).zip(probes),
             |worker, (forces, probe)| {
-                add_chunk(Work::default(), zones[worker.index()], forces, probe)
+                add_chunk(worker, Work::default(), zones[worker.index()], forces, probe)
             },
         )?);
     }
     let size = (forces.len() / (CHUNKS_PER_THREAD * team.threads())).max(SMALLEST_CHUNK);
     let (chunks, tickets): (Vec<_>, _) =
         (forces.chunks_mut(size).map(Mutex::new).collect(), Tickets::default());
-    Ok(team.region_with(probes, |_, probe| {
+    Ok(team.region_with(probes, |worker, probe| {
         std::iter::from_fn(|| tickets.take(0, chunks.len(), |_| 1)).fold(
             Work::default(),
             |work, taken| {
                 add_chunk(
+                    worker,
                     work,
                     taken.start * size,
                     &mut chunks[taken.start].lock().expect("a chunk is taken once"),

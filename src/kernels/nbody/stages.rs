@@ -1,7 +1,7 @@
 //! The stages of a step. A caller that spreads one system over several simulations runs them
 //! itself, and trades bodies and points in between.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::build::node::Node;
 use super::build::siblings::{SiblingSets, SiblingTable};
@@ -109,7 +109,7 @@ impl Simulation {
     }
 
     fn sort_and_build(&mut self, team: &Team) -> Result<Phases> {
-        let start = Instant::now();
+        let start = team.now();
         self.state.fit(team)?;
         self.order.resize(team, self.len())?;
         let points = &self.state.points[..];
@@ -118,13 +118,14 @@ impl Simulation {
             true => self.state.sort(team, &self.order)?,
             false => self.state.sort_copy(team, &self.order)?,
         }
-        let sorted = start.elapsed();
+        let sorted = team.now() - start;
+        team.phase("tree");
         self.octree.build(team, &self.order, self.state.sources(self.settings.sorted), 0)?;
         Ok(Phases {
             bounds: sorting.bounds,
             keys: sorting.keys,
             sort: sorted.saturating_sub(sorting.bounds + sorting.keys),
-            tree: start.elapsed() - sorted,
+            tree: team.now() - start - sorted,
             ..Phases::default()
         })
     }
@@ -140,20 +141,23 @@ impl Simulation {
         phases: Phases,
         probes: &mut [impl Probe],
     ) -> Result<Cost> {
-        let start = Instant::now();
+        let start = team.now();
         let State { points, motions, forces, spare } = &mut self.state;
+        team.phase("zones");
         let edges = self.settings.balance.zones(team, motions)?;
-        let zones = start.elapsed();
+        let zones = team.now() - start;
 
         let Settings { isa, walk, precision, theta, softening, sorted, .. } = self.settings;
         let (points, sources) = (&points[..], if sorted { &points[..] } else { &spare[..] });
         let field = &Field::new(self.octree.over(sources), theta, softening);
+        team.phase("tree");
         let sets = match walk {
             Walk::Group => self.siblings.build(team, field.tree)?,
             _ => SiblingSets::default(),
         };
-        let before_walk = start.elapsed();
+        let before_walk = team.now() - start;
         let stretch = team.placement().caches().l1 / size_of::<Node>();
+        team.phase("walk");
         let work =
             balance::distribute(team, edges.as_deref(), forces, probes, |zone, forces, probe| {
                 let (first, bodies) = (zone.start, &points[zone.clone()]);
@@ -179,7 +183,7 @@ impl Simulation {
             return Err(self.explain_failure(place));
         }
         self.evaluated = true;
-        let (tree, walk) = (phases.tree + before_walk - zones, start.elapsed() - before_walk);
+        let (tree, walk) = (phases.tree + before_walk - zones, team.now() - start - before_walk);
         Ok(Cost { phases: Phases { tree, zones, walk, ..phases }, work })
     }
 
@@ -211,9 +215,10 @@ impl Simulation {
 
     /// Half a kick, and a drift if one is given.
     fn advance(&mut self, team: &Team, dt: f64, drift: Option<f64>) -> Result<Duration> {
-        let start = Instant::now();
+        let start = team.now();
+        team.phase("update");
         match self.state.advance(team, 0.5 * dt * self.settings.gravity, drift)? {
-            None => Ok(start.elapsed()),
+            None => Ok(team.now() - start),
             Some(id) => Err(Error::Input(format!(
                 "in step {}, the position or velocity of body {} overflowed; use a shorter time step or more softening",
                 self.steps,

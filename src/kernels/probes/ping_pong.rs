@@ -1,13 +1,11 @@
 //! A cache line passed to and fro between two threads, one pair at a time.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Instant;
+use std::cell::Cell;
 
-use crossbeam::utils::CachePadded;
 use itertools::Itertools;
 
 use crate::Result;
-use crate::affinity::{Barrier, Team, Worker};
+use crate::affinity::{Barrier, ReadyFlag, Team, Worker};
 
 /// Far more polls than a crossing takes, after which the other player cannot be running.
 const EAGER_POLLS: u32 = 1 << 12;
@@ -31,10 +29,9 @@ pub struct Rally {
     pub token: u64,
 }
 
-/// A cache line in the memory of the thread that made it. Relaxed accesses suffice, since it
-/// carries nothing but its own value.
+/// A cache line in the memory of the thread that made it.
 #[derive(Default)]
-struct Line(Box<CachePadded<AtomicU64>>);
+struct Line(Box<ReadyFlag>);
 
 /// Some threads of a team, each with a line in its own memory.
 pub struct PingPong {
@@ -74,8 +71,7 @@ impl PingPong {
                 if me == server {
                     served.push(self.serve(worker, line, trips));
                 } else if me == receiver {
-                    (0..=trips)
-                        .for_each(|_| line.store(answer(self.turn(worker, line, 1)), Relaxed));
+                    (0..=trips).for_each(|_| line.publish(answer(self.turn(worker, line, 1))));
                 }
             }
             served
@@ -83,28 +79,30 @@ impl PingPong {
         Ok(self.players.iter().flat_map(|&thread| std::mem::take(&mut rallies[thread])).collect())
     }
 
-    fn serve(&self, worker: &Worker, line: &AtomicU64, trips: usize) -> Rally {
+    fn serve(&self, worker: &Worker, line: &ReadyFlag, trips: usize) -> Rally {
         let trip = |token| {
-            line.store(answer(token), Relaxed);
+            line.publish(answer(token));
             self.turn(worker, line, 0)
         };
         // The opening trip waits for the receiver to leave the barrier.
         let opened = trip(0);
-        let start = Instant::now();
+        let start = worker.now();
         let token = (0..trips).fold(opened, |token, _| trip(token));
-        Rally { nanoseconds: start.elapsed().as_secs_f64() * 0.5e9 / trips as f64, token }
+        Rally { nanoseconds: (worker.now() - start).as_secs_f64() * 0.5e9 / trips as f64, token }
     }
 
     /// Waits for a token of this parity, at first without the pause hint: on some cores that takes
     /// as long as the crossing.
-    fn turn(&self, worker: &Worker, line: &AtomicU64, parity: u64) -> u64 {
-        loop {
+    fn turn(&self, worker: &Worker, line: &ReadyFlag, parity: u64) -> u64 {
+        let token = Cell::new(0);
+        let is_due = || {
+            token.set(line.generation());
+            token.get() % 2 == parity
+        };
+        worker.wait_eagerly(is_due, || {
             let patient = (0..self.patient_polls).inspect(|_| std::hint::spin_loop());
-            let mut tokens = (0..EAGER_POLLS).chain(patient).map(|_| line.load(Relaxed));
-            match tokens.find(|token| token % 2 == parity) {
-                Some(token) => return token,
-                None => worker.yield_now(),
-            }
-        }
+            (0..EAGER_POLLS).chain(patient).any(|_| is_due())
+        });
+        token.get()
     }
 }

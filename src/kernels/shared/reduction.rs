@@ -5,15 +5,11 @@
 //! to post, and at most two threads touch a node in a round.
 
 use std::array;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
-#[cfg(not(loom))]
-use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use crossbeam::utils::CachePadded;
-#[cfg(loom)]
-use loom::sync::atomic::{AtomicBool, AtomicU64};
 
-use crate::affinity::Worker;
+use crate::affinity::hidden::Counter;
+use crate::affinity::{ReadyFlag, Worker};
 use crate::data::SharedF64;
 
 /// Before a member posts round r, it must have taken the total of round r minus this.
@@ -32,12 +28,12 @@ type Ring<T> = [T; ROUNDS_AHEAD as usize];
 #[derive(Default)]
 struct Meeting<const N: usize> {
     sides: [Values<N>; 2],
-    has_one: AtomicBool,
+    arrivals: Counter,
 }
 
 #[derive(Default)]
 struct Root<const N: usize> {
-    complete_rounds: AtomicU64,
+    complete_rounds: ReadyFlag,
     totals: Ring<Values<N>>,
 }
 
@@ -72,10 +68,10 @@ impl<const N: usize> Reduction<N> {
             if right_start >= self.members {
                 continue;
             }
-            let Meeting { sides, has_one } = &self.nodes[right_start - 1][slot(round)];
+            let Meeting { sides, arrivals } = &self.nodes[right_start - 1][slot(round)];
             sides[member >> level & 1].set(value);
             // Carries the first arrival's writes to the second, and leaves the node ready for reuse.
-            if !has_one.fetch_xor(true, AcqRel) {
+            if arrivals.increment().is_multiple_of(2) {
                 return None;
             }
             let [left, right] = sides.each_ref().map(Values::get);
@@ -83,19 +79,19 @@ impl<const N: usize> Reduction<N> {
         }
         self.root.totals[slot(round)].set(value);
         // Rounds complete in order, since this member posts the next one only after this.
-        self.root.complete_rounds.store(round + 1, Release);
+        self.root.complete_rounds.publish(round + 1);
         Some(value)
     }
 
     /// The total of a round that is complete. What members wrote before posting is then visible.
     pub fn total(&self, round: u64) -> Option<[f64; N]> {
-        let is_complete = self.root.complete_rounds.load(Acquire) > round;
+        let is_complete = self.root.complete_rounds.generation() > round;
         is_complete.then(|| self.root.totals[slot(round)].get())
     }
 
     /// Waits for the total. Straight after posting, that is a barrier too.
     pub fn await_total(&self, worker: &Worker, round: u64) -> [f64; N] {
-        worker.wait_until(|| self.total(round).is_some());
+        worker.wait_for(&self.root.complete_rounds, round + 1);
         self.root.totals[slot(round)].get()
     }
 }

@@ -1,14 +1,15 @@
 //! Dynamic scheduling: threads take ranges of work from a shared counter.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crossbeam::utils::CachePadded;
+
+use crate::affinity::hidden::Counter;
 
 /// Hands out `0..len` once for each round. The counter holds its round's number, so it needs no
 /// reset between rounds, and a thread that comes late to one round takes nothing from the next.
 #[derive(Debug, Default)]
-pub struct Tickets(CachePadded<AtomicU64>);
+pub struct Tickets(CachePadded<Counter>);
 
 impl Tickets {
     /// The next `size(items left)` items of `round`, or `None` when all are taken.
@@ -25,15 +26,11 @@ impl Tickets {
                 usize::try_from(counter.saturating_sub(first)).ok().filter(|&start| start < len)?;
             Some(start..len.min(start + size(len - start).max(1)))
         };
-        // Relaxed: a ticket only divides the work; barriers order the data.
-        let counter = self
-            .0
-            .fetch_update(Relaxed, Relaxed, |counter| Some(first + range(counter)?.end as u64));
-        range(counter.ok()?)
+        range(self.0.draw(|counter| Some(first + range(counter)?.end as u64))?)
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, not(loom)))]
 mod tests {
     use super::*;
 

@@ -6,7 +6,7 @@ use crate::report::charts::Sets;
 use crate::report::draw::{Axis, Bar, Bars, Figure, Plot, Point};
 use crate::report::limit::{Limit, Resource};
 use crate::report::profile::{Metric, Profile, WAITING};
-use crate::report::published::{FATAYER, Published};
+use crate::report::published::{FATAYER, Ours, Published};
 use crate::report::{group, text};
 
 pub const PROFILE: Profile = Profile {
@@ -22,15 +22,33 @@ pub const PROFILE: Profile = Profile {
     work: |case| Some(case.size()?.powi(if case.get("storage") == Some("dense") { 2 } else { 1 })),
     shortcut,
     charts: |cases| [waiting(cases), convergence(cases)].into_iter().flatten().collect(),
-    published: &[Published {
-        claim: "Relaxed Jacobi over a barrier in every iteration",
-        ours: ["variant", "relaxed", "sync"],
-        gains: &[(3840.0, 1.24), (7680.0, 1.33), (15360.0, 1.39), (30720.0, 1.57)],
-        setting: "Published for 60 cores of a Xeon Phi and 100 iterations. The published listing \
+    published: &[
+        Published {
+            claim: "Relaxed Jacobi over a barrier in every iteration",
+            ours: Ours::Lead(["variant", "relaxed", "sync"]),
+            figures: &[
+                (3840.0, "1.24×"),
+                (7680.0, "1.33×"),
+                (15360.0, "1.39×"),
+                (30720.0, "1.57×"),
+            ],
+            setting: "Published for 60 cores of a Xeon Phi and 100 iterations. The published listing \
                   never clears its flags and skips a block of columns, so its gains may be too \
                   high.",
-        source: FATAYER,
-    }],
+            source: FATAYER,
+        },
+        Published {
+            claim: "The share of synchronous Jacobi's time that is spent in the barrier",
+            ours: Ours::Own("sync", |case| {
+                case.metric("waiting_share")
+                    .filter(|_| case.get("storage") == Some("dense"))
+                    .map(text::percent)
+            }),
+            figures: &[(1024.0, "over 95%"), (4096.0, "about half"), (16384.0, "under 9%")],
+            setting: "Published for 240 threads of a Xeon Phi.",
+            source: FATAYER,
+        },
+    ],
     ..Profile::DEFAULT
 };
 

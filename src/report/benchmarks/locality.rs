@@ -7,7 +7,7 @@ use crate::report::case::Case;
 use crate::report::charts::Sets;
 use crate::report::draw::{Axis, COLOURS, Figure, Plot, Point};
 use crate::report::profile::{Metric, Profile};
-use crate::report::published::Published;
+use crate::report::published::{Ours, Published};
 use crate::report::{group, text};
 
 const SOURCE: &str = "Mellor-Crummey, Whalley and Kennedy, Improving Memory Hierarchy Performance \
@@ -31,8 +31,8 @@ const LOCALITY: Profile = Profile {
 
 const HILBERT: Published = Published {
     claim: "Hilbert order of data and computation over none",
-    ours: ["variant", "hilbert+hilbert", "none+none"],
-    gains: &[(256_000.0, 1.0 / 0.27)],
+    ours: Ours::Lead(["variant", "hilbert+hilbert", "none+none"]),
+    figures: &[(256_000.0, "3.70×")],
     setting: "Published for the one processor of an SGI O2, whose last cache holds 1 MB.",
     source: SOURCE,
 };
@@ -41,7 +41,7 @@ pub const MOLDYN: Profile = Profile { name: "moldyn", published: &[HILBERT], ..L
 pub const SPH: Profile = Profile {
     name: "sph",
     published: &[Published {
-        gains: &[(28_000.0, 1.0 / 0.44)],
+        figures: &[(28_000.0, "2.27×")],
         setting: "Published for magi, a similar code whose source is not public.",
         ..HILBERT
     }],

@@ -5,7 +5,7 @@ use crate::report::charts::{Sets, along, rate};
 use crate::report::draw::{Axis, Figure, Plot, Point};
 use crate::report::limit::{Limit, Resource};
 use crate::report::profile::{Metric, Profile};
-use crate::report::published::{FATAYER, Published};
+use crate::report::published::{FATAYER, Ours, Published};
 use crate::report::{group, text};
 
 pub const PROFILE: Profile = Profile {
@@ -17,13 +17,27 @@ pub const PROFILE: Profile = Profile {
     ],
     shortcut,
     charts,
-    published: &[Published {
-        claim: "Reordered Strassen over a plain GEMM",
-        ours: ["variant", "reordered", "gemm"],
-        gains: &[(8192.0, 1.08), (16384.0, 1.24)],
-        setting: "Published for a Xeon Phi, against MKL; ours is against the gemm variant.",
-        source: FATAYER,
-    }],
+    published: &[
+        Published {
+            claim: "Reordered Strassen over a plain GEMM",
+            ours: Ours::Lead(["variant", "reordered", "gemm"]),
+            figures: &[(8192.0, "1.08×"), (16384.0, "1.24×")],
+            setting: "Published for a Xeon Phi, against MKL; ours is against the gemm variant.",
+            source: FATAYER,
+        },
+        Published {
+            claim: "Reordered Strassen on all threads over one",
+            ours: Ours::Own("reordered", |case| case.speed_up.map(text::times)),
+            figures: &[
+                (1024.0, "poor"),
+                (4096.0, "poor"),
+                (8192.0, "the core count"),
+                (16384.0, "the core count"),
+            ],
+            setting: "Published for 60 cores and 240 threads of a Xeon Phi.",
+            source: FATAYER,
+        },
+    ],
     ..Profile::DEFAULT
 };
 

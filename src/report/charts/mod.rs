@@ -1,5 +1,6 @@
 //! The charts that every benchmark gets, and the steps from cases to chart that all charts share.
 
+mod losses;
 mod placements;
 mod rates;
 mod roofline;
@@ -23,6 +24,7 @@ pub fn of_benchmark(cases: &[&Case]) -> Vec<Figure> {
         false => vec![
             scaling::speed_up(&sound),
             scaling::efficiency(&sound),
+            losses::losses(&sound),
             by_threads(&group::only(&sound, |case| case.speed_up.is_none())),
             rates::by_variant(cases),
             rates::by_placement(&sound),
@@ -45,6 +47,8 @@ impl<'a> Sets<'a> {
     pub fn new(sets: Vec<Group<'a>>, axes: &[&str]) -> Self {
         let all = sets.concat();
         let mut names = Names::of(&all).without(axes).without(&["benchmark"]);
+        // Every chart of a simulation is stamped with it.
+        names.shared.retain(|&name| name != "simulated");
         let last = sets.iter().filter_map(|set| set.last().copied()).collect_vec();
         let between_sets = Names::of(&last).differing;
         names.differing.retain(|name| between_sets.contains(name));

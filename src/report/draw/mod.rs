@@ -45,7 +45,11 @@ const SHAPES: [&str; 7] = [
 pub struct Figure {
     pub title: String,
     pub caption: &'static str,
-    pub svg: Markup,
+    subtitle: String,
+    /// Stands above the title, and says that the figures were not measured.
+    pub stamp: Option<String>,
+    height: f64,
+    body: Markup,
 }
 
 /// The words around a chart.
@@ -58,22 +62,34 @@ pub struct Heading {
 
 impl Heading {
     pub fn figure(&self, height: f64, body: Markup) -> Figure {
-        let svg = html! {
-            svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (WIDTH) " " (px(height)) }
-                width=(WIDTH) height=(px(height)) role="img"
-                    aria-label=(text::printable(&self.title))
+        let Self { title, subtitle, caption } = self.clone();
+        Figure { title, caption, subtitle, stamp: None, height, body }
+    }
+}
+
+impl Figure {
+    pub fn svg(&self) -> Markup {
+        let above = if self.stamp.is_some() { 16.0 } else { 0.0 };
+        let height = px(self.height + above);
+        html! {
+            svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 " (0.0 - above) " " (WIDTH) " " (height) }
+                width=(WIDTH) height=(height) role="img" aria-label=(text::printable(&self.title))
                 font-family="Helvetica, Arial, sans-serif" font-size="12" fill=(INK) {
-                rect width="100%" height="100%" fill="white" {}
+                rect y=(0.0 - above) width="100%" height="100%" fill="white" {}
+                @if let Some(stamp) = &self.stamp {
+                    g fill=(COLOURS[3]) font-weight="bold" {
+                        (label(MARGIN, 4.0, "start", text::shortened(stamp, 80)))
+                    }
+                }
                 text x=(MARGIN) y="24" font-size="15" font-weight="bold" {
                     (text::shortened(&self.title, 70))
                 }
                 g fill=(MUTED) {
                     (label(MARGIN, 42.0, "start", text::shortened(&self.subtitle, 100)))
                 }
-                (body)
+                (self.body)
             }
-        };
-        Figure { title: self.title.clone(), caption: self.caption, svg }
+        }
     }
 }
 

@@ -21,10 +21,17 @@ pub struct Finding {
     pub sentence: String,
 }
 
+/// Measured and simulated cases never meet in one finding.
 pub fn all(cases: &[&Case]) -> Vec<Finding> {
+    group::sharing(cases, &["simulated"]).iter().flat_map(|cases| of_one_kind(cases)).collect()
+}
+
+fn of_one_kind(cases: &[&Case]) -> Vec<Finding> {
     let mut findings = Vec::new();
+    let kind = cases[0].simulated_on().map(|machine| format!(", simulated on {machine}"));
     let mut add = |topic: &str, sentences: Vec<Option<String>>| {
-        let finding = |sentence| Finding { topic: text::printable(topic), sentence };
+        let topic = text::printable(&format!("{topic}{}", kind.as_deref().unwrap_or_default()));
+        let finding = |sentence| Finding { topic: topic.clone(), sentence };
         findings.extend(sentences.into_iter().flatten().map(finding));
     };
     add("checks", vec![failures(cases)]);

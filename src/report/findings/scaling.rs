@@ -6,6 +6,7 @@ use super::contests::beats;
 use super::size;
 use crate::report::case::Case;
 use crate::report::group::{self, Group, describe};
+use crate::report::losses::Losses;
 use crate::report::text;
 
 /// Below this efficiency, scaling wants a reason.
@@ -49,6 +50,13 @@ pub fn scaling(cases: &[&Case]) -> Option<String> {
 
 /// What the records show to be holding a case back.
 fn obstacles(case: &Case) -> Vec<String> {
+    if let Some(losses) = Losses::of(case) {
+        let large = losses.shares.into_iter().filter(|&(_, share)| share >= 0.05);
+        let large = large.sorted_by(|a, b| b.1.total_cmp(&a.1));
+        let phrase =
+            |(cause, share)| format!("{} of the time is lost to {cause}", text::percent(share));
+        return large.map(phrase).collect();
+    }
     let limit = case.limit().filter(|limit| limit.share >= 0.75);
     let waiting = case.metric("waiting_share").filter(|&share| share >= 0.1);
     let imbalance = case.metric("work_imbalance").filter(|&ratio| ratio >= 1.1);

@@ -71,7 +71,7 @@ impl World {
             room: u64::MAX,
             counters: false,
             wait_policy: Default::default(),
-            save: None,
+            outputs: Vec::new(),
             clock: &|| self.now.get(),
             interrupted: &self.interrupted,
             ranks: Default::default(),

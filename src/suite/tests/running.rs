@@ -145,7 +145,7 @@ fn the_exit_code_is_that_of_the_worst_fault_and_other_cases_still_finish() {
 fn the_result_is_saved_once_after_the_last_run() {
     let world = World::new();
     world.run(&exactly(2, 0, [world.fake("a", &[1.0])]), None, |runner| {
-        runner.save = Some(Output { option: "--save", path: "x.npy".as_ref() });
+        runner.outputs = vec![Output { option: "--save", path: "x.npy".as_ref() }];
     });
     assert_eq!(world.runs.take(), "aa x.npy");
 }

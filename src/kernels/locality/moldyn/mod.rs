@@ -7,7 +7,7 @@ mod force;
 mod list;
 mod share;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crossbeam::utils::CachePadded;
 use itertools::{Itertools, izip};
@@ -76,6 +76,7 @@ impl Moldyn {
     fn list_pairs(&mut self, team: &Team) -> Result<()> {
         self.records.arrange(team, true, |particle| particle.position)?;
         let (particles, arrangement) = (&self.records.particles[..], &mut self.records.arrangement);
+        team.phase("list");
         let sorting = team.region_with(&mut self.lists, |worker, list| {
             let (own, turns) = (worker.share(particles.len()), arrangement.turns(worker));
             arrangement.isa.run(Listing {
@@ -85,11 +86,11 @@ impl Moldyn {
                 turns,
                 own: own.clone(),
             })?;
-            let start = Instant::now();
+            let start = worker.now();
             if let ComputationOrder::Sorted(order) = arrangement.strategy.computation {
                 list.sort(order, own)?;
             }
-            Result::<_>::Ok(start.elapsed())
+            Result::<_>::Ok(worker.now() - start)
         })?;
         arrangement.reordering += sorting.into_iter().fold_ok(Duration::ZERO, Duration::max)?;
         (self.age, self.travel) = (0, 0.0);
@@ -114,11 +115,13 @@ impl System for Moldyn {
     }
 
     fn step(&mut self, team: &Team) -> Result<()> {
+        team.phase("move");
         self.travel += self.advance(team)?;
         if self.age == REORDER_STEPS || self.travel > SAFE_TRAVEL {
             self.list_pairs(team)?;
         }
         self.age += 1;
+        team.phase("pass");
         self.pass(team, &mut Unprobed::each(team.threads()))
     }
 

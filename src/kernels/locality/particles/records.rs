@@ -1,7 +1,5 @@
 //! The two arrays of a particle kernel, in the order that their arrangement gives them.
 
-use std::time::Instant;
-
 use bytemuck::Pod;
 
 use super::{Arrangement, Cloud};
@@ -54,15 +52,17 @@ impl<P: Pod + Send + Sync, C: Pod + Send + Sync> Records<P, C> {
     ) -> Result<()> {
         let Self { particles, companions, arrangement, spare, .. } = self;
         if reorders {
-            let (start, now) = (Instant::now(), &particles[..]);
+            team.phase("reorder");
+            let (start, now) = (team.now(), &particles[..]);
             if arrangement.strategy != Strategy::NONE
                 && let Some(order) = arrangement.renumber(team, &|index| position(&now[index]))?
             {
                 order.apply(team, particles, &mut spare.0)?;
                 order.apply(team, companions, &mut spare.1)?;
             }
-            arrangement.reordering = start.elapsed();
+            arrangement.reordering = team.now() - start;
         }
+        team.phase("cells");
         let now = &particles[..];
         arrangement.fill_cells(team, &|index| position(&now[index]))
     }

@@ -6,7 +6,7 @@
 #[cfg(test)]
 mod tests;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use itertools::izip;
 
@@ -50,9 +50,9 @@ impl Scatter {
     ) -> Result<Self> {
         let (edges, threads) = (mesh.edges.len(), team.threads());
         require!(edges <= MAX_EDGES, "a mesh has at most {MAX_EDGES} edges, not {edges}");
-        let start = Instant::now();
+        let start = team.now();
         let (places, sequence) = team.lead(|| orders(team, mesh, strategy))?;
-        let reordering = start.elapsed();
+        let reordering = team.now() - start;
 
         let place_of = |end: u32| at(&places, mesh.edges.as_flattened()[end as usize] as usize);
         let firsts: Vec<_> =
@@ -95,6 +95,7 @@ impl Scatter {
                 if sweep > 0 {
                     worker.barrier();
                 }
+                worker.phase("sweep");
                 let (targets, values) = (&self.targets[ends.clone()], &self.values[ends.clone()]);
                 self.isa.run(Sweep { sums, targets, values, probe });
             }

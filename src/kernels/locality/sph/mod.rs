@@ -89,10 +89,12 @@ impl System for Sph {
     }
 
     fn step(&mut self, team: &Team) -> Result<()> {
+        team.phase("move");
         self.advance(team)?;
         let is_due = self.steps.is_multiple_of(REORDER_STEPS);
         self.records.arrange(team, is_due, |particle| particle.position)?;
         self.steps += 1;
+        team.phase("pass");
         self.pass(team, &mut Unprobed::each(team.threads()))
     }
 

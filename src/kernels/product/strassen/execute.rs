@@ -175,6 +175,7 @@ impl<'a, T: Real> Stores<'a, T> {
         let read = |block: &Block| unsafe { self.window(block).read() };
         match step {
             Step::Add { sum, to } => {
+                worker.phase("add");
                 let extents = (to[0].block.height, to[0].block.width);
                 for (rows, columns) in self.homes.parts(worker.index(), extents) {
                     let mine = |block: &Block| block.part(rows.clone(), columns.clone());
@@ -185,6 +186,7 @@ impl<'a, T: Real> Stores<'a, T> {
                 }
             }
             Step::Multiply { gemm, products } => {
+                worker.phase("multiply");
                 let windows = |terms| map(terms, |block| self.window(block));
                 let products = products.iter().map(|Product { a, b, c }| Product {
                     a: windows(a),

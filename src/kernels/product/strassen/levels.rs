@@ -3,8 +3,6 @@
 //! A level saves an eighth of the arithmetic and adds passes over memory. Cores multiply the
 //! arithmetic but share the memory, so the more threads there are, the fewer levels pay.
 
-use std::time::Instant;
-
 use super::execute::Executor;
 use super::schedule::{Recursion, Schedule};
 use crate::Result;
@@ -131,7 +129,7 @@ fn measure_flops<T: Real>(team: &Team, isa: Isa) -> Result<f64> {
     let (a, b, mut c) = (ones(shape.m, shape.k)?, ones(shape.k, shape.n)?, ones(shape.m, shape.n)?);
     let schedule = Schedule::new(shape, Recursion { levels: 0, fused: 0, classic: false });
     let mut gemm = Executor::new(team, isa, schedule, &[], None)?;
-    Ok(shape.flops() / fastest(|| gemm.run(team, &a, &b, &mut c))?)
+    Ok(shape.flops() / fastest(team, || gemm.run(team, &a, &b, &mut c))?)
 }
 
 /// The rate of an update in place, on as much memory as C or as overflows the caches.
@@ -141,7 +139,7 @@ fn measure_bytes<T: Real>(team: &Team, shape: Shape) -> Result<f64> {
         + placement.caches().l2 * team.threads();
     let bytes = probe_bytes::<T>(shape).min(4 * cache);
     let mut buffer = Buffer::from_fn(team, bytes / size_of::<u64>(), |_| 0u64)?;
-    let seconds = fastest(|| {
+    let seconds = fastest(team, || {
         let parts = split_mut(&mut buffer, team.threads(), 1);
         team.region_with(parts, |_, part| part.iter_mut().for_each(|word| *word += 1))?;
         Ok(())
@@ -149,10 +147,10 @@ fn measure_bytes<T: Real>(team: &Team, shape: Shape) -> Result<f64> {
     Ok(2.0 * bytes as f64 / seconds)
 }
 
-fn fastest(mut run: impl FnMut() -> Result<()>) -> Result<f64> {
+fn fastest(team: &Team, mut run: impl FnMut() -> Result<()>) -> Result<f64> {
     (0..4).try_fold(f64::INFINITY, |fastest, _| {
-        let start = Instant::now();
+        let start = team.now();
         run()?;
-        Ok(fastest.min(start.elapsed().as_secs_f64()))
+        Ok(fastest.min((team.now() - start).as_secs_f64()))
     })
 }

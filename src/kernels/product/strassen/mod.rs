@@ -232,6 +232,7 @@ impl<T: Real> Strassen<T> {
         if self.recursion.levels == 0 {
             return self.executor.run(team, a, b, c);
         }
+        team.phase("scale");
         let even = looks_even(team, a)? && looks_even(team, b)?;
         if even {
             self.executor.run(team, a, b, c)?;

@@ -5,7 +5,7 @@
 //! within its own bounds, into a further layer of keys.
 
 use std::ops::Range;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::cube::{Bounds, Grid};
 use super::gather::gather;
@@ -234,13 +234,16 @@ impl<P: Fn(usize) -> [f64; 3] + Sync> Keyer<P> {
         entries: &mut [u64],
         scratch: &mut [u64],
     ) -> Result<SortTimes> {
-        let (start, len) = (Instant::now(), entries.len());
+        let (start, len) = (team.now(), entries.len());
+        team.phase("bounds");
         let bounds = Bounds::on_team(team, len, |place| (self.position)(index(place)))?;
-        let bounded = start.elapsed();
+        let bounded = team.now() - start;
+        team.phase("keys");
         team.region_with(split_mut(entries, team.threads(), 1), |worker, entries| {
             self.write_keys(&bounds, worker.share(len).map(&index), entries);
         })?;
-        let times = SortTimes { bounds: bounded, keys: start.elapsed() - bounded };
+        let times = SortTimes { bounds: bounded, keys: team.now() - start - bounded };
+        team.phase("sort");
         sample_sort(team, entries, scratch)?;
         Ok(times)
     }

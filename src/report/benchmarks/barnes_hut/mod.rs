@@ -7,7 +7,7 @@ mod phases;
 use self::{balance::balance, bodies::bodies, phases::phases};
 use super::locality::{L1, L2, TLB, misses_over_time};
 use crate::report::profile::{Metric, Profile};
-use crate::report::published::{FATAYER, Published};
+use crate::report::published::{FATAYER, Ours, Published};
 use crate::report::text;
 
 pub const PROFILE: Profile = Profile {
@@ -30,16 +30,16 @@ pub const PROFILE: Profile = Profile {
     published: &[
         Published {
             claim: "Cost zones over equal counts of bodies",
-            ours: ["variant", "costzones", "static"],
-            gains: &[(1e6, 1.42), (4e6, 1.36)],
+            ours: Ours::Lead(["variant", "costzones", "static"]),
+            figures: &[(1e6, "1.42×"), (4e6, "1.36×")],
             setting: "Published as a ratio of speed-ups on 240 threads of a Xeon Phi, over 20 \
                       steps of a grid of King clusters.",
             source: FATAYER,
         },
         Published {
             claim: "The tiled walk over one body at a time",
-            ours: ["walk", "tiled", "body"],
-            gains: &[(262144.0, 1.14)],
+            ours: Ours::Lead(["walk", "tiled", "body"]),
+            figures: &[(262144.0, "1.14×")],
             setting: "Published for a Plummer model.",
             source: "Huntington, Nguyen and Sanchez, CGRA Acceleration of the Barnes-Hut \
                      Algorithm (2021)",

@@ -1,0 +1,320 @@
+//! Virtual time itself: which thread goes next, and when. Nothing here blocks or reads a clock.
+//!
+//! A thread hands in the work that it has done since its last turn, and says what follows it. It
+//! gets its next turn once its core has served that work and its signal has arrived. Times are in
+//! nanoseconds.
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, HashMap};
+use std::mem;
+use std::ops::Range;
+
+use super::model::{Model, distance};
+use crate::Cpu;
+
+/// Where a team's time went, in seconds of the mean thread. The parts add up to the time of the run.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Account {
+    /// Work, as long as it would take with a core to itself.
+    pub work: f64,
+    /// Idling while thread 0 works between regions.
+    pub serial: f64,
+    /// Waiting for threads that are still working.
+    pub imbalance: f64,
+    /// Waiting for signals that are on their way.
+    pub signals: f64,
+    /// What sharing a core adds to the work.
+    pub shared_cores: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Signal {
+    pub raised: f64,
+    pub arrives: f64,
+}
+
+/// What a thread does once its work is served.
+#[derive(Clone, Copy)]
+pub enum Then {
+    /// Goes on when this has arrived.
+    Receive(Signal),
+    /// Waits for a call to [`Engine::signal`].
+    Await,
+    Meet {
+        barrier: usize,
+        members: usize,
+        rank: usize,
+    },
+    /// Leaves the region.
+    Finish,
+}
+
+impl Then {
+    pub const RESUME: Self = Self::Receive(Signal { raised: 0.0, arrives: 0.0 });
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Working,
+    Waiting,
+    Finished,
+}
+
+struct Thread {
+    state: State,
+    then: Then,
+    /// When it began to work, or to wait.
+    since: f64,
+    /// Its time at work in regions.
+    busy: f64,
+}
+
+#[derive(Default)]
+struct Core {
+    /// The busy threads, each with the work that it had left at `updated`.
+    serving: Vec<(usize, f64)>,
+    updated: f64,
+    /// The number of the only event for this core that still holds.
+    event: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Event {
+    Served { core: usize },
+    Turn { thread: usize },
+}
+
+pub struct Engine {
+    pub now: f64,
+    model: Model,
+    cpus: Vec<Cpu>,
+    threads: Vec<Thread>,
+    cores: Vec<Core>,
+    /// By time, whose bits sort as it does, and then by number.
+    events: BinaryHeap<Reverse<(u64, u64, Event)>>,
+    scheduled: u64,
+    /// By barrier, the rank and the thread of those that have come.
+    meetings: HashMap<usize, Vec<(usize, usize)>>,
+    /// The threads that have yet to leave the region.
+    unfinished: usize,
+    /// In nanoseconds of all threads together.
+    account: Account,
+}
+
+impl Engine {
+    pub fn new(model: Model, cpus: Vec<Cpu>) -> Self {
+        let thread =
+            |_| Thread { state: State::Finished, then: Then::Finish, since: 0.0, busy: 0.0 };
+        Self {
+            now: 0.0,
+            threads: (0..cpus.len()).map(thread).collect(),
+            cores: (0..model.topology.cores()).map(|_| Core::default()).collect(),
+            events: BinaryHeap::new(),
+            scheduled: 0,
+            meetings: HashMap::new(),
+            unfinished: 0,
+            account: Account::default(),
+            model,
+            cpus,
+        }
+    }
+
+    /// A signal that `from` raised for `to`.
+    pub fn send(&self, from: usize, to: usize, raised: f64) -> Signal {
+        Signal { raised, arrives: raised + self.latency(from, to) }
+    }
+
+    fn latency(&self, from: usize, to: usize) -> f64 {
+        if from == to {
+            0.0
+        } else {
+            self.model.latency[distance(&self.cpus[from], &self.cpus[to])]
+        }
+    }
+
+    /// From the thread whose turn it is. `work` is the time that it takes with a core to itself.
+    pub fn submit(&mut self, thread: usize, work: f64, then: Then) {
+        let own = &mut self.threads[thread];
+        (own.state, own.then, own.since) = (State::Working, then, self.now);
+        self.account.work += work;
+        self.account.shared_cores -= work;
+        let core = self.cpus[thread].core;
+        self.serve(core);
+        self.cores[core].serving.push((thread, work * self.model.speed(1)));
+        self.foresee(core);
+    }
+
+    /// Ends a thread's [`Then::Await`], even if it is still at work. Any later signal is ignored.
+    pub fn signal(&mut self, thread: usize, signal: Signal) {
+        let own = &mut self.threads[thread];
+        if matches!(own.then, Then::Await) {
+            own.then = Then::Receive(signal);
+            if own.state == State::Waiting {
+                self.receive(thread, signal);
+            }
+        }
+    }
+
+    /// Thread 0 starts a region, down the same tree as the relay.
+    pub fn fork(&mut self) {
+        self.book_serial();
+        self.unfinished = self.threads.len();
+        let mut starts = vec![self.now; self.threads.len()];
+        for thread in 1..starts.len() {
+            starts[thread] = starts[parent(thread)] + self.latency(parent(thread), thread);
+            self.receive(thread, Signal { raised: self.now, arrives: starts[thread] });
+        }
+    }
+
+    /// Advances to the next turn, and gives its thread and the time for which that has waited.
+    /// `None` if no thread can ever go on.
+    pub fn next_turn(&mut self) -> Option<(usize, Range<f64>)> {
+        loop {
+            let Reverse((time, number, event)) = self.events.pop()?;
+            match event {
+                Event::Served { core } if self.cores[core].event != number => {}
+                Event::Served { core } => {
+                    self.now = f64::from_bits(time);
+                    self.complete(core);
+                }
+                Event::Turn { thread } => {
+                    self.now = f64::from_bits(time);
+                    return Some((thread, self.threads[thread].since..self.now));
+                }
+            }
+        }
+    }
+
+    /// A thread that waits in vain, once there is no next turn.
+    pub fn stranded(&self) -> usize {
+        let is_waiting = |thread: &Thread| thread.state == State::Waiting;
+        self.threads.iter().position(is_waiting).expect("a region ends when all have left it")
+    }
+
+    /// Between regions: the account since the last call.
+    pub fn take_account(&mut self) -> Account {
+        self.book_serial();
+        let Account { work, serial, imbalance, signals, shared_cores } =
+            mem::take(&mut self.account);
+        let [work, serial, imbalance, signals, shared_cores] =
+            [work, serial, imbalance, signals, shared_cores]
+                .map(|sum| sum / self.threads.len() as f64 / 1e9);
+        Account { work, serial, imbalance, signals, shared_cores }
+    }
+
+    pub fn take_busy_times(&mut self) -> impl Iterator<Item = f64> {
+        self.threads.iter_mut().map(|thread| mem::take(&mut thread.busy))
+    }
+
+    fn book_serial(&mut self) {
+        for thread in &mut self.threads[1..] {
+            self.account.serial += self.now - mem::replace(&mut thread.since, self.now);
+        }
+    }
+
+    fn schedule(&mut self, time: f64, event: Event) -> u64 {
+        self.scheduled += 1;
+        self.events.push(Reverse((time.to_bits(), self.scheduled, event)));
+        self.scheduled
+    }
+
+    /// Gives a core's busy threads what it has done for them since it last changed.
+    fn serve(&mut self, core: usize) {
+        let Core { serving, updated, .. } = &mut self.cores[core];
+        let (elapsed, busy) = (self.now - mem::replace(updated, self.now), serving.len());
+        for (_, left) in serving {
+            *left = (*left - elapsed * self.model.speed(busy)).max(0.0);
+        }
+    }
+
+    /// Schedules the end of the least work on a core, which it puts last.
+    fn foresee(&mut self, core: usize) {
+        let serving = &mut self.cores[core].serving;
+        serving.sort_by(|a, b| b.1.total_cmp(&a.1));
+        if let Some(&(_, left)) = serving.last() {
+            let end = self.now + left / self.model.speed(serving.len());
+            self.cores[core].event = self.schedule(end, Event::Served { core });
+        }
+    }
+
+    fn complete(&mut self, core: usize) {
+        self.serve(core);
+        let (thread, _) = self.cores[core].serving.pop().expect("an event is for some work");
+        self.foresee(core);
+        let own = &mut self.threads[thread];
+        let taken = self.now - mem::replace(&mut own.since, self.now);
+        self.account.shared_cores += taken;
+        own.busy += if self.unfinished > 0 { taken } else { 0.0 };
+        own.state = State::Waiting;
+        match own.then {
+            Then::Receive(signal) => self.receive(thread, signal),
+            Then::Await => {}
+            Then::Meet { barrier, members, rank } => {
+                let present = self.meetings.entry(barrier).or_default();
+                present.push((rank, thread));
+                if present.len() == members {
+                    let present = mem::take(present);
+                    self.release(present);
+                }
+            }
+            Then::Finish => {
+                own.state = State::Finished;
+                self.unfinished -= 1;
+                if self.unfinished == 0 {
+                    self.join();
+                }
+            }
+        }
+    }
+
+    /// Ends a wait.
+    fn receive(&mut self, thread: usize, signal: Signal) {
+        let end = self.book_wait(thread, signal);
+        self.schedule(end, Event::Turn { thread });
+    }
+
+    fn book_wait(&mut self, thread: usize, Signal { raised, arrives }: Signal) -> f64 {
+        let since = self.threads[thread].since;
+        let [raised, end] = [raised, arrives].map(|time| time.max(since));
+        self.account.imbalance += raised - since;
+        self.account.signals += end - raised;
+        end
+    }
+
+    /// Plays out the rounds of the dissemination barrier, now that all its members have come.
+    fn release(&mut self, mut members: Vec<(usize, usize)>) {
+        members.sort_unstable();
+        let count = members.len();
+        let mut times =
+            Vec::from_iter(members.iter().map(|&(_, thread)| self.threads[thread].since));
+        for round in 0..count.next_power_of_two().ilog2() {
+            let hear = |rank: usize| {
+                let partner = (rank + count - (1 << round)) % count;
+                times[rank].max(times[partner] + self.latency(members[partner].1, members[rank].1))
+            };
+            times = (0..count).map(hear).collect();
+        }
+        for ((_, thread), arrives) in members.into_iter().zip(times) {
+            self.receive(thread, Signal { raised: self.now, arrives });
+        }
+    }
+
+    /// Carries the end of a region up the tree to thread 0.
+    fn join(&mut self) {
+        let mut ends = Vec::from_iter(self.threads.iter().map(|thread| thread.since));
+        for thread in (1..ends.len()).rev() {
+            let heard = ends[thread] + self.latency(thread, parent(thread));
+            ends[parent(thread)] = ends[parent(thread)].max(heard);
+        }
+        let signal = Signal { raised: self.now, arrives: ends[0].max(self.now) };
+        for thread in 1..ends.len() {
+            self.threads[thread].since = self.book_wait(thread, signal);
+        }
+        self.meetings.clear();
+        self.receive(0, signal);
+    }
+}
+
+fn parent(thread: usize) -> usize {
+    thread & (thread - 1)
+}

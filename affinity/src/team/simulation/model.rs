@@ -1,0 +1,46 @@
+//! The machine that a simulated team runs on.
+
+use std::time::Duration;
+
+use crate::{Cpu, Placement, Policy, Topology};
+
+/// A machine's cores and signals.
+#[derive(Clone, Debug)]
+pub struct Model {
+    /// Its CPUs.
+    pub topology: Topology,
+    /// The time that work takes at a core's full throughput, over the time that it takes here.
+    pub slowdown: f64,
+    /// A core's throughput with 1, 2, 3… busy threads. The last holds for any more.
+    pub throughput: Vec<f64>,
+    /// The nanoseconds that a signal takes at each [`distance`].
+    pub latency: [f64; 4],
+    /// The real CPU on which all threads take turns; `None` if the placement's CPUs are real.
+    pub real_cpu: Option<usize>,
+    /// Stands in for the calling thread's CPU time, so that a test can say what work costs.
+    pub fake_clock: Option<fn() -> Duration>,
+}
+
+/// 0 within a core, 1 within an L3 cache, 2 within a package, and otherwise 3.
+pub fn distance(a: &Cpu, b: &Cpu) -> usize {
+    let shared = [a.core == b.core, a.l3.is_some() && a.l3 == b.l3, a.package == b.package];
+    shared.into_iter().position(|is_shared| is_shared).unwrap_or(3)
+}
+
+impl Model {
+    /// The CPU of each thread. Unpinned ones go where a scheduler would put them: a core each first.
+    pub fn cpus_of(&self, placement: &Placement) -> Vec<Cpu> {
+        let all = self.topology.cpus();
+        let mut ids = placement.cpus().map(<[usize]>::to_vec).unwrap_or_else(|| {
+            Policy::Scatter.assign(&self.topology, all.len()).expect("scatter pins its threads")
+        });
+        ids.retain(|id| placement.mask().binary_search(id).is_ok());
+        let cpus = ids.iter().filter_map(|&id| all.iter().find(|cpu| cpu.id == id));
+        cpus.cycle().take(placement.threads()).cloned().collect()
+    }
+
+    /// The speed of each of `busy` threads on one core.
+    pub(super) fn speed(&self, busy: usize) -> f64 {
+        self.throughput[busy.min(self.throughput.len()) - 1] / busy as f64
+    }
+}

@@ -1,0 +1,218 @@
+//! Programs whose virtual times are known, on a clock that moves only when they say so.
+
+use std::cell::Cell;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use super::{Account, LeastTimes, Model};
+use crate::hidden::Counter;
+use crate::{Placement, Policy, ReadyFlag, Team, TeamError, Topology};
+
+thread_local! {
+    static SPENT: Cell<Duration> = const { Cell::new(Duration::ZERO) };
+}
+
+fn spend(nanoseconds: usize) {
+    SPENT.set(SPENT.get() + Duration::from_nanos(nanoseconds as u64));
+}
+
+/// Sixty cores of four CPUs, with signals that take no time.
+fn model() -> Model {
+    Model {
+        topology: Topology::phi(),
+        slowdown: 1.0,
+        throughput: vec![1.0],
+        latency: [0.0; 4],
+        real_cpu: Some(Topology::detect().unwrap().cpus()[0].id),
+        fake_clock: Some(|| SPENT.get()),
+    }
+}
+
+fn team_on(model: Model, policy: Policy, threads: usize) -> Team {
+    Team::simulated(&Placement::new(&model.topology, policy, threads).unwrap(), &model).unwrap()
+}
+
+fn with_latency(between_cores: f64, threads: usize) -> Team {
+    team_on(Model { latency: [1.0, 0.0, between_cores, 0.0], ..model() }, Policy::Scatter, threads)
+}
+
+/// The nanoseconds of a run, and those of the mean thread in work, serial work, imbalance, signals
+/// and shared cores.
+fn timed<R>(team: &Team, least: &mut LeastTimes, run: impl FnOnce() -> R) -> (u128, [f64; 5]) {
+    let start = team.now();
+    let Account { work, serial, imbalance, signals, shared_cores } =
+        team.simulate(least, run).1.unwrap();
+    let parts = [work, serial, imbalance, signals, shared_cores].map(|s| (s * 1e12).round() / 1e3);
+    let total = (team.now() - start).as_nanos();
+    assert_eq!(parts.iter().sum::<f64>().round(), total as f64);
+    (total, parts)
+}
+
+fn once<R>(team: &Team, run: impl FnOnce() -> R) -> (u128, [f64; 5]) {
+    timed(team, &mut LeastTimes::default(), run)
+}
+
+#[test]
+fn a_serial_share_gives_amdahls_law() {
+    for threads in [1, 4, 60] {
+        let team = with_latency(0.0, threads);
+        let share = || team.region(|worker| spend(worker.share(5400).len()));
+        let (serial, all) = (600.0, threads as f64);
+        let expected = [6000.0 / all, serial - serial / all, 0.0, 0.0, 0.0];
+        let outside = once(&team, || (spend(600), share()));
+        let in_series = once(&team, || team.lead(|| (share(), spend(600)).0));
+        assert_eq!([outside, in_series], [(600 + 5400 / threads as u128, expected); 2]);
+    }
+}
+
+#[test]
+fn a_chain_of_flags_adds_up_its_links() {
+    let team = with_latency(10.0, 4);
+    let flags = [(); 4].map(|()| ReadyFlag::default());
+    let mut times = Vec::new();
+    let (start, (total, _)) = (
+        team.now(),
+        once(&team, || {
+            let link = |worker: &crate::Worker| {
+                match worker.index() {
+                    0 => {}
+                    2 => worker.wait_until(|| flags[1].generation() == 1),
+                    thread => worker.wait_for(&flags[thread - 1], 1),
+                }
+                spend(100);
+                flags[worker.index()].publish(1);
+                worker.now()
+            };
+            times = team.region(link).unwrap();
+        }),
+    );
+    assert!(times.iter().map(|&time| (time - start).as_nanos()).eq([100, 210, 320, 430]));
+    // The end climbs from thread 3 through thread 2.
+    assert_eq!(total, 450);
+}
+
+#[test]
+fn all_wait_for_a_straggler_and_then_for_the_barriers_rounds() {
+    let straggle = |team: &Team| {
+        team.region(|worker| {
+            spend(if worker.index() == 5 { 900 } else { 100 });
+            worker.barrier();
+            spend(100);
+        })
+    };
+    let team = with_latency(0.0, 8);
+    assert_eq!(once(&team, || straggle(&team)), (1000, [300.0, 0.0, 700.0, 0.0, 0.0]));
+    assert_eq!(team.take_busy_times()[4..6], [200, 1000].map(Duration::from_nanos));
+
+    // Thread 5 starts two signals late. Thread 4 hears of it through three, and is one from thread 0.
+    // Thread 3 hears through two and is two from thread 0, and thread 7 through one and is three.
+    let team = with_latency(10.0, 8);
+    assert_eq!(once(&team, || straggle(&team)).0, 1000 + 20 + 40);
+}
+
+#[test]
+fn threads_share_a_core_for_as_long_as_they_are_busy() {
+    let phi = || Model { throughput: vec![0.5, 1.0], slowdown: 3.0, ..model() };
+    let run = |policy, work: &[usize]| {
+        let team = team_on(phi(), policy, work.len());
+        once(&team, || team.region(|worker| spend(work[worker.index()])))
+    };
+    assert_eq!(run(Policy::Compact, &[100]).0, 600);
+    assert_eq!(run(Policy::Compact, &[100; 2]).0, 600);
+    assert_eq!(run(Policy::Compact, &[100; 4]), (1200, [600.0, 0.0, 0.0, 0.0, 600.0]));
+    assert_eq!(run(Policy::Scatter, &[100; 4]).0, 600);
+    assert_eq!(run(Policy::None, &[100; 4]).0, 600);
+    // Four for the first 100 of work, three for the next, and then one alone.
+    assert_eq!(run(Policy::Compact, &[100, 200, 200, 300]).0, 1200 + 900 + 600);
+}
+
+#[test]
+fn tickets_and_polls_follow_the_clocks() {
+    let (team, drawn, flag) = (with_latency(0.0, 2), Mutex::new(Vec::new()), ReadyFlag::default());
+    let tickets = Counter::default();
+    let seen = team.region(|worker| {
+        while tickets.draw(|ticket| (ticket < 6).then_some(ticket + 1)).is_some() {
+            drawn.lock().unwrap().push(worker.index());
+            spend([250, 100][worker.index()]);
+        }
+        // Thread 0 is at 500, and thread 1 at 400.
+        if worker.index() == 0 {
+            flag.publish(1);
+        }
+        [99, 2].map(|pause| (spend(pause), flag.generation()).1)
+    });
+    assert_eq!(drawn.into_inner().unwrap(), [0, 1, 1, 1, 0, 1]);
+    assert_eq!(seen.unwrap(), [[1, 1], [0, 1]]);
+}
+
+#[test]
+fn noise_is_forgotten_where_the_work_is_the_same() {
+    let (team, least) = (with_latency(0.0, 3), &mut LeastTimes::default());
+    let mut run = |disturbed: usize| {
+        let cost =
+            |worker: &crate::Worker| spend(if worker.index() == disturbed { 70 } else { 10 });
+        timed(&team, least, || team.region(|worker| (cost(worker), worker.barrier(), cost(worker))))
+    };
+    assert_eq!([0, 1, 2].map(|disturbed| run(disturbed).0), [140, 20, 20]);
+}
+
+#[test]
+fn work_that_follows_another_answer_keeps_its_own_time() {
+    let (team, least) = (with_latency(0.0, 2), &mut LeastTimes::default());
+    let mut run = |first: usize| {
+        let series = || {
+            let (tickets, flag) = (Counter::default(), ReadyFlag::default());
+            team.region(|worker| {
+                worker.stall(Duration::from_nanos(u64::from(worker.index() != first)));
+                let ticket = tickets.draw(|ticket| Some(ticket + 1)).unwrap();
+                spend([10, 100][ticket as usize]);
+                spend([20, 300][flag.generation() as usize]);
+                flag.publish(1);
+            })
+        };
+        timed(&team, least, || team.lead(series)).0
+    };
+    assert_eq!([0, 1, 0].map(&mut run), [401; 3]);
+}
+
+#[test]
+fn a_panic_or_a_deadlock_ends_the_region_and_spares_the_team() {
+    let (team, never) = (with_latency(10.0, 5), ReadyFlag::default());
+    let fault = |result: Result<Vec<()>, TeamError>| result.unwrap_err().to_string();
+    let panicking = team.region(|worker| match worker.index() {
+        3 => panic!("lost"),
+        1 => worker.wait_until(|| never.generation() > 0),
+        _ => worker.barrier(),
+    });
+    assert_eq!(fault(panicking), "thread 3 panicked: lost");
+    assert!(fault(team.region(|worker| worker.wait_for(&never, 1))).contains("deadlock"));
+    assert_eq!(
+        team.region(|worker| (worker.barrier(), worker.index()).1).unwrap(),
+        [0, 1, 2, 3, 4]
+    );
+}
+
+#[test]
+fn a_trace_has_each_threads_phases_and_waits() {
+    let team = with_latency(0.0, 2);
+    let (_, trace) = team.trace(|| {
+        team.phase("first");
+        team.region(|worker| {
+            spend(100 + 200 * worker.index());
+            worker.barrier();
+            worker.phase("second");
+            spend(50);
+        })
+        .unwrap();
+        spend(7);
+    });
+    let spans = |thread: usize| {
+        let spans = trace.threads[thread].iter();
+        Vec::from_iter(
+            spans.map(|(name, span)| (*name, span.start.as_nanos(), span.end.as_nanos())),
+        )
+    };
+    let second = ("second", 300, 350);
+    assert_eq!(spans(0), [("first", 0, 100), ("wait", 100, 300), second, ("serial", 350, 357)]);
+    assert_eq!(spans(1), [("first", 0, 300), second, ("wait", 350, 357)]);
+}

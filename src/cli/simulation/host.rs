@@ -1,0 +1,83 @@
+//! This machine's rates, from brief runs of the probes.
+
+use anyhow::{Context, Result, ensure};
+use itertools::Itertools;
+
+use crate::affinity::hidden::distance;
+use crate::affinity::{Cpu, Placement, Team, Topology};
+use crate::cli::{benchmark, find, options};
+use crate::simd::Isa;
+
+const RUNS: usize = 5;
+const FMA: &str = "fma --size 20M";
+/// By distance, for those at which this machine has no two CPUs.
+const ASSUMED_LATENCIES: [f64; 4] = [20.0, 40.0, 100.0, 200.0];
+
+pub struct Host<'a>(pub &'a Topology);
+
+impl Host<'_> {
+    pub fn core_gflops(&self) -> Result<f64> {
+        self.probe(FMA, &[self.first()], "rate")
+    }
+
+    /// With each count of threads that a core has, as a share of the `peak` of one.
+    pub fn core_throughput(&self, peak: f64) -> Result<Vec<f64>> {
+        let siblings = self.cpus(|cpu| cpu.core == self.first().core);
+        let shared =
+            (2..=siblings.len()).map(|busy| Ok(self.probe(FMA, &siblings[..busy], "rate")? / peak));
+        [Ok(1.0)].into_iter().chain(shared).collect()
+    }
+
+    /// The GB/s that a core reads, and that the cores of a NUMA node do.
+    pub fn bandwidths(&self) -> Result<[f64; 2]> {
+        let core = self.cpus(|cpu| cpu.core == self.first().core);
+        let node = self.cpus(|cpu| cpu.numa == self.first().numa);
+        Ok([self.probe("bandwidth", &core, "rate")?, self.probe("bandwidth", &node, "rate")?])
+    }
+
+    /// Nanoseconds by distance. One that is assumed is no less than any nearer one.
+    pub fn latencies(&self) -> Result<[f64; 4]> {
+        let (mut latencies, mut nearer) = (ASSUMED_LATENCIES, 0.0);
+        for (apart, latency) in latencies.iter_mut().enumerate() {
+            *latency =
+                match self.0.cpus()[1..].iter().find(|cpu| distance(self.first(), cpu) == apart) {
+                    Some(other) => {
+                        self.probe("latency --size 2000", &[self.first(), other], "nanoseconds")?
+                    }
+                    None => latency.max(nearer),
+                };
+            nearer = *latency;
+        }
+        Ok(latencies)
+    }
+
+    fn first(&self) -> &Cpu {
+        &self.0.cpus()[0]
+    }
+
+    fn cpus(&self, keep: impl Fn(&&Cpu) -> bool) -> Vec<&Cpu> {
+        self.0.cpus().iter().filter(keep).collect()
+    }
+
+    /// The `rate` of a probe's fastest run on `cpus`, or else one of its metrics.
+    fn probe(&self, command: &str, cpus: &[&Cpu], metric: &str) -> Result<f64> {
+        let words = command.split(' ').collect_vec();
+        let probe = find(words[0]).expect("a probe's name");
+        let matches = benchmark::command(probe).try_get_matches_from(&words)?;
+        let workloads = probe.workloads(&options::request(probe, &matches, None), &matches)?;
+        let ids = cpus.iter().map(|cpu| cpu.id).collect_vec();
+        let team = Team::new(&Placement::explicit(self.0, &ids, ids.len())?)?;
+        let (mut trial, mut fastest) =
+            (workloads[0].prepare(&team, Isa::default())?, f64::INFINITY);
+        for _ in 0..RUNS {
+            let start = team.now();
+            trial.run(&team)?;
+            fastest = fastest.min((team.now() - start).as_secs_f64());
+        }
+        let found = trial.assess(&team, fastest)?;
+        ensure!(found.check.passed, "this machine failed the check of `{command}`");
+        let value =
+            if metric == "rate" { Some(found.rate.0) } else { found.metrics[metric].as_f64() };
+        value.with_context(|| format!("`{command}` measured nothing on this machine"))
+    }
+}

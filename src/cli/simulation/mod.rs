@@ -1,0 +1,141 @@
+//! `--simulate`: the machine that a study runs on, real or not.
+
+mod host;
+
+use std::rc::Rc;
+
+use anyhow::{Context, Result, bail, ensure};
+use itertools::Itertools;
+
+use super::{PlacementOptions, topology};
+use crate::affinity::Topology;
+use crate::distributed::Ranks;
+use crate::record::Machine;
+use crate::suite::{Rates, SimulatedMachine};
+use host::Host;
+
+/// The cores of `ideal`, unless more threads are asked for: as many as a Xeon Phi has threads.
+const IDEAL_CORES: usize = 240;
+/// Keeps virtual times far from zero and from overflow.
+const RATES: std::ops::RangeInclusive<f64> = 1e-3..=1e9;
+const RATE_NAMES: &str = "core_gflops, core_throughput, node_gbytes_per_second, \
+    core_gbytes_per_second, core_latency_ns, l3_latency_ns, package_latency_ns, far_latency_ns";
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Virtual time")]
+pub struct SimulationOptions {
+    /// Run in virtual time on ideal, host, phi, an hwloc XML file or an hwloc synthetic string
+    #[arg(long, value_name = "MACHINE", conflicts_with = "counters")]
+    simulate: Option<String>,
+
+    /// Replace rates of that machine, as core_gflops=30,far_latency_ns=400,core_throughput=1:1.3
+    #[arg(long, value_name = "LIST", value_delimiter = ',', requires = "simulate")]
+    rates: Vec<String>,
+}
+
+/// Where the cases of a study run.
+pub struct Site {
+    pub topology: Topology,
+    pub simulated: Option<Rc<SimulatedMachine>>,
+    /// The simulated machine, with the rates that the user set.
+    label: Option<String>,
+}
+
+impl Site {
+    pub fn machine(&self) -> Machine {
+        self.label.iter().cloned().fold(Machine::detect(&self.topology), Machine::simulating)
+    }
+}
+
+impl SimulationOptions {
+    pub fn is_on(&self) -> bool {
+        self.simulate.is_some()
+    }
+
+    /// `here` is the real machine.
+    pub fn site(&self, here: Topology, placement: &PlacementOptions) -> Result<Site> {
+        let Some(name) = self.simulate.clone() else {
+            return Ok(Site { topology: here, simulated: None, label: None });
+        };
+        ensure!(Ranks::world().count() == 1, "--simulate models one process, not several ranks");
+        let topology = match &*name {
+            "host" => here.clone(),
+            "ideal" => here.with_cores(IDEAL_CORES.max(placement.most_threads_named())),
+            other => topology::named(other)
+                .context("--simulate takes ideal, host, phi, an XML file or a synthetic string")?,
+        };
+        let mut rates = usual_rates(&name, &Host(&here))?;
+        for setting in &self.rates {
+            set(&mut rates, setting).with_context(|| format!("--rates {setting}"))?;
+        }
+        let label = match self.rates.join(", ") {
+            none if none.is_empty() => name.clone(),
+            set => format!("{name} with {set}"),
+        };
+        let real_cpu = (name != "host").then(|| here.cpus()[0].id);
+        let machine = SimulatedMachine::new(name, topology.clone(), rates, real_cpu);
+        Ok(Site { topology, simulated: Some(machine.into()), label: Some(label) })
+    }
+}
+
+fn usual_rates(name: &str, host: &Host) -> Result<Rates> {
+    let peak = host.core_gflops()?;
+    let with_latencies = |[core, l3, package, far]: [f64; 4]| Rates {
+        core_gflops: peak,
+        host_core_gflops: peak,
+        core_throughput: vec![1.0],
+        node_gbytes_per_second: None,
+        core_gbytes_per_second: None,
+        core_latency_ns: core,
+        l3_latency_ns: l3,
+        package_latency_ns: package,
+        far_latency_ns: far,
+    };
+    Ok(match name {
+        "ideal" => with_latencies([0.0; 4]),
+        // A 5110P's clock and vectors, and one thread's issue in every other cycle. The rest is assumed.
+        "phi" => Rates {
+            core_gflops: 16.8,
+            core_throughput: vec![0.5, 1.0],
+            node_gbytes_per_second: Some(160.0),
+            core_gbytes_per_second: Some(5.0),
+            ..with_latencies([25.0, 250.0, 250.0, 250.0])
+        },
+        "host" => {
+            let [core, node] = host.bandwidths()?.map(Some);
+            Rates {
+                core_throughput: host.core_throughput(peak)?,
+                node_gbytes_per_second: node,
+                core_gbytes_per_second: core,
+                ..with_latencies(host.latencies()?)
+            }
+        }
+        _ => Rates {
+            core_throughput: vec![1.0, 1.25],
+            node_gbytes_per_second: Some(100.0),
+            ..with_latencies(host.latencies()?)
+        },
+    })
+}
+
+fn set(rates: &mut Rates, setting: &str) -> Result<()> {
+    let (name, value) = setting.split_once('=').context("expected NAME=VALUE")?;
+    let rate = |text: &str| {
+        let rate = text.trim().parse().ok().filter(|rate| RATES.contains(rate));
+        rate.with_context(|| format!("`{text}` is not a number from 0.001 to 1e9"))
+    };
+    let limit = || (value != "none").then(|| rate(value)).transpose();
+    let latency = || if value.parse() == Ok(0.0) { Ok(0.0) } else { rate(value) };
+    match name.trim() {
+        "core_gflops" => rates.core_gflops = rate(value)?,
+        "core_throughput" => rates.core_throughput = value.split(':').map(rate).try_collect()?,
+        "node_gbytes_per_second" => rates.node_gbytes_per_second = limit()?,
+        "core_gbytes_per_second" => rates.core_gbytes_per_second = limit()?,
+        "core_latency_ns" => rates.core_latency_ns = latency()?,
+        "l3_latency_ns" => rates.l3_latency_ns = latency()?,
+        "package_latency_ns" => rates.package_latency_ns = latency()?,
+        "far_latency_ns" => rates.far_latency_ns = latency()?,
+        other => bail!("there is no rate `{other}`; choose from {RATE_NAMES}"),
+    }
+    Ok(())
+}
