@@ -180,6 +180,11 @@ pub fn concatenate<S: Sync, T: Send>(
     Ok(())
 }
 
+/// Has each thread free what it allocated. One thread would miss its cache for every item.
+pub fn release<T: Send>(team: &Team, items: Vec<T>) -> Result<()> {
+    Ok(team.region_with(items, |_, item| drop(item)).map(drop)?)
+}
+
 /// Cuts `items`, taken as rows of `width`, into the static shares of `parts` threads.
 pub fn split_mut<T>(
     mut items: &mut [T],

@@ -14,7 +14,7 @@ pub(crate) mod systems;
 mod unknowns;
 
 pub use body::Body;
-pub(crate) use buffer::{Buffer, concatenate, edges_of, split_at_edges, split_mut};
+pub(crate) use buffer::{Buffer, concatenate, edges_of, release, split_at_edges, split_mut};
 pub use csr::Csr;
 pub use matrix::Matrix;
 pub(crate) use mesh::Mesh;

@@ -1,4 +1,5 @@
 //! One thread's block of dense rows, swept whole or column segment by column segment.
+#![allow(unsafe_code)]
 
 use std::collections::VecDeque;
 use std::mem;
@@ -13,7 +14,7 @@ use super::squares::Squares;
 use crate::Result;
 use crate::affinity::{Worker, share};
 use crate::data::memory::Census;
-use crate::data::{Buffer, Matrix, SharedF64};
+use crate::data::{Buffer, Matrix, SharedF64, settled};
 use crate::simd::{Cpu, Isa, Task};
 
 /// Neighbouring threads' columns are joined into segments at least this long, because shorter
@@ -48,6 +49,7 @@ pub struct DenseRows {
     pub rows: Range<usize>,
     pub matrix: Matrix,
     pub equations: Equations,
+    /// A copy for whole sweeps, during which others may write the original.
     x: Buffer<f64>,
     /// In the order of their columns.
     segments: Vec<Segment>,
@@ -165,12 +167,7 @@ impl DenseRows {
 
     /// Makes up to `most` steps through the segments that are ready.
     pub fn multiply_ready(&mut self, old: &[SharedF64], most: usize) {
-        let newest = self.steps + self.rows.len().div_ceil(ROWS_AT_ONCE);
-        for &(segment, _) in self.ready.iter().filter(|&&(_, end)| end == newest) {
-            let columns = &self.segments[segment].columns;
-            snapshot(&old[columns.clone()], &mut self.x[columns.clone()]);
-        }
-        self.isa.run(Steps { part: self, most });
+        self.isa.run(Steps { part: self, old, most });
     }
 
     /// Leaves the sums at zero for the next sweep.
@@ -185,6 +182,7 @@ impl DenseRows {
 
 struct Steps<'a> {
     part: &'a mut DenseRows,
+    old: &'a [SharedF64],
     most: usize,
 }
 
@@ -193,16 +191,18 @@ impl Task for Steps<'_> {
 
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) {
-        let DenseRows { matrix, x, segments, partial_sums, ready, steps, backwards, .. } =
-            self.part;
-        let (len, x, partial_sums) = (matrix.rows(), &x[..], &mut partial_sums[..]);
+        let DenseRows { matrix, segments, partial_sums, ready, steps, backwards, .. } = self.part;
+        let (len, partial_sums) = (matrix.rows(), &mut partial_sums[..]);
         let groups = len.div_ceil(ROWS_AT_ONCE);
         for _ in 0..self.most.min(ready.back().map_or(0, |(_, end)| end - *steps)) {
             let group = if *backwards { groups - 1 - *steps % groups } else { *steps % groups };
             let rows = ROWS_AT_ONCE * group..len.min(ROWS_AT_ONCE * (group + 1));
             for &(segment, _) in &*ready {
                 let columns = segments[segment].columns.clone();
-                let vectors = [&x[columns.clone()]];
+                // SAFETY: a ready segment has been written, and its owners write it again only
+                // after this sweep has ended.
+                let x = unsafe { settled(&self.old[columns.clone()]) };
+                let vectors = [&*x];
                 let sums = [&mut partial_sums[segment * len..][rows.clone()]];
                 Dot { matrix, rows: rows.clone(), columns, vectors, sums, backwards: false }
                     .run(cpu);

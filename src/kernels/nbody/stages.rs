@@ -158,8 +158,10 @@ impl Simulation {
         let before_walk = team.now() - start;
         let stretch = team.placement().caches().l1 / size_of::<Node>();
         team.phase("walk");
+        let cut = |zone| balance::pieces(field.tree, motions, zone);
+        let cut = self.settings.balance.helps(team).then_some(&cut as balance::Cut);
         let work =
-            balance::distribute(team, edges.as_deref(), forces, probes, |zone, forces, probe| {
+            balance::distribute(team, &edges, cut, forces, probes, |zone, forces, probe| {
                 let (first, bodies) = (zone.start, &points[zone.clone()]);
                 let store = |place: usize, force: Force, _| forces[place - first] = force;
                 match (walk, precision) {

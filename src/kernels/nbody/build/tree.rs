@@ -2,21 +2,28 @@
 //!
 //! Depth-first order is the order of the nodes' first bodies, so each thread makes the nodes that
 //! start in its share of the bodies. Only the few nodes whose children belong to later threads
-//! wait for their moments until all have finished.
+//! wait for their moments until all have finished, and get them in log T rounds.
 //!
 //! A second tree, of imported points, may follow the first. A walk that leaves one enters the next.
 
 use std::ops::Range;
 
+use arrayvec::ArrayVec;
+
 use super::node::{Node, children};
 use crate::Result;
 use crate::affinity::{Team, share};
-use crate::data::{Buffer, edges_of, split_at_edges};
+use crate::data::{Buffer, edges_of, release, split_at_edges};
 use crate::kernels::nbody::state::Point;
 use crate::kernels::shared::ordering::SpatialOrder;
 
 /// The most bodies in a leaf, unless they coincide.
 pub const LEAF_BODIES: usize = 16;
+
+/// The radius of a node whose moments wait for other threads.
+const UNFINISHED: f64 = -1.0;
+/// Each round at the top of the tree finishes nodes up to this many times as large as the last did.
+const ROUND_GROWTH: usize = 16;
 
 /// A node before it has moments; `skip` counts within its thread's list.
 #[derive(Clone, Copy)]
@@ -75,7 +82,7 @@ impl Octree {
         points: &[Point],
         start: usize,
     ) -> Result<()> {
-        let len = points.len() - start;
+        let (len, threads) = (points.len() - start, team.threads());
         team.region_with(&mut self.cells, |worker, slot| {
             // Growing the list in place would write to a cache line that holds its neighbours.
             let mut cells = std::mem::take(slot);
@@ -89,10 +96,9 @@ impl Octree {
         self.nodes.resize(team, kept)?;
         self.nodes.resize(team, offsets[team.threads()])?;
 
+        let starts = Vec::from_iter((0..threads).map(|thread| share(len, threads, thread).start));
         let node_starting_at = |body: u32| {
-            let later = (1..team.threads())
-                .take_while(|&thread| share(len, team.threads(), thread).start <= body as usize);
-            let owner = later.count();
+            let owner = starts.partition_point(|&start| start <= body as usize) - 1;
             offsets[owner] + self.cells[owner].partition_point(|cell| cell.first < body)
         };
         let unfinished =
@@ -119,18 +125,54 @@ impl Octree {
                             children(&node, index + 1, &nodes[local + 1..]).map(|child| child.1),
                         )
                     } else {
-                        unfinished.push(index);
-                        node
+                        unfinished.push((index, node));
+                        Node { radius: UNFINISHED, ..node }
                     };
                 }
                 unfinished
             })?;
-        for index in unfinished.into_iter().rev().flatten() {
-            self.nodes[index] = self.nodes[index]
-                .with_children(self.over(points).children(index).map(|child| child.1));
-        }
-        Ok(())
+        self.finish_top(team, unfinished, &offsets, len)
     }
+
+    /// `unfinished` has each thread's nodes with their indices, among a tree of `len` bodies.
+    fn finish_top(
+        &mut self,
+        team: &Team,
+        mut unfinished: Vec<Vec<(usize, Node)>>,
+        offsets: &[usize],
+        len: usize,
+    ) -> Result<()> {
+        let mut largest = len.div_ceil(team.threads()).max(1);
+        loop {
+            largest = largest.saturating_mul(ROUND_GROWTH);
+            let is_due = |(_, node): &&mut (usize, Node)| node.count as usize <= largest;
+            let tree = self.over(&[]);
+            team.region_with(&mut unfinished, |_, own| {
+                own.iter_mut()
+                    .filter(is_due)
+                    .for_each(|(index, node)| *node = finished(tree, *index));
+            })?;
+            let parts = split_at_edges(&mut self.nodes, offsets).zip(&mut unfinished);
+            team.region_with(parts, |worker, (nodes, own)| {
+                for (index, node) in own.iter_mut().filter(is_due) {
+                    nodes[*index - offsets[worker.index()]] = *node;
+                }
+            })?;
+            if largest >= len {
+                return release(team, unfinished);
+            }
+        }
+    }
+}
+
+/// A node with its moments. Those below it that still lack theirs get them on the way.
+fn finished(tree: Tree, index: usize) -> Node {
+    let node = tree.nodes[index];
+    if node.radius != UNFINISHED {
+        return node;
+    }
+    let children = tree.children(index).map(|(child, _)| finished(tree, child));
+    node.with_children(ArrayVec::<_, 8>::from_iter(children).iter())
 }
 
 /// Appends the cells at and below `bodies` that start within `mine`.

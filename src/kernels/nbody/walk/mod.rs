@@ -7,7 +7,7 @@ mod estimate;
 mod feed;
 pub mod frame;
 pub mod group;
-mod grouping;
+pub mod grouping;
 mod interact;
 pub mod opening;
 pub mod walker;

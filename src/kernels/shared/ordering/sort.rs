@@ -1,12 +1,16 @@
 //! Sorting on the team. Each thread writes only its own slice, so it needs no `unsafe`.
 
+use itertools::izip;
+
 use crate::Result;
 use crate::affinity::{Team, share};
-use crate::data::{split_at_edges, split_mut};
+use crate::data::{release, split_at_edges, split_mut};
 
-/// More samples balance the buckets better, but one thread has to sort them.
+/// More samples balance the buckets better, but each thread has to look through them.
 const SAMPLES: usize = 2048;
 const FEWEST_SAMPLES_PER_THREAD: usize = 24;
+/// With more, a look at the last value's bucket pays: it is nearly always right, or nearly never.
+const FEW_BUCKETS: usize = 16;
 
 /// A sample sort. Equal values go to one thread. `scratch` is as long as `values`.
 pub fn sample_sort<T: Copy + Ord + Send + Sync>(
@@ -18,37 +22,45 @@ pub fn sample_sort<T: Copy + Ord + Send + Sync>(
     if threads == 1 {
         return Ok(team.region_with([values], |_, values| values.sort_unstable()).map(drop)?);
     }
-    let per_thread = (SAMPLES / threads).max(FEWEST_SAMPLES_PER_THREAD);
-    let samples = team.region(|worker| {
-        let mine = &values[worker.share(len)];
-        mine.iter().copied().step_by(mine.len().div_ceil(per_thread).max(1)).collect::<Vec<_>>()
+    let Some(&first) = values.first() else { return Ok(()) };
+    let count = len.min(SAMPLES.max(FEWEST_SAMPLES_PER_THREAD * threads));
+    let mut samples = vec![first; count];
+    team.region_with(split_mut(&mut samples, threads, 1), |worker, samples| {
+        izip!(samples, worker.share(count))
+            .for_each(|(sample, at)| *sample = values[at * len / count]);
     })?;
-    let mut samples = samples.concat();
-    samples.sort_unstable();
-    let splitters: Vec<_> = (1..threads)
-        .filter_map(|bucket| samples.get(bucket * samples.len() / threads).copied())
-        .collect();
-    let bucket_of = |value: T| splitters.partition_point(|&splitter| splitter <= value);
+    // Each thread selects where its own bucket starts, which is quicker than one thread's sort.
+    let starts = team.region(|worker| {
+        *samples.clone().select_nth_unstable(worker.index() * count / threads).1
+    })?;
+    let bucket_of = |value: T, last: usize| {
+        let is_in_last =
+            || starts[last] <= value && starts.get(last + 1).is_some_and(|&end| value < end);
+        match threads > FEW_BUCKETS && is_in_last() {
+            true => last,
+            false => starts[1..].partition_point(|&start| start <= value),
+        }
+    };
     deal(team, values, scratch, bucket_of, <[T]>::sort_unstable).map(drop)
 }
 
 /// Moves each value, in order, to the bucket of the thread that `bucket_of` names, and has that
-/// thread `finish` it. Returns where each bucket starts and the last ends.
+/// thread `finish` it. `bucket_of` also gets its last answer.
+/// Returns where each bucket starts and the last ends.
 pub fn deal<T: Copy + Send + Sync>(
     team: &Team,
     values: &mut [T],
     scratch: &mut [T],
-    bucket_of: impl Fn(T) -> usize + Sync,
+    bucket_of: impl Fn(T, usize) -> usize + Sync,
     finish: impl Fn(&mut [T]) + Sync,
 ) -> Result<Vec<usize>> {
     let (len, threads) = (values.len(), team.threads());
     let starts = team.region_with(split_mut(scratch, threads, 1), |worker, grouped| {
         group_by_bucket(&values[worker.share(len)], &bucket_of, threads, grouped)
     })?;
-    let mut edges = vec![0; threads + 1];
-    for starts in &starts {
-        edges.iter_mut().zip(starts).for_each(|(edge, start)| *edge += start);
-    }
+    let mut edges =
+        team.region(|worker| starts.iter().map(|starts| starts[worker.index()]).sum())?;
+    edges.push(len);
     team.region_with(split_at_edges(values, &edges), |worker, bucket| {
         let mut filled = 0;
         for (thread, starts) in starts.iter().enumerate() {
@@ -59,17 +71,21 @@ pub fn deal<T: Copy + Send + Sync>(
         }
         finish(bucket);
     })?;
-    Ok(edges)
+    release(team, starts).map(|()| edges)
 }
 
 /// Copies `values` to `grouped` bucket after bucket, and returns where each starts and the last ends.
 fn group_by_bucket<T: Copy>(
     values: &[T],
-    bucket_of: impl Fn(T) -> usize,
+    bucket_of: impl Fn(T, usize) -> usize,
     buckets: usize,
     grouped: &mut [T],
 ) -> Vec<usize> {
-    let mut starts = vec![0; buckets + 1];
+    let (mut starts, mut last) = (vec![0; buckets + 1], 0);
+    let mut bucket_of = |value| {
+        last = bucket_of(value, last);
+        last
+    };
     values.iter().for_each(|&value| starts[bucket_of(value) + 1] += 1);
     (0..buckets).for_each(|bucket| starts[bucket + 1] += starts[bucket]);
     let mut next = starts.clone();
