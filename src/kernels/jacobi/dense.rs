@@ -20,6 +20,8 @@ use crate::simd::{Cpu, Isa, Task};
 /// Neighbouring threads' columns are joined into segments at least this long, because shorter
 /// runs of a row waste the SIMD kernel and the prefetcher.
 const SEGMENT_COLUMNS: usize = 512;
+/// Each segment ends the streams of its rows and costs a sum, so long rows have no more than this.
+const MOST_SEGMENTS: usize = 6;
 const CACHE_LINE_ELEMENTS: usize = 8;
 
 /// Writes row `index` of A into a zeroed slice.
@@ -223,7 +225,9 @@ fn segments(n: usize, thread: usize, threads: usize) -> Vec<Segment> {
     let own =
         [start.next_multiple_of(CACHE_LINE_ELEMENTS), if end == n { n } else { line_of(end) }];
     let own = own.into_iter().filter(|_| own[0] < own[1]);
-    let joined = shares.iter().step_by(SEGMENT_COLUMNS.div_ceil((n / threads).max(1)));
+    let joined = shares
+        .iter()
+        .step_by(SEGMENT_COLUMNS.max(n / MOST_SEGMENTS).div_ceil((n / threads).max(1)));
     let others = joined.map(|share| share.start).filter(|edge| !(start..=end).contains(edge));
     let edges = others.map(line_of).chain(own).chain([0, n]).sorted_unstable().dedup();
     let owner = |column: usize| shares.partition_point(|share| share.end <= column);

@@ -26,6 +26,8 @@ use crate::simd::Isa;
 const LARGEST_BLOCK: usize = 64;
 /// The squares on the diagonal are read twice, and are one part in this many of A.
 const FEWEST_ROUNDS: usize = 16;
+/// A smaller block does not repay the signals that end its round.
+const FEWEST_ENTRIES: usize = 1 << 16;
 
 /// How rows are dealt to threads.
 #[derive(Clone, Copy, Debug)]
@@ -37,7 +39,7 @@ pub struct Deal {
 
 impl Deal {
     pub fn new(n: usize, threads: usize) -> Self {
-        let groups = n / (FEWEST_ROUNDS * threads * ROWS_AT_ONCE);
+        let groups = (n / (FEWEST_ROUNDS * threads)).max(FEWEST_ENTRIES / n) / ROWS_AT_ONCE;
         Self { n, threads, block_rows: (groups * ROWS_AT_ONCE).clamp(FEW_ROWS, LARGEST_BLOCK) }
     }
 

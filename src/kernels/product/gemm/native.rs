@@ -15,7 +15,7 @@ use super::blocking::{Blocking, even_step};
 use super::micro::MultiplyBlock;
 use super::pack::{Packer, Rows};
 use super::partition::{Patch, Tile, by_crew};
-use super::pieces::{Piece, Tiling};
+use super::pieces::{Rectangle, Tiling};
 use super::terms::{Product, map};
 use super::tile::Tiled;
 use super::view::Window;
@@ -31,8 +31,15 @@ use crate::simd::{Isa, Real};
 pub struct Native<T> {
     isa: Isa,
     blocking: Blocking,
-    /// Each crew's patch, and its two panels of A and two of B.
-    crews: Vec<(Patch, [Buffer<T>; 2])>,
+    crews: Vec<Workspace<T>>,
+}
+
+/// What a crew keeps from one region to the next.
+struct Workspace<T> {
+    patch: Patch,
+    /// Two panels of A, and two of B.
+    panels: [Buffer<T>; 2],
+    barrier: Barrier,
 }
 
 /// The block sizes for a shape, and the rectangle of C for each crew.
@@ -54,13 +61,14 @@ impl<T: Real> Native<T> {
             let patch = patches.iter().find(|patch| patch.threads[0] == worker.index())?;
             let [a, b] = panel_extents(&blocking, patch)
                 .map(|side| Buffer::touched(2 * side * blocking.depth));
-            Some(a.and_then(|a| Ok((patch.clone(), [a, b?]))))
+            let barrier = Barrier::new(patch.threads.len());
+            Some(a.and_then(|a| Ok(Workspace { patch: patch.clone(), panels: [a, b?], barrier })))
         })?;
         Ok(Self { isa, blocking, crews: crews.into_iter().flatten().collect::<Result<_>>()? })
     }
 
     pub fn bytes(&self) -> usize {
-        self.crews.iter().flat_map(|crew| &crew.1).map(|buffer| size_of_val(&buffer[..])).sum()
+        self.crews.iter().flat_map(|crew| &crew.panels).map(|buffer| size_of_val(&buffer[..])).sum()
     }
 
     pub fn tile(&self) -> Tile {
@@ -68,21 +76,27 @@ impl<T: Real> Native<T> {
     }
 
     pub fn list_pages(&self, census: &mut Census) {
-        for (patch, panels) in &self.crews {
+        for Workspace { patch, panels, .. } in &self.crews {
             panels.iter().for_each(|panel| census.own(patch.threads[0], panel));
+        }
+    }
+
+    /// After a failed region, whose members may have left their barriers at different times.
+    pub fn recover(&mut self) {
+        for crew in &mut self.crews {
+            crew.barrier = Barrier::new(crew.patch.threads.len());
         }
     }
 
     /// Lends the buffers to one region. Each worker takes the `Member` with its own index.
     pub fn members(&mut self) -> Vec<Member<'_, T>> {
         let (isa, blocking, mut members) = (self.isa, self.blocking, Vec::new());
-        for (patch, [a, b]) in &mut self.crews {
+        for Workspace { patch, panels: [a, b], barrier } in &mut self.crews {
             let panels =
                 [(a, blocking.tile_rows), (b, blocking.tile_columns)].map(|(buffer, unit)| {
                     let (len, row) = (buffer.len(), unit * blocking.depth);
                     Window::of_mut(buffer, len / row, row)
                 });
-            let barrier = Barrier::new(patch.threads.len());
             let stretches = patch.threads.iter().map(|_| Tickets::default()).collect();
             let crew = Arc::new(Crew { isa, blocking, patch, panels, barrier, stretches });
             members.extend((0..crew.patch.threads.len()).map(|rank| Member {
@@ -102,7 +116,7 @@ struct Crew<'a, T> {
     patch: &'a Patch,
     /// For A and for B: two panels, one above the other, with a sliver or a strip in each row.
     panels: [Window<'a, T>; 2],
-    barrier: Barrier,
+    barrier: &'a Barrier,
     /// How far each member's stretch of the panel has been dealt.
     stretches: Vec<Tickets>,
 }
@@ -121,7 +135,8 @@ impl<'a, T: Real> Member<'a, T> {
     /// # Safety
     /// Every member makes the same call, with a barrier of the team before any makes another. Until
     /// then nothing else touches the destinations or writes the operands. No destination overlaps
-    /// an operand, or another destination of its own product.
+    /// an operand, or another destination of its own product. If the region before failed,
+    /// [`Native::recover`] has been called since.
     pub unsafe fn multiply(
         &mut self,
         worker: &Worker,
@@ -242,24 +257,25 @@ impl<'a, T: Real> Crew<'a, T> {
             block_strips,
             self.stretches.len(),
         );
-        for Piece { slivers: mine, strips: across, tiles } in
-            tiling.pieces(&self.stretches, rank, round)
-        {
-            let rows = m.min(mine.start * tile_rows)..m.min(mine.end * tile_rows);
-            let columns = across.start * tile_columns..n.min(across.end * tile_columns);
-            // SAFETY: the ticket makes this part of C ours, and this share of the next panel, whose
-            // buffers were last read in the round before.
-            let (c, mut packer) = unsafe {
-                let packer = next.map(|next| {
-                    self.packer(next, round + 1, tiles.clone(), tiling.tiles(), tiles.len())
+        for piece in tiling.pieces(&self.stretches, rank, round) {
+            // SAFETY: the ticket makes this share of the next panel ours, and its buffers were last
+            // read in the round before.
+            let mut packer = next.map(|next| unsafe {
+                self.packer(next, round + 1, piece.clone(), tiling.tiles(), piece.len())
+            });
+            for Rectangle { slivers: down, strips: across } in tiling.rectangles(piece) {
+                let rows = down.start * tile_rows..m.min(down.end * tile_rows);
+                let columns = across.start * tile_columns..n.min(across.end * tile_columns);
+                // SAFETY: the ticket makes this part of C ours.
+                let c = &mut map(&panel.c, |c| unsafe {
+                    c.part(rows.clone(), columns.clone()).write()
                 });
-                (&mut map(&panel.c, |c| c.part(rows.clone(), columns.clone()).write()), packer)
-            };
-            let (slivers, strips) = (
-                slivers.part(mine, 0..slivers.window().columns()),
-                strips.part(across, 0..strips.window().columns()),
-            );
-            self.isa.run(Tiled(MultiplyBlock { slivers, strips, c, packer: packer.as_mut() }));
+                let (slivers, strips) = (
+                    slivers.part(down, 0..slivers.window().columns()),
+                    strips.part(across, 0..strips.window().columns()),
+                );
+                self.isa.run(Tiled(MultiplyBlock { slivers, strips, c, packer: packer.as_mut() }));
+            }
             packer.into_iter().for_each(Packer::finish);
         }
     }

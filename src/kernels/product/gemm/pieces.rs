@@ -9,22 +9,24 @@ use super::blocking::even_step;
 use crate::affinity::share;
 use crate::kernels::shared::tickets::Tickets;
 
-/// Each piece has to bring its block of B into L2, which takes several slivers to repay.
-const SMALLEST_PIECE: usize = 4;
+/// Whoever takes a piece may have to bring its block of B into L2, which takes some tiles to repay.
+const FEWEST_TILES: usize = 24;
+/// Slivers are prefetched and a new block is not. So a stretch that would have fewer slivers than
+/// this is made narrower, down to half a block.
+const FEWEST_SLIVERS: usize = 24;
 const SMALLEST_BAND: usize = 32;
 /// The members whose stretches one member will work on, itself first.
 const HELPED: usize = 8;
 
-/// Some slivers of A times one block of strips of B.
+/// Some slivers of A times some strips of one block of B.
 #[derive(Clone, Debug)]
-pub struct Piece {
+pub struct Rectangle {
     pub slivers: Range<usize>,
     pub strips: Range<usize>,
-    /// Its place among all [`Tiling::tiles`].
-    pub tiles: Range<usize>,
 }
 
-/// A panel's tiles in a line: band of slivers by band, block by block, then sliver by sliver.
+/// A panel's tiles in a line: band of slivers by band, block by block, sliver by sliver, and then
+/// strip by strip. A piece is a range of that line.
 #[derive(Clone, Copy, Debug)]
 pub struct Tiling {
     slivers: usize,
@@ -36,17 +38,17 @@ pub struct Tiling {
 impl Tiling {
     pub fn new(slivers: usize, strips: usize, block_strips: usize, members: usize) -> Self {
         let bands = (slivers / SMALLEST_BAND).clamp(1, members);
+        let widest = slivers * strips / (members * FEWEST_SLIVERS);
         Self {
             slivers,
             strips,
             band: slivers.div_ceil(bands),
-            block: even_step(strips, block_strips, 1),
+            block: even_step(strips, widest.clamp(block_strips.div_ceil(2), block_strips), 1),
         }
     }
 
-    /// The number of tiles, were the last band whole.
     pub fn tiles(self) -> usize {
-        self.slivers.next_multiple_of(self.band) * self.strips
+        self.slivers * self.strips
     }
 
     /// The pieces that fall to member `rank`. `stretches` has a counter for each member.
@@ -55,31 +57,43 @@ impl Tiling {
         stretches: &[Tickets],
         rank: usize,
         round: u32,
-    ) -> impl Iterator<Item = Piece> {
+    ) -> impl Iterator<Item = Range<usize>> {
         let members = stretches.len();
-        let len = self.slivers.next_multiple_of(self.band) * self.strips.div_ceil(self.block);
+        // Pieces shrink, so that all finish together.
+        let size = move |left: usize| {
+            if members == 1 || left < 2 * FEWEST_TILES { left } else { left / 2 }
+        };
         (rank..rank + members.min(HELPED)).flat_map(move |owner| {
             let (counter, home) =
-                (&stretches[owner % members], share(len, members, owner % members));
+                (&stretches[owner % members], share(self.tiles(), members, owner % members));
             std::iter::from_fn(move || {
-                // Pieces shrink, so that all finish together, and stop at the end of their block.
-                let size = |left: usize| {
-                    (left / 3).max(SMALLEST_PIECE).min(self.band - (home.end - left) % self.band)
-                };
                 let taken = counter.take(round, home.len(), size)?;
-                Some(self.piece(home.start + taken.start, taken.len()))
+                Some(home.start + taken.start..home.start + taken.end)
             })
         })
     }
 
-    fn piece(self, start: usize, len: usize) -> Piece {
-        let blocks = self.strips.div_ceil(self.block);
-        let (top, left) =
-            (start / self.band / blocks * self.band, start / self.band % blocks * self.block);
-        let (down, strips) = (start % self.band, left..self.strips.min(left + self.block));
-        let before = top * self.strips + left * self.band + down * strips.len();
-        let slivers = self.slivers.min(top + down)..self.slivers.min(top + down + len);
-        Piece { slivers, tiles: before..before + len * strips.len(), strips }
+    /// The tiles of a piece, in as few rectangles as keep their order.
+    pub fn rectangles(self, mut piece: Range<usize>) -> impl Iterator<Item = Rectangle> {
+        std::iter::from_fn(move || {
+            let next = (!piece.is_empty()).then(|| self.first_rectangle(&piece))?;
+            piece.start += next.slivers.len() * next.strips.len();
+            Some(next)
+        })
+    }
+
+    fn first_rectangle(self, piece: &Range<usize>) -> Rectangle {
+        let top = piece.start / (self.band * self.strips) * self.band;
+        let (height, in_band) =
+            (self.band.min(self.slivers - top), piece.start - top * self.strips);
+        let left = in_band / (height * self.block) * self.block;
+        let (width, in_block) = (self.block.min(self.strips - left), in_band - left * height);
+        let (down, across) = (in_block / width, in_block % width);
+        let slivers = if across == 0 { (piece.len() / width).clamp(1, height - down) } else { 1 };
+        Rectangle {
+            slivers: top + down..top + down + slivers,
+            strips: left + across..left + width.min(across + piece.len()),
+        }
     }
 }
 
@@ -98,9 +112,11 @@ mod tests {
             );
             let (mut tiles, mut shares) = (vec![0; slivers * strips], vec![0; tiling.tiles()]);
             for piece in (0..members).rev().flat_map(|rank| tiling.pieces(&stretches, rank, 0)) {
-                iproduct!(piece.slivers, piece.strips)
-                    .for_each(|(sliver, strip)| tiles[sliver * strips + strip] += 1);
-                piece.tiles.for_each(|tile| shares[tile] += 1);
+                for part in tiling.rectangles(piece.clone()) {
+                    iproduct!(part.slivers, part.strips)
+                        .for_each(|(sliver, strip)| tiles[sliver * strips + strip] += 1);
+                }
+                piece.for_each(|tile| shares[tile] += 1);
             }
             assert!(tiles.iter().chain(&shares).all(|&count| count == 1), "{tiling:?}");
         }

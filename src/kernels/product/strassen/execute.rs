@@ -127,14 +127,17 @@ impl<T: Real> Executor<T> {
             temporaries: self.temporaries.iter_mut().map(writable).collect(),
             homes: &self.homes,
         };
-        team.region_with(members, |worker, mut members| {
+        let ran = team.region_with(members, |worker, mut members| {
             for step in self.schedule.steps() {
                 // SAFETY: all workers run the same steps of a `Schedule`, with a barrier after each.
                 unsafe { stores.run_step(worker, self.isa, &mut members, step) };
                 worker.barrier();
             }
-        })?;
-        Ok(())
+        });
+        if let (Err(_), Base::Native(gemms)) = (&ran, &mut self.base) {
+            gemms.iter_mut().for_each(Native::recover);
+        }
+        Ok(ran.map(drop)?)
     }
 }
 

@@ -29,6 +29,9 @@ const SUSTAINED: f64 = 0.7;
 /// Moving one element takes instructions too: about as many as these operations do.
 const FLOPS_PER_MOVE: f64 = 6.0;
 const BARRIER_SECONDS: f64 = 2e-6;
+/// What a thread loses to each barrier of its crew, in tiles: it starts on a cold block of B, and
+/// ends by waiting for the last piece.
+const TILES_PER_BARRIER: usize = 6;
 
 /// What the team sustains.
 #[derive(Clone, Copy, Debug)]
@@ -96,7 +99,8 @@ fn seconds<T: Real>(
         let [height, width] = native::panel_extents(&blocking, patch);
         let (down, across) = (rows.div_ceil(height), columns.div_ceil(width));
         let tiles = rows.div_ceil(blocking.tile_rows) * columns.div_ceil(blocking.tile_columns);
-        slowest = slowest.max(tiles.div_ceil(patch.threads.len()));
+        slowest =
+            slowest.max(tiles.div_ceil(patch.threads.len()) + TILES_PER_BARRIER * down * across);
         packed += (rows * across + columns * down) * base.k;
         barriers = barriers.max(down * across * depths);
     }
