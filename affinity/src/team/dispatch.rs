@@ -81,6 +81,28 @@ impl Dispatcher {
         Ok(results)
     }
 
+    /// The same, moving each of `items` to its worker. Workers only read the list, so they do not
+    /// contend for its cache lines.
+    pub fn gather_with<T: Send, R: Send>(
+        &self,
+        mut items: Vec<T>,
+        body: impl Fn(&Worker, T) -> R + Sync,
+    ) -> Result<Vec<R>, TeamError> {
+        let threads = self.region().threads();
+        assert_eq!(items.len(), threads, "one item for each worker");
+        // SAFETY: the items stay where they are, and the vector will not drop them.
+        unsafe { items.set_len(0) };
+        let slots = Slots(NonNull::from(items.spare_capacity_mut()).cast::<T>());
+        // SAFETY: each worker runs this once, and its slot holds an item.
+        let results =
+            self.gather(|worker| body(worker, unsafe { slots.of(worker.index()).read() }));
+        if matches!(results, Err(TeamError::Nested)) {
+            // SAFETY: the region never started, so all the items are still there.
+            unsafe { items.set_len(threads) };
+        }
+        results
+    }
+
     /// Not generic, so that it is compiled once and not for every region.
     fn run(&self, body: Body) -> Result<(), Failure> {
         let Shared { relay, simulation, region, .. } = &*self.shared;
@@ -174,10 +196,10 @@ impl Shared {
     }
 }
 
-/// Room for each worker's result.
+/// Room for each worker's item or result.
 struct Slots<R>(NonNull<R>);
 
-// SAFETY: workers only move values in, each to a slot of its own.
+// SAFETY: workers only move values in or out, each at a slot of its own.
 unsafe impl<R: Send> Sync for Slots<R> {}
 
 impl<R> Slots<R> {

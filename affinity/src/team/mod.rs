@@ -18,10 +18,7 @@ mod waiting;
 mod worker;
 
 use std::fmt;
-use std::sync::Mutex;
 use std::time::Duration;
-
-use crossbeam::utils::CachePadded;
 
 pub use barrier::Barrier;
 use binding::Binding;
@@ -184,13 +181,7 @@ impl Team {
         items: impl IntoIterator<Item = T>,
         body: impl Fn(&Worker, T) -> R + Sync,
     ) -> Result<Vec<R>, TeamError> {
-        let items: Vec<_> =
-            items.into_iter().map(|item| CachePadded::new(Mutex::new(Some(item)))).collect();
-        assert_eq!(items.len(), self.threads(), "one item for each worker");
-        self.region(|worker| {
-            let item = items[worker.index()].lock().ok().and_then(|mut slot| slot.take());
-            body(worker, item.expect("each worker takes its item once"))
-        })
+        self.dispatcher.gather_with(items.into_iter().collect(), body)
     }
 
     /// Runs `series` on worker 0, as OpenMP runs a program on its primary thread. The others poll

@@ -156,6 +156,17 @@ fn each_worker_owns_its_item_and_its_share() {
     assert_eq!(shares, [0..3, 3..6, 6..8]);
 }
 
+#[test]
+fn items_are_dropped_once_however_their_region_ends() {
+    let (team, item) = (team(Policy::None, 3), std::sync::Arc::new(()));
+    let items = || vec![item.clone(); 3];
+    team.region_with(items(), |_, _| ()).unwrap();
+    team.region_with(items(), |worker, _item| assert_ne!(worker.index(), 1)).unwrap_err();
+    let nested = team.region(|_| team.region_with(items(), |_, _| ())).unwrap();
+    assert!(nested.iter().all(|ran| matches!(ran, Err(TeamError::Nested))));
+    assert_eq!(std::sync::Arc::strong_count(&item), 1);
+}
+
 #[cfg(target_os = "linux")]
 mod on_linux {
     use super::*;

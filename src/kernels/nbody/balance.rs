@@ -1,32 +1,21 @@
 //! Divides the walk among the threads.
 
-use std::cmp::Reverse;
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
 use itertools::Itertools;
 
-use super::build::tree::Tree;
+use super::pieces::{Cutter, Piece};
 use super::state::{Force, Motion};
-use super::walk::grouping::for_each_group;
 use crate::Result;
 use crate::affinity::{Team, share};
-use crate::data::{release, split_at_edges};
+use crate::data::split_at_edges;
 use crate::kernels::shared::tickets::Tickets;
 
 /// The zones that one thread will work on, its own first.
-const HELPED: usize = 32;
-/// A piece is this part of what is left of its zone, so that all finish together.
-const PIECE_OF_REST: usize = 3;
-/// The same in a zone that may well need help: one with dear groups, or with no costs yet.
-const SMALL_PIECE_OF_REST: usize = 16;
-/// A body that last cost this many times its zone's mean has walked again in `f64`, which takes far
-/// longer than its interactions say. So its group is dear, and goes first.
-const DEAR: u64 = 2;
-/// The bodies of a zone whose costs are looked at. In a larger zone, no one group matters.
-const SAMPLES: usize = 8192;
+const HELPED: usize = 128;
 
 /// How bodies are divided among threads. The forces do not depend on it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,7 +35,8 @@ pub enum Balance {
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Work {
-    /// The bodies and cells that acted on its bodies.
+    /// The bodies and cells that acted on its bodies. A cost zone's all count for its own thread,
+    /// whoever helped.
     pub interactions: u64,
     /// How long it took.
     pub time: Duration,
@@ -97,48 +87,22 @@ fn cost_zones(team: &Team, motions: &[Motion]) -> Result<Vec<usize>> {
     Ok(cuts.into_iter().map(AtomicUsize::into_inner).collect())
 }
 
-/// Some places, and if they are dear, what they last cost.
-pub type Piece = (Range<usize>, Option<u64>);
-
-/// Cuts a zone between its groups, since a group that is cut is walked twice.
-pub fn pieces(tree: Tree, motions: &[Motion], zone: Range<usize>) -> Vec<Piece> {
-    let stride = zone.len().div_ceil(SAMPLES).max(1);
-    let costs = |bodies: Range<usize>| motions[bodies].iter().step_by(stride).map(Motion::cost);
-    let usual = costs(zone.clone()).sum::<u64>() / costs(zone.clone()).len().max(1) as u64;
-    let is_even = usual > 1 && costs(zone.clone()).all(|cost| cost <= DEAR * usual);
-    let parts = if is_even { PIECE_OF_REST } else { SMALL_PIECE_OF_REST };
-    let mut pieces = Vec::<Piece>::new();
-    for_each_group(tree, &zone, &mut |group| {
-        let mine = group.start.max(zone.start)..group.end.min(zone.end);
-        let is_dear =
-            !is_even && stride == 1 && costs(mine.clone()).any(|cost| cost > DEAR * usual);
-        let cost = is_dear.then(|| costs(mine.clone()).sum());
-        let has_room = |piece: &Range<usize>| piece.len() < (zone.end - piece.start) / parts;
-        match (pieces.last_mut(), cost) {
-            _ if mine.is_empty() => {}
-            (Some((last, None)), None) if has_room(last) => last.end = mine.end,
-            _ => pieces.push((mine, cost)),
-        }
-    });
-    pieces
-}
-
-pub type Cut<'a> = &'a (dyn Fn(Range<usize>) -> Vec<Piece> + Sync);
-
 /// A zone that any thread can work on, once its owner has cut it.
 #[derive(Default)]
 struct Offer<'a> {
     /// The first place of each, and its forces.
     pieces: OnceLock<Vec<(usize, Mutex<&'a mut [Force]>)>>,
     tickets: Tickets,
+    /// Relaxed: the end of the region publishes them.
+    interactions: AtomicU64,
 }
 
 /// Has the team call `walk(places, their forces, its probe)` until every body has its force. With a
-/// way to `cut` the zones, threads help each other.
+/// `cutter`, threads help each other.
 pub fn distribute<P: Send>(
     team: &Team,
     zones: &[usize],
-    cut: Option<Cut>,
+    cutter: Option<Cutter>,
     forces: &mut [Force],
     probes: &mut [P],
     walk: impl Fn(Range<usize>, &mut [Force], &mut P) + Sync,
@@ -146,31 +110,37 @@ pub fn distribute<P: Send>(
     let threads = team.threads();
     let offers = Vec::from_iter((0..threads).map(|_| Offer::default()));
     let parts = split_at_edges(forces, zones).zip(probes);
-    let work = team.region_with(parts, |worker, (mut forces, probe)| {
+    let mut work = team.region_with(parts, |worker, (mut forces, probe)| {
         let (me, start, mut work) = (worker.index(), worker.now(), Work::default());
         let mut add = |first: usize, forces: &mut [Force]| {
             walk(first..first + forces.len(), forces, probe);
+            let mut interactions = 0;
             for (place, force) in (first..).zip(&*forces) {
-                work.interactions += force.interactions;
+                interactions += force.interactions;
                 if !force.acceleration.iter().sum::<f64>().is_finite() {
                     work.failed = Some(work.failed.map_or(place, |other| place.min(other)));
                 }
             }
+            work.interactions += interactions;
+            interactions
         };
-        if let Some(cut) = cut {
-            let pieces = cut(zones[me]..zones[me + 1]).into_iter().map(|(places, cost)| {
+        if let Some(cutter) = &cutter {
+            let pieces = cutter.cut(zones[me]..zones[me + 1]).into_iter();
+            let pieces = pieces.map(|Piece { places, dearness }| {
                 let own = forces.split_off_mut(..places.len()).expect("the pieces fill their zone");
-                (cost, (places.start, Mutex::new(own)))
+                ((dearness, places.len()), (places.start, Mutex::new(own)))
             });
-            let dear_first = pieces.sorted_by_key(|&(cost, _)| Reverse(cost));
-            offers[me].pieces.get_or_init(|| dear_first.map(|(_, piece)| piece).collect());
+            let longest_first =
+                pieces.sorted_by(|(a, _), (b, _)| b.0.total_cmp(&a.0).then(b.1.cmp(&a.1)));
+            offers[me].pieces.get_or_init(|| longest_first.map(|(_, piece)| piece).collect());
             // Slow zones lie side by side, so their helpers come from all over the team.
             let helped = threads.min(HELPED);
             for offer in (0..helped).map(|turn| &offers[(me + turn * threads / helped) % threads]) {
                 let pieces = offer.pieces.get().map_or(&[][..], Vec::as_slice);
                 while let Some(taken) = offer.tickets.take(0, pieces.len(), |_| 1) {
                     let (first, forces) = &pieces[taken.start];
-                    add(*first, &mut forces.lock().expect("a piece is taken once"));
+                    let forces = &mut forces.lock().expect("a piece is taken once");
+                    offer.interactions.fetch_add(add(*first, forces), Relaxed);
                 }
             }
         } else {
@@ -178,5 +148,9 @@ pub fn distribute<P: Send>(
         }
         Work { time: worker.now() - start, ..work }
     })?;
-    release(team, offers).map(|()| work)
+    let by_zone = team.region_with(offers, |_, offer| offer.interactions.into_inner())?;
+    if cutter.is_some_and(|cutter| cutter.settings.balance == Balance::CostZones) {
+        work.iter_mut().zip(by_zone).for_each(|(work, own)| work.interactions = own);
+    }
+    Ok(work)
 }

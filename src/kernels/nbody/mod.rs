@@ -3,6 +3,7 @@
 mod balance;
 mod build;
 mod exchange;
+mod pieces;
 mod settings;
 mod stages;
 mod state;

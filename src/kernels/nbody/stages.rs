@@ -7,6 +7,7 @@ use super::build::node::Node;
 use super::build::siblings::{SiblingSets, SiblingTable};
 use super::build::tree::{LEAF_BODIES, Octree};
 use super::exchange::essential::Imports;
+use super::pieces::Cutter;
 use super::state::{COST_BITS, Force, LARGEST_VALUE, Point, State, is_usable, require_room};
 use super::walk::group::walk_groups;
 use super::walk::opening::Field;
@@ -158,10 +159,10 @@ impl Simulation {
         let before_walk = team.now() - start;
         let stretch = team.placement().caches().l1 / size_of::<Node>();
         team.phase("walk");
-        let cut = |zone| balance::pieces(field.tree, motions, zone);
-        let cut = self.settings.balance.helps(team).then_some(&cut as balance::Cut);
+        let cutter = Cutter { settings: &self.settings, field, sets, motions };
+        let cutter = self.settings.balance.helps(team).then_some(cutter);
         let work =
-            balance::distribute(team, &edges, cut, forces, probes, |zone, forces, probe| {
+            balance::distribute(team, &edges, cutter, forces, probes, |zone, forces, probe| {
                 let (first, bodies) = (zone.start, &points[zone.clone()]);
                 let store = |place: usize, force: Force, _| forces[place - first] = force;
                 match (walk, precision) {

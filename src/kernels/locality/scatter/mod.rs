@@ -57,7 +57,7 @@ impl Scatter {
         let place_of = |end: u32| at(&places, mesh.edges.as_flattened()[end as usize] as usize);
         let firsts: Vec<_> =
             (1..threads).map(|thread| share(mesh.nodes, threads, thread).start).collect();
-        let owner = |end, _| firsts.partition_point(|&first| first <= place_of(end));
+        let owner = |end| firsts.partition_point(|&first| first <= place_of(end));
         let mut ends =
             Buffer::from_fn(team, 2 * edges, |end| (2 * at(&sequence, end / 2) + end % 2) as u32)?;
         let cuts = deal(team, &mut ends, &mut Buffer::in_shares(team, 2 * edges)?, owner, |_| ())?;

@@ -23,7 +23,7 @@ pub const LEAF_BODIES: usize = 16;
 /// The radius of a node whose moments wait for other threads.
 const UNFINISHED: f64 = -1.0;
 /// Each round at the top of the tree finishes nodes up to this many times as large as the last did.
-const ROUND_GROWTH: usize = 16;
+const ROUND_GROWTH: usize = 4;
 
 /// A node before it has moments; `skip` counts within its thread's list.
 #[derive(Clone, Copy)]

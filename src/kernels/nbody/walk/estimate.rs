@@ -1,16 +1,18 @@
 //! A coarse walk, which tells the opening rule how strong the target's acceleration is.
 
+use std::ops::Range;
+
 use pulp::Scalar;
 
 use super::allowance::Allowance;
-use super::descent::Descent;
+use super::descent::{Descent, List};
 use super::opening::Field;
-use crate::data::Probe;
+use crate::data::{Probe, Unprobed};
 use crate::kernels::nbody::build::node::squared_distance;
 use crate::kernels::nbody::build::octet::vectors;
-use crate::kernels::nbody::build::siblings::Cells;
+use crate::kernels::nbody::build::siblings::{Cells, SiblingSets};
 use crate::kernels::shared::ordering::Bounds;
-use crate::simd::Cpu;
+use crate::simd::{Cpu, Task};
 
 /// The radius over distance at which a cell opens. A leaf that is so near says nothing at this
 /// resolution, and is left out.
@@ -44,6 +46,25 @@ pub fn for_group<C: Cpu>(
         descent.open(siblings, !distant);
     }
     sums.allowance()
+}
+
+/// The [`Allowance::doubt`] of a group, ahead of its walk.
+pub struct Doubt<'a> {
+    pub field: &'a Field<'a>,
+    pub sets: SiblingSets<'a>,
+    pub group: Range<usize>,
+    pub queue: &'a mut List,
+}
+
+impl Task for Doubt<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn run<C: Cpu>(self, cpu: C) -> f64 {
+        let Self { field, sets, group, queue } = self;
+        let bounds = Bounds::of(field.tree.points[group].iter().map(|point| point.position));
+        for_group(cpu, field, &bounds, Descent::from_roots(cpu, sets, queue), &mut Unprobed).doubt
+    }
 }
 
 /// For the targets within `reach` of `centre`, with a partial sum in each lane.

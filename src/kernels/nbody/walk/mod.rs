@@ -2,8 +2,8 @@
 //! many. Both estimate the acceleration first, and then open cells by the error that it allows.
 
 pub mod allowance;
-mod descent;
-mod estimate;
+pub mod descent;
+pub mod estimate;
 mod feed;
 pub mod frame;
 pub mod group;

@@ -9,8 +9,6 @@ use crate::data::{release, split_at_edges, split_mut};
 /// More samples balance the buckets better, but each thread has to look through them.
 const SAMPLES: usize = 2048;
 const FEWEST_SAMPLES_PER_THREAD: usize = 24;
-/// With more, a look at the last value's bucket pays: it is nearly always right, or nearly never.
-const FEW_BUCKETS: usize = 16;
 
 /// A sample sort. Equal values go to one thread. `scratch` is as long as `values`.
 pub fn sample_sort<T: Copy + Ord + Send + Sync>(
@@ -33,25 +31,17 @@ pub fn sample_sort<T: Copy + Ord + Send + Sync>(
     let starts = team.region(|worker| {
         *samples.clone().select_nth_unstable(worker.index() * count / threads).1
     })?;
-    let bucket_of = |value: T, last: usize| {
-        let is_in_last =
-            || starts[last] <= value && starts.get(last + 1).is_some_and(|&end| value < end);
-        match threads > FEW_BUCKETS && is_in_last() {
-            true => last,
-            false => starts[1..].partition_point(|&start| start <= value),
-        }
-    };
+    let bucket_of = |value: T| starts[1..].partition_point(|&start| start <= value);
     deal(team, values, scratch, bucket_of, <[T]>::sort_unstable).map(drop)
 }
 
 /// Moves each value, in order, to the bucket of the thread that `bucket_of` names, and has that
-/// thread `finish` it. `bucket_of` also gets its last answer.
-/// Returns where each bucket starts and the last ends.
+/// thread `finish` it. Returns where each bucket starts and the last ends.
 pub fn deal<T: Copy + Send + Sync>(
     team: &Team,
     values: &mut [T],
     scratch: &mut [T],
-    bucket_of: impl Fn(T, usize) -> usize + Sync,
+    bucket_of: impl Fn(T) -> usize + Sync,
     finish: impl Fn(&mut [T]) + Sync,
 ) -> Result<Vec<usize>> {
     let (len, threads) = (values.len(), team.threads());
@@ -77,20 +67,18 @@ pub fn deal<T: Copy + Send + Sync>(
 /// Copies `values` to `grouped` bucket after bucket, and returns where each starts and the last ends.
 fn group_by_bucket<T: Copy>(
     values: &[T],
-    bucket_of: impl Fn(T, usize) -> usize,
+    bucket_of: impl Fn(T) -> usize,
     buckets: usize,
     grouped: &mut [T],
 ) -> Vec<usize> {
-    let (mut starts, mut last) = (vec![0; buckets + 1], 0);
-    let mut bucket_of = |value| {
-        last = bucket_of(value, last);
-        last
-    };
-    values.iter().for_each(|&value| starts[bucket_of(value) + 1] += 1);
+    // A loop of their own lets the searches overlap.
+    let chosen = Vec::from_iter(values.iter().map(|&value| bucket_of(value) as u32));
+    let mut starts = vec![0; buckets + 1];
+    chosen.iter().for_each(|&bucket| starts[bucket as usize + 1] += 1);
     (0..buckets).for_each(|bucket| starts[bucket + 1] += starts[bucket]);
     let mut next = starts.clone();
-    for &value in values {
-        let next = &mut next[bucket_of(value)];
+    for (&value, bucket) in values.iter().zip(chosen) {
+        let next = &mut next[bucket as usize];
         grouped[*next] = value;
         *next += 1;
     }

@@ -1,0 +1,93 @@
+//! Cuts a zone into the pieces that its thread takes in turn, and that others can help with.
+
+use std::ops::Range;
+
+use super::build::siblings::SiblingSets;
+use super::state::Motion;
+use super::walk::descent::List;
+use super::walk::estimate::Doubt;
+use super::walk::grouping::for_each_group;
+use super::walk::opening::Field;
+use super::{Balance, Settings, Walk};
+
+/// The part of a zone in its first piece, and the part of what is left in each later one. Pieces
+/// shrink, so that all threads finish together, and the likelier help is, the smaller they are.
+type Parts = [f64; 2];
+const OF_EQUAL_COST: Parts = [0.75, 0.3];
+const OF_EQUAL_COUNT: Parts = [0.5, 0.3];
+const WITH_DEAR_GROUPS: Parts = [0.06, 0.06];
+/// A body that last cost this many times its zone's mean has walked again in `f64`.
+const DEAR: u64 = 2;
+/// In a zone with more bodies, no one group matters.
+const LARGEST_SEARCHED: usize = 16_384;
+/// Pulls change slowly along the curve. So after a group with less doubt than this, a few are skipped.
+const LITTLE_DOUBT: f64 = -0.25;
+const SKIPPED: usize = 4;
+
+/// Some places. Where `dearness` is above zero, they are a group that may walk again, which takes
+/// far longer than its interactions say.
+pub struct Piece {
+    pub places: Range<usize>,
+    pub dearness: f64,
+}
+
+pub struct Cutter<'a> {
+    pub settings: &'a Settings,
+    pub field: &'a Field<'a>,
+    pub sets: SiblingSets<'a>,
+    pub motions: &'a [Motion],
+}
+
+impl Cutter<'_> {
+    /// Cuts between groups, since a group that is cut is walked twice.
+    pub fn cut(&self, zone: Range<usize>) -> Vec<Piece> {
+        let has_costs = self.motions[zone.clone()].iter().take(1).any(|motion| motion.cost() > 1);
+        let groups = self.groups(&zone, has_costs);
+        let [first, later] = match self.settings.balance {
+            _ if groups.iter().any(|group| group.dearness > 0.0) => WITH_DEAR_GROUPS,
+            Balance::CostZones if has_costs => OF_EQUAL_COST,
+            _ => OF_EQUAL_COUNT,
+        };
+        let mut pieces = Vec::<Piece>::new();
+        for group in groups {
+            let has_room = |Piece { places, dearness }: &&mut Piece| {
+                let part = if places.start == zone.start { first } else { later };
+                let most = part * (zone.end - places.start) as f64;
+                dearness.max(group.dearness) == 0.0
+                    && (group.places.end - places.start) as f64 <= most
+            };
+            match pieces.last_mut().filter(has_room) {
+                Some(last) => last.places.end = group.places.end,
+                None => pieces.push(group),
+            }
+        }
+        pieces
+    }
+
+    /// Each group's part of a zone.
+    fn groups(&self, zone: &Range<usize>, has_costs: bool) -> Vec<Piece> {
+        let Self { settings, field, sets, motions } = *self;
+        let costs = |bodies: &Range<usize>| motions[bodies.clone()].iter().map(Motion::cost);
+        let is_searched = settings.walk == Walk::Group && zone.len() <= LARGEST_SEARCHED;
+        let add = |(sum, most): (u64, u64), cost: u64| (sum + cost, most.max(cost));
+        let (sum, most) = if is_searched { costs(zone).fold((0, 0), add) } else { (0, 0) };
+        let dear = DEAR * sum / zone.len().max(1) as u64;
+        let is_suspect = is_searched && (!has_costs || most > dear);
+
+        let (mut groups, queue, mut next_tested) = (Vec::new(), &mut List::default(), 0);
+        for_each_group(field.tree, zone, &mut |group| {
+            let places = group.start.max(zone.start)..group.end.min(zone.end);
+            if places.is_empty() {
+                return;
+            }
+            let mut dearness = f64::from(is_suspect && costs(&places).any(|cost| cost > dear));
+            if is_suspect && groups.len() >= next_tested {
+                let doubt = settings.isa.run(Doubt { field, sets, group, queue });
+                next_tested = groups.len() + 1 + if doubt < LITTLE_DOUBT { SKIPPED } else { 0 };
+                dearness += doubt.max(0.0);
+            }
+            groups.push(Piece { places, dearness });
+        });
+        groups
+    }
+}
