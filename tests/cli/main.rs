@@ -17,5 +17,6 @@ mod openmp;
 mod public_data;
 mod report;
 mod resume;
+mod simulation;
 mod stored;
 mod usage;

@@ -9,6 +9,7 @@ use anyhow::{Context, Result};
 use crate::record::{SETTINGS_FILE, Settings};
 
 const ROOT: &str = "results";
+const EXAMPLES: [&str; 2] = ["example", "example-phi"];
 
 /// Makes a folder named after the time, which no other study has.
 pub fn create() -> Result<PathBuf> {
@@ -30,15 +31,17 @@ pub fn create() -> Result<PathBuf> {
     Ok(folder)
 }
 
-/// The study that ran last, of those begun with `arguments` if there are any such. The example
-/// that comes with the sources is not the user's.
+/// The study that ran last, of those begun with `arguments` if there are any such. The examples
+/// that come with the sources are not the user's.
 pub fn latest(arguments: &[String]) -> Option<PathBuf> {
     let folders = fs::read_dir(ROOT).ok()?.flatten().map(|entry| entry.path());
-    let studies = folders.filter(|folder| !folder.ends_with("example")).filter_map(|folder| {
-        let saved = Settings::load(&folder).ok()??.bench?;
-        let ran = fs::metadata(folder.join(SETTINGS_FILE)).ok()?.modified().ok()?;
-        Some((!arguments.is_empty() && saved == arguments, ran, folder))
-    });
+    let studies = folders
+        .filter(|folder| !EXAMPLES.iter().any(|name| folder.ends_with(name)))
+        .filter_map(|folder| {
+            let saved = Settings::load(&folder).ok()??.bench?;
+            let ran = fs::metadata(folder.join(SETTINGS_FILE)).ok()?.modified().ok()?;
+            Some((!arguments.is_empty() && saved == arguments, ran, folder))
+        });
     studies.max().map(|(_, _, folder)| folder)
 }
 

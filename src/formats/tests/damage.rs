@@ -94,29 +94,13 @@ fn piece() -> impl Strategy<Value = Vec<u8>> {
     prop_oneof![select(words.to_vec()).prop_map(Vec::from), any::<u8>().prop_map(|byte| vec![byte])]
 }
 
-proptest! {
-    #![proptest_config(Config {
-        cases: 4000,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..Config::default()
-    })]
+fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
 
-    #[test]
-    fn an_altered_file_is_refused_or_gives_usable_values(
-        file in prop_oneof![altered(samples()), altered([&declared()[..], &snapshots(), &[archives::collection()]].concat())],
-    ) {
-        let usable = |values: &[f64]| !values.is_empty() && values.iter().all(|v| v.is_finite());
-        if let Ok(rows) = matrix(&file) {
-            prop_assert!(usable(&rows.concat()));
-        }
-        if let Ok(values) = vector(&file) {
-            prop_assert!(usable(&values));
-        }
-        if let Ok(bodies) = bodies(&file, None) {
-            prop_assert!(usable(bodies.as_flattened()) && bodies.iter().all(|body| body[0] >= 0.0));
-        }
-    }
+proptest! {
+    // Each of these writes five files.
+    #![proptest_config(seeded(1500))]
 
     #[test]
     fn an_altered_mesh_is_refused_or_sound(
@@ -131,6 +115,26 @@ proptest! {
             prop_assert!(edges.iter().map(|&[a, b]| (a.min(b), a.max(b))).all_unique());
             let finite = |all: &[[f64; 3]]| all.as_flattened().iter().all(|x| x.is_finite());
             prop_assert!(positions.is_none_or(|all| all.len() == nodes && finite(&all)));
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(4000))]
+
+    #[test]
+    fn an_altered_file_is_refused_or_gives_usable_values(
+        file in prop_oneof![altered(samples()), altered([&declared()[..], &snapshots(), &[archives::collection()]].concat())],
+    ) {
+        let usable = |values: &[f64]| !values.is_empty() && values.iter().all(|v| v.is_finite());
+        if let Ok(rows) = matrix(&file) {
+            prop_assert!(usable(&rows.concat()));
+        }
+        if let Ok(values) = vector(&file) {
+            prop_assert!(usable(&values));
+        }
+        if let Ok(bodies) = bodies(&file, None) {
+            prop_assert!(usable(bodies.as_flattened()) && bodies.iter().all(|body| body[0] >= 0.0));
         }
     }
 

@@ -1,5 +1,7 @@
 //! What the threads of a solve share: the iterates, and each thread's progress.
 
+use super::Variant;
+use super::stopping::Goal;
 use crate::affinity::ReadyFlag;
 use crate::data::{SharedF64, SharedVector};
 use crate::kernels::shared::reduction::Reduction;
@@ -17,9 +19,17 @@ pub struct Board<'a> {
 }
 
 impl<'a> Board<'a> {
-    pub fn new(iterates: &'a [SharedVector], threads: usize) -> Self {
-        let sweeps = (0..threads).map(|_| ReadyFlag::default()).collect();
-        Self { iterates, sweeps, rounds: Reduction::new(threads), squares: Reduction::new(threads) }
+    /// One thread makes this for each solve, so it has room only for what the solve uses.
+    pub fn new(iterates: &'a [SharedVector], threads: usize, variant: Variant, goal: Goal) -> Self {
+        let members = |is_used: bool| if is_used { threads } else { 0 };
+        Self {
+            iterates,
+            sweeps: (0..members(variant == Variant::Relaxed))
+                .map(|_| ReadyFlag::default())
+                .collect(),
+            rounds: Reduction::new(members(variant == Variant::Paired)),
+            squares: Reduction::new(members(variant == Variant::Async || goal.tolerance.is_some())),
+        }
     }
 
     #[inline]

@@ -61,7 +61,7 @@ fn model(
             (0..threads).map(|thread| std::sync::Mutex::new(part(thread).unwrap())).collect();
         let iterates = Vec::from_iter((0..=lag).map(|_| SharedVector::zeroed(n))).leak();
         let solve = Arc::new(Solve {
-            board: Board::new(iterates, threads),
+            board: Board::new(iterates, threads, variant, goal),
             goal,
             jitter: Jitter::default(),
         });

@@ -208,12 +208,12 @@ impl Jacobi {
     }
 
     fn iterate(&mut self, team: &Team, goal: Goal) -> Result<Summary> {
+        let (variant, lag) = (self.settings.variant, self.lag);
         let solve = Solve {
-            board: Board::new(&self.iterates, team.threads()),
+            board: Board::new(&self.iterates, team.threads(), variant, goal),
             goal,
             jitter: self.settings.jitter,
         };
-        let (variant, lag) = (self.settings.variant, self.lag);
         let logs = match variant {
             Variant::Direct => team.lead(|| solve.direct(team, &mut self.parts))?,
             Variant::Async => solve.asynchronous(team, &mut self.parts)?,
