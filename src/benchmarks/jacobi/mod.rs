@@ -224,8 +224,8 @@ impl Benchmark for JacobiBenchmark {
                 ),
             ],
             Preset::Phi if scale.is_simulated => vec![
-                Axis::Threads.study("--input constant --size 1024 --iterations 30 --variant all"),
-                Axis::Threads.study("--input constant --size 4096 --iterations 10 --variant all"),
+                Axis::Threads.study("--input constant --size 1024 --iterations 30 --variant relaxed,sync"),
+                Axis::Threads.study("--input constant --size 4096 --iterations 6 --variant all"),
                 Axis::Threads.study("--input constant --size 16384 --iterations 3 --variant relaxed,sync"),
             ],
             Preset::Phi => {

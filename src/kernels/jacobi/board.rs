@@ -1,17 +1,28 @@
 //! What the threads of a solve share: the iterates, and each thread's progress.
 
+use std::ops::Range;
+
 use super::Variant;
 use super::stopping::Goal;
-use crate::affinity::ReadyFlag;
+use crate::affinity::Worker;
 use crate::data::{SharedF64, SharedVector};
+use crate::kernels::shared::ranges::steps;
 use crate::kernels::shared::reduction::Reduction;
+
+/// The first `members` threads, in runs of `width` that signal together.
+#[derive(Clone, Copy)]
+pub struct Bands {
+    pub members: usize,
+    pub width: usize,
+}
 
 pub struct Board<'a> {
     /// A ring: iterate k is at k modulo its length.
     iterates: &'a [SharedVector],
-    /// The sweeps that each thread of `relaxed` has finished: its rows of that iterate are ready,
-    /// and it has read all that it needed of the one before.
-    pub sweeps: Vec<ReadyFlag>,
+    /// For `relaxed`, by band of threads. Once round k is complete, the band's rows of iterate
+    /// k + 1 are ready, and it has read all that it needed of the one before.
+    sweeps: Vec<Reduction<0>>,
+    bands: Bands,
     /// The rounds of `paired` that all threads have finished, over the whole solve.
     pub rounds: Reduction<0>,
     /// Round k sums the threads' [`Squares`](super::Squares) of iterate k.
@@ -20,15 +31,46 @@ pub struct Board<'a> {
 
 impl<'a> Board<'a> {
     /// One thread makes this for each solve, so it has room only for what the solve uses.
-    pub fn new(iterates: &'a [SharedVector], threads: usize, variant: Variant, goal: Goal) -> Self {
+    pub fn new(
+        iterates: &'a [SharedVector],
+        threads: usize,
+        bands: Bands,
+        variant: Variant,
+        goal: Goal,
+    ) -> Self {
         let members = |is_used: bool| if is_used { threads } else { 0 };
+        let signalling =
+            steps(0..bands.members.min(members(variant == Variant::Relaxed)), bands.width);
         Self {
             iterates,
-            sweeps: (0..members(variant == Variant::Relaxed))
-                .map(|_| ReadyFlag::default())
-                .collect(),
+            sweeps: signalling.map(|band| Reduction::new(band.len())).collect(),
+            bands,
             rounds: Reduction::new(members(variant == Variant::Paired)),
             squares: Reduction::new(members(variant == Variant::Async || goal.tolerance.is_some())),
+        }
+    }
+
+    /// Announces that a thread of `relaxed` has finished sweep `k`.
+    #[inline]
+    pub fn post_sweep(&self, thread: usize, k: u64) {
+        let Bands { members, width } = self.bands;
+        if thread < members {
+            self.sweeps[thread / width].post(thread % width, k, []);
+        }
+    }
+
+    /// Whether these threads' rows of iterate `k` are ready.
+    #[inline]
+    pub fn are_ready(&self, threads: Range<usize>, k: u64) -> bool {
+        let bands = threads.start / self.bands.width..threads.end.div_ceil(self.bands.width);
+        k == 0 || self.sweeps[bands].iter().all(|band| band.total(k - 1).is_some())
+    }
+
+    /// Waits until one thread's are.
+    #[inline]
+    pub fn await_ready(&self, worker: &Worker, thread: usize, k: u64) {
+        if k > 0 {
+            self.sweeps[thread / self.bands.width].await_total(worker, k - 1);
         }
     }
 

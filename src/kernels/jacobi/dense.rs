@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use itertools::Itertools;
 
-use super::board::{Board, snapshot};
+use super::board::{Bands, Board, snapshot};
 use super::dot::{Dot, ROWS_AT_ONCE};
 use super::equations::{Equations, RightHandSide};
 use super::squares::Squares;
@@ -134,8 +134,8 @@ impl DenseRows {
     /// only for as long as it would otherwise wait, and then streams whole ones.
     pub fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
         let old = board.iterate(k);
-        let are_ready =
-            |owners: Range<usize>| board.sweeps[owners].iter().all(|flag| flag.generation() >= k);
+        let own = worker.index()..worker.index() + 1;
+        let are_ready = |owners: Range<usize>| owners == own || board.are_ready(owners, k);
         self.begin();
         while !self.pending.is_empty() {
             worker.wait_until(|| self.find_ready(are_ready));
@@ -217,6 +217,13 @@ impl Task for Steps<'_> {
     }
 }
 
+/// The threads whose columns make one segment signal together, so that a sweep reads a few flags
+/// however many threads there are. Those without rows take no part.
+pub fn bands(n: usize, threads: usize) -> Bands {
+    let width = SEGMENT_COLUMNS.max(n / MOST_SEGMENTS).div_ceil((n / threads).max(1));
+    Bands { members: threads.min(n), width }
+}
+
 /// Segments start on cache lines. The thread's own is the whole lines of its share.
 fn segments(n: usize, thread: usize, threads: usize) -> Vec<Segment> {
     let shares = Vec::from_iter((0..threads).map(|owner| share(n, threads, owner)));
@@ -225,9 +232,7 @@ fn segments(n: usize, thread: usize, threads: usize) -> Vec<Segment> {
     let own =
         [start.next_multiple_of(CACHE_LINE_ELEMENTS), if end == n { n } else { line_of(end) }];
     let own = own.into_iter().filter(|_| own[0] < own[1]);
-    let joined = shares
-        .iter()
-        .step_by(SEGMENT_COLUMNS.max(n / MOST_SEGMENTS).div_ceil((n / threads).max(1)));
+    let joined = shares.iter().step_by(bands(n, threads).width);
     let others = joined.map(|share| share.start).filter(|edge| !(start..=end).contains(edge));
     let edges = others.map(line_of).chain(own).chain([0, n]).sorted_unstable().dedup();
     let owner = |column: usize| shares.partition_point(|share| share.end <= column);

@@ -82,7 +82,7 @@ impl Solve<'_> {
                     _ => part.sweep_when_ready(worker, board, k),
                 };
                 if variant == Variant::Relaxed {
-                    board.sweeps[worker.index()].publish(k + 1);
+                    board.post_sweep(worker.index(), k);
                 }
                 self.post(worker, &mut log, k, squares);
             }

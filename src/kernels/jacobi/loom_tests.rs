@@ -60,8 +60,9 @@ fn model(
         let parts: Vec<_> =
             (0..threads).map(|thread| std::sync::Mutex::new(part(thread).unwrap())).collect();
         let iterates = Vec::from_iter((0..=lag).map(|_| SharedVector::zeroed(n))).leak();
+        let bands = parts[0].lock().unwrap().bands(n, threads);
         let solve = Arc::new(Solve {
-            board: Board::new(iterates, threads, variant, goal),
+            board: Board::new(iterates, threads, bands, variant, goal),
             goal,
             jitter: Jitter::default(),
         });

@@ -209,8 +209,9 @@ impl Jacobi {
 
     fn iterate(&mut self, team: &Team, goal: Goal) -> Result<Summary> {
         let (variant, lag) = (self.settings.variant, self.lag);
+        let bands = self.parts[0].bands(self.iterates[0].len(), team.threads());
         let solve = Solve {
-            board: Board::new(&self.iterates, team.threads(), variant, goal),
+            board: Board::new(&self.iterates, team.threads(), bands, variant, goal),
             goal,
             jitter: self.settings.jitter,
         };

@@ -26,8 +26,8 @@ use crate::simd::Isa;
 const LARGEST_BLOCK: usize = 64;
 /// The squares on the diagonal are read twice, and are one part in this many of A.
 const FEWEST_ROUNDS: usize = 16;
-/// A smaller block does not repay the signals that end its round.
-const FEWEST_ENTRIES: usize = 1 << 16;
+/// A smaller block does not repay the signals that end its round. Loom needs small ones.
+const FEWEST_ENTRIES: usize = if cfg!(loom) { 1 } else { 1 << 16 };
 
 /// How rows are dealt to threads.
 #[derive(Clone, Copy, Debug)]

@@ -1,7 +1,7 @@
 //! One thread's rows, in whichever storage.
 
-use super::board::Board;
-use super::dense::DenseRows;
+use super::board::{Bands, Board};
+use super::dense::{self, DenseRows};
 use super::equations::Equations;
 use super::paired::PairedRows;
 use super::sparse::SparseRows;
@@ -58,6 +58,14 @@ impl Part {
             Self::Dense(part) => part.rows.len(),
             Self::Sparse(part) => part.rows.len(),
             Self::Paired(part) => part.matrix.rows(),
+        }
+    }
+
+    /// How the threads of `relaxed` signal, in a system of `n` rows that is stored like this part.
+    pub fn bands(&self, n: usize, threads: usize) -> Bands {
+        match self {
+            Self::Dense(_) => dense::bands(n, threads),
+            _ => Bands { members: threads, width: 1 },
         }
     }
 

@@ -102,7 +102,7 @@ impl SparseRows {
         let sweep = |runs| self.sweep_runs(runs, board.iterate(k), board.iterate(k + 1));
         let squares = sweep(inner_rows);
         for &neighbour in neighbours {
-            worker.wait_for(&board.sweeps[neighbour], k);
+            board.await_ready(worker, neighbour, k);
         }
         squares + sweep(border_rows)
     }
