@@ -131,6 +131,16 @@ fn simulated_results_say_so_everywhere_and_never_mix_with_measured_ones() {
 }
 
 #[test]
+fn a_policy_keeps_its_name_in_a_chart_where_its_ends_are_those_of_another() {
+    let home = tempdir().unwrap();
+    let machine = "--simulate phi --subset 2c --threads 1,3,8 --affinity compact,scatter,balanced";
+    manycore(&home, &format!("layout --size 80 --steps 1 {machine} {ONCE} --output out")).exits(0);
+    manycore(&home, "report out --charts charts").exits(0);
+    let chart = fs::read_to_string(home.path().join("charts/layout-speed-up.svg")).unwrap();
+    assert!(["compact", "scatter", "balanced"].iter().all(|policy| chart.contains(policy)));
+}
+
+#[test]
 fn the_phi_study_has_every_policy_from_one_thread_to_all() {
     let cases =
         manycore(".", "bench --preset phi --simulate phi --dry-run --json").exits(0).records();

@@ -67,6 +67,15 @@ pub fn stop_preempting() {
     unsafe { libc::sched_setscheduler(CALLING_THREAD, libc::SCHED_BATCH, &std::mem::zeroed()) };
 }
 
+/// Since Linux 6.17 a process's table of sleeping threads is sized for its CPUs, and every wake-up
+/// searches one list of it. This sizes it for thousands of threads. Older kernels refuse, and need nothing.
+pub fn expect_many_sleepers() {
+    const PR_FUTEX_HASH: libc::c_int = 78;
+    let [set_slots, slots, unused]: [libc::c_ulong; 3] = [1, 4096, 0];
+    // SAFETY: the call takes only integers.
+    unsafe { libc::prctl(PR_FUTEX_HASH, set_slots, slots, unused, unused) };
+}
+
 /// Under `ulimit -v`, makes sure that new threads can map `bytes`. A thread that finds no address
 /// space while it sets itself up aborts the process, so this must be known beforehand.
 pub fn make_room(bytes: u64) -> Result<(), String> {

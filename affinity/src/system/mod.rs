@@ -4,7 +4,10 @@
 #[cfg_attr(not(target_os = "linux"), path = "portable.rs")]
 mod calls;
 
-pub use calls::{confine, make_room, process_mask, stop_preempting, thread_cpu_time, thread_mask};
+pub use calls::{
+    confine, expect_many_sleepers, make_room, process_mask, stop_preempting, thread_cpu_time,
+    thread_mask,
+};
 
 /// Keeps the calling thread on `cpus`, and says whether the system agreed. On the main thread, this
 /// also sets the CPUs that later topologies and teams may use.

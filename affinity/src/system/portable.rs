@@ -21,3 +21,5 @@ pub fn thread_cpu_time() -> Option<std::time::Duration> {
 }
 
 pub fn stop_preempting() {}
+
+pub fn expect_many_sleepers() {}

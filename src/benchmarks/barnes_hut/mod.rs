@@ -284,7 +284,7 @@ impl Benchmark for BarnesHutBenchmark {
                 Axis::Fixed.study("--size 32768 --steps 0 --walk group,body,tiled,pool --sort on,off --simulate-cache phi"),
             ],
             Preset::Phi if scale.is_simulated => {
-                vec![Axis::Threads.study("--model galaxies --size 250k --steps 3 --variant costzones,static")]
+                vec![Axis::Threads.study("--model galaxies --size 250k --steps 2 --variant costzones,static")]
             }
             Preset::Phi => vec![
                 Axis::Threads.study("--model galaxies --size 1M,4M --steps 20 --variant costzones,static"),

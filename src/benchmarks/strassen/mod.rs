@@ -253,8 +253,9 @@ impl Benchmark for StrassenBenchmark {
                 ),
             ],
             Preset::Phi if scale.is_simulated => vec![
-                Axis::Threads.study("--size 1024,2048 --variant reordered,gemm --levels 2"),
-                Axis::Fixed.study("--size 2048 --variant reordered,fused --levels 1,2,3"),
+                Axis::Threads.study("--size 1024 --variant gemm"),
+                Axis::Threads.study("--size 1024,2048 --variant reordered --levels 2"),
+                Axis::Fixed.study("--size 2048 --variant reordered,fused,gemm --levels 1,2,3"),
             ],
             Preset::Phi => vec![Axis::Threads.study("--size 8192,16384 --variant reordered,fused,gemm",
             )],

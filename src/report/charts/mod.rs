@@ -49,8 +49,7 @@ impl<'a> Sets<'a> {
         let mut names = Names::of(&all).without(axes).without(&["benchmark"]);
         // Every chart of a simulation is stamped with it.
         names.shared.retain(|&name| name != "simulated");
-        let last = sets.iter().filter_map(|set| set.last().copied()).collect_vec();
-        let between_sets = Names::of(&last).differing;
+        let between_sets = Names::of(&sets.iter().filter_map(namesake).collect_vec()).differing;
         names.differing.retain(|name| between_sets.contains(name));
         // Like sets from different runs go side by side.
         let is_kind = |name: &str| {
@@ -75,7 +74,9 @@ impl<'a> Sets<'a> {
     }
 
     fn named(&self) -> impl Iterator<Item = (String, &Group<'a>)> {
-        self.sets.iter().map(|set| (describe(set[set.len() - 1], &self.names.differing), set))
+        self.sets
+            .iter()
+            .filter_map(|set| Some((describe(namesake(set)?, &self.names.differing), set)))
     }
 
     /// A series for each set, with the points that its cases give.
@@ -110,6 +111,11 @@ impl<'a> Sets<'a> {
             sets
         }
     }
+}
+
+/// The case that names a set: the last of those that fewest other policies share.
+fn namesake<'a>(set: &Group<'a>) -> Option<&'a Case<'a>> {
+    set.iter().rev().copied().min_by_key(|case| case.same_as.len())
 }
 
 /// The sets of at least two cases that differ only in `axis`, each on its most threads.

@@ -35,6 +35,7 @@ pub(super) struct Simulation {
 
 impl Simulation {
     pub fn new(model: &Model, cpus: Vec<Cpu>) -> Self {
+        system::expect_many_sleepers();
         Self { simulator: Arc::new(Simulator::new(model, cpus)), job: AtomicPtr::default() }
     }
 
