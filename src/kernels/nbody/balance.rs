@@ -87,11 +87,13 @@ fn cost_zones(team: &Team, motions: &[Motion]) -> Result<Vec<usize>> {
     Ok(cuts.into_iter().map(AtomicUsize::into_inner).collect())
 }
 
+/// A piece's first place, and its forces.
+type Slot<'a> = (usize, Mutex<&'a mut [Force]>);
+
 /// A zone that any thread can work on, once its owner has cut it.
 #[derive(Default)]
 struct Offer<'a> {
-    /// The first place of each, and its forces.
-    pieces: OnceLock<Vec<(usize, Mutex<&'a mut [Force]>)>>,
+    pieces: OnceLock<Vec<Slot<'a>>>,
     tickets: Tickets,
     /// Relaxed: the end of the region publishes them.
     interactions: AtomicU64,
