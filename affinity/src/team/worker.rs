@@ -1,6 +1,7 @@
 //! One thread's view of a parallel region, and how it waits.
 
 use std::cell::Cell;
+use std::hash::Hash;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
@@ -164,6 +165,14 @@ impl<'a> Worker<'a> {
         if let Some(time) = time.unwrap_or_else(|| tracer.is_on().then(|| epoch.elapsed())) {
             tracer.mark(self.index, time, name);
         }
+    }
+
+    /// Says that what this thread does from here on depends only on its phase and on `key`, however
+    /// its waits went. Virtual time can then match that work with the same in another run.
+    #[doc(hidden)]
+    #[inline]
+    pub fn task<K: Hash>(&self, key: impl FnOnce() -> K) {
+        Seat::with(|seat| seat.begin_task(key));
     }
 
     /// The time spent waiting so far in this region.

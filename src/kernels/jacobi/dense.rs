@@ -1,7 +1,6 @@
 //! One thread's block of dense rows, swept whole or column segment by column segment.
 #![allow(unsafe_code)]
 
-use std::collections::VecDeque;
 use std::mem;
 use std::ops::Range;
 
@@ -22,6 +21,8 @@ use crate::simd::{Cpu, Isa, Task};
 const SEGMENT_COLUMNS: usize = 512;
 /// Each segment ends the streams of its rows and costs a sum, so long rows have no more than this.
 const MOST_SEGMENTS: usize = 6;
+/// A sweep by segments takes its rows in up to this many steps, and looks at the flags between them.
+const MOST_STEPS: usize = 8;
 const CACHE_LINE_ELEMENTS: usize = 8;
 
 /// Writes row `index` of A into a zeroed slice.
@@ -57,11 +58,7 @@ pub struct DenseRows {
     segments: Vec<Segment>,
     /// The rows' sums for each segment, added in a fixed order whichever came first.
     partial_sums: Buffer<f64>,
-    /// Segments that the sweep has yet to take.
-    pending: Vec<usize>,
-    /// Those that it is taking, each with the count of steps at which it will be done.
-    ready: VecDeque<(usize, usize)>,
-    /// A step takes one group of rows. Steps go round the groups.
+    /// The steps of this sweep so far. They go round the rows.
     steps: usize,
     backwards: bool,
 }
@@ -69,6 +66,18 @@ pub struct DenseRows {
 struct Segment {
     owners: Range<usize>,
     columns: Range<usize>,
+    /// In this sweep; `None` until its owners are ready.
+    steps_left: Option<usize>,
+}
+
+impl Segment {
+    fn is_pending(&self) -> bool {
+        self.steps_left.is_none()
+    }
+
+    fn is_ready(&self) -> bool {
+        self.steps_left > Some(0)
+    }
 }
 
 impl DenseRows {
@@ -100,8 +109,6 @@ impl DenseRows {
             matrix,
             equations,
             x: Buffer::touched(rhs.len())?,
-            pending: Vec::with_capacity(segments.len()),
-            ready: VecDeque::with_capacity(segments.len()),
             steps: 0,
             segments,
             partial_sums,
@@ -130,32 +137,38 @@ impl DenseRows {
     /// Sweep `k`, taking each segment when its owners' flags show it ready. Having seen every
     /// flag, this thread also knows that nobody still reads the iterate that it overwrites.
     ///
-    /// While some are missing it looks again after each group of rows. So it sweeps parts of rows
+    /// While some are missing it looks again after each step. So it sweeps parts of rows
     /// only for as long as it would otherwise wait, and then streams whole ones.
     pub fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
         let old = board.iterate(k);
         let own = worker.index()..worker.index() + 1;
         let are_ready = |owners: Range<usize>| owners == own || board.are_ready(owners, k);
         self.begin();
-        while !self.pending.is_empty() {
-            worker.wait_until(|| self.find_ready(are_ready));
-            self.multiply_ready(old, if self.pending.is_empty() { usize::MAX } else { 1 });
+        while self.segments.iter().any(|segment| segment.steps_left != Some(0)) {
+            if self.segments.iter().any(Segment::is_pending) {
+                worker.wait_until(|| self.find_ready(are_ready));
+            }
+            let ready = || self.segments.iter().positions(Segment::is_ready).collect_vec();
+            worker.task(|| (self.next_rows(), ready()));
+            self.step(old);
         }
+        worker.task(|| ());
         self.add_segments(old, board.iterate(k + 1))
     }
 
     /// Begins a sweep by segments.
     pub fn begin(&mut self) {
-        self.pending.extend(0..self.segments.len());
+        self.segments.iter_mut().for_each(|segment| segment.steps_left = None);
         self.steps = 0;
     }
 
     /// Takes up the pending segments whose owners `are_ready`, and says whether there is work to do.
     pub fn find_ready(&mut self, are_ready: impl Fn(Range<usize>) -> bool) -> bool {
-        let is_ready = |segment: &mut usize| are_ready(self.segments[*segment].owners.clone());
-        let end = self.steps + self.rows.len().div_ceil(ROWS_AT_ONCE);
-        self.ready.extend(self.pending.extract_if(.., is_ready).map(|segment| (segment, end)));
-        !self.ready.is_empty()
+        let steps = self.rows.len().div_ceil(self.step_rows());
+        for segment in self.segments.iter_mut().filter(|segment| segment.is_pending()) {
+            segment.steps_left = are_ready(segment.owners.clone()).then_some(steps);
+        }
+        self.segments.iter().any(Segment::is_ready)
     }
 
     /// Ends a sweep by segments, and returns these rows' squared residual.
@@ -167,9 +180,23 @@ impl DenseRows {
         self.finish(old, new)
     }
 
-    /// Makes up to `most` steps through the segments that are ready.
-    pub fn multiply_ready(&mut self, old: &[SharedF64], most: usize) {
-        self.isa.run(Steps { part: self, old, most });
+    /// Multiplies the next rows by the segments that are ready.
+    pub fn step(&mut self, old: &[SharedF64]) {
+        self.isa.run(Step { rows: self.next_rows(), part: self, old });
+        let counts = self.segments.iter_mut().filter_map(|segment| segment.steps_left.as_mut());
+        counts.for_each(|left| *left = left.saturating_sub(1));
+        self.steps += 1;
+    }
+
+    fn step_rows(&self) -> usize {
+        self.rows.len().div_ceil(MOST_STEPS).max(1).next_multiple_of(ROWS_AT_ONCE)
+    }
+
+    fn next_rows(&self) -> Range<usize> {
+        let (len, rows) = (self.rows.len(), self.step_rows());
+        let steps = len.div_ceil(rows);
+        let step = if self.backwards { steps - 1 - self.steps % steps } else { self.steps % steps };
+        step * rows..len.min((step + 1) * rows)
     }
 
     /// Leaves the sums at zero for the next sweep.
@@ -182,36 +209,32 @@ impl DenseRows {
     }
 }
 
-struct Steps<'a> {
+struct Step<'a> {
+    rows: Range<usize>,
     part: &'a mut DenseRows,
     old: &'a [SharedF64],
-    most: usize,
 }
 
-impl Task for Steps<'_> {
+impl Task for Step<'_> {
     type Output = ();
 
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) {
-        let DenseRows { matrix, segments, partial_sums, ready, steps, backwards, .. } = self.part;
-        let (len, partial_sums) = (matrix.rows(), &mut partial_sums[..]);
-        let groups = len.div_ceil(ROWS_AT_ONCE);
-        for _ in 0..self.most.min(ready.back().map_or(0, |(_, end)| end - *steps)) {
-            let group = if *backwards { groups - 1 - *steps % groups } else { *steps % groups };
-            let rows = ROWS_AT_ONCE * group..len.min(ROWS_AT_ONCE * (group + 1));
-            for &(segment, _) in &*ready {
-                let columns = segments[segment].columns.clone();
+        let DenseRows { matrix, segments, partial_sums, backwards, .. } = self.part;
+        let groups = self.rows.len().div_ceil(ROWS_AT_ONCE);
+        for group in 0..groups {
+            let group = if *backwards { groups - 1 - group } else { group };
+            let first = self.rows.start + ROWS_AT_ONCE * group;
+            let rows = first..self.rows.end.min(first + ROWS_AT_ONCE);
+            for (at, segment) in segments.iter().enumerate().filter(|(_, own)| own.is_ready()) {
+                let columns = segment.columns.clone();
                 // SAFETY: a ready segment has been written, and its owners write it again only
                 // after this sweep has ended.
                 let x = unsafe { settled(&self.old[columns.clone()]) };
                 let vectors = [&*x];
-                let sums = [&mut partial_sums[segment * len..][rows.clone()]];
+                let sums = [&mut partial_sums[at * matrix.rows()..][rows.clone()]];
                 Dot { matrix, rows: rows.clone(), columns, vectors, sums, backwards: false }
                     .run(cpu);
-            }
-            *steps += 1;
-            while ready.front().is_some_and(|(_, end)| end == steps) {
-                ready.pop_front();
             }
         }
     }
@@ -236,7 +259,9 @@ fn segments(n: usize, thread: usize, threads: usize) -> Vec<Segment> {
     let others = joined.map(|share| share.start).filter(|edge| !(start..=end).contains(edge));
     let edges = others.map(line_of).chain(own).chain([0, n]).sorted_unstable().dedup();
     let owner = |column: usize| shares.partition_point(|share| share.end <= column);
-    let segment =
-        |(start, end)| Segment { owners: owner(start)..owner(end - 1) + 1, columns: start..end };
+    let segment = |(start, end)| {
+        let owners = owner(start)..owner(end - 1) + 1;
+        Segment { owners, columns: start..end, steps_left: None }
+    };
     edges.tuple_windows().map(segment).collect()
 }

@@ -123,8 +123,9 @@ impl Slab {
                     if begins {
                         rows.begin();
                     }
-                    rows.find_ready(is_there);
-                    rows.multiply_ready(old, usize::MAX);
+                    while rows.find_ready(is_there) {
+                        rows.step(old);
+                    }
                     if ends { rows.add_segments(old, new) } else { Squares::default() }
                 }
                 Part::Sparse(rows) if in_stages => {

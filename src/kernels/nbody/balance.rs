@@ -110,7 +110,8 @@ pub fn distribute<P: Send>(
     walk: impl Fn(Range<usize>, &mut [Force], &mut P) + Sync,
 ) -> Result<Vec<Work>> {
     let threads = team.threads();
-    let offers = Vec::from_iter((0..threads).map(|_| Offer::default()));
+    let offers =
+        Vec::from_iter((0..if cutter.is_some() { threads } else { 0 }).map(|_| Offer::default()));
     let parts = split_at_edges(forces, zones).zip(probes);
     let mut work = team.region_with(parts, |worker, (mut forces, probe)| {
         let (me, start, mut work) = (worker.index(), worker.now(), Work::default());
@@ -150,8 +151,10 @@ pub fn distribute<P: Send>(
         }
         Work { time: worker.now() - start, ..work }
     })?;
+    let Some(cutter) = cutter else { return Ok(work) };
+    // Each thread frees its own pieces, too.
     let by_zone = team.region_with(offers, |_, offer| offer.interactions.into_inner())?;
-    if cutter.is_some_and(|cutter| cutter.settings.balance == Balance::CostZones) {
+    if cutter.settings.balance == Balance::CostZones {
         work.iter_mut().zip(by_zone).for_each(|(work, own)| work.interactions = own);
     }
     Ok(work)

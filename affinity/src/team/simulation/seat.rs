@@ -1,6 +1,7 @@
 //! What flags, counters and barriers do on a simulated thread.
 
 use std::cell::{OnceCell, RefCell};
+use std::hash::Hash;
 use std::ops::Range;
 use std::ptr;
 use std::sync::Arc;
@@ -78,6 +79,10 @@ impl Seat {
         let mut pause = self.pause();
         pause.own().name.pass_landmark();
         wants_time.then(|| pause.catch_up())
+    }
+
+    pub fn begin_task<K: Hash>(&self, key: impl FnOnce() -> K) {
+        self.pause().own().name.begin_task(key());
     }
 
     pub fn stall(&self, length: Duration) {

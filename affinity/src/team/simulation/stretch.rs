@@ -9,8 +9,8 @@ use crate::system;
 
 /// A stretch that is longer may have lost its CPU for a while, and repays asking the system.
 const BRIEF: Duration = Duration::from_micros(10);
-/// Keeps the table of a run within some tens of megabytes.
-const MOST_STRETCHES: usize = 1 << 21;
+/// Keeps the table of a run within 70 MB.
+const MOST_STRETCHES: usize = 3_600_000;
 
 /// What reading the clock adds to a stretch.
 static READING: LazyLock<Duration> =
@@ -86,6 +86,10 @@ impl Name {
     pub fn pass_landmark(&mut self) {
         self.landmark = hash(("landmark", self.landmark));
         self.value = self.landmark;
+    }
+
+    pub fn begin_task(&mut self, key: impl Hash) {
+        self.value = hash(("task", self.landmark, key));
     }
 
     pub fn hear(&mut self, answer: impl Hash) {

@@ -150,10 +150,10 @@ fn noise_is_forgotten_where_the_work_is_the_same() {
     let (team, least) = (with_latency(0.0, 3), &mut LeastTimes::default());
     let mut run = |disturbed: usize| {
         let cost =
-            |worker: &crate::Worker| spend(if worker.index() == disturbed { 70 } else { 10 });
+            |worker: &crate::Worker| spend(if worker.index() == disturbed { 7000 } else { 1000 });
         timed(&team, least, || team.region(|worker| (cost(worker), worker.barrier(), cost(worker))))
     };
-    assert_eq!([0, 1, 2].map(|disturbed| run(disturbed).0), [140, 20, 20]);
+    assert_eq!([0, 1, 2].map(|disturbed| run(disturbed).0), [14000, 2000, 2000]);
 }
 
 #[test]
@@ -165,14 +165,30 @@ fn work_that_follows_another_answer_keeps_its_own_time() {
             team.region(|worker| {
                 worker.stall(Duration::from_nanos(u64::from(worker.index() != first)));
                 let ticket = tickets.draw(|ticket| Some(ticket + 1)).unwrap();
-                spend([10, 100][ticket as usize]);
-                spend([20, 300][flag.generation() as usize]);
+                spend([1000, 10000][ticket as usize]);
+                spend([2000, 30000][flag.generation() as usize]);
                 flag.publish(1);
             })
         };
         timed(&team, least, || team.lead(series)).0
     };
-    assert_eq!([0, 1, 0].map(&mut run), [401; 3]);
+    assert_eq!([0, 1, 0].map(&mut run), [40001; 3]);
+}
+
+#[test]
+fn a_task_is_the_same_work_in_whatever_order_it_comes() {
+    let (team, least) = (with_latency(0.0, 1), &mut LeastTimes::default());
+    let mut run = |tasks: [(char, usize); 2]| {
+        let work = |worker: &crate::Worker| {
+            for (key, length) in tasks {
+                worker.task(|| key);
+                spend(length);
+            }
+        };
+        timed(&team, least, || team.region(work)).0
+    };
+    assert_eq!(run([('a', 1000), ('b', 9000)]), 10000);
+    assert_eq!(run([('b', 3000), ('a', 8000)]), 4000);
 }
 
 #[test]

@@ -60,7 +60,8 @@ impl Scatter {
         let owner = |end| firsts.partition_point(|&first| first <= place_of(end));
         let mut ends =
             Buffer::from_fn(team, 2 * edges, |end| (2 * at(&sequence, end / 2) + end % 2) as u32)?;
-        let cuts = deal(team, &mut ends, &mut Buffer::in_shares(team, 2 * edges)?, owner, |_| ())?;
+        let scratch = &mut Buffer::in_shares(team, 2 * edges)?;
+        let cuts = deal(team, &mut ends, scratch, |ends| ends.map(owner), |_| ())?;
 
         let owners = Owners::between(&cuts);
         let (mut targets, mut stored) = (

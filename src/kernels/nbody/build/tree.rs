@@ -154,8 +154,8 @@ impl Octree {
             })?;
             let parts = split_at_edges(&mut self.nodes, offsets).zip(&mut unfinished);
             team.region_with(parts, |worker, (nodes, own)| {
-                for (index, node) in own.iter_mut().filter(is_due) {
-                    nodes[*index - offsets[worker.index()]] = *node;
+                for (index, node) in own.extract_if(.., |own| is_due(&own)) {
+                    nodes[index - offsets[worker.index()]] = node;
                 }
             })?;
             if largest >= len {

@@ -23,8 +23,6 @@ pub struct Allowance {
     /// The least result that bears it out.
     least: f64,
     negligible: f64,
-    /// Above zero, the pulls seem to cancel. The higher it is, the likelier is another walk.
-    pub doubt: f64,
 }
 
 impl Allowance {
@@ -33,12 +31,12 @@ impl Allowance {
     pub fn new(acceleration: f64, pull: f64) -> Self {
         let [for_a_cell, least] =
             [acceleration, acceleration / MISJUDGED].map(|size| size.max(CANCELLED * pull));
-        Self {
-            for_a_cell,
-            least,
-            negligible: NEGLIGIBLE * pull,
-            doubt: CANCELLED - acceleration / pull,
-        }
+        Self { for_a_cell, least, negligible: NEGLIGIBLE * pull }
+    }
+
+    /// Above zero, the pulls seem to cancel. The higher it is, the likelier is another walk.
+    pub fn doubt(acceleration: f64, pull: f64) -> f64 {
+        CANCELLED - acceleration / pull
     }
 
     /// A result below this calls for another walk. None would help an estimate that is not finite.

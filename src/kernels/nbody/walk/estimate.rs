@@ -25,10 +25,11 @@ pub fn for_body(field: &Field, position: [f64; 3], probe: &mut impl Probe) -> Al
         probe.touch(node);
         index = if sums.add_distant(&node.into()) { node.skip as usize } else { index + 1 };
     }
-    sums.allowance()
+    let (acceleration, pull) = sums.totals();
+    Allowance::new(acceleration, pull)
 }
 
-/// For the weakest acceleration within `bounds`.
+/// The weakest acceleration within `bounds`, and the sum of the pulls' sizes.
 #[inline(always)]
 pub fn for_group<C: Cpu>(
     cpu: C,
@@ -36,7 +37,7 @@ pub fn for_group<C: Cpu>(
     bounds: &Bounds,
     mut descent: Descent<C>,
     probe: &mut impl Probe,
-) -> Allowance {
+) -> (f64, f64) {
     let mut sums = Sums::new(cpu, field, bounds.centre(), 0.5 * bounds.extent());
     while let Some(siblings) = descent.visit(probe) {
         let mut distant = 0;
@@ -45,7 +46,7 @@ pub fn for_group<C: Cpu>(
         }
         descent.open(siblings, !distant);
     }
-    sums.allowance()
+    sums.totals()
 }
 
 /// The [`Allowance::doubt`] of a group, ahead of its walk.
@@ -63,7 +64,9 @@ impl Task for Doubt<'_> {
     fn run<C: Cpu>(self, cpu: C) -> f64 {
         let Self { field, sets, group, queue } = self;
         let bounds = Bounds::of(field.tree.points[group].iter().map(|point| point.position));
-        for_group(cpu, field, &bounds, Descent::from_roots(cpu, sets, queue), &mut Unprobed).doubt
+        let descent = Descent::from_roots(cpu, sets, queue);
+        let (acceleration, pull) = for_group(cpu, field, &bounds, descent, &mut Unprobed);
+        Allowance::doubt(acceleration, pull)
     }
 }
 
@@ -115,13 +118,13 @@ impl<C: Cpu> Sums<C> {
         distant
     }
 
-    /// For the acceleration at the centre, less the tide.
+    /// The acceleration at the centre, less the tide; and the sum of the pulls' sizes.
     #[inline(always)]
-    fn allowance(&self) -> Allowance {
+    fn totals(&self) -> (f64, f64) {
         let (cpu, [x, y, z]) = (self.cpu, self.acceleration);
         let (pull, tide) = (cpu.reduce_sum_f64s(self.pull), cpu.reduce_sum_f64s(self.tide));
         let net = [cpu.reduce_sum_f64s(x), cpu.reduce_sum_f64s(y), cpu.reduce_sum_f64s(z)];
         let size = squared_distance(net.map(|value| value / pull), [0.0; 3]).sqrt() * pull;
-        Allowance::new(size - tide, pull)
+        (size - tide, pull)
     }
 }

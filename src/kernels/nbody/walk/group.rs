@@ -120,10 +120,8 @@ impl<T: Real, F: FnMut(usize, Force, f64), P: Probe, const DEPTH: bool> Task
             None => {
                 let own: f64 = members.iter().map(|point| point.mass).sum();
                 let own_pull = own / (bounds.extent().powi(2) + softening_squared);
-                (
-                    estimate::for_group(cpu, field, &bounds, coarse, probe),
-                    LOST_IN_ROUNDING * own_pull,
-                )
+                let (acceleration, pull) = estimate::for_group(cpu, field, &bounds, coarse, probe);
+                (Allowance::new(acceleration, pull), LOST_IN_ROUNDING * own_pull)
             }
         };
         let opening = Opening::for_group(theta, allowance);

@@ -1,14 +1,21 @@
 //! Sorting on the team. Each thread writes only its own slice, so it needs no `unsafe`.
 
+use std::array;
+use std::hint::select_unpredictable;
+
 use itertools::izip;
 
 use crate::Result;
-use crate::affinity::{Team, share};
+use crate::affinity::{MAX_THREADS, Team, share};
 use crate::data::{release, split_at_edges, split_mut};
 
 /// More samples balance the buckets better, but each thread has to look through them.
 const SAMPLES: usize = 2048;
 const FEWEST_SAMPLES_PER_THREAD: usize = 24;
+/// The values whose buckets are sought side by side, so that the loads of their searches overlap.
+const AT_ONCE: usize = 8;
+
+const _: () = assert!(MAX_THREADS <= u16::MAX as usize);
 
 /// A sample sort. Equal values go to one thread. `scratch` is as long as `values`.
 pub fn sample_sort<T: Copy + Ord + Send + Sync>(
@@ -31,22 +38,36 @@ pub fn sample_sort<T: Copy + Ord + Send + Sync>(
     let starts = team.region(|worker| {
         *samples.clone().select_nth_unstable(worker.index() * count / threads).1
     })?;
-    let bucket_of = |value: T| starts[1..].partition_point(|&start| start <= value);
-    deal(team, values, scratch, bucket_of, <[T]>::sort_unstable).map(drop)
+    deal(team, values, scratch, |values| buckets(&starts, values), <[T]>::sort_unstable).map(drop)
 }
 
-/// Moves each value, in order, to the bucket of the thread that `bucket_of` names, and has that
+/// For each value, the last bucket that starts no later, or else the first.
+#[inline(always)]
+fn buckets<T: Copy + Ord>(starts: &[T], values: [T; AT_ONCE]) -> [usize; AT_ONCE] {
+    let (mut found, mut len) = ([0; AT_ONCE], starts.len());
+    while len > 1 {
+        let half = len / 2;
+        for (bucket, value) in found.iter_mut().zip(values) {
+            let middle = *bucket + half;
+            *bucket = select_unpredictable(starts[middle] <= value, middle, *bucket);
+        }
+        len -= half;
+    }
+    found
+}
+
+/// Moves each value, in order, to the bucket of the thread that `buckets_of` names, and has that
 /// thread `finish` it. Returns where each bucket starts and the last ends.
 pub fn deal<T: Copy + Send + Sync>(
     team: &Team,
     values: &mut [T],
     scratch: &mut [T],
-    bucket_of: impl Fn(T) -> usize + Sync,
+    buckets_of: impl Fn([T; AT_ONCE]) -> [usize; AT_ONCE] + Sync,
     finish: impl Fn(&mut [T]) + Sync,
 ) -> Result<Vec<usize>> {
     let (len, threads) = (values.len(), team.threads());
     let starts = team.region_with(split_mut(scratch, threads, 1), |worker, grouped| {
-        group_by_bucket(&values[worker.share(len)], &bucket_of, threads, grouped)
+        group_by_bucket(&values[worker.share(len)], &buckets_of, threads, grouped)
     })?;
     let mut edges =
         team.region(|worker| starts.iter().map(|starts| starts[worker.index()]).sum())?;
@@ -67,12 +88,16 @@ pub fn deal<T: Copy + Send + Sync>(
 /// Copies `values` to `grouped` bucket after bucket, and returns where each starts and the last ends.
 fn group_by_bucket<T: Copy>(
     values: &[T],
-    bucket_of: impl Fn(T) -> usize,
+    buckets_of: impl Fn([T; AT_ONCE]) -> [usize; AT_ONCE],
     buckets: usize,
     grouped: &mut [T],
 ) -> Vec<usize> {
-    // A loop of their own lets the searches overlap.
-    let chosen = Vec::from_iter(values.iter().map(|&value| bucket_of(value) as u32));
+    let mut chosen = Vec::with_capacity(values.len() + AT_ONCE);
+    for some in values.chunks(AT_ONCE) {
+        let padded = array::from_fn(|at| some[at.min(some.len() - 1)]);
+        chosen.extend(buckets_of(padded).map(|bucket| bucket as u16));
+    }
+    chosen.truncate(values.len());
     let mut starts = vec![0; buckets + 1];
     chosen.iter().for_each(|&bucket| starts[bucket as usize + 1] += 1);
     (0..buckets).for_each(|bucket| starts[bucket + 1] += starts[bucket]);
