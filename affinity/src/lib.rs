@@ -23,9 +23,11 @@ pub use team::loom_region;
 pub use team::{Barrier, ReadyFlag, Team, TeamError, WaitPolicy, Worker, share};
 pub use topology::{Cache, Cpu, Subset, Topology};
 
-/// What the benchmark suite needs for virtual time and traces. It may change in any release.
+/// What the benchmark suite needs for virtual time, traces and disturbed runs. It may change in any release.
 #[doc(hidden)]
 pub mod hidden {
+    pub use crate::quota::Throttle;
+    pub use crate::system::{ThreadUsage, thread_usage};
     pub use crate::team::{Account, Counter, LeastTimes, Model, Trace, distance};
 }
 

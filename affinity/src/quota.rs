@@ -1,7 +1,7 @@
 //! The CPU time that control groups allow, which no CPU mask shows.
 
 use std::fs::read_to_string;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The CPUs' worth of time that this process may use, under the tightest cgroup (v1 or v2) quota
 /// above it. `None` where there is no quota.
@@ -9,11 +9,43 @@ pub fn cpu_quota() -> Option<f64> {
     quota_under(Path::new("/"))
 }
 
+/// The control groups whose quotas can hold this process back.
+#[derive(Debug, Default)]
+pub struct Throttle(Vec<PathBuf>);
+
+impl Throttle {
+    /// Those above this process.
+    pub fn find() -> Self {
+        Self::under(Path::new("/"))
+    }
+
+    fn under(root: &Path) -> Self {
+        let groups = groups_under(root).into_iter().flatten();
+        Self(groups.filter(|group| quota_of(group).is_some()).collect())
+    }
+
+    /// The time for which they have been throttled so far, added up over their CPUs.
+    pub fn seconds(&self) -> f64 {
+        let seconds = |line: &str| match line.split_once(' ')? {
+            ("throttled_usec", count) => Some(1e-6 * count.parse::<f64>().ok()?),
+            ("throttled_time", count) => Some(1e-9 * count.parse::<f64>().ok()?),
+            _ => None,
+        };
+        let files = self.0.iter().filter_map(|group| read_to_string(group.join("cpu.stat")).ok());
+        files.filter_map(|file| file.lines().find_map(seconds)).sum()
+    }
+}
+
 fn quota_under(root: &Path) -> Option<f64> {
+    groups_under(root)?.iter().filter_map(|group| quota_of(group)).reduce(f64::min)
+}
+
+/// The folders of the process's CPU groups, and of all above them.
+fn groups_under(root: &Path) -> Option<Vec<PathBuf>> {
     let memberships = read_to_string(root.join("proc/self/cgroup")).ok()?;
     let mounts = std::fs::read(root.join("proc/self/mountinfo")).ok()?;
     let has_cpu = |controllers: &str| controllers.split(',').any(|name| name == "cpu");
-    let quota_of_mount = |line: &str| {
+    let groups_of_mount = |line: &str| {
         let fields: Vec<_> = line.split(' ').collect();
         let [_, _, _, top, mount_point, .., "-", file_system, _, options] = fields[..] else {
             return None;
@@ -27,9 +59,9 @@ fn quota_under(root: &Path) -> Option<f64> {
         // A container mounts only the part of the hierarchy under `top`.
         let visible = Path::new(group).strip_prefix(top).ok()?;
         let mount_point = root.join(mount_point.trim_start_matches('/'));
-        visible.ancestors().filter_map(|group| quota_of(&mount_point.join(group))).reduce(f64::min)
+        Some(Vec::from_iter(visible.ancestors().map(|group| mount_point.join(group))))
     };
-    String::from_utf8_lossy(&mounts).lines().filter_map(quota_of_mount).reduce(f64::min)
+    Some(String::from_utf8_lossy(&mounts).lines().filter_map(groups_of_mount).flatten().collect())
 }
 
 /// No limit is `max` in v2, and -1 in v1.
@@ -58,6 +90,8 @@ mod tests {
         root.write("cg/job/cpu.max", "250000 100000");
         root.write("cg/cpu.max", "800000 100000");
         assert_eq!(quota_under(root.path()), Some(2.5));
+        root.write("cg/job/cpu.stat", "nr_throttled 3\nthrottled_usec 2000000\n");
+        assert_eq!(Throttle::under(root.path()).seconds(), 2.0);
     }
 
     #[test]
@@ -73,5 +107,7 @@ mod tests {
         assert_eq!(quota_under(root.path()), None);
         root.write("cg/cpu/cpu.cfs_quota_us", "50000");
         assert_eq!(quota_under(root.path()), Some(0.5));
+        root.write("cg/cpu/cpu.stat", "nr_throttled 3\nthrottled_time 4000000000\n");
+        assert_eq!(Throttle::under(root.path()).seconds(), 4.0);
     }
 }

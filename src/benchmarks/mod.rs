@@ -16,6 +16,7 @@ use crate::suite::Benchmark;
 pub const ALL: &[&dyn Benchmark] = &[
     &probes::FMA,
     &probes::BANDWIDTH,
+    &probes::CACHE,
     &probes::BARRIER,
     &probes::LATENCY,
     &probes::NUMA,
@@ -27,3 +28,12 @@ pub const ALL: &[&dyn Benchmark] = &[
     &scatter::ScatterBenchmark,
     &layout::LayoutBenchmark,
 ];
+
+#[cfg(test)]
+#[test]
+fn the_report_knows_each_default_variant() {
+    for benchmark in ALL {
+        let known = crate::report::default_variant(benchmark.name());
+        assert!(known.is_none_or(|known| known == benchmark.variants()[0]), "{}", benchmark.name());
+    }
+}

@@ -93,6 +93,7 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
         },
         allowance: Allowance { each: BUDGET_SECONDS, total: None, limit: session.time_limit },
         counters: measurement.counters,
+        is_timed: true,
         outputs: ["--save", TRACE].into_iter().filter_map(output).collect(),
         skips_oversized: false,
         session: &session,

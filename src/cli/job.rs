@@ -16,8 +16,8 @@ use crate::data::memory;
 use crate::distributed::Ranks;
 use crate::record::{Machine, Settings};
 use crate::suite::{
-    Allowance, Case, Outcome, Output, Runner, Session, Store, TRACE, is_closed_pipe, note, print,
-    signals, warn,
+    Allowance, Case, Outcome, Output, Runner, Session, Store, TRACE, Usage, is_closed_pipe, note,
+    print, signals, warn,
 };
 use crate::{formats, report};
 
@@ -28,6 +28,8 @@ pub struct Job<'a> {
     pub settings: Settings,
     pub allowance: Allowance,
     pub counters: bool,
+    /// Whether the times mean anything, and so are guarded against a noisy machine.
+    pub is_timed: bool,
     /// Those of options that every benchmark has.
     pub outputs: Vec<Output<'a>>,
     /// Whether a case that exceeds the memory is skipped, or refuses the whole job.
@@ -87,6 +89,8 @@ impl Job<'_> {
             allowance: self.allowance,
             room: ranks.least(supplies.iter().map(room).min().unwrap_or(0)),
             counters: self.counters,
+            watch: self.is_timed.then_some(&Usage::read),
+            takes_yardstick: self.is_timed,
             wait_policy: ranks.agree(placement::wait_policy())?,
             outputs: self.outputs.clone(),
             clock: &|| self.began.elapsed().as_secs_f64(),

@@ -5,8 +5,10 @@ mod machine;
 pub mod saved;
 mod settings;
 pub mod statistics;
+mod visits;
 
 pub use entry::{Check, Fields, Record, Seconds, Simulated, fields};
 pub use machine::{Machine, MachineCpu};
 pub use saved::{SCHEMA, Saved};
 pub use settings::{SETTINGS_FILE, Settings};
+pub use visits::{DISTURBED, Visit, Yardstick};

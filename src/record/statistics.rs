@@ -20,6 +20,26 @@ pub fn summarize(samples: Vec<f64>) -> Seconds {
     Seconds { median: median(&sorted), min, ci95: median_interval(&sorted), samples }
 }
 
+/// The same for samples that were taken on several visits. Those of one visit share the machine's
+/// state, so the interval is widened to hold the median of each.
+pub fn summarize_visits(visits: &[Vec<f64>]) -> Seconds {
+    let mut seconds = summarize(visits.concat());
+    for visit in visits.iter().filter(|visit| !visit.is_empty()) {
+        let own = quantile(visit, 0.5);
+        seconds.ci95 = seconds.ci95.map(|[low, high]| [low.min(own), high.max(own)]);
+    }
+    seconds
+}
+
+/// The value that this `share` of `values` lies below, by interpolation.
+pub fn quantile(values: &[f64], share: f64) -> f64 {
+    let sorted = sorted(values.iter().copied());
+    let Some(last) = sorted.len().checked_sub(1) else { return f64::NAN };
+    let place = share * last as f64;
+    let [low, high] = [place.floor(), place.ceil()].map(|at| sorted[at as usize]);
+    low + place.fract() * (high - low)
+}
+
 /// One median time over another.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Ratio {
@@ -54,6 +74,13 @@ pub fn ratio_among(count: usize, numerator: &[f64], denominator: &[f64]) -> Rati
     ratio_with(numerator, denominator, |top, bottom| {
         rank_interval(top, bottom, tail).or_else(|| student_interval(top, bottom, tail))
     })
+}
+
+/// The standard errors on each side of one of `count` intervals that all hold together, where the
+/// error was estimated with so many degrees of `freedom`.
+pub fn deviations_among(count: usize, freedom: usize) -> f64 {
+    let student = StudentsT::new(0.0, 1.0, freedom.max(1) as f64).expect("the freedom is positive");
+    -student.inverse_cdf(TAIL / count.max(1) as f64)
 }
 
 fn ratio_with(
@@ -165,6 +192,13 @@ mod tests {
         assert_eq!([6, 9, 20, 100, 10_000].map(ranks), expected.map(Some));
         let seconds = summarize(vec![4.0, 1.0, 2.0, 9.0]);
         assert_eq!((seconds.median, seconds.min, seconds.samples[0]), (3.0, 1.0, 4.0));
+    }
+
+    #[test]
+    fn the_interval_of_several_visits_holds_their_drift() {
+        let visits = [vec![1.0; 20], vec![], vec![1.4, 1.6]];
+        assert_eq!(summarize(visits.concat()).ci95, Some([1.0, 1.0]));
+        assert_eq!(summarize_visits(&visits).ci95, Some([1.0, 1.5]));
     }
 
     #[test]

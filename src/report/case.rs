@@ -6,8 +6,9 @@ use std::ops::Deref;
 use itertools::Itertools;
 use serde_json::Value;
 
-use super::limit::{Limit, Roof};
+use super::limit::Limit;
 use super::profile::Profile;
+use super::roof::Roof;
 use super::text;
 use crate::record::statistics::{Ratio, ratio};
 use crate::record::{Machine, Record};
@@ -103,13 +104,19 @@ impl<'a> Case<'a> {
         self.seconds.ci95.map(|[fast, slow]| [work / slow, work / fast])
     }
 
+    /// The flops that a run really does, and the bytes that it really moves.
+    pub fn real_work(&self) -> [Option<f64>; 2] {
+        let [flops, bytes] = (self.profile.real_shares)(self);
+        [("flops", flops), ("bytes", bytes)].map(|(name, share)| Some(share * self.metric(name)?))
+    }
+
     pub fn limit(&self) -> Option<Limit> {
         Limit::of(self).filter(|_| self.is_sound() && !self.profile.is_probe)
     }
 
-    /// Whether its time says something about the machine: a right result, from a CPU a thread.
+    /// Whether its time says something about the machine: a right result, from undisturbed CPUs of its own.
     pub fn is_sound(&self) -> bool {
-        self.check.passed && !self.oversubscribed
+        self.check.passed && !self.oversubscribed && self.disturbance().is_none()
     }
 
     /// Whether it may be ranked against the other ways of solving its problem.

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::record::statistics::summarize;
-use crate::record::{Check, Record, SCHEMA, fields};
+use crate::record::{Check, Record, SCHEMA, Visit, Yardstick, fields};
 
 /// A passed case on the first `threads` CPUs, with seven samples within 3% of `seconds`.
 pub fn record(benchmark: &str, variant: &str, threads: usize, seconds: f64) -> Record {
@@ -41,6 +41,23 @@ impl Record {
     pub(super) fn measuring(mut self, metrics: Value) -> Self {
         self.metrics.extend(fields(metrics));
         self
+    }
+
+    /// With four equal samples in each visit: their seconds, and the speed of the machine then.
+    pub(super) fn visited(mut self, visits: &[(f64, f64)]) -> Self {
+        let yardstick = |&(_, speed): &(f64, f64)| Yardstick {
+            arithmetic: speed,
+            cache: speed,
+            memory: speed,
+            scalar: speed,
+            signals: Some(1.0),
+        };
+        let readings = Vec::from_iter(visits.iter().map(yardstick));
+        let listed = readings.iter().map(|&reading| Visit { samples: 4, yardstick: Some(reading) });
+        self.seconds = summarize(visits.iter().flat_map(|&(seconds, _)| [seconds; 4]).collect());
+        self.measuring(
+            json!({"visits": Vec::from_iter(listed), "yardstick": Yardstick::mean(&readings)}),
+        )
     }
 
     pub(super) fn placed(self, policy: &str, cpus: &[usize]) -> Self {

@@ -1,63 +1,13 @@
-//! The machine's limit that binds a case, from the probes of the same run.
+//! The limit of the machine that a case comes nearest to, by the work that it really does.
 
-use itertools::Itertools;
 use serde_json::Value;
 
 use super::case::Case;
+use super::roof::Resource;
 use super::text;
-use crate::record::Record;
 
-/// What the probes reached on one set of CPUs, in their fastest runs: noise only lowers a ceiling.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Roof {
-    /// GFLOP/s in f64.
-    pub double: Option<f64>,
-    /// GFLOP/s in f32.
-    pub single: Option<f64>,
-    /// GB/s read from memory.
-    pub bandwidth: Option<f64>,
-}
-
-impl Roof {
-    pub fn reads(record: &Record) -> bool {
-        record.check.passed && matches!(record.benchmark.as_str(), "fma" | "bandwidth")
-    }
-
-    /// From the probes that had the record's CPUs, in whatever order.
-    pub fn over(record: &Record, probes: &[&Record]) -> Self {
-        let cpus = |record: &Record| record.cpus.iter().copied().sorted().collect_vec();
-        let beside = |probe: &&&Record| {
-            probe.ranks == record.ranks
-                && probe.simulated_on() == record.simulated_on()
-                && probe.threads == record.threads
-                && cpus(probe) == cpus(record)
-        };
-        let probes = probes.iter().filter(beside).collect_vec();
-        let best = |benchmark: &str, variant: &str| {
-            let matching =
-                probes.iter().filter(|p| p.benchmark == benchmark && p.variant == variant);
-            // A smaller bandwidth probe may have measured a cache.
-            let largest = matching.max_set_by_key(|probe| probe.params.get("size")?.as_u64());
-            let fastest = |probe: &Record| {
-                Some(
-                    probe.metrics.get("rate")?.as_f64()? * probe.seconds.median / probe.seconds.min,
-                )
-            };
-            largest.into_iter().filter_map(|probe| fastest(probe)).reduce(f64::max)
-        };
-        Self {
-            double: best("fma", "f64"),
-            single: best("fma", "f32"),
-            bandwidth: best("bandwidth", "read"),
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Resource {
-    Arithmetic,
-    Memory,
-}
+/// What a load at a random place brings in.
+const LINE_BYTES: f64 = 64.0;
 
 /// The resource of which a case uses the largest share.
 #[derive(Clone, Copy, Debug)]
@@ -69,19 +19,23 @@ pub struct Limit {
 impl Limit {
     /// `None` unless every resource that the case counts was probed: the missing one might bind.
     pub fn of(case: &Case) -> Option<Self> {
-        let is_single = case.metrics.get("flop_precision").and_then(Value::as_str) == Some("f32");
-        let peak = if is_single { case.roof.single } else { case.roof.double };
-        let demands = [
-            (Resource::Arithmetic, "flops", peak),
-            (Resource::Memory, "bytes", case.roof.bandwidth),
-        ];
-        let mut limits = Vec::new();
-        for (resource, metric, supply) in demands {
-            if let Some(amount) = case.metric(metric) {
-                limits.push(Self { resource, share: amount / case.seconds.median / 1e9 / supply? });
-            }
+        let ([flops, bytes], mut limits) = (case.real_work(), Vec::new());
+        let share = |amount: f64, rate: f64| amount / case.seconds.median / 1e9 / rate;
+        if let Some(flops) = flops {
+            let is_single = case.value("flop_precision").and_then(Value::as_str) == Some("f32");
+            let resource = if is_single { Resource::Single } else { Resource::Double };
+            limits.push(Self { resource, share: share(flops, case.roof.rate(resource)?) });
         }
-        limits.into_iter().max_by(|a, b| a.share.total_cmp(&b.share))
+        if let Some(bytes) = bytes {
+            let part = |amount: f64, held: &str| {
+                let (resource, rate) = case.roof.level_of(case.metric(held))?;
+                Some(Self { resource, share: share(amount, rate) })
+            };
+            let lines = case.metric("scattered_loads").unwrap_or(0.0);
+            let parts = [part(bytes, "data_bytes")?, part(LINE_BYTES * lines, "scattered_bytes")?];
+            limits.push(Self { share: parts[0].share + parts[1].share, ..largest(parts)? });
+        }
+        largest(limits)
     }
 
     /// Whether the share shows as more than 100%.
@@ -90,23 +44,26 @@ impl Limit {
     }
 
     pub fn brief(self) -> String {
-        let name = if self.resource == Resource::Memory { "mem" } else { "FMA" };
-        format!("{} {name}", text::percent(self.share))
+        format!("{} {}", text::percent(self.share), self.resource.names()[0])
     }
 
     pub fn phrase(self) -> String {
-        let name = if self.resource == Resource::Memory { "memory bandwidth" } else { "FMA peak" };
-        format!("{} of the {name}", text::percent(self.share))
+        format!("{} of the {}", text::percent(self.share), self.resource.names()[1])
     }
+}
+
+fn largest(limits: impl IntoIterator<Item = Limit>) -> Option<Limit> {
+    limits.into_iter().max_by(|a, b| a.share.total_cmp(&b.share))
 }
 
 /// Why a case is past its limit, if it is.
 pub fn excess(case: &Case) -> Option<&'static str> {
     let limit = case.limit().filter(|limit| limit.is_passed())?;
-    Some((case.profile.shortcut)(case, limit).unwrap_or(match limit.resource {
-        Resource::Memory if limit.share > 1.1 => {
+    let knows_caches = case.metric("data_bytes").and(case.roof.rate(Resource::L2)).is_some();
+    Some(match limit.resource {
+        Resource::Memory if !knows_caches && limit.share > 1.1 => {
             "Data that fits in cache, wholly or partly, is not read from memory on every pass."
         }
         _ => "The limit is itself a measurement, which moves with the clock speed and other load.",
-    }))
+    })
 }

@@ -21,6 +21,7 @@ mod page;
 mod profile;
 mod published;
 mod ranks;
+mod roof;
 mod table;
 mod text;
 
@@ -30,6 +31,7 @@ use self::case::Case;
 pub use self::compare::Comparison;
 pub use self::csv::csv;
 use self::page::Page;
+use self::roof::Resource;
 use crate::record::{Record, Saved};
 
 /// The records as a table for the terminal.
@@ -37,21 +39,39 @@ pub fn table(records: &[Record]) -> String {
     table::text(&Case::all(records, None, "").iter().collect_vec())
 }
 
-/// What the records show, in plain sentences.
-#[cfg(test)]
-pub fn findings(records: &[Record]) -> Vec<String> {
-    sentences(&Case::all(records, None, ""))
-}
-
 /// The findings of a run as a list for the terminal, with the causes that only its machine shows.
 pub fn summary(run: &Saved) -> String {
-    let findings = sentences(&Case::all(&run.records, run.machine.as_ref(), ""));
-    findings.iter().map(|finding| text::wrapped(&format!("- {finding}"))).collect()
+    let cases = Case::all(&run.records, run.machine.as_ref(), "");
+    let item = |finding: findings::Finding| {
+        let commands = finding.commands.iter().map(|line| format!("    {line}\n"));
+        text::wrapped(&format!("- {}: {}", finding.topic, finding.sentence))
+            + &commands.collect::<String>()
+    };
+    findings::all(&cases.iter().collect_vec()).into_iter().map(item).collect()
 }
 
-fn sentences(cases: &[Case]) -> Vec<String> {
-    let findings = findings::all(&cases.iter().collect_vec());
-    findings.iter().map(|finding| format!("{}: {}", finding.topic, finding.sentence)).collect()
+/// Whether other records are judged against this one.
+pub fn is_limit(record: &Record) -> bool {
+    Resource::probed_by(record).is_some()
+}
+
+/// The places of the probes that measured less than some kernel then reached.
+pub fn passed_probes(records: &[Record]) -> Vec<usize> {
+    let cases = Case::all(records, None, "");
+    let limits = cases.iter().filter_map(|case| Some((case, case.limit()?)));
+    let passed = limits.filter(|(_, limit)| limit.is_passed()).collect_vec();
+    let is_passed = |probe: &Record| {
+        passed.iter().any(|(case, limit)| {
+            Resource::probed_by(probe) == Some(limit.resource) && roof::is_beside(probe, case)
+        })
+    };
+    records.iter().positions(is_passed).collect()
+}
+
+/// The variant that the report takes for a benchmark's default.
+#[cfg(test)]
+pub fn default_variant(benchmark: &str) -> Option<&'static str> {
+    Some(profile::Profile::of(benchmark)).filter(|own| !own.is_probe).map(|own| own.default_variant)
 }
 
 /// One self-contained page, with the runs overlaid.
@@ -62,8 +82,9 @@ pub fn html(runs: &[Saved]) -> anyhow::Result<String> {
 /// Each chart of the page as a file name and a stand-alone SVG.
 pub fn charts(runs: &[Saved]) -> Vec<(String, String)> {
     let cases = overlay(runs);
-    let sections = Page::new(&cases.iter().collect_vec()).sections;
-    let figures = sections.into_iter().flat_map(|section| section.figures).collect_vec();
+    let Page { overview, sections, .. } = Page::new(&cases.iter().collect_vec());
+    let figures = sections.into_iter().flat_map(|section| section.figures);
+    let figures = overview.into_iter().chain(figures).collect_vec();
     let stems = figures.iter().map(|figure| {
         let words = figure.title.split(|letter: char| !letter.is_ascii_alphanumeric());
         words.filter(|word| !word.is_empty()).take(12).join("-").to_lowercase()

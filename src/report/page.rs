@@ -14,6 +14,8 @@ use super::{charts, findings, machine, text};
 pub struct Page<'a> {
     runs: Vec<Group<'a>>,
     cases: Group<'a>,
+    /// The one chart that stands with the findings.
+    pub overview: Option<Figure>,
     pub sections: Vec<Section>,
 }
 
@@ -52,14 +54,25 @@ impl<'a> Page<'a> {
                 figures: scaling.iter().flat_map(Scaling::figures).collect(),
             });
         }
+        let first_benchmark = sections.len();
         sections.extend(benchmarks.iter().map(|cases| Section {
             title: text::printable(&cases[0].benchmark),
             lead: html! {},
             figures: charts::of_benchmark(cases),
         }));
+        // One benchmark's speed-up has a chart already.
+        let sweeps = findings::sweeps(cases);
+        let of_all = (sweeps.len() > 1 && benchmarks.len() > 1).then(|| charts::overview(&sweeps));
+        let mut overview = of_all.into_iter().flatten().next().or_else(|| {
+            let first = sections[first_benchmark..].iter_mut().find(|own| !own.figures.is_empty());
+            Some(first?.figures.remove(0))
+        });
+        let charted = sections.split_off(first_benchmark);
+        // The benchmarks come before the machine that they ran on.
+        sections.splice(0..0, charted.into_iter().filter(|section| !section.figures.is_empty()));
         let figures = sections.iter_mut().flat_map(|section| &mut section.figures);
-        figures.for_each(|figure| figure.stamp = stamp(cases));
-        Self { runs, cases: cases.to_vec(), sections }
+        figures.chain(&mut overview).for_each(|figure| figure.stamp = stamp(cases));
+        Self { runs, cases: cases.to_vec(), overview, sections }
     }
 
     pub fn html(&self) -> String {
@@ -119,23 +132,9 @@ impl<'a> Page<'a> {
 
     fn findings(&self) -> Markup {
         html! {
-            @for cases in &self.runs {
-                @let findings = findings::all(cases);
-                div.card {
-                    (run_title(cases[0]))
-                    @if findings.is_empty() {
-                        p { "Nothing to compare: sweep --threads, --affinity or --variant." }
-                    }
-                    dl.findings {
-                        @for topic in findings.chunk_by(|a, b| a.topic == b.topic) {
-                            dt { (topic[0].topic) }
-                            dd { @for finding in topic { p { (finding.sentence) } } }
-                        }
-                    }
-                    @for warning in cases[0].machine.iter().flat_map(|machine| &machine.warnings) {
-                        p.warning { strong { "Warning: " } (text::printable(warning)) }
-                    }
-                }
+            div.lead {
+                div { @for cases in &self.runs { (findings_of(cases)) } }
+                @if let Some(figure) = &self.overview { (card(figure, true)) }
             }
         }
     }
@@ -184,14 +183,40 @@ impl Section {
             (self.lead)
             div.figures {
                 @for (at, figure) in self.figures.iter().enumerate() {
-                    @let is_new = at == 0 || self.figures[at - 1].caption != figure.caption;
-                    figure.card {
-                        (figure.svg())
-                        @if is_new && !figure.caption.is_empty() {
-                            figcaption.note { (figure.caption) }
-                        }
+                    (card(figure, at == 0 || self.figures[at - 1].caption != figure.caption))
+                }
+            }
+        }
+    }
+}
+
+fn card(figure: &Figure, is_captioned: bool) -> Markup {
+    html! {
+        figure.card {
+            div.scroll { (figure.svg()) }
+            @if is_captioned && !figure.caption.is_empty() { figcaption.note { (figure.caption) } }
+        }
+    }
+}
+
+fn findings_of(run: &[&Case]) -> Markup {
+    let findings = findings::all(run);
+    html! {
+        div.card {
+            (run_title(run[0]))
+            @if findings.is_empty() {
+                p { "Nothing to compare: sweep --threads, --affinity or --variant." }
+            }
+            dl.findings {
+                @for topic in findings.chunk_by(|a, b| a.topic == b.topic) {
+                    dt { (topic[0].topic) }
+                    @for finding in topic {
+                        dd { (finding.sentence) @for line in &finding.commands { pre { (line) } } }
                     }
                 }
+            }
+            @for warning in run[0].machine.iter().flat_map(|machine| &machine.warnings) {
+                p.warning { strong { "Warning: " } (text::printable(warning)) }
             }
         }
     }

@@ -4,7 +4,6 @@ use super::benchmarks::PROFILES;
 use super::case::Case;
 use super::draw::Figure;
 use super::grid::Column;
-use super::limit::Limit;
 use super::published::Published;
 use super::text;
 
@@ -12,6 +11,10 @@ pub struct Profile {
     pub name: &'static str,
     /// A probe measures the machine, so its variants are not rivals.
     pub is_probe: bool,
+    /// Whether its time is all that of signals between CPUs.
+    pub only_signals: bool,
+    /// The variant that runs unless another is named.
+    pub default_variant: &'static str,
     /// The params that choose a method and leave the problem and its answer as they are.
     pub methods: &'static [&'static str],
     /// Its columns in the table, the most telling first.
@@ -20,8 +23,8 @@ pub struct Profile {
     pub solved: fn(&Case) -> bool,
     /// Something in proportion to a case's work, which weak scaling holds the same for a rank.
     pub work: fn(&Case) -> Option<f64>,
-    /// How a case does less work than its rate counts.
-    pub shortcut: fn(&Case, Limit) -> Option<&'static str>,
+    /// Of the `flops` and the `bytes` of the plain algorithm, the shares that a case is left with.
+    pub real_shares: fn(&Case) -> [f64; 2],
     /// Its own charts, from the cases that passed their checks.
     pub charts: fn(&[&Case]) -> Vec<Figure>,
     pub published: &'static [Published],
@@ -55,11 +58,13 @@ impl Profile {
     pub const DEFAULT: Self = Self {
         name: "",
         is_probe: false,
+        only_signals: false,
+        default_variant: "",
         methods: &[],
         metrics: &[WAITING],
         solved: |_| true,
         work: |case| case.size(),
-        shortcut: |_, _| None,
+        real_shares: |_| [1.0; 2],
         charts: |_| Vec::new(),
         published: &[],
     };

@@ -225,7 +225,9 @@ mod tests {
         let records = [on(1, 1000, "sparse", 1.5), on(4, 1000, "sparse", 0.5), crowded];
         let expected = "jacobi: In strong scaling of sync, size 1000, the efficiency on 4 ranks \
                         of 1 thread is 75% of that on 1.";
-        assert_eq!(crate::report::findings(&records), [expected]);
+        let run = crate::record::Saved { records: records.into(), ..Default::default() };
+        let found = crate::report::summary(&run).replace("\n  ", " ");
+        assert_eq!(found, format!("- {expected}\n"));
     }
 
     #[test]

@@ -104,7 +104,7 @@ impl<'a> Block<'a> {
 }
 
 pub fn marked_time(case: &Case) -> String {
-    let mark = if case.oversubscribed { "*" } else { "" };
+    let mark = if case.oversubscribed { "*" } else { case.disturbance().map_or("", |_| "!") };
     format!("{mark}{}", text::time(case.seconds.median))
 }
 
@@ -115,14 +115,27 @@ pub fn text(cases: &[&Case]) -> String {
     blocks.chain(Some(notes).filter(|notes| !notes.is_empty())).join("\n")
 }
 
-pub const OVERSUBSCRIBED: &str =
-    "* Oversubscribed: threads shared CPUs, so this time says nothing of a larger machine.";
+/// What the marks on these cases' times mean.
+pub fn marks(cases: &[&Case]) -> Vec<String> {
+    let crowded = cases.iter().any(|case| case.oversubscribed).then(|| {
+        "* Oversubscribed: threads shared CPUs, so this time says nothing of a larger machine."
+            .into()
+    });
+    let causes = cases.iter().filter_map(|case| case.disturbance()).unique().collect_vec();
+    let disturbed = (!causes.is_empty()).then(|| {
+        format!(
+            "! Disturbed by {}: too few runs were clean, so no finding rests on this time.",
+            text::list(causes)
+        )
+    });
+    crowded.into_iter().chain(disturbed).collect()
+}
 
 /// What a reader must know so as not to misread the table.
 pub fn notes(cases: &[&Case]) -> Vec<String> {
     let any =
         |test: fn(&Case) -> bool, note: &str| cases.iter().any(|c| test(c)).then(|| note.into());
-    let mut notes = Vec::from_iter(any(|case| case.oversubscribed, OVERSUBSCRIBED));
+    let mut notes = marks(cases);
     notes.extend(any(
         |case| case.simulated.is_some(),
         "Simulated times are virtual: they come from a model of the machine, not from a \
@@ -135,7 +148,8 @@ pub fn notes(cases: &[&Case]) -> Vec<String> {
     notes.extend(measured_once(cases));
     notes.extend(any(
         |case| case.limit().is_some(),
-        "limit: the share of the FMA peak or of the memory bandwidth, as probed on the same CPUs.",
+        "limit: the share of the FMA peak, or of the bandwidth of the cache or memory that the data \
+         fit in, as probed on the same CPUs.",
     ));
     let excesses = cases.iter().filter_map(|case| limit::excess(case)).unique();
     notes.extend(excesses.map(|reason| format!("Past 100%: {reason}")));
@@ -216,18 +230,51 @@ With 2 threads, balanced and compact give the same CPUs and were measured once.
     }
 
     #[test]
-    fn passing_a_limit_is_explained() {
-        let note = |benchmark, variant, metrics| {
+    fn a_case_is_judged_by_the_work_that_it_really_does() {
+        let shown = |benchmark, variant, metrics| {
             with_probes(record(benchmark, variant, 2, 1.0).measuring(metrics))
         };
-        assert!(note("strassen", "fused", json!({"flops": 120e9, "levels": 2})).contains("7/8"));
         assert!(
-            note("strassen", "gemm", json!({"flops": 102e9, "levels": 0}))
-                .contains("a measurement")
+            shown("strassen", "fused", json!({"flops": 128e9, "levels": 2})).contains("98% FMA")
         );
-        assert!(note("jacobi", "paired", json!({"bytes": 19e9})).contains("Paired Jacobi"));
-        assert!(note("jacobi", "sync", json!({"bytes": 19e9})).contains("fits in cache"));
-        assert!(!note("jacobi", "paired", json!({"bytes": 9e9})).contains("Past 100%"));
+        assert!(shown("strassen", "gemm", json!({"flops": 102e9})).contains("a measurement"));
+        assert!(shown("jacobi", "paired", json!({"bytes": 18e9})).contains("90% mem"));
+        assert!(shown("jacobi", "sync", json!({"bytes": 19e9})).contains("fits in cache"));
+    }
+
+    #[test]
+    fn the_roof_is_that_of_the_level_that_the_data_fit_in() {
+        let limit = |metrics| {
+            let cache = |level, rate, bytes: f64| {
+                probe("cache", level, 2, rate).measuring(json!({"capacity_bytes": bytes}))
+            };
+            let case =
+                record("any", "x", 2, 1.0).measuring(json!({"bytes": 8e9})).measuring(metrics);
+            let memory = probe("bandwidth", "read", 2, 10.0);
+            table(&[case, cache("l2", 80.0, 1e6), cache("l3", 40.0, 4e6), memory])
+        };
+        // Of 8 MB, one comes from L2, three from L3 and four from memory.
+        for (bytes, expected) in
+            [(1e6, "10% L2"), (2e6, "15% L3"), (8e6, "49% mem"), (1e12, "80% mem")]
+        {
+            assert!(limit(json!({"data_bytes": bytes})).contains(expected), "{expected}");
+        }
+        let scattered = json!({"data_bytes": 1e6, "scattered_loads": 5e8, "scattered_bytes": 2e6});
+        assert!(limit(scattered).contains("70% L3"));
+    }
+
+    #[test]
+    fn the_roof_moves_with_the_yardstick() {
+        let peak = probe("fma", "f64", 2, 100.0).visited(&[(0.97, 1.0), (3.0, 1.0)]);
+        let case = |speed| {
+            record("any", "x", 2, 1.0).measuring(json!({"flops": 60e9})).visited(&[(1.0, speed)])
+        };
+        // The probe's median is 1.985 s, and its rate is scaled to that.
+        let peak = peak.measuring(json!({"rate": 97.0 / 1.985}));
+        assert!(table(&[case(1.0), peak.clone()]).contains("60% FMA"));
+        assert!(table(&[case(0.75), peak.clone()]).contains("80% FMA"));
+        assert_eq!(crate::report::passed_probes(&[case(0.75), peak.clone()]), [0; 0]);
+        assert_eq!(crate::report::passed_probes(&[case(0.5), peak]), [1]);
     }
 
     #[test]

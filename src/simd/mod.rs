@@ -4,11 +4,13 @@
 //! instruction set, so all that it calls on vectors must be `#[inline(always)]`.
 
 mod cpu;
+mod evict;
 mod isa;
 mod real;
 mod triples;
 
 pub use cpu::Cpu;
+pub use evict::evict;
 pub use isa::{Isa, Task};
 pub use real::{Lanes, Real};
 

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use serde_json::Value;
 
 use super::{Repetition, SimulatedMachine, Workload};
-use crate::affinity::Placement;
+use crate::affinity::{Placement, Team};
 use crate::data::memory::MemoryPolicy;
 use crate::distributed::Ranks;
 use crate::record::{Fields, Record};
@@ -45,6 +45,13 @@ impl Case {
             1 => self.workload.memory(self.threads()),
             ranks => self.workload.rank_memory(ranks, self.threads()).unwrap_or(u64::MAX),
         }
+    }
+
+    /// Whether each thread of its `team` has a real CPU to itself, on every rank.
+    pub(super) fn has_own_cpus(&self, team: &Team) -> bool {
+        self.simulated.is_none()
+            && !self.ranks.is_crowded()
+            && !self.ranks.any(team.is_oversubscribed())
     }
 
     /// Names the problem. Cases that share it are compared with each other.

@@ -6,15 +6,17 @@ use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::case::UNPINNED;
-use super::communication::Communication;
 use super::counters::{Counters, Counting};
+use super::disturbance::{Cause, Usage};
+use super::history::Selection;
 use super::sampling::Samples;
 use super::simulation::VirtualRun;
+use super::station::Station;
+use super::tally::Tally;
 use super::{Case, Output, TRACE, Trial, pages, trace, warn};
 use crate::affinity::Team;
 use crate::affinity::hidden::{LeastTimes, Trace};
-use crate::record::statistics::summarize;
-use crate::record::{Fields, Record, SCHEMA, fields};
+use crate::record::{Record, SCHEMA, fields};
 
 /// The metric that says why a solver did not reach its tolerance.
 pub const UNCONVERGED: &str = "unconverged";
@@ -22,16 +24,25 @@ pub const UNCONVERGED: &str = "unconverged";
 /// Seconds since the command began.
 pub type Clock<'a> = &'a dyn Fn() -> f64;
 
+/// Reads the system's counts for a team, before or after a run of about so many seconds.
+pub type Watch<'a> = &'a dyn Fn(&Team, f64) -> Result<Usage>;
+
+#[derive(Clone, Copy)]
+pub(super) struct Instruments<'a> {
+    pub clock: Clock<'a>,
+    pub watch: Option<Watch<'a>>,
+    pub counters: bool,
+}
+
 pub(super) struct Measurement<'a> {
     pub case: &'a Case,
-    pub team: Rc<Team>,
+    pub station: Rc<Station>,
     pub samples: Samples,
     trial: Box<dyn Trial>,
-    clock: Clock<'a>,
-    /// By thread, over all timed runs.
-    busy: Vec<f64>,
-    communication: Communication,
-    counters: Option<Counters>,
+    instruments: Instruments<'a>,
+    /// Of this visit's clean runs, and of the others.
+    clean: Tally,
+    disturbed: Tally,
     least: LeastTimes,
     virtual_runs: Vec<VirtualRun>,
     trace: Option<Trace>,
@@ -40,27 +51,30 @@ pub(super) struct Measurement<'a> {
 impl<'a> Measurement<'a> {
     pub fn new(
         case: &'a Case,
-        team: Rc<Team>,
-        budget: f64,
-        counters: bool,
-        clock: Clock<'a>,
+        station: Rc<Station>,
+        mut samples: Samples,
+        instruments: Instruments<'a>,
     ) -> Result<Self> {
+        let (team, start) = (&station.team, (instruments.clock)());
         let trial = match case.ranks.count() {
-            1 => case.workload.prepare(&team, case.isa),
-            _ => case.workload.prepare_across(&case.ranks, &team, case.isa),
+            1 => case.workload.prepare(team, case.isa),
+            _ => case.workload.prepare_across(&case.ranks, team, case.isa),
+        };
+        samples.history.overhead = (instruments.clock)() - start;
+        let tally = || {
+            Tally::new(team.threads(), instruments.counters.then(|| Counters::new(team.threads())))
         };
         Ok(Self {
             case,
             trial: case.ranks.agree(trial)?,
-            communication: Communication::default(),
-            samples: Samples::new(case.repetition.repeats, budget),
-            clock,
-            busy: vec![0.0; team.threads()],
-            counters: counters.then(|| Counters::new(team.threads())),
+            samples,
+            instruments,
+            clean: tally(),
+            disturbed: tally(),
             least: LeastTimes::default(),
             virtual_runs: Vec::new(),
             trace: None,
-            team,
+            station,
         })
     }
 
@@ -71,7 +85,10 @@ impl<'a> Measurement<'a> {
             Some(runs) => {
                 (0..runs).take_while(|_| !stopped()).try_for_each(|_| self.run(|_| false))
             }
-            None => self.run(Samples::affords_one_run),
+            None => {
+                self.read_yardstick()?;
+                self.run(Samples::affords_one_run)
+            }
         }
     }
 
@@ -80,49 +97,66 @@ impl<'a> Measurement<'a> {
         for runs in 1.. {
             self.run(|_| true)?;
             if !self.samples.continues_turn(runs) {
+                self.samples.end_turn(runs);
                 break;
             }
         }
-        self.samples.turns += 1;
-        Ok(())
+        self.read_yardstick()
+    }
+
+    /// All ranks read theirs together, since they share the memory.
+    fn read_yardstick(&self) -> Result<()> {
+        let ranks = &self.case.ranks;
+        let is_due = self.station.claims_reading(ranks.max((self.instruments.clock)()));
+        if is_due { ranks.agree(self.station.read()) } else { Ok(()) }
     }
 
     /// Times a run from a barrier to the end of the slowest rank.
     fn run(&mut self, counts: impl Fn(&Samples) -> bool) -> Result<()> {
-        let (ranks, began) = (&self.case.ranks, (self.clock)());
-        ranks.agree(self.trial.reset(&self.team))?;
-        let events = self.counters.as_ref().and_then(|_| Counting::start(&self.team));
+        let Instruments { clock, watch, .. } = self.instruments;
+        let (team, ranks, began) = (&self.station.team, &self.case.ranks, clock());
+        let pace = self.samples.pace();
+        let usage = || ranks.agree(watch.map(|watch| watch(team, pace)).transpose());
+        ranks.agree(self.trial.reset(team))?;
+        let before = usage()?;
+        let events = self.clean.is_counting().then(|| Counting::start(team)).flatten();
         // Wakes this team, as an OpenMP program's would be awake, and sends the others to sleep.
-        ranks.agree(self.team.region(|_| ()).map_err(Into::into))?;
-        self.team.take_busy_times();
+        ranks.agree(team.region(|_| ()).map_err(Into::into))?;
+        team.take_busy_times();
         ranks.barrier();
         ranks.take_traffic();
-        let start = (self.clock)();
-        let (ran, simulated) =
-            VirtualRun::of(self.case, &self.team, &mut *self.trial, &mut self.least);
-        let own = simulated.map_or_else(|| (self.clock)() - start, VirtualRun::seconds);
+        let start = clock();
+        let (ran, simulated) = VirtualRun::of(self.case, team, &mut *self.trial, &mut self.least);
+        let own = simulated.map_or_else(|| clock() - start, VirtualRun::seconds);
         let traffic = ranks.take_traffic();
-        let (busy, events) = (self.team.take_busy_times(), events.and_then(Counting::stop));
+        let (busy, events) = (team.take_busy_times(), events.and_then(Counting::stop));
         ranks.agree(ran)?;
 
-        self.samples.pace = ranks.max((self.clock)() - began);
-        if counts(&self.samples) {
-            self.samples.push(ranks.max(own));
-            self.communication.add(own, traffic);
-            // A thread that memory holds up is busy, as it is in a real run.
-            let stalled = simulated.map_or(0.0, |run| run.memory);
-            for (sum, busy) in self.busy.iter_mut().zip(busy) {
-                *sum += busy.as_secs_f64() + stalled;
-            }
-            self.virtual_runs.extend(simulated);
-            self.counters = self.counters.take().zip(events).map(|(sum, run)| sum.add(&run));
+        let (seconds, history) = (ranks.max(own), &mut self.samples.history);
+        let cause = before.zip(usage()?).and_then(|(before, after)| {
+            let faults = after.faults_since(&before).min(history.faults.unwrap_or(u64::MAX));
+            history.faults = Some(faults);
+            after.cause_since(&before, seconds, faults)
+        });
+        let cause = Cause::ALL.into_iter().find(|&known| ranks.any(cause == Some(known)));
+        history.pace = ranks.max(clock() - began);
+        if !counts(&self.samples) {
+            self.samples.history.overhead += self.samples.pace();
+            return Ok(());
         }
+        self.samples.push(seconds, cause);
+        // A thread that memory holds up is busy, as it is in a real run.
+        let stalled = simulated.map_or(0.0, |run| run.memory);
+        let busy = busy.iter().map(|busy| busy.as_secs_f64() + stalled);
+        let tally = if cause.is_none() { &mut self.clean } else { &mut self.disturbed };
+        tally.add([own, seconds], busy, traffic, events);
+        self.virtual_runs.extend(simulated);
         Ok(())
     }
 
     /// Makes one more run, which is no sample since tracing takes time.
     pub fn trace(&mut self) -> Result<()> {
-        let (team, ranks) = (&*self.team, &self.case.ranks);
+        let (team, ranks) = (&self.station.team, &self.case.ranks);
         ranks.agree(self.trial.reset(team))?;
         let ((ran, _), trace) =
             team.trace(|| team.simulate(&mut self.least, || self.trial.run(team)));
@@ -130,30 +164,33 @@ impl<'a> Measurement<'a> {
         ranks.agree(ran)
     }
 
-    /// Checks the last run's result.
-    pub fn record(&mut self) -> Result<Record> {
-        let (case, team, ranks) = (self.case, &self.team, &self.case.ranks);
+    /// Checks the last run's result. Also gives what kept the case from getting clean samples.
+    pub fn record(&mut self) -> Result<(Record, Option<Cause>)> {
+        let (case, team, ranks) = (self.case, &self.station.team, &self.case.ranks);
+        let start = (self.instruments.clock)();
         // This also fails after another case's failure, when the ranks could not assess together.
         ranks.agree(team.check_binding().map_err(Into::into))?;
-        let seconds = summarize(self.samples.seconds.clone());
+        self.samples.stay().yardstick = self.station.yardstick();
+        let Selection { seconds, metrics: sampling, disturbance } = self.samples.select();
         // Before the check, which may work on the same memory.
         let pages = pages::metrics(case, team, &*self.trial)?;
         let assessment = ranks.agree(self.trial.assess(team, seconds.median))?;
         assessment.warnings.iter().for_each(|warning| warn(warning));
+        self.samples.history.overhead += (self.instruments.clock)() - start;
 
         let (rate, unit) = assessment.rate;
         let mut metrics = fields(json!({ "rate": rate, "rate_unit": unit }));
         metrics.extend(assessment.metrics);
         metrics.extend(assessment.unconverged.map(|why| (UNCONVERGED.to_owned(), why.into())));
-        let mean = seconds.samples.iter().sum::<f64>() / seconds.samples.len() as f64;
-        metrics.extend(self.thread_times(mean));
+        metrics.extend(
+            if self.clean.is_empty() { &self.disturbed } else { &self.clean }.metrics(ranks, team),
+        );
         metrics.extend(VirtualRun::metrics(&mut self.virtual_runs));
         metrics.extend(pages);
-        metrics.extend(self.communication.metrics(ranks, team, mean));
-        metrics.extend(self.counters.iter().flat_map(|sum| sum.metrics(seconds.samples.len())));
+        metrics.extend(sampling);
 
         let unbound = ranks.any(case.placement.cpus().is_some() && team.cpus().is_none());
-        Ok(Record {
+        let record = Record {
             schema: SCHEMA,
             benchmark: case.benchmark.to_owned(),
             variant: case.workload.variant().to_owned(),
@@ -170,7 +207,8 @@ impl<'a> Measurement<'a> {
             seconds,
             check: assessment.check,
             metrics,
-        })
+        };
+        Ok((record, disturbance))
     }
 
     /// Writes `outputs` and the workload's own files.
@@ -185,17 +223,5 @@ impl<'a> Measurement<'a> {
             self.case.ranks.agree(saved.with_context(|| format!("{} failed", output.option)))?;
         }
         Ok(())
-    }
-
-    /// Means over the timed runs. A thread waits whenever it is not busy, between regions too.
-    /// The lists are this rank's, and the share is that of all.
-    fn thread_times(&self, mean: f64) -> Fields {
-        let runs = self.samples.seconds.len() as f64;
-        let busy: Vec<_> = self.busy.iter().map(|sum| sum / runs).collect();
-        let waiting: Vec<_> = busy.iter().map(|busy| (mean - busy).max(0.0)).collect();
-        let share = waiting.iter().sum::<f64>() / (mean * waiting.len() as f64);
-        let shares = self.case.ranks.all_gather(share);
-        let share = shares.iter().sum::<f64>() / shares.len() as f64;
-        fields(json!({ "busy_seconds": busy, "waiting_seconds": waiting, "waiting_share": share }))
     }
 }

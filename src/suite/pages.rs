@@ -23,11 +23,13 @@ pub(super) fn start_team(case: &Case, waiting: WaitPolicy) -> Result<Team> {
 
 /// The bytes on each node are this rank's, and the share is that of all ranks.
 pub(super) fn metrics(case: &Case, team: &Team, trial: &dyn Trial) -> Result<Fields> {
-    if case.simulated.is_some() {
-        return Ok(Fields::new());
-    }
     let mut census = Census::new(team);
     trial.list_pages(&mut census);
+    let mut data = [census.bytes_by_thread().iter().sum::<f64>() as u64];
+    case.ranks.sum(&mut data);
+    if case.simulated.is_some() {
+        return Ok(fields(json!({ "data_bytes": data[0] })));
+    }
     let found = case.ranks.agree(census.take(team).map_err(Into::into))?;
     if let Err(error) = &found
         && case.memory_policy != MemoryPolicy::FirstTouch
@@ -38,6 +40,7 @@ pub(super) fn metrics(case: &Case, team: &Team, trial: &dyn Trial) -> Result<Fie
     case.ranks.sum(&mut bytes);
     let [local, owned] = bytes.map(|count| count as f64);
     Ok(fields(json!({
+        "data_bytes": data[0],
         "pages_by_node": found.ok().map(|found| found.by_node),
         "local_share": (owned > 0.0).then(|| local / owned),
     })))

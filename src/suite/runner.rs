@@ -8,39 +8,35 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use anyhow::Result;
 
-use super::measurement::{Clock, Measurement};
+use super::disturbance::Cause;
+use super::history::History;
+use super::itinerary::{Allowance, Itinerary, Open};
+use super::measurement::{Clock, Instruments, Measurement, Watch};
+use super::sampling::{Budget, Samples};
+use super::station::Station;
 use super::{Case, Output, TRACE, pages};
 use crate::affinity::WaitPolicy;
 use crate::distributed::Ranks;
 use crate::record::Record;
+use crate::report;
 
 /// A kill loses at most the batch in progress.
 const MAX_BATCH: usize = 64;
 /// Sleeping teams count against the process limit too, which is often 4096.
 const MAX_BATCH_THREADS: usize = 2048;
-/// Sharing out a total never leaves a case fewer seconds than this.
-const LEAST_BUDGET: f64 = 0.5;
 /// The share of a time limit in which runs are made; the rest is for checks and the report.
 const RUNNING_SHARE: f64 = 0.9;
-/// The share of the time left that budgets divide; the rest is for set-up, warm-up and checks.
-const TIMED_SHARE: f64 = 0.7;
-
-/// The seconds that a study may take.
-#[derive(Clone, Copy, Debug)]
-pub struct Allowance {
-    /// The budget of a case for which the user named none.
-    pub each: f64,
-    /// What those budgets shrink to meet. Every case still runs.
-    pub total: Option<f64>,
-    /// What all budgets shrink to meet. Cases that do not fit are left for later.
-    pub limit: Option<f64>,
-}
 
 /// Hears what becomes of the cases. An error from it ends the study.
 pub(super) trait Observer {
-    /// Work on `case` begins or goes on.
-    fn working(&mut self, case: &Case);
+    /// Work on `case` begins or goes on, with so many visits left in the study.
+    fn working(&mut self, case: &Case, visits_left: usize);
+    /// A visit has ended, and the case stays open.
+    fn visited(&mut self, case: &Case, history: &History) -> Result<()>;
+    fn disturbed(&mut self, cause: Cause);
     fn measured(&mut self, case: &Case, record: Record) -> Result<()>;
+    /// All that the study has so far.
+    fn records(&self) -> &[Record];
     fn failed(&mut self, case: &Case, error: anyhow::Error);
 }
 
@@ -49,6 +45,9 @@ pub struct Runner<'a> {
     /// The bytes that the cases of a batch may hold together.
     pub room: u64,
     pub counters: bool,
+    /// Without it no run counts as disturbed.
+    pub watch: Option<Watch<'a>>,
+    pub takes_yardstick: bool,
     pub wait_policy: WaitPolicy,
     /// The files of a single case.
     pub outputs: Vec<Output<'a>>,
@@ -66,48 +65,79 @@ pub fn wait_policy_name(policy: WaitPolicy) -> Option<&'static str> {
     }
 }
 
-type Batch<'a> = Vec<Measurement<'a>>;
+/// Each with its place among the cases.
+type Batch<'a> = Vec<(usize, Measurement<'a>)>;
 
-impl Runner<'_> {
-    /// Measures `cases` until they are done, the time is up or a signal comes.
-    pub(super) fn run(&self, cases: &[Case], observer: &mut dyn Observer) -> Result<()> {
-        let mut waiting = cases;
-        while !waiting.is_empty() && self.has_time_for(0.0) {
-            let (before, is_first) = (waiting.len(), waiting.len() == cases.len());
-            let batch = self.gather(&mut waiting, is_first, observer);
-            if waiting.len() == before || !self.interleave(batch, is_first, observer)? {
-                break;
+/// A runner at work on some cases.
+pub(super) struct Tour<'a> {
+    pub runner: &'a Runner<'a>,
+    pub itinerary: Itinerary<'a>,
+    pub observer: &'a mut dyn Observer,
+}
+
+impl<'a> Tour<'a> {
+    /// Measures the cases until they are done, the time is up or a signal comes.
+    pub fn run(&mut self) -> Result<()> {
+        let (mut is_first, passes) = (true, self.itinerary.visits);
+        let mut goes_on = true;
+        for pass in 1..=passes {
+            goes_on = goes_on && self.pass(pass, &self.itinerary.due(pass), &mut is_first)?;
+        }
+        if goes_on {
+            self.pass(passes + 1, &self.doubted_probes(), &mut is_first)?;
+        }
+        for at in 0..self.itinerary.cases.len() {
+            if let Some(draft) = self.itinerary.open[at].take().and_then(|open| open.draft) {
+                self.runner
+                    .ranks
+                    .agree(self.observer.measured(&self.itinerary.cases[at], draft))?;
             }
         }
         Ok(())
     }
 
-    /// A first guess at the seconds that each of `cases` will take.
-    pub(super) fn expected_seconds(&self, cases: &[Case]) -> f64 {
-        cases.first().map_or(0.0, self.budgets(cases.len()))
+    /// The probes whose limits some kernel has passed.
+    fn doubted_probes(&self) -> Vec<usize> {
+        let open = self.itinerary.open.iter().enumerate();
+        let (places, mut records): (Vec<_>, Vec<_>) =
+            open.filter_map(|(at, open)| Some((at, open.as_ref()?.draft.clone()?))).unzip();
+        records.extend_from_slice(if places.is_empty() { &[] } else { self.observer.records() });
+        report::passed_probes(&records)
+            .into_iter()
+            .filter_map(|at| places.get(at).copied())
+            .collect()
+    }
+
+    /// Visits these cases, and returns whether the study can go on.
+    fn pass(&mut self, pass: usize, mut waiting: &[usize], is_first: &mut bool) -> Result<bool> {
+        while !waiting.is_empty() {
+            let before = waiting.len();
+            let batch = self.gather(pass, &mut waiting, *is_first);
+            if waiting.len() == before || !self.interleave(pass, batch, std::mem::take(is_first))? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// Prepares and warms up the next cases, for as long as memory and time can hold them all.
     /// The first case of a study is taken however long it is, so that a resumed study advances.
-    fn gather<'a>(
-        &'a self,
-        waiting: &mut &'a [Case],
-        is_first: bool,
-        observer: &mut dyn Observer,
-    ) -> Batch<'a> {
-        let budget = self.budgets(waiting.len());
-        let mut batch = Batch::new();
-        while let Some(case) = waiting.first().filter(|case| self.admits(&batch, case)) {
-            observer.working(case);
-            match self.start(case, &batch, budget(case)) {
-                Err(error) => observer.failed(case, error),
+    fn gather(&mut self, pass: usize, waiting: &mut &[usize], is_first: bool) -> Batch<'a> {
+        let (runner, cases) = (self.runner, self.itinerary.cases);
+        let (budget, mut batch) = (self.itinerary.budgets(pass, runner.now()), Batch::new());
+        while let Some(&at) = waiting.first().filter(|&&at| runner.admits(&batch, &cases[at])) {
+            self.observer.working(&cases[at], self.itinerary.visits_left());
+            let history = self.itinerary.open[at].as_ref().map(|open| open.history.clone());
+            match runner.start(&cases[at], history.unwrap_or_default(), &batch, budget(&cases[at]))
+            {
+                Err(error) => self.fail(at, error),
                 Ok(new) => {
-                    let needed = batch.iter().chain([&new]).map(|m| m.samples.still_needed()).sum();
+                    let needed = still_needed(&batch) + new.samples.still_needed();
                     let must_take = new.samples.is_sufficient() || (is_first && batch.is_empty());
-                    if !must_take && !self.has_time_for(needed) {
+                    if !must_take && !runner.has_time_for(needed) {
                         break;
                     }
-                    batch.push(new);
+                    batch.push((at, new));
                 }
             }
             *waiting = &waiting[1..];
@@ -115,107 +145,128 @@ impl Runner<'_> {
         batch
     }
 
-    fn admits(&self, batch: &Batch, case: &Case) -> bool {
-        let Some(first) = batch.first() else { return self.has_time_for(0.0) };
-        let cases = || batch.iter().map(|m| m.case).chain([case]);
-        let mut teams: Vec<_> = cases().map(|c| (Rc::as_ptr(&c.placement), c.threads())).collect();
-        teams.sort_unstable();
-        teams.dedup();
-        // The newcomer's warm-up, guessed from its predecessor's, must leave the others their time.
-        let warmup = batch[batch.len() - 1].samples.pace;
-        batch.len() < MAX_BATCH
-            && first.case.problem() == case.problem()
-            && cases().map(Case::memory).fold(0, u64::saturating_add) <= self.room
-            && teams.iter().map(|(_, threads)| threads).sum::<usize>() <= MAX_BATCH_THREADS
-            && self
-                .has_time_for(batch.iter().map(|m| m.samples.still_needed()).sum::<f64>() + warmup)
-    }
-
-    fn start<'a>(&'a self, case: &'a Case, batch: &Batch, budget: f64) -> Result<Measurement<'a>> {
-        let team = match batch.iter().find(|m| Rc::ptr_eq(&m.case.placement, &case.placement)) {
-            Some(other) => Rc::clone(&other.team),
-            None => Rc::new(self.ranks.agree(pages::start_team(case, self.wait_policy))?),
-        };
-        let mut measurement = Measurement::new(case, team, budget, self.counters, self.clock)?;
-        measurement.begin(|| !self.has_time_for(0.0))?;
-        Ok(measurement)
-    }
-
-    /// Gives each case a turn a round, and records it as it ends. A tight case keeps its rivals
-    /// company until they are tight too. Returns whether the study can go on.
-    fn interleave(
-        &self,
-        mut batch: Batch,
-        is_first: bool,
-        observer: &mut dyn Observer,
-    ) -> Result<bool> {
+    /// Gives each case a turn a round, and ends its visit when it has had enough. A tight case keeps
+    /// its rivals company until they are tight too. Returns whether the study can go on.
+    fn interleave(&mut self, pass: usize, mut batch: Batch, is_first: bool) -> Result<bool> {
         loop {
-            let settled = batch.iter().all(|m| m.samples.is_exhausted() || m.samples.is_tight());
-            let ended = batch.extract_if(.., |m| settled || m.samples.is_exhausted());
-            self.finish(ended, observer)?;
+            let settled =
+                batch.iter().all(|(_, m)| m.samples.is_exhausted() || m.samples.is_tight());
+            // Records keep the order of their cases.
+            let ended = batch.iter().take_while(|(_, m)| settled || m.samples.is_exhausted());
+            for ended in batch.drain(..ended.count()) {
+                self.finish(pass, ended)?;
+            }
             if batch.is_empty() {
                 return Ok(true);
             }
-            if !self.round(&mut batch, observer) {
+            if !self.round(&mut batch) {
                 // Samples too few for an interval are kept only if no later attempt would get more.
-                let hopeless = is_first && batch.len() == 1 && !self.must_stop();
-                let usable = |m: &Measurement| {
-                    let any = m.case.repetition.repeats.is_none() && !m.samples.seconds.is_empty();
+                let hopeless = is_first && batch.len() == 1 && !self.runner.must_stop();
+                let usable = |(_, m): &(usize, Measurement)| {
+                    let any = m.case.repetition.repeats.is_none() && m.samples.has_run();
                     m.samples.is_sufficient() || (hopeless && any)
                 };
-                self.finish(batch.into_iter().filter(usable), observer)?;
+                batch.into_iter().filter(usable).try_for_each(|ended| self.finish(pass, ended))?;
                 return Ok(false);
             }
         }
     }
 
     /// Returns whether every case had its turn.
-    fn round(&self, batch: &mut Batch, observer: &mut dyn Observer) -> bool {
-        let mut in_time = true;
-        batch.retain_mut(|measurement| {
-            in_time = in_time && self.has_time_for(measurement.samples.pace);
+    fn round(&mut self, batch: &mut Batch) -> bool {
+        let (mut in_time, left) = (true, self.itinerary.visits_left());
+        batch.retain_mut(|(at, measurement)| {
+            if measurement.samples.is_exhausted() {
+                return true;
+            }
+            in_time = in_time && self.runner.has_time_for(measurement.samples.pace());
             if !in_time {
                 return true;
             }
-            observer.working(measurement.case);
-            measurement.turn().map_err(|error| observer.failed(measurement.case, error)).is_ok()
+            self.observer.working(measurement.case, left);
+            measurement.turn().map_err(|error| self.fail(*at, error)).is_ok()
         });
         in_time
     }
 
-    fn finish<'m>(
-        &self,
-        ended: impl Iterator<Item = Measurement<'m>>,
-        observer: &mut dyn Observer,
-    ) -> Result<()> {
-        for mut measurement in ended {
-            let is_traced = self.outputs.iter().any(|output| output.option == TRACE);
-            let traced = if is_traced { measurement.trace() } else { Ok(()) };
-            let outcome = match traced.and_then(|()| measurement.record()) {
-                Ok(mut record) => {
-                    let waiting = wait_policy_name(self.wait_policy);
-                    record.metrics.extend(waiting.map(|name| ("wait_policy".into(), name.into())));
-                    // The files come first, since a closed pipe ends the study.
-                    let written = measurement.write_outputs(&self.outputs);
-                    self.ranks.agree(observer.measured(measurement.case, record))?;
-                    written
-                }
-                Err(error) => Err(error),
-            };
-            outcome.unwrap_or_else(|error| observer.failed(measurement.case, error));
+    /// Checks a visit's result, and records the case or leaves it open.
+    fn finish(&mut self, pass: usize, (at, mut measurement): (usize, Measurement)) -> Result<()> {
+        let (runner, case) = (self.runner, measurement.case);
+        let is_traced = runner.outputs.iter().any(|output| output.option == TRACE);
+        let traced = if is_traced { measurement.trace() } else { Ok(()) };
+        let (mut record, disturbance) = match traced.and_then(|()| measurement.record()) {
+            Ok(found) => found,
+            Err(error) => {
+                self.fail(at, error);
+                return Ok(());
+            }
+        };
+        let waiting = wait_policy_name(runner.wait_policy);
+        record.metrics.extend(waiting.map(|name| ("wait_policy".into(), name.into())));
+        let (samples, passes) = (&measurement.samples, self.itinerary.visits);
+        disturbance.filter(|_| samples.is_last()).inspect(|&cause| self.observer.disturbed(cause));
+        // A limit waits for the kernels, which may show that it has to be taken again.
+        let is_held = passes > 1 && pass <= passes && report::is_limit(&record);
+        if record.check.passed && (is_held || !samples.is_last()) {
+            let draft = (samples.is_last() || samples.has_interval()).then_some(record);
+            self.itinerary.open[at] = Some(Open { history: samples.history.clone(), draft });
+            return self.observer.visited(case, &samples.history);
         }
+        self.itinerary.open[at] = None;
+        // The files come first, since a closed pipe ends the study.
+        let written = measurement.write_outputs(&runner.outputs);
+        runner.ranks.agree(self.observer.measured(case, record))?;
+        written.unwrap_or_else(|error| self.observer.failed(case, error));
         Ok(())
     }
 
-    /// The budget of each case of the next batch, when `waiting` cases remain.
-    fn budgets(&self, waiting: usize) -> impl Fn(&Case) -> f64 {
-        let Allowance { each, total, limit } = self.allowance;
-        let now = self.now();
-        let [of_total, of_limit] = [total, limit].map(|end| {
-            let left = end.unwrap_or(f64::INFINITY) - now;
-            (TIMED_SHARE * left / waiting as f64).max(LEAST_BUDGET)
-        });
-        move |case| case.repetition.budget.unwrap_or(each.min(of_total)).min(of_limit)
+    fn fail(&mut self, at: usize, error: anyhow::Error) {
+        self.itinerary.open[at] = None;
+        self.observer.failed(&self.itinerary.cases[at], error);
+    }
+}
+
+fn still_needed(batch: &Batch) -> f64 {
+    batch.iter().map(|(_, measurement)| measurement.samples.still_needed()).sum()
+}
+
+impl Runner<'_> {
+    fn admits(&self, batch: &Batch, case: &Case) -> bool {
+        let Some((_, last)) = batch.last() else { return self.has_time_for(0.0) };
+        let cases = || batch.iter().map(|(_, m)| m.case).chain([case]);
+        let mut teams: Vec<_> = cases().map(|c| (Rc::as_ptr(&c.placement), c.threads())).collect();
+        teams.sort_unstable();
+        teams.dedup();
+        batch.len() < MAX_BATCH
+            && last.case.problem() == case.problem()
+            && cases().map(Case::memory).fold(0, u64::saturating_add) <= self.room
+            && teams.iter().map(|(_, threads)| threads).sum::<usize>() <= MAX_BATCH_THREADS
+            // The newcomer's warm-up, guessed from its predecessor's, must leave the others their time.
+            && self.has_time_for(still_needed(batch) + last.samples.pace())
+    }
+
+    fn start<'a>(
+        &'a self,
+        case: &'a Case,
+        history: History,
+        batch: &Batch,
+        budget: Budget,
+    ) -> Result<Measurement<'a>> {
+        let station =
+            match batch.iter().find(|(_, m)| Rc::ptr_eq(&m.case.placement, &case.placement)) {
+                Some((_, other)) => Rc::clone(&other.station),
+                None => {
+                    let team = self.ranks.agree(pages::start_team(case, self.wait_policy))?;
+                    let takes_yardstick = self.takes_yardstick && case.has_own_cpus(&team);
+                    Rc::new(Station::new(team, takes_yardstick))
+                }
+            };
+        let watch = self.watch.filter(|_| case.has_own_cpus(&station.team));
+        let instruments = Instruments { clock: self.clock, watch, counters: self.counters };
+        let samples = Samples::new(history, case.repetition.repeats, budget);
+        let mut measurement = Measurement::new(case, station, samples, instruments)?;
+        measurement.begin(|| !self.has_time_for(0.0))?;
+        Ok(measurement)
     }
 
     fn has_time_for(&self, seconds: f64) -> bool {
@@ -223,7 +274,7 @@ impl Runner<'_> {
         !self.must_stop() && self.allowance.limit.is_none_or(fits)
     }
 
-    fn now(&self) -> f64 {
+    pub(super) fn now(&self) -> f64 {
         self.ranks.max((self.clock)())
     }
 

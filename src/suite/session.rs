@@ -4,10 +4,13 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 
-use super::conditions::Conditions;
+use super::conditions::foreseen;
+use super::disturbance::Cause;
+use super::history::History;
+use super::itinerary::Itinerary;
 use super::measurement::{Clock, UNCONVERGED};
 use super::progress::Progress;
-use super::runner::Observer;
+use super::runner::{Observer, Tour};
 use super::{Case, Runner, Store, is_closed_pipe, note, print, warn};
 use crate::record::{Machine, Record};
 
@@ -17,7 +20,8 @@ pub struct Session<'a> {
     json: bool,
     clock: Clock<'a>,
     progress: Progress,
-    conditions: Conditions,
+    /// What may have bent the measurements.
+    warnings: Vec<String>,
     /// Each is reported once, though it may strike every case of a sweep.
     errors: BTreeSet<String>,
     outcome: Outcome,
@@ -57,18 +61,28 @@ impl<'a> Session<'a> {
                 waiting.len()
             ));
         }
+        let history = |case| store.as_ref().map(|store| store.history(case)).unwrap_or_default();
+        let itinerary =
+            Itinerary::new(&waiting, waiting.iter().map(history).collect(), runner.allowance);
+        let warnings =
+            if machine.simulated.is_none() { foreseen(machine, &waiting) } else { Vec::new() };
+        warnings.iter().for_each(|warning| warn(warning));
         let mut session = Self {
             store,
             json,
             clock: runner.clock,
-            conditions: Conditions::new(machine, &waiting),
-            progress: Progress::new(waiting.len(), runner.expected_seconds(&waiting)),
+            warnings,
+            progress: Progress::new(
+                itinerary.visits_left(),
+                itinerary.expected_seconds(runner.now()),
+            ),
             errors: BTreeSet::new(),
             outcome: Outcome { records, remaining: waiting.len(), failed: false },
         };
-        let ran = runner.run(&waiting, &mut session);
-        let warnings = &session.conditions.warnings;
-        let saved = session.store.as_mut().map_or(Ok(()), |store| store.finish(warnings));
+        let ran = Tour { runner, itinerary, observer: &mut session }.run();
+        let (warnings, is_complete) = (&session.warnings, session.outcome.remaining == 0);
+        let saved =
+            session.store.as_mut().map_or(Ok(()), |store| store.finish(warnings, is_complete));
         if let Err(error) = ran.and(saved) {
             session.outcome.remaining = 0;
             if !is_closed_pipe(&error) {
@@ -89,18 +103,32 @@ impl<'a> Session<'a> {
 
     fn advance(&mut self) {
         self.outcome.remaining = self.outcome.remaining.saturating_sub(1);
-        self.progress.advance((self.clock)());
     }
 }
 
 impl Observer for Session<'_> {
-    fn working(&mut self, case: &Case) {
-        self.progress.working(case, (self.clock)());
+    fn working(&mut self, case: &Case, visits_left: usize) {
+        self.progress.working(case, visits_left, (self.clock)());
+    }
+
+    fn visited(&mut self, case: &Case, history: &History) -> Result<()> {
+        self.store.as_ref().map_or(Ok(()), |store| store.keep(case, history))
+    }
+
+    fn disturbed(&mut self, cause: Cause) {
+        let warning = cause.warning();
+        if !self.warnings.contains(&warning) {
+            warn(&warning);
+            self.warnings.push(warning);
+        }
+    }
+
+    fn records(&self) -> &[Record] {
+        &self.outcome.records
     }
 
     fn measured(&mut self, case: &Case, record: Record) -> Result<()> {
         self.advance();
-        self.conditions.check_load();
         if !record.check.passed {
             let error = record.check.error.map_or("not finite".to_owned(), |e| format!("{e:.2e}"));
             let tolerance = record.check.tolerance;

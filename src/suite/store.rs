@@ -8,6 +8,8 @@ use anyhow::{Context, Result, bail, ensure};
 use serde::Serialize;
 
 use super::case::{listed, listed_ranks};
+use super::history::History;
+use super::journal::Journal;
 use super::{Case, warn};
 use crate::formats::replace_atomically;
 use crate::record::saved::{MACHINE_FILE, RECORDS_FILE, parse_records, read_json};
@@ -24,6 +26,7 @@ pub struct Store {
     file: File,
     machine: Machine,
     records: Vec<Record>,
+    journal: Journal,
 }
 
 impl Store {
@@ -55,13 +58,14 @@ impl Store {
 
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes).with_context(|| format!("cannot read {}", path.display()))?;
+        let journal = Journal::open(folder).with_context(|| format!("cannot read {name}"))?;
         ensure!(
-            resume || bytes.is_empty(),
+            resume || (bytes.is_empty() && journal.is_empty()),
             "{name} already holds results; add --resume to complete them, or choose another folder"
         );
         let (records, intact) = parse_records(&bytes, &path)?;
-        let mut store = Self { folder: folder.to_owned(), file, machine, records };
-        if !store.records.is_empty() {
+        let mut store = Self { folder: folder.to_owned(), file, machine, records, journal };
+        if !(store.records.is_empty() && store.journal.is_empty()) {
             store.machine = store
                 .earlier_machine(settings, cases)
                 .with_context(|| format!("cannot resume {name}"))?;
@@ -74,6 +78,15 @@ impl Store {
 
     pub fn records(&self) -> &[Record] {
         &self.records
+    }
+
+    /// The runs that earlier sessions made of a case that has no record.
+    pub(super) fn history(&self, case: &Case) -> History {
+        self.journal.history(case)
+    }
+
+    pub(super) fn keep(&self, case: &Case, history: &History) -> Result<()> {
+        self.journal.append(case, history).with_context(|| self.cannot_save())
     }
 
     /// Adds a record for good, or leaves the file as it was.
@@ -95,7 +108,10 @@ impl Store {
     }
 
     /// Brings the CSV up to date, and adds the warnings about the machine to its description.
-    pub fn finish(&mut self, warnings: &[String]) -> Result<()> {
+    pub fn finish(&mut self, warnings: &[String], is_complete: bool) -> Result<()> {
+        if is_complete {
+            self.journal.remove();
+        }
         let new: Vec<_> = warnings.iter().filter(|w| !self.machine.warnings.contains(w)).collect();
         self.machine.warnings.extend(new.into_iter().cloned());
         self.write_json(MACHINE_FILE, &self.machine)?;

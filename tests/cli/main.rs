@@ -13,6 +13,7 @@ mod layout;
 mod locality;
 mod memory;
 mod mpi;
+mod noise;
 mod openmp;
 mod public_data;
 mod report;

@@ -38,7 +38,7 @@ def smoke_study(user: User) -> None:
     user.guest.console.with_suffix(".html").write_text(page)
     for words in ["every check passed", "bandwidth between nodes", "latency between nodes"]:
         assert words in page, words
-    assert ("Memory for relaxed" in page) == (len(nodes) > 1)
+    assert ("memory polic" in page) == (len(nodes) > 1)
 
 
 CHECKS = [smoke_study]

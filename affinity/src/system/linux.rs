@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use libc::{c_ulong, pid_t};
 
+use super::ThreadUsage;
 use crate::cpu_list::CPU_LIMIT;
 
 const WORD_BITS: usize = c_ulong::BITS as usize;
@@ -59,6 +60,25 @@ fn decode(words: &[c_ulong]) -> Vec<usize> {
 /// The time for which the calling thread has had a CPU.
 pub fn thread_cpu_time() -> Option<Duration> {
     rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime).try_into().ok()
+}
+
+/// What the system has counted for the calling thread.
+pub fn thread_usage() -> Option<ThreadUsage> {
+    // SAFETY: the counts are plain integers, for which zero is valid, and the call only fills them in.
+    let counts = unsafe {
+        let mut counts: libc::rusage = std::mem::zeroed();
+        (libc::getrusage(libc::RUSAGE_THREAD, &mut counts) == 0).then_some(counts)?
+    };
+    let schedule = std::fs::read_to_string("/proc/thread-self/schedstat").unwrap_or_default();
+    let queued = schedule.split(' ').nth(1).and_then(|nanoseconds| nanoseconds.parse().ok());
+    Some(ThreadUsage {
+        cpu_seconds: thread_cpu_time()?.as_secs_f64(),
+        queued_seconds: 1e-9 * queued.unwrap_or(0.0),
+        sleeps: counts.ru_nvcsw as u64,
+        preemptions: counts.ru_nivcsw as u64,
+        minor_faults: counts.ru_minflt as u64,
+        major_faults: counts.ru_majflt as u64,
+    })
 }
 
 /// Asks that the calling thread, once woken, let its waker go to sleep before it takes the CPU.

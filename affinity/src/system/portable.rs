@@ -20,6 +20,11 @@ pub fn thread_cpu_time() -> Option<std::time::Duration> {
     None
 }
 
+/// What the system has counted for the calling thread.
+pub fn thread_usage() -> Option<super::ThreadUsage> {
+    None
+}
+
 pub fn stop_preempting() {}
 
 pub fn expect_many_sleepers() {}

@@ -268,7 +268,12 @@ impl Benchmark for BarnesHutBenchmark {
 
     fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
         let size = (250_000 * scale.cores.isqrt()).min((scale.memory / 4096) as usize);
-        let size = if preset == Preset::Smoke { 400 } else { size };
+        let size = match preset {
+            Preset::Smoke => 400,
+            // One thread has to run it nine times, too.
+            Preset::Quick => (size * 2 / 5).min(600_000),
+            _ => size,
+        };
         match preset {
             Preset::Smoke | Preset::Quick => vec![
                 Axis::Threads.study(format!("--size {size} --steps 3 --variant costzones,static")),

@@ -194,19 +194,22 @@ impl Benchmark for JacobiBenchmark {
             .max(scale.cores as u64 * (8 << 20))
             .max(200 << 20)
             .min(scale.memory / 16);
+        // A few cores can keep little of a large L3, and in `quick` one thread has to sweep it all.
+        let most = (192 << 20) * scale.cores.min(8) as u64;
+        let bytes = if preset == Preset::Quick { bytes.min(most) } else { bytes };
         let large = ((bytes / 8).isqrt() as usize).next_multiple_of(1920);
         let rows = (250_000 * scale.cores.isqrt()).min((scale.memory / 4096) as usize);
         let (small, large, rows) =
             if preset == Preset::Smoke { (120, 240, 4096) } else { (1920, large, rows) };
         let mut studies = match preset {
             Preset::Smoke | Preset::Quick => vec![
-                Axis::Threads.study(format!("--size {large} --iterations 20 --variant relaxed,sync,paired"),
+                Axis::Threads.study(format!("--size {large} --iterations 10 --variant relaxed,sync,paired"),
                 ),
-                Axis::Affinity.study(format!("--size {large} --iterations 20")),
-                Axis::Fixed.study(format!("--size {large} --iterations 20 --variant async,direct"),
+                Axis::Affinity.study(format!("--size {large} --iterations 10")),
+                Axis::Fixed.study(format!("--size {large} --iterations 10 --variant async,direct"),
                 ),
                 Axis::Fixed.study(format!("--size {small} --tolerance 1e-8 --variant all")),
-                Axis::Threads.study(format!("--input poisson3d --size {rows} --variant relaxed,sync"),
+                Axis::Threads.study(format!("--input poisson3d --size {rows} --iterations 40 --variant relaxed,sync"),
                 ),
             ],
             Preset::Full => vec![
@@ -233,7 +236,7 @@ impl Benchmark for JacobiBenchmark {
             }
         };
         if preset != Preset::Phi && scale.cpu_nodes.min(scale.memory_nodes) > 1 {
-            let problem = format!("--size {large} --iterations 20");
+            let problem = format!("--size {large} --iterations 10");
             studies.push(Axis::Fixed.study(format!("{problem} --memory local,interleave")));
         }
         studies

@@ -36,8 +36,7 @@ Examples:
         let large = (scale.cache / 16).max(1_000_000).min(scale.memory / 16_384);
         match preset {
             Preset::Smoke => vec![Axis::Fixed.study(format!("{pair} --steps 5 --size 500"))],
-            // Six runs are the fewest that can name a winner.
-            Preset::Quick => vec![Axis::Fixed.study(format!("{pair} --steps 5 --repeats 6"))],
+            Preset::Quick => vec![Axis::Fixed.study(format!("{pair} --steps 3"))],
             Preset::Full => vec![
                 Axis::Threads.study(pair),
                 Axis::Affinity.study("--variant hilbert+hilbert"),

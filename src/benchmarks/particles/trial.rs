@@ -9,10 +9,11 @@ use serde_json::json;
 use super::Physics;
 use super::check::check;
 use crate::affinity::Team;
-use crate::benchmarks::locality::Orders;
+use crate::benchmarks::locality::{Orders, scattered};
 use crate::data::memory::Census;
 use crate::formats;
 use crate::kernels::locality::particles::Cloud;
+use crate::kernels::shared::ordering::{ComputationOrder, DataOrder};
 use crate::record::{Fields, fields};
 use crate::simd::Isa;
 use crate::suite::{Assessment, Output, Trial, Workload};
@@ -68,6 +69,11 @@ impl<S: Physics> Trial for Prepared<S> {
             check(team, (system, cloud, steps), &arrangement.ids, |index| system.found(index))?;
         let mut metrics = fields(json!({"pairs": pairs}));
         metrics.extend(system.metrics(steps as f64));
+        let is_shuffled = matches!(orders.strategy.data, DataOrder::None | DataOrder::Random(_));
+        if is_shuffled && orders.strategy.computation == ComputationOrder::None {
+            let records = S::COLUMNS.len() * size_of::<f64>() * cloud.len;
+            metrics.extend(scattered(pairs as f64 * steps as f64, records as f64));
+        }
 
         let (isa, reordering) = (arrangement.isa, arrangement.reordering);
         let build = |team: &Team, strategy| {

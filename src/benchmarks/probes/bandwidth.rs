@@ -23,7 +23,7 @@ pub const BANDWIDTH: Probe = Probe {
     about: "Memory bandwidth",
     help: "--size is the number of bytes that all threads hold together; by default, well past \
            the caches.\n\nExample:\n  manycore bandwidth --threads sweep --affinity compact,distrib",
-    axes: |_| &[Axis::Threads, Axis::Affinity],
+    axes: &[Axis::Threads, Axis::Affinity],
     default_size: || (*PAST_CACHES).min(memory::total() / 4) as usize,
     options: || vec![passes_option()],
     smoke: "--size 1Mi --passes 1",
@@ -37,7 +37,9 @@ pub const BANDWIDTH: Probe = Probe {
 };
 
 /// STREAM's rule: the data is at least this many times the caches.
-pub const CACHE_MULTIPLE: u64 = 4;
+const CACHE_MULTIPLE: u64 = 4;
+/// A few cores of a virtual machine report their host's whole L3, and can keep little of it.
+const MOST_BYTES_PER_CORE: u64 = 384 << 20;
 /// The bytes that one CPU moves in a run. A team moves this times the root of its CPUs, which
 /// keeps a run to tens of milliseconds as the bandwidth levels off.
 const RUN_BYTES: f64 = 5e8;
@@ -55,9 +57,15 @@ fn passes_option() -> Arg {
 /// Most L3 caches hold no copy of the L2's lines, so all levels add up. The floor is for virtual
 /// machines, which may report less cache than they have.
 static PAST_CACHES: LazyLock<u64> = LazyLock::new(|| {
-    let caches = |machine: Topology| machine.caches().iter().map(|cache| cache.bytes as u64).sum();
-    (CACHE_MULTIPLE * Topology::detect().map_or(0, caches)).max(512 << 20)
+    let caches = |machine: &Topology| machine.caches().iter().map(|cache| cache.bytes as u64).sum();
+    let past = |machine: Topology| past_caches(caches(&machine), machine.cores());
+    Topology::detect().map_or(0, past).max(512 << 20)
 });
+
+/// Enough bytes to overflow caches of this size, which so many `cores` use.
+pub fn past_caches(bytes: u64, cores: usize) -> u64 {
+    (CACHE_MULTIPLE * bytes).min(MOST_BYTES_PER_CORE * cores as u64)
+}
 
 pub fn value(index: usize) -> f64 {
     (index % PERIOD + 1) as f64
@@ -69,12 +77,12 @@ pub fn sum_of_values(count: usize) -> f64 {
     (count / PERIOD * triangle(PERIOD) + triangle(count % PERIOD)) as f64
 }
 
-struct Streams {
+pub(super) struct Streams {
     isa: Isa,
     is_triad: bool,
     /// One for each thread. A triad's holds `a`, `b` and `c` in turn.
     buffers: Vec<Buffer<f64>>,
-    passes: usize,
+    pub passes: usize,
     /// By thread, over the passes of the last read.
     sums: Vec<f64>,
     /// The triad's last factor. Each pass has a new one, so that a stale `a` shows.
@@ -82,7 +90,7 @@ struct Streams {
 }
 
 impl Streams {
-    fn new(team: &Team, isa: Isa, variant: &str, size: usize) -> Result<Self> {
+    pub fn new(team: &Team, isa: Isa, variant: &str, size: usize) -> Result<Self> {
         let is_triad = variant == "triad";
         let streams = if is_triad { 3 } else { STREAMS };
         // An odd count of lines keeps the streams out of each other's cache sets.
@@ -120,7 +128,7 @@ impl Streams {
     fn cache_warning(&self, team: &Team) -> Option<String> {
         let (caches, groups) = (team.placement().caches(), team.placement().cache_groups().len());
         let cache = (caches.l2 * busy_cpus(team) + caches.l3 * groups) as u64;
-        (self.bytes() < 2 * cache).then(|| {
+        (self.bytes() < (2 * cache).min(*PAST_CACHES / 2)).then(|| {
             let size = *PAST_CACHES;
             format!(
                 "the bandwidth probe partly measures cache; for memory, use --size {size} or more"

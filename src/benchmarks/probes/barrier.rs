@@ -15,7 +15,7 @@ pub const BARRIER: Probe = Probe {
     about: "Cost of a barrier and of a parallel region",
     help: "--size is the number of arrivals in a run: barriers, or regions, times threads.\n\n\
            Example:\n  manycore barrier --threads sweep --variant barrier,region",
-    axes: |_| &[Axis::Threads],
+    axes: &[Axis::Threads],
     default_size: || 400_000,
     options: Vec::new,
     smoke: "--size 256",

@@ -16,7 +16,7 @@ pub const FMA: Probe = Probe {
     about: "Peak rate of multiply-adds",
     help: "--size is the number of vector multiply-adds on each CPU.\n\n\
            Example:\n  manycore fma --threads sweep --variant f64,f32",
-    axes: |_| &[Axis::Threads, Axis::Affinity],
+    axes: &[Axis::Threads, Axis::Affinity],
     default_size: || 120_000_000,
     options: Vec::new,
     smoke: "--size 1",

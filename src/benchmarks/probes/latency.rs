@@ -17,7 +17,7 @@ pub const LATENCY: Probe = Probe {
     about: "Core-to-core latency",
     help: "--size is the number of round trips in a run, shared among the pairs of CPUs.\n\n\
            Example:\n  manycore latency --cpus 0,1,32,64 --json",
-    axes: |_| &[Axis::Fixed],
+    axes: &[Axis::Fixed],
     default_size: || 150_000,
     options: Vec::new,
     smoke: "--size 1000",

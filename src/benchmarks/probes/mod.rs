@@ -5,6 +5,7 @@
 
 mod bandwidth;
 mod barrier;
+mod cache;
 mod fma;
 mod latency;
 mod numa;
@@ -12,6 +13,7 @@ mod numa;
 use anyhow::Result;
 pub use bandwidth::BANDWIDTH;
 pub use barrier::BARRIER;
+pub use cache::CACHE;
 use clap::{Arg, ArgMatches, Command};
 pub use fma::FMA;
 use itertools::{Itertools, iproduct};
@@ -32,7 +34,7 @@ pub struct Probe {
     about: &'static str,
     /// What `--size` counts, and an example.
     help: &'static str,
-    axes: fn(Scale) -> &'static [Axis],
+    axes: &'static [Axis],
     default_size: fn() -> usize,
     /// Its own options.
     options: fn() -> Vec<Arg>,
@@ -74,14 +76,16 @@ impl Benchmark for Probe {
     }
 
     fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
-        let all = format!("--variant {}", self.variants.join(","));
+        // On one node, its bandwidth is that of the `bandwidth` probe.
+        let is_one_node = self.name == NUMA.name && scale.cpu_nodes.max(scale.memory_nodes) == 1;
+        let all = format!("--variant {}", if is_one_node { "latency" } else { "all" });
         let arguments = match (preset, scale.is_simulated, self.simulated) {
             (_, true, None) => return Vec::new(),
             (Preset::Smoke, ..) => format!("{all} {}", self.smoke),
             (_, true, Some(brief)) => brief.to_owned(),
             _ => all,
         };
-        (self.axes)(scale).iter().map(|axis| axis.study(&arguments)).collect()
+        self.axes.iter().map(|axis| axis.study(&arguments)).collect()
     }
 }
 
@@ -152,7 +156,7 @@ mod tests {
     fn the_smallest_size_passes_on_any_team() {
         for (policy, threads) in iproduct!([Policy::Balanced, Policy::None], [1, 2, 3, 7, 240]) {
             let team = team(policy, threads);
-            for probe in [FMA, BANDWIDTH, BARRIER, LATENCY, NUMA] {
+            for probe in [FMA, BANDWIDTH, CACHE, BARRIER, LATENCY, NUMA] {
                 for variant in probe.variants {
                     let setting = Setting { probe, variant, size: 1, passes: None };
                     let mut trial = setting.prepare(&team, Isa::default()).unwrap();

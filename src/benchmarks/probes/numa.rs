@@ -7,7 +7,7 @@ use anyhow::{Result, anyhow, ensure};
 use itertools::{Itertools, iproduct};
 use serde_json::json;
 
-use super::bandwidth::{CACHE_MULTIPLE, sum_of_values, value};
+use super::bandwidth::{past_caches, sum_of_values, value};
 use super::{Probe, Setting, assessment};
 use crate::affinity::{Barrier, Team, Topology, confine_thread, share};
 use crate::data::memory::{self, Census, MemoryPolicy};
@@ -25,7 +25,7 @@ pub const NUMA: Probe = Probe {
     about: "Bandwidth and latency from each NUMA node's CPUs to each node's memory",
     help: "--size is the number of bytes on each node; by default, well past a node's caches.\n\n\
            Example:\n  manycore numa --variant all --output matrix && manycore report matrix",
-    axes: |scale| if scale.cpu_nodes.max(scale.memory_nodes) > 1 { &[Axis::Fixed] } else { &[] },
+    axes: &[Axis::Fixed],
     default_size,
     options: Vec::new,
     smoke: "--size 1Mi",
@@ -43,16 +43,16 @@ pub const NUMA: Probe = Probe {
 const MOST_STEPS: usize = 50_000;
 
 fn default_size() -> usize {
-    let caches_of_a_node = |machine: Topology| {
+    let past_a_node = |machine: Topology| {
         let nodes = machine.cpus().iter().map(|cpu| (cpu.numa, cpu.id)).into_group_map();
         let of_node = |cpus: Vec<usize>| {
             let caches = machine.caches().iter();
             let caches = caches.filter(|cache| cache.cpus.iter().any(|cpu| cpus.contains(cpu)));
             caches.map(|cache| cache.bytes as u64).sum()
         };
-        nodes.into_values().map(of_node).max().unwrap_or(0)
+        past_caches(nodes.into_values().map(of_node).max().unwrap_or(0), machine.cores())
     };
-    let wanted = (CACHE_MULTIPLE * Topology::detect().map_or(0, caches_of_a_node)).max(256 << 20);
+    let wanted = Topology::detect().map_or(0, past_a_node).max(256 << 20);
     let nodes = memory::own_nodes();
     let smallest = nodes.iter().map(|&node| memory::total_on(&[node])).min().unwrap_or(0);
     wanted.min(smallest.min(memory::total() / nodes.len() as u64) / 4) as usize

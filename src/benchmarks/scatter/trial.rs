@@ -9,10 +9,12 @@ use super::check::{check, values};
 use super::distributed;
 use super::run::{Input, Run, save};
 use crate::affinity::Team;
+use crate::benchmarks::locality::scattered;
 use crate::data::memory::Census;
 use crate::data::{Mesh, Unprobed};
 use crate::distributed::Ranks;
 use crate::kernels::locality::scatter::Scatter;
+use crate::kernels::shared::ordering::DataOrder;
 use crate::kernels::shared::ordering::Strategy;
 use crate::record::{Check, Fields, fields};
 use crate::simd::Isa;
@@ -71,13 +73,19 @@ impl Run {
     /// The rate and the work of a run on a mesh with that many edges.
     pub fn assessment(&self, check: Check, edges: u64, seconds: f64) -> Assessment {
         let (nodes, sweeps) = (self.input.nodes as u64, self.sweeps as f64);
-        let metrics = fields(json!({
+        let mut metrics = fields(json!({
             "nodes": nodes,
             "edges": edges,
             "flops": (6 * edges) as f64 * sweeps,
             "bytes": self.bytes(edges),
             "flop_precision": "f64",
         }));
+        if matches!(self.orders.strategy.data, DataOrder::Random(_)) {
+            metrics.extend(scattered(
+                edges as f64 * sweeps,
+                (size_of::<[f64; 3]>() as u64 * nodes) as f64,
+            ));
+        }
         Assessment::new(check, (edges as f64 * sweeps / seconds / 1e6, "Medge/s"), metrics)
     }
 }

@@ -87,6 +87,7 @@ pub fn run(matches: &ArgMatches) -> Result<ExitCode> {
         },
         allowance: Allowance { each, total, limit: session.time_limit },
         counters: design.measurement.counters,
+        is_timed: design.preset != Preset::Smoke,
         outputs: Vec::new(),
         skips_oversized: true,
         session: &session,
@@ -101,8 +102,8 @@ pub fn run(matches: &ArgMatches) -> Result<ExitCode> {
 /// The seconds for one case, and for all together.
 fn budgets(preset: Preset, cpus: usize) -> (f64, Option<f64>) {
     match preset {
-        // From 100 s on two CPUs to 205 s on 256, which leaves room for the one-thread runs.
-        Preset::Quick => (2.0, Some(85.0 + 15.0 * f64::from(cpus.ilog2().min(8)))),
+        // From 150 s on two CPUs to 255 s on 256, which leaves room for the one-thread runs.
+        Preset::Quick => (4.0, Some(135.0 + 15.0 * f64::from(cpus.ilog2().min(8)))),
         Preset::Smoke => (0.1, None),
         Preset::Full | Preset::Phi => (10.0, None),
     }

@@ -5,3 +5,4 @@ pub mod fma;
 pub mod meetings;
 pub mod ping_pong;
 pub mod stream;
+pub mod yardstick;

@@ -4,13 +4,13 @@ use super::metric;
 use crate::report::case::Case;
 use crate::report::charts::Sets;
 use crate::report::draw::{Axis, Bar, Bars, Figure, Plot, Point};
-use crate::report::limit::{Limit, Resource};
 use crate::report::profile::{Metric, Profile, WAITING};
 use crate::report::published::{FATAYER, Ours, Published};
 use crate::report::{group, text};
 
 pub const PROFILE: Profile = Profile {
     name: "jacobi",
+    default_variant: "relaxed",
     methods: &["storage"],
     metrics: &[
         WAITING,
@@ -20,7 +20,7 @@ pub const PROFILE: Profile = Profile {
     ],
     solved,
     work: |case| Some(case.size()?.powi(if case.get("storage") == Some("dense") { 2 } else { 1 })),
-    shortcut,
+    real_shares: |case| [1.0, if case.variant == "paired" { 0.5 } else { 1.0 }],
     charts: |cases| [waiting(cases), convergence(cases)].into_iter().flatten().collect(),
     published: &[
         Published {
@@ -59,17 +59,6 @@ fn solved(case: &Case) -> bool {
         Some(_) => outcome.as_deref() == Some("converged"),
         None => outcome.as_deref() != Some("diverged") && case.variant != "async",
     }
-}
-
-fn shortcut(case: &Case, limit: Limit) -> Option<&'static str> {
-    let saves_passes = limit.resource == Resource::Memory && case.variant == "paired";
-    saves_passes.then_some(if limit.share < 2.2 {
-        "Paired Jacobi's rate counts a pass over the matrix for each iteration, and it makes one \
-         for two."
-    } else {
-        "Paired Jacobi makes one pass for two iterations; beyond 200%, the matrix also fits in \
-         cache."
-    })
 }
 
 fn waiting(cases: &[&Case]) -> Vec<Figure> {

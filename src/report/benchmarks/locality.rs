@@ -18,6 +18,7 @@ pub const L2: Metric = Metric("sim. L2", "misses/l2", text::whole);
 pub const TLB: Metric = Metric("sim. TLB", "misses/tlb", text::whole);
 
 const LOCALITY: Profile = Profile {
+    default_variant: "none+none",
     metrics: &[
         Metric("reorder", "reorder_seconds", text::time),
         Metric("repaid in", "break_even_steps", |steps| format!("{} steps", text::number(steps))),
@@ -48,7 +49,7 @@ pub const SPH: Profile = Profile {
     ..LOCALITY
 };
 pub const SCATTER: Profile = Profile { name: "scatter", ..LOCALITY };
-pub const LAYOUT: Profile = Profile { name: "layout", ..LOCALITY };
+pub const LAYOUT: Profile = Profile { name: "layout", default_variant: "raw", ..LOCALITY };
 
 /// For each problem and model, a chart for each level with a line for each order.
 pub fn misses_over_time(cases: &[&Case]) -> Vec<Figure> {

@@ -21,6 +21,7 @@ pub const PROFILES: &[Profile] = &[
     locality::LAYOUT,
     probes::FMA,
     probes::BANDWIDTH,
+    probes::CACHE,
     probes::BARRIER,
     probes::LATENCY,
     probes::NUMA,

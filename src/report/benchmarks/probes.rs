@@ -11,14 +11,17 @@ use crate::report::profile::{Metric, Profile};
 use crate::report::text;
 
 const PROBE: Profile = Profile { is_probe: true, metrics: &[], ..Profile::DEFAULT };
-const COST: &[Metric] =
-    &[Metric("each", "nanoseconds", |nanoseconds| text::time(1e-9 * nanoseconds))];
+const SIGNALS: Profile = Profile {
+    only_signals: true,
+    metrics: &[Metric("each", "nanoseconds", |nanoseconds| text::time(1e-9 * nanoseconds))],
+    ..PROBE
+};
 
 pub const FMA: Profile = Profile { name: "fma", charts: by_threads, ..PROBE };
 pub const BANDWIDTH: Profile = Profile { name: "bandwidth", charts: by_threads, ..PROBE };
-pub const BARRIER: Profile = Profile { name: "barrier", metrics: COST, charts: cost, ..PROBE };
-pub const LATENCY: Profile =
-    Profile { name: "latency", metrics: COST, charts: latency_maps, ..PROBE };
+pub const CACHE: Profile = Profile { name: "cache", charts: by_threads, ..PROBE };
+pub const BARRIER: Profile = Profile { name: "barrier", charts: cost, ..SIGNALS };
+pub const LATENCY: Profile = Profile { name: "latency", charts: latency_maps, ..SIGNALS };
 pub const NUMA: Profile = Profile { name: "numa", charts: node_maps, ..PROBE };
 
 fn cost(cases: &[&Case]) -> Vec<Figure> {
@@ -76,6 +79,10 @@ impl Map {
         let rows: Vec<usize> = metric(case, self.rows.1)?;
         let matrix: Vec<Vec<Option<f64>>> = metric(case, self.cells.1)?;
         let (low, high) = matrix.iter().flatten().flatten().copied().minmax().into_option()?;
+        // One node, or one pair of CPUs, leaves nothing to compare.
+        if low == high {
+            return None;
+        }
         let cells =
             |row: Vec<Option<f64>>| row.iter().map(|cell| cell.unwrap_or(f64::NAN)).collect();
         let subtitle = describe(case, &["run", "threads", "affinity"]);

@@ -3,19 +3,19 @@
 use crate::report::case::Case;
 use crate::report::charts::{Sets, along, rate};
 use crate::report::draw::{Axis, Figure, Plot, Point};
-use crate::report::limit::{Limit, Resource};
 use crate::report::profile::{Metric, Profile};
 use crate::report::published::{FATAYER, Ours, Published};
 use crate::report::{group, text};
 
 pub const PROFILE: Profile = Profile {
     name: "strassen",
+    default_variant: "fused",
     methods: &["levels", "cutoff", "fused_levels", "gemm", "blas"],
     metrics: &[
         Metric("depth", "levels", text::whole),
         Metric("workspace", "workspace_bytes", text::bytes),
     ],
-    shortcut,
+    real_shares: |case| [0.875f64.powf(case.metric("levels").unwrap_or(0.0)), 1.0],
     charts,
     published: &[
         Published {
@@ -40,13 +40,6 @@ pub const PROFILE: Profile = Profile {
     ],
     ..Profile::DEFAULT
 };
-
-fn shortcut(case: &Case, limit: Limit) -> Option<&'static str> {
-    (limit.resource == Resource::Arithmetic && case.metric("levels")? > 0.0).then_some(
-        "Strassen's rate counts the 2mnk flops of a plain product, and each level does 7/8 of \
-         them.",
-    )
-}
 
 fn charts(cases: &[&Case]) -> Vec<Figure> {
     let by_level = |cases: &[&Case], chart: &dyn Fn(&Sets) -> Vec<Figure>| {

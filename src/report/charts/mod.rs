@@ -15,6 +15,7 @@ use super::group::{self, Group, Names, describe};
 pub use placements::placements;
 pub use rates::{by_threads, rate};
 pub use roofline::roofline;
+pub use scaling::overview;
 
 /// Every chart of one benchmark, from its cases that passed their checks.
 pub fn of_benchmark(cases: &[&Case]) -> Vec<Figure> {

@@ -18,7 +18,7 @@ const MOST_THREAD_COUNTS: usize = 12;
 const CORES_IN_A_ROW: usize = 64;
 const LEFT: f64 = MARGIN + 78.0;
 
-/// For one run: a chart for each thread count at which placements differ, and one for the rest.
+/// For one run: a chart for each thread count at which placements differ.
 pub fn placements(cases: &[&Case]) -> Vec<Figure> {
     let Some(machine) = cases[0].machine.filter(|machine| !machine.cpus.is_empty()) else {
         return Vec::new();
@@ -27,10 +27,9 @@ pub fn placements(cases: &[&Case]) -> Vec<Figure> {
     let pinned = group::only(cases, |case| !case.cpus.is_empty());
     let pinned = pinned.into_iter().sorted_by_key(|case| case.threads).collect_vec();
     let counts = group::by(&pinned, |case| case.threads);
-    let stride = counts.len().div_ceil(MOST_THREAD_COUNTS).max(1);
-    let counts = counts.iter().rev().step_by(stride).rev();
-    let (compared, alone): (Vec<_>, Vec<_>) =
-        counts.map(|cases| group::by(cases, |case| &case.cpus)).partition(|alike| alike.len() > 1);
+    let placements = counts.iter().map(|cases| group::by(cases, |case| &case.cpus));
+    let compared = placements.filter(|alike| alike.len() > 1).collect_vec();
+    let stride = compared.len().div_ceil(MOST_THREAD_COUNTS).max(1);
 
     let figure = |placements: Vec<group::Group>| {
         let pitch = map.height + 34.0;
@@ -52,8 +51,7 @@ pub fn placements(cases: &[&Case]) -> Vec<Figure> {
         let heading = Heading { title: "placements".into(), subtitle, caption: CAPTION };
         heading.figure(TOP + 4.0 + pitch * placements.len() as f64, body)
     };
-    let charts = [alone.concat()].into_iter().chain(compared);
-    charts.filter(|placements| !placements.is_empty()).map(figure).collect()
+    compared.into_iter().rev().step_by(stride).rev().map(figure).collect()
 }
 
 /// Where each CPU's square lies.

@@ -11,7 +11,8 @@ use crate::report::text;
 
 /// The variants of each problem on the most threads.
 pub fn by_variant(cases: &[&Case]) -> Vec<Figure> {
-    let caption = "Shorter is faster. Whiskers are 95% intervals; * marks oversubscribed threads.";
+    let caption = "Shorter is faster. Whiskers are 95% intervals; * marks oversubscribed \
+                   threads, and ! disturbed runs.";
     let has_sound = cases.iter().any(|case| case.is_sound());
     let widest = group::widest(&group::only(cases, |case| case.is_sound() || !has_sound));
     let mut problems = group::sharing(&widest, &["size", "input"]);

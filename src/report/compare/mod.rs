@@ -1,9 +1,13 @@
 //! Two runs, case by case.
 
+mod doubt;
 mod output;
+#[cfg(test)]
+mod tests;
 
 use itertools::Itertools;
 
+use self::doubt::{Doubt, Sceptic};
 use super::case::{Case, policies};
 use super::{group, text};
 use crate::record::statistics::{Ratio, ratio_among};
@@ -16,6 +20,7 @@ enum Verdict {
     NewCheckFailed,
     Slower,
     Faster,
+    Inconclusive,
     Indistinguishable,
     TooFewSamples,
     OldCheckFailed,
@@ -31,6 +36,8 @@ struct Row<'a> {
     /// New time over old.
     ratio: Option<Ratio>,
     verdict: Verdict,
+    /// Why it is inconclusive.
+    doubt: Option<Doubt>,
 }
 
 pub struct Comparison<'a> {
@@ -56,11 +63,19 @@ impl<'a> Comparison<'a> {
         let is_testable = |old: &Option<Case>, new: &Case| {
             new.check.passed && old.as_ref().is_some_and(|old| old.check.passed)
         };
-        let tests = pairs.iter().filter(|(old, new)| is_testable(old, new)).count();
+        let tested = pairs.iter().filter(|(old, new)| is_testable(old, new));
+        let tested = tested.filter_map(|(old, new)| Some([old.as_ref()?, new])).collect_vec();
+        let (tests, sceptic) = (tested.len(), Sceptic::new(&tested));
         let judged = pairs.into_iter().map(|(old, case)| {
             let ratio = (old.as_ref().filter(|_| is_testable(&old, &case)))
                 .map(|old| ratio_among(tests, &case.seconds.samples, &old.seconds.samples));
+            let doubt = old.as_ref().zip(ratio).and_then(|(old, ratio)| match ratio {
+                _ if ratio.is_above_one() => sceptic.doubt(old, &case),
+                _ if ratio.is_below_one() => sceptic.doubt(&case, old),
+                _ => None,
+            });
             let verdict = match ratio {
+                _ if doubt.is_some() => Verdict::Inconclusive,
                 None if !case.check.passed => Verdict::NewCheckFailed,
                 None if old.is_some() => Verdict::OldCheckFailed,
                 None => Verdict::OnlyInNew,
@@ -70,9 +85,10 @@ impl<'a> Comparison<'a> {
                 Some(r) if r.interval.is_some() => Verdict::Indistinguishable,
                 Some(_) => Verdict::TooFewSamples,
             };
-            Row { case, old, ratio, verdict }
+            Row { case, old, ratio, verdict, doubt }
         });
-        let dropped = |case| Row { case, old: None, ratio: None, verdict: Verdict::OnlyInOld };
+        let dropped =
+            |case| Row { case, old: None, ratio: None, verdict: Verdict::OnlyInOld, doubt: None };
         let rows = judged.chain(only_in_old.into_iter().map(dropped)).collect_vec();
         warnings.extend(case_changes(&rows));
         Self { rows, threshold, warnings }

@@ -5,11 +5,12 @@ use std::collections::HashMap;
 use itertools::Itertools;
 use serde_json::json;
 
+use super::doubt::Doubt;
 use super::{Comparison, Row, Verdict};
 use crate::record::SCHEMA;
 use crate::report::case::Case;
 use crate::report::grid::Column;
-use crate::report::table::{Block, OVERSUBSCRIBED, marked_time};
+use crate::report::table::{Block, marked_time, marks};
 use crate::report::text;
 
 impl Verdict {
@@ -19,6 +20,7 @@ impl Verdict {
             Self::NewCheckFailed => "new check FAILED",
             Self::Slower => "slower, within threshold",
             Self::Faster => "faster",
+            Self::Inconclusive => "inconclusive",
             Self::Indistinguishable => "no clear change",
             Self::TooFewSamples => "too few samples",
             Self::OldCheckFailed => "old check failed",
@@ -55,22 +57,28 @@ impl Comparison<'_> {
                 column("interval", |row| {
                     row.ratio?.interval.map(|[a, b]| format!("{a:.3}–{b:.3}"))
                 }),
-                Column::words("", rows.iter().map(|row| Some(row.verdict.words().into()))),
+                Column::words(
+                    "",
+                    rows.iter().map(|row| {
+                        Some(row.doubt.map_or(row.verdict.words(), Doubt::words).into())
+                    }),
+                ),
             ]);
             text::wrapped(&block.heading) + &grid.text() + "\n"
         };
         let verdicts = self.rows.iter().map(|row| row.verdict).sorted().dedup_with_count();
-        let notes = [
-            cases.iter().any(|case| case.oversubscribed).then(|| OVERSUBSCRIBED.into()),
-            Some(format!(
+        let doubts = self.rows.iter().filter_map(|row| row.doubt).sorted().dedup();
+        let remedies = doubts.map(|doubt| format!("{}. {}", doubt.words(), doubt.remedy()));
+        let summary = [
+            format!(
                 "All intervals hold together with 95% confidence. The threshold is {}%.",
                 text::number(100.0 * self.threshold)
-            )),
-            Some(
-                verdicts.map(|(count, verdict)| format!("{}: {count}", verdict.words())).join("; "),
             ),
+            verdicts.map(|(count, verdict)| format!("{}: {count}", verdict.words())).join("; "),
         ];
-        let notes = notes.into_iter().flatten().map(|note| text::wrapped(&note));
+        let sides = self.rows.iter().flat_map(Row::sides).flatten().collect_vec();
+        let notes = marks(&sides).into_iter().chain(remedies).chain(summary);
+        let notes = notes.map(|note| text::wrapped(&note));
         Block::all(&cases).into_iter().map(block).chain(notes).collect()
     }
 
@@ -93,6 +101,8 @@ impl Comparison<'_> {
                 "ratio": row.ratio.map(|ratio| ratio.value),
                 "interval": row.ratio.and_then(|ratio| ratio.interval),
                 "verdict": row.verdict,
+                "doubt": row.doubt,
+                "remedy": row.doubt.map(Doubt::remedy),
             });
             format!("{line}\n")
         };

@@ -37,8 +37,12 @@ pub struct Bars {
 }
 
 impl Bars {
+    /// There is none for a single bar, which compares nothing.
     pub fn figures(self) -> Vec<Figure> {
         let bars = || self.sets.iter().flatten();
+        if bars().map(|bar| bar.lengths.len()).sum::<usize>() < 2 {
+            return Vec::new();
+        }
         let longest = bars().map(|bar| bar.name.chars().count()).max().unwrap_or(0);
         let left = MARGIN + 8.0 + LETTER * longest.min(LONGEST_NAME) as f64;
         let scale = Axis::linear("").fit(bars().map(Bar::reach), [left, WIDTH - 72.0]);

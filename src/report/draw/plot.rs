@@ -49,13 +49,17 @@ impl Plot {
         Self { heading, x, y, series, guides: Vec::new(), is_joined: true }
     }
 
-    /// As many charts as it takes to give each series its own colour.
+    /// As many charts as it takes to give each series its own colour. There is none for a single
+    /// point, which compares nothing.
     pub fn figures(mut self) -> Vec<Figure> {
         for series in self.series.iter_mut().chain(&mut self.guides) {
             series.points.retain(|point| self.x.can_show(point.x) && self.y.can_show(point.y));
             series.points.sort_by(|a, b| a.x.total_cmp(&b.x));
         }
         self.series.retain(|series| !series.points.is_empty());
+        if self.series.iter().chain(&self.guides).flat_map(|series| &series.points).count() < 2 {
+            return Vec::new();
+        }
         let charts = self.series.len().div_ceil(COLOURS.len()).max(1);
         let chunks = self.series.chunks(self.series.len().div_ceil(charts).max(1));
         chunks.map(|series| self.figure(series)).collect()

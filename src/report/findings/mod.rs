@@ -1,24 +1,29 @@
-//! What one run shows, in plain sentences. Only cases that passed their check are ranked.
+//! What one run shows, in plain sentences: first what to use, and last what could not be told.
+//! Only sound cases are ranked.
 
+mod advice;
 mod contests;
-mod scaling;
+mod job_script;
+mod obstacles;
 #[cfg(test)]
 mod tests;
 
 use itertools::Itertools;
 
-use self::contests::{best_memory, best_placement, best_variant};
-use self::scaling::scaling;
+use self::advice::Advice;
 use super::case::{Case, policies};
-use super::group::{self, describe};
+use super::group::{self, Group};
 use super::ranks::Scaling;
-use super::{limit, text};
+use super::roof::Resource;
+use super::text;
 
 const MOST_FAILURES_NAMED: usize = 5;
 
 pub struct Finding {
     pub topic: String,
     pub sentence: String,
+    /// Lines for a shell, which must not be broken.
+    pub commands: Vec<String>,
 }
 
 /// Measured and simulated cases never meet in one finding.
@@ -26,23 +31,57 @@ pub fn all(cases: &[&Case]) -> Vec<Finding> {
     group::sharing(cases, &["simulated"]).iter().flat_map(|cases| of_one_kind(cases)).collect()
 }
 
-fn of_one_kind(cases: &[&Case]) -> Vec<Finding> {
-    let mut findings = Vec::new();
-    let kind = cases[0].simulated_on().map(|machine| format!(", simulated on {machine}"));
-    let mut add = |topic: &str, sentences: Vec<Option<String>>| {
-        let topic = text::printable(&format!("{topic}{}", kind.as_deref().unwrap_or_default()));
-        let finding = |sentence| Finding { topic: topic.clone(), sentence };
-        findings.extend(sentences.into_iter().flatten().map(finding));
-    };
-    add("checks", vec![failures(cases)]);
-    add("machine", vec![roof(cases), one_placement(cases)]);
+/// For each benchmark, the thread sweep that its advice speaks of.
+pub fn sweeps<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
+    let benchmarks = by_benchmark(cases);
+    benchmarks.iter().filter_map(|cases| Advice::all(cases).first()?.sweep()).collect()
+}
+
+fn by_benchmark<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
     let rivals = group::only(cases, |case| case.competes() && !case.profile.is_probe);
-    for cases in group::sharing(&rivals, &["benchmark"]) {
-        let sentences = [best_variant, best_placement, best_memory, scaling, best_share]
-            .map(|find| find(&cases));
-        add(&cases[0].benchmark, sentences.into());
-        add(&cases[0].benchmark, Scaling::all(&cases).iter().map(Scaling::finding).collect());
+    group::sharing(&rivals, &["run", "simulated", "benchmark"])
+}
+
+fn of_one_kind(cases: &[&Case]) -> Vec<Finding> {
+    let (mut findings, mut untold) = (Vec::new(), Vec::new());
+    let kind = cases[0].simulated_on().map(|machine| format!(", simulated on {machine}"));
+    let mut add = |topic: &str, sentence: Option<String>, commands: Vec<String>| {
+        let topic = text::printable(&format!("{topic}{}", kind.as_deref().unwrap_or_default()));
+        findings.extend(sentence.map(|sentence| Finding { topic, sentence, commands }));
+    };
+    add("checks", failures(cases), Vec::new());
+    let (mut advised, mut unplaced) = (Vec::new(), Vec::new());
+    for cases in by_benchmark(cases) {
+        let (name, advice) = (&cases[0].benchmark, Advice::all(&cases));
+        let (main, others) = advice.split_first().expect("a benchmark has a case");
+        let decided = [contests::placement(&cases), contests::memory(&cases)];
+        let exceptions = others.iter().filter_map(|other| other.exception_to(main));
+        let sentences = main.sentences().into_iter().chain(exceptions);
+        let sentences = sentences.chain(decided.iter().flatten().flatten().cloned()).join(" ");
+        add(name, Some(sentences).filter(|sentences| !sentences.is_empty()), Vec::new());
+        Scaling::all(&cases).iter().for_each(|series| add(name, series.finding(), Vec::new()));
+
+        untold.extend(main.ties().map(|ties| format!("{} in {name}", text::list(ties))));
+        let contests = ["placements", "memory policies"].into_iter().zip(decided);
+        unplaced.extend(
+            contests
+                .filter(|(_, found)| *found == Some(None))
+                .map(|(what, _)| (what, name.clone())),
+        );
+        advised.extend(Some(main.best).filter(|_| main.has_rivals()));
     }
+    for alike in group::by(&advised, |case| (case.threads, &case.cpus)) {
+        let names = text::list(alike.iter().map(|case| &case.benchmark));
+        let sentence = format!("To place threads as advised for {names}, use either line.");
+        add("job script", Some(text::printable(&sentence)), job_script::lines(alike[0]));
+    }
+    add("machine", roof(cases), Vec::new());
+
+    let unplaced = unplaced.into_iter().into_group_map().into_iter().sorted().rev();
+    untold.extend(unplaced.map(|(what, names)| format!("the {what} of {}", text::list(names))));
+    untold.extend(one_placement(cases).into_iter().chain(disturbed(cases)));
+    let closing = (!untold.is_empty()).then(|| text::printable(&format!("{}.", untold.join("; "))));
+    add("not told apart", closing, Vec::new());
     findings
 }
 
@@ -56,39 +95,42 @@ fn failures(cases: &[&Case]) -> Option<String> {
 }
 
 fn roof(cases: &[&Case]) -> Option<String> {
-    let probed = cases.iter().filter(|case| case.is_sound());
-    let probed = probed.filter_map(|c| Some((c.threads, c.roof.double?, c.roof.bandwidth?)));
-    let (threads, peak, bandwidth) = probed.max_by_key(|&(threads, ..)| threads)?;
+    let is_probed = |case: &&&Case| {
+        case.is_sound()
+            && case.roof.rate(Resource::Double).and(case.roof.rate(Resource::Memory)).is_some()
+    };
+    let case =
+        cases.iter().filter(is_probed).max_by_key(|case| (case.threads, !case.cpus.is_empty()))?;
+    let levels = Resource::LEVELS.into_iter().filter_map(|level| {
+        let name = if level == Resource::Memory { "memory" } else { level.names()[0] };
+        Some(format!("{} from {name}", text::number(case.roof.rate(level)?)))
+    });
+    let latency = case
+        .roof
+        .nanoseconds
+        .map(|time| format!(" A load from memory takes {}.", text::time(1e-9 * time)));
     Some(format!(
-        "On {}, the FMA peak is {} GFLOP/s in f64 and memory is read at {} GB/s.",
-        text::count(threads, "thread"),
-        text::number(peak),
-        text::number(bandwidth)
+        "On {}, the FMA peak is {} GFLOP/s in f64, and reads reach, in GB/s, {}.{}",
+        text::count(case.threads, "thread"),
+        text::number(case.roof.rate(Resource::Double)?),
+        text::list(levels),
+        latency.unwrap_or_default(),
     ))
 }
 
 fn one_placement(cases: &[&Case]) -> Option<String> {
     let pinned = group::only(cases, |case| !case.cpus.is_empty());
     let merged = group::only(&pinned, |case| !case.same_as.is_empty());
-    let names =
-        text::list(merged.iter().flat_map(|case| policies(case)).unique().map(text::printable));
-    (!merged.is_empty() && group::placements(&pinned).is_empty()).then(|| {
-        format!(
-            "The policies {names} gave the same CPUs, so they were measured once and cannot differ."
-        )
-    })
+    let names = text::list(merged.iter().flat_map(|case| policies(case)).unique());
+    (!merged.is_empty() && group::placements(&pinned).is_empty())
+        .then(|| format!("{names}, which give the same CPUs here"))
+}
+
+fn disturbed(cases: &[&Case]) -> Option<String> {
+    let count = cases.iter().filter(|case| case.disturbance().is_some()).count();
+    (count > 0).then(|| format!("{} that got too few clean samples", text::count(count, "case")))
 }
 
 fn size(case: &Case) -> u64 {
     case.size().unwrap_or(0.0) as u64
-}
-
-/// The case nearest its limit, of those on the most threads and the largest problem.
-fn best_share(cases: &[&Case]) -> Option<String> {
-    let limited = cases.iter().filter_map(|case| Some((case, case.limit()?)));
-    let (case, limit) = limited
-        .max_by_key(|(case, limit)| (case.threads, size(case), (1e6 * limit.share) as u64))?;
-    let reason = limit::excess(case).map(|reason| format!(" {reason}")).unwrap_or_default();
-    let (setting, variant) = (describe(case, &["size", "threads"]), describe(case, &["variant"]));
-    Some(format!("At {setting}, {variant} reaches {}.{reason}", limit.phrase()))
 }

@@ -1,45 +1,90 @@
+use itertools::Itertools;
 use serde_json::json;
 
-use crate::record::Record;
-use crate::record::statistics::summarize;
-use crate::report::findings;
+use crate::affinity::{Bind, Placement, Policy, Topology};
+use crate::record::{Machine, Record, Saved};
 use crate::report::fixture::{probe, record};
+use crate::report::summary;
+
+/// One line for each finding and each command.
+fn findings_on(machine: Option<Machine>, records: &[Record]) -> String {
+    summary(&Saved { machine, records: records.to_vec(), label: String::new() })
+        .replace("\n    ", "\n")
+        .replace("\n  ", " ")
+}
+
+fn findings(records: &[Record]) -> String {
+    findings_on(None, records)
+}
 
 #[track_caller]
 fn assert_finds(records: &[Record], expected: &str) {
-    let found = findings(records).join("\n");
+    let found = findings(records);
     assert!(found.contains(expected), "{found}");
 }
 
 #[test]
-fn a_winner_needs_an_interval_that_excludes_one() {
-    let rival = |variant, seconds| record("sort", variant, 2, seconds);
-    assert_eq!(
-        findings(&[rival("merge", 2.0), rival("radix", 1.0)]),
-        ["sort: At size 1000, 2 threads: radix is fastest, 2.00× (1.94–2.06) as fast as merge."]
+fn the_advice_leads_and_what_could_not_be_told_closes() {
+    let rival = |variant, seconds| record("jacobi", variant, 2, seconds);
+    let machine = Machine { cpus: vec![Default::default(); 2], ..Machine::default() };
+    let found = findings_on(
+        Some(machine),
+        &[rival("sync", 1.0), rival("relaxed", 2.0), rival("direct", 1.01)],
     );
-    let close = [rival("merge", 1.01), rival("radix", 1.0), rival("heap", 3.0)];
-    assert_finds(&close, "radix and merge cannot be told apart; radix is 3.00×");
-    let brief = |variant, seconds| Record {
-        seconds: summarize(vec![seconds; 3]),
-        ..rival(variant, seconds)
-    };
-    assert_finds(&[brief("merge", 2.0), brief("radix", 1.0)], "too few samples");
+    let expected = "\
+- jacobi: For size 1000, use sync on 2 threads, balanced, with local memory. That is 2.00× (1.94–2.06) as fast as the default, relaxed.
+- job script: To place threads as advised for jacobi, use either line.
+export OMP_NUM_THREADS=2 OMP_PLACES='{0}:2:1' OMP_PROC_BIND=close
+export OMP_NUM_THREADS=2 KMP_AFFINITY=granularity=fine,balanced
+- not told apart: sync and direct in jacobi.
+";
+    assert_eq!(found, expected);
 }
 
 #[test]
-fn wrong_unfinished_and_unlike_work_never_wins() {
+fn only_a_sure_gain_changes_the_default() {
+    let rival = |variant, seconds| record("jacobi", variant, 2, seconds);
+    assert_finds(&[rival("sync", 1.0), rival("relaxed", 1.01)], "use relaxed");
+    let slower = [rival("direct", 3.0), rival("relaxed", 1.0)];
+    assert_finds(&slower, "Nothing beat it. It is 3.00× (2.91–3.09) as fast as direct.");
+    // Unpinned, it is a little faster still, and no surer.
+    let both = [rival("relaxed", 2.0), rival("sync", 1.01), rival("sync", 1.0).placed("none", &[])];
+    assert_finds(&both, "use sync on 2 threads, balanced");
+    let interleaved = Record { memory: "interleave".into(), ..rival("relaxed", 1.0) };
+    assert_finds(
+        &[rival("relaxed", 2.0), interleaved],
+        "balanced, with interleave memory. That is 2.00×",
+    );
+}
+
+#[test]
+fn another_problem_is_named_if_the_advice_fails_there() {
+    let rival = |variant, size: u32, seconds| {
+        record("jacobi", variant, 2, seconds).with(json!({"size": size}))
+    };
+    let large = [rival("relaxed", 900, 2.0), rival("paired", 900, 1.0)];
+    let with_small = |paired| {
+        findings(&[&large[..], &[rival("relaxed", 9, 1.0), rival("paired", 9, paired)]].concat())
+    };
+    assert!(
+        with_small(3.0).contains("But for size 9, relaxed is 3.00× (2.91–3.09) as fast as paired.")
+    );
+    assert!(!with_small(1.0).contains("size 9,"));
+}
+
+#[test]
+fn wrong_unfinished_disturbed_and_unlike_work_never_wins() {
     let rival = |variant, seconds| record("jacobi", variant, 2, seconds);
     let (sync, direct, cheat) = (rival("sync", 1.0), rival("direct", 2.0), rival("relaxed", 0.1));
     for cheat in [
         cheat.clone().failed(),
         cheat.clone().measuring(json!({"outcome": "diverged"})),
+        cheat.clone().measuring(json!({"disturbed": "load"})),
         cheat.clone().with(json!({"iterations": 3})),
-        cheat.clone().placed("scatter", &[0, 2]),
         Record { oversubscribed: true, ..cheat },
         rival("async", 0.1),
     ] {
-        assert_finds(&[cheat, sync.clone(), direct.clone()], "sync is fastest");
+        assert_finds(&[cheat, direct.clone(), sync.clone()], "use sync");
     }
     assert_finds(&[sync.failed(), direct], "1 case FAILED the check and won nothing: jacobi, sync");
 
@@ -53,7 +98,7 @@ fn wrong_unfinished_and_unlike_work_never_wins() {
         solve("async", 1.0, "converged"),
         solve("direct", 0.1, "iteration-limit"),
     ];
-    assert_finds(&solves, "async is fastest");
+    assert_finds(&solves, "use async");
 }
 
 #[test]
@@ -61,10 +106,13 @@ fn only_other_cpus_can_be_an_effect_of_placement() {
     let placed =
         |policy, cpus: &[usize], seconds| record("sort", "merge", 2, seconds).placed(policy, cpus);
     let compact = placed("compact", &[0, 1], 2.0);
-    assert_finds(&[compact.clone(), placed("scatter", &[0, 2], 1.0)], "scatter is fastest");
-    assert_finds(&[compact.clone(), placed("scatter", &[0, 2], 1.99)], "cannot be told apart");
-    assert!(findings(&[compact.clone(), placed("scatter", &[0, 1], 1.0)]).is_empty());
-    assert_finds(&[Record { same_as: vec!["scatter".into()], ..compact }], "measured once");
+    assert_finds(&[compact.clone(), placed("scatter", &[0, 2], 1.0)], "where scatter is 2.00×");
+    assert_finds(
+        &[compact.clone(), placed("scatter", &[0, 2], 1.99)],
+        "apart: the placements of sort",
+    );
+    assert_finds(&[compact.clone(), placed("scatter", &[0, 1], 1.0)], "compact, with local");
+    assert_finds(&[Record { same_as: vec!["scatter".into()], ..compact }], "give the same CPUs");
 }
 
 #[test]
@@ -75,13 +123,62 @@ fn scaling_says_where_it_stops_and_why() {
         };
         Vec::from_iter([1, 2, 4, 8].into_iter().zip(times).map(case))
     };
-    let ideal = findings(&sweep([8.0, 4.0, 2.0, 1.0]));
-    assert!(
-        ideal[0].ends_with("8 threads are 8.00× (7.76–8.24) as fast as 1, an efficiency of 100%.")
+    assert_finds(
+        &sweep([8.0, 4.0, 2.0, 1.0]),
+        "On 8 threads it is 8.00× (7.76–8.24) as fast as on 1.",
     );
+    assert_finds(&sweep([4.0, 2.0, 1.0, 3.0]), "use plain on 4 threads");
 
     let mut stalled = sweep([4.0, 2.0, 1.99, 2.0]);
-    assert_finds(&stalled, "no measurable gain past 2 threads. The records do not show why.");
+    assert_finds(&stalled, "and gains nothing past 2.");
     stalled.push(probe("bandwidth", "read", 8, 10.0));
-    assert_finds(&stalled, "On 8 threads, it runs at 95% of the memory bandwidth.");
+    assert_finds(&stalled, "It is bound by memory, at 95% of the memory bandwidth.");
+
+    // A wide interval hides a gain, and does not show that there is none.
+    let noisy = |threads| record("sum", "plain", threads, 1.0).visited(&[(1.0, 1.0), (2.0, 1.0)]);
+    assert!(!findings(&[noisy(1), noisy(2)]).contains("gains nothing"));
+}
+
+#[test]
+fn the_places_of_the_job_script_put_each_thread_on_its_core() {
+    let phi = Topology::phi();
+    let cores = |cpus: &[usize]| {
+        cpus.iter()
+            .map(|&id| phi.cpus().iter().find(|cpu| cpu.id == id).unwrap().core)
+            .collect_vec()
+    };
+    for (&policy, threads) in itertools::iproduct!(Policy::ALL, [2, 7, 60, 90, 120, 240]) {
+        let placement = Placement::new(&phi, policy, threads).unwrap();
+        let Some(cpus) = placement.cpus() else { continue };
+        let rival =
+            |variant| record("sort", variant, threads, 1.0).placed(&policy.to_string(), cpus);
+        let found = findings_on(Some(Machine::detect(&phi)), &[rival("a"), rival("b")]);
+        let places = found.split_once("OMP_PLACES=").unwrap().1.split(' ').next().unwrap();
+        let placed = Placement::on_places(
+            &phi,
+            &places.trim_matches('\'').parse().unwrap(),
+            Bind::Close,
+            threads,
+        );
+        assert_eq!(
+            cores(placed.unwrap().cpus().unwrap()),
+            cores(cpus),
+            "{policy} {threads}: {places}"
+        );
+    }
+}
+
+#[test]
+fn a_placement_without_a_name_is_listed() {
+    let rival = |variant, cpus| record("sort", variant, 5, 1.0).placed("distrib", cpus);
+    let cpus = [0, 4, 8, 12, 1];
+    assert_finds(
+        &[rival("a", &cpus), rival("b", &cpus)],
+        "OMP_PLACES='{0}:4:4,{1}' OMP_PROC_BIND=close",
+    );
+    assert_finds(
+        &[rival("a", &cpus), rival("b", &cpus)],
+        "'granularity=fine,explicit,proclist=[0-12:4,1]'",
+    );
+    assert_finds(&[rival("a", &[]), rival("b", &[])], "OMP_PROC_BIND=false");
 }

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use anyhow::{Result, ensure};
 use serde_json::json;
 
+use crate::affinity::hidden::ThreadUsage;
 use crate::affinity::{Placement, Team};
 use crate::record::{Check, Fields, Machine, fields};
 use crate::simd::Isa;
@@ -22,6 +23,8 @@ pub struct World {
     pub teams: RefCell<Vec<*const Team>>,
     pub interrupt_after: Cell<Option<usize>>,
     pub interrupted: AtomicBool,
+    /// The seconds for which other processes have had the CPU.
+    lost: Cell<f64>,
 }
 
 #[derive(Clone)]
@@ -34,6 +37,12 @@ pub struct Fake {
     pub error: f64,
     pub converges: bool,
     pub breaks_at: Option<usize>,
+    /// The runs of the whole world that other load disturbs, by their number.
+    pub is_disturbed: fn(usize) -> bool,
+    pub metrics: Fields,
+    /// Set up anew, it takes this many times as long as before.
+    pub drift: f64,
+    visits: Cell<i32>,
     runs: usize,
 }
 
@@ -55,8 +64,19 @@ impl World {
             error: 0.0,
             converges: true,
             breaks_at: None,
+            is_disturbed: |_| false,
+            metrics: Fields::new(),
+            drift: 1.0,
+            visits: Cell::new(0),
             runs: 0,
         }
+    }
+
+    fn usage(&self) -> Usage {
+        let (now, queued_seconds) = (self.now.get(), self.lost.get());
+        let worker =
+            ThreadUsage { cpu_seconds: now - queued_seconds, queued_seconds, ..Default::default() };
+        Usage { workers: vec![(worker, now)], is_pinned: true, ..Usage::default() }
     }
 
     /// Runs a session in which `adjust` has changed the runner.
@@ -70,6 +90,8 @@ impl World {
             allowance: Allowance { each: BUDGET, total: None, limit: None },
             room: u64::MAX,
             counters: false,
+            watch: Some(&|_, _| Ok(self.usage())),
+            takes_yardstick: false,
             wait_policy: Default::default(),
             outputs: Vec::new(),
             clock: &|| self.now.get(),
@@ -130,7 +152,9 @@ impl Workload for Fake {
 
     fn prepare(&self, team: &Team, _: Isa) -> Result<Box<dyn Trial>> {
         self.world.teams.borrow_mut().push(team);
-        Ok(Box::new(self.clone()))
+        let slowdown = self.drift.powi(self.visits.replace(self.visits.get() + 1));
+        let seconds = self.seconds.iter().map(|seconds| slowdown * seconds).collect();
+        Ok(Box::new(Self { seconds, ..self.clone() }))
     }
 }
 
@@ -144,7 +168,10 @@ impl Trial for Fake {
     fn run(&mut self, _: &Team) -> Result<()> {
         let world = &self.world;
         ensure!(self.breaks_at != Some(self.runs), "the state is not finite");
-        world.now.set(world.now.get() + self.seconds[self.runs % self.seconds.len()]);
+        let seconds = self.seconds[self.runs % self.seconds.len()];
+        let lost = if (self.is_disturbed)(world.runs.borrow().len()) { seconds } else { 0.0 };
+        world.now.set(world.now.get() + seconds + lost);
+        world.lost.set(world.lost.get() + lost);
         self.runs += 1;
         world.runs.borrow_mut().push_str(self.variant);
         if world.interrupt_after.get() == Some(world.runs.borrow().len()) {
@@ -157,7 +184,7 @@ impl Trial for Fake {
         Ok(Assessment {
             check: Check::new(self.error, 1e-12),
             rate: (1.0 / seconds, "runs/s"),
-            metrics: Fields::new(),
+            metrics: self.metrics.clone(),
             warnings: Vec::new(),
             unconverged: (!self.converges).then(|| "it diverged".to_owned()),
         })

@@ -1,6 +1,7 @@
 //! The harness under a fake benchmark and a fake clock, which make its tests exact.
 
 mod fake;
+mod noise;
 mod planning;
 mod running;
 mod storing;

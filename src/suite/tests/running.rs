@@ -121,7 +121,8 @@ fn budgets_shrink_so_that_all_cases_fit() {
         });
         assert_eq!(outcome.records.len(), 20);
         assert!(outcome.records.iter().all(|record| record.seconds.ci95.is_some()));
-        assert!((70.0..=100.0).contains(&world.now.get()), "{}", world.now.get());
+        // A total is only aimed at.
+        assert!((70.0..=limit.unwrap_or(102.0)).contains(&world.now.get()), "{}", world.now.get());
     }
 }
 

@@ -47,6 +47,19 @@ fn one_slowdown_among_forty_cases_fails_the_gate() {
 }
 
 #[test]
+fn an_inconclusive_change_passes_the_gate_and_says_what_would_settle_it() {
+    let [old, new] = [(1.0, 10.0), (1.3, 8.0)].map(|(seconds, memory)| {
+        let mut case = case("a", seconds);
+        case["metrics"]["yardstick"] =
+            json!({"arithmetic": 1, "scalar": 1, "cache": 1, "memory": memory});
+        [case]
+    });
+    let (code, table, _) = compare(&old, &new, 2, &[]);
+    assert!(code == 0 && table.contains("Run old and new again"), "{table}");
+    assert!(compare(&old, &new, 2, &["--json"]).1.contains(r#""verdict":"inconclusive""#));
+}
+
+#[test]
 fn every_case_is_accounted_for() {
     let failed = |variant| altered(case(variant, 0.1), "/check/passed", json!(false));
     let brief = altered(case("d", 9.0), "/seconds/samples", json!([9.0]));

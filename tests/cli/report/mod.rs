@@ -43,19 +43,25 @@ fn report(runs: &[&Path]) -> (String, BTreeMap<String, String>) {
 }
 
 #[test]
-fn a_suite_gets_every_chart_on_two_and_on_256_threads() {
-    let expected = "placements roofline strassen-speed-up strassen-efficiency strassen-rate-by-size \
+fn a_suite_gets_its_charts_on_two_and_on_256_threads() {
+    let expected = "speed-up-of-each-benchmark roofline strassen-speed-up strassen-rate-by-size \
         strassen-rate-by-level strassen-error-by-level jacobi-waiting-by-threads jacobi-convergence \
         barnes-hut-phases barnes-hut-imbalance-of-work barnes-hut-work-of-each-thread-static \
-        barnes-hut-bodies barrier-cost latency-between-cpus";
+        barnes-hut-bodies barrier-cost";
     for cpus in [2, 256] {
         let (page, charts) =
             report(&[&save(&format!("fixture-{cpus}"), &machine(cpus), &suite(cpus))]);
         for name in expected.split(' ') {
             assert!(charts.contains_key(&format!("{name}.svg")), "{cpus} CPUs: no {name}");
         }
-        assert_eq!(charts.contains_key("jacobi-placement.svg"), cpus > 2);
-        assert_eq!(page.contains("measured once and cannot differ"), cpus == 2);
+        // On two CPUs these would compare nothing.
+        for name in
+            ["placements", "jacobi-placement", "strassen-efficiency", "latency-between-cpus"]
+        {
+            assert_eq!(charts.contains_key(&format!("{name}.svg")), cpus > 2, "{name}");
+        }
+        assert!(page.find("export OMP_NUM_THREADS") < page.find("<svg"));
+        assert_eq!(page.contains("which give the same CPUs here"), cpus == 2);
         assert_eq!(page.contains("the threads share 128 cores"), cpus > 2);
         assert!(
             ["published (another machine)", "1.33×", "Fatayer"]
@@ -90,7 +96,7 @@ fn an_unknown_benchmark_is_charted_and_its_names_stay_text() {
     (machine["cpu"], machine["warnings"]) = (json!(name), json!([name]));
     let (page, charts) =
         report(&[&save("<b a>", &machine, &records), &save("other", &machine, &records)]);
-    assert!(!page.contains("<b a") && !page.contains('\u{1b}') && page.contains("is fastest"));
+    assert!(!page.contains("<b a") && !page.contains('\u{1b}') && page.contains("as fast as"));
     assert!(
         charts["svg-b-a-amp-speed-up.svg"].starts_with("../</svg><b a=\"'>&amp;\u{fffd}: speed-up")
     );

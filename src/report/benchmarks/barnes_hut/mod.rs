@@ -12,6 +12,7 @@ use crate::report::text;
 
 pub const PROFILE: Profile = Profile {
     name: "barnes-hut",
+    default_variant: "costzones",
     methods: &["walk", "pool_size", "pool_window", "sort"],
     metrics: &[
         Metric("force err", "force_error", text::scientific),

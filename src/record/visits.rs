@@ -1,0 +1,72 @@
+//! When a case's samples were taken, and how fast the machine was then.
+
+use serde::{Deserialize, Serialize};
+
+use super::Record;
+
+/// The metric that names what kept a case from getting clean samples.
+pub const DISTURBED: &str = "disturbed";
+
+/// The mean rates of a short, fixed piece of work on a case's CPUs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Yardstick {
+    /// GFLOP/s.
+    pub arithmetic: f64,
+    /// GB/s from the L2 caches, and from memory.
+    pub cache: f64,
+    pub memory: f64,
+    /// Billions of steps of scalar code a second.
+    pub scalar: f64,
+    /// Millions of crossings a second between two of the CPUs.
+    pub signals: Option<f64>,
+}
+
+impl Yardstick {
+    pub fn mean(all: &[Self]) -> Option<Self> {
+        let mean = |part: fn(&Self) -> Option<f64>| {
+            let sum = all.iter().map(part).sum::<Option<f64>>().filter(|_| !all.is_empty())?;
+            Some(sum / all.len() as f64)
+        };
+        Some(Self {
+            arithmetic: mean(|own| Some(own.arithmetic))?,
+            cache: mean(|own| Some(own.cache))?,
+            memory: mean(|own| Some(own.memory))?,
+            scalar: mean(|own| Some(own.scalar))?,
+            signals: mean(|own| own.signals),
+        })
+    }
+}
+
+/// One of the occasions on which a case was set up and run.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Visit {
+    /// How many of the record's samples it gave.
+    pub samples: usize,
+    pub yardstick: Option<Yardstick>,
+}
+
+impl Record {
+    /// What kept it from getting clean samples, if anything did.
+    pub fn disturbance(&self) -> Option<&str> {
+        self.metrics.get(DISTURBED)?.as_str()
+    }
+
+    /// Over all its visits.
+    pub fn yardstick(&self) -> Option<Yardstick> {
+        Yardstick::deserialize(self.metrics.get("yardstick")?).ok()
+    }
+
+    /// The samples of each visit that gave any, with its yardstick. A record that lists no visits had one.
+    pub fn visits(&self) -> Vec<(&[f64], Option<Yardstick>)> {
+        let listed = || {
+            let mut rest = &self.seconds.samples[..];
+            let visits = Vec::<Visit>::deserialize(self.metrics.get("visits")?).ok()?;
+            let split = |visit: Visit| Some((rest.split_off(..visit.samples)?, visit.yardstick));
+            visits.into_iter().map(split).collect::<Option<Vec<_>>>()
+        };
+        let mut visits =
+            listed().unwrap_or_else(|| vec![(&self.seconds.samples[..], self.yardstick())]);
+        visits.retain(|(samples, _)| !samples.is_empty());
+        visits
+    }
+}

@@ -1,0 +1,207 @@
+//! What to use for one problem, what that gains, and how it scales.
+
+use std::cmp::Reverse;
+
+use itertools::Itertools;
+
+use super::contests::beats;
+use super::{obstacles, size};
+use crate::report::case::{Case, PLACEMENT, policies};
+use crate::report::group::{self, Group, Names, describe};
+use crate::report::text;
+
+/// More threads are said to gain nothing only if the whole interval is below this.
+const SLIGHT_GAIN: f64 = 1.1;
+
+pub struct Advice<'a> {
+    /// All the ways in which the problem was solved.
+    rivals: Group<'a>,
+    /// The nearest of them to what a user gets who chooses nothing.
+    baseline: &'a Case<'a>,
+    pub best: &'a Case<'a>,
+}
+
+impl<'a> Advice<'a> {
+    /// For each problem of one benchmark. The first is the one with most cases, and then the largest.
+    pub fn all(cases: &[&'a Case]) -> Vec<Self> {
+        let choices =
+            [&["variant", "isa", "memory"], &PLACEMENT[..], cases[0].profile.methods].concat();
+        let problems = group::varying(cases, &choices).into_iter();
+        let ranked = problems.sorted_by_key(|rivals| Reverse((rivals.len(), size(rivals[0]))));
+        ranked.map(Self::new).collect()
+    }
+
+    /// Leaves the baseline only for a case that beats it, and then changes no more than is sure to pay.
+    fn new(rivals: Group<'a>) -> Self {
+        let baseline =
+            *rivals.iter().min_by_key(|case| departures(case)).expect("a problem has a case");
+        let pairs = rivals.len() - 1;
+        // The same CPUs under another name are no choice.
+        let is_choice =
+            |case: &Case| case.cpus != baseline.cpus || changes(case, baseline) != ["affinity"];
+        let winners = group::only(&rivals, |case| is_choice(case) && beats(case, baseline, pairs));
+        let by_time = |a: &&Case, b: &&Case| a.seconds.median.total_cmp(&b.seconds.median);
+        let best = winners.iter().copied().min_by(by_time).and_then(|fastest| {
+            let level = winners.iter().copied().filter(|case| !beats(fastest, case, pairs));
+            level.sorted_by(by_time).min_by_key(|case| changes(case, baseline).len())
+        });
+        Self { best: best.unwrap_or(baseline), baseline, rivals }
+    }
+
+    pub fn has_rivals(&self) -> bool {
+        self.rivals.len() > 1
+    }
+
+    pub fn sentences(&self) -> Vec<String> {
+        let (best, problem) = (self.best, describe(self.best, &["size", "input"]));
+        let lead = match self.gain() {
+            _ if !self.has_rivals() => None,
+            Some(gain) => Some(gain),
+            None if self.is_default() => Some("That is the default, and nothing beat it.".into()),
+            None => Some("Nothing beat it.".into()),
+        };
+        let choice = lead.map(|lead| format!("For {problem}, use {}. {lead}", self.setting(best)));
+        let subject =
+            if choice.is_some() { "It".into() } else { format!("For {problem}, {}", best.variant) };
+        let limit = obstacles::limit(best).map(|limit| format!("{subject} {limit}."));
+        let sentences = [choice, self.lead_over_slowest(), limit, self.scaling()];
+        sentences.into_iter().flatten().map(|sentence| text::printable(&sentence)).collect()
+    }
+
+    /// What to use for this problem, where the advice for the `main` one would be beaten.
+    pub fn exception_to(&self, main: &Self) -> Option<String> {
+        let advised = self.methods().into_iter().find(|case| case.variant == main.best.variant);
+        let other = advised.unwrap_or(self.baseline);
+        beats(self.best, other, self.rivals.len() - 1).then(|| {
+            text::printable(&format!(
+                "But for {}, {} is {} as fast as {}.",
+                describe(self.best, &["size", "input", "tolerance"]),
+                self.named_beside(self.best, other),
+                text::times(self.best.lead_over(other)),
+                self.named_beside(other, self.best),
+            ))
+        })
+    }
+
+    /// The advised method and those that it did not beat, if there are any.
+    pub fn ties(&self) -> Option<Vec<String>> {
+        let methods = self.methods();
+        let level = methods.iter().filter(|case| !beats(self.best, case, methods.len() - 1));
+        Some(level.map(|case| self.method(case)).collect_vec()).filter(|level| level.len() > 1)
+    }
+
+    /// The longest thread sweep, if possible of the advised case.
+    pub fn sweep(&self) -> Option<Group<'a>> {
+        let holds = |sweep: &Group, case: &Case| sweep.iter().any(|own| std::ptr::eq(*own, case));
+        let sweeps = group::sweeps(&self.rivals).into_iter().rev();
+        sweeps.max_by_key(|sweep| {
+            (sweep[0].variant == self.best.variant, holds(sweep, self.best), sweep.len())
+        })
+    }
+
+    fn is_default(&self) -> bool {
+        let case = self.baseline;
+        let (variant, _, placement, memory) = departures(case);
+        let has_all = case.machine.is_some_and(|machine| machine.cpus.len() == case.threads);
+        // On all the CPUs, policies differ only in how they number the threads.
+        has_all && !variant && !memory && placement < 2
+    }
+
+    fn gain(&self) -> Option<String> {
+        let Self { best, baseline, .. } = *self;
+        let default = if self.is_default() { "the default, " } else { "" };
+        let (gain, other) =
+            (text::times(best.lead_over(baseline)), self.named_beside(baseline, best));
+        (!std::ptr::eq(best, baseline))
+            .then(|| format!("That is {gain} as fast as {default}{other}."))
+    }
+
+    /// Where the advice is to change nothing, what that choice is worth.
+    fn lead_over_slowest(&self) -> Option<String> {
+        let methods = self.methods();
+        let slowest =
+            methods.iter().max_by(|a, b| a.seconds.median.total_cmp(&b.seconds.median))?;
+        (self.gain().is_none() && beats(self.best, slowest, methods.len() - 1)).then(|| {
+            format!(
+                "It is {} as fast as {}.",
+                text::times(self.best.lead_over(slowest)),
+                self.method(slowest)
+            )
+        })
+    }
+
+    fn scaling(&self) -> Option<String> {
+        let sweep = self.sweep()?;
+        let (first, last) = (sweep[0], *sweep.last()?);
+        let is_top = |at: &usize| {
+            let is_slight = |more: &&Case| {
+                more.lead_over(sweep[*at]).interval.is_some_and(|[_, high]| high < SLIGHT_GAIN)
+            };
+            sweep[at + 1..].iter().all(is_slight)
+        };
+        let top = sweep[(0..sweep.len()).find(is_top)?];
+        let (speed_up, ideal) = (last.lead_over(first), last.threads as f64 / first.threads as f64);
+        let subject =
+            if last.variant == self.best.variant { "it".into() } else { self.method(last) };
+        let mut sentence = format!(
+            "On {} threads {subject} is {} as fast as on {}",
+            last.threads,
+            text::times(speed_up),
+            first.threads
+        );
+        if top.threads < last.threads {
+            sentence += &format!(", and gains nothing past {}", top.threads);
+        }
+        let found = obstacles::to_scaling(last, speed_up.value / ideal);
+        Some(if found.is_empty() {
+            sentence + "."
+        } else {
+            format!("{sentence}: {}.", text::list(found))
+        })
+    }
+
+    /// The rivals on the advised threads and memory.
+    fn methods(&self) -> Group<'a> {
+        let place = |case: &Case| (case.threads, case.cpus.clone(), case.memory.clone());
+        let beside = group::only(&self.rivals, |case| place(case) == place(self.best));
+        beside.into_iter().unique_by(|case| case.key(|name| name != "affinity")).collect()
+    }
+
+    /// The variant, and whatever else tells this case's method from others of that variant.
+    fn method(&self, case: &Case) -> String {
+        let alike = group::only(&self.rivals, |other| other.variant == case.variant);
+        match describe(
+            case,
+            &Names::of(&alike).without(&["threads", "affinity", "memory"]).differing,
+        ) {
+            detail if detail.is_empty() => case.variant.clone(),
+            detail => format!("{} [{detail}]", case.variant),
+        }
+    }
+
+    fn setting(&self, case: &Case) -> String {
+        let policy = if case.cpus.is_empty() { "unpinned" } else { &case.affinity };
+        let threads = describe(case, &["threads"]);
+        format!("{} on {threads}, {policy}, with {} memory", self.method(case), case.memory)
+    }
+
+    /// As much of a case's setting as tells it from `other`.
+    fn named_beside(&self, case: &Case, other: &Case) -> String {
+        let is_moved = changes(case, other)
+            .iter()
+            .any(|name| ["threads", "affinity", "memory"].contains(name));
+        if is_moved { self.setting(case) } else { self.method(case) }
+    }
+}
+
+/// Sorts the case that is nearest to the defaults first.
+fn departures(case: &Case) -> (bool, Reverse<usize>, u8, bool) {
+    let is_balanced = policies(case).contains(&"balanced");
+    let placement = u8::from(!is_balanced) + u8::from(case.cpus.is_empty());
+    let is_local = ["local", "first-touch"].contains(&&*case.memory);
+    (case.variant != case.profile.default_variant, Reverse(case.threads), placement, !is_local)
+}
+
+fn changes<'a>(case: &'a Case, from: &'a Case) -> Vec<&'a str> {
+    Names::of(&[case, from]).differing
+}

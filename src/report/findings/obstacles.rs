@@ -1,0 +1,81 @@
+//! What the records show to be holding a case back.
+
+use itertools::Itertools;
+
+use crate::report::case::Case;
+use crate::report::losses::Losses;
+use crate::report::roof::Resource;
+use crate::report::text;
+
+/// Below this efficiency, scaling wants a reason.
+const GOOD_EFFICIENCY: f64 = 0.8;
+/// From this share on, a limit is what holds a case back.
+const BINDING: f64 = 0.65;
+
+/// The end of a sentence about a case.
+pub fn limit(case: &Case) -> Option<String> {
+    let limit = case.limit()?;
+    if limit.share >= BINDING {
+        return Some(format!("is bound by {}, at {}", cause(limit.resource), limit.phrase()));
+    }
+    let (level, _) = case.roof.level_of(case.metric("scattered_bytes"))?;
+    if let Some((loads, latency)) = case.metric("scattered_loads").zip(case.roof.nanoseconds) {
+        let each = text::time(case.seconds.median * case.threads as f64 / loads);
+        let (place, latency) = (cause(level), text::time(1e-9 * latency));
+        return Some(format!(
+            "waits for scattered loads from {place}: a thread makes one every {each}, and one from memory takes {latency}"
+        ));
+    }
+    Some(format!("is bound by no peak rate, and reaches {}", limit.phrase()))
+}
+
+fn cause(resource: Resource) -> &'static str {
+    match resource {
+        Resource::Double | Resource::Single => "arithmetic",
+        Resource::Memory => "memory",
+        cache => cache.names()[0],
+    }
+}
+
+/// Why a case has no better `efficiency`, as far as the records show.
+pub fn to_scaling(case: &Case, efficiency: f64) -> Vec<String> {
+    if efficiency >= GOOD_EFFICIENCY {
+        return Vec::new();
+    }
+    if let Some(losses) = Losses::of(case) {
+        let large = losses.shares.into_iter().filter(|&(_, share)| share >= 0.05);
+        let large = large.sorted_by(|a, b| b.1.total_cmp(&a.1));
+        let phrase = |(rank, (cause, share))| {
+            let lost = if rank == 0 { " of the time is lost" } else { "" };
+            format!("{}{lost} to {cause}", text::percent(share))
+        };
+        return large.enumerate().map(phrase).collect();
+    }
+    let is_shared = |resource| [Resource::L3, Resource::Memory].contains(&resource);
+    let limit = case.limit().filter(|limit| limit.share >= BINDING && is_shared(limit.resource));
+    let waiting = case.metric("waiting_share").filter(|&share| share >= 0.1);
+    let imbalance = case.metric("work_imbalance").filter(|&ratio| ratio >= 1.1);
+    let remote = case.metric("local_share").map(|local| 1.0 - local).filter(|&share| share >= 0.1);
+    let quota = case.machine.and_then(|machine| machine.cpu_quota);
+    let cores = case.machine.map(|machine| {
+        let used = machine.cpus.iter().filter(|cpu| case.cpus.contains(&cpu.id));
+        used.unique_by(|cpu| (cpu.package, cpu.core)).count()
+    });
+    let found = [
+        limit.map(|limit| format!("the threads share the {}", limit.resource.names()[1])),
+        cores
+            .filter(|cores| (1..case.threads).contains(cores))
+            .map(|cores| format!("the threads share {}", text::count(cores, "core"))),
+        (case.nodes_in_use().filter(|&[used, all]| used < all.min(case.threads)))
+            .map(|[used, all]| format!("the threads use {used} of {all} NUMA nodes")),
+        remote.map(|share| {
+            format!("{} of the threads' own pages lie on other nodes", text::percent(share))
+        }),
+        quota
+            .filter(|&quota| quota < case.threads as f64)
+            .map(|quota| format!("a quota allows {} CPUs", text::number(quota))),
+        waiting.map(|share| format!("{} of the time goes in waiting", text::percent(share))),
+        imbalance.map(|ratio| format!("one thread has {}× the mean work", text::number(ratio))),
+    ];
+    found.into_iter().flatten().collect()
+}

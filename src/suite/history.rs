@@ -1,0 +1,83 @@
+//! The timed runs of a case on all its visits, and which of them are its samples.
+
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::disturbance::Cause;
+use crate::record::statistics::summarize_visits;
+use crate::record::{DISTURBED, Fields, Seconds, Visit, Yardstick, fields};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct History {
+    pub visits: Vec<Stay>,
+    /// The cost of the last run, timed or warming up, with the untimed work around it.
+    pub pace: f64,
+    /// The seconds that the last visit took to set up, warm up and check.
+    pub overhead: f64,
+    /// The fewest page faults that a run has had.
+    pub faults: Option<u64>,
+}
+
+/// What one visit found.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Stay {
+    /// The seconds of each, and what disturbed it.
+    pub runs: Vec<(f64, Option<Cause>)>,
+    /// The turns that had a clean run, and those that had none.
+    pub clean_turns: usize,
+    pub spoilt_turns: usize,
+    pub yardstick: Option<Yardstick>,
+}
+
+/// A case's samples, and the metrics that tell how they were come by.
+pub struct Selection {
+    pub seconds: Seconds,
+    pub metrics: Fields,
+    /// What disturbed most of those that had to stand in for clean ones.
+    pub disturbance: Option<Cause>,
+}
+
+impl History {
+    pub fn clean(&self) -> impl Iterator<Item = f64> {
+        let runs = self.visits.iter().flat_map(|visit| &visit.runs);
+        runs.filter_map(|&(seconds, cause)| cause.is_none().then_some(seconds))
+    }
+
+    /// The clean runs. If they are fewer than `wanted`, disturbed ones make up the number, from
+    /// each visit in turn.
+    pub fn select(&self, wanted: usize) -> Selection {
+        let disturbed = self.visits.iter().enumerate().flat_map(|(visit, stay)| {
+            let runs = stay.runs.iter().enumerate().filter_map(|(at, run)| Some((at, run.1?)));
+            runs.enumerate().map(move |(rank, (at, cause))| (rank, visit, at, cause))
+        });
+        let missing = wanted.saturating_sub(self.clean().count());
+        let standing_in: std::collections::BTreeMap<_, _> = disturbed
+            .sorted()
+            .take(missing)
+            .map(|(_, visit, at, cause)| ((visit, at), cause))
+            .collect();
+
+        let (mut kept, mut set_aside) = (vec![Vec::new(); self.visits.len()], Vec::new());
+        for (visit, stay) in self.visits.iter().enumerate() {
+            for (at, &(seconds, cause)) in stay.runs.iter().enumerate() {
+                let is_kept = cause.is_none() || standing_in.contains_key(&(visit, at));
+                if is_kept { &mut kept[visit] } else { &mut set_aside }.push(seconds);
+            }
+        }
+        let visit = |(kept, stay): (&Vec<f64>, &Stay)| Visit {
+            samples: kept.len(),
+            yardstick: stay.yardstick,
+        };
+        let visits = kept.iter().zip(&self.visits).map(visit).collect_vec();
+        let readings = self.visits.iter().filter_map(|stay| stay.yardstick).collect_vec();
+        let count = |cause: &Cause| standing_in.values().filter(|own| *own == cause).count();
+        let disturbance = Cause::ALL.into_iter().filter(|cause| count(cause) > 0).max_by_key(count);
+
+        let mut metrics = fields(json!({ "disturbed_samples": set_aside, "visits": visits }));
+        metrics
+            .extend(Yardstick::mean(&readings).map(|mean| ("yardstick".to_owned(), json!(mean))));
+        metrics.extend(disturbance.map(|cause| (DISTURBED.to_owned(), json!(cause))));
+        Selection { seconds: summarize_visits(&kept), metrics, disturbance }
+    }
+}
