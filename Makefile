@@ -55,7 +55,7 @@ loom: ## Model-check the protocols of barriers, flags, regions and sums
 	RUSTC_WORKSPACE_WRAPPER="$(CURDIR)/scripts/with-loom.sh" $(CARGO) test --locked $(FEATURES) --features loom --lib loom
 
 micro: ## Run the criterion benchmarks of the inner kernels and the barrier
-	$(CARGO) bench --locked $(FEATURES) --bench micro -- $(ARGS)
+	$(CARGO) bench --locked $(FEATURES) --features micro --bench micro -- $(ARGS)
 
 peers: build $(PEERS)/installed ## Time other libraries beside ours; ARGS=--help lists the choices
 	$(CARGO) build --release --locked --manifest-path benches/peers/rust/Cargo.toml --target-dir $(PEERS)

@@ -14,8 +14,8 @@ fn every_variant_passes_with_any_thread_count_and_instruction_set() {
     let isas = Isa::available().iter().map(|isa| isa.name()).collect::<Vec<_>>();
     for (problem, variants) in [
         ("strassen --shape 101x67x83 --levels 2 --variant all", 4),
-        ("jacobi --size 301 --iterations 10 --variant all", 5),
-        ("jacobi --input poisson2d --size 50 --tolerance 1e-2 --variant all", 5),
+        ("jacobi --size 301 --iterations 10 --variant all", 6),
+        ("jacobi --input poisson2d --size 50 --tolerance 1e-2 --variant all", 6),
         ("barnes-hut --size 1500 --model galaxies --steps 1 --variant all", 3),
     ] {
         let command = format!("{problem} --threads 1,2,3,7,240 --isa {} {ONCE}", isas.join(","));

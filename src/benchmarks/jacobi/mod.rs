@@ -23,11 +23,14 @@ use trial::Solve;
 
 const DEFAULT_ITERATIONS: usize = 100;
 const DEFAULT_CAP: usize = 1_000_000;
+/// On a dense system, `wavefront` would only repeat `relaxed`.
+const DENSE: &str = "relaxed,sync,async,direct,paired";
 const LONGEST_JITTER: f64 = 1e6;
 const EXAMPLES: &str = "\
 Examples:
   manycore jacobi --size 7680 --variant sync,relaxed,paired --threads sweep
   manycore jacobi --input poisson3d --size 1M --variant sync,relaxed --jitter 0,500
+  manycore jacobi --input poisson3d --size 8M --variant relaxed,wavefront
   manycore jacobi --tolerance 1e-8 --variant sync,async       time to a tolerance
   manycore jacobi --matrix A.mtx --rhs b.npy --tolerance 1e-10 --save x.npy";
 
@@ -130,7 +133,7 @@ impl Benchmark for JacobiBenchmark {
     }
 
     fn variants(&self) -> Vec<&'static str> {
-        vec!["relaxed", "sync", "async", "direct", "paired"]
+        vec!["relaxed", "sync", "async", "direct", "paired", "wavefront"]
     }
 
     fn describe(&self, command: Command) -> Command {
@@ -168,6 +171,7 @@ impl Benchmark for JacobiBenchmark {
                 "sync" => Variant::Sync,
                 "async" => Variant::Async,
                 "direct" => Variant::Direct,
+                "wavefront" => Variant::Wavefront,
                 _ => Variant::Paired,
             };
             let jitter = Jitter { mean, seed: request.seed };
@@ -208,16 +212,16 @@ impl Benchmark for JacobiBenchmark {
                 Axis::Affinity.study(format!("--size {large} --iterations 10")),
                 Axis::Fixed.study(format!("--size {large} --iterations 10 --variant async,direct"),
                 ),
-                Axis::Fixed.study(format!("--size {small} --tolerance 1e-8 --variant all")),
-                Axis::Threads.study(format!("--input poisson3d --size {rows} --iterations 40 --variant relaxed,sync"),
+                Axis::Fixed.study(format!("--size {small} --tolerance 1e-8 --variant {DENSE}")),
+                Axis::Threads.study(format!("--input poisson3d --size {rows} --iterations 40 --variant relaxed,sync,wavefront"),
                 ),
             ],
             Preset::Full => vec![
-                Axis::Threads.study(format!("--size 960,1920,3840,{large} --variant all")),
+                Axis::Threads.study(format!("--size 960,1920,3840,{large} --variant {DENSE}")),
                 Axis::Affinity.study(format!("--size 1920,{large} --variant relaxed,sync,paired")),
-                Axis::Fixed.study("--size 3840 --tolerance 1e-8 --variant all"),
+                Axis::Fixed.study(format!("--size 3840 --tolerance 1e-8 --variant {DENSE}")),
                 Axis::Threads.study(format!(
-                        "--input poisson2d,poisson3d --size {} --variant relaxed,sync,async,direct",
+                        "--input poisson2d,poisson3d --size {} --variant relaxed,sync,async,direct,wavefront",
                         4 * rows
                     ),
                 ),
@@ -228,7 +232,7 @@ impl Benchmark for JacobiBenchmark {
             ],
             Preset::Phi if scale.is_simulated => vec![
                 Axis::Threads.study("--input constant --size 1024 --iterations 30 --variant relaxed,sync"),
-                Axis::Threads.study("--input constant --size 4096 --iterations 6 --variant all"),
+                Axis::Threads.study(format!("--input constant --size 4096 --iterations 6 --variant {DENSE}")),
                 Axis::Threads.study("--input constant --size 16384 --iterations 3 --variant relaxed,sync"),
             ],
             Preset::Phi => {

@@ -108,9 +108,9 @@ impl Solve {
     /// What each of `ranks` holds.
     fn bytes(&self, ranks: usize, threads: usize) -> u64 {
         let (system, n, share) = (&self.system, self.system.n as f64, 1.0 / ranks as f64);
-        // Sparse rows exist once as a whole and once in parts. A dense thread keeps copies of x.
+        // Sparse rows exist once as a whole and once in parts, with up to half as much again in zeros. A dense thread keeps copies of x.
         let (matrix, window) = if self.sparse {
-            (2.0 * share * system.sparse_bytes(), n.min(share * n + system.reach()))
+            (2.5 * share * system.sparse_bytes(), n.min(share * n + system.reach()))
         } else {
             (share * system.dense_bytes() + 3.0 * threads as f64 * 8.0 * n, n)
         };
@@ -151,6 +151,14 @@ impl Prepared {
         let entries: f64 = self.layout.ranks.all_gather(matrix.nonzeros() as f64).iter().sum();
         // A sparse sweep also moves each row's start, b, the diagonal, and the old and new x.
         (entries, 12.0 * entries + 36.0 * n)
+    }
+
+    /// What really moves, where several iterations may share a pass.
+    fn bytes_per_iteration(&self) -> f64 {
+        let Solver::Alone(jacobi) = &self.solver else { return self.pass().1 };
+        let sharing =
+            if self.solve.settings.variant == Variant::Paired { 2 } else { jacobi.depth() };
+        jacobi.sparse_bytes().map_or(self.pass().1, |bytes| bytes as f64) / sharing as f64
     }
 
     /// A reference vector, computed once for all the cases of a system.
@@ -269,10 +277,14 @@ impl Trial for Prepared {
             "convergence": summary.history,
             "flops": 2.0 * entries * summary.mean_iterations,
             "bytes": bytes,
+            "bytes_moved": self.bytes_per_iteration() * summary.mean_iterations,
             "flop_precision": "f64",
         }));
         if let Solver::Alone(jacobi) = &self.solver {
             metrics.extend(jacobi.block_rows().map(|rows| ("block_rows".into(), rows.into())));
+            metrics.extend(
+                (variant == Variant::Wavefront).then(|| ("depth".into(), jacobi.depth().into())),
+            );
         }
 
         // A fixed count that was carried out has done what was asked, even if it diverged.
@@ -293,10 +305,8 @@ impl Trial for Prepared {
     }
 
     fn bytes_moved(&self) -> f64 {
-        let passes = if self.solve.settings.variant == Variant::Paired { 0.5 } else { 1.0 };
         self.summary.as_ref().map_or(0.0, |summary| summary.mean_iterations)
-            * passes
-            * self.pass().1
+            * self.bytes_per_iteration()
     }
 
     fn list_pages(&self, census: &mut Census) {

@@ -19,7 +19,7 @@ pub struct Bands {
 pub struct Board<'a> {
     /// A ring: iterate k is at k modulo its length.
     iterates: &'a [SharedVector],
-    /// For `relaxed`, by band of threads. Once round k is complete, the band's rows of iterate
+    /// For `relaxed` and `wavefront`, by band of threads. Once round k is complete, the band's rows of iterate
     /// k + 1 are ready, and it has read all that it needed of the one before.
     sweeps: Vec<Reduction<0>>,
     bands: Bands,
@@ -39,8 +39,8 @@ impl<'a> Board<'a> {
         goal: Goal,
     ) -> Self {
         let members = |is_used: bool| if is_used { threads } else { 0 };
-        let signalling =
-            steps(0..bands.members.min(members(variant == Variant::Relaxed)), bands.width);
+        let has_flags = matches!(variant, Variant::Relaxed | Variant::Wavefront);
+        let signalling = steps(0..bands.members.min(members(has_flags)), bands.width);
         Self {
             iterates,
             sweeps: signalling.map(|band| Reduction::new(band.len())).collect(),
@@ -50,7 +50,7 @@ impl<'a> Board<'a> {
         }
     }
 
-    /// Announces that a thread of `relaxed` has finished sweep `k`.
+    /// Announces that a thread has finished sweep `k`.
     #[inline]
     pub fn post_sweep(&self, thread: usize, k: u64) {
         let Bands { members, width } = self.bands;

@@ -202,7 +202,7 @@ impl DenseRows {
     /// Leaves the sums at zero for the next sweep.
     fn finish(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
         let (rows, sums) = (self.rows.clone(), &mut self.partial_sums[..self.rows.len()]);
-        let squares = self.equations.relax::<false>(0, sums, &old[rows.clone()], &new[rows]);
+        let squares = self.equations.relax(0, sums, &old[rows.clone()], &new[rows]);
         sums.fill(0.0);
         self.backwards = !self.backwards;
         squares

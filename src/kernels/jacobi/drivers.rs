@@ -94,6 +94,36 @@ impl Solve<'_> {
         }
     }
 
+    /// `wavefront`: `depth` sweeps in each pass over the rows. With a tolerance, their residuals are
+    /// judged after the pass, and the ring holds all its iterates.
+    pub fn in_waves(&self, worker: &Worker, part: &mut Part, depth: u64) -> Log {
+        let Self { board, goal, jitter } = self;
+        part.restart(board.iterate(0));
+        worker.barrier();
+        let Part::Sparse(rows) = part else { unreachable!("dense rows have no levels") };
+        // Only the sweep after an iterate gives its residual.
+        let (end, mut log) =
+            (goal.iterations.saturating_add(goal.tolerance.is_some().into()), Log::new());
+        for first in (0..end).step_by(depth as usize) {
+            let sweeps = first..end.min(first + depth);
+            worker.phase("sweep");
+            sweeps.clone().for_each(|k| jitter.delay(worker, k));
+            let inner = rows.sweep_inner(board, sweeps.clone());
+            for (wave, k) in sweeps.clone().enumerate() {
+                let squares = inner[wave] + rows.sweep_outer(worker, board, k, wave);
+                board.post_sweep(worker.index(), k);
+                self.post(worker, &mut log, k, squares);
+            }
+            for k in sweeps.filter(|_| goal.tolerance.is_some()) {
+                if let Some(verdict) = goal.judge(k, Squares(board.squares.await_total(worker, k)))
+                {
+                    return log.end(k, Some(verdict));
+                }
+            }
+        }
+        log.end(goal.iterations, None)
+    }
+
     fn post(&self, worker: &Worker, log: &mut Log, k: u64, squares: Squares) {
         log.note(self.goal, k, squares);
         if self.goal.tolerance.is_some() {

@@ -1,18 +1,20 @@
 //! The update that ends every variant's sweep.
 
+use super::slices::SLICE;
 use super::squares::Squares;
 use crate::Result;
 use crate::data::memory::Census;
 use crate::data::{Buffer, SharedF64};
 use crate::error::require;
 use crate::kernels::shared::norms::norm;
+use crate::simd::{Cpu, Lanes};
 
 /// The right-hand side and the diagonal of one thread's rows.
 pub struct Equations {
     /// The first row that cannot be relaxed.
     pub zero_diagonal: Option<usize>,
-    /// `[bᵢ, aᵢᵢ]`.
-    terms: Buffer<[f64; 2]>,
+    /// bᵢ and aᵢᵢ, by slice. Past the last row they say that 1·x = 0.
+    terms: Buffer<[[f64; SLICE]; 2]>,
     /// 1/‖b‖ and 1/‖D⁻¹b‖, applied before squaring so that large units do not overflow.
     scales: [f64; 2],
 }
@@ -20,9 +22,11 @@ pub struct Equations {
 impl Equations {
     /// Takes each row's number and diagonal entry.
     pub fn new(rhs: &RightHandSide, rows: &[(usize, f64)]) -> Result<Self> {
-        let mut terms = Buffer::zeroed(rows.len())?;
-        for (terms, &(row, diagonal)) in terms.iter_mut().zip(rows) {
-            *terms = [rhs.values[row], diagonal];
+        let mut terms = Buffer::zeroed(rows.len().div_ceil(SLICE))?;
+        terms.fill([[0.0; SLICE], [1.0; SLICE]]);
+        for (at, &(row, entry)) in rows.iter().enumerate() {
+            let [b, diagonal] = &mut terms[at / SLICE];
+            (b[at % SLICE], diagonal[at % SLICE]) = (rhs.values[row], entry);
         }
         let zero_diagonal =
             rows.iter().find(|&&(_, diagonal)| diagonal == 0.0).map(|&(row, _)| row);
@@ -31,7 +35,8 @@ impl Equations {
 
     /// These rows' part of ‖D⁻¹b‖, the length of the first step from zero.
     pub fn first_step(&self) -> f64 {
-        norm(self.terms.iter().map(|[b, diagonal]| b / diagonal))
+        let rows = self.terms.iter().flat_map(|[b, diagonal]| b.iter().zip(diagonal));
+        norm(rows.map(|(b, diagonal)| b / diagonal))
     }
 
     /// Takes ‖D⁻¹b‖ of the whole system, which is known only once all rows are loaded.
@@ -45,9 +50,9 @@ impl Equations {
 
     /// Given (Ax)ᵢ for the thread's rows from `first` on, writes xᵢ + (bᵢ − (Ax)ᵢ)/aᵢᵢ to `new`.
     /// That is Jacobi's iterate, and yields the residual of x for free: the result is these rows'
-    /// share of it. `OFF_DIAGONAL` products still lack aᵢᵢxᵢ.
+    /// share of it.
     #[inline(always)]
-    pub fn relax<const OFF_DIAGONAL: bool>(
+    pub fn relax(
         &self,
         first: usize,
         products: &[f64],
@@ -55,17 +60,62 @@ impl Equations {
         new: &[SharedF64],
     ) -> Squares {
         let mut squares = Squares::default();
-        for (((&[b, diagonal], product), old), new) in
-            self.terms[first..].iter().zip(products).zip(old).zip(new)
-        {
-            let old = old.get();
-            let residual = if OFF_DIAGONAL { b - product - diagonal * old } else { b - product };
+        let terms = &self.terms[..];
+        for (((at, product), old), new) in (first..).zip(products).zip(old).zip(new) {
+            let [b, diagonal] = terms[at / SLICE].each_ref().map(|terms| terms[at % SLICE]);
+            let (old, residual) = (old.get(), b - product);
             let step = residual / diagonal;
             new.set(old + step);
             squares +=
                 Squares([(residual * self.scales[0]).powi(2), (step * self.scales[1]).powi(2)]);
         }
         squares
+    }
+
+    #[inline(always)]
+    pub fn relaxer<C: Cpu>(&self, cpu: C) -> Relaxer<'_, C> {
+        let ([plain, scaled], zero) = (self.scales, cpu.splat_f64s(0.0));
+        let scales = [cpu.splat_f64s(plain), cpu.splat_f64s(scaled)];
+        Relaxer { cpu, terms: &self.terms, scales, squares: [zero; 2] }
+    }
+}
+
+/// Does as [`Equations::relax`], a slice at a time.
+pub struct Relaxer<'a, C: Cpu> {
+    cpu: C,
+    terms: &'a [[[f64; SLICE]; 2]],
+    scales: [C::f64s; 2],
+    squares: [C::f64s; 2],
+}
+
+impl<C: Cpu> Relaxer<'_, C> {
+    /// Gives the slice's new unknowns. The first vectors of `products` have its (Ax)ᵢ, less aᵢᵢxᵢ.
+    #[inline(always)]
+    pub fn relax(
+        &mut self,
+        slice: usize,
+        products: [C::f64s; SLICE],
+        mut x: [f64; SLICE],
+    ) -> [f64; SLICE] {
+        let (cpu, [b, diagonal]) = (self.cpu, &self.terms[slice]);
+        for (at, &product) in products[..SLICE / C::F64_LANES].iter().enumerate() {
+            let lane = at * C::F64_LANES;
+            let (old, diagonal) = (f64::load::<C>(&x[lane..]), f64::load::<C>(&diagonal[lane..]));
+            let others = cpu.sub_f64s(f64::load::<C>(&b[lane..]), product);
+            let residual = cpu.sub_f64s(others, cpu.mul_f64s(diagonal, old));
+            let step = cpu.div_f64s(residual, diagonal);
+            f64::store::<C>(&mut x[lane..], cpu.add_f64s(old, step));
+            for (part, value) in [residual, step].into_iter().enumerate() {
+                let value = cpu.mul_f64s(value, self.scales[part]);
+                self.squares[part] = f64::fma(cpu, value, value, self.squares[part]);
+            }
+        }
+        x
+    }
+
+    #[inline(always)]
+    pub fn squares(self) -> Squares {
+        Squares([f64::total(self.cpu, self.squares[0]), f64::total(self.cpu, self.squares[1])])
     }
 }
 

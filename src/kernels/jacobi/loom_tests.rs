@@ -68,8 +68,14 @@ fn model(
         });
         let shared = solve.clone();
         loom_region(threads, move |worker| {
-            let log =
-                shared.exact(worker, &mut parts[worker.index()].lock().unwrap(), variant, lag);
+            let part = &mut parts[worker.index()].lock().unwrap();
+            let log = match variant {
+                Variant::Wavefront => {
+                    assert!(part.sparse().unwrap().dependencies.depth() >= 2);
+                    shared.in_waves(worker, part, 2)
+                }
+                _ => shared.exact(worker, part, variant, lag),
+            };
             assert_eq!(log.iterations, count);
         });
         assert_eq!(Vec::from_iter(solve.board.iterate(count).iter().map(SharedF64::get)), expected);
@@ -109,4 +115,11 @@ fn loom_relaxed_threads_stop_at_the_same_iterate() {
 #[test]
 fn loom_paired_waits_for_the_blocks_that_it_carries() {
     model(matrix(9, &[(8, 0, 2.0), (0, 8, 3.0)]), false, 2, Variant::Paired, fixed(2), 1, 2);
+}
+
+/// A chain, which each thread has four slices of. Those at its far ends take two waves alone.
+#[test]
+fn loom_waves_leave_what_a_neighbour_still_reads() {
+    let links = (0..63).flat_map(|row| [(row, row + 1, 1.0), (row + 1, row, 2.0)]);
+    model(matrix(64, &Vec::from_iter(links)), true, 2, Variant::Wavefront, fixed(3), 1, 3);
 }

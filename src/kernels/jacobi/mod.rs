@@ -1,4 +1,4 @@
-//! Jacobi's iteration for Ax = b, dense or sparse, under five kinds of synchronisation.
+//! Jacobi's iteration for Ax = b, dense or sparse, under six kinds of synchronisation.
 
 mod asynchronous;
 mod board;
@@ -13,7 +13,9 @@ mod loom_tests;
 mod paired;
 mod part;
 mod slab;
+mod slices;
 mod sparse;
+mod sparse_sweep;
 mod squares;
 mod stopping;
 #[cfg(all(test, not(loom)))]
@@ -21,7 +23,7 @@ mod tests;
 
 use board::Board;
 use dense::DenseRows;
-use dependencies::Split;
+use dependencies::{MOST_DEPTH, Split};
 use drivers::Solve;
 use equations::RightHandSide;
 pub(crate) use jitter::Jitter;
@@ -46,6 +48,11 @@ use crate::simd::Isa;
 const DENSE_LAG: u64 = 2;
 const SPARSE_LAG: u64 = 3;
 const _: () = assert!(SPARSE_LAG <= super::shared::reduction::ROUNDS_AHEAD);
+const _: () = assert!(MOST_DEPTH as u64 <= super::shared::reduction::ROUNDS_AHEAD);
+/// The share of a thread's caches that the rows between its first wave and its last may fill.
+const CACHE_FILLED: f64 = 0.75;
+/// A virtual machine may report its host's whole L3, of which a thread can keep no more than this.
+const MOST_CACHE_BYTES: usize = 24 << 20;
 
 /// How threads keep in step. All but `Async` give the iterates of sequential Jacobi.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,6 +69,9 @@ pub enum Variant {
     Direct,
     /// Each pass over a triangle of A serves two iterations. Dense systems only.
     Paired,
+    /// Each pass over a sparse A serves several iterations. Where A is dense, or its rows reach too
+    /// far for the caches, this is `Relaxed`.
+    Wavefront,
 }
 
 /// The choices for a solve. Start from the default and set fields.
@@ -123,6 +133,8 @@ pub struct Jacobi {
     parts: Vec<Part>,
     /// How many sweeps a thread may run ahead of the verdict on the residual.
     lag: u64,
+    /// The sweeps in one pass over the rows.
+    depth: u64,
     iterates: Vec<SharedVector>,
     answer: usize,
 }
@@ -182,13 +194,21 @@ impl Jacobi {
         let mut parts: Vec<_> = parts.into_iter().collect::<Result<_>>()?;
         refuse_zero_diagonal(&parts, 0)?;
         share_first_step(team, &mut parts, |all| all)?;
-        let runs_ahead = settings.variant == Variant::Relaxed && settings.tolerance.is_some();
-        let lag = if runs_ahead { relaxed_lag } else { 1 };
+        let depth = if settings.variant == Variant::Wavefront { depth(team, &parts) } else { 1 };
+        let mut settings = settings.clone();
+        if settings.variant == Variant::Wavefront && depth == 1 {
+            settings.variant = Variant::Relaxed;
+        }
+        let lag = match (settings.variant, settings.tolerance) {
+            (Variant::Relaxed, Some(_)) => relaxed_lag,
+            (Variant::Wavefront, Some(_)) => depth,
+            _ => 1,
+        };
         // The blocks of `Paired` are shorter than a page, so its x is only spread.
         let owners = Owners::between(&edges_of(parts.iter().map(Part::row_count)));
         let iterates = (0..=lag).map(|_| SharedVector::placed(team, &owners));
         let iterates = iterates.collect::<Result<_>>()?;
-        Ok(Self { settings: settings.clone(), parts, lag, iterates, answer: 0 })
+        Ok(Self { settings, parts, lag, depth, iterates, answer: 0 })
     }
 
     /// Iterates from x = 0. Divergence is an outcome, not an error.
@@ -218,6 +238,9 @@ impl Jacobi {
         let logs = match variant {
             Variant::Direct => team.lead(|| solve.direct(team, &mut self.parts))?,
             Variant::Async => solve.asynchronous(team, &mut self.parts)?,
+            Variant::Wavefront => team.region_with(&mut self.parts, |worker, part| {
+                solve.in_waves(worker, part, self.depth)
+            })?,
             _ => team.region_with(&mut self.parts, |worker, part| {
                 solve.exact(worker, part, variant, lag)
             })?,
@@ -266,10 +289,31 @@ impl Jacobi {
         list_pages(census, &self.parts, &self.iterates);
     }
 
+    /// The sweeps that share one pass over the matrix.
+    pub(crate) fn depth(&self) -> u64 {
+        self.depth
+    }
+
+    /// What one pass over a sparse system reads and writes.
+    pub(crate) fn sparse_bytes(&self) -> Option<usize> {
+        self.parts.iter().map(|part| Some(part.sparse()?.bytes())).sum()
+    }
+
     /// The rows in a block of `Paired`.
     pub(crate) fn block_rows(&self) -> Option<usize> {
         if let Part::Paired(part) = &self.parts[0] { Some(part.deal.block_rows) } else { None }
     }
+}
+
+/// The most waves that every thread can keep in cache, and that some thread has rows for.
+fn depth(team: &Team, parts: &[Part]) -> u64 {
+    let (caches, groups) = (team.placement().caches(), team.placement().cache_groups().len());
+    let cache = (caches.l2 + caches.l3 * groups / team.threads()).min(MOST_CACHE_BYTES);
+    let sparse = || parts.iter().filter_map(Part::sparse);
+    let spacing =
+        sparse().map(|rows| rows.dependencies.reach() * rows.bytes() as f64).fold(1.0, f64::max);
+    let deepest = sparse().map(|rows| rows.dependencies.depth()).max().unwrap_or(0);
+    deepest.min((CACHE_FILLED * cache as f64 / spacing) as usize).max(1) as u64
 }
 
 /// `first` is the system's number for the row that the parts call 0.

@@ -152,8 +152,7 @@ impl PairedRows {
                     let diagonal = span(step..step + 1);
                     add(&rows, diagonal.clone(), &x(&diagonal), products);
                 }
-                squares +=
-                    equations.relax::<false>(rows.start, products, &old[own.clone()], &new[own]);
+                squares += equations.relax(rows.start, products, &old[own.clone()], &new[own]);
                 board.rounds.post(thread, first + step as u64, []);
                 worker.phase("sweep");
             }

@@ -53,6 +53,10 @@ impl Part {
         equations
     }
 
+    pub fn sparse(&self) -> Option<&SparseRows> {
+        if let Self::Sparse(rows) = self { Some(rows) } else { None }
+    }
+
     pub fn row_count(&self) -> usize {
         match self {
             Self::Dense(part) => part.rows.len(),

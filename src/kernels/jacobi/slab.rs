@@ -3,16 +3,20 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use itertools::Itertools;
+
 use super::dense::DenseRows;
-use super::dependencies::{Dependencies, Split, append_row};
+use super::dependencies::{Dependencies, Split, join};
 use super::equations::RightHandSide;
 use super::part::Part;
+use super::slices::SLICE;
 use super::sparse::SparseRows;
 use super::{Settings, Squares, Variant, refuse_zero_diagonal};
 use crate::Result;
 use crate::affinity::{Team, Worker, share};
 use crate::data::memory::Census;
 use crate::data::{Csr, SharedF64, SharedVector};
+use crate::kernels::shared::ranges::steps;
 
 /// A run of a system's unknowns, cut into blocks, of which the slab has one's equations.
 pub struct Frame<'a> {
@@ -39,7 +43,7 @@ pub struct Slab {
 /// The sparse rows of one thread that can be swept once the same blocks are there.
 struct Stage {
     blocks: Range<usize>,
-    runs: Vec<Range<usize>>,
+    slices: Vec<Range<usize>>,
     /// Their share of the squared residual, once swept.
     squares: Option<Squares>,
 }
@@ -131,7 +135,8 @@ impl Slab {
                 Part::Sparse(rows) if in_stages => {
                     let due = stages.iter_mut().filter(|stage| stage.squares.is_none());
                     for stage in due.filter(|stage| is_there(stage.blocks.clone())) {
-                        stage.squares = Some(rows.sweep_runs(&stage.runs, old, new));
+                        let sweep = |slices| rows.sweep_slices(slices, old, new);
+                        stage.squares = Some(stage.slices.iter().cloned().map(sweep).sum());
                     }
                     stages.iter_mut().filter_map(|stage| stage.squares.take_if(|_| ends)).sum()
                 }
@@ -152,19 +157,18 @@ impl Slab {
 }
 
 fn stages(matrix: &Csr, rows: Range<usize>, frame: &Frame) -> Vec<Stage> {
-    let block_of = |column: Option<&u32>| {
-        column.map_or(frame.own, |&at| frame.blocks.partition_point(|b| b.end <= at as usize))
-    };
-    let mut runs = BTreeMap::<_, Vec<_>>::new();
-    for row in rows {
-        let columns = matrix.row(row).0;
-        let blocks = [columns.first(), columns.last()].map(block_of);
-        append_row(runs.entry(blocks).or_default(), row);
+    let block_of =
+        |&column: &u32| frame.blocks.partition_point(|block| block.end <= column as usize);
+    let mut slices = BTreeMap::<_, Vec<_>>::new();
+    for (slice, rows) in steps(rows, SLICE).enumerate() {
+        let ends = rows.flat_map(|row| matrix.row(row).0).minmax().into_option();
+        let blocks = ends.map_or([frame.own; 2], |ends| <[_; 2]>::from(ends).map(block_of));
+        slices.entry(blocks).or_default().push(slice..slice + 1);
     }
-    let stage = |([first, last], runs): ([usize; 2], _)| Stage {
+    let stage = |([first, last], slices): ([usize; 2], Vec<_>)| Stage {
         blocks: first..last + 1,
-        runs,
+        slices: slices.into_iter().coalesce(join).collect(),
         squares: None,
     };
-    runs.into_iter().map(stage).collect()
+    slices.into_iter().map(stage).collect()
 }

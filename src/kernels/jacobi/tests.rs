@@ -1,3 +1,4 @@
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use proptest::prelude::*;
@@ -8,7 +9,8 @@ use crate::affinity::Placement;
 use crate::data::random::Stream;
 use crate::data::systems::{self, poisson, random_row};
 
-const EXACT: [Variant; 4] = [Variant::Relaxed, Variant::Sync, Variant::Direct, Variant::Paired];
+const EXACT: [Variant; 5] =
+    [Variant::Relaxed, Variant::Sync, Variant::Direct, Variant::Paired, Variant::Wavefront];
 
 fn team(threads: usize) -> Team {
     Team::new(&Placement::unpinned(threads)).unwrap()
@@ -126,6 +128,79 @@ proptest! {
             for matrix in [full(n), one_way(n), poisson(n, 3)] {
                 assert_exact(&team, &matrix, Settings { iterations: count as u64, isa, ..Default::default() }, count);
             }
+        }
+    }
+}
+
+/// Rows of very uneven length within `reach` of the diagonal, most of which also share three diagonals.
+fn banded(n: usize, reach: usize) -> Csr {
+    systems::sparse(n, |row, push| {
+        let mut stream = Stream::new(3, row as u64);
+        let count = [0, 1, 2, 3, 5, 50][stream.below(6)];
+        let mut offsets =
+            Vec::from_iter((0..count).map(|_| stream.below(2 * reach) as isize - reach as isize));
+        offsets.extend([-9, 1, 17].into_iter().filter(|_| stream.below(5) > 0));
+        let columns = offsets.iter().filter_map(|&offset| row.checked_add_signed(offset));
+        for column in BTreeSet::from_iter(columns.filter(|&column| column < n).chain([row])) {
+            push(
+                column,
+                if column == row { 1.0 + offsets.len() as f64 } else { -stream.uniform() },
+            );
+        }
+    })
+}
+
+#[test]
+fn every_kind_of_band_and_tail_gives_jacobis_iterates() {
+    let (matrix, team) = (banded(90_001, 80_000), team(2));
+    let slices = slices::Slices::new(&matrix, 0..matrix.rows()).unwrap();
+    let gathered = slices.near.len() + slices.far.len();
+    assert!(
+        [
+            slices.values.len() - gathered,
+            slices.near.len(),
+            slices.far.len(),
+            slices.tails.len(),
+            slices.scraps.len()
+        ]
+        .iter()
+        .all(|&count| count > 100)
+    );
+    let expected = iterates(&matrix).nth(3).unwrap();
+    for isa in Isa::available() {
+        let settings = Settings { iterations: 3, isa, ..Default::default() };
+        let mut solver = Jacobi::sparse(&team, &matrix, &rhs(matrix.rows()), &settings).unwrap();
+        solver.solve(&team).unwrap();
+        assert!(
+            solver.solution().iter().zip(&expected).all(|(x, y)| (x - y).abs() <= 1e-12 * y),
+            "{isa}"
+        );
+    }
+}
+
+#[test]
+fn waves_give_jacobis_iterates_and_stop_where_it_does() {
+    let jitter = Jitter { mean: Duration::from_micros(20), seed: 1 };
+    for (threads, matrix) in itertools::iproduct!([1, 2, 3], [banded(1003, 20), poisson(1500, 2)]) {
+        let (team, all) = (team(threads), Vec::from_iter(iterates(&matrix).take(10)));
+        for (count, watches) in itertools::iproduct!(1..10, [false, true]) {
+            let tolerance = watches.then(|| (1.0 + 1e-9) * residual(&matrix, &all[count]));
+            let iterations = if watches { 100 } else { count as u64 };
+            let settings = Settings {
+                variant: Variant::Wavefront,
+                iterations,
+                tolerance,
+                jitter,
+                ..Default::default()
+            };
+            let mut solver =
+                Jacobi::sparse(&team, &matrix, &rhs(matrix.rows()), &settings).unwrap();
+            // What an earlier solve left behind must not reach this one, even through a zero.
+            solver.iterates.iter().flat_map(|x| x.iter()).for_each(|x| x.set(f64::NAN));
+            assert_eq!((solver.solve(&team).unwrap().iterations, solver.depth), (count as u64, 4));
+            assert!(
+                solver.solution().iter().zip(&all[count]).all(|(x, y)| (x - y).abs() <= 1e-12 * y)
+            );
         }
     }
 }
