@@ -107,7 +107,8 @@ impl<'a> Case<'a> {
     /// The flops that a run really does, and the bytes that it really moves.
     pub fn real_work(&self) -> [Option<f64>; 2] {
         let [flops, bytes] = (self.profile.real_shares)(self);
-        [("flops", flops), ("bytes", bytes)].map(|(name, share)| Some(share * self.metric(name)?))
+        let share_of = |name, share: f64| Some(share * self.metric(name)?);
+        [share_of("flops", flops), self.metric("bytes_moved").or(share_of("bytes", bytes))]
     }
 
     pub fn limit(&self) -> Option<Limit> {

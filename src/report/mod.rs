@@ -44,7 +44,7 @@ pub fn summary(run: &Saved) -> String {
     let cases = Case::all(&run.records, run.machine.as_ref(), "");
     let item = |finding: findings::Finding| {
         let commands = finding.commands.iter().map(|line| format!("    {line}\n"));
-        text::wrapped(&format!("- {}: {}", finding.topic, finding.sentence))
+        text::wrapped(&format!("- {}: {}", finding.topic, finding.sentences.join(" ")))
             + &commands.collect::<String>()
     };
     findings::all(&cases.iter().collect_vec()).into_iter().map(item).collect()

@@ -211,7 +211,13 @@ fn findings_of(run: &[&Case]) -> Markup {
                 @for topic in findings.chunk_by(|a, b| a.topic == b.topic) {
                     dt { (topic[0].topic) }
                     @for finding in topic {
-                        dd { (finding.sentence) @for line in &finding.commands { pre { (line) } } }
+                        dd {
+                            @for (at, sentence) in finding.sentences.iter().enumerate() {
+                                @let is_advice = at == 0 && finding.sentences.len() > 1;
+                                span { @if is_advice { strong { (sentence) } } @else { (sentence) } }
+                            }
+                            @for line in &finding.commands { pre { (line) } }
+                        }
                     }
                 }
             }

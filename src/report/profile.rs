@@ -17,6 +17,8 @@ pub struct Profile {
     pub default_variant: &'static str,
     /// The params that choose a method and leave the problem and its answer as they are.
     pub methods: &'static [&'static str],
+    /// Those of their values that need no option.
+    pub default_methods: &'static [(&'static str, &'static str)],
     /// Its columns in the table, the most telling first.
     pub metrics: &'static [Metric],
     /// Whether a case that passed its check also did the whole job.
@@ -61,6 +63,7 @@ impl Profile {
         only_signals: false,
         default_variant: "",
         methods: &[],
+        default_methods: &[],
         metrics: &[WAITING],
         solved: |_| true,
         work: |case| case.size(),

@@ -12,6 +12,7 @@ pub const PROFILE: Profile = Profile {
     name: "jacobi",
     default_variant: "relaxed",
     methods: &["storage"],
+    default_methods: &[("storage", "dense"), ("storage", "sparse")],
     metrics: &[
         WAITING,
         Metric("residual", "residual", text::scientific),

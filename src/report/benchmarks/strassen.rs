@@ -11,6 +11,7 @@ pub const PROFILE: Profile = Profile {
     name: "strassen",
     default_variant: "fused",
     methods: &["levels", "cutoff", "fused_levels", "gemm", "blas"],
+    default_methods: &[("levels", "auto"), ("gemm", "native")],
     metrics: &[
         Metric("depth", "levels", text::whole),
         Metric("workspace", "workspace_bytes", text::bytes),

@@ -50,7 +50,7 @@ impl Sceptic {
         let visits: f64 = [fast, slow].iter().map(|case| 1.0 / case.visits().len() as f64).sum();
         let spread = drift([fast, slow]).map_or(0.0, |own| own.max(self.usual_drift));
         let drift = self.deviations * spread * visits.sqrt();
-        (change <= machine + drift).then_some(if machine > drift {
+        (change <= machine.hypot(drift)).then_some(if machine > drift {
             Doubt::MachineChanged
         } else {
             Doubt::Drift

@@ -8,6 +8,8 @@ use super::contests::beats;
 use super::{obstacles, size};
 use crate::report::case::{Case, PLACEMENT, policies};
 use crate::report::group::{self, Group, Names, describe};
+use crate::report::limit::excess;
+use crate::report::profile::Profile;
 use crate::report::text;
 
 /// More threads are said to gain nothing only if the whole interval is below this.
@@ -60,11 +62,13 @@ impl<'a> Advice<'a> {
             None if self.is_default() => Some("That is the default, and nothing beat it.".into()),
             None => Some("Nothing beat it.".into()),
         };
-        let choice = lead.map(|lead| format!("For {problem}, use {}. {lead}", self.setting(best)));
+        let choice = lead.as_ref().map(|_| format!("For {problem}, use {}.", self.setting(best)));
         let subject =
             if choice.is_some() { "It".into() } else { format!("For {problem}, {}", best.variant) };
-        let limit = obstacles::limit(best).map(|limit| format!("{subject} {limit}."));
-        let sentences = [choice, self.lead_over_slowest(), limit, self.scaling()];
+        let limit = obstacles::limit(best).map(|limit| {
+            excess(best).into_iter().fold(format!("{subject} {limit}."), |all, why| all + " " + why)
+        });
+        let sentences = [choice, lead, self.lead_over_slowest(), limit, self.scaling()];
         sentences.into_iter().flatten().map(|sentence| text::printable(&sentence)).collect()
     }
 
@@ -101,10 +105,10 @@ impl<'a> Advice<'a> {
 
     fn is_default(&self) -> bool {
         let case = self.baseline;
-        let (variant, _, placement, memory) = departures(case);
+        let (variant, _, method, placement, memory) = departures(case);
         let has_all = case.machine.is_some_and(|machine| machine.cpus.len() == case.threads);
         // On all the CPUs, policies differ only in how they number the threads.
-        has_all && !variant && !memory && placement < 2
+        has_all && !variant && !method && !memory && placement < 2
     }
 
     fn gain(&self) -> Option<String> {
@@ -187,19 +191,28 @@ impl<'a> Advice<'a> {
 
     /// As much of a case's setting as tells it from `other`.
     fn named_beside(&self, case: &Case, other: &Case) -> String {
-        let is_moved = changes(case, other)
-            .iter()
-            .any(|name| ["threads", "affinity", "memory"].contains(name));
-        if is_moved { self.setting(case) } else { self.method(case) }
+        let changes = changes(case, other);
+        let moved =
+            ["threads", "affinity", "memory"].into_iter().filter(|name| changes.contains(name));
+        match describe(case, &moved.collect_vec()) {
+            place if place.is_empty() => self.method(case),
+            place => format!("{} ({place})", self.method(case)),
+        }
     }
 }
 
 /// Sorts the case that is nearest to the defaults first.
-fn departures(case: &Case) -> (bool, Reverse<usize>, u8, bool) {
+fn departures(case: &Case) -> (bool, Reverse<usize>, bool, u8, bool) {
     let is_balanced = policies(case).contains(&"balanced");
     let placement = u8::from(!is_balanced) + u8::from(case.cpus.is_empty());
     let is_local = ["local", "first-touch"].contains(&&*case.memory);
-    (case.variant != case.profile.default_variant, Reverse(case.threads), placement, !is_local)
+    let Profile { default_variant, methods, default_methods, .. } = *case.profile;
+    let is_chosen = |&name: &&str| {
+        case.get(name).is_some_and(|value| !default_methods.contains(&(name, value)))
+    };
+    let widest = case.machine.and_then(|machine| machine.isas.first());
+    let has_method = methods.iter().any(is_chosen) || widest.is_some_and(|isa| *isa != case.isa);
+    (case.variant != default_variant, Reverse(case.threads), has_method, placement, !is_local)
 }
 
 fn changes<'a>(case: &'a Case, from: &'a Case) -> Vec<&'a str> {

@@ -7,9 +7,14 @@ use crate::report::case::{Case, policies};
 use crate::report::group::{self, Group, describe};
 use crate::report::text;
 
+/// A smaller lead is not worth a change, however sure it is.
+const LEAST_LEAD: f64 = 1.03;
+
 /// Whether `fast` wins, allowing for the number of `pairs` from which this one was picked.
 pub fn beats(fast: &Case, slow: &Case, pairs: usize) -> bool {
-    fast.lead_over(slow).is_above_one()
+    let lead = fast.lead_over(slow);
+    lead.value >= LEAST_LEAD
+        && lead.is_above_one()
         && ratio_among(pairs, &slow.seconds.samples, &fast.seconds.samples).is_above_one()
 }
 

@@ -18,10 +18,12 @@ use super::roof::Resource;
 use super::text;
 
 const MOST_FAILURES_NAMED: usize = 5;
+const MOST_EXCEPTIONS: usize = 2;
 
 pub struct Finding {
     pub topic: String,
-    pub sentence: String,
+    /// Of several, the first is the advice.
+    pub sentences: Vec<String>,
     /// Lines for a shell, which must not be broken.
     pub commands: Vec<String>,
 }
@@ -38,28 +40,41 @@ pub fn sweeps<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
 }
 
 fn by_benchmark<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
-    let rivals = group::only(cases, |case| case.competes() && !case.profile.is_probe);
+    let rivals_in = |problem: &Group<'a>| {
+        let rivals = group::only(problem, |case| case.competes() && !case.profile.is_probe);
+        // Other load disturbs the widest teams first, and a narrow one must not win for that.
+        let is_wider = |case: &&Case| rivals.iter().all(|rival| rival.threads < case.threads);
+        let is_cut = problem.iter().filter(|case| case.disturbance().is_some()).any(is_wider);
+        if is_cut { Vec::new() } else { rivals }
+    };
+    let rivals = group::problems(cases).iter().flat_map(rivals_in).collect_vec();
     group::sharing(&rivals, &["run", "simulated", "benchmark"])
 }
 
 fn of_one_kind(cases: &[&Case]) -> Vec<Finding> {
     let (mut findings, mut untold) = (Vec::new(), Vec::new());
     let kind = cases[0].simulated_on().map(|machine| format!(", simulated on {machine}"));
-    let mut add = |topic: &str, sentence: Option<String>, commands: Vec<String>| {
+    let mut add = |topic: &str, sentences: Vec<String>, commands: Vec<String>| {
         let topic = text::printable(&format!("{topic}{}", kind.as_deref().unwrap_or_default()));
-        findings.extend(sentence.map(|sentence| Finding { topic, sentence, commands }));
+        findings.extend((!sentences.is_empty()).then_some(Finding { topic, sentences, commands }));
     };
-    add("checks", failures(cases), Vec::new());
+    add("checks", Vec::from_iter(failures(cases)), Vec::new());
     let (mut advised, mut unplaced) = (Vec::new(), Vec::new());
     for cases in by_benchmark(cases) {
         let (name, advice) = (&cases[0].benchmark, Advice::all(&cases));
         let (main, others) = advice.split_first().expect("a benchmark has a case");
         let decided = [contests::placement(&cases), contests::memory(&cases)];
-        let exceptions = others.iter().filter_map(|other| other.exception_to(main));
+        let exceptions =
+            others.iter().filter_map(|other| other.exception_to(main)).take(MOST_EXCEPTIONS);
         let sentences = main.sentences().into_iter().chain(exceptions);
-        let sentences = sentences.chain(decided.iter().flatten().flatten().cloned()).join(" ");
-        add(name, Some(sentences).filter(|sentences| !sentences.is_empty()), Vec::new());
-        Scaling::all(&cases).iter().for_each(|series| add(name, series.finding(), Vec::new()));
+        add(
+            name,
+            sentences.chain(decided.iter().flatten().flatten().cloned()).collect(),
+            Vec::new(),
+        );
+        Scaling::all(&cases)
+            .iter()
+            .for_each(|series| add(name, Vec::from_iter(series.finding()), Vec::new()));
 
         untold.extend(main.ties().map(|ties| format!("{} in {name}", text::list(ties))));
         let contests = ["placements", "memory policies"].into_iter().zip(decided);
@@ -73,15 +88,15 @@ fn of_one_kind(cases: &[&Case]) -> Vec<Finding> {
     for alike in group::by(&advised, |case| (case.threads, &case.cpus)) {
         let names = text::list(alike.iter().map(|case| &case.benchmark));
         let sentence = format!("To place threads as advised for {names}, use either line.");
-        add("job script", Some(text::printable(&sentence)), job_script::lines(alike[0]));
+        add("job script", vec![text::printable(&sentence)], job_script::lines(alike[0]));
     }
-    add("machine", roof(cases), Vec::new());
+    add("machine", Vec::from_iter(roof(cases)), Vec::new());
 
     let unplaced = unplaced.into_iter().into_group_map().into_iter().sorted().rev();
     untold.extend(unplaced.map(|(what, names)| format!("the {what} of {}", text::list(names))));
     untold.extend(one_placement(cases).into_iter().chain(disturbed(cases)));
     let closing = (!untold.is_empty()).then(|| text::printable(&format!("{}.", untold.join("; "))));
-    add("not told apart", closing, Vec::new());
+    add("not told apart", Vec::from_iter(closing), Vec::new());
     findings
 }
 
@@ -103,14 +118,17 @@ fn roof(cases: &[&Case]) -> Option<String> {
         cases.iter().filter(is_probed).max_by_key(|case| (case.threads, !case.cpus.is_empty()))?;
     let levels = Resource::LEVELS.into_iter().filter_map(|level| {
         let name = if level == Resource::Memory { "memory" } else { level.names()[0] };
-        Some(format!("{} from {name}", text::number(case.roof.rate(level)?)))
+        Some((text::number(case.roof.rate(level)?), name))
+    });
+    let levels = (0..).zip(levels).map(|(at, (rate, name))| {
+        format!("{rate}{} from {name}", if at == 0 { " GB/s" } else { "" })
     });
     let latency = case
         .roof
         .nanoseconds
         .map(|time| format!(" A load from memory takes {}.", text::time(1e-9 * time)));
     Some(format!(
-        "On {}, the FMA peak is {} GFLOP/s in f64, and reads reach, in GB/s, {}.{}",
+        "On {}, the FMA peak is {} GFLOP/s in f64, and reads reach {}.{}",
         text::count(case.threads, "thread"),
         text::number(case.roof.rate(Resource::Double)?),
         text::list(levels),

@@ -45,6 +45,9 @@ export OMP_NUM_THREADS=2 KMP_AFFINITY=granularity=fine,balanced
 fn only_a_sure_gain_changes_the_default() {
     let rival = |variant, seconds| record("jacobi", variant, 2, seconds);
     assert_finds(&[rival("sync", 1.0), rival("relaxed", 1.01)], "use relaxed");
+    let [sure, slight] = [("relaxed", 1.02), ("sync", 1.0)]
+        .map(|(name, time)| rival(name, time).visited(&[(time, 1.0); 3]));
+    assert_finds(&[sure, slight], "use relaxed");
     let slower = [rival("direct", 3.0), rival("relaxed", 1.0)];
     assert_finds(&slower, "Nothing beat it. It is 3.00× (2.91–3.09) as fast as direct.");
     // Unpinned, it is a little faster still, and no surer.
@@ -99,6 +102,13 @@ fn wrong_unfinished_disturbed_and_unlike_work_never_wins() {
         solve("direct", 0.1, "iteration-limit"),
     ];
     assert_finds(&solves, "use async");
+}
+
+#[test]
+fn few_threads_are_not_advised_because_many_were_disturbed() {
+    let many = record("sort", "merge", 2, 1.0).measuring(json!({"disturbed": "load"}));
+    let found = findings(&[record("sort", "merge", 1, 1.0), record("sort", "radix", 1, 2.0), many]);
+    assert_eq!(found, "- not told apart: 1 case that got too few clean samples.\n");
 }
 
 #[test]

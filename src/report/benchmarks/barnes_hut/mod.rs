@@ -14,6 +14,7 @@ pub const PROFILE: Profile = Profile {
     name: "barnes-hut",
     default_variant: "costzones",
     methods: &["walk", "pool_size", "pool_window", "sort"],
+    default_methods: &[("walk", "group")],
     metrics: &[
         Metric("force err", "force_error", text::scientific),
         Metric("imbalance", "work_imbalance", text::number),
