@@ -271,7 +271,7 @@ impl Benchmark for BarnesHutBenchmark {
         let size = match preset {
             Preset::Smoke => 400,
             // One thread has to run it nine times, too.
-            Preset::Quick => (size * 2 / 5).min(600_000),
+            Preset::Quick => (size * 2 / 5).min(400_000),
             _ => size,
         };
         match preset {

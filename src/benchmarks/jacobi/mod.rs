@@ -199,18 +199,20 @@ impl Benchmark for JacobiBenchmark {
             .max(200 << 20)
             .min(scale.memory / 16);
         // A few cores can keep little of a large L3, and in `quick` one thread has to sweep it all.
-        let most = (192 << 20) * scale.cores.min(8) as u64;
+        let most = (192 << 20) * scale.cores.min(7) as u64;
         let bytes = if preset == Preset::Quick { bytes.min(most) } else { bytes };
         let large = ((bytes / 8).isqrt() as usize).next_multiple_of(1920);
         let rows = (250_000 * scale.cores.isqrt()).min((scale.memory / 4096) as usize);
+        let rows = if preset == Preset::Quick { rows.min(1_500_000) } else { rows };
         let (small, large, rows) =
             if preset == Preset::Smoke { (120, 240, 4096) } else { (1920, large, rows) };
+        let sweeps = if large > 10_000 { 6 } else { 10 };
         let mut studies = match preset {
             Preset::Smoke | Preset::Quick => vec![
-                Axis::Threads.study(format!("--size {large} --iterations 10 --variant relaxed,sync,paired"),
+                Axis::Threads.study(format!("--size {large} --iterations {sweeps} --variant relaxed,sync,paired"),
                 ),
-                Axis::Affinity.study(format!("--size {large} --iterations 10")),
-                Axis::Fixed.study(format!("--size {large} --iterations 10 --variant async,direct"),
+                Axis::Affinity.study(format!("--size {large} --iterations {sweeps}")),
+                Axis::Fixed.study(format!("--size {large} --iterations {sweeps} --variant async,direct"),
                 ),
                 Axis::Fixed.study(format!("--size {small} --tolerance 1e-8 --variant {DENSE}")),
                 Axis::Threads.study(format!("--input poisson3d --size {rows} --iterations 40 --variant relaxed,sync,wavefront"),
@@ -240,7 +242,7 @@ impl Benchmark for JacobiBenchmark {
             }
         };
         if preset != Preset::Phi && scale.cpu_nodes.min(scale.memory_nodes) > 1 {
-            let problem = format!("--size {large} --iterations 10");
+            let problem = format!("--size {large} --iterations {sweeps}");
             studies.push(Axis::Fixed.study(format!("{problem} --memory local,interleave")));
         }
         studies

@@ -220,7 +220,7 @@ impl Benchmark for StrassenBenchmark {
             // Every case of `quick` runs nine times or more, on one thread too.
             0..8 if preset == Preset::Quick => [1536, 3072],
             8..64 if preset == Preset::Quick => [3072, 6144],
-            _ if preset == Preset::Quick => [3584, 10240],
+            _ if preset == Preset::Quick => [3072, 10240],
             0..8 => [2048, 4096],
             8..64 => [4096, 8192],
             _ => [6144, 16384],

@@ -7,7 +7,7 @@
 //! so the same work.
 //!
 //! The square on the diagonal belongs to the lower triangle. It meets xᵏ⁺¹ out of cache, in the
-//! next round. A thread needs the round before only at the end of its own, so it seldom waits.
+//! next round. A thread begins a round on the columns that are long finished, so it seldom waits.
 #![allow(unsafe_code)]
 
 use std::ops::Range;
@@ -28,6 +28,10 @@ const LARGEST_BLOCK: usize = 64;
 const FEWEST_ROUNDS: usize = 16;
 /// A smaller block does not repay the signals that end its round. Loom needs small ones.
 const FEWEST_ENTRIES: usize = if cfg!(loom) { 1 } else { 1 << 16 };
+
+/// One part in this many of a block is begun before the last round is complete. Its rows are read
+/// in two pieces, which is slower, so the others wait.
+const EARLY_PART: usize = 4;
 
 /// How rows are dealt to threads.
 #[derive(Clone, Copy, Debug)]
@@ -125,25 +129,30 @@ impl PairedRows {
             let mut products = [0.0; LARGEST_BLOCK];
             let products = &mut products[..rows.len()];
             products.swap_with_slice(&mut carried[rows.clone()]);
-            let mut add_both = |columns: Range<usize>, next: &[f64], carried: &mut [f64]| {
-                if !rows.is_empty() {
-                    let (rows, x) = (rows.clone(), x(&columns));
+            let mut add_both = |part: Range<usize>, columns: Range<usize>| {
+                if !part.is_empty() {
+                    // SAFETY: each call follows the wait for its rounds, and they are next written
+                    // after every thread has finished the sweep that follows.
+                    let (x, next) = (x(&columns), unsafe { settled(&new[columns.clone()]) });
+                    let rows = rows.start + part.start..rows.start + part.end;
                     let (vectors, sums) =
-                        ([&x, next], [&mut *products, &mut carried[rows.clone()]]);
+                        ([&*x, &*next], [&mut products[part], &mut carried[rows.clone()]]);
                     isa.run(Dot { matrix, rows, columns, vectors, sums, backwards: false });
                 }
             };
             if let Some(before) = step.checked_sub(1) {
-                let (far, near) = (span(0..before), span(before..step));
-                // SAFETY: the last step saw these rounds complete, and they are next written after
-                // every thread has finished the sweep that follows.
-                add_both(far.clone(), &unsafe { settled(&new[far]) }, carried);
+                let early = (rows.len() / EARLY_PART)
+                    .next_multiple_of(FEW_ROWS)
+                    .max(FEW_ROWS)
+                    .min(rows.len());
+                let near = span(before..step);
+                add_both(0..early, span(0..before));
                 board.rounds.await_total(worker, first + before as u64);
-                // SAFETY: the same now holds of this round.
-                let next = unsafe { settled(&new[near.clone()]) };
-                add_both(near.clone(), &next, carried);
+                add_both(0..early, near.clone());
+                add_both(early..rows.len(), span(0..step));
                 if goes_down {
-                    let [_, rows] = block(before);
+                    // SAFETY: as above.
+                    let ([_, rows], next) = (block(before), unsafe { settled(&new[near.clone()]) });
                     add(&rows, near, &next, &mut carried[rows.clone()]);
                 }
             }
