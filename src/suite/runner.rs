@@ -24,6 +24,8 @@ use crate::report;
 const MAX_BATCH: usize = 64;
 /// Sleeping teams count against the process limit too, which is often 4096.
 const MAX_BATCH_THREADS: usize = 2048;
+/// Fewer samples give no verdict in a comparison, and so need no yardstick.
+const FEWEST_COMPARED: usize = 3;
 /// The share of a time limit in which runs are made; the rest is for checks and the report.
 const RUNNING_SHARE: f64 = 0.9;
 
@@ -257,7 +259,10 @@ impl Runner<'_> {
                 Some((_, other)) => Rc::clone(&other.station),
                 None => {
                     let team = self.ranks.agree(pages::start_team(case, self.wait_policy))?;
-                    let takes_yardstick = self.takes_yardstick && case.has_own_cpus(&team);
+                    let is_comparable =
+                        case.repetition.repeats.is_none_or(|runs| runs >= FEWEST_COMPARED);
+                    let takes_yardstick =
+                        self.takes_yardstick && is_comparable && case.has_own_cpus(&team);
                     Rc::new(Station::new(team, takes_yardstick))
                 }
             };

@@ -12,7 +12,13 @@ fn a_case_that_shares_its_cpu_with_other_load_is_marked() {
     let cpu = machine.cpus()[0].id;
     let load = Team::new(&Placement::explicit(&machine, &[cpu], 3).unwrap()).unwrap();
     let output = std::thread::scope(|scope| {
-        scope.spawn(|| load.region(|_| while !is_over.load(Relaxed) {}));
+        scope.spawn(|| {
+            load.region(|_| {
+                while !is_over.load(Relaxed) {
+                    std::hint::spin_loop()
+                }
+            })
+        });
         let output = manycore(".", &format!("fma --cpus {cpu} --repeats 1 --warmup 0")).output();
         is_over.store(true, Relaxed);
         output.unwrap()
@@ -26,7 +32,7 @@ fn a_case_that_shares_its_cpu_with_other_load_is_marked() {
 #[test]
 fn a_record_has_a_yardstick_unless_its_threads_take_turns() {
     let records =
-        manycore(".", "barrier --size 100 --threads 1,600 --repeats 1 --json").exits(0).records();
+        manycore(".", "barrier --size 100 --threads 1,600 --repeats 3 --json").exits(0).records();
     for part in ["arithmetic", "cache", "memory", "scalar"] {
         assert!(records[0]["metrics"]["yardstick"][part].as_f64().unwrap() > 0.0);
     }

@@ -13,7 +13,7 @@ use crate::common::{Ends, manycore, manycore_limited, saved};
 
 fn study(cases: u64) -> String {
     let sizes: Vec<_> = (1..=cases).map(|size| size.to_string()).collect();
-    format!("barrier --size {} --threads 1 --repeats 60 --json --output out", sizes.join(","))
+    format!("barrier --size {} --threads 3 --repeats 2 --json --output out", sizes.join(","))
 }
 
 /// Resumes the study, which must keep what was saved and end with each case once.
@@ -31,7 +31,7 @@ fn assert_resumes(folder: &Path, cases: u64) {
 
 #[test]
 fn a_study_resumes_after_any_signal() {
-    const CASES: u64 = 120;
+    const CASES: u64 = 160;
     for signal in [Signal::INT, Signal::TERM, Signal::KILL] {
         let folder = tempdir().unwrap();
         // The records overfill the pipe, so the study cannot end before the signal comes.

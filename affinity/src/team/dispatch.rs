@@ -20,6 +20,14 @@ use super::{TeamError, Worker};
 /// A [`Job`] is the address of one of these.
 type Body<'a> = &'a (dyn Fn(&Worker) + Sync);
 
+/// A closure beside its `Body`, away from what the lender writes meanwhile. A worker then fetches
+/// one cache line to start on it, and not a chain of them.
+#[repr(C, align(128))]
+struct Loan<'a, F> {
+    body: Body<'a>,
+    closure: F,
+}
+
 thread_local! {
     /// On a worker, its team.
     static OWN: OnceCell<Arc<Shared>> = const { OnceCell::new() };
@@ -69,7 +77,9 @@ impl Dispatcher {
         let slots = Slots(NonNull::from(results.spare_capacity_mut()).cast::<R>());
         // SAFETY: there is a slot for each worker, which runs this once.
         let fill = move |worker: &Worker| unsafe { slots.of(worker.index()).write(body(worker)) };
-        if let Err(Failure { error, finished }) = self.run(&fill) {
+        let mut loan = Loan { body: &|_| (), closure: fill };
+        loan.body = &loan.closure;
+        if let Err(Failure { error, finished }) = self.run(&loan.body) {
             for thread in finished {
                 // SAFETY: this worker filled its slot, and the vector, still empty, will not drop it.
                 unsafe { results.as_mut_ptr().add(thread).drop_in_place() };
@@ -104,15 +114,15 @@ impl Dispatcher {
     }
 
     /// Not generic, so that it is compiled once and not for every region.
-    fn run(&self, body: Body) -> Result<(), Failure> {
+    fn run(&self, body: &Body) -> Result<(), Failure> {
         let Shared { relay, simulation, region, .. } = &*self.shared;
         if !self.is_led_by_this_thread() {
             return self.lead(false, || self.run(body))?;
         }
         let leading = LEADING.take();
         match simulation {
-            None => relay.spread(0, job_of(&body), || region.work(0, body)),
-            Some(simulation) => simulation.spread(job_of(&body), || region.work(0, body)),
+            None => relay.spread(0, job_of(body), || region.work(0, *body)),
+            Some(simulation) => simulation.spread(job_of(body), || region.work(0, *body)),
         }
         Worker::new(0, region).phase(SERIAL);
         LEADING.set(leading);

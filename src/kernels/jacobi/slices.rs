@@ -215,6 +215,7 @@ impl Slices {
 }
 
 fn with_room<T: Pod + Send + Sync>(capacity: usize) -> Result<Buffer<T>> {
-    let mut buffer = Buffer::zeroed(0)?;
-    buffer.restart(capacity).map(|()| buffer)
+    // A mapping is a page at least, and growing takes a new one.
+    let mut buffer = Buffer::zeroed(capacity.max(4096 / size_of::<T>()))?;
+    buffer.restart(0).map(|()| buffer)
 }
