@@ -193,7 +193,7 @@ impl Section {
 fn card(figure: &Figure, is_captioned: bool) -> Markup {
     html! {
         figure.card {
-            div.scroll { (figure.svg()) }
+            (figure.svg())
             @if is_captioned && !figure.caption.is_empty() { figcaption.note { (figure.caption) } }
         }
     }

@@ -26,16 +26,23 @@ pub fn placement(cases: &[&Case]) -> Outcome {
         "none" => "no pinning".into(),
         _ => policies(case).join(" or "),
     };
-    widest_gap("Placement", &group::placements(cases), name)
+    widest_gap("Placement", cases, &group::placements(cases), name)
 }
 
 pub fn memory(cases: &[&Case]) -> Outcome {
     let contests = group::varying(cases, &["memory"]).into_iter().filter(|set| set.len() > 1);
-    widest_gap("The memory policy", &contests.collect_vec(), |case| case.memory.clone())
+    widest_gap("The memory policy", cases, &contests.collect_vec(), |case| case.memory.clone())
 }
 
-fn widest_gap(what: &str, contests: &[Group], name: impl Fn(&Case) -> String) -> Outcome {
-    let pairs = contests.iter().map(|rivals| rivals.len() * (rivals.len() - 1) / 2).sum();
+fn widest_gap(
+    what: &str,
+    all: &[&Case],
+    contests: &[Group],
+    name: impl Fn(&Case) -> String,
+) -> Outcome {
+    let pairs: usize = contests.iter().map(|rivals| rivals.len() * (rivals.len() - 1) / 2).sum();
+    // No less strict than the advice, which this must not contradict.
+    let pairs = pairs.max(all.len() - 1);
     let ends = contests.iter().filter_map(|rivals| {
         rivals.iter().minmax_by(|a, b| a.seconds.median.total_cmp(&b.seconds.median)).into_option()
     });
