@@ -25,6 +25,7 @@ mod store;
 mod tally;
 #[cfg(test)]
 mod tests;
+mod tour;
 mod trace;
 pub mod values;
 

@@ -10,7 +10,7 @@ use super::history::History;
 use super::itinerary::Itinerary;
 use super::measurement::{Clock, UNCONVERGED};
 use super::progress::Progress;
-use super::runner::{Observer, Tour};
+use super::tour::{Observer, Tour};
 use super::{Case, Runner, Store, is_closed_pipe, note, print, warn};
 use crate::record::{Machine, Record};
 
