@@ -80,7 +80,8 @@ fn a_study_resumes_on_as_many_ranks_and_folders_make_one_report() {
     assert_refused(study(3, "400,800", "two"), "cannot resume");
 
     study(1, "400", "one").exits(0);
-    manycore(&folder, "report one two").exits(0);
+    study(4, "400,1600", "four").exits(0);
+    manycore(&folder, "report one two four").exits(0);
     let page = fs::read_to_string(folder.path().join("one/report.html")).unwrap();
     assert!(page.contains("traffic in strong scaling") && page.contains("traffic in weak scaling"));
     manycore(&folder, "compare one two").exits(2);
