@@ -48,7 +48,7 @@ pub(super) struct Samples {
     repeats: Option<usize>,
     budget: Budget,
     /// On this visit's timed runs, with the untimed work around each, which takes the user's time too.
-    pub spent: f64,
+    spent: f64,
     /// The part of that after the visit had enough.
     spare_spent: f64,
     /// Over all visits.
@@ -94,7 +94,11 @@ impl Samples {
 
     /// Whether this visit completes the case. One that cannot afford an interval gets no second.
     pub fn is_last(&self) -> bool {
-        self.budget.is_last || ENOUGH_TURNS as f64 * self.pace() > self.patience()
+        self.budget.is_last || !self.affords_interval()
+    }
+
+    fn affords_interval(&self) -> bool {
+        ENOUGH_TURNS as f64 * self.pace() <= self.patience()
     }
 
     /// Whether runs are so long that only one fits, which leaves no time to warm up.
@@ -145,8 +149,8 @@ impl Samples {
 
     pub fn select(&self) -> Selection {
         // Runs too long for an interval are no reason to keep a disturbed one.
-        let is_long = ENOUGH_TURNS as f64 * self.pace() > self.patience();
-        self.history.select(self.repeats.unwrap_or(if is_long { 1 } else { ENOUGH_TURNS }))
+        let wanted = if self.affords_interval() { ENOUGH_TURNS } else { 1 };
+        self.history.select(self.repeats.unwrap_or(wanted))
     }
 
     /// The turns, or with `repeats` the runs, that this visit has yet to make. Disturbed ones count

@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use super::slices::SLICE;
 use crate::data::{Csr, edges_of};
-use crate::kernels::shared::ranges::steps;
+use crate::kernels::shared::ranges::{join, steps};
 
 /// The most sweeps in one pass over the matrix.
 pub const MOST_DEPTH: usize = 4;
@@ -71,14 +71,6 @@ impl Dependencies {
     pub fn depth(&self) -> usize {
         self.chunks.iter().map(|chunk| chunk.depth).max().unwrap_or(0)
     }
-}
-
-/// For `Itertools::coalesce`.
-pub fn join(
-    a: Range<usize>,
-    b: Range<usize>,
-) -> Result<Range<usize>, (Range<usize>, Range<usize>)> {
-    if a.end == b.start { Ok(a.start..b.end) } else { Err((a, b)) }
 }
 
 /// Contiguous blocks of rows with equal numbers of non-zeros, and the marks that threads leave

@@ -6,7 +6,7 @@ use std::ops::Range;
 use itertools::Itertools;
 
 use super::dense::DenseRows;
-use super::dependencies::{Dependencies, Split, join};
+use super::dependencies::{Dependencies, Split};
 use super::equations::RightHandSide;
 use super::part::Part;
 use super::slices::SLICE;
@@ -16,7 +16,7 @@ use crate::Result;
 use crate::affinity::{Team, Worker, share};
 use crate::data::memory::Census;
 use crate::data::{Csr, SharedF64, SharedVector};
-use crate::kernels::shared::ranges::steps;
+use crate::kernels::shared::ranges::{join, steps};
 
 /// A run of a system's unknowns, cut into blocks, of which the slab has one's equations.
 pub struct Frame<'a> {

@@ -1,4 +1,4 @@
-//! Cutting a range into pieces.
+//! Cutting a range into pieces, and joining them.
 
 use std::ops::Range;
 
@@ -6,4 +6,12 @@ use std::ops::Range;
 #[inline(always)]
 pub fn steps(range: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> + Clone {
     range.clone().step_by(step).map(move |start| start..range.end.min(start + step))
+}
+
+/// Makes one of two ranges that meet, for `Itertools::coalesce`.
+pub fn join(
+    a: Range<usize>,
+    b: Range<usize>,
+) -> Result<Range<usize>, (Range<usize>, Range<usize>)> {
+    if a.end == b.start { Ok(a.start..b.end) } else { Err((a, b)) }
 }

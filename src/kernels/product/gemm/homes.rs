@@ -11,7 +11,7 @@ use super::Shape;
 use super::partition::{Patch, Tile, by_node};
 use crate::affinity::{Placement, share};
 use crate::data::memory::Owners;
-use crate::kernels::shared::ranges::steps;
+use crate::kernels::shared::ranges::{join, steps};
 
 /// As many as Strassen's deepest recursion has. A longer side is that of an operand.
 const MOST_REPEATS: usize = 64;
@@ -75,10 +75,6 @@ fn repeat(
         at(part.start)..at(part.end)
     });
     runs.filter(|run| !run.is_empty()).coalesce(join)
-}
-
-fn join(a: Range<usize>, b: Range<usize>) -> Result<Range<usize>, (Range<usize>, Range<usize>)> {
-    if a.end == b.start { Ok(a.start..b.end) } else { Err((a, b)) }
 }
 
 #[cfg(all(test, feature = "hwloc"))]
