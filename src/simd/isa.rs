@@ -1,9 +1,10 @@
 //! The choice of instruction set.
 
 use std::fmt;
+use std::marker::PhantomData;
 use std::str::FromStr;
 
-use super::Cpu;
+use super::{Cpu, Real};
 use crate::{Error, Result};
 
 /// An instruction set that this CPU is known to have. Parse `auto`, `avx512`, `avx2`, `neon` or
@@ -56,6 +57,20 @@ impl Isa {
             Token::Neon(_) => "neon",
             Token::Scalar => "scalar",
         }
+    }
+
+    /// The elements in one vector.
+    pub(crate) fn lanes<T: Real>(self) -> usize {
+        struct Lanes<T>(PhantomData<T>);
+
+        impl<T: Real> Task for Lanes<T> {
+            type Output = usize;
+
+            fn run<C: Cpu>(self, _: C) -> usize {
+                T::lanes::<C>()
+            }
+        }
+        self.run(Lanes::<T>(PhantomData))
     }
 
     #[inline]

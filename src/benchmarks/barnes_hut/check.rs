@@ -15,6 +15,7 @@ const FEWEST_SAMPLES: usize = 256;
 const PAIRS: usize = 20_000_000;
 /// No one body may err by more than this many tolerances, however large the sample.
 const WORST_BODY: f64 = 20.0;
+const F64_ROUNDING: f64 = 1e-11;
 
 /// A body's index in the input, its state and its acceleration.
 pub type Stored = (usize, Body, [f64; 3]);
@@ -116,9 +117,10 @@ pub fn remedy(errors: &ForceErrors, settings: &Settings) -> String {
     } else {
         "--theta 0"
     };
+    let option = if settings.accuracy.is_some() { "--accuracy" } else { "--theta" };
     format!(
         "the worst force is off by {:.1e} of its size, as happens where pulls nearly cancel; a lower \
-         --theta is more accurate, and {exact} sums all pairs",
+         {option} is more accurate, and {exact} sums all pairs",
         errors.worst
     )
 }
@@ -131,9 +133,12 @@ fn scramble(id: usize, body: &Body) -> u64 {
 }
 
 /// Four times the error of a uniform sphere, the worst of the models, plus rounding; and the
-/// rounding alone.
+/// rounding alone. An accuracy that was asked for stands as it is.
 fn tolerance(settings: &Settings) -> (f64, f64) {
-    let rounding = if settings.precision == Precision::Mixed { 1e-4 } else { 1e-11 };
+    if let Some(error) = settings.accuracy {
+        return (error, F64_ROUNDING);
+    }
+    let rounding = if settings.precision == Precision::Mixed { 1e-4 } else { F64_ROUNDING };
     (0.04 * settings.theta.powi(2).max(settings.theta.powi(4)) + rounding, rounding)
 }
 
@@ -169,10 +174,13 @@ mod tests {
         assert!(!passes(|place, stored| stored.1.mass *= if place == 0 { 1.01 } else { 1.0 }));
     }
 
-    /// The errors at the default settings, after `corrupt` has seen each stored body.
-    fn errors_of(points: &[(f64, [f64; 3])], walk: Walk, corrupt: fn(&mut Stored)) -> ForceErrors {
-        let (team, settings) =
-            (Team::new(&Placement::unpinned(2)).unwrap(), Settings { walk, ..Settings::default() });
+    /// The errors after `corrupt` has seen each stored body.
+    fn errors_of(
+        points: &[(f64, [f64; 3])],
+        settings: Settings,
+        corrupt: fn(&mut Stored),
+    ) -> ForceErrors {
+        let team = Team::new(&Placement::unpinned(2)).unwrap();
         let bodies = Vec::from_iter(points.iter().map(|&(mass, position)| Body {
             mass,
             position,
@@ -192,8 +200,8 @@ mod tests {
         (0..count).map(|at| (1.0, [f64::from(at) / f64::from(count), 0.0, 0.0])).collect()
     }
 
-    #[test]
-    fn the_defaults_are_right_where_pulls_cancel_or_errors_add_up() {
+    /// Where pulls cancel or errors add up. `large` counts the bodies of the sphere.
+    fn hard_shapes(large: usize) -> [(&'static str, Vec<(f64, [f64; 3])>); 6] {
         let mut random = Stream::new(1, 0);
         let mut in_ball = |count| {
             let cube = std::iter::repeat_with(|| [(); 3].map(|()| random.signed()));
@@ -207,19 +215,39 @@ mod tests {
         let tracers = with_mass(0.0, in_ball(700), |point| point.map(|x| 0.7 * x));
         let lattice = itertools::iproduct!(0..13, 0..13, 0..13)
             .map(|(x, y, z)| (1.0, [x, y, z].map(f64::from)));
-        for (name, points) in [
+        [
             ("short rod", rod(301)),
             ("long rod", rod(4000)),
             ("shell", [shell, tracers].concat()),
             ("lattice", lattice.collect()),
-            ("disc", with_mass(1.0, in_ball(30_000), |[x, y, _]| [x, y, 0.0])),
-            ("sphere", with_mass(1.0, in_ball(10_000), |point| point)),
-        ] {
+            ("disc", with_mass(1.0, in_ball(3 * large), |[x, y, _]| [x, y, 0.0])),
+            ("sphere", with_mass(1.0, in_ball(large), |point| point)),
+        ]
+    }
+
+    #[test]
+    fn the_defaults_are_right_on_hard_shapes() {
+        for (name, points) in hard_shapes(10_000) {
             for walk in [Walk::Group, Walk::Body] {
-                let ForceErrors { rms, worst, .. } = errors_of(&points, walk, |_| ());
+                let settings = Settings { walk, ..Settings::default() };
+                let ForceErrors { rms, worst, .. } = errors_of(&points, settings, |_| ());
                 assert!(rms < 7e-3 && worst < 5e-2, "{name}, {walk:?}: {rms:e}, {worst:e}");
             }
         }
+    }
+
+    #[test]
+    fn an_accuracy_holds_on_hard_shapes_and_is_what_the_check_asks() {
+        let asking = |error| Settings { accuracy: Some(error), ..Settings::default() }.resolved();
+        for (name, points) in hard_shapes(2500) {
+            for error in [3e-3, 1e-4] {
+                let ForceErrors { rms, check, .. } = errors_of(&points, asking(error), |_| ());
+                assert!(check.passed && rms < error, "{name}, {error:e}: {rms:e}");
+            }
+        }
+        assert!(
+            !errors_of(&rod(500), asking(1e-6), |stored| stored.2[0] *= 1.000_002).check.passed
+        );
     }
 
     #[test]
@@ -228,7 +256,7 @@ mod tests {
             (|stored| stored.2[0] *= if stored.0 == 250 { -1.0 } else { 1.0 }) as fn(&mut Stored),
             |stored| stored.2[0] *= if stored.0 == 249 { 0.0 } else { 1.0 },
         ] {
-            let errors = errors_of(&rod(500), Walk::Group, reverse);
+            let errors = errors_of(&rod(500), Settings::default(), reverse);
             assert!(
                 !errors.check.passed && remedy(&errors, &Settings::default()).contains("--theta 0")
             );

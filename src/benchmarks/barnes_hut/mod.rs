@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use anyhow::{Result, ensure};
+use clap::parser::ValueSource;
 use clap::{ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueEnum};
 use itertools::iproduct;
 
@@ -19,7 +20,7 @@ use crate::affinity::{Team, share};
 use crate::data::{Body, Model};
 use crate::distributed::Ranks;
 use crate::formats;
-use crate::kernels::nbody::{Balance, Precision, Settings, Walk};
+use crate::kernels::nbody::{Balance, LEAST_MIXED_ERROR, Precision, Settings, Walk};
 use crate::suite::values::{parse_count, parse_positive};
 use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
 use metrics::Totals;
@@ -29,6 +30,7 @@ const DEFAULT_SIZE: usize = 100_000;
 const EXAMPLES: &str = "\
 Examples:
   manycore barnes-hut --size 1M --steps 0                        one force evaluation
+  manycore barnes-hut --accuracy 1e-3,1e-5,1e-7 --steps 0        the price of small errors
   manycore barnes-hut --model galaxies --size 1M --variant all --threads 240    the balance study
   manycore barnes-hut --walk body,tiled,pool --sort on,off --steps 0
   manycore barnes-hut --bodies cluster.txt --gravity 0.0043 --steps 100 --dt 1e-3 --save end.npy";
@@ -66,6 +68,10 @@ struct Options {
     /// The accuracy: smaller is more exact, and 0 sums all pairs
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "0.7", value_parser = parse_real)]
     theta: Vec<f64>,
+
+    /// Instead of --theta, an RMS relative error to stay within, from 1e-10 to 0.1
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = parse_real, conflicts_with = "theta")]
+    accuracy: Vec<f64>,
 
     /// Plummer's softening length; 0 is allowed
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "0.01", value_parser = parse_real)]
@@ -214,10 +220,23 @@ impl Benchmark for BarnesHutBenchmark {
         ])?;
         let (walks, caches, variants) =
             (options.walks(), options.cache.models()?, &request.variants);
+        let insists_on_mixed = matches.value_source("precision") == Some(ValueSource::CommandLine)
+            && walks.contains(&(Walk::Group, Precision::Mixed));
+        ensure!(
+            !insists_on_mixed || options.accuracy.iter().all(|&error| error >= LEAST_MIXED_ERROR),
+            "--precision mixed cannot reach an --accuracy below {LEAST_MIXED_ERROR:e}; use f64"
+        );
+        let accuracies = match &options.accuracy[..] {
+            [] => Vec::from_iter(theta.iter().map(|&theta| (theta, None))),
+            errors => errors.iter().map(|&error| (theta[0], Some(error))).collect(),
+        };
         let physics = [request.sizes.len(), model.len(), steps.len(), dt.len(), softening.len()];
         check_case_count(
-            &[&physics[..], &[theta.len(), walks.len(), sort.len(), caches.len(), variants.len()]]
-                .concat(),
+            &[
+                &physics[..],
+                &[accuracies.len(), walks.len(), sort.len(), caches.len(), variants.len()],
+            ]
+            .concat(),
         )?;
 
         let bytes_per_body =
@@ -227,8 +246,8 @@ impl Benchmark for BarnesHutBenchmark {
             iproduct!(options.starts(request, bytes_per_body)?.into_iter().map(Rc::new), softening)
         {
             let initial = Rc::<OnceCell<Totals>>::default();
-            for (&steps, &dt, &theta, &(walk, precision), &sorted, &cache, &name) in
-                iproduct!(steps, dt, theta, &walks, sort, &caches, variants)
+            for (&steps, &dt, &(theta, accuracy), &(walk, precision), &sorted, &cache, &name) in
+                iproduct!(steps, dt, &accuracies, &walks, sort, &caches, variants)
             {
                 let balance = match name {
                     "costzones" => Balance::CostZones,
@@ -239,6 +258,7 @@ impl Benchmark for BarnesHutBenchmark {
                 let sorted = sorted || (walk == Walk::Group && sort.contains(&true));
                 let settings = Settings {
                     theta,
+                    accuracy,
                     softening,
                     gravity: *gravity,
                     balance,
@@ -256,7 +276,7 @@ impl Benchmark for BarnesHutBenchmark {
                     initial,
                     steps,
                     dt,
-                    settings,
+                    settings: settings.resolved(),
                     check_bodies: options.check_bodies,
                     cache,
                     accelerations,
@@ -285,6 +305,7 @@ impl Benchmark for BarnesHutBenchmark {
                 Axis::Threads.study(format!("--size {} --model plummer,galaxies --variant all", 4 * size)),
                 Axis::Affinity.study(format!("--size {}", 4 * size)),
                 Axis::Fixed.study(format!("--size {size} --model king --steps 0 --theta 0.4,0.55,0.7,0.9 --precision mixed,f64")),
+                Axis::Fixed.study(format!("--size {size} --steps 0 --accuracy 1e-3,1e-5,1e-7")),
                 Axis::Fixed.study("--size 262144 --steps 0 --walk group,body,tiled,pool --pool-window 1,16 --sort on,off"),
                 Axis::Fixed.study("--size 32768 --steps 0 --walk group,body,tiled,pool --sort on,off --simulate-cache phi"),
             ],

@@ -31,6 +31,8 @@ pub const BYTES_PER_BODY: u64 = 300;
 const BYTES_PER_SHARED_BODY: u64 = 600;
 /// The message, its copies, the keys and the tree.
 const BYTES_PER_IMPORT: u64 = 200;
+/// Below this θ, a rank may import most of the system.
+const WIDE_IMPORTS_THETA: f64 = 0.1;
 /// Three subtractions, six multiply-adds, three multiplications and a reciprocal square root.
 const FLOPS_PER_INTERACTION: f64 = 19.0;
 /// A step reads or writes a body's 32-byte parts about this many times.
@@ -56,7 +58,8 @@ impl Workload for Run {
     }
 
     fn params(&self) -> Fields {
-        let Settings { theta, softening, gravity, walk, precision, sorted, .. } = self.settings;
+        let Settings { theta, accuracy, softening, gravity, walk, precision, sorted, .. } =
+            self.settings;
         let mut params = fields(json!({
             "size": self.start.count,
             "input": self.start.name,
@@ -64,7 +67,8 @@ impl Workload for Run {
             "dt": (self.steps > 0).then_some(self.dt),
             "softening": softening,
             "gravity": gravity,
-            "theta": theta,
+            "theta": accuracy.is_none().then_some(theta),
+            "accuracy": accuracy,
             "walk": match walk {
                 Walk::Group => "group",
                 Walk::Body => "body",
@@ -84,7 +88,8 @@ impl Workload for Run {
 
     fn memory(&self, _threads: usize) -> u64 {
         let simulations = if self.cache.is_some() { 2 } else { 1 };
-        (self.start.count as u64).saturating_mul(simulations * BYTES_PER_BODY)
+        let per_body = BYTES_PER_BODY + self.settings.moment_bytes_per_body();
+        (self.start.count as u64).saturating_mul(simulations * per_body)
     }
 
     fn outputs(&self) -> Vec<Output<'_>> {
@@ -100,10 +105,11 @@ impl Workload for Run {
     fn rank_memory(&self, ranks: usize, _threads: usize) -> Result<u64> {
         ensure!(self.cache.is_none(), "--simulate-cache models one process");
         let (count, own) = (self.start.count as u64, self.start.count.div_ceil(ranks) as u64);
-        let imports = if self.settings.theta == 0.0 { count } else { own / 2 };
+        let imports = if self.settings.theta < WIDE_IMPORTS_THETA { count } else { own / 2 };
+        let moments = self.settings.moment_bytes_per_body();
         Ok(own
-            .saturating_mul(BYTES_PER_SHARED_BODY)
-            .saturating_add(imports.saturating_mul(BYTES_PER_IMPORT)))
+            .saturating_mul(BYTES_PER_SHARED_BODY + moments)
+            .saturating_add(imports.saturating_mul(BYTES_PER_IMPORT + moments)))
     }
 
     fn prepare_across(&self, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
@@ -160,6 +166,7 @@ impl Trial for Prepared {
             (count as f64 * (*steps as f64 + 1.0), self.ledger.interactions(ranks) as f64);
         let mut metrics = fields(json!({
             "bodies": count,
+            "series_order": settings.order(),
             "force_error": errors.rms,
             "worst_force_error": errors.worst,
             "interactions_per_second": interactions / seconds,

@@ -3,6 +3,7 @@
 mod balance;
 mod build;
 mod exchange;
+mod expansion;
 mod pieces;
 mod settings;
 mod stages;
@@ -19,6 +20,8 @@ use build::tree::Octree;
 use exchange::essential::Imports;
 pub(crate) use exchange::essential::Outline;
 pub(crate) use exchange::migration::Migrant;
+use expansion::multipoles::MultipoleTable;
+pub(crate) use settings::LEAST_MIXED_ERROR;
 pub use settings::{Precision, Settings, Walk};
 pub(crate) use state::Point;
 use state::{MAX_BODIES, State};
@@ -86,6 +89,7 @@ pub struct Simulation {
     imports: Imports,
     octree: Octree,
     siblings: SiblingTable,
+    multipoles: MultipoleTable,
     steps: u64,
     /// Whether the tree and the forces belong to the present positions.
     evaluated: bool,

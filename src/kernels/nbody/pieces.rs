@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use super::build::siblings::SiblingSets;
 use super::state::Motion;
+use super::walk::allowance::Allowance;
 use super::walk::descent::List;
-use super::walk::estimate::Doubt;
-use super::walk::grouping::for_each_group;
+use super::walk::estimate::Estimate;
+use super::walk::grouping::{GROUP_BODIES, Group, for_each_group};
 use super::walk::opening::Field;
 use super::{Balance, Settings, Walk};
+use crate::kernels::shared::ordering::Bounds;
 
 /// The part of a zone in its first piece, and the part of what is left in each later one. Pieces
 /// shrink, so that all threads finish together, and the likelier help is, the smaller they are.
@@ -75,14 +77,17 @@ impl Cutter<'_> {
         let is_suspect = is_searched && (!has_costs || most > dear);
 
         let (mut groups, queue, mut next_tested) = (Vec::new(), &mut List::default(), 0);
-        for_each_group(field.tree, zone, &mut |group| {
+        for_each_group(field.tree, zone, GROUP_BODIES, |Group { bodies: group, .. }| {
             let places = group.start.max(zone.start)..group.end.min(zone.end);
             if places.is_empty() {
                 return;
             }
             let mut dearness = f64::from(is_suspect && costs(&places).any(|cost| cost > dear));
             if is_suspect && groups.len() >= next_tested {
-                let doubt = settings.isa.run(Doubt { field, sets, group, queue });
+                let bounds = Bounds::of(field.tree.points[group].iter().map(|body| body.position));
+                let (acceleration, pull) =
+                    settings.isa.run(Estimate { field, sets, bounds, queue });
+                let doubt = Allowance::doubt(acceleration, pull);
                 next_tested = groups.len() + 1 + if doubt < LITTLE_DOUBT { SKIPPED } else { 0 };
                 dearness += doubt.max(0.0);
             }

@@ -1,12 +1,16 @@
 //! The choices for a simulation.
 
 use super::balance::Balance;
+use super::expansion::accuracy::{Series, moment_order, theta_for};
+use super::expansion::multipoles::bytes_per_body;
 use crate::Result;
 use crate::error::require;
 use crate::simd::Isa;
 
 /// The error allowed grows as the fourth power of θ.
 pub const DEFAULT_THETA: f64 = 0.7;
+/// Below this, the rounding of `f32` shows where pulls partly cancel.
+pub const LEAST_MIXED_ERROR: f64 = 2e-6;
 
 /// The order in which bodies walk the tree. All but `Group` are scalar `f64`, and give the same bits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -45,6 +49,9 @@ pub enum Precision {
 pub struct Settings {
     /// The accuracy, 0.7 by default: smaller is more exact, and 0 sums all pairs.
     pub theta: f64,
+    /// An RMS relative error of the accelerations to stay within, from 1e-10 to 0.1; none by default.
+    /// It takes the place of `theta`, and below 2e-6 that of `Precision::Mixed`.
+    pub accuracy: Option<f64>,
     /// Plummer's softening length, 0.01 by default. It may be 0.
     pub softening: f64,
     /// The constant G, 1 by default.
@@ -66,6 +73,7 @@ impl Default for Settings {
         let (balance, walk, precision, isa) = Default::default();
         Self {
             theta: DEFAULT_THETA,
+            accuracy: None,
             softening: 0.01,
             gravity: 1.0,
             balance,
@@ -78,9 +86,37 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// With the θ and the precision that the accuracy calls for. Even where series are used, θ
+    /// serves for a body that walks alone and for the points that go to other ranks.
+    pub(crate) fn resolved(&self) -> Self {
+        let Some(error) = self.accuracy else { return self.clone() };
+        let precision = if error < LEAST_MIXED_ERROR { Precision::F64 } else { self.precision };
+        Self { theta: theta_for(error), precision, ..self.clone() }
+    }
+
+    /// The order of the series, or 0 with monopoles alone.
+    pub(crate) fn order(&self) -> usize {
+        self.series().map_or(0, |series| series.order)
+    }
+
+    /// At most, for the cells' higher moments.
+    pub(crate) fn moment_bytes_per_body(&self) -> u64 {
+        self.series().map_or(0, |series| bytes_per_body(moment_order(series.order)) as u64)
+    }
+
+    pub(super) fn series(&self) -> Option<Series> {
+        self.accuracy.filter(|_| self.walk == Walk::Group).and_then(Series::for_error)
+    }
+
     pub(crate) fn validate(&self) -> Result<()> {
         let Self { theta, softening, gravity, .. } = *self;
         require!((0.0..=2.0).contains(&theta), "theta must be from 0 to 2, not {theta}");
+        if let Some(error) = self.accuracy {
+            require!(
+                (1e-10..=0.1).contains(&error),
+                "the accuracy must be from 1e-10 to 0.1, not {error:?}"
+            );
+        }
         require!(
             softening == 0.0 || (1e-100..=1e100).contains(&softening),
             "the softening must be 0, or from 1e-100 to 1e100, not {softening:?}"

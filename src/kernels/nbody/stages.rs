@@ -7,8 +7,11 @@ use super::build::node::Node;
 use super::build::siblings::{SiblingSets, SiblingTable};
 use super::build::tree::{LEAF_BODIES, Octree};
 use super::exchange::essential::Imports;
+use super::expansion::accuracy::moment_order;
+use super::expansion::multipoles::MultipoleTable;
 use super::pieces::Cutter;
 use super::state::{COST_BITS, Force, LARGEST_VALUE, Point, State, is_usable, require_room};
+use super::walk::dual::Dual;
 use super::walk::group::walk_groups;
 use super::walk::opening::Field;
 use super::walk::walker::{walk_alone, walk_pooled, walk_tiled};
@@ -46,13 +49,14 @@ impl Simulation {
             );
         }
         let mut simulation = Self {
-            settings: settings.clone(),
+            settings: settings.resolved(),
             threads: team.threads(),
             state: State::new(team, bodies.len())?,
             order: SpatialOrder::new(team, bodies.len(), LEAF_BODIES)?,
             imports: Imports::new(team)?,
             octree: Octree::new(team.threads())?,
             siblings: SiblingTable::new()?,
+            multipoles: MultipoleTable::new()?,
             steps: 0,
             evaluated: false,
         };
@@ -75,6 +79,7 @@ impl Simulation {
         self.order.list_pages(census);
         census.common(self.octree.over(&[]).nodes);
         self.siblings.list_pages(census);
+        self.multipoles.list_pages(census);
     }
 
     /// The number of bodies.
@@ -156,6 +161,14 @@ impl Simulation {
             Walk::Group => self.siblings.build(team, field.tree)?,
             _ => SiblingSets::default(),
         };
+        let dual = match self.settings.series() {
+            Some(series) => {
+                let order = moment_order(series.order);
+                let multipoles = self.multipoles.build(team, (field.tree, sets), order)?;
+                Some(Dual { isa, field, sets, multipoles, series })
+            }
+            None => None,
+        };
         let before_walk = team.now() - start;
         let stretch = team.placement().caches().l1 / size_of::<Node>();
         team.phase("walk");
@@ -164,7 +177,13 @@ impl Simulation {
         let work =
             balance::distribute(team, &edges, cutter, forces, probes, |zone, forces, probe| {
                 let (first, bodies) = (zone.start, &points[zone.clone()]);
-                let store = |place: usize, force: Force, _| forces[place - first] = force;
+                let mut store = |place: usize, force: Force, _| forces[place - first] = force;
+                if let Some(dual) = &dual {
+                    return match precision {
+                        Precision::Mixed => dual.walk::<f32>(zone, probe, &mut store),
+                        Precision::F64 => dual.walk::<f64>(zone, probe, &mut store),
+                    };
+                }
                 match (walk, precision) {
                     (Walk::Group, Precision::Mixed) => {
                         walk_groups::<f32, false>(isa, field, sets, zone, probe, store)

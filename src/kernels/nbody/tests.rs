@@ -1,3 +1,5 @@
+use itertools::Itertools;
+
 use super::build::node;
 use super::*;
 use crate::Error;
@@ -80,6 +82,9 @@ fn assert_right(bodies: &[Body], softening: f64) {
             assert!(interactions < 1500 * bodies.len() as u64, "{interactions} {settings:?}");
         }
     }
+    let settings = Settings { softening, accuracy: Some(1e-4), ..Default::default() };
+    let (rms, _) = errors(&run(&team, bodies, &settings, 0, 0.0).0.accelerations(), &expected);
+    assert!(rms < 1e-4, "{rms:e} with series");
 }
 
 #[test]
@@ -114,6 +119,43 @@ fn the_defaults_keep_a_plummer_models_error_within_1_5e_3() {
             let (rms, _) = errors(&simulation.accelerations(), &expected);
             assert!(rms < 1.5e-3, "{count} {walk:?}: {rms:e}");
         }
+    }
+}
+
+#[test]
+fn an_accuracy_is_reached_on_every_instruction_set_and_not_by_summing_all_pairs() {
+    // Distant clumps meet through series even at the smallest errors.
+    let bodies = altered(2400, |index, body| {
+        let place = [index % 2, index / 2 % 2, index / 4 % 2].map(|side| 6.0 * side as f64);
+        body.position = [0, 1, 2].map(|axis| place[axis] + body.position[axis].tanh());
+    });
+    for (error, softening) in [(1e-3, 0.0), (1e-5, 0.5), (1e-7, 0.5), (1e-9, 0.0)] {
+        let expected = all_pairs(&bodies, softening);
+        for isa in Isa::available() {
+            let settings = Settings { accuracy: Some(error), softening, isa, ..Default::default() };
+            let (rms, _) =
+                errors(&run(&team(2), &bodies, &settings, 0, 0.0).0.accelerations(), &expected);
+            assert!((error / 300.0..error).contains(&rms), "{rms:e} {settings:?}");
+        }
+    }
+}
+
+#[test]
+fn series_give_the_same_bits_on_any_team_and_even_out_cost_zones() {
+    let bodies = plummer(5000);
+    let result = |threads, balance| {
+        let settings = Settings { accuracy: Some(1e-3), balance, ..Default::default() };
+        let (simulation, cost) = run(&team(threads), &bodies, &settings, 1, 0.001);
+        (simulation.accelerations(), cost.work.iter().map(|work| work.interactions).collect_vec())
+    };
+    let (expected, total) = result(1, Balance::Static);
+    for (threads, balance) in
+        [(2, Balance::Dynamic), (5, Balance::CostZones), (97, Balance::Static)]
+    {
+        let (found, work) = result(threads, balance);
+        assert!(found == expected && work.iter().sum::<u64>() == total[0], "{threads} threads");
+        let heaviest = work.into_iter().max().unwrap() * threads as u64;
+        assert!(balance != Balance::CostZones || heaviest < total[0] * 21 / 20);
     }
 }
 

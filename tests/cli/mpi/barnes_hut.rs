@@ -71,6 +71,16 @@ fn a_plane_through_large_cells_costs_little_accuracy() {
 }
 
 #[test]
+fn an_accuracy_holds_across_ranks_and_with_empty_ones() {
+    let arguments = "--size 2,5000 --model galaxies --steps 1 --accuracy 1e-3,1e-6 --threads 2";
+    let metrics = run(3, ".", &format!("{arguments} --check-bodies 500"));
+    assert_eq!(metrics.len(), 4);
+    for (metrics, error) in metrics.iter().zip([1e-3, 1e-6].into_iter().cycle()) {
+        assert!(number(metrics, "series_order") > 0.0 && number(metrics, "force_error") < error);
+    }
+}
+
+#[test]
 fn measured_work_evens_out_eight_ranks_and_then_few_bodies_move() {
     for metrics in run(8, ".", "--size 24000 --model plummer,galaxies --steps 3 --check-bodies 100")
     {

@@ -4,4 +4,5 @@ mod moments;
 pub mod node;
 pub mod octet;
 pub mod siblings;
+pub mod top;
 pub mod tree;

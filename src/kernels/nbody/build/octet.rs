@@ -42,6 +42,11 @@ impl Octet {
         ([x[lane], y[lane], z[lane]], self.mass[lane]) = (point.position, point.mass);
     }
 
+    #[inline(always)]
+    pub fn get(&self, lane: usize) -> Point {
+        Point { position: self.position.each_ref().map(|row| row[lane]), mass: self.mass[lane] }
+    }
+
     /// The vectors that start at `lane`.
     #[inline(always)]
     pub fn position<C: Cpu>(&self, lane: usize) -> [C::f64s; 3] {

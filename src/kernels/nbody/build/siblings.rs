@@ -34,19 +34,21 @@ impl From<&Node> for Cells<Scalar> {
 #[repr(C)]
 pub struct Siblings {
     pub monopoles: Octet,
-    radius: [f64; EIGHT],
+    pub radius: [f64; EIGHT],
     spread: [f64; EIGHT],
     /// Their indices in the depth-first array.
     pub nodes: [u32; EIGHT],
+    /// The index of the first, with mass or without.
+    eldest: u32,
     /// A bit for each lane that holds a leaf, and for each that holds a node with children.
     pub leaves: u8,
     pub parents: u8,
-    to_cache_line: [u8; 30],
+    to_cache_line: [u8; 26],
 }
 
 impl Siblings {
-    fn new<'a>(nodes: impl Iterator<Item = (usize, &'a Node)>) -> Self {
-        let mut siblings = Self::zeroed();
+    fn new<'a>(eldest: usize, nodes: impl Iterator<Item = (usize, &'a Node)>) -> Self {
+        let mut siblings = Self { eldest: eldest as u32, ..Self::zeroed() };
         for (lane, (index, node)) in nodes.filter(|(_, node)| node.monopole.mass > 0.0).enumerate()
         {
             siblings.monopoles.set(lane, &node.monopole);
@@ -88,7 +90,22 @@ impl<'a> SiblingSets<'a> {
     /// The set whose first node in the depth-first array is `eldest`.
     #[inline(always)]
     pub fn starting_at(self, eldest: u32) -> &'a Siblings {
-        &self.sets[self.numbers[eldest as usize] as usize]
+        &self.sets[self.number(eldest)]
+    }
+
+    /// Sets are numbered depth first.
+    #[inline(always)]
+    pub fn number(self, eldest: u32) -> usize {
+        self.numbers[eldest as usize] as usize
+    }
+
+    pub fn len(self) -> usize {
+        self.sets.len()
+    }
+
+    /// The node whose children make a set.
+    pub fn parent(self, number: usize) -> Option<usize> {
+        (self.sets[number].eldest as usize).checked_sub(1)
     }
 }
 
@@ -121,8 +138,8 @@ impl SiblingTable {
             for (local, eldest) in mine.clone().filter(is_eldest).enumerate() {
                 numbers[eldest - mine.start] = (first + local) as u32;
                 sets[local] = match eldest.checked_sub(1) {
-                    Some(parent) => Siblings::new(tree.children(parent)),
-                    None => Siblings::new(tree.roots()),
+                    Some(parent) => Siblings::new(eldest, tree.children(parent)),
+                    None => Siblings::new(eldest, tree.roots()),
                 };
             }
         })?;

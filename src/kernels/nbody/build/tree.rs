@@ -11,9 +11,10 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 
 use super::node::{Node, children};
+use super::top::{Waiting, finish_top};
 use crate::Result;
 use crate::affinity::{Team, share};
-use crate::data::{Buffer, edges_of, release, split_at_edges};
+use crate::data::{Buffer, edges_of, split_at_edges};
 use crate::kernels::nbody::state::Point;
 use crate::kernels::shared::ordering::SpatialOrder;
 
@@ -22,8 +23,6 @@ pub const LEAF_BODIES: usize = 16;
 
 /// The radius of a node whose moments wait for other threads.
 const UNFINISHED: f64 = -1.0;
-/// Each round at the top of the tree finishes nodes up to this many times as large as the last did.
-const ROUND_GROWTH: usize = 4;
 
 /// A node before it has moments; `skip` counts within its thread's list.
 #[derive(Clone, Copy)]
@@ -125,43 +124,19 @@ impl Octree {
                             children(&node, index + 1, &nodes[local + 1..]).map(|child| child.1),
                         )
                     } else {
-                        unfinished.push((index, node));
+                        unfinished.push(Waiting {
+                            start: index,
+                            bodies: count as usize,
+                            items: [node],
+                        });
                         Node { radius: UNFINISHED, ..node }
                     };
                 }
                 unfinished
             })?;
-        self.finish_top(team, unfinished, &offsets, len)
-    }
-
-    /// `unfinished` has each thread's nodes with their indices, among a tree of `len` bodies.
-    fn finish_top(
-        &mut self,
-        team: &Team,
-        mut unfinished: Vec<Vec<(usize, Node)>>,
-        offsets: &[usize],
-        len: usize,
-    ) -> Result<()> {
-        let mut largest = len.div_ceil(team.threads()).max(1);
-        loop {
-            largest = largest.saturating_mul(ROUND_GROWTH);
-            let is_due = |(_, node): &&mut (usize, Node)| node.count as usize <= largest;
-            let tree = self.over(&[]);
-            team.region_with(&mut unfinished, |_, own| {
-                own.iter_mut()
-                    .filter(is_due)
-                    .for_each(|(index, node)| *node = finished(tree, *index));
-            })?;
-            let parts = split_at_edges(&mut self.nodes, offsets).zip(&mut unfinished);
-            team.region_with(parts, |worker, (nodes, own)| {
-                for (index, node) in own.extract_if(.., |own| is_due(&own)) {
-                    nodes[index - offsets[worker.index()]] = node;
-                }
-            })?;
-            if largest >= len {
-                return release(team, unfinished);
-            }
-        }
+        finish_top(team, (&mut self.nodes, &offsets), unfinished, len, |nodes, index, node| {
+            node[0] = finished(Tree { nodes, points }, index);
+        })
     }
 }
 

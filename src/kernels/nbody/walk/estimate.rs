@@ -1,7 +1,5 @@
 //! A coarse walk, which tells the opening rule how strong the target's acceleration is.
 
-use std::ops::Range;
-
 use pulp::Scalar;
 
 use super::allowance::Allowance;
@@ -49,24 +47,21 @@ pub fn for_group<C: Cpu>(
     sums.totals()
 }
 
-/// The [`Allowance::doubt`] of a group, ahead of its walk.
-pub struct Doubt<'a> {
+/// [`for_group`], apart from a walk.
+pub struct Estimate<'a> {
     pub field: &'a Field<'a>,
     pub sets: SiblingSets<'a>,
-    pub group: Range<usize>,
+    pub bounds: Bounds,
     pub queue: &'a mut List,
 }
 
-impl Task for Doubt<'_> {
-    type Output = f64;
+impl Task for Estimate<'_> {
+    type Output = (f64, f64);
 
     #[inline(always)]
-    fn run<C: Cpu>(self, cpu: C) -> f64 {
-        let Self { field, sets, group, queue } = self;
-        let bounds = Bounds::of(field.tree.points[group].iter().map(|point| point.position));
-        let descent = Descent::from_roots(cpu, sets, queue);
-        let (acceleration, pull) = for_group(cpu, field, &bounds, descent, &mut Unprobed);
-        Allowance::doubt(acceleration, pull)
+    fn run<C: Cpu>(self, cpu: C) -> (f64, f64) {
+        let Self { field, sets, bounds, queue } = self;
+        for_group(cpu, field, &bounds, Descent::from_roots(cpu, sets, queue), &mut Unprobed)
     }
 }
 

@@ -1,7 +1,8 @@
 //! Gathers a group's sources into batches, and hands each full one to the SIMD kernel.
 
 use super::frame::Frame;
-use super::interact::{Interact, Targets};
+use super::interact::{Care, Interact, Targets};
+use super::pending::Loaded;
 use crate::data::Probe;
 use crate::kernels::nbody::build::octet::{EIGHT, Octet, vectors};
 use crate::kernels::nbody::build::tree::{LEAF_BODIES, Tree};
@@ -23,13 +24,17 @@ struct Batch<T> {
     /// The x, y, z and masses, in the group's frame.
     rows: [[T; BATCH]; 4],
     len: usize,
-    careful: bool,
+    care: Care,
 }
 
 impl<T: Real> Batches<T> {
     pub fn new(theta: f64) -> Self {
-        let batch = |careful| Batch { rows: [[T::zero(); BATCH]; 4], len: 0, careful };
-        Self { far: batch(theta < ROUGH_THETA), near: batch(true) }
+        let batch = |care| Batch { rows: [[T::zero(); BATCH]; 4], len: 0, care };
+        let is_rough = theta >= ROUGH_THETA;
+        Self {
+            far: batch(if is_rough { Care::Rough } else { Care::Exact }),
+            near: batch(Care::Watchful),
+        }
     }
 }
 
@@ -51,9 +56,8 @@ impl<'a, C: Cpu, T: Real, P: Probe, const DEPTH: bool> Feed<'a, C, T, P, DEPTH> 
     #[inline(always)]
     pub fn new(
         cpu: C,
-        frame: &'a Frame<T>,
+        Loaded { frame, targets, .. }: &'a mut Loaded<T>,
         batches: &'a mut Batches<T>,
-        targets: &'a mut [Targets<T>],
         probe: &'a mut P,
     ) -> Self {
         Self { batches, kernel: Kernel { cpu, frame, targets, probe, applied: 0 } }
@@ -71,17 +75,17 @@ impl<'a, C: Cpu, T: Real, P: Probe, const DEPTH: bool> Feed<'a, C, T, P, DEPTH> 
         kernel.push(&mut batches.far, &kernel.frame.convert(kernel.cpu, monopoles), chosen);
     }
 
-    /// Takes the bodies of `leaves`.
+    /// Takes the bodies of `cells`.
     #[inline(always)]
-    pub fn leaves(&mut self, tree: Tree, leaves: &[u32]) {
-        let leaves = leaves.iter().map(|&leaf| &tree.nodes[leaf as usize]);
-        for leaf in leaves.clone() {
-            self.probe().touch(leaf);
-            self.kernel.cpu.prefetch_run(&tree.points[leaf.first as usize], LEAF_BODIES);
+    pub fn bodies_of(&mut self, tree: Tree, cells: &[u32]) {
+        let cells = cells.iter().map(|&cell| &tree.nodes[cell as usize]);
+        for cell in cells.clone() {
+            self.probe().touch(cell);
+            self.kernel.cpu.prefetch_run(&tree.points[cell.first as usize], LEAF_BODIES);
         }
-        for leaf in leaves {
-            self.probe().touch(&tree.points[leaf.bodies()]);
-            for run in steps(leaf.bodies(), EIGHT) {
+        for cell in cells {
+            self.probe().touch(&tree.points[cell.bodies()]);
+            for run in steps(cell.bodies(), EIGHT) {
                 self.bodies(&Octet::of(&tree.points[run.start..]), u8::MAX >> (EIGHT - run.len()));
             }
         }
@@ -134,7 +138,7 @@ impl<C: Cpu, T: Real, P: Probe, const DEPTH: bool> Kernel<'_, C, T, P, DEPTH> {
         self.probe.touch(self.targets);
         self.cpu.run_apart(Interact::<T, DEPTH> {
             sources,
-            careful: batch.careful,
+            care: batch.care,
             lengths: self.frame.lengths,
             targets: self.targets,
         });

@@ -77,8 +77,13 @@ impl<T: Real> Frame<T> {
     #[inline(always)]
     pub fn acceleration(&self, local: [f64; 3]) -> Option<[f64; 3]> {
         let size = local[0].abs() + local[1].abs() + local[2].abs();
-        let unit = self.scale[0] / self.scale[3] * self.scale[0];
-        (size >= self.faintest && size.is_finite()).then(|| local.map(|value| value * unit))
+        (size >= self.faintest && size.is_finite()).then(|| local.map(|value| value * self.unit()))
+    }
+
+    /// The group's unit of acceleration, in those of the simulation.
+    #[inline(always)]
+    pub fn unit(&self) -> f64 {
+        self.scale[0] / self.scale[3] * self.scale[0]
     }
 
     pub fn depth(&self, local: f64) -> f64 {

@@ -8,41 +8,54 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 
 use crate::kernels::nbody::build::tree::Tree;
-use crate::kernels::shared::ranges::steps;
 
 /// Larger groups share more of the walk, but have longer lists.
-const GROUP_BODIES: usize = 128;
+pub const GROUP_BODIES: usize = 128;
 
-/// Visits the groups that meet `zone`, in order. They all lie under the first root.
-pub fn for_each_group(tree: Tree, zone: &Range<usize>, visit: &mut impl FnMut(Range<usize>)) {
-    if !zone.is_empty() {
-        divide(tree, &[0], zone, visit);
+pub struct Group {
+    /// Consecutive siblings that fill a box; none for a part of a leaf.
+    cells: ArrayVec<u32, 8>,
+    pub bodies: Range<usize>,
+}
+
+impl Group {
+    fn of(tree: Tree, cells: &[u32]) -> Self {
+        let [first, last] = [0, cells.len() - 1].map(|at| tree.nodes[cells[at] as usize].bodies());
+        Self { cells: cells.iter().copied().collect(), bodies: first.start..last.end }
+    }
+
+    /// For a group of two bodies or more.
+    pub fn halves(&self, tree: Tree) -> [Self; 2] {
+        let node = |cell: u32| &tree.nodes[cell as usize];
+        match self.cells[..] {
+            [cell] if !node(cell).is_leaf(cell as usize) => {
+                let cells = tree.children(cell as usize).map(|(index, _)| index as u32).collect();
+                Self { cells, bodies: self.bodies.clone() }.halves(tree)
+            }
+            [first, .., last] => {
+                let axis = 1 << (node(first).octant ^ node(last).octant).ilog2();
+                let low = self.cells.partition_point(|&cell| node(cell).octant & axis == 0);
+                [Self::of(tree, &self.cells[..low]), Self::of(tree, &self.cells[low..])]
+            }
+            _ => {
+                let Range { start, end } = self.bodies;
+                let middle = start.midpoint(end);
+                [start..middle, middle..end].map(|bodies| Self { cells: ArrayVec::new(), bodies })
+            }
+        }
     }
 }
 
-/// `cells` are consecutive siblings that fill a box.
-fn divide(tree: Tree, cells: &[usize], zone: &Range<usize>, visit: &mut impl FnMut(Range<usize>)) {
-    let (first, last) = (&tree.nodes[cells[0]], &tree.nodes[cells[cells.len() - 1]]);
-    let bodies = first.bodies().start..last.bodies().end;
-    if bodies.end <= zone.start || zone.end <= bodies.start {
-        return;
-    }
-    match *cells {
-        _ if bodies.len() <= GROUP_BODIES => visit(bodies),
-        // Only coincident bodies make a leaf this large.
-        [cell] if first.is_leaf(cell) => steps(bodies, GROUP_BODIES).for_each(visit),
-        [cell] => divide(
-            tree,
-            &ArrayVec::<_, 8>::from_iter(tree.children(cell).map(|(index, _)| index)),
-            zone,
-            visit,
-        ),
-        _ => {
-            let axis = 1 << (first.octant ^ last.octant).ilog2();
-            let (low, high) =
-                cells.split_at(cells.partition_point(|&cell| tree.nodes[cell].octant & axis == 0));
-            divide(tree, low, zone, visit);
-            divide(tree, high, zone, visit);
+/// Visits the groups of at `most` so many bodies that meet `zone`, in order. They all lie under
+/// the first root.
+pub fn for_each_group(tree: Tree, zone: &Range<usize>, most: usize, mut visit: impl FnMut(Group)) {
+    let mut waiting = Vec::from_iter((!zone.is_empty()).then(|| Group::of(tree, &[0])));
+    while let Some(group) = waiting.pop() {
+        if group.bodies.len() <= most {
+            visit(group);
+            continue;
         }
+        let meets = |half: &Group| zone.start < half.bodies.end && half.bodies.start < zone.end;
+        waiting.extend(group.halves(tree).into_iter().rev().filter(meets));
     }
 }

@@ -39,11 +39,20 @@ pub struct Lengths<T> {
     pub too_close: T,
 }
 
+/// How the distances of some sources are taken.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Care {
+    /// By the hardware's estimate of a square root, where it has one.
+    Rough,
+    Exact,
+    /// Exact, and counting the pairs that are too close.
+    Watchful,
+}
+
 /// Adds the pull of `sources` to `targets`, and with `DEPTH` their potential too.
 pub struct Interact<'a, T, const DEPTH: bool> {
     pub sources: Sources<'a, T>,
-    /// Whether to watch for close pairs, and to take exact square roots.
-    pub careful: bool,
+    pub care: Care,
     pub lengths: Lengths<T>,
     pub targets: &'a mut [Targets<T>],
 }
@@ -53,26 +62,50 @@ impl<T: Real, const DEPTH: bool> Task for Interact<'_, T, DEPTH> {
 
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) {
-        let Self { sources, careful, lengths, mut targets } = self;
-        // Two vectors at once hide the latency of the square root, where registers allow.
-        if const { C::REGISTER_COUNT >= 32 } && !careful {
-            let pairs;
-            (pairs, targets) = targets.as_chunks_mut::<2>();
-            for pair in pairs {
-                interact::<C, T, 2, false, DEPTH>(cpu, sources, lengths, pair);
+        let Self { sources, care, lengths, targets } = self;
+        match care {
+            Care::Watchful => {
+                for single in targets.iter_mut().map(std::array::from_mut) {
+                    interact::<C, T, 1, true, true, DEPTH>(cpu, sources, lengths, single);
+                }
             }
-        }
-        for single in targets.iter_mut().map(std::array::from_mut) {
-            match careful {
-                true => interact::<C, T, 1, true, DEPTH>(cpu, sources, lengths, single),
-                false => interact::<C, T, 1, false, DEPTH>(cpu, sources, lengths, single),
+            Care::Rough if const { size_of::<T>() < size_of::<f64>() } => {
+                in_pairs::<C, T, false, DEPTH>(cpu, sources, lengths, targets)
             }
+            _ => in_pairs::<C, T, true, DEPTH>(cpu, sources, lengths, targets),
         }
     }
 }
 
+/// Two vectors at once hide the latency of the square root, where registers allow.
 #[inline(always)]
-fn interact<C: Cpu, T: Real, const N: usize, const CAREFUL: bool, const DEPTH: bool>(
+fn in_pairs<C: Cpu, T: Real, const EXACT: bool, const DEPTH: bool>(
+    cpu: C,
+    sources: Sources<T>,
+    lengths: Lengths<T>,
+    mut targets: &mut [Targets<T>],
+) {
+    if const { C::REGISTER_COUNT >= 32 } {
+        let pairs;
+        (pairs, targets) = targets.as_chunks_mut::<2>();
+        for pair in pairs {
+            interact::<C, T, 2, EXACT, false, DEPTH>(cpu, sources, lengths, pair);
+        }
+    }
+    for single in targets.iter_mut().map(std::array::from_mut) {
+        interact::<C, T, 1, EXACT, false, DEPTH>(cpu, sources, lengths, single);
+    }
+}
+
+#[inline(always)]
+fn interact<
+    C: Cpu,
+    T: Real,
+    const N: usize,
+    const EXACT: bool,
+    const WATCHFUL: bool,
+    const DEPTH: bool,
+>(
     cpu: C,
     [x, y, z, mass]: Sources<T>,
     lengths: Lengths<T>,
@@ -96,10 +129,12 @@ fn interact<C: Cpu, T: Real, const N: usize, const CAREFUL: bool, const DEPTH: b
                 T::vsub(cpu, z, position[2]),
             );
             let squared = T::fma(cpu, dz, dz, T::fma(cpu, dy, dy, T::fma(cpu, dx, dx, softening)));
-            let inverse = if CAREFUL {
+            let inverse = if WATCHFUL {
                 *too_close =
                     T::if_less(cpu, squared, limit, T::vadd(cpu, *too_close, one), *too_close);
                 T::if_less(cpu, squared, limit, zero, T::rsqrt(cpu, squared))
+            } else if EXACT {
+                T::rsqrt(cpu, squared)
             } else {
                 T::fast_rsqrt(cpu, squared)
             };
@@ -122,7 +157,7 @@ fn interact<C: Cpu, T: Real, const N: usize, const CAREFUL: bool, const DEPTH: b
         if DEPTH {
             add_lanes::<C, T>(depth, potential);
         }
-        if CAREFUL {
+        if WATCHFUL {
             add_lanes::<C, T>(too_close, count);
         }
     }

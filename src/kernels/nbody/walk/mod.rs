@@ -1,8 +1,9 @@
 //! The second half of a step: forces from the tree. `walker` takes one body at a time, and `group`
-//! many. Both estimate the acceleration first, and then open cells by the error that it allows.
+//! and `dual` many. All estimate the acceleration first, and then open cells by the error that it allows.
 
 pub mod allowance;
 pub mod descent;
+pub mod dual;
 pub mod estimate;
 mod feed;
 pub mod frame;
@@ -10,4 +11,6 @@ pub mod group;
 pub mod grouping;
 mod interact;
 pub mod opening;
+mod pending;
+mod separation;
 pub mod walker;

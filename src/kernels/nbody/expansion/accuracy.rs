@@ -1,0 +1,48 @@
+//! From the RMS error that is asked for to the settings that give it.
+//!
+//! The constants leave a margin on spheres, discs, rods, shells and lattices alike.
+
+use super::terms::{MOST_ORDER, count};
+use crate::kernels::nbody::settings::DEFAULT_THETA;
+
+/// For an error this large, monopoles are faster than series.
+const LEAST_MONOPOLE_ERROR: f64 = 3e-3;
+/// Above the error of monopoles at the default θ, whatever the shape.
+const DEFAULT_ERROR: f64 = 1e-2;
+/// The bound on one cell's error, over the error asked. Few cells come near their bound.
+const CELL_ERROR: f64 = 2.0;
+
+/// How far the series go, and how much each may err.
+#[derive(Clone, Copy, Debug)]
+pub struct Series {
+    pub order: usize,
+    /// The bound on one cell's error, as a part of the acceleration.
+    pub tolerance: f64,
+}
+
+impl Series {
+    /// `None` where monopoles will do. The speed is flat near the best order. An even one leaves out
+    /// an odd moment first, whose errors do not add up along a rod or a sheet.
+    pub fn for_error(error: f64) -> Option<Self> {
+        let order = (2 * (1.25 - 0.575 * error.log10()).round() as usize).min(MOST_ORDER);
+        (error < LEAST_MONOPOLE_ERROR).then_some(Self { order, tolerance: CELL_ERROR * error })
+    }
+
+    /// The pairs of bodies that take about as long as one cell's series, and as one body's.
+    pub fn pairs(self) -> [usize; 2] {
+        let terms = count(self.order);
+        [terms * (self.order + 8) / 8, terms]
+    }
+}
+
+/// A cell's mass lies well within its radius, while a target may lie on that of its group. So the
+/// moments may stop sooner than the series does.
+pub fn moment_order(order: usize) -> usize {
+    order - 2
+}
+
+/// The θ at which monopoles alone stay within `error`.
+pub fn theta_for(error: f64) -> f64 {
+    let ratio = (error / DEFAULT_ERROR).sqrt();
+    DEFAULT_THETA * ratio.min(ratio.sqrt())
+}

@@ -1,0 +1,265 @@
+//! The group walk for small errors, which divides the targets as well as the sources.
+//!
+//! A large group takes what is far from it as one series. Its halves take what is far from them,
+//! and so on, until the rest is cheaper to sum directly. All choices depend on the tree alone, so
+//! forces are the same for any team.
+
+use std::ops::Range;
+
+use super::allowance::Allowance;
+use super::descent::List;
+use super::estimate::Estimate;
+use super::feed::{Batches, Feed};
+use super::grouping::{Group, for_each_group};
+use super::interact::Targets;
+use super::opening::Field;
+use super::pending::{Loaded, Outcome, Pending, rounding};
+use super::separation::{Chosen, Distant, Separate, Sphere};
+use crate::data::Probe;
+use crate::kernels::nbody::build::node::squared_distance;
+use crate::kernels::nbody::build::siblings::SiblingSets;
+use crate::kernels::nbody::expansion::accuracy::Series;
+use crate::kernels::nbody::expansion::local::{Evaluate, Expand, Local};
+use crate::kernels::nbody::expansion::multipoles::Multipoles;
+use crate::kernels::nbody::state::Force;
+use crate::kernels::shared::ordering::Bounds;
+use crate::simd::{Cpu, Isa, Real, Task};
+
+/// Enough bodies that starting from the roots for each group costs little.
+const LARGEST_GROUP: usize = 2048;
+/// A group is halved if its direct sums would take as long as the series of this many cells.
+const SERIES_PER_HALVING: usize = 800;
+
+/// What the walks of one evaluation share.
+#[derive(Clone, Copy)]
+pub struct Dual<'a> {
+    pub isa: Isa,
+    pub field: &'a Field<'a>,
+    pub sets: SiblingSets<'a>,
+    pub multipoles: Multipoles<'a>,
+    pub series: Series,
+}
+
+impl Dual<'_> {
+    /// Calls `found(place, force, _)` for each body in `zone`.
+    pub fn walk<T: Real>(
+        &self,
+        zone: Range<usize>,
+        probe: &mut impl Probe,
+        found: &mut impl FnMut(usize, Force, f64),
+    ) {
+        let (mut first, mut precise) = (Walk::<T>::new(self), None);
+        let mut pending = Vec::new();
+        for_each_group(self.field.tree, &zone, LARGEST_GROUP, |group| {
+            let mine = group.bodies.start.max(zone.start)..group.bodies.end.min(zone.end);
+            pending.extend(mine.map(Pending::new));
+            first.round(0, &group, &mut pending, probe, found);
+            // What is left after pulls cancel needs more digits than the first walk has.
+            let mut rounds = 0;
+            while !pending.is_empty() {
+                rounds += 1;
+                let precise = precise.get_or_insert_with(|| Box::new(Walk::<f64>::new(self)));
+                precise.round(rounds, &group, &mut pending, probe, found);
+            }
+        });
+    }
+}
+
+/// One thread's room, which serves one group after another.
+struct Walk<'a, T> {
+    dual: &'a Dual<'a>,
+    /// The walks that this group has had.
+    earlier: usize,
+    /// What each group on the way down has left for its halves.
+    left: Vec<Chosen>,
+    queue: Vec<Chosen>,
+    coarse: List,
+    distant: Distant<'a>,
+    local: Local<T>,
+    places: Vec<[f64; 3]>,
+    near: Vec<u32>,
+    batches: Batches<T>,
+    targets: Vec<Targets<T>>,
+}
+
+/// What a group has from those around it.
+#[derive(Clone)]
+struct Inherited {
+    /// A stretch of [`Walk::left`].
+    sources: Range<usize>,
+    /// The least acceleration that bears out their allowances.
+    least: f64,
+    /// Their series, as so many interactions for each body.
+    cost: u64,
+    /// The smallest of their boxes that is more than a point, and so can give a frame its unit.
+    bounds: Bounds,
+}
+
+impl<'a, T: Real> Walk<'a, T> {
+    fn new(dual: &'a Dual<'a>) -> Self {
+        let (left, queue, coarse, distant, places, near, targets) = Default::default();
+        let (local, batches) = (Local::new(dual.series.order), Batches::new(0.0));
+        Self {
+            dual,
+            earlier: 0,
+            left,
+            queue,
+            coarse,
+            distant,
+            local,
+            places,
+            near,
+            batches,
+            targets,
+        }
+    }
+
+    /// One walk of a group, which leaves pending the bodies that need another.
+    fn round(
+        &mut self,
+        earlier: usize,
+        group: &Group,
+        pending: &mut Vec<Pending>,
+        probe: &mut impl Probe,
+        found: &mut impl FnMut(usize, Force, f64),
+    ) {
+        (self.earlier, self.left) = (earlier, vec![Chosen::ROOTS]);
+        let bounds = Bounds::of([self.dual.field.tree.points[group.bodies.start].position]);
+        let start = Inherited { sources: 0..1, least: 0.0, cost: 0, bounds };
+        let gathered = &mut vec![[0.0; 3]; pending.len()];
+        self.descend(group, start, (pending, gathered), probe, found);
+        pending.retain(|body| !body.has_force);
+    }
+
+    /// `pending` are bodies of `group`, and `gathered` their accelerations so far.
+    fn descend(
+        &mut self,
+        group: &Group,
+        inherited: Inherited,
+        (pending, gathered): (&mut [Pending], &mut [[f64; 3]]),
+        probe: &mut impl Probe,
+        found: &mut impl FnMut(usize, Force, f64),
+    ) {
+        if pending.is_empty() {
+            return;
+        }
+        let Dual { isa, field, sets, series, .. } = *self.dual;
+        let members = &field.tree.points[group.bodies.clone()];
+        probe.touch(members);
+        let bounds = Bounds::of(members.iter().map(|point| point.position));
+        let distances =
+            members.iter().map(|point| squared_distance(point.position, bounds.centre()));
+        let sphere =
+            Sphere { centre: bounds.centre(), radius: distances.fold(0.0, f64::max).sqrt() };
+        let (acceleration, pull) =
+            isa.run(Estimate { field, sets, bounds, queue: &mut self.coarse });
+        let allowance = (0..self.earlier)
+            .fold(Allowance::new(acceleration, pull), |allowance, _| allowance.tighter());
+
+        let start = self.left.len();
+        self.separate(inherited.sources, sphere, members.len(), allowance, probe);
+        let pairs = self.add_distant(sphere, pending, gathered);
+        let here = Inherited {
+            sources: start..self.left.len(),
+            least: inherited.least.max(allowance.least_result()),
+            cost: inherited.cost + pairs.div_ceil(members.len()) as u64,
+            bounds: if sphere.radius > 0.0 { bounds } else { inherited.bounds },
+        };
+        // Leaves do not count, since smaller groups would sum them directly too.
+        let cells = self.left[start..].iter().flat_map(|chosen| chosen.parents(sets).nodes(sets));
+        let near: usize = cells.map(|cell| field.tree.nodes[cell as usize].count as usize).sum();
+        let repays_halving = near * members.len() > SERIES_PER_HALVING * series.pairs()[0];
+        if repays_halving && sphere.radius > 0.0 {
+            let [low, high] = group.halves(field.tree);
+            let cut = pending.partition_point(|body| body.place < high.bodies.start);
+            let (pending, gathered) = (pending.split_at_mut(cut), gathered.split_at_mut(cut));
+            self.descend(&low, here.clone(), (pending.0, gathered.0), probe, found);
+            self.descend(&high, here, (pending.1, gathered.1), probe, found);
+        } else {
+            let mut loaded =
+                Loaded::new(field, &here.bounds, pending, isa.lanes::<T>(), &mut self.targets);
+            loaded.start_from(gathered);
+            self.near.clear();
+            self.left[start..].iter().for_each(|chosen| self.near.extend(chosen.nodes(sets)));
+            let (batches, cells) = (&mut self.batches, &self.near[..]);
+            let sources =
+                isa.run(SumDirectly { field, cells, loaded: &mut loaded, batches, probe });
+            let rounding =
+                if self.earlier == 0 { rounding(field, members, &here.bounds) } else { 0.0 };
+            let outcome = Outcome {
+                sources: here.cost + sources,
+                least: here.least.max(rounding),
+                walks_alone: size_of::<T>() == size_of::<f64>(),
+            };
+            loaded.settle::<false>(field, pending, outcome, probe, found);
+        }
+        self.left.truncate(start);
+    }
+
+    fn separate(
+        &mut self,
+        sources: Range<usize>,
+        sphere: Sphere,
+        targets: usize,
+        allowance: Allowance,
+        probe: &mut impl Probe,
+    ) {
+        let Dual { isa, field, sets, multipoles, series } = self.dual;
+        self.queue.clear();
+        self.queue.extend_from_slice(&self.left[sources]);
+        isa.run(Separate {
+            field,
+            sets: *sets,
+            multipoles,
+            series,
+            sphere,
+            error: series.tolerance * allowance.for_a_cell,
+            takes_leaves: targets > series.pairs()[1],
+            queue: &mut self.queue,
+            distant: &mut self.distant,
+            left: &mut self.left,
+        });
+        self.queue.iter().for_each(|chosen| probe.touch(sets.starting_at(chosen.eldest)));
+        self.distant.cells.iter().for_each(|cell| probe.touch(cell.moments));
+    }
+
+    /// Adds the series of the distant sources, and returns what it cost in pairs of bodies.
+    fn add_distant(&mut self, sphere: Sphere, pending: &[Pending], sums: &mut [[f64; 3]]) -> usize {
+        let Self { dual, distant: Distant { cells, bodies }, local, places, .. } = self;
+        if cells.is_empty() && bodies.is_empty() {
+            return 0;
+        }
+        dual.isa.run(Expand { local, cells, bodies });
+        let scale = if sphere.radius > 0.0 { 1.0 / sphere.radius } else { 0.0 };
+        places.clear();
+        places.extend(pending.iter().map(|body| {
+            let position = dual.field.tree.points[body.place].position;
+            [0, 1, 2].map(|axis| (sphere.centre[axis] - position[axis]) * scale)
+        }));
+        dual.isa.run(Evaluate { local, places });
+        let added = sums.as_flattened_mut().iter_mut().zip(places.as_flattened());
+        added.for_each(|(sum, part)| *sum += part);
+        let [of_a_cell, of_a_body] = dual.series.pairs();
+        cells.len() * of_a_cell + bodies.len() * of_a_body
+    }
+}
+
+/// Applies the bodies of `cells`, and returns their number.
+struct SumDirectly<'a, 'b, T, P> {
+    field: &'a Field<'a>,
+    cells: &'a [u32],
+    loaded: &'a mut Loaded<'b, T>,
+    batches: &'a mut Batches<T>,
+    probe: &'a mut P,
+}
+
+impl<T: Real, P: Probe> Task for SumDirectly<'_, '_, T, P> {
+    type Output = u64;
+
+    #[inline(always)]
+    fn run<C: Cpu>(self, cpu: C) -> u64 {
+        let mut feed = Feed::<C, T, P, false>::new(cpu, self.loaded, self.batches, self.probe);
+        feed.bodies_of(self.field.tree, self.cells);
+        feed.finish()
+    }
+}

@@ -1,0 +1,128 @@
+//! The bodies of a group on their way through the SIMD kernel, and whether their results will do.
+
+use super::allowance::is_below;
+use super::frame::Frame;
+use super::interact::Targets;
+use super::opening::Field;
+use super::walker::walk_alone;
+use crate::data::Probe;
+use crate::kernels::nbody::state::{Force, Point};
+use crate::kernels::shared::ordering::Bounds;
+use crate::simd::Real;
+
+/// An acceleration below this part of a group's pull on itself may be mostly the rounding of `f32`.
+const LOST_IN_ROUNDING: f64 = 0.25;
+
+/// A body, and what its walks have cost so far.
+#[derive(Clone, Copy)]
+pub struct Pending {
+    pub place: usize,
+    pub interactions: u64,
+    pub has_force: bool,
+}
+
+impl Pending {
+    pub fn new(place: usize) -> Self {
+        Self { place, interactions: 0, has_force: false }
+    }
+}
+
+/// How a walk ended.
+pub struct Outcome {
+    /// The interactions of each body.
+    pub sources: u64,
+    /// A body whose acceleration is below this needs another walk.
+    pub least: f64,
+    /// Whether a body that the frame cannot serve walks alone now, or waits for a walk in `f64`.
+    pub walks_alone: bool,
+}
+
+/// Pending bodies in their group's frame, a vector's `lanes` at a time.
+pub struct Loaded<'a, T> {
+    pub frame: Frame<T>,
+    pub targets: &'a mut [Targets<T>],
+    lanes: usize,
+}
+
+impl<'a, T: Real> Loaded<'a, T> {
+    #[inline(always)]
+    pub fn new(
+        field: &Field,
+        bounds: &Bounds,
+        pending: &[Pending],
+        lanes: usize,
+        targets: &'a mut Vec<Targets<T>>,
+    ) -> Self {
+        let frame = Frame::new(bounds, field.softening_squared, field.mass);
+        targets.clear();
+        targets.resize(pending.len().div_ceil(lanes), Targets::new());
+        for (targets, bodies) in targets.iter_mut().zip(pending.chunks(lanes)) {
+            for (lane, body) in bodies.iter().enumerate() {
+                let [x, y, z] = &mut targets.position;
+                [x[lane], y[lane], z[lane]] =
+                    frame.position(field.tree.points[body.place].position);
+            }
+        }
+        Self { frame, targets, lanes }
+    }
+
+    /// Starts each body from an acceleration that it has gathered elsewhere.
+    pub fn start_from(&mut self, accelerations: &[[f64; 3]]) {
+        for (targets, gathered) in self.targets.iter_mut().zip(accelerations.chunks(self.lanes)) {
+            for (lane, acceleration) in gathered.iter().enumerate() {
+                let [x, y, z] = &mut targets.acceleration;
+                [x[lane], y[lane], z[lane]] = acceleration.map(|value| value / self.frame.unit());
+            }
+        }
+    }
+
+    /// Calls `found(place, force, depth)` for each body whose result will do.
+    #[inline(always)]
+    pub fn settle<const DEPTH: bool>(
+        &self,
+        field: &Field,
+        pending: &mut [Pending],
+        Outcome { sources, least, walks_alone }: Outcome,
+        probe: &mut impl Probe,
+        found: &mut impl FnMut(usize, Force, f64),
+    ) {
+        let Self { frame, targets, lanes } = self;
+        let meets_itself = frame.lengths.softening < frame.lengths.too_close;
+        for (index, Pending { place, interactions, has_force }) in pending.iter_mut().enumerate() {
+            let (body, targets, lane) =
+                (&field.tree.points[*place], &targets[index / lanes], index % lanes);
+            let [ax, ay, az] = &targets.acceleration;
+            let has_close_pair =
+                targets.too_close[lane] != f64::from(meets_itself && body.mass > 0.0);
+            *interactions += sources;
+            let local = [ax[lane], ay[lane], az[lane]];
+            let (acceleration, depth) = match frame.acceleration(local).filter(|_| !has_close_pair)
+            {
+                Some(acceleration) if is_below(acceleration, least) => continue,
+                Some(acceleration) => {
+                    let own = match DEPTH && !meets_itself {
+                        true => body.mass / field.softening_squared.sqrt(),
+                        false => 0.0,
+                    };
+                    (acceleration, frame.depth(targets.depth[lane]) - own)
+                }
+                // A hard binary, or sizes that the frame cannot span.
+                None if !walks_alone => continue,
+                None => {
+                    let (force, depth) = walk_alone(field, body, probe);
+                    *interactions += force.interactions;
+                    (force.acceleration, depth)
+                }
+            };
+            *has_force = true;
+            found(*place, Force { acceleration, interactions: *interactions }, depth);
+        }
+    }
+}
+
+/// The least acceleration that a first walk can be trusted with.
+#[inline(always)]
+pub fn rounding(field: &Field, members: &[Point], bounds: &Bounds) -> f64 {
+    let own: f64 = members.iter().map(|point| point.mass).sum();
+    LOST_IN_ROUNDING * (own / (bounds.extent().powi(2) + field.softening_squared))
+}
