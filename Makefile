@@ -65,6 +65,7 @@ $(PEERS)/installed: benches/peers/requirements.txt
 	$(PYTHON) -m venv $(PEERS)/venv
 	$(PEERS)/venv/bin/pip install --quiet --requirement $<
 	command -v likwid-bench >/dev/null || sh scripts/apt.sh likwid || true
+	cd $(PEERS) && apt-get download -qq libblis4-openmp && dpkg -x libblis4-openmp_*.deb blis || true
 	touch $@
 
 dist: ## Pack binaries that need no hwloc, for copying to a cluster

@@ -1,10 +1,12 @@
-"""Strassen and the GEMM beside OpenBLAS, MKL, faer and matrixmultiply."""
+"""Strassen and the GEMM beside OpenBLAS, MKL, BLIS, faer and matrixmultiply."""
 
 import ctypes
 import sys
 from collections.abc import Callable
+from ctypes.util import find_library
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +15,9 @@ from threadpoolctl import threadpool_info
 from harness import Arena, Timing, median_seconds
 
 Array = NDArray[np.float64]
-Product = Callable[[Array, Array, Array], object]
+Matrix = NDArray[np.floating[Any]]
+Product = Callable[[Matrix, Matrix, Matrix], object]
+TYPES = {"f64": np.dtype(np.float64), "f32": np.dtype(np.float32)}
 ROW_MAJOR, NO_TRANSPOSE = 101, 111
 
 
@@ -22,12 +26,15 @@ def repetition(n: int) -> tuple[int, int]:
     return int(n <= 4096), max(1, min(200, 3 * 4096**3 // n**3 // 2))
 
 
-def openblas_version() -> str:
-    info = next(info for info in threadpool_info() if info["internal_api"] == "openblas")
+def describe(info: dict[str, Any]) -> str:
     return f"{info['version']}, {info['architecture']} kernels, {info['num_threads']} threads"
 
 
-def address(array: Array) -> ctypes.c_void_p:
+def openblas_version() -> str:
+    return describe(next(info for info in threadpool_info() if info["internal_api"] == "openblas"))
+
+
+def address(array: Matrix) -> ctypes.c_void_p:
     return ctypes.c_void_p(array.ctypes.data)
 
 
@@ -35,54 +42,80 @@ def find_mkl() -> Path | None:
     return next(Path(sys.prefix, "lib").glob("libmkl_rt.so*"), None)
 
 
-def load(name: str, build: Path) -> tuple[Product, str]:
+def find_blis(build: Path) -> Path | str | None:
+    return next((build / "blis").rglob("libblis.so.*"), None) or find_library("blis")
+
+
+def blas_product(library: ctypes.CDLL, precision: str) -> Product:
+    is_double = precision == "f64"
+    gemm = library.cblas_dgemm if is_double else library.cblas_sgemm
+    one, zero = map(ctypes.c_double if is_double else ctypes.c_float, (1, 0))
+
+    def product(a: Matrix, b: Matrix, c: Matrix) -> None:
+        n, layout = len(a), (ROW_MAJOR, NO_TRANSPOSE, NO_TRANSPOSE)
+        gemm(*layout, n, n, n, one, address(a), n, address(b), n, zero, address(c), n)
+
+    return product
+
+
+def load(name: str, precision: str, build: Path) -> tuple[Product, str]:
     if name == "openblas":
         return lambda a, b, c: np.matmul(a, b, out=c), openblas_version()
     if name == "mkl":
-        dgemm = ctypes.CDLL(str(find_mkl())).cblas_dgemm
-
-        def product(a: Array, b: Array, c: Array) -> None:
-            n, one, zero = len(a), ctypes.c_double(1), ctypes.c_double(0)
-            layout = ROW_MAJOR, NO_TRANSPOSE, NO_TRANSPOSE
-            dgemm(*layout, n, n, n, one, address(a), n, address(b), n, zero, address(c), n)
-
-        return product, version("mkl")
+        return blas_product(ctypes.CDLL(str(find_mkl())), precision), version("mkl")
+    if name == "blis":
+        blis = ctypes.CDLL(str(find_blis(build)))
+        info = next(info for info in threadpool_info() if info["internal_api"] == "blis")
+        return blas_product(blis, precision), describe(info)
     function = ctypes.CDLL(str(build / "release/libmanycore_peers.so"))[f"{name}_product"]
     return lambda a, b, c: function(ctypes.c_size_t(len(a)), *map(address, (a, b, c))), ""
 
 
-def aligned_random(n: int, seed: int) -> Array:
+def aligned_random(n: int, precision: str, seed: int) -> Matrix:
     """Starts on a cache line and has its pages touched, as ours do."""
-    room = np.empty(n * n + 8)
-    matrix = room[-room.ctypes.data % 64 // 8 :][: n * n].reshape(n, n)
-    np.random.default_rng(seed).random(out=matrix)
+    room = np.empty(n * n + 16, TYPES[precision])
+    matrix = room[-room.ctypes.data % 64 // room.itemsize :][: n * n].reshape(n, n)
+    np.random.default_rng(seed).random(out=matrix, dtype=matrix.dtype)
     return matrix
 
 
-def time_peer(name: str, n: int, build: Path) -> Timing:
-    product, note = load(name, build)
-    product(*(aligned_random(1024, seed) for seed in range(3)))
-    a, b, c = (aligned_random(n, seed) for seed in range(3))
+def time_peer(name: str, n: int, precision: str, build: Path) -> Timing:
+    product, note = load(name, precision, build)
+    product(*(aligned_random(1024, precision, seed) for seed in range(3)))
+    a, b, c = (aligned_random(n, precision, seed) for seed in range(3))
     seconds = median_seconds(lambda: product(a, b, c), *repetition(n))
-    np.testing.assert_allclose(c[-1], np.einsum("k,kj", a[-1], b), rtol=1e-11)
+    expected = np.einsum("k,kj", a[-1], b, dtype=np.float64)
+    np.testing.assert_allclose(c[-1], expected, rtol=1e3 * np.finfo(c.dtype).eps)
     return Timing(seconds, f"{2e-9 * n**3 / seconds:.0f} GFLOP/s  {note}")
 
 
-def race(arena: Arena, n: int, names: list[str], isa: str, **environment: str) -> None:
+def race(
+    arena: Arena, n: int, precision: str, names: list[str], isa: str, **environment: str
+) -> None:
     warmup, repeats = repetition(n)
-    options = f"--size {n} --isa {isa} --warmup {warmup} --repeats {repeats}"
+    options = f"--size {n} --precision {precision} --isa {isa}"
+    options += f" --warmup {warmup} --repeats {repeats}"
     note = "{gflops:.0f} GFLOP/s, {levels} levels"
-    variants = ["fused", "gemm"] if n <= 4096 else ["fused"]
+    variants = ["fused"] * (n >= 2048) + ["gemm"] * (n <= 4096)
     ours = {name: arena.ours(f"strassen --variant {name} {options}", note) for name in variants}
     with arena.process(**environment) as peer:
-        peers = {name: peer(time_peer, name, n, arena.build) for name in names}
-        arena.race(f"Product, f64, n={n}, --isa {isa}", ours, peers)
+        peers = {name: peer(time_peer, name, n, precision, arena.build) for name in names}
+        arena.race(f"Product, {precision}, n={n}, --isa {isa}", ours, peers)
+
+
+def libraries(arena: Arena) -> list[str]:
+    found = {"openblas": True, "mkl": find_mkl(), "blis": find_blis(arena.build)}
+    return [name for name, library in found.items() if library]
 
 
 def strassen(arena: Arena) -> None:
-    names = ["openblas", "faer", "matrixmultiply"] + (["mkl"] if find_mkl() else [])
-    for size in arena.sizes or ["2048", "4096", "8192"]:
-        race(arena, int(size), names, "auto")
+    for size in arena.sizes or ["512", "1024", "2048", "4096", "8192"]:
+        race(arena, int(size), "f64", [*libraries(arena), "faer", "matrixmultiply"], "auto")
+
+
+def single(arena: Arena) -> None:
+    for size in arena.sizes or ["512", "1024", "2048", "4096"]:
+        race(arena, int(size), "f32", libraries(arena), "auto")
 
 
 def avx2(arena: Arena) -> None:
@@ -90,7 +123,7 @@ def avx2(arena: Arena) -> None:
         print("\nThis CPU has no AVX2.")
         return
     for size in arena.sizes or ["4096"]:
-        race(arena, int(size), ["openblas"], "avx2", OPENBLAS_CORETYPE="Haswell")
+        race(arena, int(size), "f64", ["openblas"], "avx2", OPENBLAS_CORETYPE="Haswell")
 
 
 def levels(arena: Arena) -> None:

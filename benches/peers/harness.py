@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-THREAD_VARIABLES = ["OMP", "OPENBLAS", "MKL", "RAYON", "MATMUL", "NUMBA"]
+THREAD_VARIABLES = ["OMP", "OPENBLAS", "MKL", "BLIS", "RAYON", "MATMUL", "NUMBA"]
 # Libraries keep their threads spinning for up to 0.2 s after a call.
 SETTLING_SECONDS = 0.3
 

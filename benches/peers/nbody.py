@@ -1,4 +1,4 @@
-"""One whole force evaluation beside pytreegrav and REBOUND's tree, on the same bodies.
+"""One whole force evaluation beside pytreegrav, REBOUND's tree and fmm3dpy, on the same bodies.
 
 Nothing is softened, since pytreegrav's kernel is not Plummer's. Every error printed is the RMS
 relative error on one sample of bodies, against direct summation in NumPy.
@@ -8,6 +8,7 @@ import ctypes
 import subprocess
 import time
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 
@@ -20,6 +21,8 @@ SAMPLE = 2000
 THETA = 0.7
 # REBOUND's opening rule is looser; this brings its error near the others'.
 REBOUND_THETA = 0.5
+# The loosest of fmm3dpy's settings whose error is within 1e-7.
+FMM_TOLERANCE = 1e-6
 
 
 def make_reference(table: Path) -> None:
@@ -76,10 +79,24 @@ def time_rebound(table: Path) -> Timing:
     return Timing(seconds, f"{error_note(table, found)}; one thread, as its wheel is built")
 
 
-def ours(arena: Arena, table: Path, precision: str) -> Contender:
+@cache
+def time_fmm3dpy(table: Path, tolerance: float) -> Timing:
+    """Measured once, since it takes minutes. Its kernel is 1/(4πr)."""
+    import fmm3dpy
+
+    bodies = np.load(table)
+    mass, axes = bodies[:, 0].copy(), np.asfortranarray(bodies[:, 1:4].T)
+    start, busy = time.perf_counter(), time.process_time()
+    found = fmm3dpy.lfmm3d(eps=tolerance, sources=axes, charges=mass, pg=2).grad.T * 4 * np.pi
+    seconds = time.perf_counter() - start
+    cpus = (time.process_time() - busy) / seconds
+    return Timing(seconds, f"{error_note(table, found)}; eps {tolerance:g}, {cpus:.1f} CPUs busy")
+
+
+def ours(arena: Arena, table: Path, options: str) -> Contender:
     saved = table.with_suffix(".found.npy")
-    options = f"--steps 0 --softening 0 --repeats 5 --precision {precision}"
-    run = arena.ours(f"barnes-hut --bodies {table} {options} --save-accelerations {saved}")
+    options += f" --steps 0 --softening 0 --save-accelerations {saved}"
+    run = arena.ours(f"barnes-hut --bodies {table} {options}")
     return lambda: Timing(run().seconds, error_note(table, np.load(saved)))
 
 
@@ -97,9 +114,30 @@ def barnes_hut(arena: Arena) -> None:
         with arena.process() as peer:
             arena.race(
                 f"Barnes-Hut, {size} Plummer bodies",
-                {precision: ours(arena, table, precision) for precision in ["mixed", "f64"]},
+                {
+                    precision: ours(arena, table, f"--precision {precision} --repeats 5")
+                    for precision in ["mixed", "f64"]
+                },
                 {"pytreegrav": peer(time_pytreegrav, table), "rebound": peer(time_rebound, table)},
             )
+
+
+def accuracy(arena: Arena) -> None:
+    """Small errors: beside our own default, and beside the fast multipole method."""
+    for size in arena.sizes or ["1e6"]:
+        table = generate(arena, size, ".npy")
+        make_reference(table)
+        title = f"Barnes-Hut with --accuracy, {size} Plummer bodies"
+        asked = {
+            error: ours(arena, table, f"--accuracy {error} --warmup 0 --repeats 1")
+            for error in ["1e-3", "1e-4", "1.5e-5", "1e-7"]
+        }
+        finest = {"1e-7": asked.pop("1e-7")}
+        arena.race(title, asked, {"default": ours(arena, table, "--repeats 5")})
+        if find_spec("fmm3dpy"):
+            with arena.process() as peer:
+                fmm = peer(time_fmm3dpy, table, FMM_TOLERANCE)
+                arena.race(title, finest, {"fmm3dpy": fmm})
 
 
 def scaling(arena: Arena) -> None:

@@ -16,11 +16,13 @@ from harness import Arena
 
 COMPARISONS = {
     "strassen": gemm.strassen,
+    "f32": gemm.single,
     "avx2": gemm.avx2,
     "levels": gemm.levels,
     "jacobi": jacobi.dense,
     "sparse": jacobi.sparse,
     "barnes-hut": nbody.barnes_hut,
+    "accuracy": nbody.accuracy,
     "scaling": nbody.scaling,
     "loading": nbody.loading,
     "moldyn": locality.moldyn,
