@@ -1,7 +1,7 @@
 //! The choices for a simulation.
 
 use super::balance::Balance;
-use super::expansion::accuracy::{Series, moment_order, theta_for};
+use super::expansion::accuracy::{Series, theta_for};
 use super::expansion::multipoles::bytes_per_body;
 use crate::Result;
 use crate::error::require;
@@ -101,11 +101,13 @@ impl Settings {
 
     /// At most, for the cells' higher moments.
     pub(crate) fn moment_bytes_per_body(&self) -> u64 {
-        self.series().map_or(0, |series| bytes_per_body(moment_order(series.order)) as u64)
+        self.series().map_or(0, |series| bytes_per_body(series) as u64)
     }
 
     pub(super) fn series(&self) -> Option<Series> {
-        self.accuracy.filter(|_| self.walk == Walk::Group).and_then(Series::for_error)
+        self.accuracy
+            .filter(|_| self.walk == Walk::Group)
+            .and_then(|error| Series::for_error(error, self.softening))
     }
 
     pub(crate) fn validate(&self) -> Result<()> {

@@ -7,7 +7,6 @@ use super::build::node::Node;
 use super::build::siblings::{SiblingSets, SiblingTable};
 use super::build::tree::{LEAF_BODIES, Octree};
 use super::exchange::essential::Imports;
-use super::expansion::accuracy::moment_order;
 use super::expansion::multipoles::MultipoleTable;
 use super::pieces::Cutter;
 use super::state::{COST_BITS, Force, LARGEST_VALUE, Point, State, is_usable, require_room};
@@ -163,8 +162,7 @@ impl Simulation {
         };
         let dual = match self.settings.series() {
             Some(series) => {
-                let order = moment_order(series.order);
-                let multipoles = self.multipoles.build(team, (field.tree, sets), order)?;
+                let multipoles = self.multipoles.build(team, (field.tree, sets), series)?;
                 Some(Dual { isa, field, sets, multipoles, series })
             }
             None => None,

@@ -129,7 +129,7 @@ fn an_accuracy_is_reached_on_every_instruction_set_and_not_by_summing_all_pairs(
         let place = [index % 2, index / 2 % 2, index / 4 % 2].map(|side| 6.0 * side as f64);
         body.position = [0, 1, 2].map(|axis| place[axis] + body.position[axis].tanh());
     });
-    for (error, softening) in [(1e-3, 0.0), (1e-5, 0.5), (1e-7, 0.5), (1e-9, 0.0)] {
+    for (error, softening) in [(1e-3, 0.0), (1e-5, 0.5), (1e-7, 0.5), (1e-9, 0.0), (1e-10, 0.5)] {
         let expected = all_pairs(&bodies, softening);
         for isa in Isa::available() {
             let settings = Settings { accuracy: Some(error), softening, isa, ..Default::default() };
@@ -138,6 +138,15 @@ fn an_accuracy_is_reached_on_every_instruction_set_and_not_by_summing_all_pairs(
             assert!((error / 300.0..error).contains(&rms), "{rms:e} {settings:?}");
         }
     }
+}
+
+#[test]
+fn an_accuracy_holds_where_the_pulls_of_close_neighbours_cancel() {
+    let rod = Vec::from_iter((0..3000).map(|at| at_rest(1.0, [f64::from(at) / 3000.0, 0.0, 0.0])));
+    let settings = Settings { accuracy: Some(3e-6), softening: 0.0, ..Default::default() };
+    let found = run(&team(2), &rod, &settings, 0, 0.0).0.accelerations();
+    let (rms, _) = errors(&found, &all_pairs(&rod, 0.0));
+    assert!(rms < 3e-6, "{rms:e}");
 }
 
 #[test]

@@ -5,8 +5,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::accuracy::moment_order;
-use super::terms::{MOST_ORDER, SIDE, TERMS, Term, count, of_degree};
+use super::accuracy::Series;
+use super::terms::{ALL, Basis, MOST_ORDER, SIDE};
 use crate::simd::{Cpu, MOST_F64_LANES, Real, Task};
 
 /// The coefficients that are summed together, which is enough to hide the latency of an FMA.
@@ -31,27 +31,45 @@ struct Line([u8; 64]);
 
 /// One thread's room for the series of one sphere after another.
 pub struct Local<T> {
-    order: usize,
+    series: Series,
     /// Vectors, in the layout of [`SIDE`]: Taylor's coefficients, and the derivatives.
     cubes: [Vec<Line>; 2],
     /// Vectors, term after term: the sources' moments or the targets' monomials, and the sums.
     rows: [Vec<Line>; 2],
+    /// The coefficient of every term.
+    totals: Vec<T>,
     /// For each monomial, its part in the acceleration, in units of `unit`.
     gradient: Vec<[T; 3]>,
     unit: f64,
 }
 
 impl<T: Real> Local<T> {
-    pub fn new(order: usize) -> Self {
-        assert!((3..=MOST_ORDER).contains(&order));
+    pub fn new(series: Series) -> Self {
+        let order = series.order;
         let lines = |count: usize| [(); 2].map(|()| bytemuck::zeroed_vec(count));
         Self {
-            order,
+            series,
             cubes: lines(MARGIN + (order + 2) * SIDE * SIDE),
-            rows: lines(count(order) + BLOCK),
+            rows: lines(2 * ALL.count(order)),
+            totals: vec![T::zero(); ALL.count(order)],
             gradient: Vec::new(),
             unit: 0.0,
         }
+    }
+
+    /// From the totals of the basis to the gradient.
+    fn finish(&mut self) {
+        let Self { series, totals, gradient, .. } = self;
+        for term in ALL.up_to(series.order).iter().filter(|_| series.is_harmonic) {
+            if let Some([x, y]) = term.substitutes() {
+                totals[usize::from(term.index)] = -totals[x] - totals[y];
+            }
+        }
+        gradient.clear();
+        gradient.extend(ALL.up_to(series.order - 1).iter().map(|term| {
+            let factor = T::narrow(-1.0 / term.factorial);
+            term.above.map(|above| factor * totals[usize::from(above)])
+        }));
     }
 }
 
@@ -73,35 +91,31 @@ impl<T: Real> Task for Expand<'_, T> {
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) {
         let Self { local, cells, bodies } = self;
-        let (order, terms, lanes) = (local.order, &TERMS[..], T::lanes::<C>());
+        let (order, [basis, products], lanes) =
+            (local.series.order, local.series.bases(), T::lanes::<C>());
         let [taylor, derivatives] = local.cubes.each_mut().map(|cube| vectors::<C, T>(cube));
         let [moments, sums] = local.rows.each_mut().map(|row| vectors::<C, T>(row));
-        sums[..count(order) + BLOCK].fill(T::splat(cpu, T::zero()));
+        sums[..basis.count(order) + BLOCK].fill(T::splat(cpu, T::zero()));
         local.unit = cells.iter().chain(bodies).fold(f64::MIN_POSITIVE, |most, source| {
             if source.pull > most { source.pull } else { most }
         });
-        for (sources, moment_order) in [(cells, moment_order(order)), (bodies, 0)] {
+        for (sources, moment_order) in [(cells, local.series.moment_order()), (bodies, 0)] {
             for (number, batch) in sources.chunks(lanes).enumerate() {
                 for next in sources.iter().skip((number + 1) * lanes).take(lanes) {
                     cpu.prefetch_run(next.moments.as_ptr(), next.moments.len());
                 }
                 let [x, y, z, radius, sphere_radius, pull] = in_lanes::<C, T>(batch, local.unit);
-                let moments = &mut moments[..count(moment_order)];
-                gather::<C, T>(cpu, batch, (radius, moment_order), moments);
-                differentiate::<C, T>(cpu, [x, y, z], (terms, order), taylor, derivatives);
+                let moments = &mut moments[..basis.count(moment_order)];
+                gather::<C, T>(cpu, batch, radius, (basis, moment_order), moments);
+                differentiate::<C, T>(cpu, [x, y, z], (products, order), taylor, derivatives);
                 let weights = [pull, sphere_radius];
-                contract::<C, T>(cpu, (terms, order), moments, derivatives, weights, sums);
+                contract::<C, T>(cpu, (basis, order), moments, derivatives, weights, sums);
             }
         }
-        for sum in &mut sums[..count(order)] {
-            *sum = T::splat(cpu, T::total(cpu, *sum));
+        for (term, &sum) in basis.up_to(order).iter().zip(&*sums) {
+            local.totals[usize::from(term.index)] = T::total(cpu, sum);
         }
-        let totals: &[T] = bytemuck::cast_slice(sums);
-        local.gradient.clear();
-        local.gradient.extend(terms[..count(order - 1)].iter().map(|term| {
-            let factor = T::narrow(-1.0 / term.factorial);
-            term.above.map(|above| factor * totals[usize::from(above) * lanes])
-        }));
+        local.finish();
     }
 }
 
@@ -125,7 +139,8 @@ fn in_lanes<C: Cpu, T: Real>(batch: &[Source], unit: f64) -> [T::Vector<C>; 6] {
 fn gather<C: Cpu, T: Real>(
     cpu: C,
     batch: &[Source],
-    (radius, order): (T::Vector<C>, usize),
+    radius: T::Vector<C>,
+    (basis, order): (&Basis, usize),
     moments: &mut [T::Vector<C>],
 ) {
     let (lanes, mut power) = (T::lanes::<C>(), T::splat(cpu, T::one()));
@@ -134,7 +149,7 @@ fn gather<C: Cpu, T: Real>(
         *row = &source.moments[..moments.len()];
     }
     for degree in 0..=order {
-        for term in of_degree(degree) {
+        for term in basis.of_degree(degree) {
             let mut values = [T::zero(); 2 * MOST_F64_LANES];
             for lane in 0..lanes {
                 values[lane] = T::narrow(rows[lane][term]);
@@ -151,7 +166,7 @@ fn gather<C: Cpu, T: Real>(
 fn differentiate<C: Cpu, T: Real>(
     cpu: C,
     offset: [T::Vector<C>; 3],
-    (terms, order): (&[Term], usize),
+    (basis, order): (&Basis, usize),
     taylor: &mut [T::Vector<C>],
     derivatives: &mut [T::Vector<C>],
 ) {
@@ -163,7 +178,7 @@ fn differentiate<C: Cpu, T: Real>(
         let second = T::splat(cpu, T::narrow(inverse - 1.0));
         let [x, y, z] = offset;
         let (x, y, z) = (T::vmul(cpu, first, x), T::vmul(cpu, first, y), T::vmul(cpu, first, z));
-        for term in &terms[of_degree(degree)] {
+        for term in &basis.terms[basis.of_degree(degree)] {
             let place = usize::from(term.place);
             let a = &mut taylor[place..=place + MARGIN];
             let two_below =
@@ -180,7 +195,7 @@ fn differentiate<C: Cpu, T: Real>(
 #[inline(always)]
 fn contract<C: Cpu, T: Real>(
     cpu: C,
-    (terms, order): (&[Term], usize),
+    (basis, order): (&Basis, usize),
     moments: &[T::Vector<C>],
     derivatives: &[T::Vector<C>],
     [pull, sphere_radius]: [T::Vector<C>; 2],
@@ -190,8 +205,8 @@ fn contract<C: Cpu, T: Real>(
     for degree in 2..weights.len() {
         weights[degree] = T::vmul(cpu, weights[degree - 1], sphere_radius);
     }
-    let blocks = terms.as_chunks::<BLOCK>().0.iter().zip(sums.as_chunks_mut::<BLOCK>().0);
-    for (block, sums) in blocks.take(count(order).div_ceil(BLOCK)) {
+    let blocks = basis.terms.as_chunks::<BLOCK>().0.iter().zip(sums.as_chunks_mut::<BLOCK>().0);
+    for (block, sums) in blocks.take(basis.count(order).div_ceil(BLOCK)) {
         let reach = order - block[0].degree();
         let span = reach * SIDE * SIDE + 1;
         let mut shifted = [&derivatives[..span]; BLOCK];
@@ -199,7 +214,7 @@ fn contract<C: Cpu, T: Real>(
             *shifted = &derivatives[usize::from(term.place)..][..span];
         }
         let mut parts = [T::splat(cpu, T::zero()); BLOCK];
-        for (&moment, term) in moments.iter().zip(&terms[..count(reach)]) {
+        for (&moment, term) in moments.iter().zip(basis.up_to(reach)) {
             for (part, shifted) in parts.iter_mut().zip(shifted) {
                 *part = T::fma(cpu, moment, shifted[usize::from(term.place)], *part);
             }
@@ -223,28 +238,31 @@ impl<T: Real> Task for Evaluate<'_, T> {
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) {
         let Local { rows: [monomials, _], gradient, unit, .. } = self.local;
-        let (monomials, terms) = (vectors::<C, T>(monomials), &TERMS[..]);
-        let (lanes, zero) = (T::lanes::<C>(), T::splat(cpu, T::zero()));
-        monomials[0] = T::splat(cpu, T::one());
-        for places in self.places.chunks_mut(lanes) {
-            let (mut position, mut sums) = ([zero; 3], [zero; 3]);
+        // Two vectors at once, since three sums alone would wait for each other.
+        let monomials = &mut vectors::<C, T>(monomials).as_chunks_mut::<2>().0[..gradient.len()];
+        let (width, zero) = (2 * T::lanes::<C>(), T::splat(cpu, T::zero()));
+        monomials[0] = [T::splat(cpu, T::one()); 2];
+        for places in self.places.chunks_mut(width) {
+            let (mut position, mut sums) = ([[zero; 2]; 3], [[zero; 2]; 3]);
             let rows: &mut [T] = bytemuck::cast_slice_mut(&mut position);
             for (lane, place) in places.iter().enumerate() {
-                (0..3).for_each(|axis| rows[axis * lanes + lane] = T::narrow(place[axis]));
+                (0..3).for_each(|axis| rows[axis * width + lane] = T::narrow(place[axis]));
             }
-            for (index, term) in terms[..gradient.len()].iter().enumerate().skip(1) {
-                monomials[index] =
-                    T::vmul(cpu, monomials[term.parent()], position[usize::from(term.axis)]);
+            for (index, term) in ALL.terms[..gradient.len()].iter().enumerate().skip(1) {
+                let (parent, by) = (monomials[term.parent()], position[usize::from(term.axis)]);
+                monomials[index] = [T::vmul(cpu, parent[0], by[0]), T::vmul(cpu, parent[1], by[1])];
             }
             // The small terms first, which keeps their digits.
-            for (&monomial, parts) in monomials.iter().zip(&*gradient).rev() {
-                for (sum, &part) in sums.iter_mut().zip(parts) {
-                    *sum = T::fma(cpu, T::splat(cpu, part), monomial, *sum);
+            for (monomials, parts) in monomials.iter().zip(&*gradient).rev() {
+                for (sums, &part) in sums.iter_mut().zip(parts) {
+                    for (sum, &monomial) in sums.iter_mut().zip(monomials) {
+                        *sum = T::fma(cpu, T::splat(cpu, part), monomial, *sum);
+                    }
                 }
             }
             let rows: &[T] = bytemuck::cast_slice(&sums);
             for (lane, place) in places.iter_mut().enumerate() {
-                *place = [0, 1, 2].map(|axis| *unit * rows[axis * lanes + lane].into());
+                *place = [0, 1, 2].map(|axis| *unit * rows[axis * width + lane].into());
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Series for the pull of a cell on a cluster of bodies, for errors at which monopoles are dear.
 //!
-//! They are Taylor series in x, y and z. Spherical harmonics have fewer terms, but cannot describe
-//! softened gravity. Every length in them is a ratio below 1, so no power leaves the range of `f32`.
+//! They are Taylor series in x, y and z. Spherical harmonics could not describe softened
+//! gravity. Every length in them is a ratio below 1, so no power leaves the range of `f32`.
 
 pub mod accuracy;
 pub mod local;

@@ -1,9 +1,10 @@
 //! The higher moments of each cell that has children.
 //!
 //! A cell's row holds Σ m·xⁱyʲzᵏ/(i!·j!·k!) about its centre of mass, in units of its own mass and
-//! radius. Rows are numbered as the sets of children are.
+//! radius. It has the terms of the series' basis. Rows are numbered as the sets of children are.
 
-use super::terms::{MOST_ORDER, TERMS, count, of_degree};
+use super::accuracy::Series;
+use super::terms::{ALL, MOST_ORDER};
 use crate::Result;
 use crate::affinity::{Team, share};
 use crate::data::memory::Census;
@@ -18,8 +19,8 @@ use crate::kernels::nbody::state::Point;
 const UNFINISHED: f64 = -1.0;
 
 /// Cells with children have more bodies than a leaf, and few trees have as many of them as this allows.
-pub fn bytes_per_body(order: usize) -> usize {
-    count(order) * size_of::<f64>() / LEAF_BODIES
+pub fn bytes_per_body(series: Series) -> usize {
+    series.moments() * size_of::<f64>() / LEAF_BODIES
 }
 
 pub struct MultipoleTable(Buffer<f64>);
@@ -29,7 +30,8 @@ pub struct MultipoleTable(Buffer<f64>);
 pub struct Multipoles<'a> {
     tree: Tree<'a>,
     sets: SiblingSets<'a>,
-    order: usize,
+    series: Series,
+    width: usize,
     first: usize,
     rows: &'a [f64],
 }
@@ -43,15 +45,15 @@ impl MultipoleTable {
         census.common(&self.0);
     }
 
-    /// The moments up to `order`. Each is summed in the same order on any team.
+    /// Each moment is summed in the same order on any team.
     pub fn build<'a>(
         &'a mut self,
         team: &Team,
         (tree, sets): (Tree<'a>, SiblingSets<'a>),
-        order: usize,
+        series: Series,
     ) -> Result<Multipoles<'a>> {
-        let (len, width, threads) = (sets.len(), count(order), team.threads());
-        let none = Multipoles { tree, sets, order, first: 0, rows: &[] };
+        let (len, width, threads) = (sets.len(), series.moments(), team.threads());
+        let none = Multipoles { tree, sets, series, width, first: 0, rows: &[] };
         self.0.reuse(team, len * width)?;
         let edges =
             Vec::from_iter((0..=threads).map(|thread| share(len, threads, thread).start * width));
@@ -91,7 +93,7 @@ impl<'a> Multipoles<'a> {
 
     #[inline(always)]
     fn finished(&self, node: usize) -> Option<&'a [f64]> {
-        let (row, width) = (self.sets.number(node as u32 + 1) - self.first, count(self.order));
+        let (row, width) = (self.sets.number(node as u32 + 1) - self.first, self.width);
         self.rows.get(row * width..(row + 1) * width).filter(|row| row[0] != UNFINISHED)
     }
 
@@ -103,60 +105,72 @@ impl<'a> Multipoles<'a> {
             position: [0, 1, 2].map(|axis| (part.position[axis] - whole.position[axis]) * scale),
             mass: part.mass / whole.mass,
         };
-        let part = &mut vec![0.0; row.len()][..];
-        row.fill(0.0);
+        let order = self.series.moment_order();
+        let (kept, all) = (self.series.bases()[0].up_to(order), ALL.up_to(order));
+        let mut room = vec![0.0; 2 * all.len()];
+        let (sums, part) = room.split_at_mut(all.len());
         for (index, child) in self.tree.children(parent).filter(|child| child.1.monopole.mass > 0.0)
         {
             if child.is_leaf(index) {
                 for body in &self.tree.points[child.bodies()] {
-                    moments_of_point(within(body), part);
-                    add(part, row);
+                    add_point(within(body), order, sums);
                 }
                 continue;
             }
             match self.finished(index) {
-                Some(own) => part.copy_from_slice(own),
-                None => self.sum_children(index, part),
+                Some(own) => row.copy_from_slice(own),
+                None => self.sum_children(index, row),
             }
-            shift(within(&child.monopole), child.radius * scale, self.order, part);
-            add(part, row);
+            part.fill(0.0);
+            kept.iter().zip(&*row).for_each(|(term, &own)| part[usize::from(term.index)] = own);
+            shift(within(&child.monopole), child.radius * scale, order, part);
+            sums.iter_mut().zip(&*part).for_each(|(sum, part)| *sum += part);
         }
+        for term in all.iter().rev().filter(|_| self.series.is_harmonic) {
+            for other in term.substitutes().into_iter().flatten() {
+                sums[other] -= sums[usize::from(term.index)];
+            }
+        }
+        kept.iter().zip(row).for_each(|(term, own)| *own = sums[usize::from(term.index)]);
     }
 }
 
-fn add(part: &[f64], row: &mut [f64]) {
-    row.iter_mut().zip(part).for_each(|(sum, part)| *sum += part);
-}
-
-fn moments_of_point(point: Point, row: &mut [f64]) {
-    let (terms, steps) = (&TERMS[..row.len()], point.position.map(over_each_power));
-    row[0] = point.mass;
-    for (index, term) in terms.iter().enumerate().skip(1) {
-        let axis = usize::from(term.axis);
-        row[index] = row[term.parent()] * steps[axis][usize::from(term.powers[axis])];
+/// Adds a point's moments to a row of [`ALL`] terms. Each degree repeats the same runs of yʲzᵏ.
+fn add_point(point: Point, order: usize, row: &mut [f64]) {
+    let [x, y, z] = point.position.map(powers_over_factorials);
+    let (mut products, mut before) = ([0.0; MOST_ORDER], 0);
+    for yz in 0..=order {
+        let products = &mut products[..=yz];
+        (0..=yz).for_each(|k| products[k] = point.mass * y[yz - k] * z[k]);
+        for (degree, x) in (yz..=order).zip(x) {
+            let run = &mut row[ALL.of_degree(degree).start + before..];
+            run.iter_mut().zip(&*products).for_each(|(sum, product)| *sum += x * product);
+        }
+        before += yz + 1;
     }
 }
 
 /// Takes a child's row into the units of its parent, in which it has this `radius` and lies at `child`.
 fn shift(child: Point, radius: f64, order: usize, row: &mut [f64]) {
-    let (terms, mut scale) = (&TERMS[..row.len()], child.mass);
+    let (terms, mut scale) = (&ALL.terms[..row.len()], child.mass);
     for degree in 0..=order {
-        row[of_degree(degree)].iter_mut().for_each(|moment| *moment *= scale);
+        row[ALL.of_degree(degree)].iter_mut().for_each(|moment| *moment *= scale);
         scale *= radius;
     }
-    for (axis, steps) in child.position.map(over_each_power).iter().enumerate() {
+    for (axis, factors) in child.position.map(powers_over_factorials).iter().enumerate() {
         // From the top down, so that each moment reads the lower ones before they move.
         for (index, term) in terms.iter().enumerate().rev() {
-            let (mut lower, mut factor) = (index, 1.0);
-            for step in &steps[1..=usize::from(term.powers[axis])] {
-                (lower, factor) = (usize::from(terms[lower].below[axis]), factor * step);
+            let mut lower = index;
+            for factor in &factors[1..=usize::from(term.powers[axis])] {
+                lower = usize::from(terms[lower].below[axis]);
                 row[index] += factor * row[lower];
             }
         }
     }
 }
 
-/// x/n for each n: the step from xⁿ⁻¹/(n − 1)! to xⁿ/n!.
-fn over_each_power(x: f64) -> [f64; MOST_ORDER] {
-    std::array::from_fn(|power| x * (1.0 / power.max(1) as f64))
+fn powers_over_factorials(x: f64) -> [f64; MOST_ORDER] {
+    let mut powers = [1.0; MOST_ORDER];
+    (1..MOST_ORDER).for_each(|n| powers[n] = powers[n - 1] * (x * (1.0 / n as f64)));
+    powers
 }

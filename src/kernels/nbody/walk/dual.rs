@@ -13,7 +13,7 @@ use super::feed::{Batches, Feed};
 use super::grouping::{Group, for_each_group};
 use super::interact::Targets;
 use super::opening::Field;
-use super::pending::{Loaded, Outcome, Pending, rounding};
+use super::pending::{Loaded, Outcome, Pending, neighbours_rounding, rounding};
 use super::separation::{Chosen, Distant, Separate, Sphere};
 use crate::data::Probe;
 use crate::kernels::nbody::build::node::squared_distance;
@@ -21,14 +21,14 @@ use crate::kernels::nbody::build::siblings::SiblingSets;
 use crate::kernels::nbody::expansion::accuracy::Series;
 use crate::kernels::nbody::expansion::local::{Evaluate, Expand, Local};
 use crate::kernels::nbody::expansion::multipoles::Multipoles;
-use crate::kernels::nbody::state::Force;
+use crate::kernels::nbody::state::{Force, Point};
 use crate::kernels::shared::ordering::Bounds;
 use crate::simd::{Cpu, Isa, Real, Task};
 
 /// Enough bodies that starting from the roots for each group costs little.
 const LARGEST_GROUP: usize = 2048;
 /// A group is halved if its direct sums would take as long as the series of this many cells.
-const SERIES_PER_HALVING: usize = 800;
+const SERIES_PER_HALVING: usize = 500;
 
 /// What the walks of one evaluation share.
 #[derive(Clone, Copy)]
@@ -98,7 +98,7 @@ struct Inherited {
 impl<'a, T: Real> Walk<'a, T> {
     fn new(dual: &'a Dual<'a>) -> Self {
         let (left, queue, coarse, distant, places, near, targets) = Default::default();
-        let (local, batches) = (Local::new(dual.series.order), Batches::new(0.0));
+        let (local, batches) = (Local::new(dual.series), Batches::new(0.0));
         Self {
             dual,
             earlier: 0,
@@ -176,24 +176,39 @@ impl<'a, T: Real> Walk<'a, T> {
             self.descend(&low, here.clone(), (pending.0, gathered.0), probe, found);
             self.descend(&high, here, (pending.1, gathered.1), probe, found);
         } else {
-            let mut loaded =
-                Loaded::new(field, &here.bounds, pending, isa.lanes::<T>(), &mut self.targets);
-            loaded.start_from(gathered);
-            self.near.clear();
-            self.left[start..].iter().for_each(|chosen| self.near.extend(chosen.nodes(sets)));
-            let (batches, cells) = (&mut self.batches, &self.near[..]);
-            let sources =
-                isa.run(SumDirectly { field, cells, loaded: &mut loaded, batches, probe });
-            let rounding =
-                if self.earlier == 0 { rounding(field, members, &here.bounds) } else { 0.0 };
-            let outcome = Outcome {
-                sources: here.cost + sources,
-                least: here.least.max(rounding),
-                walks_alone: size_of::<T>() == size_of::<f64>(),
-            };
-            loaded.settle::<false>(field, pending, outcome, probe, found);
+            self.finish(members, here, (pending, gathered), probe, found);
         }
         self.left.truncate(start);
+    }
+
+    /// Sums what is left directly.
+    fn finish(
+        &mut self,
+        members: &[Point],
+        Inherited { sources, least, cost, bounds }: Inherited,
+        (pending, gathered): (&mut [Pending], &[[f64; 3]]),
+        probe: &mut impl Probe,
+        found: &mut impl FnMut(usize, Force, f64),
+    ) {
+        let Dual { isa, field, sets, series, .. } = *self.dual;
+        let Self { left, near, batches, targets, .. } = self;
+        let mut loaded = Loaded::new(field, &bounds, pending, isa.lanes::<T>(), targets);
+        loaded.start_from(gathered);
+        near.clear();
+        left[sources].iter().for_each(|chosen| near.extend(chosen.nodes(sets)));
+        let sources =
+            isa.run(SumDirectly { field, cells: near, loaded: &mut loaded, batches, probe });
+
+        let is_f64 = size_of::<T>() == size_of::<f64>();
+        let rounded = if is_f64 { least } else { least.max(rounding(field, members, &bounds)) };
+        let least = |place: usize| match is_f64 {
+            true => least,
+            false => {
+                rounded.max(neighbours_rounding(field, place, bounds.extent()) / series.tolerance)
+            }
+        };
+        let outcome = Outcome { sources: cost + sources, least, walks_alone: is_f64 };
+        loaded.settle::<false>(field, pending, outcome, probe, found);
     }
 
     fn separate(

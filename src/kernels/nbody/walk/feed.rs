@@ -121,8 +121,13 @@ impl<C: Cpu, T: Real, P: Probe, const DEPTH: bool> Kernel<'_, C, T, P, DEPTH> {
     #[inline(always)]
     fn push(&mut self, batch: &mut Batch<T>, sources: &[[T; EIGHT]; 4], chosen: u8) {
         let len = batch.len;
-        for (row, values) in batch.rows.iter_mut().zip(sources) {
-            row[len..len + EIGHT].copy_from_slice(&self.cpu.compress_eight(chosen, *values));
+        // Where moving the values is dear, a branch pays: often the chosen ones are the first.
+        let are_in_place = const { size_of::<[T; EIGHT]>() > 32 && C::F64_LANES < EIGHT }
+            && chosen & chosen.wrapping_add(1) == 0;
+        for (row, &values) in batch.rows.iter_mut().zip(sources) {
+            let values =
+                if are_in_place { values } else { self.cpu.compress_eight(chosen, values) };
+            row[len..len + EIGHT].copy_from_slice(&values);
         }
         batch.len = len + chosen.count_ones() as usize;
         if batch.len > BATCH - EIGHT {

@@ -126,7 +126,7 @@ impl<T: Real, F: FnMut(usize, Force, f64), P: Probe, const DEPTH: bool> Task
         loaded.settle::<DEPTH>(
             field,
             pending,
-            Outcome { sources, least, walks_alone: true },
+            Outcome { sources, least: |_| least, walks_alone: true },
             probe,
             found,
         );

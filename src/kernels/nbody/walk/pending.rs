@@ -6,6 +6,7 @@ use super::interact::Targets;
 use super::opening::Field;
 use super::walker::walk_alone;
 use crate::data::Probe;
+use crate::kernels::nbody::build::node::squared_distance;
 use crate::kernels::nbody::state::{Force, Point};
 use crate::kernels::shared::ordering::Bounds;
 use crate::simd::Real;
@@ -28,11 +29,11 @@ impl Pending {
 }
 
 /// How a walk ended.
-pub struct Outcome {
+pub struct Outcome<F> {
     /// The interactions of each body.
     pub sources: u64,
-    /// A body whose acceleration is below this needs another walk.
-    pub least: f64,
+    /// For each place, the acceleration below which its body needs another walk.
+    pub least: F,
     /// Whether a body that the frame cannot serve walks alone now, or waits for a walk in `f64`.
     pub walks_alone: bool,
 }
@@ -82,7 +83,7 @@ impl<'a, T: Real> Loaded<'a, T> {
         &self,
         field: &Field,
         pending: &mut [Pending],
-        Outcome { sources, least, walks_alone }: Outcome,
+        Outcome { sources, least, walks_alone }: Outcome<impl Fn(usize) -> f64>,
         probe: &mut impl Probe,
         found: &mut impl FnMut(usize, Force, f64),
     ) {
@@ -98,7 +99,7 @@ impl<'a, T: Real> Loaded<'a, T> {
             let local = [ax[lane], ay[lane], az[lane]];
             let (acceleration, depth) = match frame.acceleration(local).filter(|_| !has_close_pair)
             {
-                Some(acceleration) if is_below(acceleration, least) => continue,
+                Some(acceleration) if is_below(acceleration, least(*place)) => continue,
                 Some(acceleration) => {
                     let own = match DEPTH && !meets_itself {
                         true => body.mass / field.softening_squared.sqrt(),
@@ -125,4 +126,20 @@ impl<'a, T: Real> Loaded<'a, T> {
 pub fn rounding(field: &Field, members: &[Point], bounds: &Bounds) -> f64 {
     let own: f64 = members.iter().map(|point| point.mass).sum();
     LOST_IN_ROUNDING * (own / (bounds.extent().powi(2) + field.softening_squared))
+}
+
+/// What `f32` offsets in a group of this `extent` may add to the pull of a body's two neighbours on
+/// the curve. Along a rod those pulls are huge, and cancel.
+pub fn neighbours_rounding(field: &Field, place: usize, extent: f64) -> f64 {
+    let (points, slip) = (field.tree.points, f64::from(f32::EPSILON) * extent);
+    let error = |other: &Point| {
+        let squared =
+            squared_distance(other.position, points[place].position) + field.softening_squared;
+        other.mass / squared * (slip / squared.sqrt())
+    };
+    [place.wrapping_sub(1), place + 1]
+        .iter()
+        .filter_map(|&other| points.get(other))
+        .map(error)
+        .sum()
 }
