@@ -96,13 +96,14 @@ fn frobenius<T: Real>(team: &Team, matrix: &Matrix<T>) -> Result<f64> {
 
 /// Compares C·v with A·(B·v), and uᵀ·C with (uᵀ·A)·B, which estimates the error of each row and each
 /// column. Each is judged against the same line of |A||B|. All rows together are judged against ‖C‖,
-/// or where the product cancels, against what random operands of these norms would give.
+/// or where the product cancels, against what random operands of these norms would give. The
+/// tolerance is that of a plain product, times the `growth` that the recursion allows.
 pub fn check<T: Real>(
     team: &Team,
     a: &Matrix<T>,
     b: &Matrix<T>,
     c: &Matrix<T>,
-    levels: u32,
+    growth: f64,
 ) -> Result<Check> {
     /// One line may lose about a digit more than the whole.
     const SLACK_OF_A_LINE: f64 = 16.0;
@@ -117,7 +118,7 @@ pub fn check<T: Real>(
     let root_k = (a.columns() as f64).sqrt();
     let scale = (frobenius(team, a)? / root_k * frobenius(team, b)?).max(frobenius(team, c)?);
     let errors = [relative(error, scale), rows / SLACK_OF_A_LINE, columns / SLACK_OF_A_LINE];
-    let tolerance = T::epsilon().into() * (16.0 + 4.0 * root_k) * 2f64.powi(levels as i32);
+    let tolerance = T::epsilon().into() * (16.0 + 4.0 * root_k) * growth;
     Ok(Check::new(largest(errors), tolerance))
 }
 
@@ -153,14 +154,14 @@ mod tests {
             operands.b(&team).unwrap(),
             Matrix::zeros(70, 61).unwrap(),
         );
-        assert!(!check(&team, &a, &b, &c, 2).unwrap().passed);
+        assert!(!check(&team, &a, &b, &c, 4.0).unwrap().passed);
         let settings = Settings { levels: Levels::Fixed(2), ..Settings::default() };
         Strassen::new(&team, shape, &settings).unwrap().multiply(&team, &a, &b, &mut c).unwrap();
-        assert!(check(&team, &a, &b, &c, 2).unwrap().passed);
+        assert!(check(&team, &a, &b, &c, 4.0).unwrap().passed);
         let right = c[(69, 60)];
         for wrong in [right + T::narrow(slip), T::nan(), T::infinity()] {
             c[(69, 60)] = wrong;
-            assert!(!check(&team, &a, &b, &c, 2).unwrap().passed, "{wrong}");
+            assert!(!check(&team, &a, &b, &c, 4.0).unwrap().passed, "{wrong}");
         }
     }
 
@@ -181,7 +182,7 @@ mod tests {
         let (a, b) = (make(&|i, _| size(i)), make(&|_, j| size(j)));
         for (wrong, passes) in [((0, 9), true), ((7, 2), false), ((2, 7), false)] {
             let c = make(&|i, j| size(i) * size(j) * if (i, j) == wrong { 9.000001 } else { 9.0 });
-            assert_eq!(check(&team, &a, &b, &c, 2).unwrap().passed, passes, "{wrong:?}");
+            assert_eq!(check(&team, &a, &b, &c, 4.0).unwrap().passed, passes, "{wrong:?}");
         }
     }
 
@@ -214,7 +215,7 @@ mod tests {
             );
             strassen.multiply(&team, &a, &b, &mut c).unwrap();
             if crate::kernels::product::strassen::keeps_digits(&team, &a, &b) {
-                let verdict = check(&team, &a, &b, &c, levels).unwrap();
+                let verdict = check(&team, &a, &b, &c, strassen.error_growth()).unwrap();
                 assert!(verdict.passed, "seed {seed}: {verdict:?}");
                 kept += 1;
             }

@@ -164,7 +164,7 @@ impl<T: Real> Trial for Prepared<T> {
                 format!("each thread of the team calls it on one tile; {control}").into(),
             );
         }
-        let check = check(team, a, b, c, strassen.levels())?;
+        let check = check(team, a, b, c, strassen.error_growth())?;
         Ok(Assessment {
             check,
             rate: (gflops, "GFLOP/s"),

@@ -41,6 +41,7 @@ use crate::affinity::Team;
 use crate::data::memory::{Census, Owners};
 use crate::data::{Csr, SharedF64, SharedVector, edges_of};
 use crate::error::require;
+use crate::kernels::shared::last_level::l3_share;
 use crate::simd::Isa;
 
 /// How far `Relaxed` runs ahead of the verdict on the residual. Having read all of a dense iterate,
@@ -51,8 +52,6 @@ const _: () = assert!(SPARSE_LAG <= super::shared::reduction::ROUNDS_AHEAD);
 const _: () = assert!(MOST_DEPTH as u64 <= super::shared::reduction::ROUNDS_AHEAD);
 /// The share of a thread's caches that the rows between its first wave and its last may fill.
 const CACHE_FILLED: f64 = 0.75;
-/// A virtual machine may report its host's whole L3, of which a thread can keep no more than this.
-const MOST_CACHE_BYTES: usize = 24 << 20;
 
 /// How threads keep in step. All but `Async` give the iterates of sequential Jacobi.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -307,8 +306,7 @@ impl Jacobi {
 
 /// The most waves that every thread can keep in cache, and that some thread has rows for.
 fn depth(team: &Team, parts: &[Part]) -> u64 {
-    let (caches, groups) = (team.placement().caches(), team.placement().cache_groups().len());
-    let cache = (caches.l2 + caches.l3 * groups / team.threads()).min(MOST_CACHE_BYTES);
+    let cache = team.placement().caches().l2 + l3_share(team.placement());
     let sparse = || parts.iter().filter_map(Part::sparse);
     let spacing =
         sparse().map(|rows| rows.dependencies.reach() * rows.bytes() as f64).fold(1.0, f64::max);

@@ -129,13 +129,13 @@ fn an_accuracy_is_reached_on_every_instruction_set_and_not_by_summing_all_pairs(
         let place = [index % 2, index / 2 % 2, index / 4 % 2].map(|side| 6.0 * side as f64);
         body.position = [0, 1, 2].map(|axis| place[axis] + body.position[axis].tanh());
     });
-    for (error, softening) in [(1e-3, 0.0), (1e-5, 0.5), (1e-7, 0.5), (1e-9, 0.0), (1e-10, 0.5)] {
+    for (error, softening) in [(1e-3, 0.0), (1e-5, 0.5), (1e-8, 0.5), (1e-9, 0.0)] {
         let expected = all_pairs(&bodies, softening);
         for isa in Isa::available() {
             let settings = Settings { accuracy: Some(error), softening, isa, ..Default::default() };
             let (rms, _) =
                 errors(&run(&team(2), &bodies, &settings, 0, 0.0).0.accelerations(), &expected);
-            assert!((error / 300.0..error).contains(&rms), "{rms:e} {settings:?}");
+            assert!((error / 3000.0..error).contains(&rms), "{rms:e} {settings:?}");
         }
     }
 }

@@ -2,10 +2,16 @@
 
 use std::marker::PhantomData;
 
-use super::partition::{Tile, crews_by_node};
+use super::partition::{Patch, Tile, crews_by_node};
 use super::tile::{TileTask, Tiled, step};
 use crate::affinity::Placement;
+use crate::kernels::shared::last_level::l3_share;
 use crate::simd::{Cpu, Isa, Real};
+
+/// For each member of a crew: enough to make up for its wait at a barrier.
+const TILES_PER_ROUND: usize = 400;
+/// The packing of the first round overlaps with nothing.
+const FEWEST_ROUNDS: usize = 7;
 
 /// The extents of the loops around the micro-kernel, in elements.
 #[derive(Clone, Copy, Debug)]
@@ -16,6 +22,8 @@ pub struct Blocking {
     pub tile_columns: usize,
     /// The longest stretch of k between two updates of C.
     pub depth: usize,
+    /// From one packed sliver to the next, and from one strip to the next.
+    pub strides: [usize; 2],
     /// The strips in a block of B, which takes half of a thread's L2.
     pub block_strips: usize,
     /// The most rows, and columns, in a panel. Two of A and two of B take half of a crew's L3.
@@ -32,15 +40,33 @@ impl Blocking {
         let bytes = depth * size_of::<T>();
         let strips = (caches.l2 / 2 / bytes / tile_columns).clamp(1, 32);
         let crews: usize = crews_by_node(placement).iter().map(Vec::len).sum();
-        let l3 = caches.l3 * placement.cache_groups().len() / crews;
         // However small the cache, a large crew needs enough work between its barriers.
         let crew = placement.threads().div_ceil(crews);
-        let panel_side = (l3 / 8 / bytes).clamp(1024, 4096).max(256 * crew.isqrt());
-        Self { step, tile_rows, tile_columns, depth, block_strips: strips, panel_side }
+        let panel_side =
+            (l3_share(placement) * crew / 8 / bytes).clamp(1024, 4096).max(256 * crew.isqrt());
+        // A row of B goes into every strip. Were they a power of two apart, it would all meet in one
+        // set of each cache.
+        let strides = [tile_rows * depth, tile_columns * (depth + 1)];
+        Self { step, tile_rows, tile_columns, depth, strides, block_strips: strips, panel_side }
     }
 
     pub fn tile(&self) -> Tile {
         (self.tile_rows, self.tile_columns)
+    }
+
+    /// The rows and the columns of a patch's panels.
+    pub fn panel(&self, patch: &Patch) -> [usize; 2] {
+        [(&patch.rows, self.tile_rows), (&patch.columns, self.tile_columns)]
+            .map(|(range, unit)| even_step(range.len(), self.panel_side, unit))
+    }
+
+    /// The panels that a patch's crew takes between two barriers, in a call with so many
+    /// `products`. Together they are no larger than the largest panel.
+    pub fn batch(&self, patch: &Patch, products: usize) -> usize {
+        let [height, width] = self.panel(patch);
+        let tiles = height / self.tile_rows * (width / self.tile_columns);
+        let wanted = TILES_PER_ROUND * patch.threads.len() / tiles;
+        wanted.min(2 * self.panel_side / (height + width)).min(products / FEWEST_ROUNDS).max(1)
     }
 }
 

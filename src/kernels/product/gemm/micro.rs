@@ -48,6 +48,9 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
                 let idle = Lookahead { addresses: [first; MAX_TERMS], stride: 0 };
                 let next_panel =
                     self.packer.as_ref().and_then(|packer| packer.lookahead(steps)).unwrap_or(idle);
+                if let Some(packer) = &self.packer {
+                    packer.before_tile::<C, ROWS, WIDTH>(cpu);
+                }
                 let b = bytemuck::cast_slice(self.strips.row(strip));
                 let tile = Tile::<C, T, ROWS, WIDTH> {
                     a,

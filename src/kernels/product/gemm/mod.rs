@@ -5,6 +5,7 @@
 
 mod blas;
 mod blocking;
+mod crew;
 mod homes;
 pub mod library;
 mod micro;

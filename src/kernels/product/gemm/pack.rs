@@ -75,6 +75,23 @@ impl<'a, T: Real> Packer<'a, T> {
         Some(Lookahead { addresses: std::array::from_fn(address), stride })
     }
 
+    /// Fetches this tile's share of the place where the coming row will go, so that its stores
+    /// need not wait.
+    #[inline(always)]
+    pub fn before_tile<C: Cpu, const ROWS: usize, const WIDTH: usize>(&self, cpu: C) {
+        let Some(rows) = self.operands.get(self.side) else { return };
+        let (packed, row) = (rows.packed.window(), self.row);
+        let (step, width) = (step::<C, T>(), WIDTH * T::lanes::<C>());
+        let (first, run, stride) = match self.side {
+            0 => (packed.address(row / ROWS, row % ROWS * step), step, ROWS * step),
+            _ => (packed.address(0, row * width), width, packed.stride()),
+        };
+        let runs = rows.len().div_ceil(run);
+        for index in (self.tiles_done..runs).step_by(self.tiles_per_row[self.side]) {
+            cpu.prefetch_run(first.wrapping_add(index * stride).cast_const(), run);
+        }
+    }
+
     #[inline(always)]
     pub fn after_tile(&mut self) {
         self.tiles_done += 1;

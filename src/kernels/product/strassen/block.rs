@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 /// Which matrix a block is part of.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Store {
     A,
     B,
@@ -12,7 +12,7 @@ pub enum Store {
 }
 
 /// A rectangle of a store.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Block {
     pub store: Store,
     first_row: usize,

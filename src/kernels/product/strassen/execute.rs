@@ -1,8 +1,12 @@
 //! Runs a schedule in one region: the whole team works on each step, then meets at a barrier.
 #![allow(unsafe_code)]
 
+use std::ops::Range;
+
+use itertools::iproduct;
+
 use super::block::{Block, Store};
-use super::schedule::{Schedule, Step};
+use super::schedule::{Schedule, Step, Sum};
 use crate::Result;
 use crate::affinity::{Team, Worker};
 use crate::data::Matrix;
@@ -11,7 +15,11 @@ use crate::kernels::product::gemm::native::Native;
 use crate::kernels::product::gemm::terms::{Combine, Product, map};
 use crate::kernels::product::gemm::view::Window;
 use crate::kernels::product::gemm::{Homes, Library, library, native};
+use crate::kernels::shared::ranges::steps;
 use crate::simd::{Isa, Real};
+
+/// The sums of a step take turns on so many entries, and find each other's blocks still in cache.
+const ENTRIES_IN_TURN: usize = 4096;
 
 /// A schedule, with the memory and the GEMMs that it names.
 pub struct Executor<T> {
@@ -47,13 +55,11 @@ impl<T: Real> Executor<T> {
         }
         let base = match library {
             Some(library) => Base::Library(library),
-            None => Base::Native(
-                schedule
-                    .gemms
-                    .iter()
-                    .map(|&shape| Native::new(team, isa, shape))
-                    .collect::<Result<_>>()?,
-            ),
+            None => {
+                let plan =
+                    |(gemm, &shape)| Native::new(team, isa, shape, schedule.fewest_products(gemm));
+                Base::Native(schedule.gemms.iter().enumerate().map(plan).collect::<Result<_>>()?)
+            }
         };
         let tile = match &base {
             Base::Native(gemms) => gemms[0].tile(),
@@ -166,6 +172,20 @@ impl<'a, T: Real> Stores<'a, T> {
     }
 
     /// # Safety
+    /// No other thread touches this part of the sum's destinations, or writes that of its terms.
+    unsafe fn add(&self, isa: Isa, sum: &Sum, rows: &Range<usize>, columns: &Range<usize>) {
+        let part = |block: &Block| self.window(&block.part(rows.clone(), columns.clone()));
+        // SAFETY: as the caller promises, and a sum's destinations overlap none of its other blocks.
+        let (sum, destinations) = unsafe {
+            (
+                &map(&sum.terms, |block| part(block).read()),
+                &mut map(&sum.to, |block| part(block).write()),
+            )
+        };
+        isa.run(Combine { sum, destinations });
+    }
+
+    /// # Safety
     /// Every worker is on this step, which comes from a [`Schedule`].
     unsafe fn run_step(
         &self,
@@ -174,18 +194,17 @@ impl<'a, T: Real> Stores<'a, T> {
         members: &mut [Member<'a, T>],
         step: &Step,
     ) {
-        // SAFETY: the step does not write what it reads.
-        let read = |block: &Block| unsafe { self.window(block).read() };
         match step {
-            Step::Add { sum, to } => {
+            Step::Add(sums) => {
                 worker.phase("add");
-                let extents = (to[0].block.height, to[0].block.width);
-                for (rows, columns) in self.homes.parts(worker.index(), extents) {
-                    let mine = |block: &Block| block.part(rows.clone(), columns.clone());
-                    // SAFETY: the destinations are disjoint, and this part of each is this worker's.
-                    let destinations =
-                        &mut map(to, |block| unsafe { self.window(&mine(block)).write() });
-                    isa.run(Combine { sum: &map(sum, |block| read(&mine(block))), destinations });
+                for alike in sums.chunk_by(|one, other| one.extents() == other.extents()) {
+                    for (rows, columns) in self.homes.parts(worker.index(), alike[0].extents()) {
+                        let batch = ENTRIES_IN_TURN.div_ceil(columns.len().max(1));
+                        for (rows, sum) in iproduct!(steps(rows, batch), alike) {
+                            // SAFETY: in every block of this step, this part is this worker's.
+                            unsafe { self.add(isa, sum, &rows, &columns) };
+                        }
+                    }
                 }
             }
             Step::Multiply { gemm, products } => {

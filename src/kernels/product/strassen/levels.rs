@@ -4,22 +4,22 @@
 //! arithmetic but share the memory, so the more threads there are, the fewer levels pay.
 
 use super::execute::Executor;
-use super::schedule::{Recursion, Schedule};
+use super::schedule::{Form, Recursion, Schedule};
 use crate::Result;
 use crate::affinity::{Placement, Team};
 use crate::data::{Buffer, Matrix, split_mut};
 use crate::kernels::product::gemm::{Shape, native};
 use crate::simd::{Isa, Real};
 
-/// Each level multiplies the error by about two, so deeper recursion has to be asked for.
+/// Each level multiplies the error by two or more, so deeper recursion has to be asked for.
 const MOST_LEVELS: u32 = 4;
 /// A shorter base product has too few tiles to hide its packing behind, and measures slower.
 const SHORTEST_BASE: usize = 384;
 /// Another level must promise this share of the time or less, since the model is rough.
 const WORTHWHILE: f64 = 0.98;
-/// Blocks that a reordered level reads or writes, in quadrants: of A, the same of B, and of C.
-const OPERAND_PASSES: f64 = 20.0;
-const RESULT_PASSES: f64 = 19.0;
+/// The quadrants that a level reads or writes: of each operand, and of C.
+const STRASSEN_PASSES: [f64; 2] = [20.0, 19.0];
+const WINOGRAD_PASSES: [f64; 2] = [14.0, 8.0];
 /// The mean number of terms in a sum, for each fused level.
 const TERMS: f64 = 12.0 / 7.0;
 /// The shares of the GEMM's traffic, for packing and for C, that its prefetching fails to hide.
@@ -96,13 +96,14 @@ fn seconds<T: Real>(
     let depths = base.k.div_ceil(blocking.depth);
     for patch in &patches {
         let (rows, columns) = (patch.rows.len(), patch.columns.len());
-        let [height, width] = native::panel_extents(&blocking, patch);
+        let [height, width] = blocking.panel(patch);
         let (down, across) = (rows.div_ceil(height), columns.div_ceil(width));
         let tiles = rows.div_ceil(blocking.tile_rows) * columns.div_ceil(blocking.tile_columns);
-        slowest =
-            slowest.max(tiles.div_ceil(patch.threads.len()) + TILES_PER_BARRIER * down * across);
+        let batch = blocking.batch(patch, 7usize.pow(recursion.fused));
+        let waiting = (TILES_PER_BARRIER * down * across).div_ceil(batch);
+        slowest = slowest.max(tiles.div_ceil(patch.threads.len()) + waiting);
         packed += (rows * across + columns * down) * base.k;
-        barriers = barriers.max(down * across * depths);
+        barriers = barriers.max((down * across * depths).div_ceil(batch));
     }
     let covered = slowest * placement.threads() * blocking.tile_rows * blocking.tile_columns;
     let arithmetic = 2.0 * covered as f64 * base.k as f64 / rates.flops;
@@ -112,9 +113,11 @@ fn seconds<T: Real>(
     let product = overlapped.max((packing + updates) * in_memory / SUSTAINED)
         + barriers as f64 * BARRIER_SECONDS;
 
+    let [operand_passes, result_passes] =
+        if recursion.form == Form::Winograd { WINOGRAD_PASSES } else { STRASSEN_PASSES };
     let additions = (0..recursion.levels - recursion.fused).map(|depth| {
         let [a, b, c] = areas(shape.halved(depth + 1));
-        7f64.powi(depth as i32) * (OPERAND_PASSES * (a + b) + RESULT_PASSES * c) * per_element
+        7f64.powi(depth as i32) * (operand_passes * (a + b) + result_passes * c) * per_element
     });
     // A peeled edge streams the one matrix that lacks its dimension.
     let odd = [shape.n, shape.m, shape.k].map(|extent| extent % (1 << recursion.levels) != 0);
@@ -131,7 +134,7 @@ fn measure_flops<T: Real>(team: &Team, isa: Isa) -> Result<f64> {
     let shape = Shape { m: side, k: 256, n: side };
     let ones = |rows, columns| Matrix::from_rows(team, rows, columns, |_, row| row.fill(T::one()));
     let (a, b, mut c) = (ones(shape.m, shape.k)?, ones(shape.k, shape.n)?, ones(shape.m, shape.n)?);
-    let schedule = Schedule::new(shape, Recursion { levels: 0, fused: 0, classic: false });
+    let schedule = Schedule::new(shape, Recursion { levels: 0, fused: 0, form: Form::Reordered });
     let mut gemm = Executor::new(team, isa, schedule, &[], None)?;
     Ok(shape.flops() / fastest(team, || gemm.run(team, &a, &b, &mut c))?)
 }

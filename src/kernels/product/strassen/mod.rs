@@ -4,15 +4,17 @@ mod block;
 mod execute;
 mod levels;
 mod magnitudes;
+mod published;
 mod scaling;
 mod schedule;
 #[cfg(test)]
 mod tests;
+mod winograd;
 
 use execute::Executor;
 use magnitudes::looks_even;
 use scaling::Verdict;
-use schedule::{Recursion, Schedule};
+use schedule::{Form, Recursion, Schedule};
 
 use super::gemm::Library;
 pub use super::gemm::Shape;
@@ -31,7 +33,7 @@ pub(crate) const MAX_FUSED_LEVELS: u32 = 2;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Variant {
-    /// `Reordered` at the top. The lowest levels sum their operands while the GEMM packs them, and
+    /// Winograd's form at the top. The lowest levels sum their operands while the GEMM packs them, and
     /// add each tile of a product straight into its quadrants.
     #[default]
     Fused,
@@ -81,9 +83,14 @@ impl Default for Settings {
 
 impl Settings {
     fn recursion(&self, levels: u32) -> Recursion {
-        let fuses = self.variant == Variant::Fused && self.library.is_none();
-        let fused = if fuses { levels.min(self.fused_levels) } else { 0 };
-        Recursion { levels, fused, classic: self.variant == Variant::Classic }
+        let (fused, form) = match self.variant {
+            Variant::Fused if self.library.is_none() => {
+                (levels.min(self.fused_levels), Form::Winograd)
+            }
+            Variant::Classic => (0, Form::Classic),
+            _ => (0, Form::Reordered),
+        };
+        Recursion { levels, fused, form }
     }
 
     fn executor<T: Real>(
@@ -268,6 +275,14 @@ impl<T: Real> Strassen<T> {
     /// The levels of recursion above the GEMM: those of the last product, or else of the plan.
     pub fn levels(&self) -> u32 {
         if self.gave_up_levels() { 0 } else { self.recursion.levels }
+    }
+
+    /// What the levels of the last product may multiply the error by. Winograd's sums are longer
+    /// than Strassen's, and his bound grows by half as much again.
+    pub(crate) fn error_growth(&self) -> f64 {
+        let is_winograd = self.recursion.form == Form::Winograd;
+        let upper = if is_winograd { self.levels() - self.fused_levels() } else { 0 };
+        2f64.powi(self.levels() as i32) * 1.5f64.powi(upper as i32)
     }
 
     pub(crate) fn gave_up_levels(&self) -> bool {

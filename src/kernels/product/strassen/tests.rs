@@ -1,10 +1,13 @@
+use itertools::Itertools;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::levels::{Rates, cheapest};
+use super::schedule::Step;
 use super::*;
 use crate::affinity::Placement;
 use crate::data::random::Stream;
+use crate::kernels::product::gemm::native;
 
 const VARIANTS: [Variant; 4] =
     [Variant::Fused, Variant::Reordered, Variant::Classic, Variant::Gemm];
@@ -76,6 +79,34 @@ fn each_extent_may_span_several_cache_blocks() {
             assert_exact::<f64>(&team, Shape { m, k, n }, &settings);
         }
     }
+}
+
+#[test]
+fn winograds_levels_nest_with_either_sign_and_rounds_hold_several_panels() {
+    for (threads, levels, fused_levels) in [(3, 4, 1), (5, 4, 2)] {
+        let settings =
+            Settings { levels: Levels::Fixed(levels), fused_levels, ..Default::default() };
+        assert_exact::<f64>(&team(threads), Shape { m: 115, k: 83, n: 149 }, &settings);
+    }
+    let (blocking, patches) =
+        native::plan::<f64>(&Placement::unpinned(5), Isa::default(), Shape::square(9));
+    assert_eq!([1, 7, 49].map(|products| blocking.batch(&patches[0], products)), [1, 1, 7]);
+}
+
+#[test]
+fn winograds_levels_move_fewer_quadrants_in_fewer_steps() {
+    let cost = |form| {
+        let schedule = Schedule::new(Shape::square(8), Recursion { levels: 3, fused: 2, form });
+        let moved = |step: &Step| {
+            let Step::Add(sums) = step else { return 0 };
+            let written = sums.iter().flat_map(|sum| &sum.to).map(|term| term.block);
+            let read = sums.iter().flat_map(|sum| &sum.terms).map(|term| term.block);
+            // A block that is written is fetched first.
+            written.clone().unique().count() + written.chain(read).unique().count()
+        };
+        (schedule.steps().iter().map(moved).sum::<usize>(), schedule.steps().len())
+    };
+    assert_eq!([Form::Reordered, Form::Winograd].map(cost), [(59, 21), (35, 8)]);
 }
 
 #[test]
