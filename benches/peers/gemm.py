@@ -22,8 +22,8 @@ ROW_MAJOR, NO_TRANSPOSE = 101, 111
 
 
 def repetition(n: int) -> tuple[int, int]:
-    """Warm-up runs and timed runs in one round."""
-    return int(n <= 4096), max(1, min(200, 3 * 4096**3 // n**3 // 2))
+    """Warm-up runs and timed runs in one round. Short turns see the same state of the machine."""
+    return int(n < 4096), max(1, min(50, 4096**3 // n**3 // 4))
 
 
 def describe(info: dict[str, Any]) -> str:

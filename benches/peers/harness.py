@@ -100,6 +100,8 @@ class Arena:
                 found = ratios(name, best)
                 line += f"  {statistics.median(found):.3f}× {best}"
                 line += f" ({min(found):.2f} to {max(found):.2f})"
+                fastest = min(t.seconds for peer in peers for t in timings[peer])
+                line += f", {fastest / min(t.seconds for t in results):.3f}× in the best rounds"
             print(f"{line}  {results[-1].note}".rstrip(), flush=True)
 
 
