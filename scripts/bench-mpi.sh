@@ -9,8 +9,9 @@ shift
 threads=${THREADS:-1}
 if [ -z "${RANKS:-}" ]; then
     most=$(($(env -u OMP_NUM_THREADS nproc) / threads))
-    RANKS="1 2"
-    ranks=4
+    # Published speed-ups are for four ranks.
+    RANKS="1 2 4"
+    ranks=8
     while [ $ranks -le $most ]; do
         RANKS="$RANKS $ranks"
         ranks=$((2 * ranks))
@@ -35,7 +36,9 @@ for ranks in $(echo "$RANKS" | tr , ' '); do
         "barnes-hut barnes-hut --steps 2 --size 500k,$((50 * ranks))k" \
         "jacobi-dense jacobi --variant relaxed,sync --iterations 20 --size 7680,$dense" \
         "jacobi-sparse jacobi --variant relaxed,sync --iterations 20 --input poisson3d --size 5M,$((500 * ranks))k" \
-        "scatter scatter --size 2M,$((200 * ranks))k"; do
+        "scatter scatter --size 2M,$((200 * ranks))k" \
+        "vortex vortex --model tangle --steps 1 --size 256k,$((25 * ranks))k" \
+        "airfoil airfoil --iterations 10 --size 590k,$((50 * ranks))k"; do
         launch=$folder/${study%% *}-$ranks
         $MPIRUN -n "$ranks" "$manycore" ${study#* } --threads "$threads" --output "$launch" --resume "$@" || status=$?
         # A failed check, or an error, goes on to the report. A signal does not.

@@ -23,6 +23,19 @@ pub enum Error {
     Team(#[from] TeamError),
 }
 
+impl Error {
+    /// One text from a chain of causes. A lack of memory stays one.
+    pub(crate) fn flatten(error: anyhow::Error) -> Self {
+        let text = format!("{error:#}");
+        match error.downcast() {
+            Ok(Self::Memory(_)) => Self::Memory(text),
+            Ok(Self::Unsupported(_)) => Self::Unsupported(text),
+            Ok(Self::Team(error)) => Self::Team(error),
+            _ => Self::Input(text),
+        }
+    }
+}
+
 /// Returns [`Error::Input`] with a formatted message unless the condition holds.
 macro_rules! require {
     ($condition:expr, $($message:tt)+) => {

@@ -1,17 +1,21 @@
 //! Many-core kernels on pinned threads: GEMM, Strassen, Jacobi and Barnes-Hut.
 //!
 //! Every kernel runs on a [`Team`](affinity::Team) and keeps its workspace between calls.
+//! [`distributed`] has a tree and a mesh for your own programs, and [`formats`] reads their input.
 
+/// Derives `Pod`, which the values on a tree or a mesh need.
+pub use bytemuck;
 pub use manycore_affinity as affinity;
 
 pub mod data;
+pub mod distributed;
+pub mod formats;
 pub mod kernels;
 
+mod applications;
 mod benchmarks;
 mod cli;
-mod distributed;
 mod error;
-mod formats;
 mod record;
 mod report;
 mod simd;

@@ -1,14 +1,17 @@
 //! The benchmarks: options, problem set-up, check and metrics of each.
 
+mod airfoil;
 mod barnes_hut;
 mod jacobi;
 mod layout;
+mod ledger;
 mod locality;
 mod particles;
 mod probes;
 mod scatter;
 mod strassen;
 mod support;
+mod vortex;
 
 use crate::suite::Benchmark;
 
@@ -27,6 +30,8 @@ pub const ALL: &[&dyn Benchmark] = &[
     &particles::SPH,
     &scatter::ScatterBenchmark,
     &layout::LayoutBenchmark,
+    &vortex::VortexBenchmark,
+    &airfoil::AirfoilBenchmark,
 ];
 
 #[cfg(test)]

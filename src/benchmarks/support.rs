@@ -67,3 +67,14 @@ pub fn parse_real(text: &str) -> Result<f64, String> {
         .filter(|number: &f64| number.is_finite())
         .ok_or_else(|| format!("`{text}` is not a finite number"))
 }
+
+pub fn parse_tolerance(text: &str) -> Result<f64, String> {
+    Some(parse_real(text)?)
+        .filter(|&tolerance| tolerance > 0.0)
+        .ok_or_else(|| "the tolerance must be positive".into())
+}
+
+/// A value for a picture, to so many decimal places.
+pub fn rounded(value: f64, places: i32) -> f64 {
+    (value * 10f64.powi(places)).round() / 10f64.powi(places)
+}

@@ -68,7 +68,8 @@ pub fn name_benchmark(arguments: &[OsString]) -> Result<Vec<OsString>> {
     if arguments.first().is_none_or(is_known) {
         return Ok(arguments.to_vec());
     }
-    let readings = ALL.iter().flat_map(|&benchmark| readings(benchmark, arguments));
+    let candidates = ALL.iter().filter(|benchmark| benchmark.can_go_unnamed());
+    let readings = candidates.flat_map(|&benchmark| readings(benchmark, arguments));
     let mut readings: Vec<_> = readings.collect();
     readings.dedup_by(|a, b| a[0] == b[0]);
     if readings.len() == 1 {

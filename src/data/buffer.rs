@@ -137,15 +137,20 @@ impl<T: Pod + Send + Sync> Buffer<T> {
         Ok(buffer)
     }
 
+    /// Takes a new length and sets every item, in the same pages if they suffice.
+    pub fn refill(
+        &mut self,
+        team: &Team,
+        len: usize,
+        value: impl Fn(usize) -> T + Sync,
+    ) -> Result<()> {
+        self.reuse(team, len)?;
+        fill(team, self, value)
+    }
+
     /// Has each worker set its static share to `value(index)`.
     pub fn fill_with(&mut self, team: &Team, value: impl Fn(usize) -> T + Sync) -> Result<()> {
-        let len = self.len();
-        team.region_with(split_mut(self, team.threads(), 1), |worker, part| {
-            for (slot, index) in part.iter_mut().zip(worker.share(len)) {
-                *slot = value(index);
-            }
-        })?;
-        Ok(())
+        fill(team, self, value)
     }
 }
 
@@ -163,6 +168,21 @@ impl<T: Pod> DerefMut for Buffer<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         bytemuck::cast_slice_mut(&mut self.pages[self.bytes.clone()])
     }
+}
+
+/// Has each worker set its static share of `items` to `value(index)`.
+pub fn fill<T: Send>(
+    team: &Team,
+    items: &mut [T],
+    value: impl Fn(usize) -> T + Sync,
+) -> Result<()> {
+    let len = items.len();
+    team.region_with(split_mut(items, team.threads(), 1), |worker, part| {
+        for (slot, index) in part.iter_mut().zip(worker.share(len)) {
+            *slot = value(index);
+        }
+    })?;
+    Ok(())
 }
 
 /// Has the team fill `whole` with what `make` gives for each item of the `pieces`, in order.

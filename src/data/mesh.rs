@@ -3,25 +3,57 @@
 use super::random::Stream;
 use super::{edges_of, memory, split_at_edges, split_mut};
 use crate::affinity::{Team, Worker};
+use crate::error::require;
 use crate::{Error, Result};
 
 /// How far a node strays from its grid point. Below a quarter, every cell stays convex.
 const JITTER: f64 = 0.24;
 
-/// An undirected graph without loops, in the order of its source.
-#[derive(Clone, Debug, PartialEq)]
+/// An undirected graph without loops, in the order of its source. Nodes are numbered from 0.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Mesh {
+    /// How many there are.
     pub nodes: usize,
     /// Each edge once.
     pub edges: Vec<[u32; 2]>,
+    /// Of each node, where they are known.
     pub positions: Option<Vec<[f64; 3]>>,
+    /// The corners of those elements that are triangles.
+    pub triangles: Vec<[u32; 3]>,
+    /// How many quadrangles and solid elements there are.
+    pub(crate) other_cells: usize,
 }
 
 impl Mesh {
+    /// A graph, without positions or triangles.
+    pub fn new(nodes: usize, edges: Vec<[u32; 2]>) -> Result<Self> {
+        let mesh = Self { nodes, edges, ..Self::default() };
+        mesh.validate().map(|()| mesh)
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        let nodes = self.nodes;
+        require!(
+            nodes < u32::MAX as usize,
+            "a mesh has fewer than {} nodes, not {nodes}",
+            u32::MAX
+        );
+        for &[a, b] in &self.edges {
+            require!(
+                a != b && (a.max(b) as usize) < nodes,
+                "the edge [{a}, {b}] does not join two of the {nodes} nodes"
+            );
+        }
+        let positions = self.positions.as_ref().map_or(nodes, Vec::len);
+        require!(positions == nodes, "a mesh of {nodes} nodes has {positions} positions");
+        Ok(())
+    }
+
     /// An irregular triangulation of a square in the plane z = 0, with a mean degree near six: a
     /// shaken grid whose cells are cut along their shorter diagonal. Nodes and edges come as an
     /// advancing front would leave them, row after row, on a team of any size.
-    pub fn generate(team: &Team, nodes: usize, seed: u64) -> Result<Self> {
+    pub(crate) fn generate(team: &Team, nodes: usize, seed: u64) -> Result<Self> {
         let what = format!("a mesh of {nodes} nodes");
         let count = u32::try_from(nodes)
             .map_err(|_| Error::Input(format!("{what} exceeds the limit of {}", u32::MAX)))?;
@@ -48,7 +80,7 @@ impl Mesh {
         team.region_with(split_at_edges(&mut edges, &cuts), |worker, edges| {
             edges_of_worker(worker).enumerate().for_each(|(at, edge)| edges[at] = edge);
         })?;
-        Ok(Self { nodes, edges, positions: Some(positions) })
+        Ok(Self { nodes, edges, positions: Some(positions), ..Self::default() })
     }
 }
 

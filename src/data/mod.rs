@@ -14,10 +14,10 @@ pub(crate) mod systems;
 mod unknowns;
 
 pub use body::Body;
-pub(crate) use buffer::{Buffer, concatenate, edges_of, release, split_at_edges, split_mut};
+pub(crate) use buffer::{Buffer, concatenate, edges_of, fill, release, split_at_edges, split_mut};
 pub use csr::Csr;
 pub use matrix::Matrix;
-pub(crate) use mesh::Mesh;
+pub use mesh::Mesh;
 pub use models::Model;
 pub(crate) use probe::{Probe, Unprobed};
 pub(crate) use shared_vector::{SharedF64, SharedVector, settled};

@@ -1,6 +1,7 @@
 //! Read-only copies of other ranks' values, refreshed in the same pattern again and again.
 
 use bytemuck::{cast_slice, cast_slice_mut};
+use itertools::Itertools;
 
 use super::Ranks;
 
@@ -8,7 +9,6 @@ use super::Ranks;
 pub type Wanted = Vec<[u32; 2]>;
 
 pub struct Halo {
-    ranks: Ranks,
     sends: Vec<Message>,
     receives: Vec<Message>,
     /// By rank, whether its message has yet to come.
@@ -30,43 +30,50 @@ impl Halo {
         });
         let [mut sends, receives] = [ranks.exchange(&there), here].map(|lists| -> Vec<_> {
             let lists = lists.into_iter().enumerate().filter(|(_, indices)| !indices.is_empty());
-            let message = |(peer, indices): (_, Vec<_>)| Message {
-                peer,
-                buffer: vec![0.0; indices.len()],
-                indices,
-            };
+            let message =
+                |(peer, indices): (_, Vec<_>)| Message { peer, buffer: Vec::new(), indices };
             lists.map(message).collect()
         });
         ranks.shuffle(&mut sends);
-        Self { ranks: ranks.clone(), sends, receives, missing: vec![false; ranks.count()] }
+        Self { sends, receives, missing: vec![false; ranks.count()] }
+    }
+
+    /// Makes the copies the originals, and the other way round.
+    pub fn reverse(&mut self) {
+        std::mem::swap(&mut self.sends, &mut self.receives);
     }
 
     /// Sends the `value` at each index that others want, and puts each that comes into `copy`.
     /// `progress` is told which ranks' values are still missing: once the messages are under way,
     /// and again whenever more have come.
-    pub fn refresh(
+    pub fn refresh<const N: usize>(
         &mut self,
-        value: impl Fn(usize) -> f64,
-        mut copy: impl FnMut(usize, f64),
+        ranks: &Ranks,
+        value: impl Fn(usize) -> [f64; N],
+        mut copy: impl FnMut(usize, [f64; N]),
         mut progress: impl FnMut(&[bool]),
     ) {
-        let Self { ranks, sends, receives, missing } = self;
+        let Self { sends, receives, missing } = self;
         let mut outgoing = Vec::with_capacity(sends.len());
         for Message { peer, indices, buffer } in sends {
-            buffer.iter_mut().zip(indices).for_each(|(to, at)| *to = value(*at as usize));
+            buffer.clear();
+            indices.iter().for_each(|&at| buffer.extend(value(at as usize)));
             outgoing.push((*peer, cast_slice(buffer)));
         }
         let (mut incoming, mut places) = (Vec::new(), Vec::new());
         for Message { peer, indices, buffer } in receives {
             missing[*peer] = true;
+            buffer.resize(N * indices.len(), 0.0);
             incoming.push((*peer, cast_slice_mut(buffer)));
             places.push((*peer, &indices[..]));
         }
         ranks.transfer(&outgoing, incoming, &mut |pieces| {
-            for &(message, offset, bytes) in pieces {
-                let (peer, indices) = places[message];
-                let copies = indices[offset / size_of::<f64>()..].iter().zip(cast_slice(bytes));
-                copies.for_each(|(&at, &value)| copy(at as usize, value));
+            for pieces in pieces.chunk_by(|a, b| a.0 == b.0) {
+                let (peer, indices) = places[pieces[0].0];
+                let pieces = pieces.iter().sorted_by_key(|(_, offset, _)| offset);
+                let mut values = pieces.flat_map(|(.., bytes)| cast_slice::<_, f64>(bytes));
+                let mut next = |_| *values.next().expect("the message is whole");
+                indices.iter().for_each(|&at| copy(at as usize, std::array::from_fn(&mut next)));
                 missing[peer] = false;
             }
             progress(missing);

@@ -111,11 +111,12 @@ impl BlockJacobi {
 
     /// Returns this rank's share of the squared residual of iterate `k`.
     fn sweep(&mut self, team: &Team, k: u64) -> Result<Squares> {
-        let Self { slab, halo, iterates, settings, .. } = self;
+        let Self { ranks, slab, halo, iterates, settings, .. } = self;
         let [old, new] = [k, k + 1].map(|k| &iterates[k as usize % 2][..]);
         let mut squares = Ok(None);
-        let (value, copy) = (|at: usize| old[at].get(), |at: usize, value| old[at].set(value));
-        halo.refresh(value, copy, |missing| {
+        let (value, copy) =
+            (|at: usize| [old[at].get()], |at: usize, [value]: [f64; 1]| old[at].set(value));
+        halo.refresh(ranks, value, copy, |missing| {
             if squares.is_ok() && (settings.variant == Variant::Relaxed || !missing.contains(&true))
             {
                 squares = slab.advance(team, k, [old, new], missing);

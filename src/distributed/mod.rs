@@ -1,16 +1,22 @@
-//! One problem across the processes that an MPI launcher started. The kernels know nothing of it.
+//! A [`tree`] and a [`mesh`] for your own programs, on one team of threads or across MPI ranks.
+//!
+//! A program is the same either way, and has no messages in it. Start with [`Job`].
 
 mod collectives;
 mod halo;
-pub mod jacobi;
+pub(crate) mod jacobi;
+mod job;
 mod launcher;
 #[cfg_attr(not(feature = "mpi"), path = "no_link.rs")]
 mod link;
-pub mod mapper;
-pub mod nbody;
+pub(crate) mod mapper;
+pub mod mesh;
+pub(crate) mod nbody;
 mod node;
 mod notices;
 mod ranks;
-pub mod scatter;
+pub(crate) mod scatter;
+pub mod tree;
 
-pub use ranks::{Ranks, Traffic};
+pub use job::Job;
+pub(crate) use ranks::{Ranks, Traffic};

@@ -10,7 +10,7 @@ use super::link::Link;
 use super::notices::{Arrived, Failure};
 
 thread_local! {
-    static WORLD: Cell<Option<&'static Job>> = const { Cell::new(None) };
+    static WORLD: Cell<Option<&'static World>> = const { Cell::new(None) };
 }
 
 /// All ranks of the job; without a launcher, just this process. Only the main thread has it.
@@ -18,9 +18,9 @@ thread_local! {
 /// Every rank must make the same calls in the same order. A rank that cannot go on returns its
 /// error, and the [`agree`](Self::agree) that receives it ends the others.
 #[derive(Clone, Default)]
-pub struct Ranks(Option<&'static Job>);
+pub struct Ranks(Option<&'static World>);
 
-struct Job {
+struct World {
     link: Link,
     rank: usize,
     count: usize,
@@ -48,7 +48,7 @@ impl Ranks {
             Ok(link) if link.place().1 > 1 => {
                 let ((rank, count), hosts) = (link.place(), link.hosts());
                 let (is_crowded, traffic, failure) = Default::default();
-                let job = Job { link, rank, count, hosts, is_crowded, traffic, failure };
+                let job = World { link, rank, count, hosts, is_crowded, traffic, failure };
                 WORLD.set(Some(Box::leak(Box::new(job))));
                 return Ok(Self::world());
             }

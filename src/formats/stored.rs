@@ -4,12 +4,16 @@ use crate::data::{Csr, Matrix};
 
 /// A coordinate file stays sparse; every other format is dense.
 #[derive(Debug)]
+#[non_exhaustive]
 pub enum StoredMatrix {
+    /// Every entry.
     Dense(Matrix<f64>),
+    /// The entries that the file listed.
     Sparse(Csr),
 }
 
 impl StoredMatrix {
+    /// Its height.
     pub fn rows(&self) -> usize {
         match self {
             Self::Dense(matrix) => matrix.rows(),
@@ -17,6 +21,7 @@ impl StoredMatrix {
         }
     }
 
+    /// Its width.
     pub fn columns(&self) -> usize {
         match self {
             Self::Dense(matrix) => matrix.columns(),
@@ -25,7 +30,7 @@ impl StoredMatrix {
     }
 
     /// The entries that are not zero. This takes a pass over the matrix.
-    pub fn nonzeros(&self) -> usize {
+    pub(crate) fn nonzeros(&self) -> usize {
         let count = |values: &[f64]| values.iter().filter(|&&value| value != 0.0).count();
         match self {
             Self::Dense(matrix) => count(matrix.as_slice()),
@@ -34,7 +39,7 @@ impl StoredMatrix {
     }
 
     /// Overwrites `row`, which has one place for each column.
-    pub fn fill_row(&self, index: usize, row: &mut [f64]) {
+    pub(crate) fn fill_row(&self, index: usize, row: &mut [f64]) {
         match self {
             Self::Dense(matrix) => row.copy_from_slice(matrix.row(index)),
             Self::Sparse(matrix) => {

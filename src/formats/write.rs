@@ -32,9 +32,7 @@ pub fn check_problem_output(path: &Path) -> Result<()> {
 /// Gmsh keeps all of a mesh. METIS has no coordinates, and sorts the edges by their smaller end.
 pub fn write_mesh(path: &Path, mesh: &Mesh) -> Result<()> {
     match (extension(path).0.as_str(), &mesh.positions) {
-        ("msh", Some(positions)) => {
-            write_file(path, |out| gmsh::write(out, positions, &mesh.edges))
-        }
+        ("msh", Some(positions)) => write_file(path, |out| gmsh::write(out, positions, mesh)),
         ("graph", _) => write_file(path, |out| metis::write(out, mesh)),
         (_, positions) => bail!(
             "cannot write {}: the name of this mesh must end in {}.graph, with or without .gz",

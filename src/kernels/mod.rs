@@ -2,11 +2,13 @@
 
 pub mod jacobi;
 pub(crate) mod locality;
+pub(crate) mod mesh;
 pub mod nbody;
 pub(crate) mod probes;
 pub(crate) mod product;
 pub(crate) mod shared;
+pub(crate) mod tree;
 
 pub use self::product::strassen;
 pub use self::shared::ordering;
-pub use crate::simd::{Isa, Real};
+pub use crate::simd::{Isa, Real, Vector};

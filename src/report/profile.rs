@@ -30,6 +30,8 @@ pub struct Profile {
     /// Its own charts, from the cases that passed their checks.
     pub charts: fn(&[&Case]) -> Vec<Figure>,
     pub published: &'static [Published],
+    /// The speed-up that Liu and Wu published for their code of this kind, on four workstations.
+    pub on_four_ranks: Option<&'static str>,
 }
 
 /// A column's heading, the metric in it, and how its numbers are written.
@@ -70,6 +72,7 @@ impl Profile {
         real_shares: |_| [1.0; 2],
         charts: |_| Vec::new(),
         published: &[],
+        on_four_ranks: None,
     };
 
     pub fn of(benchmark: &str) -> &'static Self {

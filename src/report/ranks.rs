@@ -17,6 +17,9 @@ use crate::record::statistics::Ratio;
 const SAME_WORK: f64 = 0.02;
 /// What may differ along a series.
 const AXES: [&str; 4] = ["run", "ranks", "size", "affinity"];
+const PUBLISHED: &str = "Published: the speed-up of Liu and Wu's VGDS codes on four workstations, \
+                         with 48k to 256k bodies or elements, or a mesh of 37k to 590k. Ranks \
+                         that share cores cannot match it.";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
@@ -79,6 +82,7 @@ impl<'a> Scaling<'a> {
                 summary { (heading.title) }
                 p.note { (heading.subtitle) }
                 (self.grid().html())
+                @if self.published().any(|figure| figure.is_some()) { p.note { (PUBLISHED) } }
             }
         }
     }
@@ -95,10 +99,26 @@ impl<'a> Scaling<'a> {
             column("ranks", |_, case| case.ranks.to_string()),
             column("size", |_, case| case.get("size").unwrap_or_default().to_owned()),
             column("time", |_, case| marked_time(case)),
-            column("speed-up", |first, case| text::number(speed_up(first, case).value)),
+            column("speed-up", |first, case| {
+                let mark = if case.oversubscribed { " (oversubscribed)" } else { "" };
+                text::number(speed_up(first, case).value) + mark
+            }),
             column("eff.", |first, case| text::percent(efficiency(first, case))),
         ];
-        Grid::default().with(columns).with(COMMUNICATION.iter().map(|metric| metric.column(&cases)))
+        let published = [Column::numbers("published", self.published())];
+        Grid::default()
+            .with(columns)
+            .with(published)
+            .with(COMMUNICATION.iter().map(|metric| metric.column(&cases)))
+    }
+
+    /// For each row that sets four ranks against one, what others found.
+    fn published(&self) -> impl Iterator<Item = Option<String>> {
+        let rows = self.series.iter().flat_map(|set| set.iter().map(|case| (set[0], case)));
+        rows.map(|(first, case)| {
+            let matches = self.kind == Kind::Strong && [first.ranks, case.ranks] == [1, 4];
+            case.profile.on_four_ranks.filter(|_| matches).map(String::from)
+        })
     }
 
     /// How the series that reaches the most ranks fares there; of several, the fastest.
@@ -217,6 +237,17 @@ mod tests {
         assert_eq!((strong.0, weak.0), ("strong scaling", "weak scaling"));
         assert!(strong.1.ends_with("4  1000  500 ms      3.00   75%\n"), "{}", strong.1);
         assert!(weak.1.ends_with("4  4000  2.50 s      2.40   60%\n"), "{}", weak.1);
+    }
+
+    #[test]
+    fn four_ranks_stand_beside_the_published_speed_up() {
+        let on = |ranks, seconds| {
+            let record = record("vortex", "costzones", 1, seconds).with(json!({"size": 1000}));
+            Record { ranks, oversubscribed: ranks > 2, ..record }
+        };
+        let [(_, table)] = tables(&[on(1, 3.0), on(2, 2.0), on(4, 1.5)]).try_into().unwrap();
+        assert_eq!(table.matches("3.4–3.5").count(), 1);
+        assert!(table.ends_with("2.00 (oversubscribed)   50%    3.4–3.5\n"), "{table}");
     }
 
     #[test]

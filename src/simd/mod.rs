@@ -8,11 +8,13 @@ mod evict;
 mod isa;
 mod real;
 mod triples;
+mod vector;
 
 pub use cpu::Cpu;
 pub use evict::evict;
 pub use isa::{Isa, Task};
 pub use real::{Lanes, Real};
+pub use vector::{Packed, Vector};
 
 /// In the widest vector of any instruction set.
 pub const MOST_F64_LANES: usize = 8;

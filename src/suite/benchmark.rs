@@ -36,6 +36,11 @@ pub trait Benchmark: Sync {
         None
     }
 
+    /// Whether `generate` may tell it from its options. One that shares them with another cannot.
+    fn can_go_unnamed(&self) -> bool {
+        true
+    }
+
     /// Writes the generated problem of `manycore generate NAME` to `path`.
     fn generate(
         &self,

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each may use those before it.
-const LAYERS: [&str; 12] = [
+const LAYERS: [&str; 13] = [
     "affinity",
     "error",
     "simd",
@@ -12,6 +12,7 @@ const LAYERS: [&str; 12] = [
     "formats",
     "kernels",
     "distributed",
+    "applications",
     "record",
     "report",
     "suite",
@@ -25,7 +26,8 @@ fn may_use(user: &str, used: &str) -> bool {
         rank.unwrap_or_else(|| panic!("`{name}` is not a layer"))
     };
     match (user, used) {
-        ("kernels", "formats") | ("report", "formats" | "kernels" | "distributed") => false,
+        ("kernels", "formats")
+        | ("report", "formats" | "kernels" | "distributed" | "applications") => false,
         _ => rank(used) <= rank(user),
     }
 }

@@ -1,7 +1,6 @@
 //! `manycore barnes-hut`: its options, and the workloads that they give.
 
 mod check;
-mod ledger;
 mod metrics;
 mod trial;
 
@@ -14,13 +13,14 @@ use clap::parser::ValueSource;
 use clap::{ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueEnum};
 use itertools::iproduct;
 
+use super::ledger::{BALANCERS, balancer};
 use super::locality::CacheOption;
 use super::support::{WhileInUse, announce, distinct, parse_real, refuse_size, sizes_or};
 use crate::affinity::{Team, share};
 use crate::data::{Body, Model};
 use crate::distributed::Ranks;
 use crate::formats;
-use crate::kernels::nbody::{Balance, LEAST_MIXED_ERROR, Precision, Settings, Walk};
+use crate::kernels::nbody::{LEAST_MIXED_ERROR, Precision, Settings, Walk};
 use crate::suite::values::{parse_count, parse_positive};
 use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
 use metrics::Totals;
@@ -160,7 +160,7 @@ impl Options {
         if let Some(path) = &self.bodies {
             refuse_size(request, "--bodies")?;
             let bodies =
-                announce(formats::read_bodies(path, self.columns.as_deref(), bytes_per_body)?);
+                announce(formats::read_bodies_for(path, self.columns.as_deref(), bytes_per_body)?);
             return Ok(vec![Start {
                 name: path.display().to_string(),
                 count: bodies.len(),
@@ -200,7 +200,7 @@ impl Benchmark for BarnesHutBenchmark {
     }
 
     fn variants(&self) -> Vec<&'static str> {
-        vec!["costzones", "static", "dynamic"]
+        BALANCERS.into()
     }
 
     fn describe(&self, command: Command) -> Command {
@@ -249,11 +249,6 @@ impl Benchmark for BarnesHutBenchmark {
             for (&steps, &dt, &(theta, accuracy), &(walk, precision), &sorted, &cache, &name) in
                 iproduct!(steps, dt, &accuracies, &walks, sort, &caches, variants)
             {
-                let balance = match name {
-                    "costzones" => Balance::CostZones,
-                    "static" => Balance::Static,
-                    _ => Balance::Dynamic,
-                };
                 // A sweep over --sort passes the group walk by; asking only for `off` is refused.
                 let sorted = sorted || (walk == Walk::Group && sort.contains(&true));
                 let settings = Settings {
@@ -261,7 +256,7 @@ impl Benchmark for BarnesHutBenchmark {
                     accuracy,
                     softening,
                     gravity: *gravity,
-                    balance,
+                    balance: balancer(name),
                     walk,
                     precision,
                     sorted,

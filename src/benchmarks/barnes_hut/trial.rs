@@ -9,9 +9,9 @@ use serde_json::json;
 
 use super::Start;
 use super::check::{check, remedy};
-use super::ledger::Ledger;
 use super::metrics::{Totals, picture};
 use crate::affinity::Team;
+use crate::benchmarks::ledger::Ledger;
 use crate::benchmarks::locality::CacheModel;
 use crate::data::Body;
 use crate::data::memory::Census;

@@ -12,7 +12,7 @@ use anyhow::{Context, Result, ensure};
 use clap::{ArgMatches, Args, Command, FromArgMatches, ValueEnum};
 use itertools::iproduct;
 
-use super::support::{distinct, parse_real, refuse_size, sizes_or};
+use super::support::{distinct, parse_real, parse_tolerance, refuse_size, sizes_or};
 use crate::affinity::Team;
 use crate::data::memory;
 use crate::kernels::jacobi::{Jitter, Settings, Variant};
@@ -79,12 +79,6 @@ enum Storage {
     Auto,
     Dense,
     Sparse,
-}
-
-fn parse_tolerance(text: &str) -> Result<f64, String> {
-    Some(parse_real(text)?)
-        .filter(|&tolerance| tolerance > 0.0)
-        .ok_or_else(|| "the tolerance must be positive".into())
 }
 
 fn parse_jitter(text: &str) -> Result<Duration, String> {

@@ -15,7 +15,7 @@ use crate::record::{Fields, fields};
 const HISTORY_SAMPLES: u64 = 48;
 const TLB_ENTRIES: usize = 64;
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct CacheOption {
     /// Also count misses, untimed, in a simulation of these caches
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_enum)]

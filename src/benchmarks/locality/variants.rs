@@ -6,7 +6,7 @@ use anyhow::Result;
 use itertools::{Itertools, iproduct};
 
 use super::{CacheModel, CacheOption};
-use crate::kernels::shared::ordering::{ComputationOrder, Curve, DataOrder, PairOrder, Strategy};
+use crate::kernels::shared::ordering::Strategy;
 use crate::suite::Request;
 
 /// A variant that stands for the combinations of Mellor-Crummey, Whalley and Kennedy.
@@ -22,30 +22,10 @@ const PUBLISHED_VARIANTS: [&str; 8] = [
     "hilbert+hilbert",
 ];
 
-fn strategies(seed: u64) -> impl Iterator<Item = (String, Strategy)> {
-    let data = [
-        ("none", DataOrder::None),
-        ("random", DataOrder::Random(seed)),
-        ("first-touch", DataOrder::FirstTouch),
-        ("morton", DataOrder::Curve(Curve::Morton)),
-        ("hilbert", DataOrder::Curve(Curve::Hilbert)),
-        ("rcm", DataOrder::ReverseCuthillMckee),
-    ];
-    let computation = [
-        ("none", ComputationOrder::None),
-        ("lexicographic", ComputationOrder::Sorted(PairOrder::Lexicographic)),
-        ("hilbert", ComputationOrder::Hilbert),
-        ("blocking", ComputationOrder::Sorted(PairOrder::Blocking)),
-    ];
-    iproduct!(data, computation).map(|((first, data), (second, computation))| {
-        (format!("{first}+{second}"), Strategy { data, computation })
-    })
-}
-
 /// Every combination, `none+none` first.
 pub fn names() -> impl Iterator<Item = &'static str> {
     static NAMES: LazyLock<Vec<String>> =
-        LazyLock::new(|| strategies(0).map(|(name, _)| name).collect());
+        LazyLock::new(|| Strategy::named(0).map(|(name, _)| name).collect());
     NAMES.iter().map(String::as_str)
 }
 
@@ -64,7 +44,7 @@ pub fn chosen(request: &Request, cache: &CacheOption) -> Result<Vec<Orders>> {
         _ => std::slice::from_ref(name),
     });
     // A shuffle by the problem's own seed would follow the problem's random numbers.
-    let strategy = |name| strategies(!request.seed).find(|(known, _)| known == name);
+    let strategy = |name| Strategy::named(!request.seed).find(|(known, _)| known == name);
     let orders = iproduct!(cache.models()?, names.unique()).map(|(cache, &name)| Orders {
         name,
         strategy: strategy(name).expect("a listed variant").1,

@@ -35,7 +35,7 @@ mod tests {
 
     #[test]
     fn a_lost_end_and_a_nan_fail() {
-        let mesh = Mesh { nodes: 3, edges: vec![[2, 0]], positions: None };
+        let mesh = Mesh { nodes: 3, edges: vec![[2, 0]], ..Mesh::default() };
         let passes = |sums: [[f64; 3]; 3]| check(&mesh, 7, |node| sums[node]).passed;
         let (first, second) = (values(7, 0, 0), values(7, 0, 1));
         assert!(passes([second, [0.0; 3], first]));

@@ -11,7 +11,8 @@ use crate::affinity::Team;
 use crate::data::memory;
 use crate::data::memory::Census;
 use crate::distributed::Ranks;
-use crate::distributed::scatter::{Piece, PieceScatter};
+use crate::distributed::mesh::piece::Piece;
+use crate::distributed::scatter::PieceScatter;
 use crate::kernels::shared::ordering::Strategy;
 use crate::record::{Check, fields};
 use crate::simd::Isa;
@@ -41,18 +42,23 @@ impl Prepared {
             PieceScatter::new(ranks, team, &dealt.piece, run.orders.strategy, isa, values)?;
         Ok(Self { run: run.clone(), ranks: ranks.clone(), dealt, scatter })
     }
+
+    fn sums(&self) -> Option<Vec<[f64; 3]>> {
+        self.dealt.piece.gather(&self.ranks, |node| self.scatter.kernel.sum(node))
+    }
 }
 
 impl Trial for Prepared {
     fn run(&mut self, team: &Team) -> Result<()> {
-        self.scatter.sweep(team, self.run.sweeps)
+        self.scatter.sweep(&self.ranks, team, self.run.sweeps)
     }
 
     fn assess(&mut self, _: &Team, seconds: f64) -> Result<Assessment> {
         let (Self { run, ranks, scatter, .. }, Dealt { whole, piece }) = (&*self, &*self.dealt);
-        let checked = whole.as_ref().zip(scatter.gather(piece));
+        let checked = whole.as_ref().zip(self.sums());
         let checked = checked.map(|(mesh, sums)| check(mesh, run.input.seed, |node| sums[node]));
-        let mut counts = [piece.edges(), piece.cut_edges(), scatter.ghosts()].map(|n| n as u64);
+        let mut counts =
+            [piece.edges.len(), piece.cut_edges(), scatter.ghosts.len()].map(|n| n as u64);
         ranks.sum(&mut counts);
         let [edges, cut, ghosts] = counts;
         // Only the root's verdict is recorded.
@@ -60,7 +66,7 @@ impl Trial for Prepared {
             run.assessment(checked.unwrap_or(Check::new(0.0, 0.0)), edges, seconds);
         assessment.metrics.extend(fields(json!({"edge_cut": cut, "ghost_nodes": ghosts})));
         if run.orders.strategy != Strategy::NONE {
-            let seconds = ranks.max(scatter.kernel.reordering().as_secs_f64());
+            let seconds = ranks.max(scatter.kernel.layout.reordering.as_secs_f64());
             assessment.metrics.insert("reorder_seconds".into(), seconds.into());
         }
         Ok(assessment)
@@ -71,6 +77,6 @@ impl Trial for Prepared {
     }
 
     fn save(&self, output: Output) -> Result<()> {
-        self.scatter.gather(&self.dealt.piece).map_or(Ok(()), |sums| save(output, &sums))
+        self.sums().map_or(Ok(()), |sums| save(output, &sums))
     }
 }

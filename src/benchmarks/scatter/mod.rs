@@ -15,6 +15,7 @@ use itertools::iproduct;
 use super::locality::{CacheOption, Orders, variants};
 use super::support::{WhileInUse, announce, distinct, refuse_size, sizes_or};
 use crate::affinity::Team;
+use crate::data::Mesh;
 use crate::formats;
 use crate::suite::values::parse_positive;
 use crate::suite::{
@@ -134,9 +135,8 @@ impl Benchmark for ScatterBenchmark {
         matches: &ArgMatches,
         path: &Path,
     ) -> Result<()> {
-        formats::write_mesh(
-            path,
-            &*Options::from_arg_matches(matches)?.inputs(request)?[0].mesh(team)?,
-        )
+        let mesh = Options::from_arg_matches(matches)?.inputs(request)?[0].mesh(team)?;
+        // A file of lines keeps the edges in their order.
+        formats::write_mesh(path, &Mesh { triangles: Vec::new(), ..Rc::unwrap_or_clone(mesh) })
     }
 }

@@ -8,7 +8,7 @@ use crate::affinity::Team;
 use crate::benchmarks::locality::Orders;
 use crate::benchmarks::support::WhileInUse;
 use crate::data::Mesh;
-use crate::distributed::scatter::Piece;
+use crate::distributed::mesh::piece::Piece;
 use crate::formats;
 use crate::suite::Output;
 

@@ -117,7 +117,7 @@ impl Trial for Prepared {
         let check = check(mesh, seed, |node| self.scatter.sum(node));
         let mut assessment = self.run.assessment(check, mesh.edges.len() as u64, seconds);
         let build = |team: &Team, strategy| build(team, mesh, seed, strategy, self.isa);
-        let (orders, reordering) = (self.run.orders, self.scatter.reordering());
+        let (orders, reordering) = (self.run.orders, self.scatter.layout.reordering);
         assessment.metrics.extend(orders.payoff(team, &mut self.scatter, reordering, build)?);
         Ok(assessment)
     }

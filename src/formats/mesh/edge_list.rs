@@ -133,7 +133,7 @@ pub fn read(layout: Layout, mut lines: Lines, notes: &mut Notes) -> Result<Mesh>
         notes.push(format!("dropped {} loops and {} repeated edges", edges.loops, edges.repeats));
     }
     lines.finish(notes);
-    Ok(Mesh { nodes: nodes as usize, edges: edges.list, positions: None })
+    Ok(Mesh { nodes: nodes as usize, edges: edges.list, ..Mesh::default() })
 }
 
 fn node(field: &[u8]) -> Result<u32> {

@@ -59,7 +59,7 @@ pub fn read(mut lines: Lines, notes: &mut Notes) -> Result<Mesh> {
     notes
         .push(format!("METIS graph{}", if weighted { ", whose weights are not used" } else { "" }));
     lines.finish(notes);
-    Ok(Mesh { nodes: nodes as usize, edges: graph.edges, positions: None })
+    Ok(Mesh { nodes: nodes as usize, edges: graph.edges, ..Mesh::default() })
 }
 
 struct Header {

@@ -72,7 +72,7 @@ fn from_matrix(numbers: Numbers, notes: &mut Notes) -> Result<Mesh> {
         }
     }
     notes.push("each nonzero off the diagonal joins its row and its column".into());
-    Ok(Mesh { nodes, edges: edges.list, positions: None })
+    Ok(Mesh { nodes, edges: edges.list, ..Mesh::default() })
 }
 
 /// Refuses a claim that cannot be met. Room is taken only as nodes and edges arrive.

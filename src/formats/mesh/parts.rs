@@ -8,6 +8,7 @@ use super::edges::{Edges, require_larger_table};
 use super::elements::ElementType;
 use crate::data::Mesh;
 use crate::formats::Notes;
+use crate::formats::array::push;
 
 #[derive(Default)]
 pub struct Parts {
@@ -17,6 +18,8 @@ pub struct Parts {
     in_sequence: u32,
     other_tags: HashMap<u64, u32>,
     edges: Edges,
+    triangles: Vec<[u32; 3]>,
+    other_cells: usize,
     element: Vec<u32>,
 }
 
@@ -59,6 +62,11 @@ impl Parts {
         let (number, nodes, found) = (kind.number, kind.nodes, self.element.len());
         ensure!(found == nodes, "an element of type {number} has {nodes} nodes, not {found}");
         self.high_order |= kind.high_order;
+        match kind.sides.len() {
+            0 | 1 => {}
+            3 => push(&mut self.triangles, [0, 1, 2].map(|corner| self.element[corner]))?,
+            _ => self.other_cells += 1,
+        }
         kind.sides.iter().try_for_each(|side| {
             let [a, b] = side.map(|corner| self.element[usize::from(corner)]);
             self.edges.join(a, b)
@@ -75,6 +83,8 @@ impl Parts {
             nodes: self.positions.len(),
             edges: self.edges.list,
             positions: Some(self.positions),
+            triangles: self.triangles,
+            other_cells: self.other_cells,
         }
     }
 }

@@ -110,7 +110,7 @@ proptest! {
     ) {
         let pair = |nodes, elements| graphs::first_of(&[("a.ele", elements), ("a.node", nodes)]);
         let halves = [pair(&nodes, graphs::TRIANGLES.as_bytes()), pair(graphs::NODES.as_bytes(), &elements)];
-        for Mesh { nodes, edges, positions } in halves.into_iter().chain([mesh(file)]).flatten() {
+        for Mesh { nodes, edges, positions, .. } in halves.into_iter().chain([mesh(file)]).flatten() {
             prop_assert!(edges.iter().all(|&[a, b]| a != b && (a.max(b) as usize) < nodes));
             prop_assert!(edges.iter().map(|&[a, b]| (a.min(b), a.max(b))).all_unique());
             let finite = |all: &[[f64; 3]]| all.as_flattened().iter().all(|x| x.is_finite());

@@ -23,7 +23,8 @@ fn edge_lists_are_read_as_people_save_them() {
         "a b\n0 1\n1 2\n2 0\n",
     ] {
         for file in encodings(text) {
-            let expected = Mesh { nodes: 3, edges: vec![[0, 1], [1, 2], [2, 0]], positions: None };
+            let expected =
+                Mesh { nodes: 3, edges: vec![[0, 1], [1, 2], [2, 0]], ..Mesh::default() };
             assert_eq!(mesh(file).expect(text), expected, "{text}");
         }
     }
@@ -34,7 +35,7 @@ fn loops_and_repeats_are_dropped_and_counted() {
     let file = "1 1\n1 2\n2 1\n2 2\n1 2\n2 5\n1 2\n";
     assert_eq!(
         mesh(file).unwrap(),
-        Mesh { nodes: 5, edges: vec![[0, 1], [1, 4]], positions: None }
+        Mesh { nodes: 5, edges: vec![[0, 1], [1, 4]], ..Mesh::default() }
     );
     assert!(mesh_summary(file).ends_with("counted from 1; dropped 2 loops and 3 repeated edges"));
 }
@@ -79,7 +80,7 @@ fn a_square_sparse_matrix_is_a_graph() {
     let file = market("coordinate real general", "4 4 5\n1 1 2\n1 2 1\n2 1 1\n3 2 -1\n4 1 0");
     assert_eq!(
         mesh(file).unwrap(),
-        Mesh { nodes: 4, edges: vec![[0, 1], [2, 1]], positions: None }
+        Mesh { nodes: 4, edges: vec![[0, 1], [2, 1]], ..Mesh::default() }
     );
     assert_eq!(mesh(harwell::GENERAL).unwrap().edges, [[0, 2]]);
     assert_eq!(
@@ -100,7 +101,13 @@ pub fn first_of(files: &[(&str, &[u8])]) -> Result<Mesh> {
 #[test]
 fn either_file_of_a_triangle_mesh_gives_the_whole() {
     let positions = Some(vec![[0., 0., 0.], [1., 0., 0.], [1., 1., 0.], [0., 1., 0.]]);
-    let square = Mesh { nodes: 4, edges: vec![[0, 1], [1, 2], [2, 0], [2, 3], [3, 0]], positions };
+    let square = Mesh {
+        nodes: 4,
+        edges: vec![[0, 1], [1, 2], [2, 0], [2, 3], [3, 0]],
+        positions,
+        triangles: vec![[0, 1, 2], [0, 2, 3]],
+        other_cells: 0,
+    };
     let (nodes, elements) = (("a.1.node", NODES.as_bytes()), ("a.1.ele", TRIANGLES.as_bytes()));
     for files in [[nodes, elements], [elements, nodes], [("a.1.ele.gz", &gzip(TRIANGLES)), nodes]] {
         assert_eq!(first_of(&files).unwrap(), square);

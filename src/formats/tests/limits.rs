@@ -95,7 +95,8 @@ fn a_pipe_is_read_and_the_summary_says_how() {
     writer.write_all(&gzip("id x y z m\n7 1 2 3 4")).unwrap();
     drop(writer);
     let path = format!("/dev/fd/{}", reader.as_raw_fd());
-    let Loaded { value, summary } = read_bodies(Path::new(&path), None, size_of::<Body>()).unwrap();
+    let Loaded { value, summary } =
+        read_bodies_for(Path::new(&path), None, size_of::<Body>()).unwrap();
     assert_eq!(value, [Body { mass: 4.0, position: [1.0, 2.0, 3.0], velocity: [0.0; 3] }]);
     assert!(
         summary.starts_with(&format!("{path}: read 1 bodies at rest from the columns -,x,y,z,m"))

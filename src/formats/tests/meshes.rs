@@ -22,7 +22,13 @@ pub const METIS: &str = "% façade\n4 3\n4 3\n\n% not a vertex\n1 4\n3 1\n";
 fn house() -> Mesh {
     let positions = [[0., 0., 0.], [1., 0., 0.], [1., 1., 0.], [0., 1., 0.], [2., 0.5, 0.1]];
     let edges = vec![[0, 1], [1, 2], [2, 3], [3, 0], [1, 4], [4, 2]];
-    Mesh { nodes: 5, edges, positions: Some(positions.to_vec()) }
+    Mesh {
+        nodes: 5,
+        edges,
+        positions: Some(positions.to_vec()),
+        triangles: vec![[2, 1, 4]],
+        other_cells: 1,
+    }
 }
 
 /// The house in binary, with its apex under the tag 5, and a section that is not read.
@@ -62,7 +68,7 @@ fn binary_gmsh_files_are_read_in_either_byte_order() {
 }
 
 fn graph() -> Mesh {
-    Mesh { nodes: 4, edges: vec![[0, 3], [0, 2], [2, 3]], positions: None }
+    Mesh { nodes: 4, edges: vec![[0, 3], [0, 2], [2, 3]], ..Mesh::default() }
 }
 
 #[test]

@@ -97,7 +97,7 @@ impl Bytes {
 }
 
 #[track_caller]
-fn assert_refused<T: std::fmt::Debug>(result: Result<T>, cause: &str) {
+fn assert_refused<T: std::fmt::Debug>(result: Result<T, impl std::fmt::Display>, cause: &str) {
     let message = format!("{:#}", result.expect_err(cause));
     assert!(message.contains(cause), "`{message}` does not say `{cause}`");
 }

@@ -57,7 +57,7 @@ fn matrices_give_the_expected_figures() {
 #[ignore = "needs MANYCORE_TEST_DATA"]
 fn body_tables_give_the_expected_figures() {
     for (path, file) in files("bodies") {
-        let bodies = read_bodies(&path, None, size_of::<Body>()).unwrap().value;
+        let bodies = read_bodies_for(&path, None, size_of::<Body>()).unwrap().value;
         let (mut mass, mut kinetic, mut potential) = (0.0, 0.0, 0.0);
         for (index, a) in bodies.iter().enumerate() {
             mass += a.mass;
@@ -77,7 +77,7 @@ fn body_tables_give_the_expected_figures() {
 #[ignore = "needs MANYCORE_TEST_DATA"]
 fn meshes_give_the_expected_figures() {
     for (path, file) in files("meshes") {
-        let Mesh { nodes, edges, positions } = read_mesh(&path, None).unwrap().value;
+        let Mesh { nodes, edges, positions, .. } = read_mesh(&path, None).unwrap().value;
         let mut degrees = vec![0; nodes];
         edges.as_flattened().iter().for_each(|&node| degrees[node as usize] += 1);
         assert_eq!(file["nodes"], nodes);

@@ -70,9 +70,9 @@ fn a_snapshot_in_parts_is_read_whole_or_not_at_all() {
     assert_refused(bodies(&part, None), "one of the 2 parts");
     let path = |name: &str| folder.path().join(name);
     std::fs::write(path("snap.1"), &part).unwrap();
-    assert_refused(read_bodies(&path("snap.1"), None, 56), "snap.0");
+    assert_refused(read_bodies_for(&path("snap.1"), None, 56), "snap.0");
     std::fs::write(path("snap.0"), &part).unwrap();
-    let read = read_bodies(&path("snap.1"), None, 56).unwrap().value;
+    let read = read_bodies_for(&path("snap.1"), None, 56).unwrap().value;
     assert_eq!(bytemuck::cast_slice::<_, [f64; 7]>(&read), [THREE, THREE].concat());
 }
 

@@ -32,7 +32,7 @@ fn everything_loads_back_exactly_in_every_format() {
         write_vector(path, &values).unwrap();
         assert_eq!(bits(&read_vector(path).unwrap().value), bits(&values));
         write_bodies(path, bytemuck::cast_slice(&values)).unwrap();
-        let bodies = read_bodies(path, None, size_of::<Body>()).unwrap().value;
+        let bodies = read_bodies_for(path, None, size_of::<Body>()).unwrap().value;
         assert_eq!(bits(bytemuck::cast_slice(&bodies)), bits(&values));
     }
 }

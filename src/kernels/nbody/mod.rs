@@ -1,10 +1,8 @@
 //! Gravity by the Barnes-Hut tree, integrated by kick-drift-kick leapfrog.
 
-mod balance;
-mod build;
+mod dearness;
 mod exchange;
 mod expansion;
-mod pieces;
 mod settings;
 mod stages;
 mod state;
@@ -12,22 +10,19 @@ mod state;
 mod tests;
 mod walk;
 
-use std::time::Duration;
-
-pub use balance::{Balance, Work};
-use build::siblings::SiblingTable;
-use build::tree::Octree;
-use exchange::essential::Imports;
-pub(crate) use exchange::essential::Outline;
 pub(crate) use exchange::migration::Migrant;
 use expansion::multipoles::MultipoleTable;
 pub(crate) use settings::LEAST_MIXED_ERROR;
-pub use settings::{Precision, Settings, Walk};
-pub(crate) use state::Point;
-use state::{MAX_BODIES, State};
+pub use settings::{Settings, Walk};
+use state::State;
 pub(crate) use walk::allowance::NEGLIGIBLE;
 
 use super::shared::ordering::SpatialOrder;
+use super::tree::build::octree::Octree;
+use super::tree::build::siblings::SiblingTable;
+use super::tree::essential::Imports;
+pub use super::tree::{Balance, Cost, Phases, Precision, Work};
+use super::tree::{MAX_BODIES, Point};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::Body;
@@ -36,36 +31,6 @@ use crate::error::require;
 /// Up to this many bodies, the potential energy is summed over all pairs.
 const ALL_PAIRS_BODIES: usize = 20_000;
 const POTENTIAL_THETA: f64 = 0.5;
-
-/// The time that each phase took.
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub struct Phases {
-    /// Finding the bounding box.
-    pub bounds: Duration,
-    /// Computing Morton keys.
-    pub keys: Duration,
-    /// Sorting the keys and moving the bodies.
-    pub sort: Duration,
-    /// Building the tree and its moments.
-    pub tree: Duration,
-    /// Cutting the zones.
-    pub zones: Duration,
-    /// Computing the forces.
-    pub walk: Duration,
-    /// Kicking and drifting.
-    pub update: Duration,
-}
-
-/// What one force evaluation or one step cost.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Cost {
-    /// By phase.
-    pub phases: Phases,
-    /// The walk, by thread.
-    pub work: Vec<Work>,
-}
 
 /// Bodies under their own gravity. The results are the same bits on a team of any size.
 ///
@@ -86,7 +51,7 @@ pub struct Simulation {
     threads: usize,
     state: State,
     order: SpatialOrder,
-    imports: Imports,
+    imports: Imports<Point>,
     octree: Octree,
     siblings: SiblingTable,
     multipoles: MultipoleTable,

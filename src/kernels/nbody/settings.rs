@@ -1,10 +1,10 @@
 //! The choices for a simulation.
 
-use super::balance::Balance;
 use super::expansion::accuracy::{Series, theta_for};
 use super::expansion::multipoles::bytes_per_body;
 use crate::Result;
 use crate::error::require;
+use crate::kernels::tree::{Balance, Precision};
 use crate::simd::Isa;
 
 /// The error allowed grows as the fourth power of θ.
@@ -30,17 +30,6 @@ pub enum Walk {
         /// The walk at the lowest node goes first among this many; 1 is plain round-robin.
         window: usize,
     },
-}
-
-/// The arithmetic of the group walk's interactions. Positions and velocities are always `f64`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Precision {
-    /// `f32` offsets from the group's centre; a body with a very close neighbour falls back to `f64`.
-    #[default]
-    Mixed,
-    /// `f64` throughout.
-    F64,
 }
 
 /// The choices for a simulation. Start from the default and set fields.

@@ -1,26 +1,29 @@
 //! The stages of a step. A caller that spreads one system over several simulations runs them
 //! itself, and trades bodies and points in between.
 
+use std::ops::Range;
 use std::time::Duration;
 
-use super::build::node::Node;
-use super::build::siblings::{SiblingSets, SiblingTable};
-use super::build::tree::{LEAF_BODIES, Octree};
-use super::exchange::essential::Imports;
+use super::dearness::Cutter;
 use super::expansion::multipoles::MultipoleTable;
-use super::pieces::Cutter;
-use super::state::{COST_BITS, Force, LARGEST_VALUE, Point, State, is_usable, require_room};
+use super::state::{COST_BITS, Force, Motion, State};
 use super::walk::dual::Dual;
 use super::walk::group::walk_groups;
 use super::walk::opening::Field;
 use super::walk::walker::{walk_alone, walk_pooled, walk_tiled};
-use super::{Cost, Phases, Precision, Settings, Simulation, Walk, balance};
+use super::{Cost, Phases, Precision, Settings, Simulation, Walk};
 use crate::affinity::Team;
 use crate::data::memory::Census;
 use crate::data::{Body, Probe, Unprobed};
 use crate::error::require;
 use crate::kernels::shared::cache::Pass;
 use crate::kernels::shared::ordering::SpatialOrder;
+use crate::kernels::tree::balance::{Tally, distribute};
+use crate::kernels::tree::build::node::Node;
+use crate::kernels::tree::build::octree::{LEAF_BODIES, Octree};
+use crate::kernels::tree::build::siblings::{SiblingSets, SiblingTable};
+use crate::kernels::tree::essential::Imports;
+use crate::kernels::tree::{LARGEST_VALUE, Point, is_usable, require_room};
 use crate::{Error, Result};
 
 /// The most bodies in a system that several simulations share.
@@ -126,13 +129,7 @@ impl Simulation {
         let sorted = team.now() - start;
         team.phase("tree");
         self.octree.build(team, &self.order, self.state.sources(self.settings.sorted), 0)?;
-        Ok(Phases {
-            bounds: sorting.bounds,
-            keys: sorting.keys,
-            sort: sorted.saturating_sub(sorting.bounds + sorting.keys),
-            tree: team.now() - start - sorted,
-            ..Phases::default()
-        })
+        Ok(Phases::of_build(sorting, sorted, team.now() - start))
     }
 
     /// Computes the forces, and adds their times to the `phases` of the build.
@@ -140,16 +137,16 @@ impl Simulation {
         team.lead(|| self.walk_probed(team, phases, &mut Unprobed::each(team.threads())))
     }
 
-    fn walk_probed(
+    fn walk_probed<P: Probe>(
         &mut self,
         team: &Team,
         phases: Phases,
-        probes: &mut [impl Probe],
+        probes: &mut [P],
     ) -> Result<Cost> {
         let start = team.now();
         let State { points, motions, forces, spare } = &mut self.state;
         team.phase("zones");
-        let edges = self.settings.balance.zones(team, motions)?;
+        let edges = self.settings.balance.zones(team, motions, Motion::cost)?;
         let zones = team.now() - start;
 
         let Settings { isa, walk, precision, theta, softening, sorted, .. } = self.settings;
@@ -171,34 +168,37 @@ impl Simulation {
         let stretch = team.placement().caches().l1 / size_of::<Node>();
         team.phase("walk");
         let cutter = Cutter { settings: &self.settings, field, sets, motions };
-        let cutter = self.settings.balance.helps(team).then_some(cutter);
-        let work =
-            balance::distribute(team, &edges, cutter, forces, probes, |zone, forces, probe| {
-                let (first, bodies) = (zone.start, &points[zone.clone()]);
-                let mut store = |place: usize, force: Force, _| forces[place - first] = force;
-                if let Some(dual) = &dual {
-                    return match precision {
-                        Precision::Mixed => dual.walk::<f32>(zone, probe, &mut store),
-                        Precision::F64 => dual.walk::<f64>(zone, probe, &mut store),
-                    };
+        let walk_zone = |zone: Range<usize>, forces: &mut [Force], probe: &mut P| {
+            let (first, bodies) = (zone.start, &points[zone.clone()]);
+            let mut store = |place: usize, force: Force, _| forces[place - first] = force;
+            if let Some(dual) = &dual {
+                return match precision {
+                    Precision::Mixed => dual.walk::<f32>(zone, probe, &mut store),
+                    Precision::F64 => dual.walk::<f64>(zone, probe, &mut store),
+                };
+            }
+            match (walk, precision) {
+                (Walk::Group, Precision::Mixed) => {
+                    walk_groups::<f32, false>(isa, field, sets, zone, probe, store)
                 }
-                match (walk, precision) {
-                    (Walk::Group, Precision::Mixed) => {
-                        walk_groups::<f32, false>(isa, field, sets, zone, probe, store)
-                    }
-                    (Walk::Group, Precision::F64) => {
-                        walk_groups::<f64, false>(isa, field, sets, zone, probe, store)
-                    }
-                    (Walk::Body, _) => forces
-                        .iter_mut()
-                        .zip(bodies)
-                        .for_each(|(force, body)| *force = walk_alone(field, body, probe).0),
-                    (Walk::Tiled, _) => walk_tiled(field, stretch.max(1), bodies, forces, probe),
-                    (Walk::Pool { size, window }, _) => {
-                        walk_pooled(field, size, window, bodies, forces, probe)
-                    }
+                (Walk::Group, Precision::F64) => {
+                    walk_groups::<f64, false>(isa, field, sets, zone, probe, store)
                 }
-            })?;
+                (Walk::Body, _) => forces
+                    .iter_mut()
+                    .zip(bodies)
+                    .for_each(|(force, body)| *force = walk_alone(field, body, probe).0),
+                (Walk::Tiled, _) => walk_tiled(field, stretch.max(1), bodies, forces, probe),
+                (Walk::Pool { size, window }, _) => {
+                    walk_pooled(field, size, window, bodies, forces, probe)
+                }
+            }
+        };
+        let dealing = (self.settings.balance, &edges[..], |zone| cutter.cut(zone));
+        let work = distribute(team, dealing, forces, probes, |zone, forces, probe| {
+            walk_zone(zone.clone(), forces, probe);
+            Tally::of(zone, forces, |force| (force.interactions, force.acceleration))
+        })?;
         if let Some(place) = work.iter().filter_map(|work| work.failed).min() {
             return Err(self.explain_failure(place));
         }

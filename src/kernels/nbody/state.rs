@@ -6,22 +6,12 @@ use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::Census;
 use crate::data::{Body, Buffer, split_mut};
-use crate::error::require;
 use crate::kernels::shared::ordering::SpatialOrder;
+use crate::kernels::tree::{Point, is_usable};
 
-/// The squares of larger values would overflow.
-pub const LARGEST_VALUE: f64 = 1e150;
 /// A body's cost shares a word with its number.
 pub const COST_BITS: u32 = 24;
 const LARGEST_COST: u64 = (1 << COST_BITS) - 1;
-
-/// What gravity needs of a body, or of a whole cell.
-#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
-#[repr(C)]
-pub struct Point {
-    pub position: [f64; 3],
-    pub mass: f64,
-}
 
 /// The rest of a body, which travels with it through each sort.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -60,10 +50,6 @@ pub struct State {
     pub forces: Buffer<Force>,
     /// The points in Morton order while the bodies stay unsorted; otherwise room for the sort.
     pub spare: Buffer<Point>,
-}
-
-pub fn is_usable(vector: [f64; 3]) -> bool {
-    vector.iter().all(|value| value.abs() <= LARGEST_VALUE)
 }
 
 impl State {
@@ -178,12 +164,4 @@ impl State {
             .for_each(|(place, motion)| values[motion.id()] = value(place));
         values
     }
-}
-
-/// Leaves room for the tree's node numbers in 32 bits.
-pub const MAX_BODIES: usize = 1 << 31;
-
-pub fn require_room(points: usize) -> Result<()> {
-    require!(points <= MAX_BODIES, "one process holds at most {MAX_BODIES} bodies, not {points}");
-    Ok(())
 }

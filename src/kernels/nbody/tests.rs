@@ -1,10 +1,10 @@
 use itertools::Itertools;
 
-use super::build::node;
 use super::*;
 use crate::Error;
 use crate::affinity::Placement;
 use crate::data::Model;
+use crate::kernels::tree::build::node;
 use crate::simd::Isa;
 
 const WALKS: [(Walk, Precision); 3] =

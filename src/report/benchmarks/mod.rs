@@ -1,10 +1,12 @@
 //! What the report adds for particular benchmarks, one to a file.
 
+mod airfoil;
 mod barnes_hut;
 mod jacobi;
 mod locality;
 mod probes;
 mod strassen;
+mod vortex;
 
 use serde::de::DeserializeOwned;
 
@@ -19,6 +21,8 @@ pub const PROFILES: &[Profile] = &[
     locality::SPH,
     locality::SCATTER,
     locality::LAYOUT,
+    vortex::PROFILE,
+    airfoil::PROFILE,
     probes::FMA,
     probes::BANDWIDTH,
     probes::CACHE,

@@ -1,5 +1,7 @@
 //! A matrix as colours.
 
+use std::fmt::Display;
+
 use itertools::Itertools;
 use maud::html;
 
@@ -15,11 +17,11 @@ const SHADES: usize = 32;
 const RAMP: [[f64; 3]; 5] =
     [[68., 1., 84.], [59., 82., 139.], [33., 145., 140.], [94., 201., 98.], [253., 231., 37.]];
 
-pub struct Heatmap {
+pub struct Heatmap<N = usize> {
     pub heading: Heading,
     /// What the columns are, and each one's number.
-    pub columns: (&'static str, Vec<usize>),
-    pub rows: (&'static str, Vec<usize>),
+    pub columns: (&'static str, Vec<N>),
+    pub rows: (&'static str, Vec<N>),
     /// Row by row. A cell that is absent or not finite stays blank.
     pub cells: Vec<Vec<f64>>,
     /// The values at the two ends of the colours.
@@ -28,7 +30,7 @@ pub struct Heatmap {
     pub height: f64,
 }
 
-impl Heatmap {
+impl<N: Display> Heatmap<N> {
     pub fn figure(&self) -> Figure {
         let ((across, columns), (down, rows)) = (&self.columns, &self.rows);
         let rows = rows.iter().zip(&self.cells).step_by(rows.len().div_ceil(MOST_ROWS).max(1));

@@ -6,6 +6,7 @@ pub mod text;
 use std::io::{self, Write};
 
 use anyhow::{Result, bail, ensure};
+use itertools::Itertools;
 
 use super::check_size;
 use super::parts::Parts;
@@ -44,8 +45,8 @@ fn finish(parts: Parts, has_elements: bool, notes: &mut Notes) -> Result<Mesh> {
     Ok(parts.into_mesh(notes))
 }
 
-/// Writes format 2.2, with a line element for each edge.
-pub fn write(out: &mut dyn Write, positions: &[[f64; 3]], edges: &[[u32; 2]]) -> io::Result<()> {
+/// Writes format 2.2, with the triangles, or where there are none with a line for each edge.
+pub fn write(out: &mut dyn Write, positions: &[[f64; 3]], mesh: &Mesh) -> io::Result<()> {
     writeln!(out, "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{}", positions.len())?;
     for (position, tag) in positions.iter().zip(1u64..) {
         write!(out, "{tag} ")?;
@@ -54,9 +55,13 @@ pub fn write(out: &mut dyn Write, positions: &[[f64; 3]], edges: &[[u32; 2]]) ->
             .zip([" ", " ", "\n"])
             .try_for_each(|(&x, end)| write_number(out, x, end))?;
     }
-    writeln!(out, "$EndNodes\n$Elements\n{}", edges.len())?;
-    for ([a, b], tag) in edges.iter().zip(1u64..) {
-        writeln!(out, "{tag} 1 2 1 1 {} {}", a + 1, b + 1)?;
+    let (kind, corners, elements) = match mesh.triangles.is_empty() || mesh.other_cells > 0 {
+        true => (1, 2, mesh.edges.as_flattened()),
+        false => (2, 3, mesh.triangles.as_flattened()),
+    };
+    writeln!(out, "$EndNodes\n$Elements\n{}", elements.len() / corners)?;
+    for (nodes, tag) in elements.chunks(corners).zip(1u64..) {
+        writeln!(out, "{tag} {kind} 2 1 1 {}", nodes.iter().map(|node| node + 1).format(" "))?;
     }
     writeln!(out, "$EndElements")
 }

@@ -6,9 +6,9 @@
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::split_mut;
-use crate::kernels::nbody::build::node::Node;
 use crate::kernels::nbody::walk::frame::power_of_two;
 use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::tree::build::node::Node;
 
 /// The spread, which flatness has raised already, grows by this many times the missing part.
 const PENALTY: f64 = 16.0;

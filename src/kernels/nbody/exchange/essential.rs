@@ -1,88 +1,40 @@
-//! The points of a tree that bodies elsewhere can need, and the tree of such points from elsewhere.
+//! Gravity's rule for the points that bodies elsewhere can need.
 //!
 //! A cell goes as one point if the targets in the other's box would accept it. Their allowance
 //! grows with their acceleration, which the sender does not know. It goes by the strongest pull of
 //! any cell around this one, or of the whole system. That falls more slowly with distance than the
 //! error does, so the nearest point of the box is the worst case.
 
-use std::ops::Range;
-
-use bytemuck::{Pod, Zeroable};
-
 use super::clipping::{Side, penalise_clipped};
 use crate::Result;
 use crate::affinity::Team;
-use crate::data::{Buffer, concatenate};
-use crate::kernels::nbody::build::node::{Node, squared_distance};
-use crate::kernels::nbody::build::tree::LEAF_BODIES;
-use crate::kernels::nbody::state::{Point, State, require_room};
+use crate::kernels::nbody::state::State;
 use crate::kernels::nbody::walk::opening::{Field, Opening};
 use crate::kernels::nbody::{NEGLIGIBLE, Settings, Simulation, Walk};
-use crate::kernels::shared::ordering::{Bounds, SpatialOrder};
-
-/// What the other parts of a system must know of one.
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
-#[repr(C)]
-pub struct Outline {
-    low: [f64; 3],
-    high: [f64; 3],
-    root: Node,
-}
-
-impl Outline {
-    fn squared_gap(&self, position: [f64; 3]) -> f64 {
-        let nearest = [0, 1, 2].map(|axis| position[axis].max(self.low[axis]).min(self.high[axis]));
-        squared_distance(position, nearest)
-    }
-}
-
-/// Room to sort the imported points.
-pub struct Imports {
-    points: Buffer<Point>,
-    order: SpatialOrder,
-}
-
-impl Imports {
-    pub fn new(team: &Team) -> Result<Self> {
-        Ok(Self { points: Buffer::zeroed(0)?, order: SpatialOrder::new(team, 0, LEAF_BODIES)? })
-    }
-}
+use crate::kernels::tree::Point;
+use crate::kernels::tree::build::node::{Node, squared_distance};
+use crate::kernels::tree::essential::{Exporter, Lists, Outline, export};
 
 /// Each of these follows a build.
 impl Simulation {
     /// Treats the bodies as a part of a larger system, and describes them. Once for each build.
     pub(crate) fn outline(&mut self, team: &Team) -> Result<Outline> {
-        let (points, len) = (&self.state.points[..], self.len());
-        let bounds = Bounds::union(team.region(|worker| {
-            Bounds::of(points[worker.share(len)].iter().map(|point| point.position))
-        })?);
-        let root = self.octree.over(points).nodes.first().copied().unwrap_or_default();
-        penalise_clipped(team, self.octree.nodes_mut(0), &bounds, Side::Inside)?;
-        Ok(Outline { low: bounds.low, high: bounds.high, root })
+        let points = &self.state.points[..self.len()];
+        let outline = Outline::new(team, self.octree.over(points), |place| points[place].position)?;
+        penalise_clipped(team, self.octree.nodes_mut(0), &outline.bounds(), Side::Inside)?;
+        Ok(outline)
     }
 
-    /// For each thread and each of the system's `parts`, of which this is number `own`, the points
-    /// that the part can need for a `walk` at `theta`. In thread order, they are the same on any team.
+    /// The points that each of the system's `parts` can need of number `own`, for a `walk` at `theta`.
     pub(crate) fn essential_points(
         &self,
         team: &Team,
         (parts, own): (&[Outline], usize),
         (walk, theta): (Walk, f64),
-    ) -> Result<Vec<Vec<Vec<Point>>>> {
+    ) -> Result<Lists<Point>> {
         let tree = self.octree.over(self.state.sources(self.settings.sorted));
         let field = Field::new(tree, theta, self.settings.softening);
-        let whole = whole(parts);
-        Ok(team.region(|worker| {
-            let (mine, mut around) = (worker.share(self.len()), vec![&whole]);
-            let for_part = |(index, part): (usize, &Outline)| {
-                let mut points = Vec::new();
-                if index != own && part.root.count > 0 && !mine.is_empty() {
-                    Export { field, walk, part, mine: &mine }.list(0, &mut around, &mut points);
-                }
-                points
-            };
-            parts.iter().enumerate().map(for_part).collect()
-        })?)
+        export(team, tree, (parts, own), &Monopoles { field, walk, whole: whole(parts) })
     }
 
     /// After a walk, the whole system's pull on each body over its acceleration: the sum of the
@@ -112,22 +64,10 @@ impl Simulation {
         pieces: &[&[Point]],
         outline: &Outline,
     ) -> Result<()> {
-        let (own, count) = (self.len(), pieces.iter().map(|piece| piece.len()).sum());
-        require_room(own + count)?;
-        let Imports { points: imported, order } = &mut self.imports;
-        imported.reuse(team, count)?;
-        concatenate(team, pieces, imported, |&point| point)?;
-        let imported = &imported[..];
-        order.resize(team, count)?;
-        order.sort(team, |index| imported[index].position)?;
-
-        let State { points, spare, .. } = &mut self.state;
+        let (own, State { points, spare, .. }) = (self.len(), &mut self.state);
         let sources = if self.settings.sorted { points } else { spare };
-        sources.resize(team, own + count)?;
-        order.gather(team, imported, &mut sources[own..])?;
-        self.octree.build(team, order, sources, own)?;
-        let bounds = Bounds { low: outline.low, high: outline.high };
-        penalise_clipped(team, self.octree.nodes_mut(own), &bounds, Side::Outside)
+        self.imports.build(team, pieces, |&point| point, (&mut self.octree, sources, own))?;
+        penalise_clipped(team, self.octree.nodes_mut(own), &outline.bounds(), Side::Outside)
     }
 }
 
@@ -148,47 +88,33 @@ fn least_pull(cell: &Node, distance: f64, softening_squared: f64) -> f64 {
     mass / (distance * distance + cell.spread / mass + softening_squared)
 }
 
-/// One thread's search for one part. A thread lists the cells that start in its share.
-struct Export<'a, 'b> {
+struct Monopoles<'a> {
     field: Field<'a>,
     walk: Walk,
-    part: &'b Outline,
-    mine: &'b Range<usize>,
+    whole: Node,
 }
 
-impl<'a> Export<'a, '_> {
-    /// Lists what is needed at and below the node at `index`, which lies in each of `around`.
-    fn list(&self, index: usize, around: &mut Vec<&'a Node>, points: &mut Vec<Point>) {
-        let tree = self.field.tree;
-        let node = &tree.nodes[index];
-        let bodies = node.bodies();
-        if node.monopole.mass == 0.0
-            || bodies.end <= self.mine.start
-            || self.mine.end <= bodies.start
-        {
-            return;
-        }
-        around.push(node);
-        let is_mine = self.mine.contains(&bodies.start);
-        if self.is_accepted(node, around) {
-            points.extend(is_mine.then_some(node.monopole));
-        } else if !node.is_leaf(index) {
-            tree.children(index).for_each(|(child, _)| self.list(child, around, points));
-        } else if is_mine {
-            points.extend(tree.points[bodies].iter().filter(|point| point.mass > 0.0));
-        }
-        around.pop();
-    }
+impl Exporter for Monopoles<'_> {
+    type Item = Point;
 
-    fn is_accepted(&self, node: &Node, around: &[&Node]) -> bool {
+    fn accepts(&self, part: &Outline, index: usize, around: &[&Node]) -> bool {
+        let node = &self.field.tree.nodes[index];
         let centre = node.monopole.position;
-        let squared_gap = self.part.squared_gap(centre);
-        let pull_of = |cell: &&Node| {
+        let squared_gap = part.squared_gap(centre);
+        let pull_of = |cell: &Node| {
             let distance =
                 squared_gap.sqrt() + squared_distance(cell.monopole.position, centre).sqrt();
             least_pull(cell, distance, self.field.softening_squared)
         };
-        let pull = around.iter().map(pull_of).fold(0.0, f64::max);
+        let pull = around.iter().copied().chain([&self.whole]).map(pull_of).fold(0.0, f64::max);
         Opening::for_pull(self.field.theta, self.walk, pull).accepts_node(node, squared_gap)
+    }
+
+    fn cell(&self, index: usize) -> Point {
+        self.field.tree.nodes[index].monopole
+    }
+
+    fn body(&self, place: usize) -> Point {
+        self.field.tree.points[place]
     }
 }

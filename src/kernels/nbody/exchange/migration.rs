@@ -6,7 +6,8 @@ use crate::Result;
 use crate::affinity::Team;
 use crate::data::split_mut;
 use crate::kernels::nbody::Simulation;
-use crate::kernels::nbody::state::{Motion, Point, State, require_room};
+use crate::kernels::nbody::state::{Motion, State};
+use crate::kernels::tree::{Point, require_room};
 
 /// All that a body takes along. It moves between the drift and the build, so it has no force.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]

@@ -9,11 +9,11 @@ use crate::Result;
 use crate::affinity::{Team, share};
 use crate::data::memory::Census;
 use crate::data::{Buffer, split_at_edges};
-use crate::kernels::nbody::build::node::Node;
-use crate::kernels::nbody::build::siblings::SiblingSets;
-use crate::kernels::nbody::build::top::{Waiting, finish_top};
-use crate::kernels::nbody::build::tree::{LEAF_BODIES, Tree};
-use crate::kernels::nbody::state::Point;
+use crate::kernels::tree::Point;
+use crate::kernels::tree::build::node::Node;
+use crate::kernels::tree::build::octree::{LEAF_BODIES, Tree};
+use crate::kernels::tree::build::siblings::SiblingSets;
+use crate::kernels::tree::build::top::{Waiting, finish_top};
 
 /// The first entry of a row that waits for other threads.
 const UNFINISHED: f64 = -1.0;
@@ -76,10 +76,16 @@ impl MultipoleTable {
             }
             waiting
         })?;
-        finish_top(team, (&mut self.0, &edges), waiting, tree.points.len(), |rows, start, row| {
-            let parent = sets.parent(start / width).expect("the roots do not wait");
-            Multipoles { rows, ..none }.sum_children(parent, row);
-        })?;
+        finish_top(
+            team,
+            (&mut self.0, &edges),
+            waiting,
+            tree.points.len(),
+            |rows, start, row, _| {
+                let parent = sets.parent(start / width).expect("the roots do not wait");
+                Multipoles { rows, ..none }.sum_children(parent, row);
+            },
+        )?;
         Ok(Multipoles { rows: &self.0, ..none })
     }
 }

@@ -4,7 +4,7 @@
 //! nearly cancel, the true one is far smaller. So a body whose result belies the estimate walks again
 //! with less, until its result bears the allowance out.
 
-use crate::kernels::nbody::build::node::squared_distance;
+use crate::kernels::tree::build::node::squared_distance;
 
 /// An acceleration below this part of the sum of the pulls counts as zero.
 pub const NEGLIGIBLE: f64 = 1e-5;

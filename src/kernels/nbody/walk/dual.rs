@@ -7,22 +7,23 @@
 use std::ops::Range;
 
 use super::allowance::Allowance;
-use super::descent::List;
 use super::estimate::Estimate;
 use super::feed::{Batches, Feed};
-use super::grouping::{Group, for_each_group};
 use super::interact::Targets;
 use super::opening::Field;
 use super::pending::{Loaded, Outcome, Pending, neighbours_rounding, rounding};
 use super::separation::{Chosen, Distant, Separate, Sphere};
 use crate::data::Probe;
-use crate::kernels::nbody::build::node::squared_distance;
-use crate::kernels::nbody::build::siblings::SiblingSets;
 use crate::kernels::nbody::expansion::accuracy::Series;
 use crate::kernels::nbody::expansion::local::{Evaluate, Expand, Local};
 use crate::kernels::nbody::expansion::multipoles::Multipoles;
-use crate::kernels::nbody::state::{Force, Point};
+use crate::kernels::nbody::state::Force;
 use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::tree::Point;
+use crate::kernels::tree::build::node::squared_distance;
+use crate::kernels::tree::build::siblings::SiblingSets;
+use crate::kernels::tree::descent::List;
+use crate::kernels::tree::grouping::{Group, for_each_group};
 use crate::simd::{Cpu, Isa, Real, Task};
 
 /// Enough bodies that starting from the roots for each group costs little.

@@ -3,13 +3,13 @@
 use pulp::Scalar;
 
 use super::allowance::Allowance;
-use super::descent::{Descent, List};
 use super::opening::Field;
 use crate::data::{Probe, Unprobed};
-use crate::kernels::nbody::build::node::squared_distance;
-use crate::kernels::nbody::build::octet::vectors;
-use crate::kernels::nbody::build::siblings::{Cells, SiblingSets};
 use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::tree::build::node::squared_distance;
+use crate::kernels::tree::build::octet::vectors;
+use crate::kernels::tree::build::siblings::{Cells, SiblingSets};
+use crate::kernels::tree::descent::{Descent, List};
 use crate::simd::{Cpu, Task};
 
 /// The radius over distance at which a cell opens. A leaf that is so near says nothing at this

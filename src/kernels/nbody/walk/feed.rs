@@ -4,9 +4,9 @@ use super::frame::Frame;
 use super::interact::{Care, Interact, Targets};
 use super::pending::Loaded;
 use crate::data::Probe;
-use crate::kernels::nbody::build::octet::{EIGHT, Octet, vectors};
-use crate::kernels::nbody::build::tree::{LEAF_BODIES, Tree};
 use crate::kernels::shared::ranges::steps;
+use crate::kernels::tree::build::octet::{EIGHT, Octet, vectors};
+use crate::kernels::tree::build::octree::{LEAF_BODIES, Tree};
 use crate::simd::{Cpu, Real};
 
 /// A batch stays in L1, and keeps `f32` sums short.

@@ -1,8 +1,9 @@
 //! A group's own origin and units, in which `f32` is enough.
 
 use super::interact::Lengths;
-use crate::kernels::nbody::build::octet::{EIGHT, Octet};
 use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::tree::build::octet::{EIGHT, Octet};
+use crate::kernels::tree::grouping::Vicinity;
 use crate::simd::{Cpu, Lanes, Real};
 
 /// Pairs closer than this part of the group's size have too few `f32` digits in their separation.
@@ -88,37 +89,6 @@ impl<T: Real> Frame<T> {
 
     pub fn depth(&self, local: f64) -> f64 {
         local * self.scale[0] / self.scale[3]
-    }
-}
-
-/// A group's box with a margin.
-#[derive(Clone, Copy)]
-pub struct Vicinity {
-    centre: [f64; 3],
-    reach: [f64; 3],
-}
-
-impl Vicinity {
-    #[inline(always)]
-    fn new(group: &Bounds, margin: f64) -> Self {
-        let centre = group.centre();
-        let reach = |axis: usize| {
-            (group.high[axis] - centre[axis]).max(centre[axis] - group.low[axis]) + margin
-        };
-        Self { centre, reach: [0, 1, 2].map(reach) }
-    }
-
-    /// From the box to the position in each lane.
-    #[inline(always)]
-    pub fn squared_gap<C: Cpu>(&self, cpu: C, position: [C::f64s; 3]) -> C::f64s {
-        let zero = cpu.splat_f64s(0.0);
-        let mut squared = zero;
-        for (axis, position) in position.into_iter().enumerate() {
-            let offset = cpu.abs_f64s(cpu.sub_f64s(position, cpu.splat_f64s(self.centre[axis])));
-            let gap = cpu.max_f64s(cpu.sub_f64s(offset, cpu.splat_f64s(self.reach[axis])), zero);
-            squared = cpu.mul_add_e_f64s(gap, gap, squared);
-        }
-        squared
     }
 }
 

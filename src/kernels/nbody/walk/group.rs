@@ -6,18 +6,19 @@
 use std::ops::Range;
 
 use super::allowance::Allowance;
-use super::descent::{Descent, List};
 use super::estimate;
 use super::feed::{Batches, Feed};
-use super::grouping::{GROUP_BODIES, Group, for_each_group};
 use super::interact::Targets;
 use super::opening::{Field, Opening};
 use super::pending::{Loaded, Outcome, Pending, rounding};
 use crate::data::Probe;
-use crate::kernels::nbody::build::octet::vectors;
-use crate::kernels::nbody::build::siblings::SiblingSets;
 use crate::kernels::nbody::state::Force;
 use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::tree::build::octet::vectors;
+use crate::kernels::tree::build::siblings::{SiblingSets, Siblings};
+use crate::kernels::tree::descent::{Descent, List, Visitor};
+use crate::kernels::tree::grouping::Vicinity;
+use crate::kernels::tree::grouping::{GROUP_BODIES, Group, for_each_group};
 use crate::simd::{Cpu, Isa, Real, Task};
 
 /// Calls `found(place, force, depth)` for each body in `zone`. The depth of the potential is
@@ -104,20 +105,10 @@ impl<T: Real, F: FnMut(usize, Force, f64), P: Probe, const DEPTH: bool> Task
         };
         let (opening, vicinity) =
             (Opening::for_group(field.theta, allowance), loaded.frame.vicinity);
-        let mut feed = Feed::<C, T, P, DEPTH>::new(cpu, &mut loaded, batches, probe);
-        let mut descent = Descent::from_roots(cpu, sets, queue);
-        leaves.clear();
-        while let Some(siblings) = descent.visit(feed.probe()) {
-            let mut accepted = 0;
-            for lane in vectors::<C>() {
-                let cells = siblings.cells(lane);
-                let gap = vicinity.squared_gap(cpu, cells.position);
-                accepted |= cpu.bits_of_m64s(opening.accepts(cpu, &cells, gap)) << lane;
-            }
-            feed.cells(&siblings.monopoles, accepted & (siblings.leaves | siblings.parents));
-            leaves.push_chosen(cpu, siblings.nodes, !accepted & siblings.leaves);
-            descent.open(siblings, !accepted);
-        }
+        let feed = Feed::<C, T, P, DEPTH>::new(cpu, &mut loaded, batches, probe);
+        let mut opener = Opener { cpu, opening, vicinity, feed };
+        Descent::from_roots(cpu, sets, queue).walk(leaves, &mut opener);
+        let mut feed = opener.feed;
         feed.bodies_of(field.tree, leaves.items());
         let sources = feed.finish();
 
@@ -132,5 +123,31 @@ impl<T: Real, F: FnMut(usize, Force, f64), P: Probe, const DEPTH: bool> Task
         );
         pending.retain(|body| !body.has_force);
         allowance
+    }
+}
+
+struct Opener<'a, C, T, P, const DEPTH: bool> {
+    cpu: C,
+    opening: Opening,
+    vicinity: Vicinity,
+    feed: Feed<'a, C, T, P, DEPTH>,
+}
+
+impl<C: Cpu, T: Real, P: Probe, const DEPTH: bool> Visitor for Opener<'_, C, T, P, DEPTH> {
+    #[inline(always)]
+    fn probe(&mut self) -> &mut impl Probe {
+        self.feed.probe()
+    }
+
+    #[inline(always)]
+    fn take(&mut self, siblings: &Siblings) -> u8 {
+        let (cpu, mut accepted) = (self.cpu, 0);
+        for lane in vectors::<C>() {
+            let cells = siblings.cells(lane);
+            let gap = self.vicinity.squared_gap(cpu, cells.position);
+            accepted |= cpu.bits_of_m64s(self.opening.accepts(cpu, &cells, gap)) << lane;
+        }
+        self.feed.cells(&siblings.monopoles, accepted & (siblings.leaves | siblings.parents));
+        accepted
     }
 }

@@ -2,13 +2,11 @@
 //! and `dual` many. All estimate the acceleration first, and then open cells by the error that it allows.
 
 pub mod allowance;
-pub mod descent;
 pub mod dual;
 pub mod estimate;
 mod feed;
 pub mod frame;
 pub mod group;
-pub mod grouping;
 mod interact;
 pub mod opening;
 mod pending;

@@ -8,10 +8,10 @@
 use pulp::Scalar;
 
 use super::allowance::Allowance;
-use crate::kernels::nbody::build::node::Node;
-use crate::kernels::nbody::build::siblings::Cells;
-use crate::kernels::nbody::build::tree::Tree;
 use crate::kernels::nbody::settings::{DEFAULT_THETA, Walk};
+use crate::kernels::tree::build::node::Node;
+use crate::kernels::tree::build::octree::Tree;
+use crate::kernels::tree::build::siblings::Cells;
 use crate::simd::Cpu;
 
 /// One cell's error at the default θ, set so that a Plummer model's RMS error is near 1.2e-3. A group may

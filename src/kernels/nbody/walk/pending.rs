@@ -6,9 +6,10 @@ use super::interact::Targets;
 use super::opening::Field;
 use super::walker::walk_alone;
 use crate::data::Probe;
-use crate::kernels::nbody::build::node::squared_distance;
-use crate::kernels::nbody::state::{Force, Point};
+use crate::kernels::nbody::state::Force;
 use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::tree::Point;
+use crate::kernels::tree::build::node::squared_distance;
 use crate::simd::Real;
 
 /// An acceleration below this part of a group's pull on itself may be mostly the rounding of `f32`.

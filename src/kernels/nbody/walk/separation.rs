@@ -1,13 +1,13 @@
 //! Sorts the cells that reach a sphere of targets into those that a series can carry, and the rest.
 
 use super::opening::Field;
-use crate::kernels::nbody::build::node::squared_distance;
-use crate::kernels::nbody::build::octet::{EIGHT, vectors};
-use crate::kernels::nbody::build::siblings::SiblingSets;
 use crate::kernels::nbody::expansion::accuracy::Series;
 use crate::kernels::nbody::expansion::local::Source;
 use crate::kernels::nbody::expansion::multipoles::Multipoles;
-use crate::kernels::nbody::state::Point;
+use crate::kernels::tree::Point;
+use crate::kernels::tree::build::node::squared_distance;
+use crate::kernels::tree::build::octet::{EIGHT, vectors};
+use crate::kernels::tree::build::siblings::SiblingSets;
 use crate::simd::{Cpu, Lanes, Task};
 
 /// A series of order p errs by about m/d²·((r + s)/d)ᵖ, where r is the radius of the targets, and s

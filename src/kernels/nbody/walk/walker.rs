@@ -7,8 +7,9 @@ use super::allowance::{Allowance, is_below};
 use super::estimate;
 use super::opening::{Field, Opening};
 use crate::data::Probe;
-use crate::kernels::nbody::build::node::squared_distance;
-use crate::kernels::nbody::state::{Force, Point};
+use crate::kernels::nbody::state::Force;
+use crate::kernels::tree::Point;
+use crate::kernels::tree::build::node::squared_distance;
 
 /// The bodies that take turns in the tiled walk.
 const BATCH: usize = 256;

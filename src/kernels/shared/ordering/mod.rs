@@ -31,5 +31,6 @@ pub(crate) use cuthill_mckee::Graph;
 pub use order::Order;
 pub use pairs::PairOrder;
 pub(crate) use sort::{deal, group_starts, sample_sort};
-pub(crate) use spatial::SpatialOrder;
-pub(crate) use strategy::{ComputationOrder, DataOrder, Strategy};
+pub(crate) use spatial::{SortTimes, SpatialOrder};
+pub use strategy::Strategy;
+pub(crate) use strategy::{ComputationOrder, DataOrder};

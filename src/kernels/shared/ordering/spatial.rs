@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use super::cube::{Bounds, Grid};
 use super::gather::gather;
+use super::order::Order;
 use super::sort::sample_sort;
 use crate::Result;
 use crate::affinity::{Team, share};
@@ -61,6 +62,17 @@ impl SpatialOrder {
 
     pub fn list_pages(&self, census: &mut Census) {
         self.layers.iter().chain([&self.scratch]).for_each(|buffer| census.shares(buffer));
+    }
+
+    /// The point at a place on the curve.
+    #[inline]
+    pub fn index(&self, place: usize) -> usize {
+        (self.layers[0][place] & ((1 << self.index_bits) - 1)) as usize
+    }
+
+    /// The place of each point on the curve.
+    pub fn places(&self, team: &Team) -> Result<Order> {
+        Order::from_fn(team, self.scratch.len(), |place| self.index(place) as u32)?.inverse(team)
     }
 
     /// Copies a value for each point to the point's place on the curve.

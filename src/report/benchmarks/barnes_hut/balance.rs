@@ -71,7 +71,7 @@ fn work_maps(cases: &[&Case]) -> Vec<Figure> {
         .fold(1.0, f64::max)
         .ceil();
     let map = |(case, cells): (&&Case, Vec<Vec<f64>>)| {
-        let title = format!("barnes-hut: work of each thread, {}", case.variant);
+        let title = format!("{}: work of each thread, {}", case.benchmark, case.variant);
         let subtitle = describe(case, &["run", "size", "input", "walk", "threads"]);
         let map = Heatmap {
             heading: Heading { title, subtitle, caption },

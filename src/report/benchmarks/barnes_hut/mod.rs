@@ -4,7 +4,8 @@ mod balance;
 mod bodies;
 mod phases;
 
-use self::{balance::balance, bodies::bodies, phases::phases};
+use self::bodies::bodies;
+pub use self::{balance::balance, phases::phases};
 use super::locality::{L1, L2, TLB, misses_over_time};
 use crate::report::profile::{Metric, Profile};
 use crate::report::published::{FATAYER, Ours, Published};
@@ -29,6 +30,7 @@ pub const PROFILE: Profile = Profile {
             .flatten()
             .collect()
     },
+    on_four_ranks: Some("3.1–3.2"),
     published: &[
         Published {
             claim: "Cost zones over equal counts of bodies",

@@ -1,0 +1,11 @@
+//! Steady Euler flow round an airfoil, by finite volumes on the median dual of a triangle mesh.
+
+mod dual;
+mod flow;
+mod naca;
+#[cfg(test)]
+mod tests;
+
+pub use dual::{Boundary, Dual};
+pub use flow::{Flow, GAMMA, Stream};
+pub use naca::naca0012;

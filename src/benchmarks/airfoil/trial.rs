@@ -1,0 +1,207 @@
+//! The iterations on one mesh in one order, as the suite runs them.
+
+use std::rc::Rc;
+
+use anyhow::{Context, Result};
+use serde_json::json;
+
+use super::check::{self, CHECKED_ITERATIONS};
+use super::pressure::{self, Frame};
+use super::{DUAL_BYTES_PER_NODE, Input};
+use crate::affinity::Team;
+use crate::applications::airfoil::{Dual, Flow, Stream};
+use crate::benchmarks::locality::Orders;
+use crate::data::memory::Census;
+use crate::distributed::{Job, Ranks};
+use crate::formats;
+use crate::kernels::shared::norms::relative;
+use crate::record::{Fields, fields};
+use crate::simd::Isa;
+use crate::suite::{Assessment, Output, Trial, Workload};
+
+/// The flow's values, the layout, and the check's copies.
+const BYTES_PER_NODE: u64 = 800;
+/// An iteration's four stages, each of which reads or writes a value once in each loop that needs it.
+const TRAFFIC_PER_NODE: f64 =
+    4.0 * ((64.0 + 48.0) + (64.0 + 48.0 + 40.0) + (40.0 + 24.0 + 64.0 + 64.0));
+const TRAFFIC_PER_EDGE: f64 = 4.0 * (8.0 + (8.0 + 24.0));
+const FLOPS_PER_NODE: f64 = 4.0 * 26.0;
+const FLOPS_PER_EDGE: f64 = 4.0 * (18.0 + 87.0);
+/// A first residual below this, for each unit of the mesh's width, is that of a steady flow.
+const ROUNDING: f64 = 1e-12;
+
+#[derive(Clone)]
+pub struct Run {
+    pub orders: Orders,
+    pub input: Rc<Input>,
+    pub stream: Stream,
+    pub iterations: usize,
+    pub tolerance: Option<f64>,
+}
+
+impl Workload for Run {
+    fn variant(&self) -> &'static str {
+        self.orders.name
+    }
+
+    fn params(&self) -> Fields {
+        let mut params = fields(json!({
+            "size": self.input.size,
+            "input": self.input.name,
+            "mach": self.stream.mach,
+            "angle": self.stream.degrees,
+            "iterations": self.iterations,
+            "tolerance": self.tolerance,
+        }));
+        params.retain(|_, value| !value.is_null());
+        params
+    }
+
+    fn memory(&self, _threads: usize) -> u64 {
+        (self.input.size as u64).saturating_mul(BYTES_PER_NODE + DUAL_BYTES_PER_NODE)
+    }
+
+    fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
+        self.prepare_across(&Ranks::default(), team, isa)
+    }
+
+    /// The first rank asks for the room of the whole mesh when it makes it.
+    fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
+        Ok(self.memory(threads) / ranks as u64)
+    }
+
+    fn prepare_across(&self, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
+        let job = &Job { team, ranks: ranks.clone(), isa };
+        let dual = self.input.dual(job)?;
+        let flow = Flow::new(job, &dual, self.orders.strategy, self.stream)?;
+        let width = ranks.max(Frame::around(&dual, 0..dual.mesh.nodes as u32).width);
+        let (ranks, steady) = (ranks.clone(), ROUNDING * width);
+        Ok(Box::new(Prepared {
+            run: self.clone(),
+            ranks,
+            isa,
+            dual,
+            flow,
+            steady,
+            outcome: (0, 1.0),
+            result: Vec::new(),
+        }))
+    }
+}
+
+struct Prepared {
+    run: Run,
+    ranks: Ranks,
+    isa: Isa,
+    dual: Rc<Dual>,
+    flow: Flow,
+    steady: f64,
+    /// The iterations of the last run, and its last residual over its first.
+    outcome: (usize, f64),
+    /// The state after the last run, which the check moves on from.
+    result: Vec<[f64; 4]>,
+}
+
+impl Prepared {
+    fn job<'a>(&self, team: &'a Team) -> Job<'a> {
+        Job { team, ranks: self.ranks.clone(), isa: self.isa }
+    }
+
+    /// Of the last run, from what an iteration takes for a node and for an edge.
+    fn total(&self, per_node: f64, per_edge: f64) -> f64 {
+        let mesh = &self.dual.mesh;
+        self.outcome.0 as f64 * (per_node * mesh.nodes as f64 + per_edge * mesh.edges.len() as f64)
+    }
+}
+
+impl Trial for Prepared {
+    fn reset(&mut self, team: &Team) -> Result<()> {
+        Ok(self.flow.restart(&self.job(team))?)
+    }
+
+    fn run(&mut self, team: &Team) -> Result<()> {
+        let (job, &Run { iterations, tolerance, .. }, steady) =
+            (self.job(team), &self.run, self.steady);
+        let flow = &mut self.flow;
+        let outcome = job.lead(|job| {
+            let first = flow.iterate(job)?;
+            let mut residual = if first > steady { 1.0 } else { 0.0 };
+            while flow.iterations < iterations
+                && tolerance.is_none_or(|tolerance| residual > tolerance)
+            {
+                let last = flow.iterate(job)?;
+                residual = if first > steady { relative(last, first) } else { 0.0 };
+            }
+            Ok((flow.iterations, residual))
+        });
+        self.outcome = outcome.with_context(|| self.run.input.name.clone())?;
+        Ok(())
+    }
+
+    fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
+        let (job, stream, (iterations, residual)) =
+            (&self.job(team), self.run.stream, self.outcome);
+        let (forces, chord) = (self.flow.forces(job)?, Frame::of_walls(&self.dual).width);
+        self.result = self.flow.gather(job)?;
+        let check = if iterations <= CHECKED_ITERATIONS {
+            let start = vec![stream.conserved(); self.result.len()];
+            check::compare(&self.dual, stream, start, iterations, &self.result)
+        } else {
+            (0..CHECKED_ITERATIONS).try_for_each(|_| self.flow.iterate(job).map(drop))?;
+            check::compare(
+                &self.dual,
+                stream,
+                self.result.clone(),
+                CHECKED_ITERATIONS,
+                &self.flow.gather(job)?,
+            )
+        };
+        let (mesh, [lift, drag]) = (&self.dual.mesh, forces.map(|force| force / chord));
+        let mut metrics = fields(json!({
+            "nodes": mesh.nodes,
+            "edges": mesh.edges.len(),
+            "lift": lift,
+            "drag": drag,
+            "chord": chord,
+            "residual": residual,
+            "iterations": iterations,
+            "flops": self.total(FLOPS_PER_NODE, FLOPS_PER_EDGE),
+            "bytes": self.bytes_moved(),
+            "flop_precision": "f64",
+        }));
+        if let Some(shared) = &self.flow.domain.shared {
+            metrics.extend(fields(json!({"edge_cut": self.ranks.all_gather(shared.piece.cut_edges()).iter().sum::<usize>()})));
+        }
+        metrics.extend(pressure::pictures(&self.dual, stream, &self.result));
+        let missed = self.run.tolerance.filter(|&tolerance| residual > tolerance);
+        let unconverged = missed.map(|tolerance| {
+            format!("the residual is {residual:.2e} after {iterations} iterations, above {tolerance:e}; raise --iterations")
+        });
+        let rate = (self.total(0.0, 1.0) / seconds / 1e6, "Medge/s");
+        Ok(Assessment { unconverged, ..Assessment::new(check, rate, metrics) })
+    }
+
+    fn bytes_moved(&self) -> f64 {
+        self.total(TRAFFIC_PER_NODE, TRAFFIC_PER_EDGE)
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        let Flow { domain, faces, boundaries, states, differences, fluxes, .. } = &self.flow;
+        domain.loops.list_pages(census, &faces.items);
+        states.iter().for_each(|states| census.shares(&states.items));
+        census.shares(&boundaries.items);
+        census.shares(&differences.items);
+        census.shares(&fluxes.items);
+    }
+
+    fn save(&self, output: Output) -> Result<()> {
+        if !self.ranks.is_root() {
+            return Ok(());
+        }
+        formats::write_table(
+            output.path,
+            &["density", "x_momentum", "y_momentum", "energy"],
+            self.result.as_flattened(),
+        )
+    }
+}

@@ -1,0 +1,227 @@
+//! One run of the filaments, as the suite times it.
+
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use anyhow::{Context, Result};
+use itertools::Itertools;
+use serde_json::json;
+
+use super::check::{Totals, Verdict};
+use super::{Source, Start, save};
+use crate::affinity::Team;
+use crate::applications::vortex::{Field, Filaments, Node};
+use crate::benchmarks::ledger::{Ledger, balancer};
+use crate::benchmarks::support::rounded;
+use crate::data::memory::Census;
+use crate::distributed::tree::Precision;
+use crate::distributed::{Job, Ranks};
+use crate::formats;
+use crate::record::{Fields, fields};
+use crate::simd::Isa;
+use crate::suite::{Assessment, Output, Trial, Workload};
+
+const SAVE_VELOCITIES: &str = "--save-velocities";
+/// The nodes twice, the elements twice, the keys, the tree and its moments, with room for splits.
+const BYTES_PER_ELEMENT: u64 = 800;
+/// Those of a cluster. An element takes about half as many.
+const FLOPS_PER_INTERACTION: f64 = 53.0;
+/// What an evaluation reads or writes for each element outside the walk.
+const TRAFFIC_PER_ELEMENT: f64 = 1000.0;
+const PICTURED_FILAMENTS: usize = 12;
+const PICTURED_NODES: usize = 40;
+
+#[derive(Clone)]
+pub struct Run {
+    pub name: &'static str,
+    pub start: Rc<Start>,
+    pub core: f64,
+    pub theta: f64,
+    pub steps: usize,
+    pub dt: f64,
+    pub velocities: Option<PathBuf>,
+}
+
+impl Workload for Run {
+    fn variant(&self) -> &'static str {
+        self.name
+    }
+
+    fn params(&self) -> Fields {
+        let Self { start, core, theta, steps, dt, .. } = self;
+        let mut params = fields(json!({
+            "size": start.size,
+            "input": start.name,
+            "steps": steps,
+            "dt": (*steps > 0).then_some(dt),
+            "core": core,
+            "theta": theta,
+        }));
+        params.retain(|_, value| !value.is_null());
+        params
+    }
+
+    fn memory(&self, _threads: usize) -> u64 {
+        (self.start.size as u64).saturating_mul(BYTES_PER_ELEMENT)
+    }
+
+    fn outputs(&self) -> Vec<Output<'_>> {
+        Vec::from_iter(
+            self.velocities.as_deref().map(|path| Output { option: SAVE_VELOCITIES, path }),
+        )
+    }
+
+    fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
+        self.prepare_across(&Ranks::default(), team, isa)
+    }
+
+    /// A rank holds whole filaments, and beside them its visitors and imports.
+    fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
+        let holders = match self.start.source {
+            Source::Model(model, _) => model.filaments(self.start.size)?.min(ranks),
+            Source::File(_) => ranks,
+        };
+        Ok((self.memory(threads) / holders as u64).saturating_mul(2))
+    }
+
+    fn prepare_across(&self, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
+        let job = &Job { team, ranks: ranks.clone(), isa };
+        let mut filaments = Filaments::new()?;
+        let mut field = Field::new(job, self.core, self.theta, balancer(self.name))?;
+        self.start.fill(job, &mut filaments)?;
+        // This sizes and touches the tree's buffers.
+        self.evaluate(job, &mut filaments, &mut field)?;
+        let initial =
+            (Totals::of(job, &filaments.elements, &field)?, picture(job, &filaments.nodes));
+        let (ranks, ledger) = (ranks.clone(), Ledger::default());
+        Ok(Box::new(Prepared {
+            run: self.clone(),
+            ranks,
+            isa,
+            filaments,
+            field,
+            initial,
+            ledger,
+            evaluated: 0,
+        }))
+    }
+}
+
+impl Run {
+    /// The velocities at the elements themselves.
+    fn evaluate(&self, job: &Job, filaments: &mut Filaments, field: &mut Field) -> Result<()> {
+        if matches!(self.start.source, Source::Model(..)) {
+            job.agree(filaments.make_elements(job))?;
+        }
+        field.velocities(job, &filaments.elements).with_context(|| self.start.name.clone())?;
+        Ok(())
+    }
+}
+
+struct Prepared {
+    run: Run,
+    ranks: Ranks,
+    isa: Isa,
+    filaments: Filaments,
+    field: Field,
+    initial: (Totals, Picture),
+    ledger: Ledger,
+    /// The velocities that the last run found on this rank.
+    evaluated: usize,
+}
+
+impl Prepared {
+    fn job<'a>(&self, team: &'a Team) -> Job<'a> {
+        Job { team, ranks: self.ranks.clone(), isa: self.isa }
+    }
+}
+
+impl Trial for Prepared {
+    fn reset(&mut self, team: &Team) -> Result<()> {
+        let job = &self.job(team);
+        (self.ledger, self.evaluated) = (Ledger::default(), 0);
+        self.field.tree.forget(job)?;
+        Ok(self.run.start.fill(job, &mut self.filaments)?)
+    }
+
+    fn run(&mut self, team: &Team) -> Result<()> {
+        let (job, mut evaluations) = (&self.job(team), 0);
+        let Self { run, filaments, field, ledger, evaluated, .. } = self;
+        let mut enter = |field: &Field| {
+            ledger.add(evaluations, field.tree.cost.clone());
+            (evaluations, *evaluated) = (evaluations + 1, *evaluated + field.tree.effects().len());
+        };
+        for step in 1..=run.steps {
+            filaments
+                .step(job, field, run.dt, &mut enter)
+                .with_context(|| format!("in step {step}"))?;
+        }
+        run.evaluate(job, filaments, field)?;
+        enter(field);
+        Ok(())
+    }
+
+    fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
+        let (job, Self { run, ranks, filaments, field, initial, .. }) = (&self.job(team), &*self);
+        let verdict = Verdict::of(job, run, &initial.0, &filaments.elements, field)?;
+        let mut counts = [filaments.elements.len() as u64, self.evaluated as u64];
+        ranks.sum(&mut counts);
+        let interactions = self.ledger.interactions(ranks) as f64;
+        let mut metrics = fields(json!({
+            "elements": counts[0],
+            "interactions_per_second": interactions / seconds,
+            "flops": FLOPS_PER_INTERACTION * interactions,
+            "bytes": TRAFFIC_PER_ELEMENT * counts[1] as f64,
+            "flop_precision": if field.precision == Precision::Mixed { "f32" } else { "f64" },
+        }));
+        metrics.extend(verdict.metrics);
+        metrics.extend(self.ledger.metrics(ranks));
+        if matches!(run.start.source, Source::Model(..)) {
+            metrics.insert("filaments".into(), json!([initial.1, picture(job, &filaments.nodes)]));
+        }
+        let rate = (counts[1] as f64 / seconds / 1e6, "Melement/s");
+        Ok(Assessment {
+            warnings: verdict.warnings,
+            ..Assessment::new(verdict.check, rate, metrics)
+        })
+    }
+
+    fn bytes_moved(&self) -> f64 {
+        TRAFFIC_PER_ELEMENT * self.evaluated as f64
+    }
+
+    fn list_pages(&self, census: &mut Census) {
+        census.shares(&self.filaments.nodes);
+        census.shares(&self.filaments.elements);
+        self.field.tree.list_pages(census);
+    }
+
+    fn save(&self, output: Output) -> Result<()> {
+        let written = if output.option == SAVE_VELOCITIES {
+            let rows = self.ranks.gather(self.field.tree.effects());
+            rows.map(|rows| {
+                formats::write_table(output.path, &["ux", "uy", "uz"], rows.concat().as_flattened())
+            })
+        } else {
+            self.ranks
+                .gather(&self.filaments.elements)
+                .map(|elements| save(output.path, &elements.concat()))
+        };
+        written.unwrap_or(Ok(()))
+    }
+}
+
+type Picture = Vec<Vec<[f64; 3]>>;
+
+/// Some nodes of each of the first filaments. Only the root gets any.
+fn picture(job: &Job, nodes: &[Node]) -> Picture {
+    let shown = &nodes[..nodes.partition_point(|node| node.filament < PICTURED_FILAMENTS)];
+    let filaments = shown.chunk_by(|a, b| a.filament == b.filament);
+    let own =
+        filaments.flat_map(|nodes| nodes.iter().step_by(nodes.len().div_ceil(PICTURED_NODES)));
+    let all = job.ranks.gather(&own.copied().collect_vec()).unwrap_or_default().concat();
+    let positions = |nodes: &[Node]| {
+        nodes.iter().map(|node| node.position.map(|value| rounded(value, 3))).collect()
+    };
+    all.chunk_by(|a, b| a.filament == b.filament).map(positions).collect()
+}

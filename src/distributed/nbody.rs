@@ -1,0 +1,215 @@
+//! Barnes-Hut across ranks. Each rank simulates the bodies in its box, with the points of the
+//! others' trees that it needs as further sources.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use bytemuck::Pod;
+
+use super::Ranks;
+use super::mapper::Bisection;
+use super::tree::trade::{Sharing, exchange, pieces, rebalance, timed};
+use crate::affinity::Team;
+use crate::data::{Body, Buffer, memory};
+use crate::kernels::nbody::{Cost, Migrant, Settings, Simulation, Walk, potential_theta};
+use crate::kernels::tree::Point;
+use crate::kernels::tree::essential::Outline;
+
+/// One rank's part of a system; on a single rank, the whole of it. All ranks call it in step.
+pub struct System {
+    ranks: Ranks,
+    /// The bodies on all ranks.
+    count: usize,
+    /// Where this rank's starting bodies lie in the input.
+    first: usize,
+    local: Simulation,
+    bisection: Bisection,
+    /// Of each rank, as of the last build.
+    outlines: Vec<Outline>,
+    /// How often θ is halved for imports, because pulls have been found to cancel.
+    refinements: i32,
+    /// What is being sent, rank after rank.
+    migrants: Buffer<Migrant>,
+    points: Buffer<Point>,
+}
+
+impl System {
+    /// The input is the ranks' `bodies`, one after another.
+    pub fn new(ranks: &Ranks, team: &Team, bodies: &[Body], settings: &Settings) -> Result<Self> {
+        let (mine, count) = ranks.stretch(bodies.len());
+        let local = match ranks.count() {
+            1 => Simulation::new(team, bodies, settings),
+            _ => Simulation::of_part(team, bodies, mine.start, settings),
+        };
+        Ok(Self {
+            ranks: ranks.clone(),
+            count,
+            first: mine.start,
+            local: ranks.agree(local.map_err(Into::into))?,
+            bisection: Bisection::new(ranks.count()),
+            outlines: Vec::new(),
+            refinements: 0,
+            migrants: Buffer::zeroed(0)?,
+            points: Buffer::zeroed(0)?,
+        })
+    }
+
+    /// Goes back to the bodies that it was made from, and forgets the planes.
+    pub fn restart(&mut self, team: &Team, bodies: &[Body]) -> Result<()> {
+        (self.bisection, self.refinements) = (Bisection::new(self.ranks.count()), 0);
+        Ok(self.local.restart(team, bodies, self.first)?)
+    }
+
+    pub fn ranks(&self) -> &Ranks {
+        &self.ranks
+    }
+
+    /// The bodies that this rank holds now.
+    pub fn local(&self) -> &Simulation {
+        &self.local
+    }
+
+    /// Computes the accelerations at the present positions.
+    pub fn evaluate(&mut self, team: &Team) -> Result<(Cost, Sharing)> {
+        if self.ranks.count() == 1 {
+            return self.unshared(|whole| whole.evaluate(team));
+        }
+        let mut sharing = Sharing::default();
+        timed(&mut sharing.bisect, || self.rebalance(team))?;
+        sharing.migrated = timed(&mut sharing.migrate, || self.migrate(team))?;
+        let phases = self.local.build(team)?;
+        let &Settings { walk, theta, .. } = self.local.settings();
+        let outline =
+            || team.lead(|| self.local.outline(team)).map(|own| self.ranks.all_gather(own));
+        self.outlines = timed(&mut sharing.essential, outline)?;
+        let mut discarded = Duration::ZERO;
+        loop {
+            let finer = theta / 2f64.powi(self.refinements);
+            sharing.imported = timed(&mut sharing.essential, || self.import(team, walk, finer))?;
+            let cost = self.local.walk(team, phases);
+            let mut cost = timed(&mut sharing.wait, || self.agree(cost))?;
+            cost.phases.walk += discarded;
+            let needed = timed(&mut sharing.essential, || self.refinements_needed(team))?;
+            if needed <= self.refinements || theta == 0.0 {
+                return Ok((cost, Sharing { bodies: self.local.len(), ..sharing }));
+            }
+            (self.refinements, discarded) = (needed, cost.phases.walk);
+        }
+    }
+
+    /// Advances by `dt`, after an evaluation.
+    pub fn step(&mut self, team: &Team, dt: f64) -> Result<(Cost, Sharing)> {
+        if self.ranks.count() == 1 {
+            return self.unshared(|whole| whole.step(team, dt));
+        }
+        let before = self.local.begin_step(team, dt);
+        let before = self.agree(before)?;
+        let (mut cost, sharing) = self.evaluate(team)?;
+        let after = self.local.end_step(team, dt);
+        cost.phases.update = before + self.agree(after)?;
+        Ok((cost, sharing))
+    }
+
+    /// The potential energy of the whole system, after an evaluation.
+    pub fn potential_energy(&mut self, team: &Team) -> Result<f64> {
+        let theta = potential_theta(self.count);
+        if self.ranks.count() > 1 {
+            self.import(team, Walk::Group, theta)?;
+        }
+        let mut energy = [self.local.potential_share(team, theta)?];
+        self.ranks.sum(&mut energy);
+        Ok(energy[0])
+    }
+
+    /// For the root alone, a `value` of each body and its acceleration, in the input's order.
+    pub fn collect<T: Pod>(&self, value: impl Fn(Body, [f64; 3]) -> T) -> Result<Option<Vec<T>>> {
+        let stored = (0..self.local.len()).map(|place| self.local.stored(place));
+        let own = stored.map(|(id, body, acceleration)| (id, value(body, acceleration)));
+        let in_order = |all: &mut dyn Iterator<Item = (usize, T)>| {
+            let mut values = vec![T::zeroed(); self.count];
+            all.for_each(|(id, value)| values[id] = value);
+            values
+        };
+        if self.ranks.count() == 1 {
+            return Ok(Some(in_order(&mut { own })));
+        }
+        let bytes = self.count * (2 * size_of::<T>() + size_of::<usize>());
+        self.agree(match self.ranks.is_root() {
+            true => memory::require(bytes as u64, "saving the bodies of all ranks"),
+            false => Ok(()),
+        })?;
+        let (ids, values): (Vec<_>, Vec<_>) = own.unzip();
+        let gathered = self.ranks.gather(&ids).zip(self.ranks.gather(&values));
+        Ok(gathered.map(|(ids, values)| {
+            in_order(&mut ids.into_iter().flatten().zip(values.into_iter().flatten()))
+        }))
+    }
+
+    /// With no messages between the stages, the team can stay awake through them all.
+    fn unshared(
+        &mut self,
+        stages: impl FnOnce(&mut Simulation) -> crate::Result<Cost>,
+    ) -> Result<(Cost, Sharing)> {
+        Ok((stages(&mut self.local)?, Sharing { bodies: self.count, ..Sharing::default() }))
+    }
+
+    fn agree<T>(&self, result: crate::Result<T>) -> Result<T> {
+        self.ranks.agree(result.map_err(Into::into))
+    }
+}
+
+/// What the ranks trade before a walk.
+impl System {
+    fn rebalance(&mut self, team: &Team) -> crate::Result<()> {
+        let (local, planes) = (&self.local, (&mut self.bisection, self.local.settings().balance));
+        rebalance(
+            (&self.ranks, team),
+            planes,
+            local.len(),
+            |place| local.position(place),
+            |places| local.cost(places),
+        )
+    }
+
+    /// Sends each body to the owner of its position, and counts those that arrive.
+    fn migrate(&mut self, team: &Team) -> Result<usize> {
+        let (local, bisection) = (&self.local, &self.bisection);
+        let (rank, count) = (self.ranks.rank(), self.ranks.count());
+        let found = team.region(|worker| {
+            let (mut leaving, mut by_owner) = (Vec::new(), vec![Vec::new(); count]);
+            for place in worker.share(local.len()) {
+                let owner = bisection.owner(local.position(place));
+                if owner != rank {
+                    leaving.push(place as u32);
+                    by_owner[owner].push(place as u32);
+                }
+            }
+            (leaving, by_owner)
+        })?;
+        let (leaving, by_owner): (Vec<_>, Vec<_>) = found.into_iter().unzip();
+        let migrant = |&place: &u32| local.migrant(place as usize);
+        let arrivals = exchange(&self.ranks, team, &by_owner, &mut self.migrants, migrant)?;
+        self.local.replace(team, &leaving.concat(), &pieces(&arrivals))?;
+        Ok(arrivals.iter().map(Vec::len).sum())
+    }
+
+    /// Trades the points that a `walk` at `theta` can need, and counts those that arrive.
+    fn import(&mut self, team: &Team, walk: Walk, theta: f64) -> Result<usize> {
+        let (outlines, rank) = (&self.outlines, self.ranks.rank());
+        let exports = self.local.essential_points(team, (outlines, rank), (walk, theta))?;
+        let imports = exchange(&self.ranks, team, &exports, &mut self.points, |&point| point)?;
+        team.lead(|| self.local.import(team, &pieces(&imports), &outlines[rank]))?;
+        Ok(imports.iter().map(Vec::len).sum())
+    }
+
+    /// After a walk, how often θ must be halved for imports that suit the accelerations found. Each
+    /// halving makes their error at least four times smaller.
+    fn refinements_needed(&self, team: &Team) -> Result<i32> {
+        /// How far the pull that senders go by may exceed an acceleration: in the RMS, and at worst.
+        const BEARABLE: [f64; 2] = [3.0, 200.0];
+        let all = self.ranks.all_gather(self.local.cancellation(team, &self.outlines)?);
+        let rms = (all.iter().map(|part| part[0]).sum::<f64>() / self.count as f64).sqrt();
+        let worst = all.iter().map(|part| part[1]).fold(0.0, f64::max);
+        Ok((rms / BEARABLE[0]).max(worst / BEARABLE[1]).log(4.0).ceil() as i32)
+    }
+}

@@ -1,0 +1,211 @@
+//! Each thread's edges, and the loops over them and over its nodes.
+//!
+//! Both threads that an edge joins hold it, with its values, and each adds to its own end alone.
+
+use bytemuck::Pod;
+
+use super::layout::{Layout, at};
+use super::values::{Edge, Node};
+use crate::Result;
+use crate::affinity::{Team, Worker};
+use crate::data::memory::{Census, Owners};
+use crate::data::{Buffer, Mesh, edges_of, split_at_edges, split_mut};
+use crate::kernels::shared::ordering::{Order, Strategy};
+use crate::simd::{Cpu, Isa, Task};
+
+/// Sums are cleared this far ahead of the edges, so that they are still in cache when those come.
+const CLEARED_AHEAD: usize = 128;
+
+pub struct Loops {
+    pub layout: Layout,
+    pub nodes: usize,
+    /// The node of the input at each place.
+    node_numbers: Option<Order>,
+    /// For each edge that a thread holds, the places of its ends and its number in the input.
+    ends: Buffer<[u32; 2]>,
+    edge_numbers: Buffer<u32>,
+    cuts: Vec<usize>,
+}
+
+impl Loops {
+    pub fn new(team: &Team, mesh: &Mesh, strategy: Strategy) -> Result<Self> {
+        let (layout, dealt) = Layout::new(team, mesh, strategy)?;
+        let held = |worker: &Worker| {
+            let ends = dealt.of(worker.index());
+            ends.chunk_by(|a, b| a / 2 == b / 2).map(|ends| ends[0] / 2)
+        };
+        let cuts = edges_of(team.region(|worker| held(worker).count())?);
+        let edge_numbers = on_edges(team, &cuts, |worker, numbers| {
+            numbers.iter_mut().zip(held(worker)).for_each(|(number, edge)| *number = edge);
+        })?;
+        let node_numbers = layout.places.as_ref().map(|places| places.inverse(team)).transpose()?;
+        let mut loops = Self {
+            layout,
+            nodes: mesh.nodes,
+            node_numbers,
+            ends: Buffer::zeroed(0)?,
+            edge_numbers,
+            cuts,
+        };
+        let place = |node: u32| loops.layout.place(node as usize) as u32;
+        loops.ends = loops
+            .on_edges(team, |held| mesh.edges[loops.edge_numbers[held] as usize].map(place))?;
+        Ok(loops)
+    }
+
+    #[inline]
+    pub fn node_number(&self, place: usize) -> usize {
+        at(&self.node_numbers, place)
+    }
+
+    /// The number in the input of each edge that a thread holds.
+    pub fn edge_numbers(&self) -> &[u32] {
+        &self.edge_numbers
+    }
+
+    /// A `value` for each edge that a thread holds, on that thread's pages.
+    pub fn on_edges<T: Pod + Send + Sync>(
+        &self,
+        team: &Team,
+        value: impl Fn(usize) -> T + Sync,
+    ) -> Result<Buffer<T>> {
+        on_edges(team, &self.cuts, |worker, values| {
+            values
+                .iter_mut()
+                .zip(self.cuts[worker.index()]..)
+                .for_each(|(slot, held)| *slot = value(held));
+        })
+    }
+
+    /// Lists its own pages, and those of some values on the edges.
+    pub fn list_pages<T>(&self, census: &mut Census, values: &[T]) {
+        census.runs(&self.ends, &Owners::between(&self.cuts));
+        census.runs(values, &Owners::between(&self.cuts));
+    }
+
+    /// Sets each node's sum to what the `body` gives it from its edges.
+    pub fn sum_edges<const N: usize>(
+        &self,
+        (team, isa): (&Team, Isa),
+        sums: &mut [[f64; N]],
+        body: impl Fn(Edge, [Node; 2]) -> [[f64; N]; 2] + Copy + Sync,
+    ) -> Result<()> {
+        team.region_with(split_mut(sums, team.threads(), 1), |worker, sums| {
+            worker.phase("edges");
+            let (first_edge, ends) = self.share(worker);
+            let first_node = worker.share(self.nodes).start;
+            isa.run(SumEdges { first_edge, ends, first_node, sums, body });
+        })?;
+        Ok(())
+    }
+
+    pub fn for_edges<T: Send>(
+        &self,
+        team: &Team,
+        values: &mut [T],
+        body: impl Fn(Edge, [Node; 2], &mut T) + Sync,
+    ) -> Result<()> {
+        team.region_with(split_at_edges(values, &self.cuts), |worker, values| {
+            worker.phase("edges");
+            let (first, ends) = self.share(worker);
+            for ((value, ends), edge) in values.iter_mut().zip(ends).zip(first..) {
+                body(Edge(edge), ends.map(Node), value);
+            }
+        })?;
+        Ok(())
+    }
+
+    /// Folds the `body` over each thread's nodes.
+    pub fn fold_nodes<T: Send, R: Copy + Send + Sync>(
+        &self,
+        (team, isa): (&Team, Isa),
+        values: &mut [T],
+        zero: R,
+        body: impl Fn(R, Node, &mut T) -> R + Copy + Sync,
+    ) -> Result<Vec<R>> {
+        Ok(team.region_with(split_mut(values, team.threads(), 1), |worker, values| {
+            worker.phase("nodes");
+            isa.run(FoldNodes { first: worker.share(self.nodes).start as u32, values, zero, body })
+        })?)
+    }
+
+    fn share(&self, worker: &Worker) -> (u32, &[[u32; 2]]) {
+        let [start, end] = [0, 1].map(|side| self.cuts[worker.index() + side]);
+        (start as u32, &self.ends[start..end])
+    }
+}
+
+fn on_edges<T: Pod + Send + Sync>(
+    team: &Team,
+    cuts: &[usize],
+    fill: impl Fn(&Worker, &mut [T]) + Sync,
+) -> Result<Buffer<T>> {
+    let mut values = Buffer::in_runs(team, cuts[team.threads()], &Owners::between(cuts))?;
+    team.region_with(split_at_edges(&mut values, cuts), fill)?;
+    Ok(values)
+}
+
+struct SumEdges<'a, B, const N: usize> {
+    first_edge: u32,
+    ends: &'a [[u32; 2]],
+    first_node: usize,
+    sums: &'a mut [[f64; N]],
+    body: B,
+}
+
+impl<B: Fn(Edge, [Node; 2]) -> [[f64; N]; 2], const N: usize> Task for SumEdges<'_, B, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<C: Cpu>(self, _: C) {
+        let Self { first_edge, ends, first_node, sums, body } = self;
+        let mut sums = Sums { sums, cleared: 0 };
+        for (&[first, second], edge) in ends.iter().zip(first_edge..) {
+            let [to_first, to_second] = body(Edge(edge), [Node(first), Node(second)]);
+            sums.add((first as usize).wrapping_sub(first_node), to_first);
+            sums.add((second as usize).wrapping_sub(first_node), to_second);
+        }
+        sums.sums[sums.cleared..].fill([0.0; N]);
+    }
+}
+
+struct Sums<'a, const N: usize> {
+    sums: &'a mut [[f64; N]],
+    cleared: usize,
+}
+
+impl<const N: usize> Sums<'_, N> {
+    /// Another thread's node lies beyond the end, and is passed over.
+    #[inline(always)]
+    fn add(&mut self, node: usize, values: [f64; N]) {
+        if node >= self.sums.len() {
+            return;
+        }
+        if node >= self.cleared {
+            let end = self.sums.len().min(node + CLEARED_AHEAD);
+            self.sums[self.cleared..end].fill([0.0; N]);
+            self.cleared = end;
+        }
+        self.sums[node].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+    }
+}
+
+struct FoldNodes<'a, T, R, B> {
+    first: u32,
+    values: &'a mut [T],
+    zero: R,
+    body: B,
+}
+
+impl<T, R, B: Fn(R, Node, &mut T) -> R> Task for FoldNodes<'_, T, R, B> {
+    type Output = R;
+
+    #[inline(always)]
+    fn run<C: Cpu>(self, _: C) -> R {
+        let Self { first, values, zero: mut total, body } = self;
+        for (value, place) in values.iter_mut().zip(first..) {
+            total = body(total, Node(place), value);
+        }
+        total
+    }
+}

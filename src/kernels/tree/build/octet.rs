@@ -1,0 +1,67 @@
+//! Eight points side by side: the unit in which the group walk tests and lists its sources.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::kernels::tree::Point;
+use crate::simd::{Cpu, Lanes};
+
+/// The most children of a node, and the bits of a mask.
+pub const EIGHT: usize = 8;
+
+/// Spare lanes are massless.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Octet {
+    position: [[f64; EIGHT]; 3],
+    mass: [f64; EIGHT],
+}
+
+impl Octet {
+    /// The first eight of `points`.
+    #[inline(always)]
+    pub fn of(points: &[Point]) -> Self {
+        let mut padded;
+        let points = match points.first_chunk::<EIGHT>() {
+            Some(points) => points,
+            None => {
+                padded = [Point::zeroed(); EIGHT];
+                padded[..points.len()].copy_from_slice(points);
+                &padded
+            }
+        };
+        let mut octet = Self::zeroed();
+        for (lane, point) in points.iter().enumerate() {
+            octet.set(lane, point);
+        }
+        octet
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, point: &Point) {
+        let [x, y, z] = &mut self.position;
+        ([x[lane], y[lane], z[lane]], self.mass[lane]) = (point.position, point.mass);
+    }
+
+    #[inline(always)]
+    pub fn get(&self, lane: usize) -> Point {
+        Point { position: self.position.each_ref().map(|row| row[lane]), mass: self.mass[lane] }
+    }
+
+    /// The vectors that start at `lane`.
+    #[inline(always)]
+    pub fn position<C: Cpu>(&self, lane: usize) -> [C::f64s; 3] {
+        let [x, y, z] = &self.position;
+        [f64::load::<C>(&x[lane..]), f64::load::<C>(&y[lane..]), f64::load::<C>(&z[lane..])]
+    }
+
+    #[inline(always)]
+    pub fn mass<C: Cpu>(&self, lane: usize) -> C::f64s {
+        f64::load::<C>(&self.mass[lane..])
+    }
+}
+
+/// The first lane of each vector in an octet.
+#[inline(always)]
+pub fn vectors<C: Cpu>() -> impl Iterator<Item = usize> {
+    (0..EIGHT / C::F64_LANES).map(|vector| vector * C::F64_LANES)
+}

@@ -1,0 +1,144 @@
+//! The points of a tree that targets elsewhere can need, and the tree of such points from elsewhere.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::build::node::{Node, squared_distance};
+use super::build::octree::{LEAF_BODIES, Octree, Tree};
+use super::{Point, require_room};
+use crate::Result;
+use crate::affinity::Team;
+use crate::data::{Buffer, concatenate, fill};
+use crate::kernels::shared::ordering::{Bounds, SpatialOrder};
+
+/// For each thread, a list for each part of a system.
+pub type Lists<T> = Vec<Vec<Vec<T>>>;
+
+/// What the other parts of a system must know of one.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Outline {
+    low: [f64; 3],
+    high: [f64; 3],
+    pub root: Node,
+}
+
+impl Outline {
+    /// Of a tree without imports, whose body at each place has a `target`.
+    pub fn new(team: &Team, tree: Tree, target: impl Fn(usize) -> [f64; 3] + Sync) -> Result<Self> {
+        let Bounds { low, high } = Bounds::on_team(team, tree.points.len(), target)?;
+        Ok(Self { low, high, root: tree.nodes.first().copied().unwrap_or_default() })
+    }
+
+    pub fn bounds(&self) -> Bounds {
+        Bounds { low: self.low, high: self.high }
+    }
+
+    pub fn squared_gap(&self, position: [f64; 3]) -> f64 {
+        let nearest = [0, 1, 2].map(|axis| position[axis].max(self.low[axis]).min(self.high[axis]));
+        squared_distance(position, nearest)
+    }
+}
+
+/// How one law's tree is cut down for another part.
+pub trait Exporter: Sync {
+    type Item: Send;
+
+    /// Whether the cell at `index` can stand in for its bodies anywhere in `part`. It is the last of
+    /// `around`, which leads down from the root.
+    fn accepts(&self, part: &Outline, index: usize, around: &[&Node]) -> bool;
+    fn cell(&self, index: usize) -> Self::Item;
+    fn body(&self, place: usize) -> Self::Item;
+}
+
+/// What each of the system's `parts` can need of this one, which is number `own`. In thread order,
+/// the lists are the same on any team.
+pub fn export<E: Exporter>(
+    team: &Team,
+    tree: Tree,
+    (parts, own): (&[Outline], usize),
+    exporter: &E,
+) -> Result<Lists<E::Item>> {
+    Ok(team.region(|worker| {
+        let (mine, mut around) = (worker.share(parts[own].root.count as usize), Vec::new());
+        let for_part = |(index, part): (usize, &Outline)| {
+            let mut items = Vec::new();
+            if index != own && part.root.count > 0 && !mine.is_empty() {
+                Search { tree, exporter, part, mine: &mine }.list(0, &mut around, &mut items);
+            }
+            items
+        };
+        parts.iter().enumerate().map(for_part).collect()
+    })?)
+}
+
+/// One thread's search for one part. A thread lists the cells that start in its share.
+struct Search<'a, 'b, E> {
+    tree: Tree<'a>,
+    exporter: &'b E,
+    part: &'b Outline,
+    mine: &'b Range<usize>,
+}
+
+impl<'a, E: Exporter> Search<'a, '_, E> {
+    /// Lists what is needed at and below the node at `index`, which lies in each of `around`.
+    fn list(&self, index: usize, around: &mut Vec<&'a Node>, items: &mut Vec<E::Item>) {
+        let Self { tree, exporter, part, mine } = *self;
+        let node = &tree.nodes[index];
+        let bodies = node.bodies();
+        if node.monopole.mass == 0.0 || bodies.end <= mine.start || mine.end <= bodies.start {
+            return;
+        }
+        around.push(node);
+        let is_mine = mine.contains(&bodies.start);
+        if exporter.accepts(part, index, around) {
+            items.extend(is_mine.then(|| exporter.cell(index)));
+        } else if !node.is_leaf(index) {
+            tree.children(index).for_each(|(child, _)| self.list(child, around, items));
+        } else if is_mine {
+            let massive = bodies.filter(|&place| tree.points[place].mass > 0.0);
+            items.extend(massive.map(|place| exporter.body(place)));
+        }
+        around.pop();
+    }
+}
+
+/// What came from other parts, and room to sort it.
+pub struct Imports<T> {
+    arrived: Buffer<T>,
+    order: SpatialOrder,
+}
+
+impl<T: Pod + Send + Sync> Imports<T> {
+    pub fn new(team: &Team) -> Result<Self> {
+        Ok(Self { arrived: Buffer::zeroed(0)?, order: SpatialOrder::new(team, 0, LEAF_BODIES)? })
+    }
+
+    /// Puts the `point` of each item of the `pieces` behind the `own` first `points`, in place of
+    /// any earlier imports, and their tree behind that of those.
+    pub fn build(
+        &mut self,
+        team: &Team,
+        pieces: &[&[T]],
+        point: impl Fn(&T) -> Point + Sync,
+        (octree, points, own): (&mut Octree, &mut Buffer<Point>, usize),
+    ) -> Result<()> {
+        let count = pieces.iter().map(|piece| piece.len()).sum();
+        require_room(own + count)?;
+        self.arrived.reuse(team, count)?;
+        concatenate(team, pieces, &mut self.arrived, |&item| item)?;
+        let (arrived, order) = (&self.arrived[..], &mut self.order);
+        order.resize(team, count)?;
+        order.sort(team, |index| point(&arrived[index]).position)?;
+        points.resize(team, own + count)?;
+        fill(team, &mut points[own..], |place| point(&arrived[order.index(place)]))?;
+        octree.build(team, order, points, own)
+    }
+
+    /// The item behind the imported point at `place` among them.
+    #[inline]
+    pub fn at(&self, place: usize) -> &T {
+        &self.arrived[self.order.index(place)]
+    }
+}

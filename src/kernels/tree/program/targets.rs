@@ -1,0 +1,95 @@
+//! Some targets in vectors, and the effects that they have gathered.
+//!
+//! One source at a time acts on all of them, so what a law works out from the source alone is done
+//! once. Lanes never mix, so an effect does not depend on which others share its vector.
+
+use std::array;
+
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
+
+use super::Law;
+use crate::simd::{Cpu, Packed, Real};
+
+/// The positions and the effects of a vector of targets.
+type Lanes<V, const N: usize> = ([V; 3], [V; N]);
+
+pub struct Targets<C: Cpu, T: Real, const N: usize> {
+    cpu: C,
+    origin: [f64; 3],
+    vectors: Vec<Lanes<T::Vector<C>, N>>,
+    /// What has acted on them.
+    pub interactions: u64,
+}
+
+impl<C: Cpu, T: Real, const N: usize> Targets<C, T, N> {
+    /// In `f32`, offsets are taken from a `centre` near the targets, which keeps their digits.
+    #[inline(always)]
+    pub fn new(
+        cpu: C,
+        centre: [f64; 3],
+        positions: impl ExactSizeIterator<Item = [f64; 3]>,
+    ) -> Self {
+        let origin = if size_of::<T>() < size_of::<f64>() { centre } else { [0.0; 3] };
+        let (lanes, zero) = (T::lanes::<C>(), T::Vector::<C>::zeroed());
+        let mut vectors = vec![([zero; 3], [zero; N]); positions.len().div_ceil(lanes)];
+        for (index, position) in positions.enumerate() {
+            let rows: &mut [T] = cast_slice_mut(&mut vectors[index / lanes].0);
+            for axis in 0..3 {
+                rows[axis * lanes + index % lanes] = T::narrow(position[axis] - origin[axis]);
+            }
+        }
+        Self { cpu, origin, vectors, interactions: 0 }
+    }
+
+    #[inline(always)]
+    pub fn add_source<L: Law<N>>(&mut self, law: &L, position: [f64; 3], source: L::Source) {
+        self.add(
+            position,
+            #[inline(always)]
+            |offset, effect| law.add_source(&source, offset, effect),
+        );
+    }
+
+    /// The summary comes by value, so that the loop need not read it again after each store.
+    #[inline(always)]
+    pub fn add_summary<L: Law<N>>(&mut self, law: &L, centre: [f64; 3], summary: L::Summary) {
+        self.add(
+            centre,
+            #[inline(always)]
+            |offset, effect| law.add_summary(&summary, offset, effect),
+        );
+    }
+
+    #[inline(always)]
+    fn add(
+        &mut self,
+        position: [f64; 3],
+        act: impl Fn([Packed<C, T>; 3], [Packed<C, T>; N]) -> [Packed<C, T>; N],
+    ) {
+        let cpu = self.cpu;
+        let [x, y, z] = [0, 1, 2].map(|axis| T::narrow(position[axis] - self.origin[axis]));
+        let [x, y, z] = [T::splat(cpu, x), T::splat(cpu, y), T::splat(cpu, z)];
+        for ([tx, ty, tz], effect) in &mut self.vectors {
+            let offset = [T::vsub(cpu, *tx, x), T::vsub(cpu, *ty, y), T::vsub(cpu, *tz, z)];
+            let mut before = [Packed(cpu, x); N];
+            for (before, &value) in before.iter_mut().zip(&*effect) {
+                before.1 = value;
+            }
+            let after = act(
+                [Packed(cpu, offset[0]), Packed(cpu, offset[1]), Packed(cpu, offset[2])],
+                before,
+            );
+            for (value, after) in effect.iter_mut().zip(after) {
+                *value = after.1;
+            }
+        }
+        self.interactions += 1;
+    }
+
+    #[inline(always)]
+    pub fn effect(&self, index: usize) -> [f64; N] {
+        let lanes = T::lanes::<C>();
+        let rows: &[T] = cast_slice(&self.vectors[index / lanes].1);
+        array::from_fn(|row| rows[row * lanes + index % lanes].into())
+    }
+}

@@ -1,0 +1,151 @@
+//! The group walk under a program's law, and direct summation.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+
+use super::targets::Targets;
+use super::{Cluster, Law, Pair};
+use crate::data::{Probe, Unprobed};
+use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::tree::Precision;
+use crate::kernels::tree::build::octet::{EIGHT, vectors};
+use crate::kernels::tree::build::octree::Tree;
+use crate::kernels::tree::build::siblings::{SiblingSets, Siblings};
+use crate::kernels::tree::descent::{Descent, List, Visitor};
+use crate::kernels::tree::essential::Imports;
+use crate::kernels::tree::grouping::{GROUP_BODIES, Group, Vicinity, for_each_group};
+use crate::simd::{Cpu, Isa, Lanes, Real, Task};
+
+/// An effect, and the interactions that made it.
+pub type Found<const N: usize> = Pair<[f64; N], u64>;
+
+/// What the walks of one evaluation share.
+pub struct Field<'a, L: Law<N>, const N: usize> {
+    pub law: &'a L,
+    pub tree: Tree<'a>,
+    pub sets: SiblingSets<'a>,
+    pub summaries: &'a [L::Summary],
+    /// Those of the first points. The rest are imports.
+    pub sources: &'a [L::Source],
+    pub imports: &'a Imports<Cluster<L::Summary>>,
+}
+
+impl<L: Law<N>, const N: usize> Field<'_, L, N> {
+    /// A zone that ends inside a group takes the whole group's walk, so effects are the same on any team.
+    pub fn walk(&self, isa: Isa, zone: Range<usize>, mut found: &mut [Found<N>]) {
+        let lists = &mut [List::default(), List::default()];
+        for_each_group(self.tree, &zone, GROUP_BODIES, |Group { bodies: group, .. }| {
+            let mine = group.start.max(zone.start)..group.end.min(zone.end);
+            let found = found.split_off_mut(..mine.len()).expect("the groups fill their zone");
+            let walk = GroupWalk { field: self, group, mine, lists, found };
+            match self.law.precision() {
+                Precision::Mixed => isa.run(In(walk, PhantomData::<f32>)),
+                Precision::F64 => isa.run(In(walk, PhantomData::<f64>)),
+            }
+        });
+    }
+}
+
+struct GroupWalk<'a, L: Law<N>, const N: usize> {
+    field: &'a Field<'a, L, N>,
+    group: Range<usize>,
+    mine: Range<usize>,
+    lists: &'a mut [List; 2],
+    found: &'a mut [Found<N>],
+}
+
+/// A walk in the arithmetic of `T`.
+struct In<W, T>(W, PhantomData<T>);
+
+impl<L: Law<N>, T: Real, const N: usize> Task for In<GroupWalk<'_, L, N>, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<C: Cpu>(self, cpu: C) {
+        let GroupWalk { field, group, mine, lists: [queue, leaves], found } = self.0;
+        let Field { law, tree, sets, sources, imports, .. } = *field;
+        let targets_of =
+            |places: Range<usize>| sources[places].iter().map(|source| law.target(source));
+        let bounds = Bounds::of(targets_of(group));
+        let targets = Targets::<C, T, N>::new(cpu, bounds.centre(), targets_of(mine));
+        let mut opener =
+            Opener { cpu, field, vicinity: Vicinity::new(&bounds, 0.0), targets, probe: Unprobed };
+        Descent::from_roots(cpu, sets, queue).walk(leaves, &mut opener);
+
+        let mut targets = opener.targets;
+        for &leaf in leaves.items() {
+            for place in tree.nodes[leaf as usize].bodies() {
+                let point = &tree.points[place];
+                match sources.get(place) {
+                    Some(_) if point.mass == 0.0 => {}
+                    Some(&source) => targets.add_source(law, point.position, source),
+                    None => targets.add_summary(
+                        law,
+                        point.position,
+                        imports.at(place - sources.len()).1,
+                    ),
+                }
+            }
+        }
+        for (index, found) in found.iter_mut().enumerate() {
+            *found = Pair(targets.effect(index), targets.interactions);
+        }
+    }
+}
+
+struct Opener<'a, C: Cpu, T: Real, L: Law<N>, const N: usize> {
+    cpu: C,
+    field: &'a Field<'a, L, N>,
+    vicinity: Vicinity,
+    targets: Targets<C, T, N>,
+    probe: Unprobed,
+}
+
+impl<C: Cpu, T: Real, L: Law<N>, const N: usize> Visitor for Opener<'_, C, T, L, N> {
+    #[inline(always)]
+    fn probe(&mut self) -> &mut impl Probe {
+        &mut self.probe
+    }
+
+    #[inline(always)]
+    fn take(&mut self, siblings: &Siblings) -> u8 {
+        let (&Field { law, summaries, .. }, mut gaps, mut accepted) = (self.field, [0.0; EIGHT], 0);
+        for lane in vectors::<C>() {
+            let gap = self.vicinity.squared_gap(self.cpu, siblings.monopoles.position::<C>(lane));
+            f64::store::<C>(&mut gaps[lane..], gap);
+        }
+        let present = (siblings.leaves | siblings.parents).count_ones() as usize;
+        for (lane, &gap) in gaps.iter().enumerate().take(present) {
+            let (summary, radius) =
+                (&summaries[siblings.nodes[lane] as usize], siblings.radius[lane]);
+            if gap > radius * radius && law.accepts(summary, radius, gap) {
+                self.targets.add_summary(law, siblings.monopoles.get(lane).position, *summary);
+                accepted |= 1 << lane;
+            }
+        }
+        accepted
+    }
+}
+
+/// The effect of all `sources` at each of the `positions`, in `f64`.
+pub struct Direct<'a, L: Law<N>, const N: usize> {
+    pub law: &'a L,
+    pub sources: &'a [L::Source],
+    pub positions: &'a [[f64; 3]],
+}
+
+impl<L: Law<N>, const N: usize> Task for Direct<'_, L, N> {
+    type Output = Vec<[f64; N]>;
+
+    #[inline(always)]
+    fn run<C: Cpu>(self, cpu: C) -> Self::Output {
+        let Self { law, sources, positions } = self;
+        let mut targets = Targets::<C, f64, N>::new(cpu, [0.0; 3], positions.iter().copied());
+        for source in sources {
+            if law.weight(source) > 0.0 {
+                targets.add_source(law, law.position(source), *source);
+            }
+        }
+        (0..positions.len()).map(|index| targets.effect(index)).collect()
+    }
+}
