@@ -122,7 +122,7 @@ fn public_meshes_have_their_counts() {
 
 #[test]
 fn sizes_beyond_the_memory_are_refused() {
-    for benchmark in ["moldyn", "sph", "scatter"] {
+    for benchmark in ["moldyn", "sph", "scatter", "vortex", "airfoil"] {
         manycore(".", &format!("{benchmark} --size 1e18")).refuses("of memory");
     }
 }

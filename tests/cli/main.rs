@@ -1,6 +1,7 @@
 //! The binaries, run as a user would run them. One module a topic, since each binary costs a link.
 
 mod affinity;
+mod applications;
 mod bench;
 mod blas;
 mod common;

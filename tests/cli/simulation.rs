@@ -30,6 +30,8 @@ fn every_benchmark_is_checked_in_virtual_time_and_all_its_time_is_explained() {
         "sph --size 300 --steps 1",
         "scatter --size 300",
         "layout --size 200 --steps 1",
+        "vortex --size 400 --steps 1",
+        "airfoil --size 200 --iterations 3",
         "barrier --size 200 --variant all",
         "fma --size 1000",
     ] {

@@ -10,7 +10,6 @@ use super::{Boundary, Dual};
 use crate::Result;
 use crate::distributed::Job;
 use crate::distributed::mesh::{Domain, Edge, Node, Values};
-use crate::error::require;
 use crate::kernels::ordering::Strategy;
 
 pub const GAMMA: f64 = 1.4;
@@ -59,12 +58,11 @@ impl State {
     }
 
     /// The flux through a face, and the speed of the fastest wave times the face's length.
-    #[inline(always)]
-    fn flux(&self, [x, y, length]: [f64; 3]) -> ([f64; 4], f64) {
+    fn flux(&self, [x, y]: [f64; 2]) -> ([f64; 4], f64) {
         let (through, push) = (self.velocity[0] * x + self.velocity[1] * y, [0.0, x, y, 0.0]);
         (
             from_fn(|k| through * self.carried[k] + self.pressure * push[k]),
-            through.abs() + self.sound * length,
+            through.abs() + self.sound * x.hypot(y),
         )
     }
 
@@ -75,8 +73,7 @@ impl State {
         &Boundary { normal: [x, y], open }: &Boundary,
         free: &Self,
     ) -> ([f64; 4], f64) {
-        let [(inner, speed), (outer, free_speed)] =
-            [self, free].map(|state| state.flux([x, y, x.hypot(y)]));
+        let [(inner, speed), (outer, free_speed)] = [self, free].map(|state| state.flux([x, y]));
         if open == 0.0 {
             return ([0.0, self.pressure * x, self.pressure * y, 0.0], speed);
         }
@@ -88,7 +85,7 @@ impl State {
 pub struct Flow {
     pub domain: Domain,
     stream: Stream,
-    /// Each normal, and its length.
+    /// Half of each normal, which takes the means of both ends, and its length.
     pub faces: Values<Edge, [f64; 3]>,
     pub boundaries: Values<Node, Boundary>,
     /// That of the iteration's start, and that of its last stage.
@@ -98,6 +95,8 @@ pub struct Flow {
     /// The sums of the fluxes and of the waves' speeds.
     pub fluxes: Values<Node, [f64; 5]>,
     pub iterations: usize,
+    /// The first node whose density or pressure was not positive, counted from 1.
+    pub blown_up: Option<usize>,
 }
 
 impl Flow {
@@ -105,14 +104,15 @@ impl Flow {
     pub fn new(job: &Job, dual: &Dual, orders: Strategy, stream: Stream) -> Result<Self> {
         let (domain, free) =
             (Domain::new(job, &dual.mesh, orders)?, State::new(stream.conserved()));
-        let with_length = |[x, y]: [f64; 2]| [x, y, x.hypot(y)];
+        let halved = |[x, y]: [f64; 2]| [x / 2.0, y / 2.0, x.hypot(y) / 2.0];
         Ok(Self {
-            faces: domain.on_edges(job, |edge| with_length(dual.normals[edge]))?,
+            faces: domain.on_edges(job, |edge| halved(dual.normals[edge]))?,
             boundaries: domain.on_nodes(job, |node| dual.boundaries[node])?,
             states: [domain.on_nodes(job, |_| free)?, domain.on_nodes(job, |_| free)?],
             differences: domain.on_nodes(job, |_| [0.0; 6])?,
             fluxes: domain.on_nodes(job, |_| [0.0; 5])?,
             iterations: 0,
+            blown_up: None,
             domain,
             stream,
         })
@@ -120,11 +120,12 @@ impl Flow {
 
     pub fn restart(&mut self, job: &Job) -> Result<()> {
         let free = State::new(self.stream.conserved());
-        self.iterations = 0;
+        (self.iterations, self.blown_up) = (0, None);
         self.domain.for_nodes(job, &mut self.states[0], move |_, state| *state = free)
     }
 
-    /// Does one iteration, and gives the norm of the density's residual before it.
+    /// Does one iteration, and gives the norm of the density's residual before it. Once the flow has
+    /// blown up, that means nothing.
     pub fn iterate(&mut self, job: &Job) -> Result<f64> {
         self.iterations += 1;
         let squares = self.stage::<0>(job)?;
@@ -132,6 +133,22 @@ impl Flow {
         self.stage::<2>(job)?;
         self.stage::<3>(job)?;
         Ok(squares.sqrt())
+    }
+
+    /// Iterates until `last` is done, the flow blows up, or `is_enough` holds for a residual.
+    pub fn iterate_until(
+        &mut self,
+        job: &Job,
+        last: usize,
+        mut is_enough: impl FnMut(f64) -> bool + Send,
+    ) -> Result<()> {
+        job.lead(|job| {
+            while self.iterations < last
+                && self.blown_up.is_none()
+                && !is_enough(self.iterate(job)?)
+            {}
+            Ok(())
+        })
     }
 
     fn stage<const STAGE: usize>(&mut self, job: &Job) -> Result<f64> {
@@ -168,11 +185,7 @@ impl Flow {
             #[inline(always)]
             |a, b| [a[0] + b[0], greater(a[1], b[1])],
         )?;
-        require!(
-            failed == 0.0,
-            "the flow blew up in iteration {}: node {failed} has no positive density and pressure",
-            self.iterations
-        );
+        self.blown_up = self.blown_up.or((failed > 0.0).then_some(failed as usize));
         Ok(squares)
     }
 
@@ -200,16 +213,20 @@ impl Flow {
             move |edge, [i, j]| {
                 let ((near, far), (i, j)) =
                     ((&differences[i], &differences[j]), (&states[i], &states[j]));
-                let ((from, one), (to, other)) = (i.flux(faces[edge]), j.flux(faces[edge]));
-                let (speed, second) = (
-                    0.5 * (one + other),
-                    0.5 * greater(near[4].abs() / near[5], far[4].abs() / far[5]),
-                );
-                let (second, fourth) =
-                    (speed * second, speed * greater(FOURTH_DIFFERENCES - second, 0.0));
-                let damping =
-                    |k: usize| second * (j.carried[k] - i.carried[k]) - fourth * (far[k] - near[k]);
-                let [a, b, c, d] = from_fn(|k| 0.5 * (from[k] + to[k]) - damping(k));
+                let [x, y, length] = faces[edge];
+                let [from, to] = [i, j].map(|state| state.velocity[0] * x + state.velocity[1] * y);
+                let speed = from.abs() + to.abs() + (i.sound + j.sound) * length;
+                let second = 0.5 * greater(near[4].abs() / near[5], far[4].abs() / far[5]);
+                let fourth = speed * greater(FOURTH_DIFFERENCES - second, 0.0);
+                // The flux and its damping, gathered by what they multiply.
+                let (from, to, pressure) =
+                    (from + speed * second, to - speed * second, i.pressure + j.pressure);
+                let push = [0.0, pressure * x, pressure * y, 0.0];
+                let [a, b, c, d] = from_fn(|k| {
+                    from * i.carried[k]
+                        + to * j.carried[k]
+                        + (fourth * (far[k] - near[k]) + push[k])
+                });
                 [[a, b, c, d, speed], [-a, -b, -c, -d, speed]]
             },
         )

@@ -12,10 +12,10 @@ use crate::kernels::Vector;
 
 pub const DEFAULT_THETA: f64 = 0.7;
 /// The error that one cluster may make at the default θ, as a share of the typical speed.
-const CLUSTER_ERROR: f64 = 4e-4;
+const CLUSTER_ERROR: f64 = 8e-4;
 /// The exact velocities that give the typical speed.
 const SAMPLES: usize = 32;
-const AXIS_PAIRS: [[usize; 2]; 6] = [[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]];
+const AXIS_PAIRS: [[usize; 2]; 6] = [[0, 0], [1, 1], [2, 2], [1, 2], [2, 0], [0, 1]];
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
@@ -27,7 +27,7 @@ pub struct Element {
     pub target: [f64; 3],
 }
 
-/// The moments of α about a cluster's centre. The second only tell how good the others are.
+/// The moments of α about a cluster's centre.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Moments {
@@ -77,45 +77,35 @@ impl Law<3> for BiotSavart {
         }
     }
 
-    /// A whole ring has no second moment, so the first one stands in for the third.
+    /// The lower moments, times the radius, stand in for the third.
     #[inline(always)]
     fn accepts(&self, moments: &Moments, radius: f64, squared_distance: f64) -> bool {
         let squares =
             |rows: &[[f64; 3]]| rows.iter().map(|[x, y, z]| x * x + y * y + z * z).sum::<f64>();
         let (smoothed, extent) = (squared_distance + self.squared_core, radius * radius);
-        let omitted =
-            || squares(&moments.second) + squares(&moments.first) * extent * extent / smoothed;
+        let omitted = || extent * (squares(&moments.second) + extent * squares(&moments.first));
         extent < self.squared_theta * smoothed
-            && omitted() <= (self.allowance * smoothed * smoothed).powi(2)
+            && omitted() <= self.allowance.powi(2) * smoothed.powi(5)
     }
 
     #[inline(always)]
-    fn add_source<V: Vector>(&self, element: &Element, offset: [V; 3], velocity: [V; 3]) -> [V; 3] {
-        let ([x, y, z], inverse) = (element.strength, self.inverse_distance(offset));
-        let (strength, zero) =
-            ([splat(inverse, x), splat(inverse, y), splat(inverse, z)], inverse.splat(0.0));
-        add_swirl(velocity, inverse, [strength, offset, [zero; 3]])
+    fn add_source<V: Vector>(&self, element: &Element, r: [V; 3], velocity: [V; 3]) -> [V; 3] {
+        let ([x, y, z], inverse) = (element.strength, self.inverse_distance(r));
+        let strength = [inverse.splat(x), inverse.splat(y), inverse.splat(z)];
+        add_swirl(velocity, inverse, [strength, r, [inverse.splat(0.0); 3]])
     }
 
+    /// The curl of the vector potential's Taylor series, to the second order.
     #[inline(always)]
-    fn add_summary<V: Vector>(
-        &self,
-        moments: &Moments,
-        offset: [V; 3],
-        velocity: [V; 3],
-    ) -> [V; 3] {
-        let (Moments { sum, first: [x, y, z], .. }, inverse) =
-            (*moments, self.inverse_distance(offset));
-        let (steepness, mut strength) = (inverse * inverse * 3.0, offset);
-        for axis in 0..3 {
-            let lean = offset[0] * splat(inverse, x[axis]);
-            let lean = offset[1].mul_add(splat(inverse, y[axis]), lean);
-            let lean = offset[2].mul_add(splat(inverse, z[axis]), lean);
-            strength[axis] = lean.mul_add(steepness, splat(inverse, sum[axis]));
-        }
-        let twist =
-            [splat(inverse, y[2] - z[1]), splat(inverse, z[0] - x[2]), splat(inverse, x[1] - y[0])];
-        add_swirl(velocity, inverse, [strength, offset, twist])
+    fn add_summary<V: Vector>(&self, moments: &Moments, r: [V; 3], velocity: [V; 3]) -> [V; 3] {
+        let inverse = self.inverse_distance(r);
+        let square = inverse * inverse;
+        let [x, y, z] = [
+            moments.terms::<0, V>(r, square),
+            moments.terms::<1, V>(r, square),
+            moments.terms::<2, V>(r, square),
+        ];
+        add_swirl(velocity, inverse, [[x.0, y.0, z.0], r, [x.1, y.1, z.1]])
     }
 
     fn precision(&self) -> Precision {
@@ -130,21 +120,57 @@ impl BiotSavart {
     }
 }
 
-/// Takes the law's 1/(4π) in, outside the loop over the targets.
-#[inline(always)]
-fn splat<V: Vector>(like: V, strength: f64) -> V {
-    like.splat(strength * (0.25 / PI))
+impl Moments {
+    /// Along one axis, the strength that the cluster shows at `r`, and the twist that it adds.
+    /// The axis is a constant so that all sums of moments leave the loop over the targets.
+    #[inline(always)]
+    fn terms<const I: usize, V: Vector>(&self, r: [V; 3], square: V) -> (V, V) {
+        let (Self { sum, first, second }, j, k) = (self, (I + 1) % 3, (I + 2) % 3);
+        let trace = second[0][I] + second[1][I] + second[2][I];
+        let linear = dot(
+            r,
+            [3.0 * first[0][I], 3.0 * first[1][I], 3.0 * first[2][I]],
+            square.splat(-1.5 * trace),
+        );
+        let (squares, products) =
+            ([r[0] * r[0], r[1] * r[1], r[2] * r[2]], [r[1] * r[2], r[2] * r[0], r[0] * r[1]]);
+        let quadratic = dot(
+            squares,
+            [7.5 * second[0][I], 7.5 * second[1][I], 7.5 * second[2][I]],
+            square.splat(0.0),
+        );
+        let quadratic = dot(
+            products,
+            [15.0 * second[3][I], 15.0 * second[4][I], 15.0 * second[5][I]],
+            quadratic,
+        );
+        let turn = |axis: usize| 3.0 * (second[pair(j, axis)][k] - second[pair(k, axis)][j]);
+        let twist = dot(r, [turn(0), turn(1), turn(2)], square.splat(0.0));
+        let strength = quadratic.mul_add(square, linear).mul_add(square, square.splat(sum[I]));
+        (strength, twist.mul_add(square, square.splat(first[j][k] - first[k][j])))
+    }
 }
 
-/// Adds `(a × r + twist)·inverse³`.
 #[inline(always)]
-fn add_swirl<V: Vector>(mut velocity: [V; 3], inverse: V, [a, r, twist]: [[V; 3]; 3]) -> [V; 3] {
-    let cube = inverse * inverse * inverse;
-    for (axis, j, k) in [(0, 1, 2), (1, 2, 0), (2, 0, 1)] {
-        let swirl = a[j].mul_add(r[k], (-a[k]).mul_add(r[j], twist[axis]));
-        velocity[axis] = swirl.mul_add(cube, velocity[axis]);
-    }
-    velocity
+fn dot<V: Vector>([x, y, z]: [V; 3], [a, b, c]: [f64; 3], term: V) -> V {
+    x.mul_add(x.splat(a), y.mul_add(y.splat(b), z.mul_add(z.splat(c), term)))
+}
+
+/// Where two axes stand in [`AXIS_PAIRS`].
+#[inline(always)]
+fn pair(a: usize, b: usize) -> usize {
+    if a == b { a } else { 6 - a - b }
+}
+
+/// Adds `(a × r + twist)·inverse³/(4π)`.
+#[inline(always)]
+fn add_swirl<V: Vector>(velocity: [V; 3], inverse: V, [a, r, twist]: [[V; 3]; 3]) -> [V; 3] {
+    let cube = inverse * inverse * (inverse * (0.25 / PI));
+    [
+        a[1].mul_add(r[2], (-a[2]).mul_add(r[1], twist[0])).mul_add(cube, velocity[0]),
+        a[2].mul_add(r[0], (-a[0]).mul_add(r[2], twist[1])).mul_add(cube, velocity[1]),
+        a[0].mul_add(r[1], (-a[1]).mul_add(r[0], twist[2])).mul_add(cube, velocity[2]),
+    ]
 }
 
 /// The velocity that elements induce.

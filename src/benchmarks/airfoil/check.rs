@@ -14,15 +14,15 @@ const TOLERANCE: f64 = 1e-10;
 
 type Conserved = [f64; 4];
 
-/// Whether so many `iterations` lead from `state` to what was `found`.
+/// Whether so many `iterations` lead from `state` to what was `found`. `None` is a flow that blew up.
 pub fn compare(
     dual: &Dual,
     stream: Stream,
     mut state: Vec<Conserved>,
     iterations: usize,
-    found: &[Conserved],
+    found: Option<&[Conserved]>,
 ) -> Check {
-    if found.is_empty() {
+    if state.is_empty() {
         // Only the root has the state, and only its verdict is recorded.
         return Check::new(0.0, TOLERANCE);
     }
@@ -35,8 +35,12 @@ pub fn compare(
             {
                 *state = from_fn(|k| start[k] - share * 3.0 / speeds * residual[k]);
             }
+            if !state.iter().all(|&node| node[0] > 0.0 && pressure(node) > 0.0) {
+                return Check::new(if found.is_none() { 0.0 } else { f64::NAN }, TOLERANCE);
+            }
         }
     }
+    let Some(found) = found else { return Check::new(f64::NAN, TOLERANCE) };
     let error = largest(
         izip!(state.as_flattened(), found.as_flattened()).map(|(exact, found)| found - exact),
     );
@@ -98,4 +102,18 @@ fn residuals(dual: &Dual, free: Conserved, state: &[Conserved]) -> Vec<(Conserve
         }
     }
     sums
+}
+
+#[cfg(test)]
+#[test]
+fn a_wrong_state_or_a_false_blow_up_fails() {
+    use crate::affinity::{Placement, Team};
+
+    let (team, stream) =
+        (Team::new(&Placement::unpinned(1)).unwrap(), Stream { mach: 0.8, degrees: 1.0 });
+    let dual =
+        Dual::new(&team, crate::applications::airfoil::naca0012(&team, 100).unwrap()).unwrap();
+    let free = vec![stream.conserved(); dual.mesh.nodes];
+    let passes = |iterations, found| compare(&dual, stream, free.clone(), iterations, found).passed;
+    assert!(passes(0, Some(&free)) && !passes(1, Some(&free)) && !passes(1, None));
 }

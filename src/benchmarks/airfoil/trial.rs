@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use serde_json::json;
 
 use super::check::{self, CHECKED_ITERATIONS};
@@ -14,7 +14,6 @@ use crate::benchmarks::locality::Orders;
 use crate::data::memory::Census;
 use crate::distributed::{Job, Ranks};
 use crate::formats;
-use crate::kernels::shared::norms::relative;
 use crate::record::{Fields, fields};
 use crate::simd::Isa;
 use crate::suite::{Assessment, Output, Trial, Workload};
@@ -26,7 +25,7 @@ const TRAFFIC_PER_NODE: f64 =
     4.0 * ((64.0 + 48.0) + (64.0 + 48.0 + 40.0) + (40.0 + 24.0 + 64.0 + 64.0));
 const TRAFFIC_PER_EDGE: f64 = 4.0 * (8.0 + (8.0 + 24.0));
 const FLOPS_PER_NODE: f64 = 4.0 * 26.0;
-const FLOPS_PER_EDGE: f64 = 4.0 * (18.0 + 87.0);
+const FLOPS_PER_EDGE: f64 = 4.0 * (18.0 + 60.0);
 /// A first residual below this, for each unit of the mesh's width, is that of a steady flow.
 const ROUNDING: f64 = 1e-12;
 
@@ -122,38 +121,39 @@ impl Trial for Prepared {
     fn run(&mut self, team: &Team) -> Result<()> {
         let (job, &Run { iterations, tolerance, .. }, steady) =
             (self.job(team), &self.run, self.steady);
-        let flow = &mut self.flow;
-        let outcome = job.lead(|job| {
-            let first = flow.iterate(job)?;
-            let mut residual = if first > steady { 1.0 } else { 0.0 };
-            while flow.iterations < iterations
-                && tolerance.is_none_or(|tolerance| residual > tolerance)
-            {
-                let last = flow.iterate(job)?;
-                residual = if first > steady { relative(last, first) } else { 0.0 };
-            }
-            Ok((flow.iterations, residual))
-        });
-        self.outcome = outcome.with_context(|| self.run.input.name.clone())?;
+        let (mut first, mut residual) = (None, 1.0);
+        self.flow.iterate_until(&job, iterations, |last| {
+            let first = *first.get_or_insert(last);
+            residual = if first > steady { last / first } else { 0.0 };
+            tolerance.is_some_and(|tolerance| residual <= tolerance)
+        })?;
+        self.outcome = (self.flow.iterations, residual);
         Ok(())
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
         let (job, stream, (iterations, residual)) =
             (&self.job(team), self.run.stream, self.outcome);
-        let (forces, chord) = (self.flow.forces(job)?, Frame::of_walls(&self.dual).width);
-        self.result = self.flow.gather(job)?;
-        let check = if iterations <= CHECKED_ITERATIONS {
+        let (blown_up, flow) = (self.flow.blown_up, &mut self.flow);
+        if blown_up.is_some() {
+            // The results are those of the last sound state.
+            flow.restart(job)?;
+            flow.iterate_until(job, iterations - 1, |_| false)?;
+        }
+        let (forces, chord) = (flow.forces(job)?, Frame::of_walls(&self.dual).width);
+        self.result = flow.gather(job)?;
+        let check = if iterations <= CHECKED_ITERATIONS && blown_up.is_none() {
             let start = vec![stream.conserved(); self.result.len()];
-            check::compare(&self.dual, stream, start, iterations, &self.result)
+            check::compare(&self.dual, stream, start, iterations, Some(&self.result))
         } else {
-            (0..CHECKED_ITERATIONS).try_for_each(|_| self.flow.iterate(job).map(drop))?;
+            flow.iterate_until(job, flow.iterations + CHECKED_ITERATIONS, |_| false)?;
+            let found = Some(flow.gather(job)?).filter(|_| flow.blown_up.is_none());
             check::compare(
                 &self.dual,
                 stream,
                 self.result.clone(),
                 CHECKED_ITERATIONS,
-                &self.flow.gather(job)?,
+                found.as_deref(),
             )
         };
         let (mesh, [lift, drag]) = (&self.dual.mesh, forces.map(|force| force / chord));
@@ -177,8 +177,15 @@ impl Trial for Prepared {
         let unconverged = missed.map(|tolerance| {
             format!("the residual is {residual:.2e} after {iterations} iterations, above {tolerance:e}; raise --iterations")
         });
+        let blow_up = blown_up.map(|node| {
+            format!("the flow blew up in iteration {iterations}: the density or the pressure at node {node} is not positive; try a lower --mach or --angle, or a smoother mesh")
+        });
+        metrics.extend(blown_up.map(|node| ("blown_up_node".into(), node.into())));
         let rate = (self.total(0.0, 1.0) / seconds / 1e6, "Medge/s");
-        Ok(Assessment { unconverged, ..Assessment::new(check, rate, metrics) })
+        Ok(Assessment {
+            unconverged: blow_up.or(unconverged),
+            ..Assessment::new(check, rate, metrics)
+        })
     }
 
     fn bytes_moved(&self) -> f64 {

@@ -196,12 +196,14 @@ mod tests {
         check(&Ranks::default(), &team, &bodies, (bodies.len(), stored), &settings, None).unwrap()
     }
 
-    fn rod(count: u32) -> Vec<(f64, [f64; 3])> {
+    type Masses = Vec<(f64, [f64; 3])>;
+
+    fn rod(count: u32) -> Masses {
         (0..count).map(|at| (1.0, [f64::from(at) / f64::from(count), 0.0, 0.0])).collect()
     }
 
     /// Where pulls cancel or errors add up. `large` counts the bodies of the sphere.
-    fn hard_shapes(large: usize) -> [(&'static str, Vec<(f64, [f64; 3])>); 6] {
+    fn hard_shapes(large: usize) -> [(&'static str, Masses); 6] {
         let mut random = Stream::new(1, 0);
         let mut in_ball = |count| {
             let cube = std::iter::repeat_with(|| [(); 3].map(|()| random.signed()));

@@ -143,7 +143,11 @@ impl Verdict {
                 totals.climb
             };
             let error = largest([totals.climb, travelled].map(|speed| speed / expected - 1.0));
-            hold("ring_speed_error", error, run.core.powi(2));
+            hold(
+                "ring_speed_error",
+                error,
+                run.core.powi(2) + 0.1 * (totals.strongest / run.core).powi(2),
+            );
             verdict.metrics.insert("ring_speed".into(), travelled.into());
         }
         if !is_resolved && run.steps > 0 {
@@ -195,4 +199,21 @@ fn velocity_error(job: &Job, elements: &[Element], field: &Field) -> Result<f64>
 
 fn cross(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+#[cfg(test)]
+#[test]
+fn the_velocities_of_another_core_fail() {
+    use crate::affinity::{Placement, Team};
+    use crate::applications::vortex::Filaments;
+
+    let team = Team::new(&Placement::unpinned(2)).unwrap();
+    let (job, mut filaments) = (&Job::alone(&team), Filaments::new().unwrap());
+    Model::Rings.generate(job, 300, 1, &mut filaments.nodes).unwrap();
+    filaments.make_elements(job).unwrap();
+    let mut field = Field::new(job, 0.05, DEFAULT_THETA, Default::default()).unwrap();
+    field.velocities(job, &filaments.elements).unwrap();
+    assert!(velocity_error(job, &filaments.elements, &field).unwrap() < 1e-3);
+    field.core *= 1.05;
+    assert!(velocity_error(job, &filaments.elements, &field).unwrap() > DEFAULT_TOLERANCE);
 }

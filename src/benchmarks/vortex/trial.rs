@@ -24,8 +24,8 @@ use crate::suite::{Assessment, Output, Trial, Workload};
 const SAVE_VELOCITIES: &str = "--save-velocities";
 /// The nodes twice, the elements twice, the keys, the tree and its moments, with room for splits.
 const BYTES_PER_ELEMENT: u64 = 800;
-/// Those of a cluster. An element takes about half as many.
-const FLOPS_PER_INTERACTION: f64 = 53.0;
+/// Those of a cluster. An element takes about a quarter as many.
+const FLOPS_PER_INTERACTION: f64 = 120.0;
 /// What an evaluation reads or writes for each element outside the walk.
 const TRAFFIC_PER_ELEMENT: f64 = 1000.0;
 const PICTURED_FILAMENTS: usize = 12;

@@ -13,8 +13,8 @@ use crate::data::{Buffer, Mesh, edges_of, split_at_edges, split_mut};
 use crate::kernels::shared::ordering::{Order, Strategy};
 use crate::simd::{Cpu, Isa, Task};
 
-/// Sums are cleared this far ahead of the edges, so that they are still in cache when those come.
-const CLEARED_AHEAD: usize = 128;
+/// Sums are cleared just before these many edges meet them, so that they are still in cache.
+const EDGES_AT_ONCE: usize = 256;
 
 pub struct Loops {
     pub layout: Layout,
@@ -93,7 +93,7 @@ impl Loops {
         team.region_with(split_mut(sums, team.threads(), 1), |worker, sums| {
             worker.phase("edges");
             let (first_edge, ends) = self.share(worker);
-            let first_node = worker.share(self.nodes).start;
+            let first_node = worker.share(self.nodes).start as u32;
             isa.run(SumEdges { first_edge, ends, first_node, sums, body });
         })?;
         Ok(())
@@ -148,7 +148,7 @@ fn on_edges<T: Pod + Send + Sync>(
 struct SumEdges<'a, B, const N: usize> {
     first_edge: u32,
     ends: &'a [[u32; 2]],
-    first_node: usize,
+    first_node: u32,
     sums: &'a mut [[f64; N]],
     body: B,
 }
@@ -159,34 +159,28 @@ impl<B: Fn(Edge, [Node; 2]) -> [[f64; N]; 2], const N: usize> Task for SumEdges<
     #[inline(always)]
     fn run<C: Cpu>(self, _: C) {
         let Self { first_edge, ends, first_node, sums, body } = self;
-        let mut sums = Sums { sums, cleared: 0 };
-        for (&[first, second], edge) in ends.iter().zip(first_edge..) {
-            let [to_first, to_second] = body(Edge(edge), [Node(first), Node(second)]);
-            sums.add((first as usize).wrapping_sub(first_node), to_first);
-            sums.add((second as usize).wrapping_sub(first_node), to_second);
+        let (len, mut cleared) = (sums.len() as u32, 0);
+        for (ends, first) in ends.chunks(EDGES_AT_ONCE).zip((first_edge..).step_by(EDGES_AT_ONCE)) {
+            // Another thread's node lies beyond the end, and is passed over.
+            let own = ends.as_flattened().iter().map(|&node| node.wrapping_sub(first_node));
+            let reach =
+                own.map(|node| if node < len { node + 1 } else { 0 }).fold(cleared, u32::max);
+            sums[cleared as usize..reach as usize].fill([0.0; N]);
+            cleared = reach;
+            for (&[first, second], edge) in ends.iter().zip(first..) {
+                let [to_first, to_second] = body(Edge(edge), [Node(first), Node(second)]);
+                add(sums, first.wrapping_sub(first_node), to_first);
+                add(sums, second.wrapping_sub(first_node), to_second);
+            }
         }
-        sums.sums[sums.cleared..].fill([0.0; N]);
+        sums[cleared as usize..].fill([0.0; N]);
     }
 }
 
-struct Sums<'a, const N: usize> {
-    sums: &'a mut [[f64; N]],
-    cleared: usize,
-}
-
-impl<const N: usize> Sums<'_, N> {
-    /// Another thread's node lies beyond the end, and is passed over.
-    #[inline(always)]
-    fn add(&mut self, node: usize, values: [f64; N]) {
-        if node >= self.sums.len() {
-            return;
-        }
-        if node >= self.cleared {
-            let end = self.sums.len().min(node + CLEARED_AHEAD);
-            self.sums[self.cleared..end].fill([0.0; N]);
-            self.cleared = end;
-        }
-        self.sums[node].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+#[inline(always)]
+fn add<const N: usize>(sums: &mut [[f64; N]], node: u32, values: [f64; N]) {
+    if let Some(sum) = sums.get_mut(node as usize) {
+        sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
     }
 }
 

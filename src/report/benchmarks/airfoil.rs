@@ -22,10 +22,12 @@ pub const PROFILE: Profile = Profile {
         Metric("iterations", "iterations", text::whole),
     ],
     solved: |case| {
+        let is_sound = case.metric("blown_up_node").is_none();
         let tolerance = case.params.get("tolerance").and_then(|value| value.as_f64());
-        tolerance
-            .zip(case.metric("residual"))
-            .is_none_or(|(tolerance, residual)| residual <= tolerance)
+        is_sound
+            && tolerance
+                .zip(case.metric("residual"))
+                .is_none_or(|(tolerance, residual)| residual <= tolerance)
     },
     charts: pressure,
     on_four_ranks: Some("2.8–3.1"),

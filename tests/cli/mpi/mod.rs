@@ -1,6 +1,7 @@
 //! Real ranks on this machine, under the launcher of Open MPI or MPICH, over shared memory and loopback.
 #![cfg(feature = "mpi")]
 
+mod applications;
 mod barnes_hut;
 mod jacobi;
 mod scatter;
