@@ -2,6 +2,7 @@
 
 mod airfoil;
 mod barnes_hut;
+mod fifer;
 mod jacobi;
 mod layout;
 mod ledger;
@@ -32,6 +33,7 @@ pub const ALL: &[&dyn Benchmark] = &[
     &layout::LayoutBenchmark,
     &vortex::VortexBenchmark,
     &airfoil::AirfoilBenchmark,
+    &fifer::FiferBenchmark,
 ];
 
 #[cfg(test)]

@@ -52,6 +52,11 @@ pub fn sweep(
     let request = options::request(benchmark, matches, measurement.seed);
     let (isas, memory_policies) = (measurement.isas(), measurement.memory_policies(site)?);
     check_case_count(&[request.sizes.len(), request.variants.len(), placements.len(), isas.len()])?;
+    let mut repetition = measurement.repetition();
+    if benchmark.is_model() {
+        repetition.repeats.get_or_insert(1);
+        repetition.warmup.get_or_insert(0);
+    }
     Ok(Sweep {
         benchmark: benchmark.name(),
         workloads: benchmark.workloads(&request, matches)?,
@@ -59,7 +64,7 @@ pub fn sweep(
         placements,
         memory_policies,
         isas,
-        repetition: measurement.repetition(),
+        repetition,
     })
 }
 

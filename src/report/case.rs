@@ -55,7 +55,8 @@ impl<'a> Case<'a> {
             alone.entry(case.key(|name| !PLACEMENT.contains(&name))).or_default().push(case.record);
         }
         // A probe's work depends on its threads, so its times give no speed-up.
-        for case in cases.iter_mut().filter(|case| case.check.passed && !case.profile.is_probe) {
+        let is_timed = |case: &&mut Self| !case.profile.is_probe && !case.profile.is_model;
+        for case in cases.iter_mut().filter(|case| case.check.passed).filter(is_timed) {
             let baselines = alone.get(&case.key(|name| !PLACEMENT.contains(&name)));
             let baseline = baselines.into_iter().flatten().min_by_key(|baseline| {
                 (!policies(baseline).any(|name| name == case.affinity), baseline.cpus.is_empty())
@@ -122,7 +123,7 @@ impl<'a> Case<'a> {
 
     /// Whether it may be ranked against the other ways of solving its problem.
     pub fn competes(&self) -> bool {
-        self.is_sound() && (self.profile.solved)(self)
+        self.is_sound() && !self.profile.is_model && (self.profile.solved)(self)
     }
 
     /// The NUMA nodes that its threads ran on, and those of the machine.

@@ -11,6 +11,8 @@ pub struct Profile {
     pub name: &'static str,
     /// A probe measures the machine, so its variants are not rivals.
     pub is_probe: bool,
+    /// A model counts the cycles of another machine, so its own time says nothing.
+    pub is_model: bool,
     /// Whether its time is all that of signals between CPUs.
     pub only_signals: bool,
     /// The variant that runs unless another is named.
@@ -62,6 +64,7 @@ impl Profile {
     pub const DEFAULT: Self = Self {
         name: "",
         is_probe: false,
+        is_model: false,
         only_signals: false,
         default_variant: "",
         methods: &[],

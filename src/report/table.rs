@@ -142,7 +142,12 @@ pub fn notes(cases: &[&Case]) -> Vec<String> {
          measurement of it. Losses are shares of the time; added work needs a run on one thread.",
     ));
     notes.extend(any(
-        |case| case.seconds.ci95.is_none(),
+        |case| case.profile.is_model,
+        "Cycles, misses and visits a cycle are modelled, on assumed caches and latencies. The time \
+         is only what the model took here.",
+    ));
+    notes.extend(any(
+        |case| case.seconds.ci95.is_none() && !case.profile.is_model,
         "A time has no 95% interval with fewer than 6 samples; raise --repeats.",
     ));
     notes.extend(measured_once(cases));

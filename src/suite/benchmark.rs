@@ -36,6 +36,11 @@ pub trait Benchmark: Sync {
         None
     }
 
+    /// Whether its result is modelled, and the same in every run. One run is then enough.
+    fn is_model(&self) -> bool {
+        false
+    }
+
     /// Whether `generate` may tell it from its options. One that shares them with another cannot.
     fn can_go_unnamed(&self) -> bool {
         true

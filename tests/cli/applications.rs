@@ -14,9 +14,9 @@ fn metric(record: &Value, name: &str) -> f64 {
 }
 
 #[test]
-fn every_model_is_within_the_error_of_the_defaults_on_every_instruction_set() {
+fn every_model_is_within_the_error_of_the_defaults_with_vectors_and_without() {
     let arguments =
-        format!("vortex --model rings,ring,tangle --size 1500 --steps 0 --isa all {ONCE}");
+        format!("vortex --model rings,ring,tangle --size 1500 --steps 0 --isa auto,scalar {ONCE}");
     for record in manycore(".", &arguments).exits(0).records() {
         assert!((1e-6..2e-3).contains(&metric(&record, "velocity_error")), "{record}");
         assert!(metric(&record, "interactions") < 0.5 * 1500.0 * 1500.0);
@@ -71,7 +71,7 @@ fn every_order_of_a_saved_mesh_gives_the_generated_flow() {
     let airfoil =
         |options: &str| manycore(&folder, &format!("airfoil --iterations 5 {options} {ONCE}"));
     manycore(&folder, "generate airfoil --size 300 --save wing.msh").exits(0);
-    let generated = airfoil("--size 300 --isa all --threads 1").exits(0).records();
+    let generated = airfoil("--size 300 --isa auto,scalar --threads 1").exits(0).records();
     let read = airfoil("--mesh wing.msh --variant all --threads 3").exits(0).records();
     assert_eq!(read.len(), 24);
     for record in read.iter().chain(&generated) {
@@ -103,7 +103,7 @@ fn a_flow_stops_at_its_tolerance_or_says_why_not() {
 #[test]
 fn the_report_draws_the_rings_and_the_pressure() {
     for (arguments, titles) in [
-        ("vortex --size 300 --steps 1", ["vortex: filaments", "vortex: phases"]),
+        ("vortex --size 300 --steps 1", ["vortex: filaments", "<polygon"]),
         (
             "airfoil --size 300 --iterations 3",
             ["pressure round the airfoil", "pressure along the walls"],

@@ -5,6 +5,7 @@ mod applications;
 mod bench;
 mod blas;
 mod common;
+mod fifer;
 mod files;
 mod hard_inputs;
 mod kernels;

@@ -2,6 +2,7 @@
 
 mod check;
 mod metrics;
+mod start;
 mod trial;
 
 use std::cell::OnceCell;
@@ -15,16 +16,18 @@ use itertools::iproduct;
 
 use super::ledger::{BALANCERS, balancer};
 use super::locality::CacheOption;
-use super::support::{WhileInUse, announce, distinct, parse_real, refuse_size, sizes_or};
-use crate::affinity::{Team, share};
-use crate::data::{Body, Model};
+use super::support::{distinct, parse_real};
+use crate::affinity::Team;
+use crate::data::Body;
 use crate::distributed::Ranks;
 use crate::formats;
 use crate::kernels::nbody::{LEAST_MIXED_ERROR, Precision, Settings, Walk};
 use crate::suite::values::{parse_count, parse_positive};
 use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
 use metrics::Totals;
-use trial::{BYTES_PER_BODY, Run};
+pub use start::{BodyOptions, Start};
+use trial::Run;
+pub use trial::{BYTES_PER_BODY, SAVE_ACCELERATIONS};
 
 const DEFAULT_SIZE: usize = 100_000;
 const EXAMPLES: &str = "\
@@ -39,23 +42,8 @@ pub struct BarnesHutBenchmark;
 
 #[derive(Args)]
 struct Options {
-    /// The generated bodies: plummer, king (or king:W0), galaxies or uniform
-    #[arg(
-        long,
-        value_name = "LIST",
-        value_delimiter = ',',
-        default_value = "plummer",
-        conflicts_with = "bodies"
-    )]
-    model: Vec<Model>,
-
-    /// Read the bodies from a table (m x y z vx vy vz), or a Tipsy or Gadget snapshot
-    #[arg(long, value_name = "FILE")]
-    bodies: Option<PathBuf>,
-
-    /// The meaning of each column, as id,m,x,y,z,vx,vy,vz; `-` skips one
-    #[arg(long, value_name = "NAMES", requires = "bodies", allow_hyphen_values = true)]
-    columns: Option<String>,
+    #[command(flatten)]
+    bodies: BodyOptions,
 
     /// Leapfrog steps after the first force evaluation; 0 is that evaluation alone
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "4", value_parser = parse_count)]
@@ -128,53 +116,7 @@ enum PrecisionName {
     F64,
 }
 
-/// The bodies that several cases start from.
-struct Start {
-    name: String,
-    count: usize,
-    source: Source,
-}
-
-enum Source {
-    Model(Model, u64, WhileInUse<Vec<Body>>),
-    File(Rc<Vec<Body>>),
-}
-
-impl Start {
-    /// This rank's share of the bodies.
-    fn bodies(&self, ranks: &Ranks, team: &Team) -> Result<Rc<Vec<Body>>> {
-        let mine = share(self.count, ranks.count(), ranks.rank());
-        match &self.source {
-            Source::Model(model, seed, bodies) => bodies.get(|| {
-                Ok(model
-                    .generate_part(team, self.count, *seed, mine, |own| ranks.all_gather(own))?)
-            }),
-            Source::File(bodies) if ranks.count() == 1 => Ok(bodies.clone()),
-            Source::File(bodies) => Ok(Rc::new(bodies[mine].to_vec())),
-        }
-    }
-}
-
 impl Options {
-    fn starts(&self, request: &Request, bytes_per_body: usize) -> Result<Vec<Start>> {
-        if let Some(path) = &self.bodies {
-            refuse_size(request, "--bodies")?;
-            let bodies =
-                announce(formats::read_bodies_for(path, self.columns.as_deref(), bytes_per_body)?);
-            return Ok(vec![Start {
-                name: path.display().to_string(),
-                count: bodies.len(),
-                source: Source::File(Rc::new(bodies)),
-            }]);
-        }
-        let start = |(&model, count): (&Model, _)| Start {
-            name: model.to_string(),
-            count,
-            source: Source::Model(model, request.seed, WhileInUse::default()),
-        };
-        Ok(iproduct!(&self.model, sizes_or(request, DEFAULT_SIZE)).map(start).collect())
-    }
-
     /// Each walk, with the options that apply to it.
     fn walks(&self) -> Vec<(Walk, Precision)> {
         let of_name = |name: &WalkName| match name {
@@ -211,7 +153,7 @@ impl Benchmark for BarnesHutBenchmark {
 
     fn workloads(&self, request: &Request, matches: &ArgMatches) -> Result<Vec<Box<dyn Workload>>> {
         let options = Options::from_arg_matches(matches)?;
-        let Options { model, steps, dt, theta, softening, gravity, sort, .. } = &options;
+        let Options { steps, dt, theta, softening, gravity, sort, .. } = &options;
         check_case_count(&[
             options.walk.len(),
             options.precision.len(),
@@ -230,7 +172,8 @@ impl Benchmark for BarnesHutBenchmark {
             [] => Vec::from_iter(theta.iter().map(|&theta| (theta, None))),
             errors => errors.iter().map(|&error| (theta[0], Some(error))).collect(),
         };
-        let physics = [request.sizes.len(), model.len(), steps.len(), dt.len(), softening.len()];
+        let physics =
+            [request.sizes.len(), options.bodies.models(), steps.len(), dt.len(), softening.len()];
         check_case_count(
             &[
                 &physics[..],
@@ -242,9 +185,10 @@ impl Benchmark for BarnesHutBenchmark {
         let bytes_per_body =
             size_of::<Body>().max(BYTES_PER_BODY as usize / Ranks::world().count());
         let mut runs = Vec::new();
-        for (start, &softening) in
-            iproduct!(options.starts(request, bytes_per_body)?.into_iter().map(Rc::new), softening)
-        {
+        for (start, &softening) in iproduct!(
+            options.bodies.starts(request, DEFAULT_SIZE, bytes_per_body)?.into_iter().map(Rc::new),
+            softening
+        ) {
             let initial = Rc::<OnceCell<Totals>>::default();
             for (&steps, &dt, &(theta, accuracy), &(walk, precision), &sorted, &cache, &name) in
                 iproduct!(steps, dt, &accuracies, &walks, sort, &caches, variants)
@@ -321,7 +265,11 @@ impl Benchmark for BarnesHutBenchmark {
         matches: &ArgMatches,
         path: &Path,
     ) -> Result<()> {
-        let starts = Options::from_arg_matches(matches)?.starts(request, size_of::<Body>())?;
+        let starts = Options::from_arg_matches(matches)?.bodies.starts(
+            request,
+            DEFAULT_SIZE,
+            size_of::<Body>(),
+        )?;
         ensure!(starts.len() == 1, "a file holds one system, so --model takes one value");
         formats::write_bodies(path, &starts[0].bodies(&Ranks::default(), team)?)
     }

@@ -24,7 +24,7 @@ use crate::record::{Fields, fields};
 use crate::simd::Isa;
 use crate::suite::{Assessment, Output, Trial, Workload};
 
-const SAVE_ACCELERATIONS: &str = "--save-accelerations";
+pub const SAVE_ACCELERATIONS: &str = "--save-accelerations";
 /// The input, the state, the keys, the tree, and a copy to save.
 pub const BYTES_PER_BODY: u64 = 300;
 /// The same, with the messages of the first migration, and room for more than an equal share.

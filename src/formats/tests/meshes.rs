@@ -220,7 +220,11 @@ fn a_written_mesh_reads_back_the_same() {
     let path = |name: &str| folder.path().join(name);
     let team = crate::affinity::Team::new(&crate::affinity::Placement::unpinned(1)).unwrap();
     let generated = Mesh::generate(&team, 50, 1).unwrap();
-    for (name, mesh) in [("a.msh", &house()), ("b.MSH.gz", &generated), ("c.graph", &graph())] {
+    let lines = Mesh { triangles: Vec::new(), other_cells: 0, ..house() };
+    let roof = Mesh { edges: vec![[2, 1], [1, 4], [4, 2]], other_cells: 0, ..house() };
+    for (name, mesh) in
+        [("a.msh", &lines), ("a.msh", &roof), ("b.MSH.gz", &generated), ("c.graph", &graph())]
+    {
         check_problem_output(&path(name)).unwrap();
         write_mesh(&path(name), mesh).unwrap();
         assert_eq!(&read_mesh(&path(name), None).unwrap().value, mesh);

@@ -3,6 +3,7 @@
 mod dearness;
 mod exchange;
 mod expansion;
+pub(crate) mod fifer;
 mod settings;
 mod stages;
 mod state;

@@ -2,6 +2,7 @@
 
 mod airfoil;
 mod barnes_hut;
+mod fifer;
 mod jacobi;
 mod locality;
 mod probes;
@@ -23,6 +24,7 @@ pub const PROFILES: &[Profile] = &[
     locality::LAYOUT,
     vortex::PROFILE,
     airfoil::PROFILE,
+    fifer::PROFILE,
     probes::FMA,
     probes::BANDWIDTH,
     probes::CACHE,

@@ -19,6 +19,9 @@ pub use scaling::overview;
 
 /// Every chart of one benchmark, from its cases that passed their checks.
 pub fn of_benchmark(cases: &[&Case]) -> Vec<Figure> {
+    if cases[0].profile.is_model {
+        return (cases[0].profile.charts)(cases);
+    }
     let sound = group::only(cases, |case| case.is_sound());
     let figures = match cases[0].profile.is_probe {
         true => vec![(cases[0].profile.charts)(&sound), rates::by_placement(&sound)],

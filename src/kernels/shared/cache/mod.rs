@@ -3,7 +3,7 @@
 mod level;
 mod simulator;
 
-pub use level::Geometry;
+pub use level::{Geometry, Level};
 pub use simulator::{ByLevel, Simulator};
 
 use crate::Result;

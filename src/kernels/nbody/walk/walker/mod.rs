@@ -1,6 +1,8 @@
 //! One body's walk through the tree in `f64`, and three orders in which to take many of them.
 //! Each body meets the same nodes in the same order under all three, so they give the same bits.
 
+pub mod visits;
+
 use std::collections::VecDeque;
 
 use super::allowance::{Allowance, is_below};
@@ -12,7 +14,7 @@ use crate::kernels::tree::Point;
 use crate::kernels::tree::build::node::squared_distance;
 
 /// The bodies that take turns in the tiled walk.
-const BATCH: usize = 256;
+pub const BATCH: usize = 256;
 
 /// A walk that can be put down and taken up again.
 #[derive(Clone, Copy)]

@@ -1,0 +1,93 @@
+//! The bodies that a run starts from: generated, or read from a file.
+
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use anyhow::Result;
+use clap::Args;
+use itertools::iproduct;
+
+use crate::affinity::{Team, share};
+use crate::benchmarks::support::{WhileInUse, announce, refuse_size, sizes_or};
+use crate::data::{Body, Model};
+use crate::distributed::Ranks;
+use crate::formats;
+use crate::suite::Request;
+
+#[derive(Args)]
+pub struct BodyOptions {
+    /// The generated bodies: plummer, king (or king:W0), galaxies or uniform
+    #[arg(
+        long,
+        value_name = "LIST",
+        value_delimiter = ',',
+        default_value = "plummer",
+        conflicts_with = "bodies"
+    )]
+    model: Vec<Model>,
+
+    /// Read the bodies from a table (m x y z vx vy vz), or a Tipsy or Gadget snapshot
+    #[arg(long, value_name = "FILE")]
+    bodies: Option<PathBuf>,
+
+    /// The meaning of each column, as id,m,x,y,z,vx,vy,vz; `-` skips one
+    #[arg(long, value_name = "NAMES", requires = "bodies", allow_hyphen_values = true)]
+    columns: Option<String>,
+}
+
+/// The bodies that several cases start from.
+pub struct Start {
+    pub name: String,
+    pub count: usize,
+    source: Source,
+}
+
+enum Source {
+    Model(Model, u64, WhileInUse<Vec<Body>>),
+    File(Rc<Vec<Body>>),
+}
+
+impl Start {
+    /// This rank's share of the bodies.
+    pub fn bodies(&self, ranks: &Ranks, team: &Team) -> Result<Rc<Vec<Body>>> {
+        let mine = share(self.count, ranks.count(), ranks.rank());
+        match &self.source {
+            Source::Model(model, seed, bodies) => bodies.get(|| {
+                Ok(model
+                    .generate_part(team, self.count, *seed, mine, |own| ranks.all_gather(own))?)
+            }),
+            Source::File(bodies) if ranks.count() == 1 => Ok(bodies.clone()),
+            Source::File(bodies) => Ok(Rc::new(bodies[mine].to_vec())),
+        }
+    }
+}
+
+impl BodyOptions {
+    pub fn models(&self) -> usize {
+        self.model.len()
+    }
+
+    pub fn starts(
+        &self,
+        request: &Request,
+        default_size: usize,
+        bytes_per_body: usize,
+    ) -> Result<Vec<Start>> {
+        if let Some(path) = &self.bodies {
+            refuse_size(request, "--bodies")?;
+            let bodies =
+                announce(formats::read_bodies_for(path, self.columns.as_deref(), bytes_per_body)?);
+            return Ok(vec![Start {
+                name: path.display().to_string(),
+                count: bodies.len(),
+                source: Source::File(Rc::new(bodies)),
+            }]);
+        }
+        let start = |(&model, count): (&Model, _)| Start {
+            name: model.to_string(),
+            count,
+            source: Source::Model(model, request.seed, WhileInUse::default()),
+        };
+        Ok(iproduct!(&self.model, sizes_or(request, default_size)).map(start).collect())
+    }
+}
