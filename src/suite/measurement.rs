@@ -187,7 +187,8 @@ impl<'a> Measurement<'a> {
         );
         metrics.extend(VirtualRun::metrics(&mut self.virtual_runs));
         metrics.extend(pages);
-        metrics.extend(sampling);
+        // A model's `visits` are its own.
+        sampling.into_iter().for_each(|(name, value)| _ = metrics.entry(name).or_insert(value));
 
         let unbound = ranks.any(case.placement.cpus().is_some() && team.cpus().is_none());
         let record = Record {

@@ -152,7 +152,10 @@ impl Flow {
     }
 
     fn stage<const STAGE: usize>(&mut self, job: &Job) -> Result<f64> {
-        self.sum_fluxes(job, STAGE.min(1))?;
+        match job.isa.name() {
+            "scalar" => self.sum_fluxes::<false>(job, STAGE.min(1))?,
+            _ => self.sum_fluxes::<true>(job, STAGE.min(1))?,
+        }
         let (domain, free, is_last) =
             (&self.domain, State::new(self.stream.conserved()), STAGE == 3);
         let (fluxes, boundaries, [start, latest]) =
@@ -189,7 +192,7 @@ impl Flow {
         Ok(squares)
     }
 
-    fn sum_fluxes(&mut self, job: &Job, of: usize) -> Result<()> {
+    fn sum_fluxes<const FUSED: bool>(&mut self, job: &Job, of: usize) -> Result<()> {
         let (states, faces) = (self.states[of].view(), self.faces.view());
         self.domain.sum_edges(
             job,
@@ -214,19 +217,24 @@ impl Flow {
                 let ((near, far), (i, j)) =
                     ((&differences[i], &differences[j]), (&states[i], &states[j]));
                 let [x, y, length] = faces[edge];
-                let [from, to] = [i, j].map(|state| state.velocity[0] * x + state.velocity[1] * y);
-                let speed = from.abs() + to.abs() + (i.sound + j.sound) * length;
+                let from = fma::<FUSED>(i.velocity[0], x, i.velocity[1] * y);
+                let to = fma::<FUSED>(j.velocity[0], x, j.velocity[1] * y);
+                let speed = fma::<FUSED>(i.sound + j.sound, length, from.abs() + to.abs());
                 let second = 0.5 * greater(near[4].abs() / near[5], far[4].abs() / far[5]);
                 let fourth = speed * greater(FOURTH_DIFFERENCES - second, 0.0);
                 // The flux and its damping, gathered by what they multiply.
-                let (from, to, pressure) =
-                    (from + speed * second, to - speed * second, i.pressure + j.pressure);
-                let push = [0.0, pressure * x, pressure * y, 0.0];
-                let [a, b, c, d] = from_fn(|k| {
-                    from * i.carried[k]
-                        + to * j.carried[k]
-                        + (fourth * (far[k] - near[k]) + push[k])
-                });
+                let (from, to, pressure) = (
+                    fma::<FUSED>(speed, second, from),
+                    fma::<FUSED>(-speed, second, to),
+                    i.pressure + j.pressure,
+                );
+                let mut flux = [0.0, pressure * x, pressure * y, 0.0];
+                for k in 0..4 {
+                    flux[k] = fma::<FUSED>(fourth, far[k] - near[k], flux[k]);
+                    flux[k] =
+                        fma::<FUSED>(from, i.carried[k], fma::<FUSED>(to, j.carried[k], flux[k]));
+                }
+                let [a, b, c, d] = flux;
                 [[a, b, c, d, speed], [-a, -b, -c, -d, speed]]
             },
         )
@@ -257,6 +265,12 @@ impl Flow {
     pub fn gather(&self, job: &Job) -> Result<Vec<[f64; 4]>> {
         Ok(self.domain.gather(job, &self.states[0])?.iter().map(State::conserved).collect())
     }
+}
+
+/// Without the instruction, a fused one would be a call.
+#[inline(always)]
+fn fma<const FUSED: bool>(a: f64, b: f64, c: f64) -> f64 {
+    if FUSED { a.mul_add(b, c) } else { a * b + c }
 }
 
 /// One instruction, where `f64::max` takes four to pass over a NaN.

@@ -143,7 +143,7 @@ struct Assumptions {
     queue_size: Option<usize>,
 
     /// A core's cycles for a visit that hits in L1
-    #[arg(long, value_name = "CYCLES", default_value = "25", value_parser = cycles())]
+    #[arg(long, value_name = "CYCLES", default_value = "31", value_parser = cycles())]
     visit_cycles: u64,
 }
 

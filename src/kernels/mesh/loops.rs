@@ -25,6 +25,8 @@ pub struct Loops {
     ends: Buffer<[u32; 2]>,
     edge_numbers: Buffer<u32>,
     cuts: Vec<usize>,
+    /// For each thread, how far into its nodes the edges have reached after each of their batches.
+    reaches: Vec<Vec<usize>>,
 }
 
 impl Loops {
@@ -46,10 +48,24 @@ impl Loops {
             ends: Buffer::zeroed(0)?,
             edge_numbers,
             cuts,
+            reaches: Vec::new(),
         };
         let place = |node: u32| loops.layout.place(node as usize) as u32;
         loops.ends = loops
             .on_edges(team, |held| mesh.edges[loops.edge_numbers[held] as usize].map(place))?;
+        loops.reaches = team.region(|worker| {
+            let (nodes, mut reach) = (worker.share(loops.nodes), 0);
+            let extend = |ends: &[[u32; 2]]| {
+                let own = ends
+                    .as_flattened()
+                    .iter()
+                    .map(|&node| node as usize)
+                    .filter(|node| nodes.contains(node));
+                reach = own.map(|node| node + 1 - nodes.start).fold(reach, usize::max);
+                reach
+            };
+            loops.share(worker).1.chunks(EDGES_AT_ONCE).map(extend).collect()
+        })?;
         Ok(loops)
     }
 
@@ -94,7 +110,8 @@ impl Loops {
             worker.phase("edges");
             let (first_edge, ends) = self.share(worker);
             let first_node = worker.share(self.nodes).start as u32;
-            isa.run(SumEdges { first_edge, ends, first_node, sums, body });
+            let reaches = &self.reaches[worker.index()];
+            isa.run(SumEdges { first_edge, ends, reaches, first_node, sums, body });
         })?;
         Ok(())
     }
@@ -148,6 +165,7 @@ fn on_edges<T: Pod + Send + Sync>(
 struct SumEdges<'a, B, const N: usize> {
     first_edge: u32,
     ends: &'a [[u32; 2]],
+    reaches: &'a [usize],
     first_node: u32,
     sums: &'a mut [[f64; N]],
     body: B,
@@ -158,30 +176,45 @@ impl<B: Fn(Edge, [Node; 2]) -> [[f64; N]; 2], const N: usize> Task for SumEdges<
 
     #[inline(always)]
     fn run<C: Cpu>(self, _: C) {
-        let Self { first_edge, ends, first_node, sums, body } = self;
-        let (len, mut cleared) = (sums.len() as u32, 0);
-        for (ends, first) in ends.chunks(EDGES_AT_ONCE).zip((first_edge..).step_by(EDGES_AT_ONCE)) {
-            // Another thread's node lies beyond the end, and is passed over.
-            let own = ends.as_flattened().iter().map(|&node| node.wrapping_sub(first_node));
-            let reach =
-                own.map(|node| if node < len { node + 1 } else { 0 }).fold(cleared, u32::max);
-            sums[cleared as usize..reach as usize].fill([0.0; N]);
+        let Self { first_edge, ends, reaches, first_node, sums, body } = self;
+        let (mut cleared, mut edges) = (0, first_edge..);
+        for (ends, &reach) in ends.chunks(EDGES_AT_ONCE).zip(reaches) {
+            sums[cleared..reach].fill([0.0; N]);
             cleared = reach;
-            for (&[first, second], edge) in ends.iter().zip(first..) {
+            // In sorted orders a first node comes in runs, for which its sum stays in registers.
+            let (mut held, mut sum) = (u32::MAX, [0.0; N]);
+            for (&[first, second], edge) in ends.iter().zip(&mut edges) {
+                // Another thread's node lies beyond the end, and is passed over.
+                let own = first.wrapping_sub(first_node);
+                if own != held {
+                    put(sums, held, sum);
+                    held = own;
+                    if let Some(stored) = sums.get(own as usize) {
+                        sum = std::array::from_fn(|at| stored[at]);
+                    }
+                }
                 let [to_first, to_second] = body(Edge(edge), [Node(first), Node(second)]);
-                add(sums, first.wrapping_sub(first_node), to_first);
-                add(sums, second.wrapping_sub(first_node), to_second);
+                add(&mut sum, to_first);
+                if let Some(sum) = sums.get_mut(second.wrapping_sub(first_node) as usize) {
+                    add(sum, to_second);
+                }
             }
+            put(sums, held, sum);
         }
-        sums[cleared as usize..].fill([0.0; N]);
+        sums[cleared..].fill([0.0; N]);
     }
 }
 
 #[inline(always)]
-fn add<const N: usize>(sums: &mut [[f64; N]], node: u32, values: [f64; N]) {
-    if let Some(sum) = sums.get_mut(node as usize) {
-        sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+fn put<const N: usize>(sums: &mut [[f64; N]], node: u32, sum: [f64; N]) {
+    if let Some(stored) = sums.get_mut(node as usize) {
+        stored.iter_mut().zip(sum).for_each(|(stored, value)| *stored = value);
     }
+}
+
+#[inline(always)]
+fn add<const N: usize>(sum: &mut [f64; N], values: [f64; N]) {
+    sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
 }
 
 struct FoldNodes<'a, T, R, B> {

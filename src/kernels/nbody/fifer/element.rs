@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::memory::Private;
+use super::queue::Queue;
 use super::{Activity, ElementDesign, Shared, Unit, Walks};
 use crate::Result;
 use crate::error::require;
@@ -25,14 +26,14 @@ pub struct Element<W: Walks> {
     waiting: Range<usize>,
     pool: Vec<(usize, W::State)>,
     unretired: usize,
-    unfetched: VecDeque<usize>,
+    unfetched: Queue<usize>,
     /// Each with the cycle in which it comes out.
-    fetching: VecDeque<(u64, usize)>,
-    arrived: VecDeque<usize>,
-    pipeline: VecDeque<(u64, usize)>,
+    fetching: Queue<(u64, usize)>,
+    arrived: Queue<usize>,
+    pipeline: Queue<(u64, usize)>,
     /// Each with its node, the lowest first.
     sorting: VecDeque<(usize, usize)>,
-    visited: VecDeque<usize>,
+    visited: Queue<usize>,
     stage: Stage,
     is_draining: bool,
     /// The cycle from which the stage can work.
@@ -62,18 +63,19 @@ impl<W: Walks> Unit<W> for Element<W> {
 
 impl<W: Walks> Element<W> {
     pub fn new(design: ElementDesign, caches: Private, bodies: Range<usize>) -> Self {
+        let pool = design.pool_size.min(bodies.len());
         Self {
             design,
             caches,
             unretired: bodies.len(),
             waiting: bodies,
             pool: Vec::new(),
-            unfetched: VecDeque::new(),
-            fetching: VecDeque::new(),
-            arrived: VecDeque::new(),
-            pipeline: VecDeque::new(),
+            unfetched: Queue::new(design.queue_size, pool),
+            fetching: Queue::new(design.fetches, pool),
+            arrived: Queue::new(design.queue_size, pool),
+            pipeline: Queue::new(usize::MAX, pool),
             sorting: VecDeque::new(),
-            visited: VecDeque::new(),
+            visited: Queue::new(design.queue_size, pool),
             stage: Stage::Manage,
             is_draining: false,
             configured: 0,
@@ -112,8 +114,7 @@ impl<W: Walks> Element<W> {
 
     #[inline(always)]
     fn can_manage(&self) -> bool {
-        (!self.visited.is_empty() || self.has_vacancy())
-            && self.unfetched.len() < self.design.queue_size
+        (!self.visited.is_empty() || self.has_vacancy()) && self.unfetched.has_room()
     }
 
     /// A state enters the pipeline only if there will be room for it at the end.
@@ -133,17 +134,17 @@ impl<W: Walks> Element<W> {
 
     #[inline(always)]
     fn manage(&mut self, Shared { walks, counts, .. }: &mut Shared<W>) -> Activity {
-        let slot = if self.has_vacancy() { None } else { self.visited.pop_front() };
+        let slot = if self.has_vacancy() { None } else { self.visited.pop() };
         if let Some(slot) = slot {
             let (body, state) = &mut self.pool[slot];
             if walks.node(state) < walks.nodes() || !walks.retire(*body, state) {
-                self.unfetched.push_back(slot);
+                self.unfetched.push(slot);
                 return Activity::Manage;
             }
             (counts.retired, self.unretired) = (counts.retired + 1, self.unretired - 1);
         }
         if let Some(body) = self.waiting.next() {
-            self.unfetched.push_back(slot.unwrap_or(self.pool.len()));
+            self.unfetched.push(slot.unwrap_or(self.pool.len()));
             match slot {
                 Some(slot) => self.pool[slot] = (body, walks.start(body)),
                 None => self.pool.push((body, walks.start(body))),
@@ -154,10 +155,10 @@ impl<W: Walks> Element<W> {
 
     #[inline(always)]
     fn compute(&mut self, shared: &mut Shared<W>) -> Activity {
-        if let Some(slot) = self.arrived.pop_front() {
+        if let Some(slot) = self.arrived.pop() {
             shared.walks.visit(&mut self.pool[slot].1);
             shared.counts.visits += 1;
-            self.pipeline.push_back((self.now + self.design.pipeline_depth - 1, slot));
+            self.pipeline.push((self.now + self.design.pipeline_depth - 1, slot));
         }
         Activity::Compute
     }
@@ -166,21 +167,27 @@ impl<W: Walks> Element<W> {
     #[inline(always)]
     fn pass_on(&mut self, walks: &W) -> bool {
         let Some(sorter) = self.design.sorter else {
-            self.visited.extend(pop_due(&mut self.pipeline, self.now));
+            if let Some(slot) = pop_due(&mut self.pipeline, self.now) {
+                self.visited.push(slot);
+            }
             return false;
         };
         let is_ready =
             self.sorting.len() == sorter.window || (self.visited.is_empty() && !sorter.is_naive);
-        let given = (is_ready && self.visited.len() < self.design.queue_size)
-            .then(|| self.sorting.pop_front())
-            .flatten();
-        self.visited.extend(given.map(|(_, slot)| slot));
+        let given =
+            (is_ready && self.visited.has_room()).then(|| self.sorting.pop_front()).flatten();
+        if let Some((_, slot)) = given {
+            self.visited.push(slot);
+        }
         if self.sorting.len() < sorter.window
             && let Some(slot) = pop_due(&mut self.pipeline, self.now)
         {
-            let node = walks.node(&self.pool[slot].1);
-            self.sorting
-                .insert(self.sorting.partition_point(|&(other, _)| other <= node), (node, slot));
+            let (node, mut place) = (walks.node(&self.pool[slot].1), self.sorting.len());
+            self.sorting.push_back((node, slot));
+            while place > 0 && self.sorting[place - 1].0 > node {
+                self.sorting.swap(place - 1, place);
+                place -= 1;
+            }
             return true;
         }
         given.is_some()
@@ -189,22 +196,23 @@ impl<W: Walks> Element<W> {
     /// The reference machine asks for one state's node and body in a cycle, and delivers in order.
     #[inline(always)]
     fn fetch(&mut self, shared: &mut Shared<W>) {
-        if self.arrived.len() < self.design.queue_size {
-            self.arrived.extend(pop_due(&mut self.fetching, self.now));
+        if self.arrived.has_room()
+            && let Some(slot) = pop_due(&mut self.fetching, self.now)
+        {
+            self.arrived.push(slot);
         }
-        if self.fetching.len() < self.design.fetches
-            && let Some(slot) = self.unfetched.pop_front()
+        if self.fetching.has_room()
+            && let Some(slot) = self.unfetched.pop()
         {
             let (body, state) = &self.pool[slot];
             let [node, body] = [shared.walks.wanted(state), shared.walks.address(*body)];
             let cycles = self.caches.read(shared, node).max(self.caches.read(shared, body));
-            self.fetching.push_back((self.now + cycles, slot));
+            self.fetching.push((self.now + cycles, slot));
         }
     }
 }
 
 #[inline(always)]
-fn pop_due(line: &mut VecDeque<(u64, usize)>, now: u64) -> Option<usize> {
-    line.front().filter(|&&(due, _)| due <= now)?;
-    line.pop_front().map(|(_, slot)| slot)
+fn pop_due(line: &mut Queue<(u64, usize)>, now: u64) -> Option<usize> {
+    line.pop_if(|(due, _)| due <= now).map(|(_, slot)| slot)
 }

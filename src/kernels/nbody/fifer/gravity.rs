@@ -28,6 +28,7 @@ impl Walks for Gravity<'_> {
         self.accelerations.len()
     }
 
+    #[inline(always)]
     fn nodes(&self) -> usize {
         self.field.tree.nodes.len()
     }
@@ -36,10 +37,12 @@ impl Walks for Gravity<'_> {
         Visits::new(&self.field, &self.field.tree.points[body])
     }
 
+    #[inline(always)]
     fn node(&self, state: &Visits) -> usize {
         state.node()
     }
 
+    #[inline(always)]
     fn wanted(&self, state: &Visits) -> usize {
         if state.sources.is_empty() {
             state.node() * size_of::<Node>()
@@ -48,6 +51,7 @@ impl Walks for Gravity<'_> {
         }
     }
 
+    #[inline(always)]
     fn address(&self, body: usize) -> usize {
         self.nodes() * size_of::<Node>() + body * size_of::<Point>()
     }

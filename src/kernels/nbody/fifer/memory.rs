@@ -41,19 +41,20 @@ impl Private {
     /// The cycles until the line at `address` arrives.
     #[inline(always)]
     pub(super) fn read<W>(&mut self, shared: &mut Shared<W>, address: usize) -> u64 {
-        let mut hits = |depth: usize, level: &mut Level| {
-            let before = shared.counts.misses[depth];
-            level.access(address..address + 1, |_| shared.counts.misses[depth] += 1);
-            shared.counts.misses[depth] == before
-        };
-        if hits(0, &mut self.l1) {
+        if self.l1.hits(address) {
             return self.hit_cycles;
         }
-        if let Some((l2, cycles)) = &mut self.l2
-            && hits(1, l2)
-        {
-            return *cycles;
+        shared.counts.misses[0] += 1;
+        if let Some((l2, cycles)) = &mut self.l2 {
+            if l2.hits(address) {
+                return *cycles;
+            }
+            shared.counts.misses[1] += 1;
         }
-        if hits(2, &mut shared.last) { self.last_cycles } else { self.memory_cycles }
+        if shared.last.hits(address) {
+            return self.last_cycles;
+        }
+        shared.counts.misses[2] += 1;
+        self.memory_cycles
     }
 }

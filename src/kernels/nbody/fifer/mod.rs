@@ -7,6 +7,7 @@ mod core;
 mod element;
 mod gravity;
 mod memory;
+mod queue;
 #[cfg(test)]
 mod tests;
 
@@ -20,8 +21,8 @@ use crate::Result;
 use crate::affinity::share;
 use crate::kernels::shared::cache::Level;
 
-/// Units take turns at the last level for these many cycles, which is less than its latency.
-const TURN: u64 = 32;
+/// Units take turns of these many cycles, in which they can change little of a last level.
+const TURN: u64 = 2048;
 
 /// The walks of all bodies, each of which can be put down after any visit.
 pub trait Walks {

@@ -38,8 +38,14 @@ impl Level {
         }
     }
 
+    /// Uses the line of one address, and says whether it was there. This counts no miss.
+    #[inline(always)]
+    pub fn hits(&mut self, address: usize) -> bool {
+        self.promote(address >> self.line_bits)
+    }
+
     /// Moves `line` to the front of its set, and returns whether it was there.
-    #[inline]
+    #[inline(always)]
     fn promote(&mut self, line: usize) -> bool {
         let set =
             if self.sets.is_power_of_two() { line & (self.sets - 1) } else { line % self.sets };
