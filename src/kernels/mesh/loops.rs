@@ -13,8 +13,8 @@ use crate::data::{Buffer, Mesh, edges_of, split_at_edges, split_mut};
 use crate::kernels::shared::ordering::{Order, Strategy};
 use crate::simd::{Cpu, Isa, Task};
 
-/// Sums are cleared just before these many edges meet them, so that they are still in cache.
-const EDGES_AT_ONCE: usize = 256;
+/// Sums are cleared just before these many edges meet them, so that the misses overlap with work.
+const EDGES_AT_ONCE: usize = 16;
 
 pub struct Loops {
     pub layout: Layout,
@@ -26,7 +26,7 @@ pub struct Loops {
     edge_numbers: Buffer<u32>,
     cuts: Vec<usize>,
     /// For each thread, how far into its nodes the edges have reached after each of their batches.
-    reaches: Vec<Vec<usize>>,
+    reaches: Vec<Vec<u32>>,
 }
 
 impl Loops {
@@ -62,7 +62,7 @@ impl Loops {
                     .map(|&node| node as usize)
                     .filter(|node| nodes.contains(node));
                 reach = own.map(|node| node + 1 - nodes.start).fold(reach, usize::max);
-                reach
+                reach as u32
             };
             loops.share(worker).1.chunks(EDGES_AT_ONCE).map(extend).collect()
         })?;
@@ -165,7 +165,7 @@ fn on_edges<T: Pod + Send + Sync>(
 struct SumEdges<'a, B, const N: usize> {
     first_edge: u32,
     ends: &'a [[u32; 2]],
-    reaches: &'a [usize],
+    reaches: &'a [u32],
     first_node: u32,
     sums: &'a mut [[f64; N]],
     body: B,
@@ -179,8 +179,8 @@ impl<B: Fn(Edge, [Node; 2]) -> [[f64; N]; 2], const N: usize> Task for SumEdges<
         let Self { first_edge, ends, reaches, first_node, sums, body } = self;
         let (mut cleared, mut edges) = (0, first_edge..);
         for (ends, &reach) in ends.chunks(EDGES_AT_ONCE).zip(reaches) {
-            sums[cleared..reach].fill([0.0; N]);
-            cleared = reach;
+            sums[cleared..reach as usize].fill([0.0; N]);
+            cleared = reach as usize;
             // In sorted orders a first node comes in runs, for which its sum stays in registers.
             let (mut held, mut sum) = (u32::MAX, [0.0; N]);
             for (&[first, second], edge) in ends.iter().zip(&mut edges) {
