@@ -34,7 +34,8 @@ mkdir "$scratch/dist"
 tar -xzf "$target"/dist/manycore-*.tar.gz -C "$scratch/dist" --strip-components 1
 for pair in Haswell:avx2 Nehalem:scalar; do
     for command in 'strassen --size 150 --levels 2' 'jacobi --size 150' 'barnes-hut --size 2000' \
-        'moldyn --size 200 --steps 1' 'sph --size 200' 'scatter --size 200' 'layout --size 50 --steps 5'; do
+        'moldyn --size 200 --steps 1' 'sph --size 200' 'scatter --size 200' 'layout --size 50 --steps 5' \
+        'vortex --size 500 --steps 1' 'airfoil --size 200 --iterations 2' 'fifer --size 200'; do
         echo "== ${pair%:*}: $command"
         qemu-x86_64 -cpu "${pair%:*}" "$scratch/dist/bin/manycore" $command --variant all --repeats 1 --json \
             >"$scratch/records" 2>"$scratch/log" || { cat "$scratch/log"; exit 1; }

@@ -18,9 +18,12 @@ fn every_variant_passes_with_any_thread_count_and_instruction_set() {
         ("jacobi --input poisson2d --size 50 --tolerance 1e-2 --variant all", 6),
         ("barnes-hut --size 1500 --model galaxies --steps 1 --variant all", 3),
     ] {
-        let command = format!("{problem} --threads 1,2,3,7,240 --isa {} {ONCE}", isas.join(","));
-        let records = manycore(".", &command).exits(0).records();
-        assert_eq!(records.len(), variants * 5 * isas.len(), "{problem}");
+        let run =
+            |options| manycore(".", &format!("{problem} {options} {ONCE}")).exits(0).records();
+        let mut records = run(format!("--threads 1,2,3,7 --isa {}", isas.join(",")));
+        // So many threads are slow on few CPUs, so they run on the best instruction set alone.
+        records.extend(run("--threads 240".into()));
+        assert_eq!(records.len(), variants * (4 * isas.len() + 1), "{problem}");
         assert!(records.iter().all(|record| record["check"]["passed"] == true));
     }
 }

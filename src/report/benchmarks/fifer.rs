@@ -75,11 +75,7 @@ fn table(cases: &[&Case]) -> Vec<Figure> {
         name,
         lengths: vec![baseline / cycles],
         interval: None,
-        note: format!(
-            "{}×, {} million cycles",
-            text::number(baseline / cycles),
-            text::number(cycles)
-        ),
+        note: format!("{}× ({} M)", text::number(baseline / cycles), text::number(cycles)),
     };
     let row = |(&(name, .., published), ours): (&(&str, _, _, _, f64), Option<&&Case>)| {
         let ours =
@@ -95,7 +91,7 @@ fn table(cases: &[&Case]) -> Vec<Figure> {
     let sets = TABLE.iter().zip(ours).map(row).collect();
     Bars {
         heading: Heading { title, subtitle, caption },
-        unit: "speed-up over four cores".into(),
+        unit: "speed-up over four cores (million cycles)".into(),
         parts: Vec::new(),
         sets,
     }

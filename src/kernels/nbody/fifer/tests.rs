@@ -57,7 +57,7 @@ const CORE: CoreDesign = CoreDesign {
     is_tiled: false,
     hardware_threads: 1,
     visit_cycles: 10,
-    l2: Cache { bytes: 1024, cycles: 3 },
+    l2: Cache { bytes: 2048, cycles: 3 },
 };
 
 /// L1 is one set of eight lines. A hit takes 1 cycle, the last level 5, and the memory 20.
