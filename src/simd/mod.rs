@@ -18,3 +18,12 @@ pub use vector::{Packed, Vector};
 
 /// In the widest vector of any instruction set.
 pub const MOST_F64_LANES: usize = 8;
+
+/// [`Cpu::prefetch`], for code that is not generic over the CPU.
+#[inline(always)]
+pub(crate) fn prefetch<T>(_address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+    }
+}

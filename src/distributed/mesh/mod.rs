@@ -180,7 +180,7 @@ impl Domain {
             #[inline(always)]
             move |total, node, value| {
                 let result = body(node, value);
-                if is_ghost.get(node.0 as usize) == Some(&true) {
+                if is_ghost.get(node.place as usize) == Some(&true) {
                     total
                 } else {
                     combine(total, result)
@@ -192,7 +192,7 @@ impl Domain {
 
     /// A node's number in the mesh.
     pub fn number(&self, node: Node) -> usize {
-        let here = self.loops.node_number(node.0 as usize);
+        let here = self.loops.node_number(node.place as usize);
         self.shared.as_ref().map_or(here, |shared| shared.piece.nodes[here][0] as usize)
     }
 

@@ -15,6 +15,8 @@ use crate::simd::{Cpu, Isa, Task};
 
 /// Sums are cleared just before these many edges meet them, so that the misses overlap with work.
 const EDGES_AT_ONCE: usize = 16;
+/// How far ahead a loop fetches the values of nodes: enough work to cover a miss to memory.
+const BATCHES_AHEAD: usize = 3;
 
 pub struct Loops {
     pub layout: Layout,
@@ -126,7 +128,7 @@ impl Loops {
             worker.phase("edges");
             let (first, ends) = self.share(worker);
             for ((value, ends), edge) in values.iter_mut().zip(ends).zip(first..) {
-                body(Edge(edge), ends.map(Node), value);
+                body(Edge(edge), ends.map(Node::at), value);
             }
         })?;
         Ok(())
@@ -175,40 +177,32 @@ impl<B: Fn(Edge, [Node; 2]) -> [[f64; N]; 2], const N: usize> Task for SumEdges<
     type Output = ();
 
     #[inline(always)]
-    fn run<C: Cpu>(self, _: C) {
+    fn run<C: Cpu>(self, cpu: C) {
         let Self { first_edge, ends, reaches, first_node, sums, body } = self;
         let (mut cleared, mut edges) = (0, first_edge..);
+        let mut coming = ends.chunks_exact(EDGES_AT_ONCE).skip(BATCHES_AHEAD);
         for (ends, &reach) in ends.chunks(EDGES_AT_ONCE).zip(reaches) {
+            let later = coming.next().unwrap_or(ends);
             sums[cleared..reach as usize].fill([0.0; N]);
             cleared = reach as usize;
-            // In sorted orders a first node comes in runs, for which its sum stays in registers.
-            let (mut held, mut sum) = (u32::MAX, [0.0; N]);
-            for (&[first, second], edge) in ends.iter().zip(&mut edges) {
+            for ((&[first, second], later), edge) in ends.iter().zip(later).zip(&mut edges) {
+                cpu.prefetch(
+                    sums.as_ptr().wrapping_add(later[1].wrapping_sub(first_node) as usize),
+                );
+                let [to_first, to_second] = body(
+                    Edge(edge),
+                    [Node::before(first, later[0]), Node::before(second, later[1])],
+                );
                 // Another thread's node lies beyond the end, and is passed over.
-                let own = first.wrapping_sub(first_node);
-                if own != held {
-                    put(sums, held, sum);
-                    held = own;
-                    if let Some(stored) = sums.get(own as usize) {
-                        sum = std::array::from_fn(|at| stored[at]);
-                    }
+                if let Some(sum) = sums.get_mut(first.wrapping_sub(first_node) as usize) {
+                    add(sum, to_first);
                 }
-                let [to_first, to_second] = body(Edge(edge), [Node(first), Node(second)]);
-                add(&mut sum, to_first);
                 if let Some(sum) = sums.get_mut(second.wrapping_sub(first_node) as usize) {
                     add(sum, to_second);
                 }
             }
-            put(sums, held, sum);
         }
         sums[cleared..].fill([0.0; N]);
-    }
-}
-
-#[inline(always)]
-fn put<const N: usize>(sums: &mut [[f64; N]], node: u32, sum: [f64; N]) {
-    if let Some(stored) = sums.get_mut(node as usize) {
-        stored.iter_mut().zip(sum).for_each(|(stored, value)| *stored = value);
     }
 }
 
@@ -231,7 +225,7 @@ impl<T, R, B: Fn(R, Node, &mut T) -> R> Task for FoldNodes<'_, T, R, B> {
     fn run<C: Cpu>(self, _: C) -> R {
         let Self { first, values, zero: mut total, body } = self;
         for (value, place) in values.iter_mut().zip(first..) {
-            total = body(total, Node(place), value);
+            total = body(total, Node::at(place), value);
         }
         total
     }

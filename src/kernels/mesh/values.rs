@@ -6,10 +6,28 @@ use std::ops::Index;
 use bytemuck::Pod;
 
 use crate::data::Buffer;
+use crate::simd::prefetch;
 
 /// A node, as a loop meets it.
 #[derive(Clone, Copy, Debug)]
-pub struct Node(pub(crate) u32);
+pub struct Node {
+    pub(crate) place: u32,
+    /// The node that the loop will meet in this role a little later. Only a look-up knows which
+    /// values a body reads, so it fetches those of that node.
+    later: Option<u32>,
+}
+
+impl Node {
+    #[inline(always)]
+    pub(crate) fn at(place: u32) -> Self {
+        Self { place, later: None }
+    }
+
+    #[inline(always)]
+    pub(crate) fn before(place: u32, later: u32) -> Self {
+        Self { place, later: Some(later) }
+    }
+}
 
 /// An edge, as a loop meets it.
 #[derive(Clone, Copy, Debug)]
@@ -39,7 +57,10 @@ impl<T> Index<Node> for View<'_, Node, T> {
 
     #[inline(always)]
     fn index(&self, node: Node) -> &T {
-        &self.0[node.0 as usize]
+        if let Some(later) = node.later {
+            prefetch(self.0.as_ptr().wrapping_add(later as usize));
+        }
+        &self.0[node.place as usize]
     }
 }
 
