@@ -1,6 +1,8 @@
 """Strassen and the GEMM beside OpenBLAS, MKL, BLIS, faer and matrixmultiply."""
 
 import ctypes
+import os
+import subprocess
 import sys
 from collections.abc import Callable
 from ctypes.util import find_library
@@ -17,7 +19,10 @@ from harness import Arena, Timing, median_seconds
 Array = NDArray[np.float64]
 Matrix = NDArray[np.floating[Any]]
 Product = Callable[[Matrix, Matrix, Matrix], object]
-TYPES = {"f64": np.dtype(np.float64), "f32": np.dtype(np.float32)}
+TYPES: dict[str, np.dtype[np.floating[Any]]] = {
+    "f64": np.dtype(np.float64),
+    "f32": np.dtype(np.float32),
+}
 ROW_MAJOR, NO_TRANSPOSE = 101, 111
 
 
@@ -46,6 +51,24 @@ def find_blis(build: Path) -> Path | str | None:
     return next((build / "blis").rglob("libblis.so.*"), None) or find_library("blis")
 
 
+def load_blis(path: str) -> ctypes.CDLL:
+    """BLIS takes plain C on a CPU that is newer than itself, so it is then told what to use."""
+    blis = ctypes.CDLL(path)
+    blis.bli_arch_string.restype = ctypes.c_char_p
+    # It chooses once for each process, so another is asked.
+    query = "import ctypes, sys; b = ctypes.CDLL(sys.argv[1]); b.bli_init()"
+    query += "; print(b.bli_arch_query_id())"
+    chosen = int(subprocess.check_output([sys.executable, "-c", query, path]))
+    names = [blis.bli_arch_string(number) for number in range(chosen + 1)]
+    flags = Path("/proc/cpuinfo").read_text().split()
+    if names[chosen] == b"generic" and "avx2" in flags:
+        os.environ["BLIS_ARCH_TYPE"] = str(
+            names.index(b"skx" if "avx512f" in flags else b"haswell")
+        )
+    blis.bli_init()
+    return blis
+
+
 def blas_product(library: ctypes.CDLL, precision: str) -> Product:
     is_double = precision == "f64"
     gemm = library.cblas_dgemm if is_double else library.cblas_sgemm
@@ -64,7 +87,7 @@ def load(name: str, precision: str, build: Path) -> tuple[Product, str]:
     if name == "mkl":
         return blas_product(ctypes.CDLL(str(find_mkl())), precision), version("mkl")
     if name == "blis":
-        blis = ctypes.CDLL(str(find_blis(build)))
+        blis = load_blis(str(find_blis(build)))
         info = next(info for info in threadpool_info() if info["internal_api"] == "blis")
         return blas_product(blis, precision), describe(info)
     function = ctypes.CDLL(str(build / "release/libmanycore_peers.so"))[f"{name}_product"]
@@ -85,7 +108,7 @@ def time_peer(name: str, n: int, precision: str, build: Path) -> Timing:
     a, b, c = (aligned_random(n, precision, seed) for seed in range(3))
     seconds = median_seconds(lambda: product(a, b, c), *repetition(n))
     expected = np.einsum("k,kj", a[-1], b, dtype=np.float64)
-    np.testing.assert_allclose(c[-1], expected, rtol=1e3 * np.finfo(c.dtype).eps)
+    np.testing.assert_allclose(c[-1], expected, rtol=1e3 * float(np.finfo(c.dtype).eps))
     return Timing(seconds, f"{2e-9 * n**3 / seconds:.0f} GFLOP/s  {note}")
 
 

@@ -34,7 +34,7 @@ def time_loop(matrix: Any, repeats: int, note: str) -> Timing:
 
 
 def time_dgemv(n: int, repeats: int) -> Timing:
-    matrix = aligned_random(n, 1)
+    matrix = aligned_random(n, "f64", 1)
     np.fill_diagonal(matrix, matrix.sum(axis=1) / 0.92)
     return time_loop(matrix, repeats, openblas_version())
 
