@@ -29,9 +29,8 @@ const SUSTAINED: f64 = 0.7;
 /// Moving one element takes instructions too: about as many as these operations do.
 const FLOPS_PER_MOVE: f64 = 6.0;
 const BARRIER_SECONDS: f64 = 2e-6;
-/// What a thread loses to each barrier of its crew, in tiles: it starts on a cold block of B, and
-/// ends by waiting for the last piece.
-const TILES_PER_BARRIER: usize = 6;
+/// What a thread loses to each panel, in tiles: it starts on a cold block of B, also within a batch.
+const TILES_PER_PANEL: usize = 6;
 
 /// What the team sustains.
 #[derive(Clone, Copy, Debug)]
@@ -100,8 +99,8 @@ fn seconds<T: Real>(
         let (down, across) = (rows.div_ceil(height), columns.div_ceil(width));
         let tiles = rows.div_ceil(blocking.tile_rows) * columns.div_ceil(blocking.tile_columns);
         let batch = blocking.batch(patch, 7usize.pow(recursion.fused));
-        let waiting = (TILES_PER_BARRIER * down * across).div_ceil(batch);
-        slowest = slowest.max(tiles.div_ceil(patch.threads.len()) + waiting);
+        slowest =
+            slowest.max(tiles.div_ceil(patch.threads.len()) + TILES_PER_PANEL * down * across);
         packed += (rows * across + columns * down) * base.k;
         barriers = barriers.max((down * across * depths).div_ceil(batch));
     }
