@@ -71,7 +71,7 @@ impl Blocking {
 }
 
 /// The multiple of `unit` that covers `len` in as few steps as `longest` would, but evenly.
-pub fn even_step(len: usize, longest: usize, unit: usize) -> usize {
+fn even_step(len: usize, longest: usize, unit: usize) -> usize {
     len.div_ceil(len.div_ceil(longest).max(1)).max(1).next_multiple_of(unit)
 }
 

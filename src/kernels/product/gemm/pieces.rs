@@ -5,7 +5,6 @@
 
 use std::ops::Range;
 
-use super::blocking::even_step;
 use crate::affinity::share;
 use crate::kernels::shared::tickets::Tickets;
 
@@ -32,18 +31,19 @@ pub struct Tiling {
     slivers: usize,
     strips: usize,
     band: usize,
-    block: usize,
+    /// Their widths differ by one strip at most, since a narrow block reads more of A for a tile.
+    blocks: usize,
 }
 
 impl Tiling {
     pub fn new(slivers: usize, strips: usize, block_strips: usize, members: usize) -> Self {
         let bands = (slivers / SMALLEST_BAND).clamp(1, members);
-        let widest = slivers * strips / (members * FEWEST_SLIVERS);
+        let widest = (slivers * strips).div_ceil(members * FEWEST_SLIVERS);
         Self {
             slivers,
             strips,
             band: slivers.div_ceil(bands),
-            block: even_step(strips, widest.clamp(block_strips.div_ceil(2), block_strips), 1),
+            blocks: strips.div_ceil(widest.clamp(block_strips.div_ceil(2), block_strips)),
         }
     }
 
@@ -86,8 +86,9 @@ impl Tiling {
         let top = piece.start / (self.band * self.strips) * self.band;
         let (height, in_band) =
             (self.band.min(self.slivers - top), piece.start - top * self.strips);
-        let left = in_band / (height * self.block) * self.block;
-        let (width, in_block) = (self.block.min(self.strips - left), in_band - left * height);
+        let block = ((in_band / height + 1) * self.blocks - 1) / self.strips;
+        let [left, right] = [block, block + 1].map(|block| block * self.strips / self.blocks);
+        let (width, in_block) = (right - left, in_band - left * height);
         let (down, across) = (in_block / width, in_block % width);
         let slivers = if across == 0 { (piece.len() / width).clamp(1, height - down) } else { 1 };
         Rectangle {
@@ -99,9 +100,16 @@ impl Tiling {
 
 #[cfg(test)]
 mod tests {
-    use itertools::iproduct;
+    use itertools::{Itertools, iproduct};
 
     use super::*;
+
+    #[test]
+    fn no_block_is_much_narrower_than_the_others() {
+        let tiling = Tiling::new(10, 64, 3, 1);
+        let widths = tiling.rectangles(0..tiling.tiles()).map(|part| part.strips.len());
+        assert_eq!(widths.minmax().into_option(), Some((2, 3)));
+    }
 
     #[test]
     fn every_tile_and_every_share_of_the_packing_is_dealt_once() {
