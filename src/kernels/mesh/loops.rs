@@ -193,22 +193,20 @@ impl<B: Fn(Edge, [Node; 2]) -> [[f64; N]; 2], const N: usize> Task for SumEdges<
                     Edge(edge),
                     [Node::before(first, later[0]), Node::before(second, later[1])],
                 );
-                // Another thread's node lies beyond the end, and is passed over.
-                if let Some(sum) = sums.get_mut(first.wrapping_sub(first_node) as usize) {
-                    add(sum, to_first);
-                }
-                if let Some(sum) = sums.get_mut(second.wrapping_sub(first_node) as usize) {
-                    add(sum, to_second);
-                }
+                add(sums, first.wrapping_sub(first_node), to_first);
+                add(sums, second.wrapping_sub(first_node), to_second);
             }
         }
         sums[cleared..].fill([0.0; N]);
     }
 }
 
+/// Another thread's node lies beyond the end, and is passed over.
 #[inline(always)]
-fn add<const N: usize>(sum: &mut [f64; N], values: [f64; N]) {
-    sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+fn add<const N: usize>(sums: &mut [[f64; N]], node: u32, values: [f64; N]) {
+    if let Some(sum) = sums.get_mut(node as usize) {
+        sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+    }
 }
 
 struct FoldNodes<'a, T, R, B> {
