@@ -6,6 +6,7 @@
 mod cpu;
 mod evict;
 mod isa;
+mod pin;
 mod real;
 mod triples;
 mod vector;
@@ -13,6 +14,7 @@ mod vector;
 pub use cpu::Cpu;
 pub use evict::evict;
 pub use isa::{Isa, Task};
+pub use pin::pin;
 pub use real::{Lanes, Real};
 pub use vector::{Packed, Vector};
 

@@ -6,6 +6,7 @@
 mod blas;
 mod blocking;
 mod crew;
+mod delivery;
 mod homes;
 pub mod library;
 mod micro;

@@ -149,21 +149,30 @@ impl<T: Real> TileTask for PackRow<'_, '_, T> {
                         .copy_from_slice(bytemuck::cast_slice(&vectors))
                 },
             );
+        } else if step::<C, T>() >= WIDTH * lanes {
+            pack_into_sliver::<C, T, ROWS, WIDTH>(cpu, sum, row, packed.row(row / ROWS));
         } else {
-            let (sliver, step) = (packed.row(row / ROWS), step::<C, T>());
-            sum_row::<C, T, 1>(
-                cpu,
-                sum,
-                row,
-                #[inline(always)]
-                |index, [vector]| {
-                    let column = index * lanes;
-                    T::store::<C>(
-                        &mut sliver[(column / step * ROWS + row % ROWS) * step + column % step..],
-                        vector,
-                    );
-                },
-            );
+            pack_into_sliver::<C, T, ROWS, 1>(cpu, sum, row, packed.row(row / ROWS));
         }
     }
+}
+
+/// Moves `W` vectors at a time, which divide a step.
+#[inline(always)]
+fn pack_into_sliver<C: Cpu, T: Real, const ROWS: usize, const W: usize>(
+    cpu: C,
+    sum: &[Term<View<T>>],
+    row: usize,
+    sliver: &mut [T],
+) {
+    let (step, width) = (step::<C, T>(), W * T::lanes::<C>());
+    let runs: &mut [[T::Vector<C>; W]] = bytemuck::cast_slice_mut(&mut sliver[row % ROWS * step..]);
+    let in_step = step / width;
+    sum_row::<C, T, W>(
+        cpu,
+        sum,
+        row,
+        #[inline(always)]
+        |index, vectors| runs[index / in_step * ROWS * in_step + index % in_step] = vectors,
+    );
 }

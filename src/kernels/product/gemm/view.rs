@@ -128,4 +128,13 @@ impl<'a, T: Copy> ViewMut<'a, T> {
         // SAFETY: the row lies inside the window, which `Window::write` promised is ours alone.
         unsafe { std::slice::from_raw_parts_mut(self.0.address(row, 0), self.0.columns) }
     }
+
+    /// Cuts off the first row, if there is one.
+    #[inline(always)]
+    pub fn take_row(&mut self) -> Option<&'a mut [T]> {
+        let Window { start, rows, columns, .. } = self.0;
+        self.0 = Window { start: self.0.address(1, 0), rows: rows.checked_sub(1)?, ..self.0 };
+        // SAFETY: the row was ours alone, and this view no longer has it.
+        Some(unsafe { std::slice::from_raw_parts_mut(start, columns) })
+    }
 }
