@@ -14,9 +14,13 @@ pub fn pin<C: Cpu, V: Pod>(_: C, vector: V) -> V {
     #[cfg(target_arch = "x86_64")]
     match const { size_of::<V>() } {
         // SAFETY: a `Cpu` with such vectors proves that AVX is present.
-        32 if C::F64_LANES == 4 => return bytemuck::cast(unsafe { x86::ymm(bytemuck::cast(vector)) }),
+        32 if C::F64_LANES == 4 => {
+            return bytemuck::cast(unsafe { x86::ymm(bytemuck::cast(vector)) });
+        }
         // SAFETY: likewise for AVX-512.
-        64 if C::F64_LANES == 8 => return bytemuck::cast(unsafe { x86::zmm(bytemuck::cast(vector)) }),
+        64 if C::F64_LANES == 8 => {
+            return bytemuck::cast(unsafe { x86::zmm(bytemuck::cast(vector)) });
+        }
         _ => {}
     }
     vector
@@ -31,7 +35,9 @@ mod x86 {
     #[target_feature(enable = "avx")]
     pub fn ymm(mut vector: __m256) -> __m256 {
         // SAFETY: there is no instruction.
-        unsafe { asm!("/* {} */", inout(ymm_reg) vector, options(nomem, nostack, preserves_flags)) };
+        unsafe {
+            asm!("/* {} */", inout(ymm_reg) vector, options(nomem, nostack, preserves_flags))
+        };
         vector
     }
 
@@ -39,7 +45,9 @@ mod x86 {
     #[target_feature(enable = "avx512f")]
     pub fn zmm(mut vector: __m512) -> __m512 {
         // SAFETY: there is no instruction.
-        unsafe { asm!("/* {} */", inout(zmm_reg) vector, options(nomem, nostack, preserves_flags)) };
+        unsafe {
+            asm!("/* {} */", inout(zmm_reg) vector, options(nomem, nostack, preserves_flags))
+        };
         vector
     }
 }

@@ -31,15 +31,16 @@ pub struct Blocking {
 }
 
 impl Blocking {
-    /// The block sizes for a product whose inner dimension is `k`.
-    pub fn new<T: Real>(isa: Isa, placement: &Placement, k: usize) -> Self {
+    /// The block sizes for a product whose inner dimension is `k`, in one of so many `lanes`.
+    pub fn new<T: Real>(isa: Isa, placement: &Placement, k: usize, lanes: usize) -> Self {
         let caches = placement.caches();
         let (step, tile_rows, tile_columns) = isa.run(Tiled(TileShape::<T>(PhantomData)));
         let longest = (caches.l1 / (tile_rows * size_of::<T>())).clamp(128, 512);
         let depth = even_step(k, longest, step);
         let bytes = depth * size_of::<T>();
         let strips = (caches.l2 / 2 / bytes / tile_columns).clamp(1, 32);
-        let crews: usize = crews_by_node(placement).iter().map(Vec::len).sum();
+        let crews: usize =
+            crews_by_node(placement).iter().map(|crews| crews.len().max(lanes)).sum();
         // However small the cache, a large crew needs enough work between its barriers.
         let crew = placement.threads().div_ceil(crews);
         let panel_side =

@@ -28,6 +28,7 @@ use crate::simd::{Isa, Real};
 
 /// What a crew keeps from one region to the next.
 pub struct Workspace<T> {
+    lane: usize,
     pub patch: Patch,
     /// The most panels in a round.
     batch: usize,
@@ -38,14 +39,25 @@ pub struct Workspace<T> {
 
 impl<T: Real> Workspace<T> {
     /// On pages that the calling thread touches.
-    pub fn new(blocking: &Blocking, patch: &Patch, products: usize) -> crate::Result<Self> {
+    pub fn new(
+        blocking: &Blocking,
+        lane: usize,
+        patch: &Patch,
+        products: usize,
+    ) -> crate::Result<Self> {
         let (batch, [height, width]) = (blocking.batch(patch, products), blocking.panel(patch));
         let buffer = |rows: usize, stride: usize| Buffer::touched(2 * batch * rows * stride);
         let panels = [
             buffer(height / blocking.tile_rows, blocking.strides[0])?,
             buffer(width / blocking.tile_columns, blocking.strides[1])?,
         ];
-        Ok(Self { patch: patch.clone(), batch, panels, barrier: Barrier::new(patch.threads.len()) })
+        Ok(Self {
+            lane,
+            patch: patch.clone(),
+            batch,
+            panels,
+            barrier: Barrier::new(patch.threads.len()),
+        })
     }
 
     pub fn buffers(&self) -> impl Iterator<Item = &[T]> {
@@ -63,7 +75,7 @@ impl<T: Real> Workspace<T> {
         isa: Isa,
         blocking: Blocking,
     ) -> impl Iterator<Item = (usize, Member<'_, T>)> {
-        let Self { patch, batch, panels: [a, b], barrier } = self;
+        let Self { lane, patch, batch, panels: [a, b], barrier } = self;
         let panels =
             [(a, blocking.strides[0]), (b, blocking.strides[1])].map(|(buffer, stride)| {
                 let rows = buffer.len() / stride;
@@ -73,7 +85,9 @@ impl<T: Real> Workspace<T> {
         let crew =
             Arc::new(Crew { isa, blocking, patch, batch: *batch, panels, barrier, stretches });
         let ranks = crew.patch.threads.iter().enumerate();
-        ranks.map(move |(rank, &thread)| (thread, Member { crew: crew.clone(), rank, round: 0 }))
+        ranks.map(move |(rank, &thread)| {
+            (thread, Member { lane: *lane, crew: crew.clone(), rank, round: 0 })
+        })
     }
 }
 
@@ -94,6 +108,7 @@ struct Crew<'a, T> {
 
 /// One thread's part in the products of a region.
 pub struct Member<'a, T> {
+    pub lane: usize,
     crew: Arc<Crew<'a, T>>,
     rank: usize,
     /// The number of rounds done, whose parity tells which buffers hold the next.
@@ -104,7 +119,7 @@ impl<'a, T: Real> Member<'a, T> {
     /// Carries out the products in turn. Their results are complete after the team's next barrier.
     ///
     /// # Safety
-    /// Every member makes the same call, with a barrier of the team before any makes another. Until
+    /// Every member of a lane makes the same call, with a barrier of the team before any makes another. Until
     /// then nothing else touches the destinations or writes the operands. No destination overlaps
     /// an operand, or another destination of its own product, and those of two products are the
     /// same or disjoint. If the region before failed, [`Workspace::recover`] has been called since.

@@ -97,7 +97,8 @@ mod tests {
 
             let by_entry = owners.runs().iter().flat_map(|(thread, run)| vec![*thread; run.len()]);
             let nodes = by_entry.map(|thread| placement.node_of(thread)).collect_vec();
-            for (crew, down, across) in iproduct!(by_crew(&placement, shape, (4, 8)), 0..4, 0..4) {
+            let crews = by_crew(&placement, shape, (4, 8), 1).concat();
+            for (crew, down, across) in iproduct!(crews, 0..4, 0..4) {
                 for (row, column) in iproduct!(crew.rows, crew.columns) {
                     let entry = (down * shape.m + row) * width + across * shape.n + column;
                     assert_eq!(nodes[entry], placement.node_of(crew.threads[0]));

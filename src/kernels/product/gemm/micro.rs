@@ -40,8 +40,14 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
                 let tile = Tile::<C, T, ROWS, WIDTH> {
                     a: slivers.row(sliver),
                     b: bytemuck::cast_slice(strips.row(strip)),
-                    next_sliver: Lookahead { addresses: [first, first.wrapping_add(CACHE_LINE)], stride },
-                    next_panel: packer.as_ref().and_then(|packer| packer.lookahead(steps)).unwrap_or(idle),
+                    next_sliver: Lookahead {
+                        addresses: [first, first.wrapping_add(CACHE_LINE)],
+                        stride,
+                    },
+                    next_panel: packer
+                        .as_ref()
+                        .and_then(|packer| packer.lookahead(steps))
+                        .unwrap_or(idle),
                 };
                 if let Some(packer) = &packer {
                     packer.before_tile::<C, ROWS, WIDTH>(cpu);

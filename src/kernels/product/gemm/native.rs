@@ -1,5 +1,5 @@
 //! The packed GEMM: each crew, the threads of one L3 cache and NUMA node, takes a patch of C and
-//! shares its packed panels.
+//! shares its packed panels. Independent products can go side by side, in lanes with crews of their own.
 
 use itertools::Itertools;
 
@@ -7,7 +7,7 @@ use super::Shape;
 use super::blocking::Blocking;
 pub use super::crew::Member;
 use super::crew::Workspace;
-use super::partition::{Patch, Tile, by_crew};
+use super::partition::{Patch, Tile, by_crew, crews_by_node};
 use crate::Result;
 use crate::affinity::{Placement, Team};
 use crate::data::memory::Census;
@@ -20,19 +20,32 @@ pub struct Native<T> {
     crews: Vec<Workspace<T>>,
 }
 
-/// The block sizes for a shape, and the rectangle of C for each crew.
-pub fn plan<T: Real>(placement: &Placement, isa: Isa, shape: Shape) -> (Blocking, Vec<Patch>) {
-    let blocking = Blocking::new::<T>(isa, placement, shape.k);
-    (blocking, by_crew(placement, shape, blocking.tile()))
+/// The block sizes for a shape, and in each lane the rectangle of C for each crew.
+pub fn plan<T: Real>(
+    placement: &Placement,
+    isa: Isa,
+    shape: Shape,
+    lanes: usize,
+) -> (Blocking, Vec<Vec<Patch>>) {
+    let blocking = Blocking::new::<T>(isa, placement, shape.k, lanes);
+    (blocking, by_crew(placement, shape, blocking.tile(), lanes))
+}
+
+/// The most lanes that a team can have.
+pub fn most_lanes(placement: &Placement) -> usize {
+    let nodes = crews_by_node(placement);
+    nodes.iter().map(|crews| crews.iter().map(Vec::len).sum()).min().unwrap_or(1)
 }
 
 impl<T: Real> Native<T> {
-    /// For calls with at least so many `products`.
-    pub fn new(team: &Team, isa: Isa, shape: Shape, products: usize) -> Result<Self> {
-        let (blocking, patches) = plan::<T>(team.placement(), isa, shape);
+    /// For calls with at least so many `products` in each lane.
+    pub fn new(team: &Team, isa: Isa, shape: Shape, lanes: usize, products: usize) -> Result<Self> {
+        let (blocking, patches) = plan::<T>(team.placement(), isa, shape, lanes);
         let crews = team.region(|worker| {
-            let patch = patches.iter().find(|patch| patch.threads[0] == worker.index())?;
-            Some(Workspace::new(&blocking, patch, products))
+            patches.iter().enumerate().find_map(|(lane, patches)| {
+                let patch = patches.iter().find(|patch| patch.threads[0] == worker.index())?;
+                Some(Workspace::new(&blocking, lane, patch, products))
+            })
         })?;
         Ok(Self { isa, blocking, crews: crews.into_iter().flatten().collect::<Result<_>>()? })
     }

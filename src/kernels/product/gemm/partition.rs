@@ -6,7 +6,7 @@ use std::ops::Range;
 use itertools::Itertools;
 
 use super::Shape;
-use crate::affinity::Placement;
+use crate::affinity::{Placement, share};
 
 /// Some threads, and the rectangle of C that they compute.
 #[derive(Clone, Debug, PartialEq)]
@@ -41,10 +41,21 @@ pub fn by_node(placement: &Placement, shape: Shape, tile: Tile) -> Vec<Patch> {
     bisect(&nodes, [0..shape.m, 0..shape.n], tile, &cuts_rows)
 }
 
-/// A patch for each crew, within that of its node.
-pub fn by_crew(placement: &Placement, shape: Shape, tile: Tile) -> Vec<Patch> {
-    let nodes = by_node(placement, shape, tile).into_iter().zip(crews_by_node(placement));
-    nodes.flat_map(|(node, crews)| node.divide(&crews, tile)).collect()
+/// For each of some products that are formed side by side, a patch for each crew, within that of
+/// its node. Every node gives each of these `lanes` an equal share of its threads, and at least one.
+pub fn by_crew(placement: &Placement, shape: Shape, tile: Tile, lanes: usize) -> Vec<Vec<Patch>> {
+    let mut patches = vec![Vec::new(); lanes];
+    for (node, crews) in by_node(placement, shape, tile).iter().zip(crews_by_node(placement)) {
+        assert!(node.threads.len() >= lanes);
+        let seats = crews.iter().enumerate().flat_map(|(crew, own)| vec![crew; own.len()]);
+        let seats = seats.zip(&node.threads).collect_vec();
+        for (lane, patches) in patches.iter_mut().enumerate() {
+            let crews = seats[share(seats.len(), lanes, lane)].chunk_by(|a, b| a.0 == b.0);
+            let crews = crews.map(|crew| crew.iter().map(|(_, thread)| **thread).collect());
+            patches.extend(node.divide(&crews.collect_vec(), tile));
+        }
+    }
+    patches
 }
 
 /// A patch for each thread, within that of its node. Threads that share a cache are neighbours.
@@ -138,7 +149,8 @@ mod tests {
         let server = Topology::from_synthetic("pack:2 l3:1 numa:2 core:2 pu:1").unwrap();
         let placement = Placement::new(&server, Policy::Scatter, 8).unwrap();
         let cuts = |m, n| {
-            let patches = by_crew(&placement, Shape { m, k: 1, n }, (5, 10)).into_iter();
+            let patches =
+                by_crew(&placement, Shape { m, k: 1, n }, (5, 10), 1).concat().into_iter();
             patches
                 .map(|patch| (patch.threads, patch.rows.start, patch.columns.start))
                 .collect_vec()
@@ -150,6 +162,22 @@ mod tests {
         assert_eq!(cuts(400, 4000), starts(100, 0));
         assert_eq!(cuts(5, 4000), starts(0, 1000));
         assert_eq!(cuts(400, 80_000), starts(0, 20_000));
+    }
+
+    #[test]
+    #[cfg(feature = "hwloc")]
+    fn each_lane_has_threads_on_every_node_and_no_crew_spans_two_caches() {
+        use crate::affinity::{Policy, Topology};
+        let server = Topology::from_synthetic("pack:2 numa:1 l3:2 core:3 pu:1").unwrap();
+        let placement = Placement::new(&server, Policy::Compact, 12).unwrap();
+        let lanes = by_crew(&placement, Shape::square(40), (5, 10), 3);
+        let crews = lanes.iter().map(|lane| lane.iter().map(|patch| &patch.threads[..]));
+        let expected: [&[&[usize]]; 3] =
+            [&[&[0, 1], &[6, 7]], &[&[2], &[3], &[8], &[9]], &[&[4, 5], &[10, 11]]];
+        assert_eq!(crews.map(Vec::from_iter).collect_vec(), expected);
+        for patch in lanes.concat() {
+            assert_eq!(patch.rows, if patch.threads[0] < 6 { 0..20 } else { 20..40 });
+        }
     }
 
     #[test]

@@ -47,6 +47,11 @@ impl Block {
         }
     }
 
+    /// By so many times its own height.
+    pub fn moved_down(self, times: usize) -> Self {
+        Self { first_row: self.first_row + times * self.height, ..self }
+    }
+
     /// The quadrants 11, 12, 21 and 22 of a block with even sides.
     pub fn quadrants(self) -> [Self; 4] {
         let half = |len: usize, index: usize| index * len / 2..(index + 1) * len / 2;

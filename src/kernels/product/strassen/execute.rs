@@ -6,7 +6,7 @@ use std::ops::Range;
 use itertools::iproduct;
 
 use super::block::{Block, Store};
-use super::schedule::{Schedule, Step, Sum};
+use super::schedule::{Gemm, Schedule, Step, Sum};
 use crate::Result;
 use crate::affinity::{Team, Worker};
 use crate::data::Matrix;
@@ -32,7 +32,7 @@ pub struct Executor<T> {
 }
 
 enum Base<T> {
-    /// One for each of the schedule's shapes.
+    /// One for each of the schedule's GEMMs.
     Native(Vec<Native<T>>),
     Library(Library),
 }
@@ -57,15 +57,15 @@ impl<T: Real> Executor<T> {
             Some(library) => Base::Library(library),
             None => {
                 let plan =
-                    |(gemm, &shape)| Native::new(team, isa, shape, schedule.fewest_products(gemm));
-                Base::Native(schedule.gemms.iter().enumerate().map(plan).collect::<Result<_>>()?)
+                    |gemm: &Gemm| Native::new(team, isa, gemm.shape, gemm.lanes, gemm.products);
+                Base::Native(schedule.gemms.iter().map(plan).collect::<Result<_>>()?)
             }
         };
         let tile = match &base {
             Base::Native(gemms) => gemms[0].tile(),
             Base::Library(_) => library::TILE,
         };
-        let homes = Homes::new(team.placement(), schedule.gemms[0], tile);
+        let homes = Homes::new(team.placement(), schedule.gemms[0].shape, tile);
         let mut executor = Self { isa, schedule, temporaries: Vec::new(), base, homes };
         let placed = temporaries.iter().map(|&extents| executor.destination(team, extents));
         executor.temporaries = placed.collect::<Result<_>>()?;
@@ -116,15 +116,17 @@ impl<T: Real> Executor<T> {
                     enrol(gemm.members().into_iter().map(Member::Native).collect())
                 });
             }
-            Base::Library(library) => self.schedule.gemms.iter().for_each(|&shape| {
-                enrol(
-                    library
-                        .members(team.placement(), shape)
-                        .into_iter()
-                        .map(Member::Library)
-                        .collect(),
-                );
-            }),
+            Base::Library(library) => {
+                self.schedule.gemms.iter().for_each(|&Gemm { shape, .. }| {
+                    enrol(
+                        library
+                            .members(team.placement(), shape)
+                            .into_iter()
+                            .map(Member::Library)
+                            .collect(),
+                    );
+                })
+            }
         }
         let stores = Stores {
             a: Window::of(a.as_slice(), a.rows(), a.columns()),
@@ -207,20 +209,22 @@ impl<'a, T: Real> Stores<'a, T> {
                     }
                 }
             }
-            Step::Multiply { gemm, products } => {
+            Step::Multiply { gemm, lanes } => {
                 worker.phase("multiply");
                 let windows = |terms| map(terms, |block| self.window(block));
-                let products = products.iter().map(|Product { a, b, c }| Product {
-                    a: windows(a),
-                    b: windows(b),
-                    c: windows(c),
-                });
+                let products = |lane: usize| {
+                    lanes[lane].iter().map(|Product { a, b, c }| Product {
+                        a: windows(a),
+                        b: windows(b),
+                        c: windows(c),
+                    })
+                };
                 // SAFETY: every member makes this call, on a step as the schedule promises it.
                 unsafe {
                     match &mut members[*gemm] {
-                        Member::Native(member) => member.multiply(worker, products),
+                        Member::Native(member) => member.multiply(worker, products(member.lane)),
                         Member::Library(member) => {
-                            products.for_each(|product| member.multiply(&product))
+                            products(0).for_each(|product| member.multiply(&product))
                         }
                     }
                 }

@@ -31,12 +31,32 @@ const FLOPS_PER_MOVE: f64 = 6.0;
 const BARRIER_SECONDS: f64 = 2e-6;
 /// What a thread loses to each panel, in tiles: it starts on a cold block of B, also within a batch.
 const TILES_PER_PANEL: usize = 6;
+/// And to each round: its first rows to pack are not prefetched, and it waits for the last piece.
+const TILES_PER_ROUND: usize = 18;
+/// A wide level triples its temporaries. It is considered only while each thread has fewer entries
+/// of a base product than this, which bounds that memory by the size of the team.
+const THIN_SHARE: usize = 1 << 14;
+const MOST_WIDE: u32 = 2;
+/// One core of a server, with its share of the memory.
+const USUAL_CORE: Rates = Rates { flops: 50e9, bytes: 5e9 };
 
 /// What the team sustains.
 #[derive(Clone, Copy, Debug)]
 pub struct Rates {
     pub flops: f64,
     pub bytes: f64,
+}
+
+impl Rates {
+    /// The seconds for which one element holds up the memory.
+    fn in_memory<T>(self) -> f64 {
+        size_of::<T>() as f64 / self.bytes
+    }
+
+    /// The same with the instructions that move it.
+    fn per_element<T>(self) -> f64 {
+        self.in_memory::<T>() + FLOPS_PER_MOVE / self.flops
+    }
 }
 
 /// The cheapest of the recursions that `with_levels` makes.
@@ -71,11 +91,82 @@ pub fn cheapest<T: Real>(
     rates: Rates,
     with_levels: impl Fn(u32) -> Recursion,
 ) -> Recursion {
-    let cost = |levels: u32| {
-        seconds::<T>(placement, isa, shape, rates, with_levels(levels))
-            / WORTHWHILE.powi(levels as i32)
+    let widened = |levels| widened::<T>(placement, isa, shape, with_levels(levels));
+    least_costly((0..=most_levels(shape)).map(widened), |recursion| {
+        seconds::<T>(placement, isa, shape, rates, recursion)
+            / WORTHWHILE.powi(recursion.levels as i32)
+    })
+}
+
+/// With as many wide levels as pay. They change no bit of the result, so nothing is measured.
+pub fn widened<T: Real>(
+    placement: &Placement,
+    isa: Isa,
+    shape: Shape,
+    recursion: Recursion,
+) -> Recursion {
+    let threads = placement.threads();
+    let most = widest(shape, threads, recursion).wide.min(native::most_lanes(placement).ilog(4));
+    if most == 0 {
+        return recursion;
+    }
+    let [flops, bytes] = [USUAL_CORE.flops, USUAL_CORE.bytes].map(|rate| rate * threads as f64);
+    least_costly((0..=most).map(|wide| Recursion { wide, ..recursion }), |recursion| {
+        seconds::<T>(placement, isa, shape, Rates { flops, bytes }, recursion)
+            / WORTHWHILE.powi(recursion.wide as i32)
+    })
+}
+
+/// With the most wide levels that [`widened`] may give to so many threads.
+pub fn widest(shape: Shape, threads: usize, recursion: Recursion) -> Recursion {
+    let Recursion { levels, fused, form, .. } = recursion;
+    let Shape { m, k, n } = shape.halved(levels);
+    let largest = m.saturating_mul(k.max(n)).max(k.saturating_mul(n));
+    let is_thin = |&wide: &u32| {
+        let of_a_lane = threads >> (2 * wide);
+        of_a_lane >= 4 && largest / of_a_lane < THIN_SHARE
     };
-    with_levels((0..=most_levels(shape)).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(0))
+    let upper = if form == Form::Winograd && largest > 0 { levels - fused } else { 0 };
+    Recursion { wide: (0..upper.min(MOST_WIDE)).take_while(is_thin).count() as u32, ..recursion }
+}
+
+fn least_costly(
+    all: impl Iterator<Item = Recursion>,
+    cost: impl Fn(Recursion) -> f64,
+) -> Recursion {
+    let costed = all.map(|recursion| (cost(recursion), recursion));
+    costed.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is always the plainest").1
+}
+
+/// The time of one base product in each of some `lanes`.
+fn base_seconds<T: Real>(
+    placement: &Placement,
+    isa: Isa,
+    (base, lanes): (Shape, usize),
+    rates: Rates,
+    fused: u32,
+) -> f64 {
+    let (blocking, patches) = native::plan::<T>(placement, isa, base, lanes);
+    let (mut slowest, mut packed, mut barriers) = (0, 0, 0);
+    let depths = base.k.div_ceil(blocking.depth);
+    for patch in patches.iter().flatten() {
+        let (rows, columns) = (patch.rows.len(), patch.columns.len());
+        let [height, width] = blocking.panel(patch);
+        let (down, across) = (rows.div_ceil(height), columns.div_ceil(width));
+        let tiles = rows.div_ceil(blocking.tile_rows) * columns.div_ceil(blocking.tile_columns);
+        let batch = blocking.batch(patch, 7usize.pow(fused));
+        let lost = (TILES_PER_PANEL + TILES_PER_ROUND / batch) * down * across;
+        slowest = slowest.max(tiles.div_ceil(patch.threads.len()) + lost);
+        packed += (rows * across + columns * down) * base.k;
+        barriers = barriers.max((down * across * depths).div_ceil(batch));
+    }
+    let covered = slowest * placement.threads() * blocking.tile_rows * blocking.tile_columns;
+    let arithmetic = 2.0 * covered as f64 * base.k as f64 / rates.flops;
+    let [packing, updates] = [packed as f64, 2.0 * (lanes * depths) as f64 * areas(base)[2]]
+        .map(|moved| moved * TERMS.powi(fused as i32));
+    let exposed = (EXPOSED[0] * packing + EXPOSED[1] * updates) * rates.per_element::<T>();
+    (arithmetic + exposed).max((packing + updates) * rates.in_memory::<T>() / SUSTAINED)
+        + barriers as f64 * BARRIER_SECONDS
 }
 
 fn seconds<T: Real>(
@@ -85,46 +176,33 @@ fn seconds<T: Real>(
     rates: Rates,
     recursion: Recursion,
 ) -> f64 {
-    let in_memory = size_of::<T>() as f64 / rates.bytes;
-    let per_element = in_memory + FLOPS_PER_MOVE / rates.flops;
-    let areas = |Shape { m, k, n }: Shape| [m * k, k * n, m * n].map(|area| area as f64);
-
-    let base = shape.halved(recursion.levels);
-    let (blocking, patches) = native::plan::<T>(placement, isa, base);
-    let (mut slowest, mut packed, mut barriers) = (0, 0, 0);
-    let depths = base.k.div_ceil(blocking.depth);
-    for patch in &patches {
-        let (rows, columns) = (patch.rows.len(), patch.columns.len());
-        let [height, width] = blocking.panel(patch);
-        let (down, across) = (rows.div_ceil(height), columns.div_ceil(width));
-        let tiles = rows.div_ceil(blocking.tile_rows) * columns.div_ceil(blocking.tile_columns);
-        let batch = blocking.batch(patch, 7usize.pow(recursion.fused));
-        slowest =
-            slowest.max(tiles.div_ceil(patch.threads.len()) + TILES_PER_PANEL * down * across);
-        packed += (rows * across + columns * down) * base.k;
-        barriers = barriers.max((down * across * depths).div_ceil(batch));
-    }
-    let covered = slowest * placement.threads() * blocking.tile_rows * blocking.tile_columns;
-    let arithmetic = 2.0 * covered as f64 * base.k as f64 / rates.flops;
-    let [packing, updates] = [packed as f64, 2.0 * depths as f64 * areas(base)[2]]
-        .map(|moved| moved * TERMS.powi(recursion.fused as i32));
-    let overlapped = arithmetic + (EXPOSED[0] * packing + EXPOSED[1] * updates) * per_element;
-    let product = overlapped.max((packing + updates) * in_memory / SUSTAINED)
-        + barriers as f64 * BARRIER_SECONDS;
+    let (Recursion { levels, fused, wide, .. }, per_element) =
+        (recursion, rates.per_element::<T>());
+    // A wide level forms four products side by side, and then three.
+    let steps = (0..1usize << wide).map(|fours| {
+        let lanes = 4usize.pow(fours.count_ones()) * 3usize.pow(wide - fours.count_ones());
+        base_seconds::<T>(placement, isa, (shape.halved(levels), lanes), rates, fused)
+    });
+    let products = 7f64.powi((levels - wide) as i32) * steps.sum::<f64>();
 
     let [operand_passes, result_passes] =
         if recursion.form == Form::Winograd { WINOGRAD_PASSES } else { STRASSEN_PASSES };
-    let additions = (0..recursion.levels - recursion.fused).map(|depth| {
+    let additions = (0..levels - fused).map(|depth| {
         let [a, b, c] = areas(shape.halved(depth + 1));
         7f64.powi(depth as i32) * (operand_passes * (a + b) + result_passes * c) * per_element
     });
     // A peeled edge streams the one matrix that lacks its dimension.
-    let odd = [shape.n, shape.m, shape.k].map(|extent| extent % (1 << recursion.levels) != 0);
+    let odd = [shape.n, shape.m, shape.k].map(|extent| extent % (1 << levels) != 0);
     let edges = areas(shape)
         .into_iter()
         .zip(odd)
         .map(|(area, odd)| f64::from(odd) * 2.0 * area * per_element);
-    7f64.powi(recursion.levels as i32) * product + additions.sum::<f64>() + edges.sum::<f64>()
+    products + additions.sum::<f64>() + edges.sum::<f64>()
+}
+
+/// Of A, B and C.
+fn areas(Shape { m, k, n }: Shape) -> [f64; 3] {
+    [m * k, k * n, m * n].map(|area| area as f64)
 }
 
 /// The rate of the GEMM on a product with some milliseconds of work for each thread.
@@ -133,7 +211,8 @@ fn measure_flops<T: Real>(team: &Team, isa: Isa) -> Result<f64> {
     let shape = Shape { m: side, k: 256, n: side };
     let ones = |rows, columns| Matrix::from_rows(team, rows, columns, |_, row| row.fill(T::one()));
     let (a, b, mut c) = (ones(shape.m, shape.k)?, ones(shape.k, shape.n)?, ones(shape.m, shape.n)?);
-    let schedule = Schedule::new(shape, Recursion { levels: 0, fused: 0, form: Form::Reordered });
+    let schedule =
+        Schedule::new(shape, Recursion { levels: 0, fused: 0, form: Form::Reordered, wide: 0 });
     let mut gemm = Executor::new(team, isa, schedule, &[], None)?;
     Ok(shape.flops() / fastest(team, || gemm.run(team, &a, &b, &mut c))?)
 }

@@ -90,7 +90,7 @@ impl Settings {
             Variant::Classic => (0, Form::Classic),
             _ => (0, Form::Reordered),
         };
-        Recursion { levels, fused, form }
+        Recursion { levels, fused, form, wide: 0 }
     }
 
     fn executor<T: Real>(
@@ -125,12 +125,19 @@ impl Settings {
         const BYTES_PER_BASE_PRODUCT: f64 = 1e3;
         let known = self.known_levels(shape);
         let levels = known.unwrap_or_else(|| levels::most_levels(shape));
-        let temporaries = self.recursion(levels).temporaries(shape);
-        let elements: f64 =
-            temporaries.iter().map(|&(rows, columns)| rows as f64 * columns as f64).sum();
+        let widest = levels::widest(shape, threads, self.recursion(levels));
+        let elements = |recursion: Recursion| -> f64 {
+            let temporaries = recursion.temporaries(shape).into_iter();
+            temporaries.map(|(rows, columns)| rows as f64 * columns as f64).sum()
+        };
+        // Fewer levels may be wide from the top.
+        let elements = (known.unwrap_or(0)..=levels)
+            .map(|levels| elements(levels::widest(shape, threads, self.recursion(levels))))
+            .fold(0.0, f64::max);
         let probe =
             if known.is_none() { (levels::probe_bytes::<T>(shape) as f64).min(4e9) } else { 0.0 };
-        let packing = (PANELS + PACKING_PER_THREAD * threads as f64).min(shape.flops());
+        let gemms = f64::from(1 + widest.wide);
+        let packing = (gemms * (PANELS + PACKING_PER_THREAD * threads as f64)).min(shape.flops());
         (elements * size_of::<T>() as f64).max(probe)
             + packing
             + BYTES_PER_BASE_PRODUCT * 7f64.powi(levels as i32)
@@ -181,7 +188,12 @@ impl<T: Real> Strassen<T> {
             i32::MAX
         );
         let recursion = match settings.known_levels(shape) {
-            Some(levels) => settings.recursion(levels),
+            Some(levels) => levels::widened::<T>(
+                team.placement(),
+                settings.isa,
+                shape,
+                settings.recursion(levels),
+            ),
             None => {
                 levels::choose::<T>(team, settings.isa, shape, |levels| settings.recursion(levels))?
             }

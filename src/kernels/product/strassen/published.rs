@@ -1,7 +1,7 @@
 //! The levels of `reordered` and of `classic`, as they were published.
 
 use super::block::{Block, Store};
-use super::schedule::{PRODUCTS, Schedule, Sum, select};
+use super::schedule::{Job, PRODUCTS, Schedule, Sum, select};
 use crate::kernels::product::gemm::terms::{Term, Terms};
 
 impl Schedule {
@@ -61,6 +61,6 @@ impl Schedule {
                 }
             }
         });
-        self.product(depth + 1, a, b, Term::replacing(to));
+        self.products(depth + 1, &[Job { a, b, c: Term::replacing(to) }]);
     }
 }

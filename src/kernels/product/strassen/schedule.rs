@@ -29,6 +29,36 @@ pub struct Recursion {
     pub fused: u32,
     /// That of the other levels.
     pub form: Form,
+    /// How many of the lowest of Winograd's levels form their products side by side.
+    pub wide: u32,
+}
+
+/// Takes `a·b` to `c`.
+#[derive(Clone, Copy, Debug)]
+pub struct Job {
+    pub a: Block,
+    pub b: Block,
+    pub c: Term<Block>,
+}
+
+impl Job {
+    fn writes_into(&self, other: &Self) -> bool {
+        [other.a, other.b, other.c.block].iter().any(|block| block.overlaps(&self.c.block))
+    }
+
+    fn is_independent_of(&self, other: &Self) -> bool {
+        !self.writes_into(other) && !other.writes_into(self)
+    }
+}
+
+/// What a GEMM is planned for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Gemm {
+    pub shape: Shape,
+    /// The products that go side by side, each on a part of the team.
+    pub lanes: usize,
+    /// The fewest that a lane has in a step.
+    pub products: usize,
 }
 
 /// Where a level keeps its sums and its products.
@@ -67,8 +97,8 @@ pub enum Step {
     /// Sums in turn. Any two of their blocks are the same or disjoint, so each entry depends only
     /// on those at its own place in other blocks.
     Add(Vec<Sum>),
-    /// Products of one shape, which `gemm` indexes in [`Schedule::gemms`].
-    Multiply { gemm: usize, products: Vec<Product<Block>> },
+    /// The products of each lane, for a `gemm` in [`Schedule::gemms`]. No two lanes share a destination.
+    Multiply { gemm: usize, lanes: Vec<Vec<Product<Block>>> },
 }
 
 /// The steps of one product. No sum writes what it reads, nor does a step of products. The
@@ -77,10 +107,10 @@ pub enum Step {
 pub struct Schedule {
     recursion: Recursion,
     steps: Vec<Step>,
-    /// The operands and the destination of each whole product in the last step.
-    latest: Vec<[Block; 3]>,
-    /// The shapes of the base products: first that of the core, and up to three for peeled edges.
-    pub gemms: Vec<Shape>,
+    /// The whole products in the last step.
+    latest: Vec<Job>,
+    /// First those of the core, and then up to three for peeled edges.
+    pub gemms: Vec<Gemm>,
 }
 
 impl Recursion {
@@ -94,10 +124,24 @@ impl Recursion {
                 Form::Classic => [vec![(m, k), (k, n)], vec![(m, n); 7]].concat(),
                 // Each holds an operand sum at one time and a product at another.
                 Form::Reordered => vec![(m, k.max(n)), (k.max(m), n)],
-                Form::Winograd => vec![(m, k), (k, n)],
+                // The sums that are needed at one time lie one below the other.
+                Form::Winograd => {
+                    let sums = self.sums_at_once(depth);
+                    vec![(sums * m, k), (sums * k, n)]
+                }
             }
         };
         (0..self.levels - self.fused).flat_map(level).collect()
+    }
+
+    pub fn is_wide(self, depth: u32) -> bool {
+        depth + self.wide + self.fused >= self.levels
+    }
+
+    /// Of each operand, at one of Winograd's levels.
+    fn sums_at_once(self, depth: u32) -> usize {
+        let wide_above = (0..depth).filter(|&above| self.is_wide(above)).count();
+        if self.is_wide(depth) { 3 * 4usize.pow(wide_above as u32) } else { 1 }
     }
 }
 
@@ -111,35 +155,31 @@ impl Schedule {
             (Block::new(Store::A, m, k), Block::new(Store::B, k, n), Block::new(Store::C, m, n));
         let [m0, k0, n0] = [m, k, n].map(|extent| extent >> recursion.levels << recursion.levels);
         let core = Term::replacing(c.part(0..m0, 0..n0));
-        schedule.product(0, a.part(0..m0, 0..k0), b.part(0..k0, 0..n0), core);
+        schedule.products(0, &[Job { a: a.part(0..m0, 0..k0), b: b.part(0..k0, 0..n0), c: core }]);
         let edges = [
             (a.part(0..m0, k0..k), b.part(k0..k, 0..n0), Term::plus(c.part(0..m0, 0..n0))),
             (a.part(0..m0, 0..k), b.part(0..k, n0..n), Term::replacing(c.part(0..m0, n0..n))),
             (a.part(m0..m, 0..k), b, Term::replacing(c.part(m0..m, 0..n))),
         ];
-        for (a, b, to) in edges {
-            schedule.multiply(0, a, b, to);
+        for (a, b, c) in edges {
+            schedule.multiply(0, &[Job { a, b, c }]);
         }
         schedule
-    }
-
-    /// In any step of one of the [`Self::gemms`], at least.
-    pub fn fewest_products(&self, gemm: usize) -> usize {
-        if gemm == 0 { 7usize.pow(self.recursion.fused) } else { 1 }
     }
 
     pub fn steps(&self) -> &[Step] {
         &self.steps
     }
 
-    /// Takes `a·b` to `c`, at `depth` levels below the top. Only Winograd's form can add to it.
-    pub(super) fn product(&mut self, depth: u32, a: Block, b: Block, c: Term<Block>) {
-        let Recursion { levels, fused, form } = self.recursion;
+    /// Carries out `jobs` of one shape side by side, at `depth` levels below the top. Only Winograd's
+    /// form takes several, or adds to C.
+    pub(super) fn products(&mut self, depth: u32, jobs: &[Job]) {
+        let (Recursion { levels, fused, form, .. }, Job { a, b, c }) = (self.recursion, jobs[0]);
         match form {
-            _ if depth + fused == levels => self.multiply(fused, a, b, c),
+            _ if depth + fused == levels => self.multiply(fused, jobs),
             Form::Classic => self.classic(depth, a, b, c.block),
             Form::Reordered => self.reordered(depth, a, b, c.block),
-            Form::Winograd => self.winograd(depth, a, b, c),
+            Form::Winograd => self.winograd(depth, jobs, self.recursion.is_wide(depth)),
         }
     }
 
@@ -152,39 +192,41 @@ impl Schedule {
         self.steps.push(Step::Add(sums));
     }
 
-    /// Leaves `a·b` to the GEMM, with the sums of `fused` levels.
-    fn multiply(&mut self, fused: u32, a: Block, b: Block, to: Term<Block>) {
+    /// Leaves the `jobs` to the GEMM, with the sums of `fused` levels.
+    fn multiply(&mut self, fused: u32, jobs: &[Job]) {
+        let Job { a, b, .. } = jobs[0];
         let shape = Shape { m: a.height, k: a.width, n: b.width }.halved(fused);
         if shape.shortest() == 0 {
             return;
         }
-        assert_disjoint(&[Term::plus(a), Term::plus(b)], &[to]);
-        let gemm = self.gemms.iter().position(|&known| known == shape).unwrap_or_else(|| {
-            self.gemms.push(shape);
+        for (lane, job) in jobs.iter().enumerate() {
+            assert_disjoint(&[Term::plus(job.a), Term::plus(job.b)], &[job.c]);
+            assert!(jobs[..lane].iter().all(|other| job.is_independent_of(other)));
+        }
+        let gemm = Gemm { shape, lanes: jobs.len(), products: 7usize.pow(fused) };
+        let gemm = self.gemms.iter().position(|&known| known == gemm).unwrap_or_else(|| {
+            self.gemms.push(gemm);
             self.gemms.len() - 1
         });
-        let whole = [a, b, to.block];
-        let [a, b, c] = [Term::plus(a), Term::plus(b), to].map(|term| Terms::from_iter([term]));
-        let products = (0..fused).fold(vec![Product { a, b, c }], |products, _| {
-            products.iter().flat_map(seven_products).collect()
+        let lanes = jobs.iter().map(|&Job { a, b, c }| {
+            let [a, b, c] = [Term::plus(a), Term::plus(b), c].map(|term| Terms::from_iter([term]));
+            (0..fused).fold(vec![Product { a, b, c }], |products, _| {
+                products.iter().flat_map(seven_products).collect()
+            })
         });
         // In one step, the first panel of a product is packed during the last of the one before.
-        let writes_into = |one: &[Block; 3], other: &[Block; 3]| {
-            other.iter().any(|block| block.overlaps(&one[2]))
-        };
-        let is_free = |other| !writes_into(&whole, other) && !writes_into(other, &whole);
+        let is_free =
+            iproduct!(jobs, &self.latest).all(|(job, other)| job.is_independent_of(other));
         match self.steps.last_mut() {
-            Some(Step::Multiply { gemm: same, products: earlier })
-                if *same == gemm && self.latest.iter().all(is_free) =>
-            {
-                earlier.extend(products)
+            Some(Step::Multiply { gemm: same, lanes: earlier }) if *same == gemm && is_free => {
+                earlier.iter_mut().zip(lanes).for_each(|(earlier, lane)| earlier.extend(lane))
             }
             _ => {
                 self.latest.clear();
-                self.steps.push(Step::Multiply { gemm, products });
+                self.steps.push(Step::Multiply { gemm, lanes: lanes.collect() });
             }
         }
-        self.latest.push(whole);
+        self.latest.extend(jobs);
     }
 }
 

@@ -89,14 +89,15 @@ fn winograds_levels_nest_with_either_sign_and_rounds_hold_several_panels() {
         assert_exact::<f64>(&team(threads), Shape { m: 115, k: 83, n: 149 }, &settings);
     }
     let (blocking, patches) =
-        native::plan::<f64>(&Placement::unpinned(5), Isa::default(), Shape::square(9));
-    assert_eq!([1, 7, 49].map(|products| blocking.batch(&patches[0], products)), [1, 1, 7]);
+        native::plan::<f64>(&Placement::unpinned(5), Isa::default(), Shape::square(9), 1);
+    assert_eq!([1, 7, 49].map(|products| blocking.batch(&patches[0][0], products)), [1, 1, 7]);
 }
 
 #[test]
 fn winograds_levels_move_fewer_quadrants_in_fewer_steps() {
-    let cost = |form| {
-        let schedule = Schedule::new(Shape::square(8), Recursion { levels: 3, fused: 2, form });
+    let cost = |(form, wide)| {
+        let schedule =
+            Schedule::new(Shape::square(8), Recursion { levels: 3, fused: 2, form, wide });
         let moved = |step: &Step| {
             let Step::Add(sums) = step else { return 0 };
             let written = sums.iter().flat_map(|sum| &sum.to).map(|term| term.block);
@@ -106,7 +107,39 @@ fn winograds_levels_move_fewer_quadrants_in_fewer_steps() {
         };
         (schedule.steps().iter().map(moved).sum::<usize>(), schedule.steps().len())
     };
-    assert_eq!([Form::Reordered, Form::Winograd].map(cost), [(59, 21), (35, 8)]);
+    let forms = [(Form::Reordered, 0), (Form::Winograd, 0), (Form::Winograd, 1)];
+    assert_eq!(forms.map(cost), [(59, 21), (35, 8), (33, 4)]);
+}
+
+#[test]
+fn wide_levels_change_no_bit() {
+    let (team, n) = (team(17), 83);
+    let [a, b] = [1, 2].map(|seed| scaled(&team, n, seed, |_, _| 1.0));
+    let product = |wide| {
+        let recursion = Recursion { levels: 4, fused: 1, form: Form::Winograd, wide };
+        let mut executor =
+            Settings::default().executor(&team, Shape::square(n), recursion).unwrap();
+        let mut c = Matrix::from_rows(&team, n, n, |_, row| row.fill(f64::NAN)).unwrap();
+        executor.run(&team, &a, &b, &mut c).unwrap();
+        c
+    };
+    let narrow = product(0);
+    assert!([1, 2].into_iter().all(|wide| product(wide).as_slice() == narrow.as_slice()));
+}
+
+#[test]
+fn levels_go_wide_only_where_a_thread_has_little_of_a_base_product() {
+    let settings = Settings::default();
+    let wide = |(threads, n)| {
+        let (placement, shape) = (Placement::unpinned(threads), Shape::square(n));
+        let recursion =
+            levels::widened::<f64>(&placement, settings.isa, shape, settings.recursion(4));
+        let temporaries = recursion.temporaries(shape).into_iter();
+        let bytes: usize = temporaries.map(|(rows, columns)| 8 * rows * columns).sum();
+        assert!(bytes as f64 <= settings.memory::<f64>(shape, threads));
+        recursion.wide
+    };
+    assert_eq!([(2, 8192), (240, 8192), (240, 65_536)].map(wide), [0, 2, 0]);
 }
 
 #[test]
