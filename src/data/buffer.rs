@@ -212,17 +212,22 @@ pub fn split_mut<T>(
     width: usize,
 ) -> impl Iterator<Item = &mut [T]> {
     let rows = items.len().checked_div(width).unwrap_or(0);
+    // One thread does this before a region, so it divides only once.
+    let (fewest, longer) = (rows / parts.max(1), rows % parts.max(1));
     (0..parts).map(move |part| {
-        let len = crate::affinity::share(rows, parts, part).len() * width;
+        let len = (fewest + usize::from(part < longer)) * width;
         items.split_off_mut(..len).expect("the shares add up to the whole")
     })
 }
 
 /// Where each of some parts of these `lengths` starts, and the last ends.
 pub fn edges_of(lengths: impl IntoIterator<Item = usize>) -> Vec<usize> {
-    let mut edges = vec![0];
-    lengths.into_iter().for_each(|length| edges.push(edges[edges.len() - 1] + length));
-    edges
+    let mut end = 0;
+    let ends = [0].into_iter().chain(lengths).map(|length| {
+        end += length;
+        end
+    });
+    ends.collect()
 }
 
 /// The parts of `items` between successive `edges`, which ascend.

@@ -10,7 +10,7 @@ use super::{Settings, Walk};
 use crate::kernels::shared::ordering::Bounds;
 use crate::kernels::tree::build::siblings::SiblingSets;
 use crate::kernels::tree::descent::List;
-use crate::kernels::tree::grouping::{GROUP_BODIES, Group, for_each_group};
+use crate::kernels::tree::grouping::{Portion, places_of};
 use crate::kernels::tree::pieces::{Piece, join};
 
 /// A body that last cost this many times its zone's mean has walked again in `f64`.
@@ -29,39 +29,40 @@ pub struct Cutter<'a> {
 }
 
 impl Cutter<'_> {
-    pub fn cut(&self, zone: Range<usize>) -> Vec<Piece> {
-        let has_costs = self.motions[zone.clone()].iter().take(1).any(|motion| motion.cost() > 1);
-        let groups = self.groups(&zone, has_costs);
-        join(&zone, groups, self.settings.balance, has_costs)
+    pub fn cut(&self, zone: &[Portion]) -> Vec<Piece> {
+        let has_costs = self.costs(places_of(zone)).next().is_some_and(|cost| cost > 1);
+        join(zone, &self.dearness(zone, has_costs), self.settings.balance, has_costs)
     }
 
-    /// Each group's part of a zone.
-    fn groups(&self, zone: &Range<usize>, has_costs: bool) -> Vec<Piece> {
-        let Self { settings, field, sets, motions } = *self;
-        let costs = |bodies: &Range<usize>| motions[bodies.clone()].iter().map(Motion::cost);
-        let is_searched = settings.walk == Walk::Group && zone.len() <= LARGEST_SEARCHED;
-        let add = |(sum, most): (u64, u64), cost: u64| (sum + cost, most.max(cost));
-        let (sum, most) = if is_searched { costs(zone).fold((0, 0), add) } else { (0, 0) };
-        let dear = DEAR * sum / zone.len().max(1) as u64;
-        let is_suspect = is_searched && (!has_costs || most > dear);
+    fn costs(&self, places: Range<usize>) -> impl Iterator<Item = u64> {
+        self.motions[places].iter().map(Motion::cost)
+    }
 
-        let (mut groups, queue, mut next_tested) = (Vec::new(), &mut List::default(), 0);
-        for_each_group(field.tree, zone, GROUP_BODIES, |Group { bodies: group, .. }| {
-            let places = group.start.max(zone.start)..group.end.min(zone.end);
-            if places.is_empty() {
-                return;
+    /// Of each portion, or of none if no group is likely to walk again.
+    fn dearness(&self, zone: &[Portion], has_costs: bool) -> Vec<f64> {
+        let (&Self { settings, field, sets, .. }, places) = (self, places_of(zone));
+        if settings.walk != Walk::Group || places.len() > LARGEST_SEARCHED {
+            return Vec::new();
+        }
+        let add = |(sum, most): (u64, u64), cost: u64| (sum + cost, most.max(cost));
+        let (sum, most) = self.costs(places.clone()).fold((0, 0), add);
+        let dear = DEAR * sum / places.len().max(1) as u64;
+        if has_costs && most <= dear {
+            return Vec::new();
+        }
+        let (queue, mut next_tested) = (&mut List::default(), 0);
+        let of_portion = |(index, Portion { group, places }): (usize, &Portion)| {
+            let was_dear = f64::from(self.costs(places.clone()).any(|cost| cost > dear));
+            if index < next_tested {
+                return was_dear;
             }
-            let mut dearness = f64::from(is_suspect && costs(&places).any(|cost| cost > dear));
-            if is_suspect && groups.len() >= next_tested {
-                let bounds = Bounds::of(field.tree.points[group].iter().map(|body| body.position));
-                let (acceleration, pull) =
-                    settings.isa.run(Estimate { field, sets, bounds, queue });
-                let doubt = Allowance::doubt(acceleration, pull);
-                next_tested = groups.len() + 1 + if doubt < LITTLE_DOUBT { SKIPPED } else { 0 };
-                dearness += doubt.max(0.0);
-            }
-            groups.push(Piece { places, dearness });
-        });
-        groups
+            let bounds =
+                Bounds::of(field.tree.points[group.clone()].iter().map(|body| body.position));
+            let (acceleration, pull) = settings.isa.run(Estimate { field, sets, bounds, queue });
+            let doubt = Allowance::doubt(acceleration, pull);
+            next_tested = index + 1 + if doubt < LITTLE_DOUBT { SKIPPED } else { 0 };
+            was_dear + doubt.max(0.0)
+        };
+        zone.iter().enumerate().map(of_portion).collect()
     }
 }

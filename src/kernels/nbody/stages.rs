@@ -1,14 +1,13 @@
 //! The stages of a step. A caller that spreads one system over several simulations runs them
 //! itself, and trades bodies and points in between.
 
-use std::ops::Range;
 use std::time::Duration;
 
 use super::dearness::Cutter;
 use super::expansion::multipoles::MultipoleTable;
 use super::state::{COST_BITS, Force, Motion, State};
 use super::walk::dual::Dual;
-use super::walk::group::walk_groups;
+use super::walk::group::{Room, walk_groups};
 use super::walk::opening::Field;
 use super::walk::walker::{walk_alone, walk_pooled, walk_tiled};
 use super::{Cost, Phases, Precision, Settings, Simulation, Walk};
@@ -23,11 +22,15 @@ use crate::kernels::tree::build::node::Node;
 use crate::kernels::tree::build::octree::{LEAF_BODIES, Octree};
 use crate::kernels::tree::build::siblings::{SiblingSets, SiblingTable};
 use crate::kernels::tree::essential::Imports;
+use crate::kernels::tree::grouping::{Portion, places_of, portions};
 use crate::kernels::tree::{LARGEST_VALUE, Point, is_usable, require_room};
 use crate::{Error, Result};
 
 /// The most bodies in a system that several simulations share.
 const MAX_NUMBERED: u64 = 1 << (u64::BITS - COST_BITS);
+
+/// One for each precision.
+type Rooms = (Room<f32>, Room<f64>);
 
 impl Simulation {
     /// A simulation of the `bodies`, perhaps none, that start at `first` in the input.
@@ -168,7 +171,11 @@ impl Simulation {
         let stretch = team.placement().caches().l1 / size_of::<Node>();
         team.phase("walk");
         let cutter = Cutter { settings: &self.settings, field, sets, motions };
-        let walk_zone = |zone: Range<usize>, forces: &mut [Force], probe: &mut P| {
+        let walk_piece = |piece: &[Portion],
+                          forces: &mut [Force],
+                          rooms: &mut Rooms,
+                          probe: &mut P| {
+            let zone = places_of(piece);
             let (first, bodies) = (zone.start, &points[zone.clone()]);
             let mut store = |place: usize, force: Force, _| forces[place - first] = force;
             if let Some(dual) = &dual {
@@ -179,10 +186,10 @@ impl Simulation {
             }
             match (walk, precision) {
                 (Walk::Group, Precision::Mixed) => {
-                    walk_groups::<f32, false>(isa, field, sets, zone, probe, store)
+                    walk_groups::<f32, false>(isa, (field, sets), piece, &mut rooms.0, probe, store)
                 }
                 (Walk::Group, Precision::F64) => {
-                    walk_groups::<f64, false>(isa, field, sets, zone, probe, store)
+                    walk_groups::<f64, false>(isa, (field, sets), piece, &mut rooms.1, probe, store)
                 }
                 (Walk::Body, _) => forces
                     .iter_mut()
@@ -194,10 +201,11 @@ impl Simulation {
                 }
             }
         };
-        let dealing = (self.settings.balance, &edges[..], |zone| cutter.cut(zone));
-        let work = distribute(team, dealing, forces, probes, |zone, forces, probe| {
-            walk_zone(zone.clone(), forces, probe);
-            Tally::of(zone, forces, |force| (force.interactions, force.acceleration))
+        let dealing = (self.settings.balance, field.tree, &edges[..]);
+        let (cut, results) = (|zone: &[Portion]| cutter.cut(zone), (&mut forces[..], probes));
+        let work = distribute(team, dealing, cut, results, |piece, forces, rooms, probe| {
+            walk_piece(piece, forces, rooms, probe);
+            Tally::of(places_of(piece), forces, |force| (force.interactions, force.acceleration))
         })?;
         if let Some(place) = work.iter().filter_map(|work| work.failed).min() {
             return Err(self.explain_failure(place));
@@ -220,14 +228,9 @@ impl Simulation {
         let sums = team.region(|worker| {
             let mut sum = 0.0;
             let add = |place: usize, _, depth: f64| sum += tree.points[place].mass * depth;
-            walk_groups::<f64, true>(
-                isa,
-                &field,
-                sets,
-                worker.share(self.state.len()),
-                &mut Unprobed,
-                add,
-            );
+            let (own, room) =
+                (portions(tree, worker.share(self.state.len())), &mut Room::default());
+            walk_groups::<f64, true>(isa, (&field, sets), &own, room, &mut Unprobed, add);
             sum
         })?;
         Ok(-0.5 * gravity * sums.iter().sum::<f64>())

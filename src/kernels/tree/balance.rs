@@ -7,6 +7,8 @@ use std::time::Duration;
 
 use itertools::Itertools;
 
+use super::build::octree::Tree;
+use super::grouping::{Portion, places_of, portions};
 use super::pieces::Piece;
 use crate::Result;
 use crate::affinity::{Team, share};
@@ -102,14 +104,18 @@ fn cost_zones<B: Sync>(
     let cuts = Vec::from_iter((0..=threads).map(|_| AtomicUsize::new(bodies.len())));
     let sums =
         team.region(|worker| bodies[worker.share(bodies.len())].iter().map(cost).sum::<u64>())?;
+    let mut total = 0;
+    let shares = Vec::from_iter(sums.into_iter().map(|sum| {
+        total += sum;
+        total - sum..total
+    }));
     team.region(|worker| {
-        let total: u64 = sums.iter().sum();
-        let mut before: u64 = sums[..worker.index()].iter().sum();
-        let mine = before..before + sums[worker.index()];
-        let goals =
-            (0..threads).map(|zone| (u128::from(total) * zone as u128 / threads as u128) as u64);
+        let (Range { start: mut before, end }, zones) =
+            (shares[worker.index()].clone(), threads as u128);
+        let first = (u128::from(before) * zones).div_ceil(total.into());
+        let goals = (first..zones).map(|zone| (u128::from(total) * zone / zones) as u64);
         let mut place = worker.share(bodies.len()).start;
-        for (cut, goal) in cuts.iter().zip(goals).filter(|(_, goal)| mine.contains(goal)) {
+        for (cut, goal) in cuts[first as usize..].iter().zip(goals.take_while(|&goal| goal < end)) {
             while before + cost(&bodies[place]) <= goal {
                 before += cost(&bodies[place]);
                 place += 1;
@@ -120,61 +126,67 @@ fn cost_zones<B: Sync>(
     Ok(cuts.into_iter().map(AtomicUsize::into_inner).collect())
 }
 
-/// A piece's first place, and its forces.
-type Slot<'a, F> = (usize, Mutex<&'a mut [F]>);
-
-/// A zone that any thread can work on, once its owner has cut it.
+/// A zone that any thread can work on. Its owner makes it, in its own memory.
 struct Offer<'a, F> {
-    pieces: OnceLock<Vec<Slot<'a, F>>>,
+    portions: Vec<Portion>,
+    /// The longest first: the portions of each, and its forces.
+    pieces: Vec<(Range<usize>, Mutex<&'a mut [F]>)>,
     tickets: Tickets,
     /// Relaxed: the end of the region publishes them.
     interactions: AtomicU64,
 }
 
-/// Has the team call `walk(places, their forces, its probe)` until every body has its force. Where
-/// threads help each other, each first has its zone `cut` into pieces.
-pub fn distribute<F: Send, P: Send>(
+impl<'a, F> Offer<'a, F> {
+    fn new(portions: Vec<Portion>, pieces: Vec<Piece>, mut forces: &'a mut [F]) -> Self {
+        let pieces = pieces.into_iter().map(|piece| {
+            let len = places_of(&portions[piece.portions.clone()]).len();
+            let own = forces.split_off_mut(..len).expect("the pieces fill their zone");
+            ((piece.dearness, len), (piece.portions, Mutex::new(own)))
+        });
+        let pieces = pieces.sorted_by(|(a, _), (b, _)| b.0.total_cmp(&a.0).then(b.1.cmp(&a.1)));
+        let (pieces, (tickets, interactions)) =
+            (pieces.map(|(_, piece)| piece).collect(), Default::default());
+        Self { portions, pieces, tickets, interactions }
+    }
+}
+
+/// Has the team call `walk(portions, their forces, its room, its probe)` until every body has its
+/// force. Where threads help each other, each first has its zone `cut` into pieces.
+pub fn distribute<F: Send, R: Default, P: Send>(
     team: &Team,
-    (balance, zones, cut): (Balance, &[usize], impl Fn(Range<usize>) -> Vec<Piece> + Sync),
-    forces: &mut [F],
-    probes: &mut [P],
-    walk: impl Fn(Range<usize>, &mut [F], &mut P) -> Tally + Sync,
+    (balance, tree, zones): (Balance, Tree, &[usize]),
+    cut: impl Fn(&[Portion]) -> Vec<Piece> + Sync,
+    (forces, probes): (&mut [F], &mut [P]),
+    walk: impl Fn(&[Portion], &mut [F], &mut R, &mut P) -> Tally + Sync,
 ) -> Result<Vec<Work>> {
     let (threads, helps) = (team.threads(), balance.helps(team));
-    let offers = Vec::from_iter((0..if helps { threads } else { 0 }).map(|_| {
-        let (pieces, tickets, interactions) = Default::default();
-        Offer { pieces, tickets, interactions }
-    }));
+    let offers = Vec::from_iter((0..if helps { threads } else { 0 }).map(|_| OnceLock::new()));
     let parts = split_at_edges(forces, zones).zip(probes);
-    let mut work = team.region_with(parts, |worker, (mut forces, probe)| {
+    let mut work = team.region_with(parts, |worker, (forces, probe)| {
         let (me, start, mut work) = (worker.index(), worker.now(), Work::default());
-        let mut add = |first: usize, forces: &mut [F]| {
-            let Tally { interactions, failed } = walk(first..first + forces.len(), forces, probe);
+        let (own, room) = (portions(tree, zones[me]..zones[me + 1]), &mut R::default());
+        let mut add = |portions: &[Portion], forces: &mut [F]| {
+            let Tally { interactions, failed } = walk(portions, forces, room, probe);
             work.failed = work.failed.into_iter().chain(failed).min();
             work.interactions += interactions;
             interactions
         };
         if helps {
-            let pieces = cut(zones[me]..zones[me + 1]).into_iter();
-            let pieces = pieces.map(|Piece { places, dearness }| {
-                let own = forces.split_off_mut(..places.len()).expect("the pieces fill their zone");
-                ((dearness, places.len()), (places.start, Mutex::new(own)))
-            });
-            let longest_first =
-                pieces.sorted_by(|(a, _), (b, _)| b.0.total_cmp(&a.0).then(b.1.cmp(&a.1)));
-            offers[me].pieces.get_or_init(|| longest_first.map(|(_, piece)| piece).collect());
+            let pieces = cut(&own);
+            offers[me].get_or_init(|| Box::new(Offer::new(own, pieces, forces)));
             // Slow zones lie side by side, so their helpers come from all over the team.
             let helped = threads.min(HELPED);
-            for offer in (0..helped).map(|turn| &offers[(me + turn * threads / helped) % threads]) {
-                let pieces = offer.pieces.get().map_or(&[][..], Vec::as_slice);
-                while let Some(taken) = offer.tickets.take(0, pieces.len(), |_| 1) {
-                    let (first, forces) = &pieces[taken.start];
+            let owners = (0..helped).map(|turn| (me + turn * threads / helped) % threads);
+            for offer in owners.filter_map(|owner| offers[owner].get()) {
+                let Offer { portions, pieces, tickets, interactions } = &**offer;
+                while let Some(taken) = tickets.take(0, pieces.len(), |_| 1) {
+                    let (piece, forces) = &pieces[taken.start];
                     let forces = &mut forces.lock().expect("a piece is taken once");
-                    offer.interactions.fetch_add(add(*first, forces), Relaxed);
+                    interactions.fetch_add(add(&portions[piece.clone()], forces), Relaxed);
                 }
             }
         } else {
-            add(zones[me], forces);
+            add(&own, forces);
         }
         Work { time: worker.now() - start, ..work }
     })?;
@@ -182,7 +194,9 @@ pub fn distribute<F: Send, P: Send>(
         return Ok(work);
     }
     // Each thread frees its own pieces, too.
-    let by_zone = team.region_with(offers, |_, offer| offer.interactions.into_inner())?;
+    let by_zone = team.region_with(offers, |_, offer| {
+        offer.get().map_or(0, |offer| offer.interactions.load(Relaxed))
+    })?;
     if balance == Balance::CostZones {
         work.iter_mut().zip(by_zone).for_each(|(work, own)| work.interactions = own);
     }

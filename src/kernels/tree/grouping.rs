@@ -12,7 +12,7 @@ use crate::kernels::tree::build::octree::Tree;
 use crate::simd::Cpu;
 
 /// Larger groups share more of the walk, but have longer lists.
-pub const GROUP_BODIES: usize = 128;
+const GROUP_BODIES: usize = 128;
 
 pub struct Group {
     /// Consecutive siblings that fill a box; none for a part of a leaf.
@@ -60,6 +60,28 @@ pub fn for_each_group(tree: Tree, zone: &Range<usize>, most: usize, mut visit: i
         let meets = |half: &Group| zone.start < half.bodies.end && half.bodies.start < zone.end;
         waiting.extend(group.halves(tree).into_iter().rev().filter(meets));
     }
+}
+
+/// The bodies of a group, and those of them that lie in one zone.
+pub struct Portion {
+    pub group: Range<usize>,
+    pub places: Range<usize>,
+}
+
+/// The groups that meet `zone`, in order.
+pub fn portions(tree: Tree, zone: Range<usize>) -> Vec<Portion> {
+    let mut portions = Vec::new();
+    for_each_group(tree, &zone, GROUP_BODIES, |Group { bodies: group, .. }| {
+        let places = group.start.max(zone.start)..group.end.min(zone.end);
+        portions.push(Portion { group, places });
+    });
+    portions
+}
+
+/// The places of some consecutive portions.
+pub fn places_of(portions: &[Portion]) -> Range<usize> {
+    let ends = portions.first().zip(portions.last());
+    ends.map_or(0..0, |(first, last)| first.places.start..last.places.end)
 }
 
 /// A group's box with a margin.

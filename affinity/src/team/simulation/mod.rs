@@ -93,8 +93,10 @@ impl Simulation {
         pause.catch_up();
         let state = pause.state();
         state.engine.take_account();
-        (state.least, state.counters) = (Some(mem::take(least)), 0);
-        (0..).zip(&mut state.threads).for_each(|(thread, own)| own.name = Name::first(thread));
+        state.least = Some(mem::take(least));
+        for (thread, own) in state.threads.iter_mut().enumerate() {
+            (own.name, own.counters) = (Name::first(thread), 0);
+        }
         drop(pause);
         let result = run();
         let mut pause = self.simulator.pause(0);

@@ -13,6 +13,7 @@ use crossbeam::utils::CachePadded;
 
 use super::engine::{Signal, Then};
 use super::turns::{Pause, Simulator, State, Watcher, nanoseconds};
+use crate::MAX_THREADS;
 
 /// Whether this process has had a simulated thread. It spares real runs a look at [`SEAT`].
 static ANY: CachePadded<AtomicBool> = CachePadded::new(AtomicBool::new(false));
@@ -155,9 +156,9 @@ impl Seat {
 
     /// A number for a new counter, which is the same in every run.
     pub fn number_counter(&self) -> u64 {
-        let counters = &mut self.simulator.state().counters;
+        let counters = &mut self.simulator.state().threads[self.thread].counters;
         *counters += 1;
-        *counters
+        *counters * MAX_THREADS as u64 + self.thread as u64
     }
 
     /// Has `change` write a counter at the thread's own time, unless `is_refused` already.

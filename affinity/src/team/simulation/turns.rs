@@ -27,8 +27,6 @@ pub struct State {
     pub watchers: HashMap<usize, Vec<Watcher>>,
     /// Present during a timed run.
     pub least: Option<LeastTimes>,
-    /// The counters made in this run.
-    pub counters: u64,
     /// The wait that the present turn has ended; `None` if it could never end.
     waited: Option<Range<f64>>,
     /// What a nanosecond of this machine's work takes a simulated thread that has a core to itself.
@@ -41,6 +39,8 @@ pub struct Progress {
     pub pending: f64,
     /// The number of its next wait for flags.
     pub wait: u64,
+    /// The counters that it has made in this run.
+    pub counters: u64,
     stopwatch: Stopwatch,
 }
 
@@ -63,6 +63,7 @@ impl Simulator {
             name: Name::first(thread),
             pending: 0.0,
             wait: 0,
+            counters: 0,
             stopwatch: Stopwatch::new(model.fake_clock),
         };
         let (threads, gates) = (0..cpus.len()).map(|at| (progress(at), Gate::default())).unzip();
@@ -71,7 +72,6 @@ impl Simulator {
             threads,
             watchers: HashMap::new(),
             least: None,
-            counters: 0,
             waited: None,
             stretching: model.slowdown / model.speed(1),
         };

@@ -17,41 +17,43 @@ use crate::kernels::shared::ordering::Bounds;
 use crate::kernels::tree::build::octet::vectors;
 use crate::kernels::tree::build::siblings::{SiblingSets, Siblings};
 use crate::kernels::tree::descent::{Descent, List, Visitor};
-use crate::kernels::tree::grouping::Vicinity;
-use crate::kernels::tree::grouping::{GROUP_BODIES, Group, for_each_group};
+use crate::kernels::tree::grouping::{Portion, Vicinity};
 use crate::simd::{Cpu, Isa, Real, Task};
 
-/// Calls `found(place, force, depth)` for each body in `zone`. The depth of the potential is
-/// computed only with `DEPTH`.
+/// One thread's room for its walks in `T`, which lasts from one piece to the next.
+#[derive(Default)]
+pub struct Room<T> {
+    pending: Vec<Pending>,
+    /// For first walks, and for later ones. Each is made when it is first needed.
+    first: Option<Box<Lists<T>>>,
+    later: Option<Box<Lists<f64>>>,
+}
+
+/// Calls `found(place, force, depth)` for each body of the `portions`. The depth of the potential
+/// is computed only with `DEPTH`.
 pub fn walk_groups<T: Real, const DEPTH: bool>(
     isa: Isa,
-    field: &Field,
-    sets: SiblingSets,
-    zone: Range<usize>,
+    (field, sets): (&Field, SiblingSets),
+    portions: &[Portion],
+    Room { pending, first, later }: &mut Room<T>,
     probe: &mut impl Probe,
     mut found: impl FnMut(usize, Force, f64),
 ) {
-    let (mut lists, mut precise) = (Lists::<T>::new(field.theta), None);
-    let mut pending = Vec::new();
-    for_each_group(field.tree, &zone, GROUP_BODIES, |Group { bodies: group, .. }| {
-        let mine = group.start.max(zone.start)..group.end.min(zone.end);
-        pending.extend(mine.map(Pending::new));
-        let (pending, found, mut earlier) = (&mut pending, &mut found, None);
+    for Portion { group, places } in portions {
+        pending.extend(places.clone().map(Pending::new));
+        let (found, mut earlier) = (&mut found, None);
         while !pending.is_empty() {
             let walk = Round { field, sets, group: group.clone(), earlier, pending, found, probe };
             // What is left after pulls cancel needs more digits than the first walk has.
             earlier = Some(match earlier {
-                None => isa.run(GroupWalk::<T, _, _, DEPTH>(walk, &mut lists)),
-                Some(_) => isa.run(GroupWalk::<f64, _, _, DEPTH>(
-                    walk,
-                    precise.get_or_insert_with(|| Box::new(Lists::new(0.0))),
-                )),
+                None => isa.run(GroupWalk::<T, _, _, DEPTH>(walk, Lists::of(first, field.theta))),
+                Some(_) => isa.run(GroupWalk::<f64, _, _, DEPTH>(walk, Lists::of(later, 0.0))),
             });
         }
-    });
+    }
 }
 
-/// One thread's room, which serves one group after another.
+/// They serve one group after another.
 struct Lists<T> {
     queue: List,
     /// The leaves that were opened.
@@ -61,9 +63,11 @@ struct Lists<T> {
 }
 
 impl<T: Real> Lists<T> {
-    fn new(theta: f64) -> Self {
-        let (queue, leaves, targets) = Default::default();
-        Self { queue, leaves, batches: Batches::new(theta), targets }
+    fn of(kept: &mut Option<Box<Self>>, theta: f64) -> &mut Self {
+        kept.get_or_insert_with(|| {
+            let (queue, leaves, targets) = Default::default();
+            Box::new(Self { queue, leaves, batches: Batches::new(theta), targets })
+        })
     }
 }
 

@@ -5,8 +5,6 @@ mod summaries;
 mod targets;
 mod walk;
 
-use std::ops::Range;
-
 use bytemuck::{Pod, Zeroable};
 
 pub use law::Law;
@@ -19,8 +17,8 @@ use super::build::node::Node;
 use super::build::octree::{LEAF_BODIES, Octree, Tree};
 use super::build::siblings::SiblingTable;
 use super::essential::{Exporter, Imports, Lists, Outline, export};
-use super::grouping::{GROUP_BODIES, Group, for_each_group};
-use super::pieces::{Piece, join};
+use super::grouping::{Portion, places_of};
+use super::pieces::join;
 use super::{Balance, Cost, Phases, Point, require_room};
 use crate::Result;
 use crate::affinity::Team;
@@ -162,19 +160,12 @@ impl<L: Law<N>, const N: usize> Part<L, N> {
         let before_walk = team.now() - start;
 
         team.phase("walk");
-        let cut = |zone: Range<usize>| {
-            let mut groups = Vec::new();
-            for_each_group(tree, &zone, GROUP_BODIES, |Group { bodies, .. }| {
-                let places = bodies.start.max(zone.start)..bodies.end.min(zone.end);
-                groups.push(Piece { places, dearness: 0.0 });
-            });
-            join(&zone, groups, balance, has_costs)
-        };
-        let probes = &mut Unprobed::each(team.threads());
+        let cut = |zone: &[Portion]| join(zone, &[], balance, has_costs);
+        let results = (&mut self.found[..], &mut Unprobed::each(team.threads())[..]);
         let work =
-            distribute(team, (balance, &edges, cut), &mut self.found, probes, |zone, found, _| {
-                field.walk(isa, zone.clone(), found);
-                Tally::of(zone, found, |found| (found.1, found.0))
+            distribute(team, (balance, tree, &edges), cut, results, |piece, found, lists, _| {
+                field.walk(isa, piece, lists, found);
+                Tally::of(places_of(piece), found, |found| (found.1, found.0))
             })?;
         let (tree, walk) = (phases.tree + before_walk - zones, team.now() - start - before_walk);
         Ok(Cost { phases: Phases { tree, zones, walk, ..phases }, work })

@@ -13,7 +13,7 @@ use crate::kernels::tree::build::octree::Tree;
 use crate::kernels::tree::build::siblings::{SiblingSets, Siblings};
 use crate::kernels::tree::descent::{Descent, List, Visitor};
 use crate::kernels::tree::essential::Imports;
-use crate::kernels::tree::grouping::{GROUP_BODIES, Group, Vicinity, for_each_group};
+use crate::kernels::tree::grouping::{Portion, Vicinity};
 use crate::simd::{Cpu, Isa, Lanes, Real, Task};
 
 /// An effect, and the interactions that made it.
@@ -32,17 +32,22 @@ pub struct Field<'a, L: Law<N>, const N: usize> {
 
 impl<L: Law<N>, const N: usize> Field<'_, L, N> {
     /// A zone that ends inside a group takes the whole group's walk, so effects are the same on any team.
-    pub fn walk(&self, isa: Isa, zone: Range<usize>, mut found: &mut [Found<N>]) {
-        let lists = &mut [List::default(), List::default()];
-        for_each_group(self.tree, &zone, GROUP_BODIES, |Group { bodies: group, .. }| {
-            let mine = group.start.max(zone.start)..group.end.min(zone.end);
+    pub fn walk(
+        &self,
+        isa: Isa,
+        portions: &[Portion],
+        lists: &mut [List; 2],
+        mut found: &mut [Found<N>],
+    ) {
+        for Portion { group, places } in portions {
+            let (group, mine) = (group.clone(), places.clone());
             let found = found.split_off_mut(..mine.len()).expect("the groups fill their zone");
             let walk = GroupWalk { field: self, group, mine, lists, found };
             match self.law.precision() {
                 Precision::Mixed => isa.run(In(walk, PhantomData::<f32>)),
                 Precision::F64 => isa.run(In(walk, PhantomData::<f64>)),
             }
-        });
+        }
     }
 }
 
