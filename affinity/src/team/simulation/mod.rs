@@ -94,9 +94,8 @@ impl Simulation {
         let state = pause.state();
         state.engine.take_account();
         state.least = Some(mem::take(least));
-        for (thread, own) in state.threads.iter_mut().enumerate() {
-            (own.name, own.counters) = (Name::first(thread), 0);
-        }
+        (0..).zip(&mut state.threads).for_each(|(thread, own)| own.name = Name::first(thread));
+        self.simulator.counters.iter().for_each(|made| made.store(0, Relaxed));
         drop(pause);
         let result = run();
         let mut pause = self.simulator.pause(0);

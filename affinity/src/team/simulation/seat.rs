@@ -156,9 +156,10 @@ impl Seat {
 
     /// A number for a new counter, which is the same in every run.
     pub fn number_counter(&self) -> u64 {
-        let counters = &mut self.simulator.state().threads[self.thread].counters;
-        *counters += 1;
-        *counters * MAX_THREADS as u64 + self.thread as u64
+        let made = &self.simulator.counters[self.thread];
+        let number = made.load(Relaxed);
+        made.store(number + 1, Relaxed);
+        number * MAX_THREADS as u64 + self.thread as u64
     }
 
     /// Has `change` write a counter at the thread's own time, unless `is_refused` already.

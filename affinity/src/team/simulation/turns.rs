@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Mutex, MutexGuard, OnceLock};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
@@ -18,6 +18,8 @@ use crate::team::dispatch::lock;
 pub struct Simulator {
     state: Mutex<State>,
     gates: Vec<Gate>,
+    /// By thread, the counters made in this run. A lock here would count as the thread's work.
+    pub counters: Vec<AtomicU64>,
 }
 
 pub struct State {
@@ -39,8 +41,6 @@ pub struct Progress {
     pub pending: f64,
     /// The number of its next wait for flags.
     pub wait: u64,
-    /// The counters that it has made in this run.
-    pub counters: u64,
     stopwatch: Stopwatch,
 }
 
@@ -63,7 +63,6 @@ impl Simulator {
             name: Name::first(thread),
             pending: 0.0,
             wait: 0,
-            counters: 0,
             stopwatch: Stopwatch::new(model.fake_clock),
         };
         let (threads, gates) = (0..cpus.len()).map(|at| (progress(at), Gate::default())).unzip();
@@ -75,7 +74,8 @@ impl Simulator {
             waited: None,
             stretching: model.slowdown / model.speed(1),
         };
-        Self { state: Mutex::new(state), gates }
+        let counters = state.threads.iter().map(|_| AtomicU64::default()).collect();
+        Self { state: Mutex::new(state), gates, counters }
     }
 
     /// Makes the calling thread the one that runs as `thread` in regions.
