@@ -20,5 +20,5 @@ pub use matrix::Matrix;
 pub use mesh::Mesh;
 pub use models::Model;
 pub(crate) use probe::{Probe, Unprobed};
-pub(crate) use shared_vector::{SharedF64, SharedVector, settled};
+pub(crate) use shared_vector::{SharedF64, SharedVector, overwrite, settled};
 pub use unknowns::{Layout, PropertyMajor, UnknownMajor, Unknowns};

@@ -100,3 +100,17 @@ pub unsafe fn settled(values: &[SharedF64]) -> Cow<'_, [f64]> {
     // race only with writes, which the caller rules out.
     Cow::Borrowed(unsafe { std::slice::from_raw_parts(values.as_ptr().cast(), values.len()) })
 }
+
+/// Sets shared values to as many plain ones, by SIMD stores.
+///
+/// # Safety
+/// Every other access to them happened before this call, or happens after it.
+#[inline]
+pub unsafe fn overwrite(shared: &[SharedF64], values: &[f64]) {
+    assert_eq!(shared.len(), values.len());
+    if cfg!(loom) {
+        return shared.iter().zip(values).for_each(|(shared, &value)| shared.set(value));
+    }
+    // SAFETY: as in `settled`, and an atomic may be written through a shared reference.
+    unsafe { shared.as_ptr().cast::<f64>().cast_mut().copy_from(values.as_ptr(), values.len()) };
+}

@@ -89,17 +89,17 @@ pub struct Relaxer<'a, C: Cpu> {
 }
 
 impl<C: Cpu> Relaxer<'_, C> {
-    /// Gives the slice's new unknowns. The first vectors of `products` have its (Ax)ᵢ, less aᵢᵢxᵢ.
+    /// Gives the slice's new unknowns. `products` are its (Ax)ᵢ, less aᵢᵢxᵢ.
     #[inline(always)]
     pub fn relax(
         &mut self,
         slice: usize,
-        products: [C::f64s; SLICE],
+        products: &[f64; SLICE],
         mut x: [f64; SLICE],
     ) -> [f64; SLICE] {
         let (cpu, [b, diagonal]) = (self.cpu, &self.terms[slice]);
-        for (at, &product) in products[..SLICE / C::F64_LANES].iter().enumerate() {
-            let lane = at * C::F64_LANES;
+        for lane in (0..SLICE / C::F64_LANES).map(|vector| vector * C::F64_LANES) {
+            let product = f64::load::<C>(&products[lane..]);
             let (old, diagonal) = (f64::load::<C>(&x[lane..]), f64::load::<C>(&diagonal[lane..]));
             let others = cpu.sub_f64s(f64::load::<C>(&b[lane..]), product);
             let residual = cpu.sub_f64s(others, cpu.mul_f64s(diagonal, old));

@@ -51,7 +51,11 @@ fn model(
                 &matrix,
                 split.rows_of(thread),
                 &rhs,
-                split.dependencies(thread, &sources),
+                split.dependencies(
+                    thread,
+                    &sources,
+                    (variant == Variant::Wavefront).then_some(1 << 20),
+                ),
             )
             .map(Part::Sparse),
             Variant::Paired => PairedRows::new(isa, thread, threads, &rhs, &fill).map(Part::Paired),
@@ -71,7 +75,7 @@ fn model(
             let part = &mut parts[worker.index()].lock().unwrap();
             let log = match variant {
                 Variant::Wavefront => {
-                    assert!(part.sparse().unwrap().dependencies.depth() >= 2);
+                    assert!(part.sparse().unwrap().dependencies.waves.depth() >= 2);
                     shared.in_waves(worker, part, 2)
                 }
                 _ => shared.exact(worker, part, variant, lag),

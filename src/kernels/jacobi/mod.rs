@@ -20,10 +20,11 @@ mod squares;
 mod stopping;
 #[cfg(all(test, not(loom)))]
 mod tests;
+mod waves;
 
 use board::Board;
 use dense::DenseRows;
-use dependencies::{MOST_DEPTH, Split};
+use dependencies::Split;
 use drivers::Solve;
 use equations::RightHandSide;
 pub(crate) use jitter::Jitter;
@@ -34,6 +35,7 @@ use sparse::SparseRows;
 pub(crate) use squares::Squares;
 pub use stopping::Outcome;
 pub(crate) use stopping::{Goal, Log, SCALED_SLACK};
+use waves::MOST_DEPTH;
 
 use super::shared::norms::norm;
 use crate::Result;
@@ -169,10 +171,15 @@ impl Jacobi {
         );
         require!(settings.variant != Variant::Paired, "the paired variant needs dense storage");
         let split = Split::new(matrix, team.threads());
+        let cache = team.placement().caches().l2 + l3_share(team.placement());
+        let cache = (settings.variant == Variant::Wavefront)
+            .then_some((CACHE_FILLED * cache as f64) as usize);
         let sources = team.region(|worker| split.survey(worker.index()))?;
         let parts = team.region(|worker| {
-            let (rows, dependencies) =
-                (split.rows_of(worker.index()), split.dependencies(worker.index(), &sources));
+            let (rows, dependencies) = (
+                split.rows_of(worker.index()),
+                split.dependencies(worker.index(), &sources, cache),
+            );
             SparseRows::new(settings.isa, matrix, rows, &rhs, dependencies).map(Part::Sparse)
         })?;
         Self::assemble(team, parts, SPARSE_LAG, settings)
@@ -193,7 +200,9 @@ impl Jacobi {
         let mut parts: Vec<_> = parts.into_iter().collect::<Result<_>>()?;
         refuse_zero_diagonal(&parts, 0)?;
         share_first_step(team, &mut parts, |all| all)?;
-        let depth = if settings.variant == Variant::Wavefront { depth(team, &parts) } else { 1 };
+        let depths =
+            parts.iter().filter_map(Part::sparse).map(|rows| rows.dependencies.waves.depth());
+        let depth = depths.max().unwrap_or(1) as u64;
         let mut settings = settings.clone();
         if settings.variant == Variant::Wavefront && depth == 1 {
             settings.variant = Variant::Relaxed;
@@ -302,16 +311,6 @@ impl Jacobi {
     pub(crate) fn block_rows(&self) -> Option<usize> {
         if let Part::Paired(part) = &self.parts[0] { Some(part.deal.block_rows) } else { None }
     }
-}
-
-/// The most waves that every thread can keep in cache, and that some thread has rows for.
-fn depth(team: &Team, parts: &[Part]) -> u64 {
-    let cache = team.placement().caches().l2 + l3_share(team.placement());
-    let sparse = || parts.iter().filter_map(Part::sparse);
-    let spacing =
-        sparse().map(|rows| rows.dependencies.reach() * rows.bytes() as f64).fold(1.0, f64::max);
-    let deepest = sparse().map(|rows| rows.dependencies.depth()).max().unwrap_or(0);
-    deepest.min((CACHE_FILLED * cache as f64 / spacing) as usize).max(1) as u64
 }
 
 /// `first` is the system's number for the row that the parts call 0.

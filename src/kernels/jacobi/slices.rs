@@ -20,22 +20,38 @@ pub const SLICE: usize = 8;
 const FEWEST_ON_A_DIAGONAL: usize = 4;
 const FEWEST_GATHERED: usize = 5;
 
-/// Where a slice starts in each list. Its bands are the diagonal ones, the near and then the far.
+/// Where a slice starts in each list.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Start {
-    pub band: u32,
+    pub diagonal: u32,
     pub near: u32,
     pub far: u32,
     pub tail: u32,
     pub scrap: u32,
 }
 
+/// The columns of a band that lie close, from the first of them.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Near {
+    pub slice: u32,
+    pub base: u32,
+    pub offsets: [u16; SLICE],
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Far {
+    pub slice: u32,
+    pub columns: [u32; SLICE],
+}
+
 /// A row's tail lies between the `end` of the one before and its own.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Tail {
-    pub lane: u32,
+    pub row: u32,
     pub end: u32,
 }
 
@@ -45,24 +61,42 @@ pub struct Tail {
 pub struct Scrap {
     pub value: f64,
     pub column: u32,
-    pub lane: u32,
+    pub row: u32,
 }
 
-/// Some rows of a matrix, less the diagonal. A zero that fills a band stands in the column of one of
-/// the band's entries, or within a slice's height of it among these rows' own.
+/// Eight values at a time, each eight with its `Index`.
+pub struct Eights<Index> {
+    pub indices: Buffer<Index>,
+    pub values: Buffer<[f64; SLICE]>,
+}
+
+impl<Index: Pod + Send + Sync> Eights<Index> {
+    fn with_room(capacity: usize) -> Result<Self> {
+        Ok(Self { indices: with_room(capacity)?, values: with_room(capacity)? })
+    }
+
+    fn push(&mut self, index: Index, entries: [Option<Entry>; SLICE]) -> Result<()> {
+        self.values.append(&[entries.map(|entry| entry.map_or(0.0, |(_, value)| value))])?;
+        self.indices.append(&[index])
+    }
+
+    fn lists(&self) -> [&[u8]; 2] {
+        [bytemuck::cast_slice(&self.indices), bytemuck::cast_slice(&self.values)]
+    }
+}
+
+/// Some rows of a matrix, less the diagonal, and counted from the first. A zero that fills a band
+/// stands in the column of one of the band's entries, or within a slice's height of it among these rows' own.
 pub struct Slices {
     /// One more than there are slices.
     pub starts: Buffer<Start>,
-    pub values: Buffer<[f64; SLICE]>,
-    /// The first column of each band.
-    pub bases: Buffer<u32>,
-    /// Each lane's column, from the base.
-    pub near: Buffer<[u16; SLICE]>,
-    pub far: Buffer<[u32; SLICE]>,
+    /// Each with its first column.
+    pub diagonals: Eights<u32>,
+    pub near: Eights<Near>,
+    pub far: Eights<Far>,
     /// They begin with an empty one.
     pub tails: Buffer<Tail>,
-    pub tail_columns: Buffer<[u32; SLICE]>,
-    pub tail_values: Buffer<[f64; SLICE]>,
+    pub tail_entries: Eights<[u32; SLICE]>,
     pub scraps: Buffer<Scrap>,
 }
 
@@ -78,17 +112,15 @@ impl Slices {
         );
         let mut slices = Self {
             starts: with_room(rows.len() / SLICE + 2)?,
-            values: with_room(entries / SLICE)?,
-            bases: with_room(entries / SLICE)?,
-            near: with_room(0)?,
-            far: with_room(0)?,
+            diagonals: Eights::with_room(entries / SLICE)?,
+            near: Eights::with_room(entries / SLICE)?,
+            far: Eights::with_room(0)?,
             tails: Buffer::touched(1)?,
-            tail_columns: with_room(0)?,
-            tail_values: with_room(0)?,
+            tail_entries: Eights::with_room(0)?,
             scraps: with_room(0)?,
         };
         let mut lanes: [Vec<Entry>; SLICE] = Default::default();
-        for first in rows.clone().step_by(SLICE) {
+        for (slice, first) in (0..).zip(rows.clone().step_by(SLICE)) {
             for (row, lane) in (first..).zip(&mut lanes) {
                 let (columns, values) =
                     if row < rows.end { matrix.row(row) } else { (&[][..], &[][..]) };
@@ -98,51 +130,41 @@ impl Slices {
             }
             slices.mark_start()?;
             slices.take_diagonals(&mut lanes, &rows)?;
-            let bands = slices.take_gathered(&lanes)?;
-            slices.take_rest(lanes.each_ref().map(|lane| lane.get(bands..).unwrap_or_default()))?;
+            let bands = slices.take_gathered(slice, &lanes)?;
+            slices.take_rest(
+                slice,
+                lanes.each_ref().map(|lane| lane.get(bands..).unwrap_or_default()),
+            )?;
         }
         slices.mark_start()?;
         Ok(slices)
     }
 
     pub fn list_pages(&self, census: &mut Census, thread: usize) {
-        self.lists().into_iter().for_each(|list| census.own(thread, list));
+        self.lists().for_each(|list| census.own(thread, list));
     }
 
     pub fn bytes(&self) -> usize {
-        self.lists().iter().map(|list| list.len()).sum()
+        self.lists().map(<[u8]>::len).sum()
     }
 
-    fn lists(&self) -> [&[u8]; 9] {
+    fn lists(&self) -> impl Iterator<Item = &[u8]> {
         use bytemuck::cast_slice as bytes;
-        [
-            bytes(&self.starts),
-            bytes(&self.values),
-            bytes(&self.bases),
-            bytes(&self.near),
-            bytes(&self.far),
-            bytes(&self.tails),
-            bytes(&self.tail_columns),
-            bytes(&self.tail_values),
-            bytes(&self.scraps),
-        ]
+        let Self { starts, diagonals, near, far, tails, tail_entries, scraps } = self;
+        let eights = [diagonals.lists(), near.lists(), far.lists(), tail_entries.lists()];
+        eights.into_iter().flatten().chain([bytes(starts), bytes(tails), bytes(scraps)])
     }
 
     fn mark_start(&mut self) -> Result<()> {
         let lengths = [
-            self.values.len(),
-            self.near.len(),
-            self.far.len(),
+            self.diagonals.values.len(),
+            self.near.values.len(),
+            self.far.values.len(),
             self.tails.len() - 1,
             self.scraps.len(),
         ];
-        let [band, near, far, tail, scrap] = lengths.map(|length| length as u32);
-        self.starts.append(&[Start { band, near, far, tail, scrap }])
-    }
-
-    fn push_band(&mut self, base: u32, entries: [Option<Entry>; SLICE]) -> Result<()> {
-        self.values.append(&[entries.map(|entry| entry.map_or(0.0, |(_, value)| value))])?;
-        self.bases.append(&[base])
+        let [diagonal, near, far, tail, scrap] = lengths.map(|length| length as u32);
+        self.starts.append(&[Start { diagonal, near, far, tail, scrap }])
     }
 
     /// Moves the diagonals that enough lanes share into bands. Only among the `own` columns may a
@@ -162,7 +184,7 @@ impl Slices {
             let is_band =
                 on_it.iter().flatten().count() >= if is_own { FEWEST_ON_A_DIAGONAL } else { SLICE };
             if is_band {
-                self.push_band(base as u32, on_it)?;
+                self.diagonals.push(base as u32, on_it)?;
             }
             for (lane, entry) in on_it.into_iter().enumerate() {
                 let Some(entry) = entry else { continue };
@@ -175,38 +197,38 @@ impl Slices {
     }
 
     /// Makes a band of each lane's n-th entry for as long as enough have one, and counts the bands.
-    fn take_gathered(&mut self, lanes: &[Vec<Entry>; SLICE]) -> Result<usize> {
+    fn take_gathered(&mut self, slice: u32, lanes: &[Vec<Entry>; SLICE]) -> Result<usize> {
         let mut lengths = lanes.each_ref().map(Vec::len);
         lengths.sort_unstable();
         let bands = lengths[SLICE - FEWEST_GATHERED];
-        for takes_near in [true, false] {
-            for at in 0..bands {
-                let entries = lanes.each_ref().map(|lane| lane.get(at).copied());
-                let base = entries.iter().flatten().fold(u32::MAX, |base, entry| base.min(entry.0));
-                let offsets = entries.map(|entry| entry.map_or(0, |(column, _)| column - base));
-                match offsets.iter().all(|&offset| offset <= u16::MAX.into()) {
-                    is_near if is_near != takes_near => continue,
-                    true => self.near.append(&[offsets.map(|offset| offset as u16)])?,
-                    false => self.far.append(&[offsets])?,
-                }
-                self.push_band(base, entries)?;
+        for at in 0..bands {
+            let entries = lanes.each_ref().map(|lane| lane.get(at).copied());
+            let base = entries.iter().flatten().fold(u32::MAX, |base, entry| base.min(entry.0));
+            let columns = entries.map(|entry| entry.map_or(base, |(column, _)| column));
+            if columns.iter().all(|&column| column - base <= u16::MAX.into()) {
+                let offsets = columns.map(|column| (column - base) as u16);
+                self.near.push(Near { slice, base, offsets }, entries)?;
+            } else {
+                self.far.push(Far { slice, columns }, entries)?;
             }
         }
         Ok(bands)
     }
 
-    fn take_rest(&mut self, lanes: [&[Entry]; SLICE]) -> Result<()> {
+    fn take_rest(&mut self, slice: u32, lanes: [&[Entry]; SLICE]) -> Result<()> {
         let lanes = lanes.map(<[Entry]>::as_chunks::<SLICE>);
-        for (lane, (eights, _)) in (0..).zip(lanes).filter(|(_, (eights, _))| !eights.is_empty()) {
+        let rows = (slice * SLICE as u32..).take(SLICE);
+        for (row, (eights, _)) in
+            rows.clone().zip(lanes).filter(|(_, (eights, _))| !eights.is_empty())
+        {
             for entries in eights {
-                self.tail_columns.append(&[entries.map(|(column, _)| column)])?;
-                self.tail_values.append(&[entries.map(|(_, value)| value)])?;
+                self.tail_entries.push(entries.map(|(column, _)| column), entries.map(Some))?;
             }
-            self.tails.append(&[Tail { lane, end: self.tail_values.len() as u32 }])?;
+            self.tails.append(&[Tail { row, end: self.tail_entries.values.len() as u32 }])?;
         }
         for at in 0..lanes.iter().map(|(_, few)| few.len()).max().unwrap_or(0) {
-            for (lane, (_, few)) in (0..).zip(lanes) {
-                let scrap = few.get(at).map(|&(column, value)| Scrap { value, column, lane });
+            for (row, (_, few)) in rows.clone().zip(lanes) {
+                let scrap = few.get(at).map(|&(column, value)| Scrap { value, column, row });
                 self.scraps.append(scrap.as_slice())?;
             }
         }

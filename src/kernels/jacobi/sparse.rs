@@ -4,11 +4,12 @@
 use std::ops::Range;
 
 use super::board::Board;
-use super::dependencies::{Dependencies, MOST_DEPTH};
+use super::dependencies::Dependencies;
 use super::equations::{Equations, RightHandSide};
 use super::slices::{SLICE, Slices};
 use super::sparse_sweep::{Source, Sweep};
 use super::squares::Squares;
+use super::waves::MOST_DEPTH;
 use crate::Result;
 use crate::affinity::Worker;
 use crate::data::memory::Census;
@@ -85,10 +86,12 @@ impl SparseRows {
     /// as it can, so that it finds the matrix in cache.
     pub fn sweep_inner(&self, board: &Board, sweeps: Range<u64>) -> [Squares; MOST_DEPTH] {
         let mut squares = [Squares::default(); MOST_DEPTH];
-        self.dependencies.for_each_inner((sweeps.end - sweeps.start) as usize, |wave, slices| {
+        for (wave, slices) in self.dependencies.waves.inner.iter().cloned() {
             let k = sweeps.start + wave as u64;
-            squares[wave] += self.sweep_slices(slices, board.iterate(k), board.iterate(k + 1));
-        });
+            if k < sweeps.end {
+                squares[wave] += self.sweep_slices(slices, board.iterate(k), board.iterate(k + 1));
+            }
+        }
         squares
     }
 
@@ -99,6 +102,6 @@ impl SparseRows {
             board.await_ready(worker, neighbour, k);
         }
         let sweep = |slices| self.sweep_slices(slices, board.iterate(k), board.iterate(k + 1));
-        self.dependencies.outer(wave).map(sweep).sum()
+        self.dependencies.waves.outer[wave].iter().cloned().map(sweep).sum()
     }
 }

@@ -2,16 +2,23 @@
 #![allow(unsafe_code)]
 
 use std::ops::Range;
-use std::slice;
+use std::{ptr, slice};
 
 use super::equations::Equations;
-use super::slices::{SLICE, Scrap, Slices, Tail};
+use super::slices::{Far, Near, SLICE, Scrap, Slices, Start, Tail};
 use super::squares::Squares;
-use crate::data::{SharedF64, settled};
+use crate::data::{SharedF64, overwrite, settled};
+use crate::kernels::shared::ranges::steps;
 use crate::simd::{Cpu, Lanes, Task};
 
 /// One stream keeps too few loads in flight for the hardware prefetcher alone.
-const BANDS_AHEAD: usize = 32;
+const BANDS_AHEAD: usize = 20;
+/// The slices whose sums are all formed before any is relaxed. Short loops of independent slices
+/// overlap the latencies of the sums and the divisions.
+const BATCH: usize = 16;
+
+/// A value for each row of a slice.
+type Eight = [f64; SLICE];
 
 /// An iterate, as a sweep reads it. With `RACY`, through atomics alone.
 #[derive(Clone, Copy)]
@@ -26,7 +33,7 @@ impl<'a> Source<'a, true> {
 impl<'a> Source<'a, false> {
     /// # Safety
     /// While it lives, no other thread writes the unknowns of the sweeping thread's own rows, nor
-    /// any that the swept rows have an entry for.
+    /// any that the swept rows have an entry for. None reads the swept rows of the next iterate.
     pub unsafe fn settled(x: &'a [SharedF64]) -> Self {
         Self(x)
     }
@@ -61,6 +68,17 @@ impl<const RACY: bool> Source<'_, RACY> {
         values
     }
 
+    /// Writes some of the swept rows of the `next` iterate.
+    #[inline(always)]
+    fn replace(self, next: &[SharedF64], values: &[f64]) {
+        if RACY {
+            next.iter().zip(values).for_each(|(shared, &value)| shared.set(value));
+        } else {
+            // SAFETY: as `Source::settled` promises.
+            unsafe { overwrite(next, values) };
+        }
+    }
+
     /// Away from the end of x, no short offset needs a check.
     #[inline(always)]
     fn gather_near(self, base: u32, offsets: [u16; SLICE]) -> [f64; SLICE] {
@@ -71,17 +89,33 @@ impl<const RACY: bool> Source<'_, RACY> {
     }
 }
 
-/// A value for each row of a slice, in as many vectors as that takes.
-struct Eight<C: Cpu>([C::f64s; SLICE]);
-
-impl<C: Cpu> Eight<C> {
-    #[inline(always)]
-    fn add_products(&mut self, cpu: C, a: &[f64; SLICE], b: &[f64; SLICE]) {
-        for (at, sum) in self.0[..SLICE / C::F64_LANES].iter_mut().enumerate() {
-            let lane = at * C::F64_LANES;
-            *sum = f64::fma(cpu, f64::load::<C>(&a[lane..]), f64::load::<C>(&b[lane..]), *sum);
-        }
+/// Adds the products of eight values and eight unknowns to their sums.
+#[inline(always)]
+fn add_products<C: Cpu>(cpu: C, sums: &mut Eight, values: &Eight, x: &Eight) {
+    for lane in (0..SLICE / C::F64_LANES).map(|vector| vector * C::F64_LANES) {
+        let (value, x) = (f64::load::<C>(&values[lane..]), f64::load::<C>(&x[lane..]));
+        let sum = f64::fma(cpu, value, x, f64::load::<C>(&sums[lane..]));
+        f64::store::<C>(&mut sums[lane..], sum);
     }
+}
+
+/// Some of a list, each fetching a later one.
+#[inline(always)]
+fn stream<'a, C: Cpu, Index>(
+    cpu: C,
+    (indices, values): (&'a [Index], &'a [Eight]),
+    Range { start, end }: Range<u32>,
+) -> impl Iterator<Item = (&'a Index, &'a Eight)> {
+    let part = start as usize..end as usize;
+    indices[part.clone()].iter().zip(&values[part]).inspect(
+        #[inline(always)]
+        move |&(index, values)| {
+            cpu.prefetch(ptr::from_ref(values).wrapping_add(BANDS_AHEAD));
+            if size_of::<Index>() > size_of::<u32>() {
+                cpu.prefetch(ptr::from_ref(index).wrapping_add(2 * BANDS_AHEAD));
+            }
+        },
+    )
 }
 
 pub struct Sweep<'a, const RACY: bool> {
@@ -100,84 +134,100 @@ impl<const RACY: bool> Task for Sweep<'_, RACY> {
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) -> Squares {
         let Self { matrix, equations, rows, slices, old, new } = self;
-        let (values, bases, scraps) = (&matrix.values[..], &matrix.bases[..], &matrix.scraps[..]);
-        let (near, far, tails) = (&matrix.near[..], &matrix.far[..], &matrix.tails[..]);
-        let (zero, new) = (f64::splat(cpu, 0.0), &new[rows.clone()]);
-        let mut relaxer = equations.relaxer(cpu);
-        for (slice, ends) in slices.clone().zip(matrix.starts[slices.start..=slices.end].windows(2))
-        {
-            let within = |start: u32, end: u32| start as usize..end as usize;
-            let (own, next) = (ends[0], ends[1]);
-            let (near, far) = (&near[within(own.near, next.near)], &far[within(own.far, next.far)]);
-            let (values, bases) =
-                (&values[within(own.band, next.band)], &bases[within(own.band, next.band)]);
-            let (diagonals, mut sums) =
-                (values.len() - near.len() - far.len(), Eight::<C>([zero; SLICE]));
-            let mut bands = values.iter().zip(bases);
-            for (values, &base) in bands.by_ref().take(diagonals) {
-                cpu.prefetch(std::ptr::from_ref(values).wrapping_add(BANDS_AHEAD));
-                sums.add_products(cpu, values, &old.run(base as usize));
-            }
-            cpu.prefetch_run(near.as_ptr().wrapping_add(BANDS_AHEAD), near.len());
-            for (&offsets, (values, &base)) in near.iter().zip(bands.by_ref()) {
-                cpu.prefetch(std::ptr::from_ref(values).wrapping_add(BANDS_AHEAD));
-                sums.add_products(cpu, values, &old.gather_near(base, offsets));
-            }
-            for (&offsets, (values, &base)) in far.iter().zip(bands) {
-                cpu.prefetch(std::ptr::from_ref(values).wrapping_add(BANDS_AHEAD));
-                sums.add_products(cpu, values, &old.gather(base, offsets));
-            }
-            if own.tail < next.tail || own.scrap < next.scrap {
-                let mut rest =
-                    tail_sums(cpu, matrix, &tails[own.tail as usize..=next.tail as usize], old);
-                for scrap @ &Scrap { value, column, lane } in &scraps[within(own.scrap, next.scrap)]
-                {
-                    cpu.prefetch(std::ptr::from_ref(scrap).wrapping_add(2 * BANDS_AHEAD));
-                    rest[lane as usize % SLICE] += value * old.at(column as usize);
+        let (own, new) = (Source::<RACY>(&old.0[rows.clone()]), &new[rows]);
+        let (lists, starts) = (Lists::of(matrix), &matrix.starts[..]);
+        let (mut relaxer, mut sums) = (equations.relaxer(cpu), [[0.0; SLICE]; BATCH]);
+        // A sweep in place converges sooner if each slice sees the new values of the last.
+        for batch in steps(slices, if RACY { 1 } else { BATCH }) {
+            let starts = &starts[batch.start..=batch.end];
+            lists.sum_diagonals(cpu, (batch.start, starts), old, &mut sums);
+            lists.add_others(cpu, [starts[0], starts[batch.len()]], old, &mut sums);
+            for slice in batch {
+                let (first, sums) = (slice * SLICE, &sums[slice % BATCH]);
+                if let Some(new) = new.get(first..first + SLICE) {
+                    old.replace(new, &relaxer.relax(slice, sums, own.run(first)));
+                } else {
+                    let (new, mut padded) = (&new[first..], [0.0; SLICE]);
+                    (0..new.len()).for_each(|lane| padded[lane] = own.at(first + lane));
+                    old.replace(new, &relaxer.relax(slice, sums, padded)[..new.len()]);
                 }
-                sums.add_products(cpu, &[1.0; SLICE], &rest);
-            }
-
-            let local = slice * SLICE;
-            if let Some(new) = new[local..].first_chunk::<SLICE>() {
-                let values = relaxer.relax(slice, sums.0, old.run(rows.start + local));
-                new.iter().zip(values).for_each(|(new, value)| new.set(value));
-            } else {
-                let mut padded = [0.0; SLICE];
-                padded
-                    .iter_mut()
-                    .zip(rows.start + local..rows.end)
-                    .for_each(|(x, row)| *x = old.at(row));
-                let values = relaxer.relax(slice, sums.0, padded);
-                new[local..].iter().zip(values).for_each(|(new, value)| new.set(value));
             }
         }
         relaxer.squares()
     }
 }
 
-/// The products of all `tails` but the first, by lane.
-#[inline(always)]
-fn tail_sums<C: Cpu, const RACY: bool>(
-    cpu: C,
-    matrix: &Slices,
-    tails: &[Tail],
-    x: Source<RACY>,
-) -> [f64; SLICE] {
-    let mut sums = [0.0; SLICE];
-    for ends in tails.windows(2) {
-        let eights = ends[0].end as usize..ends[1].end as usize;
-        let mut partial = Eight::<C>([f64::splat(cpu, 0.0); SLICE]);
-        for (columns, values) in
-            matrix.tail_columns[eights.clone()].iter().zip(&matrix.tail_values[eights])
-        {
-            cpu.prefetch(std::ptr::from_ref(values).wrapping_add(BANDS_AHEAD));
-            cpu.prefetch(std::ptr::from_ref(columns).wrapping_add(BANDS_AHEAD));
-            partial.add_products(cpu, values, &x.gather(0, *columns));
-        }
-        for &vector in &partial.0[..SLICE / C::F64_LANES] {
-            sums[ends[1].lane as usize % SLICE] += f64::total(cpu, vector);
+/// The lists of some [`Slices`].
+struct Lists<'a> {
+    diagonals: (&'a [u32], &'a [Eight]),
+    near: (&'a [Near], &'a [Eight]),
+    far: (&'a [Far], &'a [Eight]),
+    tails: &'a [Tail],
+    tail_entries: (&'a [[u32; SLICE]], &'a [Eight]),
+    scraps: &'a [Scrap],
+}
+
+impl<'a> Lists<'a> {
+    #[inline(always)]
+    fn of(Slices { diagonals, near, far, tails, tail_entries, scraps, .. }: &'a Slices) -> Self {
+        Self {
+            diagonals: (&diagonals.indices, &diagonals.values),
+            near: (&near.indices, &near.values),
+            far: (&far.indices, &far.values),
+            tails,
+            tail_entries: (&tail_entries.indices, &tail_entries.values),
+            scraps,
         }
     }
-    sums
+
+    /// Begins the sums of the slices from `first`, which lie between `starts`.
+    #[inline(always)]
+    fn sum_diagonals<C: Cpu, const RACY: bool>(
+        &self,
+        cpu: C,
+        (first, starts): (usize, &[Start]),
+        x: Source<RACY>,
+        sums: &mut [Eight; BATCH],
+    ) {
+        for (slice, ends) in (first..).zip(starts.windows(2)) {
+            let mut sum = [0.0; SLICE];
+            for (&base, values) in stream(cpu, self.diagonals, ends[0].diagonal..ends[1].diagonal) {
+                add_products(cpu, &mut sum, values, &x.run(base as usize));
+            }
+            sums[slice % BATCH] = sum;
+        }
+    }
+
+    /// One loop takes each list for the whole batch. Loops for each slice would end at places that
+    /// the CPU cannot foresee, and so keep it from starting the next loads.
+    #[inline(always)]
+    fn add_others<C: Cpu, const RACY: bool>(
+        &self,
+        cpu: C,
+        [from, to]: [Start; 2],
+        x: Source<RACY>,
+        sums: &mut [Eight; BATCH],
+    ) {
+        for (&Near { slice, base, offsets }, values) in stream(cpu, self.near, from.near..to.near) {
+            let sums = &mut sums[slice as usize % BATCH];
+            add_products(cpu, sums, values, &x.gather_near(base, offsets));
+        }
+        for (&Far { slice, columns }, values) in stream(cpu, self.far, from.far..to.far) {
+            add_products(cpu, &mut sums[slice as usize % BATCH], values, &x.gather(0, columns));
+        }
+        let by_row = sums.as_flattened_mut();
+        for ends in self.tails[from.tail as usize..=to.tail as usize].windows(2) {
+            let mut sum = [0.0; SLICE];
+            for (&columns, values) in stream(cpu, self.tail_entries, ends[0].end..ends[1].end) {
+                add_products(cpu, &mut sum, values, &x.gather(0, columns));
+            }
+            let [a, b, c, d, e, f, g, h] = sum;
+            by_row[ends[1].row as usize % (BATCH * SLICE)] += (a + e + (c + g)) + (b + f + (d + h));
+        }
+        for scrap in &self.scraps[from.scrap as usize..to.scrap as usize] {
+            cpu.prefetch(ptr::from_ref(scrap).wrapping_add(4 * BANDS_AHEAD));
+            by_row[scrap.row as usize % (BATCH * SLICE)] +=
+                scrap.value * x.at(scrap.column as usize);
+        }
+    }
 }

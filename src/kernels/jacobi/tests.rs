@@ -154,12 +154,11 @@ fn banded(n: usize, reach: usize) -> Csr {
 fn every_kind_of_band_and_tail_gives_jacobis_iterates() {
     let (matrix, team) = (banded(90_001, 80_000), team(2));
     let slices = slices::Slices::new(&matrix, 0..matrix.rows()).unwrap();
-    let gathered = slices.near.len() + slices.far.len();
     assert!(
         [
-            slices.values.len() - gathered,
-            slices.near.len(),
-            slices.far.len(),
+            slices.diagonals.values.len(),
+            slices.near.values.len(),
+            slices.far.values.len(),
             slices.tails.len(),
             slices.scraps.len()
         ]

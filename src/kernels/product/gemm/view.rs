@@ -118,11 +118,6 @@ impl<'a, T: Copy> ViewMut<'a, T> {
     }
 
     #[inline(always)]
-    pub fn part(&mut self, rows: Range<usize>, columns: Range<usize>) -> ViewMut<'_, T> {
-        ViewMut(self.0.part(rows, columns))
-    }
-
-    #[inline(always)]
     pub fn row(&mut self, row: usize) -> &mut [T] {
         assert!(row < self.0.rows);
         // SAFETY: the row lies inside the window, which `Window::write` promised is ours alone.

@@ -1,0 +1,276 @@
+//! The order in which a thread takes its sparse rows through several sweeps, so that all but the
+//! first find them in cache.
+//!
+//! Rows come in chunks. A chunk can join a wave once it, the chunks that it reads and those that
+//! read it have had the wave before; the order of the first wave is free. That one goes through the
+//! levels of a banded order. Where those are too large for the cache, it takes the same part of
+//! each level, and then starts again on the next part.
+
+use std::ops::Range;
+
+use itertools::{Itertools, iproduct};
+
+use super::slices::SLICE;
+use crate::affinity::share;
+use crate::data::Csr;
+use crate::kernels::shared::ranges::join;
+
+/// The most sweeps in one pass over the matrix.
+pub const MOST_DEPTH: usize = 4;
+/// A chunk has so many slices, unless that makes fewer chunks than this.
+const CHUNK_SLICES: usize = 8;
+const FEWEST_CHUNKS: usize = 64;
+/// Chunks grow until they have no more than one link for so many entries, or so many links each.
+const ENTRIES_PER_LINK: usize = 8;
+const FEW_LINKS: usize = 16;
+/// A level is made to hold this many chunks, to repay a call of the kernel.
+const SHORTEST_LEVEL: usize = 16;
+/// About what a sweep moves for an entry, and for a row.
+const BYTES: [usize; 2] = [10, 24];
+/// The waves together aim to fill this part of the cache, since other programs and threads use it too.
+const AIMED_AT: f64 = 0.4;
+/// An order will do if this share of the work of its later waves is on rows in cache.
+const ENOUGH_REUSE: f64 = 0.6;
+
+/// One thread's slices, as a pass takes them.
+#[derive(Default)]
+pub struct Waves {
+    /// What needs no other thread, in order, each with its wave.
+    pub inner: Vec<(usize, Range<usize>)>,
+    /// For each wave, the rest.
+    pub outer: [Vec<Range<usize>>; MOST_DEPTH],
+}
+
+impl Waves {
+    /// As deep as pays with so many bytes of `cache`; with none, a single wave. Rows `on_border`
+    /// concern other threads.
+    pub fn new(
+        matrix: &Csr,
+        rows: Range<usize>,
+        on_border: impl Fn(usize) -> bool,
+        cache: Option<usize>,
+    ) -> Self {
+        let slices = rows.len().div_ceil(SLICE);
+        let mut chunks =
+            Chunks { matrix, rows, size: (slices / FEWEST_CHUNKS).clamp(1, CHUNK_SLICES) };
+        let links = cache.map(|_| chunks.grow_until_linked());
+        let is_inner = (0..chunks.len()).map(|at| !chunks.rows(at..at + 1).any(&on_border));
+        let is_inner = is_inner.collect_vec();
+        let deep = links.zip(cache).and_then(|(links, cache)| {
+            let levels = levels(&links);
+            let widest = levels.iter().map(|level| chunks.bytes(level.clone())).max()?;
+            let parts = (MOST_DEPTH as f64 * widest as f64 / (AIMED_AT * cache as f64)).ceil();
+            let parts = [(parts as usize).min(chunks.len()), 1];
+            iproduct!((2..=MOST_DEPTH).rev(), parts)
+                .map(|(depth, parts)| order(&links, &is_inner, &levels, parts, depth))
+                .find(|order| chunks.reuse(order, cache) >= ENOUGH_REUSE)
+        });
+        let single = || runs(is_inner.iter().positions(|&is| is)).map(|run| (0, run)).collect();
+        chunks.waves(deep.unwrap_or_else(single))
+    }
+
+    /// The most waves in which any row takes part.
+    pub fn depth(&self) -> usize {
+        self.inner.iter().map(|(wave, _)| wave + 1).max().unwrap_or(1)
+    }
+}
+
+/// Runs of chunks, each with its wave.
+type Order = Vec<(usize, Range<usize>)>;
+/// For each chunk: itself, those that it reads, and those that read it.
+type Links = Vec<Vec<u32>>;
+
+/// A thread's `rows`, in chunks of `size` slices.
+struct Chunks<'a> {
+    matrix: &'a Csr,
+    rows: Range<usize>,
+    size: usize,
+}
+
+impl Chunks<'_> {
+    fn len(&self) -> usize {
+        self.rows.len().div_ceil(self.size * SLICE)
+    }
+
+    fn rows(&self, chunks: Range<usize>) -> Range<usize> {
+        let start = |chunk: usize| self.rows.end.min(self.rows.start + chunk * self.size * SLICE);
+        start(chunks.start)..start(chunks.end)
+    }
+
+    fn entries(&self, chunks: Range<usize>) -> usize {
+        let Range { start, end } = self.rows(chunks);
+        self.matrix.nonzeros_before(end) - self.matrix.nonzeros_before(start)
+    }
+
+    fn bytes(&self, chunks: Range<usize>) -> usize {
+        BYTES[0] * self.entries(chunks.clone()) + BYTES[1] * self.rows(chunks).len()
+    }
+
+    fn grow_until_linked(&mut self) -> Links {
+        loop {
+            match self.links() {
+                Some(links) => return links,
+                None => self.size *= 4,
+            }
+        }
+    }
+
+    /// `None` if there are too many.
+    fn links(&self) -> Option<Links> {
+        let (len, Range { start, end }) = (self.len(), self.rows.clone());
+        let mut room = (self.entries(0..len) / ENTRIES_PER_LINK).max(FEW_LINKS * len);
+        let mut links = Vec::from_iter((0..len as u32).map(|own| vec![own]));
+        let mut last_reader = Vec::from_iter(0..len);
+        for reader in 0..len {
+            let columns = self.rows(reader..reader + 1).flat_map(|row| self.matrix.row(row).0);
+            let columns = columns.map(|&column| column as usize);
+            for column in columns.filter(|column| self.rows.contains(column)) {
+                // The zeros that fill a band read a little further than its entries.
+                for column in [
+                    column.saturating_sub(SLICE - 1).max(start),
+                    (column + SLICE).min(end) - 1,
+                    column,
+                ] {
+                    let read = (column - start) / (self.size * SLICE);
+                    if std::mem::replace(&mut last_reader[read], reader) != reader {
+                        room = room.checked_sub(1)?;
+                        links[reader].push(read as u32);
+                        links[read].push(reader as u32);
+                    }
+                }
+            }
+        }
+        Some(links)
+    }
+
+    /// The share of the later waves' work that finds its rows in a cache of so many bytes.
+    fn reuse(&self, order: &Order, cache: usize) -> f64 {
+        let (mut moved, mut last_seen) = (0, vec![0; self.len()]);
+        let (mut later, mut cached) = (0, 0);
+        for (wave, run) in order {
+            for chunk in run.clone() {
+                let bytes = self.bytes(chunk..chunk + 1);
+                if *wave > 0 {
+                    later += bytes;
+                    cached += if moved - last_seen[chunk] <= cache { bytes } else { 0 };
+                }
+                last_seen[chunk] = moved;
+                moved += bytes;
+            }
+        }
+        cached as f64 / later.max(1) as f64
+    }
+
+    fn waves(&self, order: Order) -> Waves {
+        let all = self.rows.len().div_ceil(SLICE);
+        let slices = |run: Range<usize>| run.start * self.size..all.min(run.end * self.size);
+        let mut depths = vec![0; self.len()];
+        order.iter().for_each(|(wave, run)| depths[run.clone()].fill(wave + 1));
+        let left_out = |wave| runs(depths.iter().positions(move |&depth| depth <= wave));
+        Waves {
+            inner: order.into_iter().map(|(wave, run)| (wave, slices(run))).collect(),
+            outer: std::array::from_fn(|wave| left_out(wave).map(slices).collect()),
+        }
+    }
+}
+
+/// Stretches of chunks, each linked only to itself and the two beside it.
+fn levels(links: &Links) -> Vec<Range<usize>> {
+    let shortest = (links.len() / FEWEST_CHUNKS).clamp(1, SHORTEST_LEVEL);
+    let next = |Range { start, end }: &Range<usize>| {
+        let reached = links[*start..*end].iter().flatten().max().map_or(0, |&far| far as usize + 1);
+        (*end < links.len()).then(|| *end..reached.max(end + shortest).min(links.len()))
+    };
+    std::iter::successors(next(&(0..0)), next).collect()
+}
+
+/// Takes the first wave through each of so many `parts` of the levels, and after each stretch lets
+/// every later wave go as far as it can.
+fn order(
+    links: &Links,
+    is_inner: &[bool],
+    levels: &[Range<usize>],
+    parts: usize,
+    depth: usize,
+) -> Order {
+    // For each chunk and later wave, the links that have yet to have the wave before.
+    let mut awaited = Vec::from_iter(links.iter().map(|own| [own.len(); MOST_DEPTH - 1]));
+    let mut order = Order::new();
+    for (part, level) in iproduct!(0..parts, levels) {
+        let stretch = share(level.len(), parts, part).map(|at| level.start + at);
+        let mut ready = stretch.filter(|&chunk| is_inner[chunk]).collect_vec();
+        for wave in 0..depth {
+            order.extend(runs(ready.iter().copied()).map(|run| (wave, run)));
+            if wave + 1 < depth {
+                let linked = ready.iter().flat_map(|&chunk| &links[chunk]).map(|&at| at as usize);
+                let is_freed = |&chunk: &usize| {
+                    awaited[chunk][wave] -= 1;
+                    awaited[chunk][wave] == 0
+                };
+                ready = linked.filter(is_freed).sorted_unstable().collect();
+            }
+        }
+    }
+    order
+}
+
+fn runs(ascending: impl Iterator<Item = usize>) -> impl Iterator<Item = Range<usize>> {
+    ascending.map(|at| at..at + 1).coalesce(join)
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use crate::data::random::Stream;
+    use crate::data::systems::{poisson, poisson_rows, sparse};
+
+    /// Plays a pass on two buffers. Each row must find the iterate of its wave in all that it reads.
+    fn checked_waves(matrix: &Csr, cache: usize) -> Waves {
+        let n = matrix.rows();
+        let waves = Waves::new(matrix, 0..n, |row| row == n / 3, Some(cache));
+        let outer = waves.outer.iter().enumerate();
+        let outer = outer.flat_map(|(wave, runs)| runs.iter().map(move |run| (wave, run.clone())));
+        let mut sweeps = vec![0; n];
+        for (wave, slices) in waves.inner.iter().cloned().chain(outer) {
+            for row in slices.start * SLICE..n.min(slices.end * SLICE) {
+                let is_there = |&column: &u32| (wave..wave + 2).contains(&sweeps[column as usize]);
+                assert!(sweeps[row] == wave && matrix.row(row).0.iter().all(is_there), "{row}");
+                sweeps[row] += 1;
+            }
+        }
+        assert!(sweeps.iter().all(|&count| count == MOST_DEPTH));
+        waves
+    }
+
+    #[test]
+    fn levels_too_large_for_the_cache_are_taken_in_parts() {
+        // A plane is 1.3 MB.
+        let (n, cube) = (160_000, poisson_rows(120usize.pow(3), 3));
+        let slab = sparse(n, |row, push| {
+            cube(row, &mut |column, value| (column < n).then(|| push(column, value)).unwrap_or(()))
+        });
+        let returns = |waves: &Waves| {
+            let first = waves.inner.iter().filter(|(wave, _)| *wave == 0);
+            first.tuple_windows().filter(|(one, next)| next.1.start < one.1.start).count()
+        };
+        let [small, large] = [3_000_000, 100_000_000].map(|cache| checked_waves(&slab, cache));
+        assert_eq!((small.depth(), large.depth(), returns(&large)), (4, 4, 0));
+        assert!(returns(&small) > 1);
+        assert_eq!(checked_waves(&poisson(27_000, 3), 1000).depth(), 1);
+    }
+
+    #[test]
+    fn unsymmetric_rows_get_waves_only_if_they_lie_in_a_band() {
+        let n = 30_011;
+        let depths = [300, n].map(|reach| {
+            let matrix = sparse(n, |row, push| {
+                let mut stream = Stream::new(1, row as u64);
+                let column = |_| (row + stream.below(reach)).saturating_sub(reach / 3) % n;
+                let columns = (0..5).map(column).filter(|column| column.abs_diff(row) < reach);
+                columns.sorted().dedup().for_each(|column| push(column, 1.0));
+            });
+            checked_waves(&matrix, 500_000).depth()
+        });
+        assert_eq!(depths, [4, 1]);
+    }
+}
