@@ -333,7 +333,7 @@ fn sparse_threads_get_equal_nonzeros_and_wait_only_for_neighbours() {
     let matrix = poisson(4096, 3);
     let split = Split::new(&matrix, 8);
     let sources: Vec<_> = (0..8).map(|thread| split.survey(thread)).collect();
-    assert_eq!(split.dependencies(3, &sources).neighbours, [2, 4]);
+    assert_eq!(split.dependencies(3, &sources, None).neighbours, [2, 4]);
     for thread in 0..8 {
         let nonzeros: usize = split.rows_of(thread).map(|row| matrix.row(row).0.len()).sum();
         assert!(nonzeros.abs_diff(matrix.nonzeros() / 8) <= 7);

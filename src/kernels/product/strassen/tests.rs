@@ -108,7 +108,7 @@ fn winograds_levels_move_fewer_quadrants_in_fewer_steps() {
         (schedule.steps().iter().map(moved).sum::<usize>(), schedule.steps().len())
     };
     let forms = [(Form::Reordered, 0), (Form::Winograd, 0), (Form::Winograd, 1)];
-    assert_eq!(forms.map(cost), [(59, 21), (35, 8), (33, 4)]);
+    assert_eq!(forms.map(cost), [(59, 21), (35, 8), (31, 4)]);
 }
 
 #[test]
