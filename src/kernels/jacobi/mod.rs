@@ -41,7 +41,7 @@ use super::shared::norms::norm;
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::{Census, Owners};
-use crate::data::{Csr, SharedF64, SharedVector, edges_of};
+use crate::data::{Csr, SharedF64, SharedVector, edges_of, release};
 use crate::error::require;
 use crate::kernels::shared::last_level::l3_share;
 use crate::simd::Isa;
@@ -227,7 +227,7 @@ impl Jacobi {
             self.parts.len(),
             team.threads()
         );
-        Goal::of(&self.settings).pursue(|goal| self.iterate(team, goal))
+        team.lead(|| Goal::of(&self.settings).pursue(|goal| self.iterate(team, goal)))
     }
 
     /// The x of the last solve.
@@ -244,7 +244,7 @@ impl Jacobi {
             jitter: self.settings.jitter,
         };
         let logs = match variant {
-            Variant::Direct => team.lead(|| solve.direct(team, &mut self.parts))?,
+            Variant::Direct => solve.direct(team, &mut self.parts)?,
             Variant::Async => solve.asynchronous(team, &mut self.parts)?,
             Variant::Wavefront => team.region_with(&mut self.parts, |worker, part| {
                 solve.in_waves(worker, part, self.depth)
@@ -254,6 +254,7 @@ impl Jacobi {
             })?,
         };
         let summary = self.summarize(&logs);
+        release(team, logs)?;
         let in_place = matches!(variant, Variant::Direct | Variant::Async);
         self.answer =
             if in_place { 0 } else { (summary.iterations % self.iterates.len() as u64) as usize };

@@ -145,16 +145,10 @@ impl PairedRows {
                     .next_multiple_of(FEW_ROWS)
                     .max(FEW_ROWS)
                     .min(rows.len());
-                let near = span(before..step);
                 add_both(0..early, span(0..before));
                 board.rounds.await_total(worker, first + before as u64);
-                add_both(0..early, near.clone());
+                add_both(0..early, span(before..step));
                 add_both(early..rows.len(), span(0..step));
-                if goes_down {
-                    // SAFETY: as above.
-                    let ([_, rows], next) = (block(before), unsafe { settled(&new[near.clone()]) });
-                    add(&rows, near, &next, &mut carried[rows.clone()]);
-                }
             }
             if step < rounds {
                 if goes_down {
@@ -164,6 +158,13 @@ impl PairedRows {
                 squares += equations.relax(rows.start, products, &old[own.clone()], &new[own]);
                 board.rounds.post(thread, first + step as u64, []);
                 worker.phase("sweep");
+            }
+            // Nobody waits for this, so it follows the signal.
+            if let Some(before) = step.checked_sub(1).filter(|_| goes_down) {
+                let ([_, rows], square) = (block(before), span(before..step));
+                // SAFETY: as in `add_both`.
+                let next = unsafe { settled(&new[square.clone()]) };
+                add(&rows, square, &next, &mut carried[rows.clone()]);
             }
         }
         squares
