@@ -13,12 +13,12 @@ use super::Cpu;
 pub fn pin<C: Cpu, V: Pod>(_: C, vector: V) -> V {
     #[cfg(target_arch = "x86_64")]
     match const { size_of::<V>() } {
-        // SAFETY: a `Cpu` with such vectors proves that AVX is present.
         32 if C::F64_LANES == 4 => {
+            // SAFETY: a `Cpu` with such vectors proves that AVX is present.
             return bytemuck::cast(unsafe { x86::ymm(bytemuck::cast(vector)) });
         }
-        // SAFETY: likewise for AVX-512.
         64 if C::F64_LANES == 8 => {
+            // SAFETY: likewise for AVX-512.
             return bytemuck::cast(unsafe { x86::zmm(bytemuck::cast(vector)) });
         }
         _ => {}

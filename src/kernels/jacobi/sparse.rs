@@ -23,7 +23,7 @@ const BYTES_PER_ROW: usize = 4 * size_of::<f64>();
 pub struct SparseRows {
     isa: Isa,
     pub rows: Range<usize>,
-    matrix: Slices,
+    matrix: Box<Slices>,
     pub equations: Equations,
     pub dependencies: Dependencies,
 }
@@ -41,7 +41,13 @@ impl SparseRows {
             (row, columns.binary_search(&(row as u32)).map_or(0.0, |at| values[at]))
         };
         let equations = Equations::new(rhs, &Vec::from_iter(rows.clone().map(on_diagonal)))?;
-        Ok(Self { isa, matrix: Slices::new(matrix, rows.clone())?, rows, equations, dependencies })
+        Ok(Self {
+            isa,
+            matrix: Box::new(Slices::new(matrix, rows.clone())?),
+            rows,
+            equations,
+            dependencies,
+        })
     }
 
     pub fn list_pages(&self, census: &mut Census, thread: usize) {

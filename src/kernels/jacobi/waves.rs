@@ -193,19 +193,19 @@ fn order(
     parts: usize,
     depth: usize,
 ) -> Order {
-    // For each chunk and later wave, the links that have yet to have the wave before.
-    let mut awaited = Vec::from_iter(links.iter().map(|own| [own.len(); MOST_DEPTH - 1]));
+    // For each later wave and chunk, the links that have yet to have the wave before.
+    let mut awaited = vec![Vec::from_iter(links.iter().map(Vec::len)); depth - 1];
     let mut order = Order::new();
     for (part, level) in iproduct!(0..parts, levels) {
         let stretch = share(level.len(), parts, part).map(|at| level.start + at);
         let mut ready = stretch.filter(|&chunk| is_inner[chunk]).collect_vec();
         for wave in 0..depth {
             order.extend(runs(ready.iter().copied()).map(|run| (wave, run)));
-            if wave + 1 < depth {
+            if let Some(awaited) = awaited.get_mut(wave) {
                 let linked = ready.iter().flat_map(|&chunk| &links[chunk]).map(|&at| at as usize);
                 let is_freed = |&chunk: &usize| {
-                    awaited[chunk][wave] -= 1;
-                    awaited[chunk][wave] == 0
+                    awaited[chunk] -= 1;
+                    awaited[chunk] == 0
                 };
                 ready = linked.filter(is_freed).sorted_unstable().collect();
             }
@@ -247,7 +247,11 @@ mod tests {
         // A plane is 1.3 MB.
         let (n, cube) = (160_000, poisson_rows(120usize.pow(3), 3));
         let slab = sparse(n, |row, push| {
-            cube(row, &mut |column, value| (column < n).then(|| push(column, value)).unwrap_or(()))
+            cube(row, &mut |column, value| {
+                if column < n {
+                    push(column, value);
+                }
+            })
         });
         let returns = |waves: &Waves| {
             let first = waves.inner.iter().filter(|(wave, _)| *wave == 0);

@@ -74,7 +74,7 @@ impl<'a, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize>
         }
         self.coming = self.column + width;
         if self.coming >= window.columns() {
-            // `advance` adds only whole vectors, and needs a tile to follow.
+            // `LastTile` adds only whole vectors, and needs a tile to follow.
             if self.coming > window.columns() || self.below[0].block.window().rows() == 0 {
                 self.flush(cpu);
             }
@@ -122,7 +122,7 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> LastTile<'_, '_, C,
     #[inline(always)]
     pub fn advance(&mut self, cpu: C) {
         let (width, mut left) = (WIDTH * T::lanes::<C>(), self.pace);
-        while let Some(Row { entries, sign, overwrite, of_tile }) = self.rows.next() {
+        for Row { entries, sign, overwrite, of_tile } in self.rows.by_ref() {
             let coming = entries.as_ptr().wrapping_add(self.coming);
             cpu.prefetch_run(coming, width);
             cpu.prefetch(coming.wrapping_add(width - 1));
