@@ -2,8 +2,8 @@
 
 use bytemuck::Pod;
 
-use super::Task;
 use super::triples::Triples;
+use super::{CACHE_LINE, Task, prefetch};
 
 /// Proof that an instruction set is present, and the way to its vector operations.
 pub trait Cpu: Triples {
@@ -25,19 +25,23 @@ pub trait Cpu: Triples {
 
     /// Starts to load the cache line at `address`, which need not be valid.
     #[inline(always)]
-    fn prefetch<T>(self, _address: *const T) {}
+    fn prefetch<T>(self, address: *const T) {
+        prefetch(address);
+    }
 
     /// Starts to load `count` values, which need not be valid.
     #[inline(always)]
     fn prefetch_run<T>(self, first: *const T, count: usize) {
-        for line in 0..(count * size_of::<T>()).div_ceil(64) {
-            self.prefetch(first.wrapping_byte_add(64 * line));
+        for line in 0..(count * size_of::<T>()).div_ceil(CACHE_LINE) {
+            self.prefetch(first.wrapping_byte_add(CACHE_LINE * line));
         }
     }
 
     /// Like `prefetch`, but only as far as L2, which can have more lines on their way.
     #[inline(always)]
-    fn prefetch_to_l2<T>(self, _address: *const T) {}
+    fn prefetch_to_l2<T>(self, address: *const T) {
+        prefetch(address);
+    }
 
     /// Moves the lanes that `mask` selects to the front, and counts them.
     #[inline(always)]
@@ -111,18 +115,13 @@ impl Cpu for pulp::aarch64::Neon {
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
-    use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1};
+    use std::arch::x86_64::_MM_HINT_T1;
 
     use bytemuck::{Pod, cast};
     use pulp::Simd;
     use pulp::x86::{V3, V4};
 
     impl super::Cpu for V3 {
-        #[inline(always)]
-        fn prefetch<T>(self, address: *const T) {
-            self.sse._mm_prefetch::<_MM_HINT_T0>(address.cast());
-        }
-
         #[inline(always)]
         fn prefetch_to_l2<T>(self, address: *const T) {
             self.sse._mm_prefetch::<_MM_HINT_T1>(address.cast());
@@ -164,11 +163,6 @@ mod x86 {
     }
 
     impl super::Cpu for V4 {
-        #[inline(always)]
-        fn prefetch<T>(self, address: *const T) {
-            self.sse._mm_prefetch::<_MM_HINT_T0>(address.cast());
-        }
-
         #[inline(always)]
         fn prefetch_to_l2<T>(self, address: *const T) {
             self.sse._mm_prefetch::<_MM_HINT_T1>(address.cast());

@@ -1,7 +1,7 @@
 //! Sends memory out of every cache.
 #![allow(unsafe_code)]
 
-const CACHE_LINE: usize = 64;
+use super::CACHE_LINE;
 
 /// Afterwards `values` have to be read from memory. Does nothing on other architectures than
 /// x86-64 and AArch64.

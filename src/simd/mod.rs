@@ -7,6 +7,7 @@ mod cpu;
 mod evict;
 mod isa;
 mod pin;
+mod prefetch;
 mod real;
 mod triples;
 mod vector;
@@ -15,17 +16,9 @@ pub use cpu::Cpu;
 pub use evict::evict;
 pub use isa::{Isa, Task};
 pub use pin::pin;
+pub(crate) use prefetch::{CACHE_LINE, prefetch, prefetch_to_write};
 pub use real::{Lanes, Real};
 pub use vector::{Packed, Vector};
 
 /// In the widest vector of any instruction set.
 pub const MOST_F64_LANES: usize = 8;
-
-/// [`Cpu::prefetch`], for code that is not generic over the CPU.
-#[inline(always)]
-pub(crate) fn prefetch<T>(_address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
-        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
-    }
-}

@@ -23,6 +23,15 @@ pub fn pin<C: Cpu, V: Pod>(_: C, vector: V) -> V {
         }
         _ => {}
     }
+    #[cfg(target_arch = "aarch64")]
+    if const { size_of::<V>() == 16 } {
+        let mut register: std::arch::aarch64::uint8x16_t = bytemuck::cast(vector);
+        // SAFETY: there is no instruction.
+        unsafe {
+            std::arch::asm!("/* {:v} */", inout(vreg) register, options(nomem, nostack, preserves_flags))
+        };
+        return bytemuck::cast(register);
+    }
     vector
 }
 

@@ -55,9 +55,12 @@ impl<'a, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize>
         LastTile { rows: rows.iter_mut(), sums, column, coming, pace }
     }
 
-    /// Takes the first `USED` vectors of each row of the tile in progress, once the last is added.
+    /// Takes what was computed of the tile in progress, once the last is added.
     #[inline(always)]
-    pub fn hold<const USED: usize>(&mut self, sums: [[T::Vector<C>; USED]; ROWS]) {
+    pub fn hold<const HEIGHT: usize, const USED: usize>(
+        &mut self,
+        sums: [[T::Vector<C>; USED]; HEIGHT],
+    ) {
         for (held, sums) in self.sums.iter_mut().zip(sums) {
             held.iter_mut().zip(sums).for_each(|(held, sum)| *held = sum);
         }

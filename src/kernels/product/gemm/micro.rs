@@ -1,16 +1,17 @@
 //! The register-tiled micro-kernel, and the loops that keep its operands in L1 and L2.
 
 use super::delivery::Delivery;
-use super::pack::{Lookahead, Packer};
+use super::pack::{Claim, Lookahead, Packer};
 use super::terms::{MAX_TERMS, Term};
 use super::tile::{TileTask, step};
 use super::view::{View, ViewMut};
-use crate::simd::{Cpu, Real, pin};
+use crate::simd::{CACHE_LINE, Cpu, Real, pin};
 
-const CACHE_LINE: usize = 64;
 /// A strip is fetched this many rows ahead. The hardware falls behind while other lines are on
 /// their way from memory.
 const ROWS_AHEAD: usize = 16;
+/// The rows of a tile at C's lower edge. Fewer would only wait for each other's multiply-adds.
+const SHORT_TILE: usize = 4;
 
 /// Multiplies each sliver of A by every strip of a block of B, which stays in L2. Between tiles it
 /// lets `packer` work on the next panel.
@@ -27,13 +28,15 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
     #[inline(always)]
     fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(self, cpu: C) {
         let Self { slivers, strips, c, mut packer } = self;
-        let (lanes, columns) = (T::lanes::<C>(), c[0].block.window().columns());
+        let (lanes, window) = (T::lanes::<C>(), c[0].block.window());
+        let (rows, columns) = (window.rows(), window.columns());
         let steps = slivers.window().columns() / (ROWS * step::<C, T>());
         let sliver_bytes = slivers.window().columns() * size_of::<T>();
         let stride = sliver_bytes.div_ceil(strips.window().rows() * steps);
         let mut delivery = Delivery::new(cpu, c, steps);
         for sliver in 0..slivers.window().rows() {
             let next_sliver = slivers.window().address(sliver + 1, 0).cast_const().cast::<u8>();
+            let is_short = SHORT_TILE < ROWS && rows - sliver * ROWS <= SHORT_TILE;
             for (strip, column) in (0..columns).step_by(WIDTH * lanes).enumerate() {
                 let first = next_sliver.wrapping_add(strip * steps * stride);
                 let idle = Lookahead { addresses: [first; MAX_TERMS], stride: 0 };
@@ -48,15 +51,16 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
                         .as_ref()
                         .and_then(|packer| packer.lookahead(steps))
                         .unwrap_or(idle),
+                    claim: packer.as_ref().map_or_else(Claim::default, |packer| {
+                        packer.claim::<C, ROWS, WIDTH>(steps)
+                    }),
                 };
-                if let Some(packer) = &packer {
-                    packer.before_tile::<C, ROWS, WIDTH>(cpu);
-                }
                 match (columns - column).div_ceil(lanes) {
-                    1 => tile.multiply::<1>(cpu, &mut delivery),
-                    2 if WIDTH > 2 => tile.multiply::<2>(cpu, &mut delivery),
-                    3 if WIDTH > 3 => tile.multiply::<3>(cpu, &mut delivery),
-                    _ => tile.multiply::<WIDTH>(cpu, &mut delivery),
+                    1 => tile.multiply::<ROWS, 1>(cpu, &mut delivery),
+                    2 if WIDTH > 2 => tile.multiply::<ROWS, 2>(cpu, &mut delivery),
+                    3 if WIDTH > 3 => tile.multiply::<ROWS, 3>(cpu, &mut delivery),
+                    _ if is_short => tile.multiply::<SHORT_TILE, WIDTH>(cpu, &mut delivery),
+                    _ => tile.multiply::<ROWS, WIDTH>(cpu, &mut delivery),
                 }
                 delivery.move_on(cpu);
                 if let Some(packer) = &mut packer {
@@ -73,14 +77,19 @@ struct Tile<'a, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> {
     b: &'a [[T::Vector<C>; WIDTH]],
     next_sliver: Lookahead<2>,
     next_panel: Lookahead<MAX_TERMS>,
+    claim: Claim,
 }
 
 impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS, WIDTH> {
-    /// Computes the first `USED` vectors of each row, and meanwhile delivers the last tile.
+    /// Computes the first `USED` vectors of `HEIGHT` rows, and meanwhile delivers the last tile.
     #[inline(always)]
-    fn multiply<const USED: usize>(&self, cpu: C, delivery: &mut Delivery<C, T, ROWS, WIDTH>) {
+    fn multiply<const HEIGHT: usize, const USED: usize>(
+        &self,
+        cpu: C,
+        delivery: &mut Delivery<C, T, ROWS, WIDTH>,
+    ) {
         let step = step::<C, T>();
-        let mut sums = [[T::splat(cpu, T::zero()); USED]; ROWS];
+        let mut sums = [[T::splat(cpu, T::zero()); USED]; HEIGHT];
         let mut rows = delivery.last_tile();
         let (slivers, strips) = (self.a.chunks_exact(ROWS * step), self.b.chunks_exact(step));
         let rest = strips.remainder();
@@ -89,6 +98,7 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
             rows.advance(cpu);
             self.next_sliver.prefetch(cpu, index);
             self.next_panel.prefetch(cpu, index);
+            self.claim.prefetch(index);
             for (four, [first, second, third, fourth]) in b.as_chunks().0.iter().enumerate() {
                 Self::add_outer_product(cpu, &mut sums, &a[4 * four..], first);
                 Self::add_outer_product(cpu, &mut sums, &a[4 * four + 1..], second);
@@ -108,9 +118,9 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
 
     /// Of a column of A, whose entries are a step apart, and a row of B.
     #[inline(always)]
-    fn add_outer_product<const USED: usize>(
+    fn add_outer_product<const HEIGHT: usize, const USED: usize>(
         cpu: C,
-        sums: &mut [[T::Vector<C>; USED]; ROWS],
+        sums: &mut [[T::Vector<C>; USED]; HEIGHT],
         a: &[T],
         b: &[T::Vector<C>; WIDTH],
     ) {

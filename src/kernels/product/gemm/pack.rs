@@ -4,10 +4,12 @@
 //! micro-kernel works on one panel it prefetches a row of the next, which is then packed from cache
 //! between two tiles. Neither layout needs a transpose; both are moved a vector at a time.
 
+use std::ops::Range;
+
 use super::terms::{MAX_TERMS, Term, Terms, sum_row};
 use super::tile::{TileTask, Tiled, step};
 use super::view::{View, ViewMut};
-use crate::simd::{Cpu, Isa, Real};
+use crate::simd::{CACHE_LINE, Cpu, Isa, Real, prefetch_to_write};
 
 /// Some rows of an operand, and the place for their packed form.
 pub struct Rows<'a, T> {
@@ -37,6 +39,28 @@ impl<const N: usize> Lookahead<N> {
     pub fn prefetch(&self, cpu: impl Cpu, step: usize) {
         for address in self.addresses {
             cpu.prefetch(address.wrapping_add(step * self.stride));
+        }
+    }
+}
+
+/// The lines that a packed row will take, in runs with gaps between. The micro-kernel claims one
+/// in each step, so that the row's stores need not wait for the cores that read them last.
+#[derive(Default)]
+pub struct Claim {
+    first: *const u8,
+    lines: Range<usize>,
+    /// Of the lines in a run.
+    log_run: u32,
+    gap: usize,
+}
+
+impl Claim {
+    #[inline(always)]
+    pub fn prefetch(&self, step: usize) {
+        let line = self.lines.start + step;
+        if line < self.lines.end {
+            let offset = line * CACHE_LINE + (line >> self.log_run) * self.gap;
+            prefetch_to_write(self.first.wrapping_add(offset));
         }
     }
 }
@@ -75,20 +99,23 @@ impl<'a, T: Real> Packer<'a, T> {
         Some(Lookahead { addresses: std::array::from_fn(address), stride })
     }
 
-    /// Fetches this tile's share of the place where the coming row will go, so that its stores
-    /// need not wait.
+    /// What is left to claim of the place where the coming row will go.
     #[inline(always)]
-    pub fn before_tile<C: Cpu, const ROWS: usize, const WIDTH: usize>(&self, cpu: C) {
-        let Some(rows) = self.operands.get(self.side) else { return };
+    pub fn claim<C: Cpu, const ROWS: usize, const WIDTH: usize>(&self, steps: usize) -> Claim {
+        let Some(rows) = self.operands.get(self.side) else { return Claim::default() };
         let (packed, row) = (rows.packed.window(), self.row);
         let (step, width) = (step::<C, T>(), WIDTH * T::lanes::<C>());
         let (first, run, stride) = match self.side {
             0 => (packed.address(row / ROWS, row % ROWS * step), step, ROWS * step),
             _ => (packed.address(0, row * width), width, packed.stride()),
         };
-        let runs = rows.len().div_ceil(run);
-        for index in (self.tiles_done..runs).step_by(self.tiles_per_row[self.side]) {
-            cpu.prefetch_run(first.wrapping_add(index * stride).cast_const(), run);
+        let [run, stride, len] = [run, stride, rows.len()].map(|len| len * size_of::<T>());
+        let run = run.max(CACHE_LINE);
+        Claim {
+            first: first.cast_const().cast(),
+            lines: self.tiles_done * steps..len.div_ceil(CACHE_LINE),
+            log_run: (run / CACHE_LINE).ilog2(),
+            gap: stride.saturating_sub(run),
         }
     }
 
