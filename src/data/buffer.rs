@@ -1,7 +1,7 @@
 //! Aligned memory whose pages belong to the thread that first writes them.
 
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut, Range};
+use std::ops::{AddAssign, Deref, DerefMut, Range};
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
@@ -221,9 +221,9 @@ pub fn split_mut<T>(
 }
 
 /// Where each of some parts of these `lengths` starts, and the last ends.
-pub fn edges_of(lengths: impl IntoIterator<Item = usize>) -> Vec<usize> {
-    let mut end = 0;
-    let ends = [0].into_iter().chain(lengths).map(|length| {
+pub fn edges_of<N: AddAssign + Copy + Default>(lengths: impl IntoIterator<Item = N>) -> Vec<N> {
+    let mut end = N::default();
+    let ends = [end].into_iter().chain(lengths).map(|length| {
         end += length;
         end
     });

@@ -86,7 +86,8 @@ impl<Index: Pod + Send + Sync> Eights<Index> {
 }
 
 /// Some rows of a matrix, less the diagonal, and counted from the first. A zero that fills a band
-/// stands in the column of one of the band's entries, or within a slice's height of it among these rows' own.
+/// stands in the column of one of the band's entries, or within a slice's height of it among these
+/// rows' own.
 pub struct Slices {
     /// One more than there are slices.
     pub starts: Buffer<Start>,

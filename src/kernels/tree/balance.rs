@@ -12,7 +12,7 @@ use super::grouping::{Portion, places_of, portions};
 use super::pieces::Piece;
 use crate::Result;
 use crate::affinity::{Team, share};
-use crate::data::split_at_edges;
+use crate::data::{edges_of, split_at_edges};
 use crate::kernels::shared::tickets::Tickets;
 
 /// The zones that one thread will work on, its own first.
@@ -104,14 +104,10 @@ fn cost_zones<B: Sync>(
     let cuts = Vec::from_iter((0..=threads).map(|_| AtomicUsize::new(bodies.len())));
     let sums =
         team.region(|worker| bodies[worker.share(bodies.len())].iter().map(cost).sum::<u64>())?;
-    let mut total = 0;
-    let shares = Vec::from_iter(sums.into_iter().map(|sum| {
-        total += sum;
-        total - sum..total
-    }));
+    let (edges, zones) = (edges_of(sums), threads as u128);
     team.region(|worker| {
-        let (Range { start: mut before, end }, zones) =
-            (shares[worker.index()].clone(), threads as u128);
+        let [mut before, end, total] =
+            [worker.index(), worker.index() + 1, threads].map(|edge| edges[edge]);
         let first = (u128::from(before) * zones).div_ceil(total.into());
         let goals = (first..zones).map(|zone| (u128::from(total) * zone / zones) as u64);
         let mut place = worker.share(bodies.len()).start;

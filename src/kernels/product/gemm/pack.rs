@@ -57,11 +57,16 @@ pub struct Claim {
 impl Claim {
     #[inline(always)]
     pub fn prefetch(&self, step: usize) {
-        let line = self.lines.start + step;
-        if line < self.lines.end {
-            let offset = line * CACHE_LINE + (line >> self.log_run) * self.gap;
-            prefetch_to_write(self.first.wrapping_add(offset));
+        if let Some(address) = self.address(step) {
+            prefetch_to_write(address);
         }
+    }
+
+    #[inline(always)]
+    fn address(&self, step: usize) -> Option<*const u8> {
+        let line = self.lines.start + step;
+        (line < self.lines.end)
+            .then(|| self.first.wrapping_add(line * CACHE_LINE + (line >> self.log_run) * self.gap))
     }
 }
 
@@ -202,4 +207,56 @@ fn pack_into_sliver<C: Cpu, T: Real, const ROWS: usize, const W: usize>(
         #[inline(always)]
         |index, vectors| runs[index / in_step * ROWS * in_step + index % in_step] = vectors,
     );
+}
+
+#[cfg(test)]
+#[allow(unsafe_code)]
+mod tests {
+    use itertools::{Itertools, iproduct};
+
+    use super::super::view::Window;
+    use super::*;
+
+    /// Gives the lines claimed for the third row of A or of B, and those that packing it writes.
+    struct ThirdRow {
+        side: usize,
+    }
+
+    impl TileTask for ThirdRow {
+        type Output = [Vec<usize>; 2];
+
+        fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(self, cpu: C) -> Self::Output {
+            let (ones, mut buffer) = (vec![1.0; 3 * 128], vec![0.0; 32 * 1024]);
+            let (start, per_line) = (buffer.as_ptr().addr(), CACHE_LINE / size_of::<f64>());
+            // SAFETY: there is one thread, and only one operand is packed.
+            let (source, to) = unsafe {
+                let to = Window::of_mut(&mut buffer, 32, 1024);
+                (Window::of(&ones, 3, 128).read(), [to.write(), to.part(0..0, 0..0).write()])
+            };
+            let mut operands =
+                to.map(|packed| Rows { sum: Terms::from_iter([Term::plus(source)]), packed });
+            operands.swap(0, self.side);
+            let mut packer = Packer::new(Isa::default(), operands, 0);
+            (packer.side, packer.row) = (self.side, 2);
+            let claimed = (0..4).flat_map(|tile| {
+                packer.tiles_done = tile;
+                let claim = packer.claim::<C, ROWS, WIDTH>(5);
+                (0..5).filter_map(move |step| claim.address(step))
+            });
+            let claimed = claimed.map(|address| (address.addr() - start) / CACHE_LINE).collect();
+            let Rows { sum, packed } = &mut packer.operands[self.side];
+            PackRow { sum, packed, row: 2, is_b: self.side == 1 }.run::<C, ROWS, WIDTH>(cpu);
+            drop(packer);
+            [claimed, buffer.chunks(per_line).positions(|line| line.contains(&1.0)).collect()]
+        }
+    }
+
+    #[test]
+    fn a_claim_takes_the_lines_of_its_row_and_no_others() {
+        // Scalar strips are half a line wide, so their rows take twice as many.
+        for (isa, side) in iproduct!(Isa::available(), 0..2) {
+            let [claimed, written] = isa.run(Tiled(ThirdRow { side }));
+            assert!(claimed.len() == 16 && written.starts_with(&claimed), "{isa:?}: {claimed:?}");
+        }
+    }
 }

@@ -30,9 +30,9 @@ const SUSTAINED: f64 = 0.7;
 const FLOPS_PER_MOVE: f64 = 6.0;
 const BARRIER_SECONDS: f64 = 2e-6;
 /// What a thread loses to each panel, in tiles: it starts on a cold block of B, also within a batch.
-const TILES_PER_PANEL: usize = 6;
+const LOST_PER_PANEL: usize = 6;
 /// And to each round: its first rows to pack are not prefetched, and it waits for the last piece.
-const TILES_PER_ROUND: usize = 18;
+const LOST_PER_ROUND: usize = 18;
 /// A wide level triples its temporaries. It is considered only while each thread has fewer entries
 /// of a base product than this, which bounds that memory by the size of the team.
 const THIN_SHARE: usize = 1 << 14;
@@ -155,7 +155,7 @@ fn base_seconds<T: Real>(
         let (down, across) = (rows.div_ceil(height), columns.div_ceil(width));
         let tiles = rows.div_ceil(blocking.tile_rows) * columns.div_ceil(blocking.tile_columns);
         let batch = blocking.batch(patch, 7usize.pow(fused));
-        let lost = (TILES_PER_PANEL + TILES_PER_ROUND / batch) * down * across;
+        let lost = (LOST_PER_PANEL + LOST_PER_ROUND / batch) * down * across;
         slowest = slowest.max(tiles.div_ceil(patch.threads.len()) + lost);
         packed += (rows * across + columns * down) * base.k;
         barriers = barriers.max((down * across * depths).div_ceil(batch));
