@@ -9,6 +9,7 @@ use serde_json::json;
 
 use crate::affinity::hidden::ThreadUsage;
 use crate::affinity::{Placement, Team};
+use crate::data::memory::MemoryPolicy;
 use crate::record::{Check, Fields, Machine, fields};
 use crate::simd::Isa;
 use crate::suite::*;
@@ -117,7 +118,8 @@ pub fn sweep(fakes: impl IntoIterator<Item = Fake>, repetition: Repetition) -> S
         workloads: fakes.into_iter().map(|fake| Box::new(fake) as _).collect(),
         seed: 1,
         placements: vec![("none".to_owned(), Placement::unpinned(1))],
-        memory_policies: vec![Default::default()],
+        // The one policy that needs no system call, which a container may forbid.
+        memory_policies: vec![MemoryPolicy::FirstTouch],
         isas: vec![Isa::default()],
         repetition,
     }
