@@ -12,7 +12,7 @@ PEERS := $(TARGET)/peers
 FEATURES = $(eval FEATURES := $$(shell sh scripts/hwloc.sh))$(FEATURES)
 OPTIONS = $(if $(THREADS),--threads $(THREADS)) $(if $(AFFINITY),--affinity $(AFFINITY)) $(ARGS)
 
-.PHONY: help bench bench-phi bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-api check-install check-arm check-numa
+.PHONY: help bench bench-phi bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-api check-install check-arm check-avx512 check-numa
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
@@ -80,6 +80,9 @@ check-install: dist ## Try cargo install, the packages, and the archive on older
 
 check-arm: ## Run the library's tests on an emulated Arm CPU, for the NEON kernels (slow)
 	sh scripts/check-arm.sh
+
+check-avx512: build ## Run the vector kernels on an emulated CPU with AVX-512 (slow)
+	sh scripts/check-avx512.sh $(MANYCORE) $(TARGET)/avx512
 
 check-numa: build ## Check threads and pages on emulated NUMA machines (slow); ARGS=--help lists the choices
 	sh scripts/check-numa.sh $(TARGET)/numa
