@@ -27,6 +27,7 @@ echo 'default /vmlinuz initrd=/initrd console=ttyS0,115200 mitigations=off nosof
     'cryptomgr.notests clearcpuid=xsaves,xsavec' >"$disc/isolinux.cfg"
 cd "$folder"
 xorriso -as mkisofs -quiet -b isolinux.bin -no-emul-boot -boot-load-size 4 -boot-info-table -o disc.iso disc
+echo "The guest takes about six minutes." >&2
 
 cat >bochsrc <<END
 cpu: model=corei7_skylake_x, ips=200000000

@@ -21,14 +21,14 @@ check() {
     fi
 }
 
-# Rows of many lengths, with columns near and far, fill every list of the sparse storage.
+# Rows of many lengths. In the later ones, neighbours' columns lie too far apart for short indices.
 uneven_matrix() {
     awk 'BEGIN {
         for (row = 0; row < 600; row++) {
-            reach = row < 300 ? 500 : 69000
+            first = row > 300 && row % 2 ? 69000 : 601
             count = row % 50 ? 1 + row % 9 : 70
             for (entry = 1; entry <= count; entry++)
-                lines[++entries] = (row + 1) " " (601 + (row * 7919 + entry * 104729) % reach) " " (-entry / 5000)
+                lines[++entries] = (row + 1) " " (first + (row * 419 + entry * 229) % 500) " " (-entry / 5000)
         }
         print "%%MatrixMarket matrix coordinate real general"
         print 70001, 70001, 70001 + entries
