@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use super::partition::{Patch, Tile, crews_by_node};
-use super::tile::{TileTask, Tiled, step};
+use super::tile::{STEP, TileTask, Tiled};
 use crate::affinity::Placement;
 use crate::kernels::shared::last_level::l3_share;
 use crate::simd::{Cpu, Isa, Real};
@@ -16,8 +16,6 @@ const FEWEST_ROUNDS: usize = 7;
 /// The extents of the loops around the micro-kernel, in elements.
 #[derive(Clone, Copy, Debug)]
 pub struct Blocking {
-    /// Slivers are padded to a multiple of this depth.
-    pub step: usize,
     pub tile_rows: usize,
     pub tile_columns: usize,
     /// The longest stretch of k between two updates of C.
@@ -34,9 +32,9 @@ impl Blocking {
     /// The block sizes for a product whose inner dimension is `k`, in one of so many `lanes`.
     pub fn new<T: Real>(isa: Isa, placement: &Placement, k: usize, lanes: usize) -> Self {
         let caches = placement.caches();
-        let (step, tile_rows, tile_columns) = isa.run(Tiled(TileShape::<T>(PhantomData)));
+        let (tile_rows, tile_columns) = tile_of::<T>(isa);
         let longest = (caches.l1 / (tile_rows * size_of::<T>())).clamp(128, 512);
-        let depth = even_step(k, longest, step);
+        let depth = even_step(k, longest, STEP);
         let bytes = depth * size_of::<T>();
         let strips = (caches.l2 / 2 / bytes / tile_columns).clamp(1, 32);
         let crews: usize =
@@ -48,7 +46,7 @@ impl Blocking {
         // A row of B goes into every strip. Were they a power of two apart, it would all meet in one
         // set of each cache.
         let strides = [tile_rows * depth, tile_columns * (depth + 1)];
-        Self { step, tile_rows, tile_columns, depth, strides, block_strips: strips, panel_side }
+        Self { tile_rows, tile_columns, depth, strides, block_strips: strips, panel_side }
     }
 
     pub fn tile(&self) -> Tile {
@@ -76,13 +74,18 @@ fn even_step(len: usize, longest: usize, unit: usize) -> usize {
     len.div_ceil(len.div_ceil(longest).max(1)).max(1).next_multiple_of(unit)
 }
 
+/// The rows and the columns of the register tile.
+pub fn tile_of<T: Real>(isa: Isa) -> Tile {
+    isa.run(Tiled(TileShape::<T>(PhantomData)))
+}
+
 struct TileShape<T>(PhantomData<T>);
 
 impl<T: Real> TileTask for TileShape<T> {
-    type Output = (usize, usize, usize);
+    type Output = Tile;
 
     #[inline(always)]
     fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(self, _: C) -> Self::Output {
-        (step::<C, T>(), ROWS, WIDTH * T::lanes::<C>())
+        (ROWS, WIDTH * T::lanes::<C>())
     }
 }

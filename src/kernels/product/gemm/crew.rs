@@ -14,11 +14,12 @@ use itertools::iproduct;
 use super::Shape;
 use super::blocking::Blocking;
 use super::micro::MultiplyBlock;
-use super::pack::{Packer, Rows};
+use super::pack::{Rows, Side};
+use super::packer::Packer;
 use super::partition::Patch;
 use super::pieces::{Rectangle, Tiling};
 use super::terms::{Product, map};
-use super::tile::Tiled;
+use super::tile::{STEP, Tiled};
 use super::view::Window;
 use crate::affinity::{Barrier, Worker};
 use crate::data::Buffer;
@@ -186,10 +187,10 @@ impl<'a, T: Real> Crew<'a, T> {
 
     /// Where the slivers and the strips of a panel go.
     fn packed(&self, panel: &Panel<'a, T>, slot: usize) -> [Window<'a, T>; 2] {
-        let Blocking { tile_rows, tile_columns, step, .. } = self.blocking;
+        let Blocking { tile_rows, tile_columns, .. } = self.blocking;
         let Shape { m, k, n } = panel.shape();
         [
-            (self.panels[0], m, tile_rows, k.next_multiple_of(step)),
+            (self.panels[0], m, tile_rows, k.next_multiple_of(STEP)),
             (self.panels[1], n, tile_columns, k),
         ]
         .map(|(all, len, unit, depth)| {
@@ -218,10 +219,12 @@ impl<'a, T: Real> Crew<'a, T> {
         let rows = m.min(slivers.start * tile_rows)..m.min(slivers.end * tile_rows);
         let parts = [
             (
+                Side::A,
                 map(&panel.a, |a| a.part(rows.clone(), 0..k)),
                 all_slivers.part(slivers, 0..all_slivers.columns()),
             ),
             (
+                Side::B,
                 map(&panel.b, |b| b.part(depth.clone(), 0..n)),
                 all_strips.part(
                     0..all_strips.rows(),
@@ -230,8 +233,8 @@ impl<'a, T: Real> Crew<'a, T> {
             ),
         ];
         // SAFETY: nobody writes the operands, and the share makes these parts of the buffers ours.
-        let operands = parts.map(|(sum, packed)| unsafe {
-            Rows { sum: map(&sum, |term| term.read()), packed: packed.write() }
+        let operands = parts.map(|(side, sum, packed)| unsafe {
+            Rows { side, sum: map(&sum, |term| term.read()), packed: packed.write() }
         });
         Packer::new(self.isa, operands, tiles)
     }

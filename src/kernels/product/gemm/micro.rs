@@ -1,20 +1,24 @@
 //! The register-tiled micro-kernel, and the loops that keep its operands in L1 and L2.
 
+use super::chore::Chore;
 use super::delivery::Delivery;
-use super::pack::{Claim, Lookahead, Packer};
-use super::terms::{MAX_TERMS, Term};
-use super::tile::{TileTask, step};
+use super::pack::Side;
+use super::packer::Packer;
+use super::terms::Term;
+use super::tile::{STEP, TileTask};
 use super::view::{View, ViewMut};
-use crate::simd::{CACHE_LINE, Cpu, Real, pin};
+use crate::simd::{Cpu, Real, pin};
 
 /// A strip is fetched this many rows ahead. The hardware falls behind while other lines are on
 /// their way from memory.
 const ROWS_AHEAD: usize = 16;
+/// The next sliver is fetched whole during a block with at least this many strips.
+const FEWEST_STRIPS: usize = 3;
 /// The rows of a tile at C's lower edge. Fewer would only wait for each other's multiply-adds.
 const SHORT_TILE: usize = 4;
 
-/// Multiplies each sliver of A by every strip of a block of B, which stays in L2. Between tiles it
-/// lets `packer` work on the next panel.
+/// Multiplies each sliver of A by every strip of a block of B, which stays in L2. Meanwhile it does
+/// the chores of the next panel's `packer`.
 pub struct MultiplyBlock<'a, 'm, T> {
     pub slivers: View<'m, T>,
     pub strips: View<'m, T>,
@@ -30,7 +34,7 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
         let Self { slivers, strips, c, mut packer } = self;
         let (lanes, window) = (T::lanes::<C>(), c[0].block.window());
         let (rows, columns) = (window.rows(), window.columns());
-        let steps = slivers.window().columns() / (ROWS * step::<C, T>());
+        let steps = slivers.window().columns() / (ROWS * STEP);
         let sliver_bytes = slivers.window().columns() * size_of::<T>();
         let stride = sliver_bytes.div_ceil(strips.window().rows() * steps);
         let mut delivery = Delivery::new(cpu, c, steps);
@@ -38,34 +42,28 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
             let next_sliver = slivers.window().address(sliver + 1, 0).cast_const().cast::<u8>();
             let is_short = SHORT_TILE < ROWS && rows - sliver * ROWS <= SHORT_TILE;
             for (strip, column) in (0..columns).step_by(WIDTH * lanes).enumerate() {
-                let first = next_sliver.wrapping_add(strip * steps * stride);
-                let idle = Lookahead { addresses: [first; MAX_TERMS], stride: 0 };
                 let tile = Tile::<C, T, ROWS, WIDTH> {
                     a: slivers.row(sliver),
                     b: bytemuck::cast_slice(strips.row(strip)),
-                    next_sliver: Lookahead {
-                        addresses: [first, first.wrapping_add(CACHE_LINE)],
-                        stride,
-                    },
-                    next_panel: packer
-                        .as_ref()
-                        .and_then(|packer| packer.lookahead(steps))
-                        .unwrap_or(idle),
-                    claim: packer.as_ref().map_or_else(Claim::default, |packer| {
-                        packer.claim::<C, ROWS, WIDTH>(steps)
-                    }),
+                    next_sliver: next_sliver.wrapping_add(strip * steps * stride),
+                    stride,
                 };
-                match (columns - column).div_ceil(lanes) {
-                    1 => tile.multiply::<ROWS, 1>(cpu, &mut delivery),
-                    2 if WIDTH > 2 => tile.multiply::<ROWS, 2>(cpu, &mut delivery),
-                    3 if WIDTH > 3 => tile.multiply::<ROWS, 3>(cpu, &mut delivery),
-                    _ if is_short => tile.multiply::<SHORT_TILE, WIDTH>(cpu, &mut delivery),
-                    _ => tile.multiply::<ROWS, WIDTH>(cpu, &mut delivery),
+                let vectors = (columns - column).div_ceil(lanes);
+                // A tile at an edge is over too soon for a chore.
+                let spare = if is_short || vectors < WIDTH { 0 } else { tile.b.len() / STEP };
+                let (delivery, idle) = (&mut delivery, [Chore::idle(cpu), Chore::idle(cpu)]);
+                let chores = match &mut packer {
+                    Some(packer) => packer.chores(cpu, spare),
+                    None => [Chore::idle(cpu), Chore::idle(cpu)],
+                };
+                match vectors {
+                    1 => tile.multiply::<ROWS, 1>(cpu, delivery, idle),
+                    2 if WIDTH > 2 => tile.multiply::<ROWS, 2>(cpu, delivery, idle),
+                    3 if WIDTH > 3 => tile.multiply::<ROWS, 3>(cpu, delivery, idle),
+                    _ if is_short => tile.multiply::<SHORT_TILE, WIDTH>(cpu, delivery, idle),
+                    _ => tile.multiply::<ROWS, WIDTH>(cpu, delivery, chores),
                 }
                 delivery.move_on(cpu);
-                if let Some(packer) = &mut packer {
-                    packer.after_tile();
-                }
             }
         }
     }
@@ -75,9 +73,9 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
 struct Tile<'a, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> {
     a: &'a [T],
     b: &'a [[T::Vector<C>; WIDTH]],
-    next_sliver: Lookahead<2>,
-    next_panel: Lookahead<MAX_TERMS>,
-    claim: Claim,
+    /// This tile's share of it, and the bytes of that for each step.
+    next_sliver: *const u8,
+    stride: usize,
 }
 
 impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS, WIDTH> {
@@ -87,18 +85,20 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
         &self,
         cpu: C,
         delivery: &mut Delivery<C, T, ROWS, WIDTH>,
+        [for_a, for_b]: [Chore<C, T, ROWS, WIDTH>; 2],
     ) {
-        let step = step::<C, T>();
+        let (mut for_a, mut for_b) = (for_a.on(Side::A), for_b.on(Side::B));
         let mut sums = [[T::splat(cpu, T::zero()); USED]; HEIGHT];
         let mut rows = delivery.last_tile();
-        let (slivers, strips) = (self.a.chunks_exact(ROWS * step), self.b.chunks_exact(step));
+        let (slivers, strips) = (self.a.chunks_exact(ROWS * STEP), self.b.chunks_exact(STEP));
         let rest = strips.remainder();
         for (index, (a, b)) in slivers.zip(strips).enumerate() {
             // A little in each step keeps the requests from queueing behind each other.
             rows.advance(cpu);
-            self.next_sliver.prefetch(cpu, index);
-            self.next_panel.prefetch(cpu, index);
-            self.claim.prefetch(index);
+            let bytes = ROWS * STEP * size_of::<T>() / FEWEST_STRIPS;
+            cpu.prefetch_run(self.next_sliver.wrapping_add(index * self.stride), bytes);
+            for_a.advance(index);
+            for_b.advance(index);
             for (four, [first, second, third, fourth]) in b.as_chunks().0.iter().enumerate() {
                 Self::add_outer_product(cpu, &mut sums, &a[4 * four..], first);
                 Self::add_outer_product(cpu, &mut sums, &a[4 * four + 1..], second);
@@ -108,7 +108,7 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
         }
         if !rest.is_empty() {
             rows.advance(cpu);
-            let a = &self.a[self.a.len() - ROWS * step..];
+            let a = &self.a[self.a.len() - ROWS * STEP..];
             for (depth, b) in rest.iter().enumerate() {
                 Self::add_outer_product(cpu, &mut sums, &a[depth..], b);
             }
@@ -126,7 +126,7 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
     ) {
         cpu.prefetch_run(std::ptr::from_ref(b).wrapping_add(ROWS_AHEAD), 1);
         for (row, sums) in sums.iter_mut().enumerate() {
-            let a = T::splat(cpu, a[row * step::<C, T>()]);
+            let a = T::splat(cpu, a[row * STEP]);
             for (sum, &b) in sums.iter_mut().zip(b) {
                 *sum = pin(cpu, T::fma(cpu, a, b, *sum));
             }

@@ -5,6 +5,7 @@
 
 mod blas;
 mod blocking;
+mod chore;
 mod crew;
 mod delivery;
 mod homes;
@@ -12,6 +13,7 @@ pub mod library;
 mod micro;
 pub mod native;
 mod pack;
+mod packer;
 mod partition;
 mod pieces;
 pub mod terms;

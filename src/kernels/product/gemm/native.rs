@@ -4,7 +4,7 @@
 use itertools::Itertools;
 
 use super::Shape;
-use super::blocking::Blocking;
+use super::blocking::{Blocking, tile_of};
 pub use super::crew::Member;
 use super::crew::Workspace;
 use super::partition::{Patch, Tile, by_crew, crews_by_node};
@@ -29,6 +29,13 @@ pub fn plan<T: Real>(
 ) -> (Blocking, Vec<Vec<Patch>>) {
     let blocking = Blocking::new::<T>(isa, placement, shape.k, lanes);
     (blocking, by_crew(placement, shape, blocking.tile(), lanes))
+}
+
+/// The side of the smallest square product whose packing hides behind its arithmetic. It has a
+/// tile for each row to pack, and a quarter more for edges and for the starts of pieces.
+pub fn shortest_overlapped<T: Real>(isa: Isa) -> usize {
+    let (rows, columns) = tile_of::<T>(isa);
+    rows * columns * 5 / 4
 }
 
 /// The most lanes that a team can have.

@@ -58,18 +58,19 @@ impl<T: Copy> Product<Window<'_, T>> {
     }
 }
 
-/// Hands one row of a sum to `put(index, vectors)`, `W` vectors at a time, padding the last with zeros.
+/// Hands a row of a sum to `put(index, vectors)`, `W` vectors at a time, padding the last with zeros.
+/// It starts `from` a row and an index.
 #[inline(always)]
 pub fn sum_row<C: Cpu, T: Real, const W: usize>(
     cpu: C,
     terms: &[Term<View<T>>],
-    row: usize,
+    from: (usize, usize),
     put: impl FnMut(usize, [T::Vector<C>; W]),
 ) {
     match *terms {
-        [a] => sum_row_of(cpu, [a], row, put),
-        [a, b] => sum_row_of(cpu, [a, b], row, put),
-        [a, b, c, d] => sum_row_of(cpu, [a, b, c, d], row, put),
+        [a] => sum_row_of(cpu, [a], from, put),
+        [a, b] => sum_row_of(cpu, [a, b], from, put),
+        [a, b, c, d] => sum_row_of(cpu, [a, b, c, d], from, put),
         _ => unreachable!("Strassen's sums have one, two or four terms"),
     }
 }
@@ -78,7 +79,7 @@ pub fn sum_row<C: Cpu, T: Real, const W: usize>(
 fn sum_row_of<C: Cpu, T: Real, const W: usize, const N: usize>(
     cpu: C,
     terms: [Term<View<T>>; N],
-    row: usize,
+    (row, first): (usize, usize),
     mut put: impl FnMut(usize, [T::Vector<C>; W]),
 ) {
     let (columns, width) = (terms[0].block.window().columns(), W * T::lanes::<C>());
@@ -88,7 +89,7 @@ fn sum_row_of<C: Cpu, T: Real, const W: usize, const N: usize>(
         chunks[term] = &bytemuck::cast_slice(&terms[term].block.row(row)[..whole * width])[..whole];
         signs[term] = T::splat(cpu, T::narrow(terms[term].sign));
     }
-    for index in 0..whole {
+    for index in first..whole {
         let mut sums = [zero; W];
         for (chunks, sign) in chunks.iter().zip(signs) {
             for (sum, vector) in sums.iter_mut().zip(chunks[index]) {
@@ -148,7 +149,7 @@ impl<T: Real> Task for Combine<'_, '_, T> {
                 sum_row(
                     cpu,
                     self.sum,
-                    row,
+                    (row, 0),
                     #[inline(always)]
                     |index, [vector]| {
                         update(cpu, &mut to[index * T::lanes::<C>()..], sign, overwrite, vector)

@@ -1,8 +1,11 @@
 //! The shape of the register tile on each instruction set.
 
-use crate::simd::{Cpu, Real, Task};
+use crate::simd::{Cpu, Task};
 
-pub const MAX_TILE_ROWS: usize = 6;
+pub const MAX_TILE_ROWS: usize = 8;
+/// The stretch of k between two rounds of prefetching: a whole number of vectors and of lines, and
+/// long enough for a hundred cycles or more of arithmetic.
+pub const STEP: usize = 16;
 
 /// Work that is compiled for a tile of `ROWS` rows by `WIDTH` vectors.
 pub trait TileTask {
@@ -20,17 +23,13 @@ impl<K: TileTask> Task for Tiled<K> {
     fn run<C: Cpu>(self, cpu: C) -> K::Output {
         if const { C::F64_LANES == 1 } {
             self.0.run::<C, 4, 4>(cpu)
+        } else if const { C::F64_LANES >= 8 } {
+            // Such arithmetic outruns L2 when memory is busy too, and a narrower strip asks less of it.
+            self.0.run::<C, 8, 3>(cpu)
         } else if const { C::REGISTER_COUNT >= 32 } {
             self.0.run::<C, 6, 4>(cpu)
         } else {
             self.0.run::<C, 6, 2>(cpu)
         }
     }
-}
-
-/// The stretch of k between two rounds of prefetching: a whole number of vectors, and long enough
-/// for a hundred cycles or more of arithmetic.
-#[inline(always)]
-pub fn step<C: Cpu, T: Real>() -> usize {
-    if C::F64_LANES >= 8 { T::lanes::<C>() } else { 16 }
 }

@@ -13,7 +13,7 @@ use crate::simd::{Isa, Real};
 
 /// Each level multiplies the error by two or more, so deeper recursion has to be asked for.
 const MOST_LEVELS: u32 = 4;
-/// A shorter base product has too few tiles to hide its packing behind, and measures slower.
+/// A shorter base product moves too much memory for its arithmetic, and measures slower.
 const SHORTEST_BASE: usize = 384;
 /// Another level must promise this share of the time or less, since the model is rough.
 const WORTHWHILE: f64 = 0.98;
@@ -31,8 +31,8 @@ const FLOPS_PER_MOVE: f64 = 6.0;
 const BARRIER_SECONDS: f64 = 2e-6;
 /// What a thread loses to each panel, in tiles: it starts on a cold block of B, also within a batch.
 const LOST_PER_PANEL: usize = 6;
-/// And to each round: its first rows to pack are not prefetched, and it waits for the last piece.
-const LOST_PER_ROUND: usize = 18;
+/// And to each round, as it waits for the last piece.
+const LOST_PER_ROUND: usize = 10;
 /// A wide level triples its temporaries. It is considered only while each thread has fewer entries
 /// of a base product than this, which bounds that memory by the size of the team.
 const THIN_SHARE: usize = 1 << 14;
@@ -92,7 +92,10 @@ pub fn cheapest<T: Real>(
     with_levels: impl Fn(u32) -> Recursion,
 ) -> Recursion {
     let widened = |levels| widened::<T>(placement, isa, shape, with_levels(levels));
-    least_costly((0..=most_levels(shape)).map(widened), |recursion| {
+    let shortest = native::shortest_overlapped::<T>(isa);
+    let levels = (0..=most_levels(shape))
+        .take_while(|&levels| levels == 0 || shape.halved(levels).shortest() >= shortest);
+    least_costly(levels.map(widened), |recursion| {
         seconds::<T>(placement, isa, shape, rates, recursion)
             / WORTHWHILE.powi(recursion.levels as i32)
     })

@@ -242,6 +242,19 @@ fn fewer_levels_pay_where_cores_share_the_memory() {
 }
 
 #[test]
+fn a_base_product_has_a_tile_for_each_row_that_it_packs() {
+    let (placement, rates) = (Placement::unpinned(1), Rates { flops: 1e9, bytes: 1e12 });
+    for isa in Isa::available() {
+        let settings = Settings { isa, ..Default::default() };
+        let levels = [3072, 4096].map(|n| {
+            let with_levels = |levels| settings.recursion(levels);
+            cheapest::<f32>(&placement, isa, Shape::square(n), rates, with_levels).levels
+        });
+        assert_eq!(levels, [if isa.name() == "avx512" { 2 } else { 3 }, 3], "{isa}");
+    }
+}
+
+#[test]
 fn a_cutoff_stops_the_recursion() {
     let levels = |cutoff, n| {
         Settings { levels: Levels::Cutoff(cutoff), ..Default::default() }
