@@ -73,7 +73,7 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
 struct Tile<'a, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> {
     a: &'a [T],
     b: &'a [[T::Vector<C>; WIDTH]],
-    /// This tile's share of it, and the bytes of that for each step.
+    /// Where this tile's share of the next sliver starts, and the bytes of it for each step.
     next_sliver: *const u8,
     stride: usize,
 }
