@@ -75,7 +75,7 @@ fn model(
             let part = &mut parts[worker.index()].lock().unwrap();
             let log = match variant {
                 Variant::Wavefront => {
-                    assert!(part.sparse().unwrap().dependencies.waves.depth() >= 2);
+                    assert!(part.sparse().unwrap().dependencies.waves.depth >= 2);
                     shared.in_waves(worker, part, 2)
                 }
                 _ => shared.exact(worker, part, variant, lag),

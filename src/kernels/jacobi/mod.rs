@@ -201,7 +201,7 @@ impl Jacobi {
         refuse_zero_diagonal(&parts, 0)?;
         share_first_step(team, &mut parts, |all| all)?;
         let depths =
-            parts.iter().filter_map(Part::sparse).map(|rows| rows.dependencies.waves.depth());
+            parts.iter().filter_map(Part::sparse).map(|rows| rows.dependencies.waves.depth);
         let depth = depths.max().unwrap_or(1) as u64;
         let mut settings = settings.clone();
         if settings.variant == Variant::Wavefront && depth == 1 {

@@ -31,6 +31,8 @@ const BYTES: [usize; 2] = [10, 24];
 const AIMED_AT: f64 = 0.4;
 /// An order will do if this share of the work of its later waves is on rows in cache.
 const ENOUGH_REUSE: f64 = 0.6;
+/// It must also have no greater [`spread`] than this. A whole level's is three.
+const MOST_SPREAD: f64 = 6.0;
 
 /// One thread's slices, as a pass takes them.
 #[derive(Default)]
@@ -39,6 +41,8 @@ pub struct Waves {
     pub inner: Vec<(usize, Range<usize>)>,
     /// For each wave, the rest.
     pub outer: [Vec<Range<usize>>; MOST_DEPTH],
+    /// The waves that follow each other closely enough to gain.
+    pub depth: usize,
 }
 
 impl Waves {
@@ -56,22 +60,18 @@ impl Waves {
         let links = cache.map(|_| chunks.grow_until_linked());
         let is_inner = (0..chunks.len()).map(|at| !chunks.rows(at..at + 1).any(&on_border));
         let is_inner = is_inner.collect_vec();
-        let deep = links.zip(cache).and_then(|(links, cache)| {
-            let levels = levels(&links);
+        let deep = links.as_ref().zip(cache).and_then(|(links, cache)| {
+            let levels = levels(links);
             let widest = levels.iter().map(|level| chunks.bytes(level.clone())).max()?;
             let parts = (MOST_DEPTH as f64 * widest as f64 / (AIMED_AT * cache as f64)).ceil();
             let parts = [(parts as usize).min(chunks.len()), 1];
             iproduct!((2..=MOST_DEPTH).rev(), parts)
-                .map(|(depth, parts)| order(&links, &is_inner, &levels, parts, depth))
-                .find(|order| chunks.reuse(order, cache) >= ENOUGH_REUSE)
+                .map(|(depth, parts)| order(links, &is_inner, &levels, parts, depth))
+                .filter(|order| chunks.reuse(order, cache) >= ENOUGH_REUSE)
+                .find(|order| spread(order, links) <= MOST_SPREAD)
         });
         let single = || runs(is_inner.iter().positions(|&is| is)).map(|run| (0, run)).collect();
-        chunks.waves(deep.unwrap_or_else(single))
-    }
-
-    /// The most waves in which any row takes part.
-    pub fn depth(&self) -> usize {
-        self.inner.iter().map(|(wave, _)| wave + 1).max().unwrap_or(1)
+        chunks.waves(deep.unwrap_or_else(single), links.as_ref())
     }
 }
 
@@ -161,15 +161,26 @@ impl Chunks<'_> {
         cached as f64 / later.max(1) as f64
     }
 
-    fn waves(&self, order: Order) -> Waves {
+    /// With `links`, the waves that `order` lacks follow it whole. A thread that ran less far ahead
+    /// than its neighbours would stand idle until they came to their borders.
+    fn waves(&self, mut order: Order, links: Option<&Links>) -> Waves {
         let all = self.rows.len().div_ceil(SLICE);
         let slices = |run: Range<usize>| run.start * self.size..all.min(run.end * self.size);
         let mut depths = vec![0; self.len()];
         order.iter().for_each(|(wave, run)| depths[run.clone()].fill(wave + 1));
+        let depth = depths.iter().copied().fold(1, usize::max);
+        for (wave, links) in iproduct!(depth..MOST_DEPTH, links) {
+            let is_ready = |linked: &Vec<u32>| linked.iter().all(|&at| depths[at as usize] >= wave);
+            for run in runs(links.iter().positions(is_ready)).collect_vec() {
+                depths[run.clone()].fill(wave + 1);
+                order.push((wave, run));
+            }
+        }
         let left_out = |wave| runs(depths.iter().positions(move |&depth| depth <= wave));
         Waves {
             inner: order.into_iter().map(|(wave, run)| (wave, slices(run))).collect(),
             outer: std::array::from_fn(|wave| left_out(wave).map(slices).collect()),
+            depth,
         }
     }
 }
@@ -214,6 +225,19 @@ fn order(
     order
 }
 
+/// The chunks that a run is linked to, for each that it sweeps. A run fetches their unknowns anew, so
+/// short runs of scattered rows lose more on x than they gain on the matrix.
+fn spread(order: &Order, links: &Links) -> f64 {
+    let mut last_run = vec![usize::MAX; links.len()];
+    let (mut linked, mut swept) = (0, 0);
+    for (at, (_, run)) in order.iter().enumerate() {
+        let is_new = |&&chunk: &&u32| std::mem::replace(&mut last_run[chunk as usize], at) != at;
+        linked += links[run.clone()].iter().flatten().filter(is_new).count();
+        swept += run.len();
+    }
+    linked as f64 / swept.max(1) as f64
+}
+
 fn runs(ascending: impl Iterator<Item = usize>) -> impl Iterator<Item = Range<usize>> {
     ascending.map(|at| at..at + 1).coalesce(join)
 }
@@ -242,6 +266,12 @@ mod tests {
         waves
     }
 
+    /// How often the first wave goes back for another part of the levels.
+    fn returns(waves: &Waves) -> usize {
+        let first = waves.inner.iter().filter(|(wave, _)| *wave == 0);
+        first.tuple_windows().filter(|(one, next)| next.1.start < one.1.start).count()
+    }
+
     #[test]
     fn levels_too_large_for_the_cache_are_taken_in_parts() {
         // A plane is 1.3 MB.
@@ -253,14 +283,32 @@ mod tests {
                 }
             })
         });
-        let returns = |waves: &Waves| {
-            let first = waves.inner.iter().filter(|(wave, _)| *wave == 0);
-            first.tuple_windows().filter(|(one, next)| next.1.start < one.1.start).count()
-        };
         let [small, large] = [3_000_000, 100_000_000].map(|cache| checked_waves(&slab, cache));
-        assert_eq!((small.depth(), large.depth(), returns(&large)), (4, 4, 0));
+        assert_eq!((small.depth, large.depth, returns(&large)), (4, 4, 0));
         assert!(returns(&small) > 1);
-        assert_eq!(checked_waves(&poisson(27_000, 3), 1000).depth(), 1);
+    }
+
+    #[test]
+    fn a_thread_that_gains_nothing_still_runs_as_far_ahead_as_the_others() {
+        let matrix = poisson(27_000, 3);
+        let [cold, cached] = [1000, 100_000_000].map(|cache| checked_waves(&matrix, cache));
+        assert_eq!((cold.depth, cached.depth), (1, 4));
+        assert_eq!(cold.outer, cached.outer);
+    }
+
+    #[test]
+    fn levels_of_scattered_rows_are_not_taken_in_parts() {
+        let (n, level) = (160_000usize, 16_000);
+        let in_parts = [8, level].map(|scatter| {
+            let matrix = sparse(n, |row, push| {
+                let mut stream = Stream::new(1, row as u64);
+                let near = [row.wrapping_sub(level), row, row + level].repeat(2).into_iter();
+                let columns = near.filter(|&at| at < n).map(|at| at + stream.below(scatter));
+                columns.filter(|&at| at < n).sorted().dedup().for_each(|column| push(column, 1.0));
+            });
+            returns(&checked_waves(&matrix, 8_000_000)) > 0
+        });
+        assert_eq!(in_parts, [true, false]);
     }
 
     #[test]
@@ -273,7 +321,7 @@ mod tests {
                 let columns = (0..5).map(column).filter(|column| column.abs_diff(row) < reach);
                 columns.sorted().dedup().for_each(|column| push(column, 1.0));
             });
-            checked_waves(&matrix, 500_000).depth()
+            checked_waves(&matrix, 500_000).depth
         });
         assert_eq!(depths, [4, 1]);
     }
