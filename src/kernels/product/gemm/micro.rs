@@ -93,18 +93,17 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
         let (slivers, strips) = (self.a.chunks_exact(ROWS * STEP), self.b.chunks_exact(STEP));
         let rest = strips.remainder();
         for (index, (a, b)) in slivers.zip(strips).enumerate() {
-            // A little in each step keeps the requests from queueing behind each other.
+            // A little in each step keeps the requests from queueing behind each other. Even that
+            // comes in four parts: all at once, it would leave the core no multiply-adds to overlap.
             rows.advance(cpu);
+            Self::add_quarter::<HEIGHT, USED, 0>(cpu, &mut sums, a, b);
+            for_a.advance(index);
+            Self::add_quarter::<HEIGHT, USED, 1>(cpu, &mut sums, a, b);
             let bytes = ROWS * STEP * size_of::<T>() / FEWEST_STRIPS;
             cpu.prefetch_run(self.next_sliver.wrapping_add(index * self.stride), bytes);
-            for_a.advance(index);
+            Self::add_quarter::<HEIGHT, USED, 2>(cpu, &mut sums, a, b);
             for_b.advance(index);
-            for (four, [first, second, third, fourth]) in b.as_chunks().0.iter().enumerate() {
-                Self::add_outer_product(cpu, &mut sums, &a[4 * four..], first);
-                Self::add_outer_product(cpu, &mut sums, &a[4 * four + 1..], second);
-                Self::add_outer_product(cpu, &mut sums, &a[4 * four + 2..], third);
-                Self::add_outer_product(cpu, &mut sums, &a[4 * four + 3..], fourth);
-            }
+            Self::add_quarter::<HEIGHT, USED, 3>(cpu, &mut sums, a, b);
         }
         if !rest.is_empty() {
             rows.advance(cpu);
@@ -116,6 +115,22 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
         delivery.hold(sums);
     }
 
+    /// The outer products of one quarter of a step.
+    #[inline(always)]
+    fn add_quarter<const HEIGHT: usize, const USED: usize, const QUARTER: usize>(
+        cpu: C,
+        sums: &mut [[T::Vector<C>; USED]; HEIGHT],
+        a: &[T],
+        b: &[[T::Vector<C>; WIDTH]],
+    ) {
+        let (a, [first, second, third, fourth]) =
+            (&a[QUARTER * STEP / 4..], &b.as_chunks::<{ STEP / 4 }>().0[QUARTER]);
+        Self::add_outer_product(cpu, sums, a, first);
+        Self::add_outer_product(cpu, sums, &a[1..], second);
+        Self::add_outer_product(cpu, sums, &a[2..], third);
+        Self::add_outer_product(cpu, sums, &a[3..], fourth);
+    }
+
     /// Of a column of A, whose entries are a step apart, and a row of B.
     #[inline(always)]
     fn add_outer_product<const HEIGHT: usize, const USED: usize>(
@@ -124,7 +139,7 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
         a: &[T],
         b: &[T::Vector<C>; WIDTH],
     ) {
-        cpu.prefetch_run(std::ptr::from_ref(b).wrapping_add(ROWS_AHEAD), 1);
+        cpu.prefetch_run(b.as_ptr().wrapping_add(ROWS_AHEAD * WIDTH), USED);
         for (row, sums) in sums.iter_mut().enumerate() {
             let a = T::splat(cpu, a[row * STEP]);
             for (sum, &b) in sums.iter_mut().zip(b) {
