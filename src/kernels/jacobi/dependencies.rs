@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::waves::Waves;
+use super::waves::{Cache, Waves};
 use crate::data::Csr;
 
 /// What one thread's rows have to do with each other, and with the other threads.
@@ -63,7 +63,7 @@ impl<'a> Split<'a> {
         &self,
         thread: usize,
         sources: &[BTreeSet<usize>],
-        cache: Option<usize>,
+        cache: Option<Cache>,
     ) -> Dependencies {
         let is_neighbour =
             |&other: &usize| sources[thread].contains(&other) || sources[other].contains(&thread);

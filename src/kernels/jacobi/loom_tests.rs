@@ -54,7 +54,7 @@ fn model(
                 split.dependencies(
                     thread,
                     &sources,
-                    (variant == Variant::Wavefront).then_some(1 << 20),
+                    (variant == Variant::Wavefront).then_some(Cache { l2: 0, all_levels: 1 << 20 }),
                 ),
             )
             .map(Part::Sparse),

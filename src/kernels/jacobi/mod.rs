@@ -35,7 +35,7 @@ use sparse::SparseRows;
 pub(crate) use squares::Squares;
 pub use stopping::Outcome;
 pub(crate) use stopping::{Goal, Log, SCALED_SLACK};
-use waves::MOST_DEPTH;
+use waves::{Cache, MOST_DEPTH};
 
 use super::shared::norms::norm;
 use crate::Result;
@@ -171,9 +171,9 @@ impl Jacobi {
         );
         require!(settings.variant != Variant::Paired, "the paired variant needs dense storage");
         let split = Split::new(matrix, team.threads());
-        let cache = team.placement().caches().l2 + l3_share(team.placement());
-        let cache = (settings.variant == Variant::Wavefront)
-            .then_some((CACHE_FILLED * cache as f64) as usize);
+        let l2 = team.placement().caches().l2;
+        let all_levels = (CACHE_FILLED * (l2 + l3_share(team.placement())) as f64) as usize;
+        let cache = (settings.variant == Variant::Wavefront).then_some(Cache { l2, all_levels });
         let sources = team.region(|worker| split.survey(worker.index()))?;
         let parts = team.region(|worker| {
             let (rows, dependencies) = (

@@ -29,10 +29,20 @@ const SHORTEST_LEVEL: usize = 16;
 const BYTES: [usize; 2] = [10, 24];
 /// The waves together aim to fill this part of the cache, since other programs and threads use it too.
 const AIMED_AT: f64 = 0.4;
+/// They aim at an L2 of this size or more, since L3 may be little faster than memory. A smaller one
+/// would cut the levels into runs too short for prefetching.
+const ROOMY_L2: usize = 1280 << 10;
 /// An order will do if this share of the work of its later waves is on rows in cache.
 const ENOUGH_REUSE: f64 = 0.6;
 /// It must also have no greater [`spread`] than this. A whole level's is three.
 const MOST_SPREAD: f64 = 6.0;
+
+/// The bytes that one thread can fill.
+#[derive(Clone, Copy)]
+pub struct Cache {
+    pub l2: usize,
+    pub all_levels: usize,
+}
 
 /// One thread's slices, as a pass takes them.
 #[derive(Default)]
@@ -46,13 +56,13 @@ pub struct Waves {
 }
 
 impl Waves {
-    /// As deep as pays with so many bytes of `cache`; with none, a single wave. Rows `on_border`
+    /// As deep as pays with this `cache`; with none, a single wave. Rows `on_border`
     /// concern other threads.
     pub fn new(
         matrix: &Csr,
         rows: Range<usize>,
         on_border: impl Fn(usize) -> bool,
-        cache: Option<usize>,
+        cache: Option<Cache>,
     ) -> Self {
         let slices = rows.len().div_ceil(SLICE);
         let mut chunks =
@@ -63,11 +73,15 @@ impl Waves {
         let deep = links.as_ref().zip(cache).and_then(|(links, cache)| {
             let levels = levels(links);
             let widest = levels.iter().map(|level| chunks.bytes(level.clone())).max()?;
-            let parts = (MOST_DEPTH as f64 * widest as f64 / (AIMED_AT * cache as f64)).ceil();
-            let parts = [(parts as usize).min(chunks.len()), 1];
+            let to_fit = |bytes: usize| {
+                let parts = MOST_DEPTH as f64 * widest as f64 / (AIMED_AT * bytes as f64);
+                (parts.ceil() as usize).min(chunks.len())
+            };
+            let in_l2 = (cache.l2 >= ROOMY_L2).then(|| to_fit(cache.l2));
+            let parts = in_l2.into_iter().chain([to_fit(cache.all_levels), 1]).dedup();
             iproduct!((2..=MOST_DEPTH).rev(), parts)
                 .map(|(depth, parts)| order(links, &is_inner, &levels, parts, depth))
-                .filter(|order| chunks.reuse(order, cache) >= ENOUGH_REUSE)
+                .filter(|order| chunks.reuse(order, cache.all_levels) >= ENOUGH_REUSE)
                 .find(|order| spread(order, links) <= MOST_SPREAD)
         });
         let single = || runs(is_inner.iter().positions(|&is| is)).map(|run| (0, run)).collect();
@@ -248,8 +262,12 @@ mod tests {
     use crate::data::random::Stream;
     use crate::data::systems::{poisson, poisson_rows, sparse};
 
+    fn checked_waves(matrix: &Csr, all_levels: usize) -> Waves {
+        checked_waves_in(matrix, Cache { l2: 0, all_levels })
+    }
+
     /// Plays a pass on two buffers. Each row must find the iterate of its wave in all that it reads.
-    fn checked_waves(matrix: &Csr, cache: usize) -> Waves {
+    fn checked_waves_in(matrix: &Csr, cache: Cache) -> Waves {
         let n = matrix.rows();
         let waves = Waves::new(matrix, 0..n, |row| row == n / 3, Some(cache));
         let outer = waves.outer.iter().enumerate();
@@ -286,6 +304,8 @@ mod tests {
         let [small, large] = [3_000_000, 100_000_000].map(|cache| checked_waves(&slab, cache));
         assert_eq!((small.depth, large.depth, returns(&large)), (4, 4, 0));
         assert!(returns(&small) > 1);
+        let with_l2 = |l2| checked_waves_in(&slab, Cache { l2, all_levels: 100_000_000 });
+        assert_eq!([512 << 10, 2 << 20].map(|l2| returns(&with_l2(l2)) > 1), [false, true]);
     }
 
     #[test]
