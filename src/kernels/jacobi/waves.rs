@@ -30,7 +30,7 @@ const BYTES: [usize; 2] = [10, 24];
 /// The waves together aim to fill this part of the cache, since other programs and threads use it too.
 const AIMED_AT: f64 = 0.4;
 /// They aim at an L2 of this size or more, since L3 may be little faster than memory. A smaller one
-/// would cut the levels into runs too short for prefetching.
+/// needs shorter runs, which may cost more than they gain where L3 is fast.
 const ROOMY_L2: usize = 1280 << 10;
 /// An order will do if this share of the work of its later waves is on rows in cache.
 const ENOUGH_REUSE: f64 = 0.6;
