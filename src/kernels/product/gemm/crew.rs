@@ -14,10 +14,11 @@ use itertools::iproduct;
 use super::Shape;
 use super::blocking::Blocking;
 use super::micro::MultiplyBlock;
+use super::next_block::NextBlock;
 use super::pack::{Rows, Side};
 use super::packer::Packer;
 use super::partition::Patch;
-use super::pieces::{Rectangle, Tiling};
+use super::pieces::{Onward, Rectangle, Tiling};
 use super::terms::{Product, map};
 use super::tile::{STEP, Tiled};
 use super::view::Window;
@@ -253,7 +254,9 @@ impl<'a, T: Real> Crew<'a, T> {
     ) {
         let [slivers, strips] = self.packed(&panels[0], 0).map(|packed| packed.rows());
         let tiling = Tiling::new(slivers, strips, self.blocking.block_strips, self.stretches.len());
+        let (home, is_batch) = (tiling.home(self.stretches.len(), rank), panels.len() > 1);
         for piece in tiling.pieces(&self.stretches, rank, round) {
+            let route = if is_batch { &piece } else { &home };
             for index in 0..panels.len().max(next.len()) {
                 // SAFETY: the ticket makes this share of the next panel ours, and its buffers were
                 // last read in the round before.
@@ -262,23 +265,30 @@ impl<'a, T: Real> Crew<'a, T> {
                     self.packer(next, slot, piece.clone(), tiling.tiles(), piece.len())
                 });
                 if let Some(panel) = panels.get(index) {
-                    let (slot, rectangles) =
-                        (self.slot(round, index), tiling.rectangles(piece.clone()));
+                    let following = if is_batch {
+                        (index + 1 < panels.len()).then(|| self.slot(round, index + 1))
+                    } else {
+                        next.first().map(|_| self.slot(round + 1, 0))
+                    };
+                    let slots = (self.slot(round, index), following);
+                    let rectangles = tiling.rectangles(piece.clone(), route.clone());
                     // SAFETY: the ticket makes these tiles ours in every destination, and this round
                     // packs only into the other buffers.
-                    unsafe { self.multiply_tiles(panel, slot, rectangles, packer.as_mut()) };
+                    unsafe { self.multiply_tiles(panel, slots, rectangles, packer.as_mut()) };
                 }
                 packer.into_iter().for_each(Packer::finish);
             }
         }
     }
 
+    /// The member's route leads on to the panel in the `following` slot, if that is known.
+    ///
     /// # Safety
     /// Nobody else touches these parts of C, or writes the buffers of the `slot`.
     unsafe fn multiply_tiles(
         &self,
         panel: &Panel<'a, T>,
-        slot: usize,
+        (slot, following): (usize, Option<usize>),
         rectangles: impl Iterator<Item = Rectangle>,
         mut packer: Option<&mut Packer<'a, T>>,
     ) {
@@ -286,7 +296,11 @@ impl<'a, T: Real> Crew<'a, T> {
             (self.blocking, panel.shape());
         // SAFETY: as the caller promises.
         let [slivers, strips] = self.packed(panel, slot).map(|packed| unsafe { packed.read() });
-        for Rectangle { slivers: down, strips: across } in rectangles {
+        for Rectangle { slivers: down, strips: across, onward } in rectangles {
+            let next_block = onward.and_then(|Onward { strips, is_in_panel, after_tiles }| {
+                let [_, all] = self.packed(panel, if is_in_panel { slot } else { following? });
+                Some(NextBlock::new(all.part(strips, 0..0), after_tiles))
+            });
             let rows = down.start * tile_rows..m.min(down.end * tile_rows);
             let columns = across.start * tile_columns..n.min(across.end * tile_columns);
             // SAFETY: as the caller promises.
@@ -301,6 +315,7 @@ impl<'a, T: Real> Crew<'a, T> {
                 strips,
                 c,
                 packer: packer.as_deref_mut(),
+                next_block: next_block.unwrap_or(NextBlock::UNKNOWN),
             }));
         }
     }

@@ -2,6 +2,7 @@
 
 use super::chore::Chore;
 use super::delivery::Delivery;
+use super::next_block::{NextBlock, Share};
 use super::pack::Side;
 use super::packer::Packer;
 use super::terms::Term;
@@ -18,12 +19,13 @@ const FEWEST_STRIPS: usize = 3;
 const SHORT_TILE: usize = 4;
 
 /// Multiplies each sliver of A by every strip of a block of B, which stays in L2. Meanwhile it does
-/// the chores of the next panel's `packer`.
+/// the chores of the next panel's `packer`, and fetches the `next_block`.
 pub struct MultiplyBlock<'a, 'm, T> {
     pub slivers: View<'m, T>,
     pub strips: View<'m, T>,
     pub c: &'a mut [Term<ViewMut<'m, T>>],
     pub packer: Option<&'a mut Packer<'m, T>>,
+    pub next_block: NextBlock,
 }
 
 impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
@@ -31,7 +33,7 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
 
     #[inline(always)]
     fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(self, cpu: C) {
-        let Self { slivers, strips, c, mut packer } = self;
+        let Self { slivers, strips, c, mut packer, mut next_block } = self;
         let (lanes, window) = (T::lanes::<C>(), c[0].block.window());
         let (rows, columns) = (window.rows(), window.columns());
         let steps = slivers.window().columns() / (ROWS * STEP);
@@ -47,6 +49,7 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
                     b: bytemuck::cast_slice(strips.row(strip)),
                     next_sliver: next_sliver.wrapping_add(strip * steps * stride),
                     stride,
+                    next_block: next_block.share::<C, T, WIDTH>(steps),
                 };
                 let vectors = (columns - column).div_ceil(lanes);
                 // A tile at an edge is over too soon for a chore.
@@ -76,6 +79,7 @@ struct Tile<'a, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> {
     /// Where this tile's share of the next sliver starts, and the bytes of it for each step.
     next_sliver: *const u8,
     stride: usize,
+    next_block: Share,
 }
 
 impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS, WIDTH> {
@@ -101,6 +105,7 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
             Self::add_quarter::<HEIGHT, USED, 1>(cpu, &mut sums, a, b);
             let bytes = ROWS * STEP * size_of::<T>() / FEWEST_STRIPS;
             cpu.prefetch_run(self.next_sliver.wrapping_add(index * self.stride), bytes);
+            self.next_block.advance::<C, T, WIDTH>(cpu, index);
             Self::add_quarter::<HEIGHT, USED, 2>(cpu, &mut sums, a, b);
             for_b.advance(index);
             Self::add_quarter::<HEIGHT, USED, 3>(cpu, &mut sums, a, b);

@@ -12,6 +12,7 @@ mod homes;
 pub mod library;
 mod micro;
 pub mod native;
+mod next_block;
 mod pack;
 mod packer;
 mod partition;
