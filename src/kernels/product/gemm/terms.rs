@@ -8,6 +8,9 @@ use crate::simd::{Cpu, Real, Task};
 
 /// Two fused Strassen levels sum four blocks, and update four.
 pub const MAX_TERMS: usize = 4;
+/// A sum fetches the next row while it adds one of so many bytes, since the hardware starts afresh
+/// on every page. Narrower blocks are likely to be in cache.
+const SHORTEST_FETCHED: usize = 4096;
 
 /// One block of a sum.
 #[derive(Clone, Copy, Debug)]
@@ -134,28 +137,51 @@ pub fn update<C: Cpu, T: Real>(
 pub struct Combine<'a, 'm, T> {
     pub sum: &'a [Term<View<'m, T>>],
     pub destinations: &'a mut [Term<ViewMut<'m, T>>],
+    /// Whether this thread will go on to the rows below.
+    pub goes_on: bool,
 }
 
 impl<T: Real> Task for Combine<'_, '_, T> {
     type Output = ();
 
     #[inline(always)]
-    fn run<C: Cpu>(self, cpu: C) {
-        for row in 0..self.sum[0].block.window().rows() {
-            // A second destination finds the row of the sum in cache.
-            for Term { block, sign, overwrite } in self.destinations.iter_mut() {
-                let (to, sign, overwrite) =
-                    (block.row(row), T::splat(cpu, T::narrow(*sign)), *overwrite);
-                sum_row(
-                    cpu,
-                    self.sum,
-                    (row, 0),
-                    #[inline(always)]
-                    |index, [vector]| {
-                        update(cpu, &mut to[index * T::lanes::<C>()..], sign, overwrite, vector)
-                    },
-                );
+    fn run<C: Cpu>(mut self, cpu: C) {
+        let window = *self.sum[0].block.window();
+        let is_wide = window.columns() * size_of::<T>() >= SHORTEST_FETCHED;
+        for row in 0..window.rows() {
+            if is_wide && (self.goes_on || row + 1 < window.rows()) {
+                self.add_row::<C, true>(cpu, row);
+            } else {
+                self.add_row::<C, false>(cpu, row);
             }
+        }
+    }
+}
+
+impl<T: Real> Combine<'_, '_, T> {
+    #[inline(always)]
+    fn add_row<C: Cpu, const FETCHES: bool>(&mut self, cpu: C, row: usize) {
+        let next_row = |window: &Window<T>| window.address(row + 1, 0);
+        let [first, last] =
+            [0, self.sum.len() - 1].map(|term| next_row(self.sum[term].block.window()));
+        // A second destination finds the row of the sum in cache.
+        for Term { block, sign, overwrite } in self.destinations.iter_mut() {
+            let coming = [first, last, next_row(block.window())];
+            let (to, sign, overwrite) =
+                (block.row(row), T::splat(cpu, T::narrow(*sign)), *overwrite);
+            sum_row(
+                cpu,
+                self.sum,
+                (row, 0),
+                #[inline(always)]
+                |index, [vector]| {
+                    let column = index * T::lanes::<C>();
+                    if FETCHES {
+                        coming.iter().for_each(|row| cpu.prefetch_to_l2(row.wrapping_add(column)));
+                    }
+                    update(cpu, &mut to[column..], sign, overwrite, vector)
+                },
+            );
         }
     }
 }

@@ -175,7 +175,7 @@ impl<'a, T: Real> Stores<'a, T> {
 
     /// # Safety
     /// No other thread touches this part of the sum's destinations, or writes that of its terms.
-    unsafe fn add(&self, isa: Isa, sum: &Sum, rows: &Range<usize>, columns: &Range<usize>) {
+    unsafe fn add(&self, isa: Isa, sum: &Sum, [rows, columns]: [&Range<usize>; 2], goes_on: bool) {
         let part = |block: &Block| self.window(&block.part(rows.clone(), columns.clone()));
         // SAFETY: as the caller promises, and a sum's destinations overlap none of its other blocks.
         let (sum, destinations) = unsafe {
@@ -184,7 +184,7 @@ impl<'a, T: Real> Stores<'a, T> {
                 &mut map(&sum.to, |block| part(block).write()),
             )
         };
-        isa.run(Combine { sum, destinations });
+        isa.run(Combine { sum, destinations, goes_on });
     }
 
     /// # Safety
@@ -202,9 +202,9 @@ impl<'a, T: Real> Stores<'a, T> {
                 for alike in sums.chunk_by(|one, other| one.extents() == other.extents()) {
                     for (rows, columns) in self.homes.parts(worker.index(), alike[0].extents()) {
                         let batch = ENTRIES_IN_TURN.div_ceil(columns.len().max(1));
-                        for (rows, sum) in iproduct!(steps(rows, batch), alike) {
+                        for (turn, sum) in iproduct!(steps(rows.clone(), batch), alike) {
                             // SAFETY: in every block of this step, this part is this worker's.
-                            unsafe { self.add(isa, sum, &rows, &columns) };
+                            unsafe { self.add(isa, sum, [&turn, &columns], turn.end < rows.end) };
                         }
                     }
                 }

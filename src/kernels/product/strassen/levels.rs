@@ -23,7 +23,7 @@ const WINOGRAD_PASSES: [f64; 2] = [14.0, 8.0];
 /// The mean number of terms in a sum, for each fused level.
 const TERMS: f64 = 12.0 / 7.0;
 /// The shares of the GEMM's traffic, for packing and for C, that its prefetching fails to hide.
-const EXPOSED: [f64; 2] = [0.5, 0.2];
+const EXPOSED: [f64; 2] = [0.3, 0.1];
 /// The share of the bandwidth that prefetching can draw before the arithmetic stalls.
 const SUSTAINED: f64 = 0.7;
 /// Moving one element takes instructions too: about as many as these operations do.
