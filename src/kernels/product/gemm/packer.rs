@@ -1,8 +1,8 @@
 //! Spreads the packing of the next panel over the tiles of this one.
 
 use super::chore::Chore;
-use super::pack::{PackRow, Rows};
-use super::tile::{STEP, Tiled};
+use super::pack::{PackRow, Rows, Side};
+use super::tile::{STEP, TileTask, Tiled};
 use crate::simd::{Cpu, Isa, Real};
 
 /// Deals some rows of A and some of B to a number of tiles, as chores.
@@ -29,11 +29,30 @@ impl<'a, T: Real> Packer<'a, T> {
 
     /// Packs all that is left.
     pub fn finish(self) {
-        for mut operand in self.0 {
-            let Operand { row: fetching, done, .. } = operand;
-            for row in fetching.saturating_sub(1)..operand.rows.count() {
-                operand.pack_from(row, if row + 1 == fetching { done * STEP } else { 0 });
+        self.0[0].isa.run(Tiled(Finish(self)));
+    }
+}
+
+/// Does the remaining chores with no tiles between them.
+struct Finish<'a, T>(Packer<'a, T>);
+
+impl<T: Real> TileTask for Finish<'_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(self, cpu: C) {
+        let Packer([mut a, mut b]) = self.0;
+        let steps = a.rows.len().max(b.rows.len()) / STEP;
+        while a.has_chores() || b.has_chores() {
+            let mut for_a = a.next_chore::<C, ROWS, WIDTH>(cpu, steps).on(Side::A);
+            let mut for_b = b.next_chore::<C, ROWS, WIDTH>(cpu, steps).on(Side::B);
+            for index in 0..steps {
+                for_a.advance(index);
+                for_b.advance(index);
             }
+        }
+        for mut operand in [a, b].into_iter().filter(|operand| operand.rows.len() < STEP) {
+            (0..operand.rows.count()).for_each(|row| operand.pack_from(row, 0));
         }
     }
 }
@@ -57,15 +76,33 @@ impl<T: Real> Operand<'_, T> {
         spare: usize,
         only_if_overdue: bool,
     ) -> Chore<'_, C, T, ROWS, WIDTH> {
-        let (row, count, whole) = (self.row, self.rows.count(), self.rows.len() / STEP);
-        let steps = self.done..whole.min(self.done + spare);
-        let cost = (steps.len() * self.tiles) as isize;
-        self.credit += ((count + 1) * whole) as isize;
-        let is_due = self.credit > if only_if_overdue { cost } else { 0 };
-        if !is_due || row > count || count == 0 || steps.is_empty() {
+        let whole = self.rows.len() / STEP;
+        let cost = (spare.min(whole - self.done) * self.tiles) as isize;
+        self.credit += ((self.rows.count() + 1) * whole) as isize;
+        if self.credit <= if only_if_overdue { cost } else { 0 } || spare == 0 {
             return Chore::idle(cpu);
         }
-        (self.credit, self.done) = (self.credit - cost, steps.end);
+        self.credit -= cost;
+        self.next_chore(cpu, spare)
+    }
+
+    #[inline(always)]
+    fn has_chores(&self) -> bool {
+        self.row <= self.rows.count() && self.rows.count() > 0 && self.rows.len() >= STEP
+    }
+
+    #[inline(always)]
+    fn next_chore<C: Cpu, const ROWS: usize, const WIDTH: usize>(
+        &mut self,
+        cpu: C,
+        most_steps: usize,
+    ) -> Chore<'_, C, T, ROWS, WIDTH> {
+        if !self.has_chores() {
+            return Chore::idle(cpu);
+        }
+        let (row, whole) = (self.row, self.rows.len() / STEP);
+        let steps = self.done..whole.min(self.done + most_steps);
+        self.done = steps.end;
         if steps.end == whole {
             (self.row, self.done) = (row + 1, 0);
             if row > 0 && whole * STEP < self.rows.len() {
@@ -85,9 +122,7 @@ impl<T: Real> Operand<'_, T> {
 mod tests {
     use itertools::iproduct;
 
-    use super::super::pack::Side;
     use super::super::terms::Term;
-    use super::super::tile::TileTask;
     use super::super::view::Window;
     use super::*;
 
@@ -99,7 +134,8 @@ mod tests {
         isa: Isa,
         terms: usize,
         len: usize,
-        tiles: usize,
+        /// With none, each row is packed whole and without chores.
+        tiles: Option<usize>,
         spare: usize,
     }
 
@@ -126,7 +162,14 @@ mod tests {
                 let packed = unsafe { Window::of_mut(packed, rows, columns).write() };
                 Rows { side, sum: sum.collect(), packed }
             });
-            let mut packer = Packer::new(isa, operands, tiles);
+            let mut packer = Packer::new(isa, operands, tiles.unwrap_or(0));
+            let Some(tiles) = tiles else {
+                for (side, row) in iproduct!(0..2, 0..COUNT) {
+                    packer.0[side].pack_from(row, 0);
+                }
+                drop(packer);
+                return ([a, b], [COUNT; 2]);
+            };
             for _ in 0..tiles {
                 for mut chore in packer.chores::<C, ROWS, WIDTH>(cpu, spare) {
                     (0..spare).for_each(|step| chore.advance(step));
@@ -141,9 +184,9 @@ mod tests {
     #[test]
     fn chores_pack_what_whole_rows_would() {
         for (isa, terms, len) in iproduct!(Isa::available(), [1, 2, 4], [7, 16, 53, 96]) {
-            let whole = Packing { isa, terms, len, tiles: 0, spare: 0 };
+            let whole = Packing { isa, terms, len, tiles: None, spare: 0 };
             let (expected, _) = isa.run(Tiled(whole));
-            for (tiles, spare) in iproduct!([1, 10, 300], [1, 2, 8]) {
+            for (tiles, spare) in iproduct!([0, 1, 10, 300].map(Some), [1, 2, 8]) {
                 let packing = Packing { tiles, spare, ..whole };
                 assert!(isa.run(Tiled(packing)).0 == expected, "{packing:?}");
             }
@@ -153,7 +196,7 @@ mod tests {
     #[test]
     fn a_tile_for_each_row_of_one_operand_is_enough_for_both() {
         for (isa, tiles) in iproduct!(Isa::available(), [COUNT + 1, 33, 70, 1000]) {
-            let packing = Packing { isa, terms: 2, len: 64, tiles, spare: 4 };
+            let packing = Packing { isa, terms: 2, len: 64, tiles: Some(tiles), spare: 4 };
             let (_, left) = isa.run(Tiled(packing));
             assert!(left[0] == 0 && left[1] <= 1, "{packing:?}: {left:?}");
         }

@@ -56,13 +56,13 @@ pub struct Tiling {
 impl Tiling {
     pub fn new(slivers: usize, strips: usize, block_strips: usize, members: usize) -> Self {
         let bands = if slivers < SMALLEST_BAND { 1 } else { (slivers / SMALLEST_BAND).max(2) };
+        let (bands, half_block) = (bands.min(members), block_strips.div_ceil(2));
         let widest = (slivers * strips).div_ceil(members * FEWEST_SLIVERS);
-        Self {
-            slivers,
-            strips,
-            band: slivers.div_ceil(bands.min(members)),
-            blocks: strips.div_ceil(widest.clamp(block_strips.div_ceil(2), block_strips)),
-        }
+        let blocks = strips.div_ceil(widest.clamp(half_block, block_strips));
+        // With a block for each band, the one that a member fetches would be in another's use.
+        let blocks =
+            if blocks == bands && bands > 1 { strips.div_ceil(half_block) } else { blocks };
+        Self { slivers, strips, band: slivers.div_ceil(bands), blocks }
     }
 
     pub fn tiles(self) -> usize {
@@ -157,9 +157,9 @@ mod tests {
 
     #[test]
     fn members_start_on_different_blocks() {
-        let tiling = Tiling::new(128, 24, 6, 4);
+        let tiling = Tiling::new(128, 48, 6, 4);
         let first = |rank| tiling.block_of(tiling.home(4, rank).start).strips;
-        assert_eq!([0, 1, 2, 3].map(first), [0..6, 6..12, 12..18, 18..24]);
+        assert_eq!([0, 1, 2, 3].map(first), [0..6, 12..18, 24..30, 36..42]);
     }
 
     #[test]
