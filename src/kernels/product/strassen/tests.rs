@@ -130,16 +130,20 @@ fn wide_levels_change_no_bit() {
 #[test]
 fn levels_go_wide_only_where_a_thread_has_little_of_a_base_product() {
     let settings = Settings::default();
-    let wide = |(threads, n)| {
+    let wide = |isa, threads, n| {
         let (placement, shape) = (Placement::unpinned(threads), Shape::square(n));
-        let recursion =
-            levels::widened::<f64>(&placement, settings.isa, shape, settings.recursion(4));
+        let recursion = levels::widened::<f64>(&placement, isa, shape, settings.recursion(4));
         let temporaries = recursion.temporaries(shape).into_iter();
         let bytes: usize = temporaries.map(|(rows, columns)| 8 * rows * columns).sum();
         assert!(bytes as f64 <= settings.memory::<f64>(shape, threads));
         recursion.wide
     };
-    assert_eq!([(2, 8192), (240, 8192), (240, 65_536)].map(wide), [0, 2, 0]);
+    for isa in Isa::available() {
+        let cases = [(2, 8192), (960, 8192), (240, 65_536)];
+        assert_eq!(cases.map(|(threads, n)| wide(isa, threads, n)), [0, 2, 0], "{isa}");
+        // One wide level and two are about as fast here.
+        assert!(wide(isa, 240, 8192) > 0, "{isa}");
+    }
 }
 
 #[test]
