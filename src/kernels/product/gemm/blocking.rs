@@ -10,6 +10,11 @@ use crate::simd::{Cpu, Isa, Real};
 
 /// In bytes. A wider block of B gains nothing, and leaves L2 less room for the next.
 const LARGEST_BLOCK: usize = 640 << 10;
+/// The share of L2 for a block. Pages fall on the cache's sets at random, so a larger one loses lines
+/// to the next block and to what is being packed.
+const BLOCK_SHARE: f64 = 0.3;
+/// With fewer strips a sliver is used too little. So many may take up to half of L2.
+const NARROWEST_BLOCK: usize = 4;
 /// For each member of a crew: enough to make up for its wait at a barrier.
 const TILES_PER_ROUND: usize = 400;
 /// The packing of the first round overlaps with nothing.
@@ -24,7 +29,7 @@ pub struct Blocking {
     pub depth: usize,
     /// From one packed sliver to the next, and from one strip to the next.
     pub strides: [usize; 2],
-    /// The strips in a block of B, which takes up to half of a thread's L2.
+    /// The strips in a block of B, which stays in a thread's L2.
     pub block_strips: usize,
     /// The most rows, and columns, in a panel. Two of A and two of B take half of a crew's L3.
     pub panel_side: usize,
@@ -38,7 +43,9 @@ impl Blocking {
         let longest = (caches.l1 / (tile_rows * size_of::<T>())).clamp(128, 512);
         let depth = even_step(k, longest, STEP);
         let bytes = depth * size_of::<T>();
-        let strips = ((caches.l2 / 2).min(LARGEST_BLOCK) / bytes / tile_columns).clamp(1, 32);
+        let [usual, most] = [(BLOCK_SHARE * caches.l2 as f64) as usize, caches.l2 / 2]
+            .map(|block| (block.min(LARGEST_BLOCK) / bytes / tile_columns).clamp(1, 32));
+        let strips = usual.max(most.min(NARROWEST_BLOCK));
         let crews: usize =
             crews_by_node(placement).iter().map(|crews| crews.len().max(lanes)).sum();
         // However small the cache, a large crew needs enough work between its barriers.

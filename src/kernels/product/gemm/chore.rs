@@ -1,129 +1,183 @@
 //! The packing that a tile does between its own steps.
 //!
 //! Packing is bound by memory and multiplying by arithmetic, so the two are interleaved: a step
-//! packs a little of one row, and fetches as much of the next. Bounds are checked once for a chore,
-//! since checks in every step cost more than the interleaving gains.
+//! packs a little of one row, and fetches some of the next. Bounds are checked once for all rows,
+//! since checks in every step, or even in every tile, cost more than the interleaving gains.
 #![allow(unsafe_code)]
 
-use std::marker::PhantomData;
+use std::array;
 use std::ops::Range;
-use std::ptr::{null, null_mut};
 
 use super::pack::{Rows, Side};
-use super::terms::{MAX_TERMS, Term};
+use super::terms::MAX_TERMS;
 use super::tile::STEP;
 use crate::simd::{CACHE_LINE, Cpu, Real, prefetch_to_write};
 
-/// Some whole steps of a row.
-pub struct Chore<'a, C, T, const ROWS: usize, const WIDTH: usize> {
-    cpu: C,
-    side: Side,
-    /// The steps to pack, with their fetching; and those to fetch alone, when no row came before.
-    steps: usize,
-    opening_steps: usize,
-    /// Where each term's steps start. The last term fills the spare places.
-    sources: [*const T; MAX_TERMS],
-    signs: [T; MAX_TERMS],
-    terms: usize,
-    /// The place of the row, from there to the next sliver or strip, and the chore's first step.
-    packed: *mut T,
-    stride: usize,
-    first: usize,
-    /// From the row to the one that is fetched: in each term, and in packed form.
-    ahead: usize,
-    packed_ahead: usize,
-    rows: PhantomData<&'a mut T>,
+/// The elements of a row that one step of a tile moves: a cache line, since more at once hold up the
+/// arithmetic. A tile of the widest vectors has too few steps for that in `f64`, and takes two.
+#[inline(always)]
+pub fn bite<T>(lanes: usize) -> usize {
+    if lanes * size_of::<T>() < CACHE_LINE { CACHE_LINE / size_of::<T>() } else { STEP }
 }
 
-impl<'a, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Chore<'a, C, T, ROWS, WIDTH> {
+/// What the tile in progress does for some rows of A, or else of B.
+pub struct Chore<'a, 'm, C, T, const ROWS: usize, const WIDTH: usize, const IS_A: bool> {
+    cpu: C,
+    rows: &'a mut Rows<'m, T>,
+    /// The number of rows, and of whole bites in each. A step takes one bite.
+    count: usize,
+    whole: usize,
+    /// Where each term starts. The last term fills the spare places.
+    sources: [*const T; MAX_TERMS],
+    source_stride: usize,
+    signs: [T; MAX_TERMS],
+    terms: usize,
+    packed: *mut T,
+    packed_stride: usize,
+    fetching: Fetching<T>,
+    packing: Packing,
+}
+
+struct Fetching<T> {
+    steps: usize,
+    sources: [*const T; MAX_TERMS],
+    terms: usize,
+}
+
+#[derive(Default)]
+struct Packing {
+    /// The steps that claim places, and those that pack too: all, unless no row came before.
+    claiming_steps: usize,
+    steps: usize,
+    /// The first step, and the elements before it in each term.
+    first: usize,
+    offset: usize,
+    /// The place of the row, and the way from there to that of the next.
+    place: usize,
+    ahead: usize,
+}
+
+impl<'a, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const IS_A: bool>
+    Chore<'a, 'm, C, T, ROWS, WIDTH, IS_A>
+{
+    const SIDE: Side = if IS_A { Side::A } else { Side::B };
+
     #[inline(always)]
-    pub fn idle(cpu: C) -> Self {
+    fn bite() -> usize {
+        bite::<T>(T::lanes::<C>())
+    }
+
+    #[inline(always)]
+    pub fn new(cpu: C, rows: &'a mut Rows<'m, T>) -> Self {
+        let (count, whole, lanes) = (rows.count(), rows.len() / Self::bite(), T::lanes::<C>());
+        let (first, packed) = (*rows.sum[0].block.window(), *rows.packed.window());
+        assert!(rows.side == Self::SIDE);
+        assert!(rows.sum[0].sign == 1.0, "each of Strassen's sums starts with a plus");
+        assert!(rows.sum.iter().all(|term| term.block.window().is_like(&first)));
+        if count > 0 && whole > 0 {
+            let (place, last) =
+                (Side::place::<C, T, ROWS, WIDTH>, whole * Self::bite() / lanes - 1);
+            let row = if IS_A { count.next_multiple_of(ROWS) - 1 } else { count - 1 };
+            for vector in [last, last.min(WIDTH - 1)] {
+                let (unit, offset) = place(Self::SIDE, row, vector);
+                assert!(unit < packed.rows() && offset + lanes <= packed.columns());
+            }
+        }
+        let term = |index: usize| &rows.sum[index.min(rows.sum.len() - 1)];
+        let sources = array::from_fn(|index| term(index).block.window().address(0, 0).cast_const());
         Self {
             cpu,
-            side: Side::A,
-            steps: 0,
-            opening_steps: 0,
-            sources: [null(); MAX_TERMS],
-            signs: [T::zero(); MAX_TERMS],
-            terms: 0,
-            packed: null_mut(),
-            stride: 0,
-            first: 0,
-            ahead: 0,
-            packed_ahead: 0,
-            rows: PhantomData,
+            count,
+            whole,
+            sources,
+            source_stride: first.stride(),
+            signs: array::from_fn(|index| T::narrow(term(index).sign)),
+            terms: rows.sum.len(),
+            packed: packed.address(0, 0),
+            packed_stride: packed.stride(),
+            fetching: Fetching { steps: 0, sources, terms: 0 },
+            packing: Packing::default(),
+            rows,
         }
     }
 
-    /// Fetches these `steps` of a `row` and packs them in the row before, where there are such rows.
     #[inline(always)]
-    pub fn new(cpu: C, rows: &'a mut Rows<T>, row: usize, steps: Range<usize>) -> Self {
-        let (packing, fetching) = (row.saturating_sub(1), row.min(rows.count() - 1));
-        let (side, terms, lanes) = (rows.side, rows.sum.len(), T::lanes::<C>());
-        let mut chore = Self { side, terms, first: steps.start, ..Self::idle(cpu) };
-        *if row == 0 { &mut chore.opening_steps } else { &mut chore.steps } = steps.len();
-        chore.ahead = (fetching - packing) * rows.sum[0].block.window().stride();
-        for index in 0..MAX_TERMS {
-            let Term { block, sign, .. } = &rows.sum[index.min(terms - 1)];
-            chore.sources[index] =
-                block.row(packing)[steps.start * STEP..steps.end * STEP].as_ptr();
-            chore.signs[index] = T::narrow(*sign);
+    pub fn rows(&mut self) -> &mut Rows<'m, T> {
+        self.rows
+    }
+
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        (self.fetching.steps, self.packing.steps, self.packing.claiming_steps) = (0, 0, 0);
+    }
+
+    /// Will fetch these `steps` of a `row` in some `terms`.
+    #[inline(always)]
+    pub fn plan_fetching(&mut self, row: usize, steps: Range<usize>, terms: Range<usize>) {
+        let offset = row * self.source_stride + steps.start * Self::bite();
+        let source =
+            |index: usize| self.sources[(terms.start + index) % MAX_TERMS].wrapping_add(offset);
+        self.fetching =
+            Fetching { steps: steps.len(), sources: array::from_fn(source), terms: terms.len() };
+    }
+
+    /// Will claim the places of these `steps` of a `row`, and pack them in the row before, where there
+    /// are such rows.
+    #[inline(always)]
+    pub fn plan_packing(&mut self, row: usize, steps: Range<usize>) {
+        assert!(row <= self.count && steps.end <= self.whole);
+        let (packed, claimed) = (row.saturating_sub(1), row.min(self.count - 1));
+        let [place, next_place] = [packed, claimed].map(|row| self.place(row, 0));
+        self.packing = Packing {
+            steps: if row > 0 { steps.len() } else { 0 },
+            claiming_steps: steps.len(),
+            first: steps.start,
+            offset: packed * self.source_stride + steps.start * Self::bite(),
+            place,
+            ahead: next_place - place,
+        };
+    }
+
+    /// Does the fetching of the tile's step with this `index`.
+    #[inline(always)]
+    pub fn fetch(&self, index: usize) {
+        let Fetching { steps, sources, terms } = &self.fetching;
+        if index < *steps {
+            for (term, source) in sources.iter().enumerate() {
+                self.cpu.prefetch_run(source.wrapping_add(index * Self::bite()), Self::bite());
+                if term + 1 == *terms {
+                    break;
+                }
+            }
         }
-
-        let place = |row, vector| side.place::<C, T, ROWS, WIDTH>(row, vector);
-        let (window, last) = (rows.packed.window(), steps.end * STEP / lanes - 1);
-        let furthest = [place(packing, last), place(packing, last.min(WIDTH - 1))];
-        assert!(furthest[0].0 < window.rows());
-        assert!(furthest[0].1.max(furthest[1].1) + lanes <= window.columns());
-        let [here, there] = [place(packing, 0), place(fetching, 0)]
-            .map(|(unit, offset)| unit * window.stride() + offset);
-        (chore.packed, chore.stride) = (window.address(0, 0).wrapping_add(here), window.stride());
-        Self { packed_ahead: there - here, ..chore }
     }
 
+    /// Does the packing of the tile's step with this `index`.
     #[inline(always)]
-    pub fn is_idle(&self) -> bool {
-        self.terms == 0
-    }
-
-    /// Compiles in the layout of this `side`, which must be that of the rows.
-    #[inline(always)]
-    pub fn on(self, side: Side) -> Self {
-        assert!(self.side == side || self.is_idle());
-        Self { side, ..self }
-    }
-
-    /// Does the share of the tile's step with this `index`.
-    #[inline(always)]
-    pub fn advance(&mut self, index: usize) {
-        if index < self.steps {
-            if STEP == T::lanes::<C>() {
-                self.pack::<1>(index);
+    pub fn pack(&mut self, index: usize) {
+        if index < self.packing.claiming_steps {
+            if index >= self.packing.steps {
+                for vector in 0..Self::bite() / T::lanes::<C>() {
+                    self.claim(index, vector);
+                }
+            } else if Self::bite() == T::lanes::<C>() {
+                self.pack_step::<1>(index);
             } else {
-                self.pack::<2>(index);
-            }
-        } else if index < self.opening_steps {
-            for source in &self.sources {
-                self.cpu.prefetch_run(source.wrapping_add(index * STEP), STEP);
-            }
-            for vector in 0..STEP / T::lanes::<C>() {
-                self.claim(index, vector);
+                self.pack_step::<2>(index);
             }
         }
     }
 
-    /// Packs one of the `steps`, `W` vectors at a time: the tile's sums leave few registers.
+    /// Moves `W` vectors at a time: the tile's sums leave few registers.
     #[inline(always)]
-    fn pack<const W: usize>(&mut self, index: usize) {
-        let parts = STEP / T::lanes::<C>() / W;
-        for part in 0..parts {
-            let mut sums = [T::splat(self.cpu, T::zero()); W];
-            self.add(&mut sums, 0, index, part * W);
+    fn pack_step<const W: usize>(&mut self, index: usize) {
+        for part in 0..Self::bite() / T::lanes::<C>() / W {
+            let mut sums = self.load::<W>(0, index, part);
             if self.terms > 1 {
-                self.add(&mut sums, 1, index, part * W);
+                self.add(&mut sums, 1, index, part);
                 if self.terms > 2 {
-                    self.add(&mut sums, 2, index, part * W);
-                    self.add(&mut sums, 3, index, part * W);
+                    self.add(&mut sums, 2, index, part);
+                    self.add(&mut sums, 3, index, part);
                 }
             }
             for (vector, &sum) in sums.iter().enumerate() {
@@ -134,43 +188,43 @@ impl<'a, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Chore<'a, C, T,
         }
     }
 
-    /// The place of a step's vector. It claims that of the row which is fetched, whose stores then
-    /// need not wait for the cores that read those lines last.
+    #[inline(always)]
+    fn place(&self, row: usize, vector: usize) -> usize {
+        let (unit, offset) = Self::SIDE.place::<C, T, ROWS, WIDTH>(row, vector);
+        unit * self.packed_stride + offset
+    }
+
+    /// The place of a step's vector. It claims that of the next row, whose stores then need not wait
+    /// for the cores that read those lines last.
     #[inline(always)]
     fn claim(&self, index: usize, vector: usize) -> *mut T {
-        let in_row = (self.first + index) * (STEP / T::lanes::<C>()) + vector;
-        let (unit, offset) = self.side.place::<C, T, ROWS, WIDTH>(0, in_row);
-        let to = self.packed.wrapping_add(unit * self.stride + offset);
-        if starts_line::<T>(vector * T::lanes::<C>()) {
-            prefetch_to_write(to.wrapping_add(self.packed_ahead));
+        let in_row = (self.packing.first + index) * (Self::bite() / T::lanes::<C>()) + vector;
+        let to = self.packed.wrapping_add(self.packing.place + self.place(0, in_row));
+        if (vector * size_of::<T::Vector<C>>()).is_multiple_of(CACHE_LINE) {
+            prefetch_to_write(to.wrapping_add(self.packing.ahead));
         }
         to
     }
 
-    /// Adds a term's vectors, from this one of a step on.
     #[inline(always)]
     fn add<const W: usize>(
         &self,
         sums: &mut [T::Vector<C>; W],
         term: usize,
         index: usize,
-        first: usize,
+        part: usize,
     ) {
         let sign = T::splat(self.cpu, self.signs[term]);
-        for (vector, sum) in sums.iter_mut().enumerate() {
-            let vector = first + vector;
-            let from = self.sources[term].wrapping_add(index * STEP + vector * T::lanes::<C>());
-            if starts_line::<T>(vector * T::lanes::<C>()) {
-                self.cpu.prefetch(from.wrapping_add(self.ahead));
-            }
-            // SAFETY: `new` took the address from a slice of all the steps, which nobody writes.
-            let entries = unsafe { from.cast::<T::Vector<C>>().read_unaligned() };
+        for (sum, entries) in sums.iter_mut().zip(self.load::<W>(term, index, part)) {
             *sum = T::fma(self.cpu, sign, entries, *sum);
         }
     }
-}
 
-#[inline(always)]
-fn starts_line<T>(element: usize) -> bool {
-    (element * size_of::<T>()).is_multiple_of(CACHE_LINE)
+    /// One `part` of a step, in a term.
+    #[inline(always)]
+    fn load<const W: usize>(&self, term: usize, index: usize, part: usize) -> [T::Vector<C>; W] {
+        let offset = self.packing.offset + index * Self::bite() + part * W * T::lanes::<C>();
+        // SAFETY: `plan_packing` found the row and the steps inside every term, which nobody writes.
+        unsafe { self.sources[term].add(offset).cast::<[T::Vector<C>; W]>().read_unaligned() }
+    }
 }

@@ -258,12 +258,15 @@ impl<'a, T: Real> Crew<'a, T> {
         for piece in tiling.pieces(&self.stretches, rank, round) {
             let route = if is_batch { &piece } else { &home };
             for index in 0..panels.len().max(next.len()) {
+                let slot = self.slot(round + 1, index);
+                let (to_pack, share) = match next.get(index) {
+                    Some(next) => (next, piece.clone()),
+                    None => (&panels[0], 0..0),
+                };
                 // SAFETY: the ticket makes this share of the next panel ours, and its buffers were
                 // last read in the round before.
-                let mut packer = next.get(index).map(|next| unsafe {
-                    let slot = self.slot(round + 1, index);
-                    self.packer(next, slot, piece.clone(), tiling.tiles(), piece.len())
-                });
+                let mut packer =
+                    unsafe { self.packer(to_pack, slot, share, tiling.tiles(), piece.len()) };
                 if let Some(panel) = panels.get(index) {
                     let following = if is_batch {
                         (index + 1 < panels.len()).then(|| self.slot(round, index + 1))
@@ -274,9 +277,9 @@ impl<'a, T: Real> Crew<'a, T> {
                     let rectangles = tiling.rectangles(piece.clone(), route.clone());
                     // SAFETY: the ticket makes these tiles ours in every destination, and this round
                     // packs only into the other buffers.
-                    unsafe { self.multiply_tiles(panel, slots, rectangles, packer.as_mut()) };
+                    unsafe { self.multiply_tiles(panel, slots, rectangles, &mut packer) };
                 }
-                packer.into_iter().for_each(Packer::finish);
+                packer.finish();
             }
         }
     }
@@ -290,7 +293,7 @@ impl<'a, T: Real> Crew<'a, T> {
         panel: &Panel<'a, T>,
         (slot, following): (usize, Option<usize>),
         rectangles: impl Iterator<Item = Rectangle>,
-        mut packer: Option<&mut Packer<'a, T>>,
+        packer: &mut Packer<'a, T>,
     ) {
         let (Blocking { tile_rows, tile_columns, .. }, Shape { m, n, .. }) =
             (self.blocking, panel.shape());
@@ -314,7 +317,7 @@ impl<'a, T: Real> Crew<'a, T> {
                 slivers,
                 strips,
                 c,
-                packer: packer.as_deref_mut(),
+                packer,
                 next_block: next_block.unwrap_or(NextBlock::UNKNOWN),
             }));
         }

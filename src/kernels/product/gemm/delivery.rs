@@ -2,38 +2,42 @@
 //!
 //! Where C's rows are a power of two apart, a tile's rows in all its destinations meet in one set of
 //! each cache, and adding them in one go takes a tenth of the time. A row at a time, the waits hide
-//! behind the arithmetic.
+//! behind the arithmetic. Bounds are checked once for a tile.
+#![allow(unsafe_code)]
 
-use std::slice::IterMut;
+use std::slice::Iter;
 
 use arrayvec::ArrayVec;
 
 use super::terms::{MAX_TERMS, Term, update};
 use super::tile::MAX_TILE_ROWS;
-use super::view::ViewMut;
+use super::view::{ViewMut, Window};
 use crate::simd::{Cpu, Real};
 
-/// A row of one destination.
-struct Row<'m, T> {
-    entries: &'m mut [T],
-    sign: T,
-    overwrite: bool,
+/// A row of one destination, in the first tile.
+struct Row<T> {
+    start: *mut T,
     /// Which row of a tile it takes.
     of_tile: usize,
+    sign: T,
+    overwrite: bool,
 }
 
 /// Takes the tiles of a rectangle, sliver by sliver and from left to right.
 pub struct Delivery<'a, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> {
-    /// Those of the last tile's sliver, and all that lies below them.
-    rows: ArrayVec<Row<'m, T>, { MAX_TERMS * MAX_TILE_ROWS }>,
-    below: &'a mut [Term<ViewMut<'m, T>>],
-    /// The last tile, and its first column. With none to add, that lies past the rows' end.
-    sums: [[T::Vector<C>; WIDTH]; ROWS],
-    column: usize,
-    /// From the start of each of the `rows` to its part in the tile in progress.
-    coming: usize,
+    c: &'a mut [Term<ViewMut<'m, T>>],
+    /// The extents and the stride of each destination.
+    shape: Window<'m, T>,
+    /// Those that the last tile has. Destination by destination is faster than row by row.
+    rows: ArrayVec<Row<T>, { MAX_TERMS * MAX_TILE_ROWS }>,
     /// The rows in a step of the micro-kernel.
     pace: usize,
+    /// The last tile; and while it has still to be added, the elements before it in a destination.
+    sums: [[T::Vector<C>; WIDTH]; ROWS],
+    held: Option<usize>,
+    /// The corner of the tile in progress.
+    top: usize,
+    left: usize,
 }
 
 impl<'a, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize>
@@ -41,18 +45,23 @@ impl<'a, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize>
 {
     #[inline(always)]
     pub fn new(cpu: C, c: &'a mut [Term<ViewMut<'m, T>>], steps: usize) -> Self {
-        let (rows, sums) = (ArrayVec::new(), [[T::splat(cpu, T::zero()); WIDTH]; ROWS]);
-        let (column, pace) = (c[0].block.window().columns(), (c.len() * ROWS).div_ceil(steps));
-        let mut delivery = Self { rows, below: c, sums, column, coming: 0, pace };
-        delivery.move_down();
-        delivery
+        let (shape, mut rows) = (*c[0].block.window(), ArrayVec::new());
+        for Term { block, sign, overwrite } in c.iter() {
+            assert!(block.window().is_like(&shape));
+            for of_tile in 0..ROWS {
+                let (start, sign) = (block.window().address(of_tile, 0), T::narrow(*sign));
+                rows.push(Row { start, of_tile, sign, overwrite: *overwrite });
+            }
+        }
+        let (pace, sums) = (rows.len().div_ceil(steps), [[T::splat(cpu, T::zero()); WIDTH]; ROWS]);
+        Self { c, shape, rows, pace, sums, held: None, top: 0, left: 0 }
     }
 
     /// To be advanced in each step of the tile in progress.
     #[inline(always)]
-    pub fn last_tile(&mut self) -> LastTile<'_, 'm, C, T, ROWS, WIDTH> {
-        let Self { ref mut rows, ref sums, column, coming, pace, .. } = *self;
-        LastTile { rows: rows.iter_mut(), sums, column, coming, pace }
+    pub fn last_tile(&mut self) -> LastTile<'_, C, T, ROWS, WIDTH> {
+        let Self { ref rows, ref sums, held, pace, top, left, .. } = *self;
+        LastTile { rows: rows.iter(), sums, held, coming: top * self.shape.stride() + left, pace }
     }
 
     /// Takes what was computed of the tile in progress, once the last is added.
@@ -69,78 +78,69 @@ impl<'a, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize>
     /// Follows `hold`, and leads to the next tile.
     #[inline(always)]
     pub fn move_on(&mut self, cpu: C) {
-        let (window, width) = (*self.below[0].block.window(), WIDTH * T::lanes::<C>());
-        self.column = self.coming;
-        if self.coming >= window.columns() {
-            self.move_down();
-            self.column = 0;
-        }
-        self.coming = self.column + width;
-        if self.coming >= window.columns() {
-            // `LastTile` adds only whole vectors, and needs a tile to follow.
-            if self.coming > window.columns() || self.below[0].block.window().rows() == 0 {
-                self.flush(cpu);
+        let (top, left, width) = (self.top, self.left, WIDTH * T::lanes::<C>());
+        let (rows, columns) = (self.shape.rows(), self.shape.columns());
+        (self.top, self.left) =
+            if left + width < columns { (top, left + width) } else { (top + ROWS, 0) };
+        // `LastTile` adds only whole vectors, and needs a tile to follow.
+        if left + width <= columns && self.top < rows {
+            self.held = Some(top * self.shape.stride() + left);
+            if top + ROWS > rows {
+                self.rows.retain(|row| top + row.of_tile < rows);
             }
-            // The destinations are parts of one matrix.
-            self.coming = ROWS * window.stride();
+        } else {
+            self.held = None;
+            self.add_in_one_go(cpu, top, left);
         }
     }
 
     #[inline(always)]
-    fn move_down(&mut self) {
-        self.rows.clear();
-        for Term { block, sign, overwrite } in self.below.iter_mut() {
-            for of_tile in 0..ROWS {
-                let Some(entries) = block.take_row() else { break };
-                let (sign, overwrite) = (T::narrow(*sign), *overwrite);
-                self.rows.push(Row { entries, sign, overwrite, of_tile });
+    fn add_in_one_go(&mut self, cpu: C, top: usize, left: usize) {
+        for Term { block, sign, overwrite } in self.c.iter_mut() {
+            let sign = T::splat(cpu, T::narrow(*sign));
+            for (row, sums) in (top..self.shape.rows()).zip(&self.sums) {
+                for (to, &sum) in block.row(row)[left..].chunks_mut(T::lanes::<C>()).zip(sums) {
+                    update(cpu, to, sign, *overwrite, sum);
+                }
             }
         }
-    }
-
-    /// Adds the last tile in one go.
-    #[inline(always)]
-    fn flush(&mut self, cpu: C) {
-        for Row { entries, sign, overwrite, of_tile } in &mut self.rows {
-            let vectors = entries[self.column..].chunks_mut(T::lanes::<C>());
-            for (to, &sum) in vectors.zip(&self.sums[*of_tile]) {
-                update(cpu, to, T::splat(cpu, *sign), *overwrite, sum);
-            }
-        }
-        self.column = self.below[0].block.window().columns();
     }
 }
 
 /// The rows that have still to be added.
-pub struct LastTile<'d, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> {
-    rows: IterMut<'d, Row<'m, T>>,
+pub struct LastTile<'d, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> {
+    rows: Iter<'d, Row<T>>,
     sums: &'d [[T::Vector<C>; WIDTH]; ROWS],
-    column: usize,
+    held: Option<usize>,
+    /// The elements before the tile in progress.
     coming: usize,
     pace: usize,
 }
 
-impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> LastTile<'_, '_, C, T, ROWS, WIDTH> {
+impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> LastTile<'_, C, T, ROWS, WIDTH> {
     /// Adds a step's share of the rows, and fetches the same of the tile in progress.
     #[inline(always)]
     pub fn advance(&mut self, cpu: C) {
-        let (width, mut left) = (WIDTH * T::lanes::<C>(), self.pace);
-        for Row { entries, sign, overwrite, of_tile } in self.rows.by_ref() {
-            let coming = entries.as_ptr().wrapping_add(self.coming);
+        let mut left = self.pace;
+        for row in self.rows.by_ref() {
+            let (coming, width) = (row.start.wrapping_add(self.coming), WIDTH * T::lanes::<C>());
             cpu.prefetch_run(coming, width);
             cpu.prefetch(coming.wrapping_add(width - 1));
-            if let Some(to) = entries.get_mut(self.column..self.column + width) {
-                let to: &mut [T::Vector<C>] = bytemuck::cast_slice_mut(to);
-                let (sign, zero) = (T::splat(cpu, *sign), T::splat(cpu, T::zero()));
-                let pairs = to.iter_mut().zip(&self.sums[*of_tile]);
-                if *overwrite {
-                    for (to, &sum) in pairs {
-                        *to = T::fma(cpu, sign, sum, zero);
+            if let Some(held) = self.held {
+                // SAFETY: `move_on` found this part of the row inside a view that the delivery
+                // borrows, and `of_tile` is below `ROWS`.
+                unsafe {
+                    let to = row.start.add(held).cast::<[T::Vector<C>; WIDTH]>();
+                    let (sums, sign) =
+                        (self.sums.get_unchecked(row.of_tile), T::splat(cpu, row.sign));
+                    let mut entries = [T::splat(cpu, T::zero()); WIDTH];
+                    if !row.overwrite {
+                        entries = to.read_unaligned();
                     }
-                } else {
-                    for (to, &sum) in pairs {
-                        *to = T::fma(cpu, sign, sum, *to);
+                    for (entry, &sum) in entries.iter_mut().zip(sums) {
+                        *entry = T::fma(cpu, sign, sum, *entry);
                     }
+                    to.write_unaligned(entries);
                 }
             }
             left -= 1;

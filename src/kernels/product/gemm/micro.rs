@@ -1,10 +1,8 @@
 //! The register-tiled micro-kernel, and the loops that keep its operands in L1 and L2.
 
-use super::chore::Chore;
 use super::delivery::Delivery;
 use super::next_block::{NextBlock, Share};
-use super::pack::Side;
-use super::packer::Packer;
+use super::packer::{Chores, Packer};
 use super::terms::Term;
 use super::tile::{STEP, TileTask};
 use super::view::{View, ViewMut};
@@ -24,7 +22,7 @@ pub struct MultiplyBlock<'a, 'm, T> {
     pub slivers: View<'m, T>,
     pub strips: View<'m, T>,
     pub c: &'a mut [Term<ViewMut<'m, T>>],
-    pub packer: Option<&'a mut Packer<'m, T>>,
+    pub packer: &'a mut Packer<'m, T>,
     pub next_block: NextBlock,
 }
 
@@ -33,13 +31,13 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
 
     #[inline(always)]
     fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(self, cpu: C) {
-        let Self { slivers, strips, c, mut packer, mut next_block } = self;
+        let Self { slivers, strips, c, packer, mut next_block } = self;
         let (lanes, window) = (T::lanes::<C>(), c[0].block.window());
         let (rows, columns) = (window.rows(), window.columns());
         let steps = slivers.window().columns() / (ROWS * STEP);
         let sliver_bytes = slivers.window().columns() * size_of::<T>();
         let stride = sliver_bytes.div_ceil(strips.window().rows() * steps);
-        let mut delivery = Delivery::new(cpu, c, steps);
+        let (delivery, chores) = (&mut Delivery::new(cpu, c, steps), &mut packer.chores(cpu));
         for sliver in 0..slivers.window().rows() {
             let next_sliver = slivers.window().address(sliver + 1, 0).cast_const().cast::<u8>();
             let is_short = SHORT_TILE < ROWS && rows - sliver * ROWS <= SHORT_TILE;
@@ -53,17 +51,12 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
                 };
                 let vectors = (columns - column).div_ceil(lanes);
                 // A tile at an edge is over too soon for a chore.
-                let spare = if is_short || vectors < WIDTH { 0 } else { tile.b.len() / STEP };
-                let (delivery, idle) = (&mut delivery, [Chore::idle(cpu), Chore::idle(cpu)]);
-                let chores = match &mut packer {
-                    Some(packer) => packer.chores(cpu, spare),
-                    None => [Chore::idle(cpu), Chore::idle(cpu)],
-                };
+                chores.deal(if is_short || vectors < WIDTH { 0 } else { tile.b.len() / STEP });
                 match vectors {
-                    1 => tile.multiply::<ROWS, 1>(cpu, delivery, idle),
-                    2 if WIDTH > 2 => tile.multiply::<ROWS, 2>(cpu, delivery, idle),
-                    3 if WIDTH > 3 => tile.multiply::<ROWS, 3>(cpu, delivery, idle),
-                    _ if is_short => tile.multiply::<SHORT_TILE, WIDTH>(cpu, delivery, idle),
+                    1 => tile.multiply::<ROWS, 1>(cpu, delivery, chores),
+                    2 if WIDTH > 2 => tile.multiply::<ROWS, 2>(cpu, delivery, chores),
+                    3 if WIDTH > 3 => tile.multiply::<ROWS, 3>(cpu, delivery, chores),
+                    _ if is_short => tile.multiply::<SHORT_TILE, WIDTH>(cpu, delivery, chores),
                     _ => tile.multiply::<ROWS, WIDTH>(cpu, delivery, chores),
                 }
                 delivery.move_on(cpu);
@@ -89,9 +82,8 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
         &self,
         cpu: C,
         delivery: &mut Delivery<C, T, ROWS, WIDTH>,
-        [for_a, for_b]: [Chore<C, T, ROWS, WIDTH>; 2],
+        chores: &mut Chores<C, T, ROWS, WIDTH>,
     ) {
-        let (mut for_a, mut for_b) = (for_a.on(Side::A), for_b.on(Side::B));
         let mut sums = [[T::splat(cpu, T::zero()); USED]; HEIGHT];
         let mut rows = delivery.last_tile();
         let (slivers, strips) = (self.a.chunks_exact(ROWS * STEP), self.b.chunks_exact(STEP));
@@ -100,15 +92,13 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
             // A little in each step keeps the requests from queueing behind each other. Even that
             // comes in four parts: all at once, it would leave the core no multiply-adds to overlap.
             rows.advance(cpu);
-            Self::add_quarter::<HEIGHT, USED, 0>(cpu, &mut sums, a, b);
-            for_a.advance(index);
-            Self::add_quarter::<HEIGHT, USED, 1>(cpu, &mut sums, a, b);
+            Self::add_quarter::<HEIGHT, USED, 0>(cpu, &mut sums, (a, b), chores, index);
+            Self::add_quarter::<HEIGHT, USED, 1>(cpu, &mut sums, (a, b), chores, index);
             let bytes = ROWS * STEP * size_of::<T>() / FEWEST_STRIPS;
             cpu.prefetch_run(self.next_sliver.wrapping_add(index * self.stride), bytes);
             self.next_block.advance::<C, T, WIDTH>(cpu, index);
-            Self::add_quarter::<HEIGHT, USED, 2>(cpu, &mut sums, a, b);
-            for_b.advance(index);
-            Self::add_quarter::<HEIGHT, USED, 3>(cpu, &mut sums, a, b);
+            Self::add_quarter::<HEIGHT, USED, 2>(cpu, &mut sums, (a, b), chores, index);
+            Self::add_quarter::<HEIGHT, USED, 3>(cpu, &mut sums, (a, b), chores, index);
         }
         if !rest.is_empty() {
             rows.advance(cpu);
@@ -120,14 +110,18 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
         delivery.hold(sums);
     }
 
-    /// The outer products of one quarter of a step.
+    /// The chores and the outer products of one quarter of the step with this `index`.
     #[inline(always)]
     fn add_quarter<const HEIGHT: usize, const USED: usize, const QUARTER: usize>(
         cpu: C,
         sums: &mut [[T::Vector<C>; USED]; HEIGHT],
-        a: &[T],
-        b: &[[T::Vector<C>; WIDTH]],
+        (a, b): (&[T], &[[T::Vector<C>; WIDTH]]),
+        chores: &mut Chores<C, T, ROWS, WIDTH>,
+        index: usize,
     ) {
+        if HEIGHT == ROWS && USED == WIDTH {
+            chores.advance(index, QUARTER);
+        }
         let (a, [first, second, third, fourth]) =
             (&a[QUARTER * STEP / 4..], &b.as_chunks::<{ STEP / 4 }>().0[QUARTER]);
         Self::add_outer_product(cpu, sums, a, first);

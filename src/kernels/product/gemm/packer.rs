@@ -1,119 +1,171 @@
 //! Spreads the packing of the next panel over the tiles of this one.
+//!
+//! Where there are tiles enough, each fetches one term of a row, and the last of them packs the row
+//! before. Four terms fetched side by side cost about twice as much, however slowly they go.
 
-use super::chore::Chore;
-use super::pack::{PackRow, Rows, Side};
-use super::tile::{STEP, TileTask, Tiled};
+use super::chore::{Chore, bite};
+use super::pack::{PackRow, Rows};
+use super::tile::{TileTask, Tiled};
 use crate::simd::{Cpu, Isa, Real};
 
 /// Deals some rows of A and some of B to a number of tiles, as chores.
-pub struct Packer<'a, T>([Operand<'a, T>; 2]);
+pub struct Packer<'m, T> {
+    operands: [Rows<'m, T>; 2],
+    paces: [Pace; 2],
+}
 
-impl<'a, T: Real> Packer<'a, T> {
-    pub fn new(isa: Isa, operands: [Rows<'a, T>; 2], tiles: usize) -> Self {
-        Self(operands.map(|rows| Operand { isa, rows, row: 0, done: 0, tiles, credit: 0 }))
+impl<'m, T: Real> Packer<'m, T> {
+    pub fn new(isa: Isa, operands: [Rows<'m, T>; 2], tiles: usize) -> Self {
+        Self { paces: operands.each_ref().map(|rows| Pace::new(isa, rows, tiles)), operands }
     }
 
-    /// For every tile, with the steps that it can `spare`. The tile must carry them out.
     #[inline(always)]
     pub fn chores<C: Cpu, const ROWS: usize, const WIDTH: usize>(
         &mut self,
         cpu: C,
-        spare: usize,
-    ) -> [Chore<'_, C, T, ROWS, WIDTH>; 2] {
-        let [a, b] = &mut self.0;
-        let for_a = a.chore(cpu, spare, false);
-        // Two chores at once ask the most of memory.
-        let for_b = b.chore(cpu, spare, !for_a.is_idle());
-        [for_a, for_b]
+    ) -> Chores<'_, 'm, C, T, ROWS, WIDTH> {
+        let Self { operands: [a, b], paces } = self;
+        Chores { for_a: Chore::new(cpu, a), for_b: Chore::new(cpu, b), paces }
     }
 
     /// Packs all that is left.
     pub fn finish(self) {
-        self.0[0].isa.run(Tiled(Finish(self)));
+        self.paces[0].isa.run(Tiled(Finish(self)));
+    }
+}
+
+/// Those of the tile in progress.
+pub struct Chores<'a, 'm, C, T, const ROWS: usize, const WIDTH: usize> {
+    for_a: Chore<'a, 'm, C, T, ROWS, WIDTH, true>,
+    for_b: Chore<'a, 'm, C, T, ROWS, WIDTH, false>,
+    paces: &'a mut [Pace; 2],
+}
+
+impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Chores<'_, '_, C, T, ROWS, WIDTH> {
+    /// For every tile, with the steps that it can `spare`. The tile must carry them out.
+    #[inline(always)]
+    pub fn deal(&mut self, spare: usize) {
+        let [a, b] = self.paces;
+        let for_a = a.terms_due(spare, false);
+        a.deal(&mut self.for_a, spare, for_a);
+        // Two chores at once ask the most of memory.
+        let for_b = b.terms_due(spare, for_a > 0);
+        b.deal(&mut self.for_b, spare, for_b);
+    }
+
+    /// Does the share of one `quarter` of the tile's step with this `index`.
+    #[inline(always)]
+    pub fn advance(&mut self, index: usize, quarter: usize) {
+        match quarter {
+            0 => self.for_a.fetch(index),
+            1 => self.for_a.pack(index),
+            2 => self.for_b.fetch(index),
+            _ => self.for_b.pack(index),
+        }
     }
 }
 
 /// Does the remaining chores with no tiles between them.
-struct Finish<'a, T>(Packer<'a, T>);
+struct Finish<'m, T>(Packer<'m, T>);
 
 impl<T: Real> TileTask for Finish<'_, T> {
     type Output = ();
 
     #[inline(always)]
-    fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(self, cpu: C) {
-        let Packer([mut a, mut b]) = self.0;
-        let steps = a.rows.len().max(b.rows.len()) / STEP;
+    fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(mut self, cpu: C) {
+        let Chores { mut for_a, mut for_b, paces: [a, b] } = self.0.chores::<C, ROWS, WIDTH>(cpu);
+        let steps = a.whole.max(b.whole);
         while a.has_chores() || b.has_chores() {
-            let mut for_a = a.next_chore::<C, ROWS, WIDTH>(cpu, steps).on(Side::A);
-            let mut for_b = b.next_chore::<C, ROWS, WIDTH>(cpu, steps).on(Side::B);
+            a.deal(&mut for_a, steps, a.terms - a.term);
+            b.deal(&mut for_b, steps, b.terms - b.term);
             for index in 0..steps {
-                for_a.advance(index);
-                for_b.advance(index);
+                for_a.fetch(index);
+                for_a.pack(index);
+                for_b.fetch(index);
+                for_b.pack(index);
             }
         }
-        for mut operand in [a, b].into_iter().filter(|operand| operand.rows.len() < STEP) {
-            (0..operand.rows.count()).for_each(|row| operand.pack_from(row, 0));
+        let (isa, bite) = (a.isa, bite::<T>(T::lanes::<C>()));
+        for rows in self.0.operands.iter_mut().filter(|rows| rows.len() < bite) {
+            (0..rows.count()).for_each(|row| isa.run(Tiled(PackRow { rows, row, column: 0 })));
         }
     }
 }
 
-struct Operand<'a, T> {
+/// How far an operand has come.
+struct Pace {
     isa: Isa,
-    rows: Rows<'a, T>,
-    /// The row that is being fetched, while the one before it is packed; and the steps done of both.
+    /// The number of rows, of whole steps in each, and of terms.
+    count: usize,
+    whole: usize,
+    terms: usize,
+    /// The row that is being fetched, while the one before it is packed; the steps done of both; and
+    /// the terms fetched of the steps that follow.
     row: usize,
     done: usize,
-    tiles: usize,
-    /// Each tile earns the steps of all chores, and a chore spends `tiles` for each of its own.
+    term: usize,
+    /// Each tile earns the steps of all rows in all terms, and fetching spends `tiles` for each.
     credit: isize,
+    wage: isize,
+    tiles: usize,
 }
 
-impl<T: Real> Operand<'_, T> {
-    #[inline(always)]
-    fn chore<C: Cpu, const ROWS: usize, const WIDTH: usize>(
-        &mut self,
-        cpu: C,
-        spare: usize,
-        only_if_overdue: bool,
-    ) -> Chore<'_, C, T, ROWS, WIDTH> {
-        let whole = self.rows.len() / STEP;
-        let cost = (spare.min(whole - self.done) * self.tiles) as isize;
-        self.credit += ((self.rows.count() + 1) * whole) as isize;
-        if self.credit <= if only_if_overdue { cost } else { 0 } || spare == 0 {
-            return Chore::idle(cpu);
-        }
-        self.credit -= cost;
-        self.next_chore(cpu, spare)
+impl Pace {
+    fn new<T: Real>(isa: Isa, rows: &Rows<T>, tiles: usize) -> Self {
+        let (whole, terms) = (rows.len() / bite::<T>(isa.lanes::<T>()), rows.sum.len());
+        let count = if whole > 0 { rows.count() } else { 0 };
+        let wage = if count > 0 { ((count + 1) * whole * terms) as isize } else { 0 };
+        let row = usize::from(count == 0);
+        Self { isa, count, whole, terms, row, done: 0, term: 0, credit: 0, wage, tiles }
     }
 
     #[inline(always)]
     fn has_chores(&self) -> bool {
-        self.row <= self.rows.count() && self.rows.count() > 0 && self.rows.len() >= STEP
+        self.row <= self.count
     }
 
+    /// How many terms the next tile should fetch.
     #[inline(always)]
-    fn next_chore<C: Cpu, const ROWS: usize, const WIDTH: usize>(
-        &mut self,
-        cpu: C,
-        most_steps: usize,
-    ) -> Chore<'_, C, T, ROWS, WIDTH> {
-        if !self.has_chores() {
-            return Chore::idle(cpu);
+    fn terms_due(&mut self, spare: usize, only_if_overdue: bool) -> usize {
+        let cost = (spare.min(self.whole - self.done) * self.tiles) as isize;
+        let reserve = if only_if_overdue { cost } else { 0 };
+        self.credit += self.wage;
+        let mut due = 0;
+        while self.credit > reserve && spare > 0 && self.term + due < self.terms {
+            (self.credit, due) = (self.credit - cost, due + 1);
         }
-        let (row, whole) = (self.row, self.rows.len() / STEP);
-        let steps = self.done..whole.min(self.done + most_steps);
-        self.done = steps.end;
-        if steps.end == whole {
+        due
+    }
+
+    /// Has the `chore` fetch so many more `terms`, and pack if they are the last.
+    #[inline(always)]
+    fn deal<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const IS_A: bool>(
+        &mut self,
+        chore: &mut Chore<C, T, ROWS, WIDTH, IS_A>,
+        most_steps: usize,
+        terms: usize,
+    ) {
+        chore.clear();
+        if terms == 0 || !self.has_chores() {
+            return;
+        }
+        let (row, steps) = (self.row, self.done..self.whole.min(self.done + most_steps));
+        if row < self.count {
+            chore.plan_fetching(row, steps.clone(), self.term..self.term + terms);
+        }
+        self.term += terms;
+        if self.term < self.terms {
+            return;
+        }
+        (self.done, self.term) = (steps.end, 0);
+        chore.plan_packing(row, steps);
+        if self.done == self.whole {
             (self.row, self.done) = (row + 1, 0);
-            if row > 0 && whole * STEP < self.rows.len() {
-                self.pack_from(row - 1, whole * STEP);
+            let (rows, column) = (chore.rows(), self.whole * bite::<T>(T::lanes::<C>()));
+            if row > 0 && column < rows.len() {
+                self.isa.run(Tiled(PackRow { rows, row: row - 1, column }));
             }
         }
-        Chore::new(cpu, &mut self.rows, row, steps)
-    }
-
-    fn pack_from(&mut self, row: usize, column: usize) {
-        self.isa.run(Tiled(PackRow { rows: &mut self.rows, row, column }));
     }
 }
 
@@ -122,7 +174,9 @@ impl<T: Real> Operand<'_, T> {
 mod tests {
     use itertools::iproduct;
 
+    use super::super::pack::Side;
     use super::super::terms::Term;
+    use super::super::tile::STEP;
     use super::super::view::Window;
     use super::*;
 
@@ -164,18 +218,18 @@ mod tests {
             });
             let mut packer = Packer::new(isa, operands, tiles.unwrap_or(0));
             let Some(tiles) = tiles else {
-                for (side, row) in iproduct!(0..2, 0..COUNT) {
-                    packer.0[side].pack_from(row, 0);
+                for rows in &mut packer.operands {
+                    (0..COUNT).for_each(|row| isa.run(Tiled(PackRow { rows, row, column: 0 })));
                 }
                 drop(packer);
                 return ([a, b], [COUNT; 2]);
             };
             for _ in 0..tiles {
-                for mut chore in packer.chores::<C, ROWS, WIDTH>(cpu, spare) {
-                    (0..spare).for_each(|step| chore.advance(step));
-                }
+                let mut chores = packer.chores::<C, ROWS, WIDTH>(cpu);
+                chores.deal(spare);
+                iproduct!(0..spare, 0..4).for_each(|(step, quarter)| chores.advance(step, quarter));
             }
-            let left = packer.0.each_ref().map(|operand| COUNT + 1 - operand.row.max(1));
+            let left = packer.paces.each_ref().map(|pace| COUNT + 1 - pace.row.max(1));
             packer.finish();
             ([a, b], left)
         }
@@ -194,9 +248,21 @@ mod tests {
     }
 
     #[test]
+    fn terms_are_fetched_side_by_side_only_when_tiles_are_few() {
+        let due = |tiles| {
+            let (isa, count, whole, terms, wage) = (Isa::default(), 9, 8, 4, 10 * 8 * 4);
+            let (row, done, term, credit) = (0, 0, 0, 0);
+            let mut pace = Pace { isa, count, whole, terms, row, done, term, credit, wage, tiles };
+            [(); 6].map(|()| pace.terms_due(whole, false))
+        };
+        assert_eq!([10, 20, 40, 80].map(due), [[4; 6], [2; 6], [1; 6], [1, 0, 1, 0, 1, 0]]);
+    }
+
+    #[test]
     fn a_tile_for_each_row_of_one_operand_is_enough_for_both() {
-        for (isa, tiles) in iproduct!(Isa::available(), [COUNT + 1, 33, 70, 1000]) {
-            let packing = Packing { isa, terms: 2, len: 64, tiles: Some(tiles), spare: 4 };
+        for (isa, terms, tiles) in iproduct!(Isa::available(), [1, 2, 4], [COUNT + 1, 33, 70, 1000])
+        {
+            let packing = Packing { isa, terms, len: 64, tiles: Some(tiles), spare: 8 };
             let (_, left) = isa.run(Tiled(packing));
             assert!(left[0] == 0 && left[1] <= 1, "{packing:?}: {left:?}");
         }

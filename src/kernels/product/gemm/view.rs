@@ -51,6 +51,11 @@ impl<'a, T: Copy> Window<'a, T> {
         self.stride
     }
 
+    /// Whether an element of each lies equally far from its start.
+    pub fn is_like(&self, other: &Self) -> bool {
+        (self.rows, self.columns, self.stride) == (other.rows, other.columns, other.stride)
+    }
+
     /// Where an element is, or would be: for prefetching, and for foreign libraries.
     #[inline(always)]
     pub fn address(&self, row: usize, column: usize) -> *mut T {
@@ -122,14 +127,5 @@ impl<'a, T: Copy> ViewMut<'a, T> {
         assert!(row < self.0.rows);
         // SAFETY: the row lies inside the window, which `Window::write` promised is ours alone.
         unsafe { std::slice::from_raw_parts_mut(self.0.address(row, 0), self.0.columns) }
-    }
-
-    /// Cuts off the first row, if there is one.
-    #[inline(always)]
-    pub fn take_row(&mut self) -> Option<&'a mut [T]> {
-        let Window { start, rows, columns, .. } = self.0;
-        self.0 = Window { start: self.0.address(1, 0), rows: rows.checked_sub(1)?, ..self.0 };
-        // SAFETY: the row was ours alone, and this view no longer has it.
-        Some(unsafe { std::slice::from_raw_parts_mut(start, columns) })
     }
 }

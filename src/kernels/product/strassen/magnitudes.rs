@@ -85,7 +85,8 @@ impl<T: Real> Task for Measure<'_, T> {
             let (row, weight) = (self.matrix.row(index), self.weights[0][index]);
             for (&entry, largest, sum) in izip!(row, &mut part.largest, &mut part.sums) {
                 let size = weight * entry.abs().into();
-                (*largest, *sum) = (larger(size, *largest), *sum + size);
+                // With `larger` this would be a masked store, which is slow on AMD.
+                (*largest, *sum) = (size.max(*largest), *sum + size);
             }
             let (mut largest, mut sums) = ([0.0; LANES], [0.0; LANES]);
             let mut add = |lane: usize, entry: T, weight: f64| {
