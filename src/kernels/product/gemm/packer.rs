@@ -127,11 +127,13 @@ impl Pace {
     /// How many terms the next tile should fetch.
     #[inline(always)]
     fn terms_due(&mut self, spare: usize, only_if_overdue: bool) -> usize {
-        let cost = (spare.min(self.whole - self.done) * self.tiles) as isize;
-        let reserve = if only_if_overdue { cost } else { 0 };
         self.credit += self.wage;
-        let mut due = 0;
-        while self.credit > reserve && spare > 0 && self.term + due < self.terms {
+        if self.credit <= 0 || spare == 0 {
+            return 0;
+        }
+        let cost = (spare.min(self.whole - self.done) * self.tiles) as isize;
+        let (reserve, mut due) = (if only_if_overdue { cost } else { 0 }, 0);
+        while self.credit > reserve && self.term + due < self.terms {
             (self.credit, due) = (self.credit - cost, due + 1);
         }
         due
