@@ -139,9 +139,11 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
         b: &[T::Vector<C>; WIDTH],
     ) {
         cpu.prefetch_run(b.as_ptr().wrapping_add(ROWS_AHEAD * WIDTH), USED);
+        // Without this copy, the compiler loads the row again partway down a tall tile.
+        let b = *b;
         for (row, sums) in sums.iter_mut().enumerate() {
             let a = T::splat(cpu, a[row * STEP]);
-            for (sum, &b) in sums.iter_mut().zip(b) {
+            for (sum, &b) in sums.iter_mut().zip(&b) {
                 *sum = pin(cpu, T::fma(cpu, a, b, *sum));
             }
         }
