@@ -6,7 +6,7 @@ use super::packer::{Chores, Packer};
 use super::terms::Term;
 use super::tile::{STEP, TileTask};
 use super::view::{View, ViewMut};
-use crate::simd::{Cpu, Real, pin};
+use crate::simd::{Cpu, Lanes, Real, pin};
 
 /// A strip is fetched this many rows ahead. The hardware falls behind while other lines are on
 /// their way from memory.
@@ -15,6 +15,8 @@ const ROWS_AHEAD: usize = 16;
 const FEWEST_STRIPS: usize = 3;
 /// The rows of a tile at C's lower edge. Fewer would only wait for each other's multiply-adds.
 const SHORT_TILE: usize = 4;
+
+type StripRow<C, T, const WIDTH: usize> = [<T as Lanes>::Vector<C>; WIDTH];
 
 /// Multiplies each sliver of A by every strip of a block of B, which stays in L2. Meanwhile it does
 /// the chores of the next panel's `packer`, and fetches the `next_block`.
@@ -68,7 +70,7 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
 /// A sliver of A and a strip of B; and what to prefetch while the arithmetic leaves the memory idle.
 struct Tile<'a, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> {
     a: &'a [T],
-    b: &'a [[T::Vector<C>; WIDTH]],
+    b: &'a [StripRow<C, T, WIDTH>],
     /// Where this tile's share of the next sliver starts, and the bytes of it for each step.
     next_sliver: *const u8,
     stride: usize,
@@ -115,7 +117,7 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
     fn add_quarter<const HEIGHT: usize, const USED: usize, const QUARTER: usize>(
         cpu: C,
         sums: &mut [[T::Vector<C>; USED]; HEIGHT],
-        (a, b): (&[T], &[[T::Vector<C>; WIDTH]]),
+        (a, b): (&[T], &[StripRow<C, T, WIDTH>]),
         chores: &mut Chores<C, T, ROWS, WIDTH>,
         index: usize,
     ) {
@@ -136,7 +138,7 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
         cpu: C,
         sums: &mut [[T::Vector<C>; USED]; HEIGHT],
         a: &[T],
-        b: &[T::Vector<C>; WIDTH],
+        b: &StripRow<C, T, WIDTH>,
     ) {
         cpu.prefetch_run(b.as_ptr().wrapping_add(ROWS_AHEAD * WIDTH), USED);
         // Without this copy, the compiler loads the row again partway down a tall tile.
