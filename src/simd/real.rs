@@ -28,6 +28,8 @@ pub trait Lanes:
     fn vmul<C: Cpu>(cpu: C, a: V<Self, C>, b: V<Self, C>) -> V<Self, C>;
     /// `a·b + c`, fused where the instruction set can.
     fn fma<C: Cpu>(cpu: C, a: V<Self, C>, b: V<Self, C>, c: V<Self, C>) -> V<Self, C>;
+    /// `c − a·b`, likewise.
+    fn fnma<C: Cpu>(cpu: C, a: V<Self, C>, b: V<Self, C>, c: V<Self, C>) -> V<Self, C>;
     /// 1/√a to nearly the last bit.
     fn rsqrt<C: Cpu>(cpu: C, a: V<Self, C>) -> V<Self, C>;
     /// 1/√a; in `f32`, only the hardware's estimate of it.
@@ -84,6 +86,7 @@ impl Lanes for f64 {
         vsub(a, b) = sub_f64s;
         vmul(a, b) = mul_f64s;
         fma(a, b, c) = mul_add_e_f64s;
+        fnma(a, b, c) = negate_mul_add_e_f64s;
         rsqrt(a) = rsqrt_f64s;
         fast_rsqrt(a) = rsqrt_f64s;
     }
@@ -129,6 +132,7 @@ impl Lanes for f32 {
         vsub(a, b) = sub_f32s;
         vmul(a, b) = mul_f32s;
         fma(a, b, c) = mul_add_e_f32s;
+        fnma(a, b, c) = negate_mul_add_e_f32s;
         rsqrt(a) = rsqrt_f32s;
         fast_rsqrt(a) = rough_rsqrt_f32s;
     }

@@ -43,7 +43,12 @@ for precision in f64 f32; do
         --shape 1x1x1,7x5x9,14x13x17,21x8x25,28x31x33,35x9x49,36x16x64,101x1100x203
     check strassen --variant all --precision $precision --shape 131x197x157 --levels 1,3 --threads 1,3
     check strassen --precision $precision --shape 99x2300x270 --levels 2 --fused-levels 1,2
+    check strassen --precision $precision --inner-product winograd --levels 0 \
+        --shape 7x17x9,14x33x17,21x48x25,35x70x49
+    check strassen --precision $precision --inner-product winograd --shape 99x2300x270 --levels 1,3 --threads 1,3
 done
+# The least size at which both inner products are timed.
+check strassen --precision f32 --size 768
 check jacobi --variant all --size 203 --iterations 5 --threads 1,3
 sparse="--variant sync,relaxed,async,wavefront --iterations 6 --threads 1,3"
 uneven_matrix >uneven.mtx

@@ -153,6 +153,25 @@ fn the_accuracy_study() {
 }
 
 #[test]
+fn the_record_names_the_inner_product_that_was_used() {
+    let folder = tempdir().unwrap();
+    fs::write(folder.path().join("zero.txt"), "0 0\n0 0\n").unwrap();
+    for (options, asked, used) in [
+        ("--size 100", None, "plain"),
+        ("--size 100 --inner-product plain", Some("plain"), "plain"),
+        ("--size 100 --inner-product winograd", Some("winograd"), "winograd"),
+        ("--size 100 --inner-product winograd --variant gemm", None, "plain"),
+        ("--a zero.txt --inner-product winograd", Some("winograd"), "plain"),
+    ] {
+        let printed = manycore(&folder, &format!("strassen --levels 1 {options} {ONCE}")).exits(0);
+        let record = &printed.records()[0];
+        let found = ["params", "metrics"].map(|part| record[part]["inner_product"].as_str());
+        assert_eq!(found, [asked, Some(used)], "{options}");
+        assert_eq!(printed.stderr.contains("plain one was used"), options.contains("zero"));
+    }
+}
+
+#[test]
 fn the_impossible_is_refused_with_its_cause() {
     let folder = tempdir().unwrap();
     for (name, text) in [

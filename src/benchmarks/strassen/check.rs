@@ -188,10 +188,12 @@ mod tests {
 
     /// Random operands under random scales, with gaps and a few huge entries.
     fn what_keeps_its_digits_passes<T: Real>(decades: f64) {
-        let (team, mut kept) = (Team::new(&Placement::unpinned(2)).unwrap(), 0);
-        for seed in 0..120 {
+        let (team, mut kept) = (Team::new(&Placement::unpinned(2)).unwrap(), [0, 0]);
+        for seed in 0..150 {
             let mut random = Stream::new(seed, 0);
-            let (n, levels) = (20 + seed as usize % 45, 1 + seed as u32 % 4);
+            let (n, pairs) = (20 + seed as usize % 45, seed % 5 < 2);
+            // Pairs need sixteen terms in a base product.
+            let levels = if pairs { seed as u32 % 2 } else { 1 + seed as u32 % 4 };
             let [a, b] = [(); 2].map(|()| {
                 let mut scales = || {
                     let spread = decades * random.signed().max(0.0);
@@ -208,7 +210,8 @@ mod tests {
                 }
                 matrix
             });
-            let settings = Settings { levels: Levels::Fixed(levels), ..Settings::default() };
+            let (levels, pairs) = (Levels::Fixed(levels), Some(pairs));
+            let settings = Settings { levels, pairs, ..Settings::default() };
             let (mut c, mut strassen) = (
                 Matrix::zeros(n, n).unwrap(),
                 Strassen::new(&team, Shape::square(n), &settings).unwrap(),
@@ -217,10 +220,10 @@ mod tests {
             if crate::kernels::product::strassen::keeps_digits(&team, &a, &b) {
                 let verdict = check(&team, &a, &b, &c, strassen.error_growth()).unwrap();
                 assert!(verdict.passed, "seed {seed}: {verdict:?}");
-                kept += 1;
+                kept[usize::from(strassen.took_pairs())] += 1;
             }
         }
-        assert!(kept > 30, "{kept}");
+        assert!(kept[0] > 30 && kept[1] > 5, "{kept:?}");
     }
 
     #[test]

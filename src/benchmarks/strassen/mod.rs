@@ -12,7 +12,7 @@ use anyhow::{Result, ensure};
 use clap::{ArgMatches, Args, Command, FromArgMatches, ValueEnum};
 use itertools::{Itertools, iproduct};
 
-use super::support::{distinct, refuse_size, sizes_or};
+use super::support::{distinct, refuse_size, sizes_or, spelling};
 use crate::affinity::Team;
 use crate::distributed::Ranks;
 use crate::formats;
@@ -67,6 +67,10 @@ struct Options {
     #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_FUSED_LEVELS)))]
     fused_levels: Vec<u32>,
 
+    /// How `fused` forms the sums of products in its GEMM
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_enum, default_value = "auto")]
+    inner_product: Vec<InnerProduct>,
+
     /// The GEMM under the recursion [default: native, or blas with --blas]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_enum)]
     gemm: Vec<Gemm>,
@@ -85,6 +89,26 @@ enum Gemm {
     Native,
     Matrixmultiply,
     Blas,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum InnerProduct {
+    /// The faster one with --levels auto, and otherwise plain
+    Auto,
+    /// One multiply-add for each term
+    Plain,
+    /// Trades a quarter of the multiplications for additions
+    Winograd,
+}
+
+impl InnerProduct {
+    fn pairs(self) -> Option<bool> {
+        (self != Self::Auto).then_some(self == Self::Winograd)
+    }
+
+    fn name(pairs: bool) -> String {
+        spelling(if pairs { Self::Winograd } else { Self::Plain })
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -183,15 +207,17 @@ impl Benchmark for StrassenBenchmark {
             request.variants.len(),
             levels.len(),
             fused.len(),
+            options.inner_product.len(),
             options.gemm.len(),
             options.precision.len(),
         ])?;
         let libraries = options.libraries()?;
         let operands: Vec<_> = options.operands(request)?.into_iter().map(Rc::new).collect();
 
-        let combinations =
-            iproduct!(&operands, &options.precision, &libraries, &request.variants, levels, fused);
-        Ok(distinct(combinations.map(|(operands, &precision, library, &name, &levels, &fused_levels)| {
+        let methods = iproduct!(&request.variants, levels, fused, &options.inner_product);
+        let combinations = iproduct!(&operands, &options.precision, &libraries, methods);
+        Ok(distinct(combinations.map(|(operands, &precision, library, method)| {
+            let (&name, &levels, &fused_levels, inner_product) = method;
             let (name, variant) = match name {
                 "fused" if library.is_none() => (name, Variant::Fused),
                 "fused" => {
@@ -202,7 +228,8 @@ impl Benchmark for StrassenBenchmark {
                 "classic" => (name, Variant::Classic),
                 _ => (name, Variant::Gemm),
             };
-            let settings = Settings { variant, levels, fused_levels, library: library.clone(), ..Settings::default() };
+            let (pairs, library) = (inner_product.pairs(), library.clone());
+            let settings = Settings { variant, levels, fused_levels, pairs, library, ..Settings::default() };
             Product { name, operands: operands.clone(), precision, settings }
         })))
     }

@@ -5,9 +5,9 @@ use std::rc::Rc;
 use anyhow::Result;
 use serde_json::json;
 
-use super::Precision;
 use super::check::{check, identity_error};
 use super::operands::Operands;
+use super::{InnerProduct, Precision};
 use crate::affinity::Team;
 use crate::benchmarks::support::spelling;
 use crate::data::Matrix;
@@ -35,7 +35,7 @@ impl Workload for Product {
     }
 
     fn params(&self) -> Fields {
-        let (Shape { m, k, n }, Settings { variant, levels, fused_levels, library, .. }) =
+        let (Shape { m, k, n }, Settings { variant, levels, fused_levels, pairs, library, .. }) =
             (self.operands.shape, &self.settings);
         let mut params = fields(json!({
             "size": if m == n && k == n { json!(n) } else { json!(format!("{m}x{k}x{n}")) },
@@ -58,6 +58,9 @@ impl Workload for Product {
         };
         if *variant == Variant::Fused && *fused_levels != MAX_FUSED_LEVELS {
             params.insert("fused_levels".into(), (*fused_levels).into());
+        }
+        if let (Variant::Fused, Some(pairs)) = (variant, *pairs) {
+            params.insert("inner_product".into(), InnerProduct::name(pairs).into());
         }
         params
     }
@@ -108,7 +111,7 @@ impl<T: Real> Prepared<T> {
     }
 
     fn warnings(&self, check: Check) -> Vec<String> {
-        let (Settings { levels, library, isa, variant, .. }, used) =
+        let (Settings { levels, library, isa, variant, pairs, .. }, used) =
             (&self.product.settings, self.strassen.levels());
         let mut warnings = Vec::new();
         if *variant != Variant::Gemm && matches!(*levels, Levels::Fixed(asked) if asked > used) {
@@ -124,6 +127,9 @@ impl<T: Real> Prepared<T> {
         }
         if self.strassen.gave_up_levels() {
             warnings.push("Strassen's sums would cost the small rows or columns of this product their digits, however A and B were scaled, so --levels auto took none".into());
+        }
+        if *variant == Variant::Fused && *pairs == Some(true) && !self.strassen.took_pairs() {
+            warnings.push("Winograd's inner product would cost this product digits, since the entries of A or B differ too much in size or are extreme, so the plain one was used".into());
         }
         if used > 0 && !check.passed {
             warnings.push("Strassen's sums mix large entries into small rows and columns, and scaling cannot always part them; take fewer levels, with --levels auto or --levels 0".into());
@@ -145,6 +151,7 @@ impl<T: Real> Trial for Prepared<T> {
             "gflops": gflops,
             "levels": strassen.levels(),
             "fused_levels": strassen.fused_levels(),
+            "inner_product": InnerProduct::name(strassen.took_pairs()),
             "equilibrated": strassen.equilibrated(),
             "workspace_bytes": strassen.workspace_bytes(),
             "packing_bytes": strassen.packing_bytes(),

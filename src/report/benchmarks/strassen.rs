@@ -10,13 +10,13 @@ use crate::report::{group, text};
 pub const PROFILE: Profile = Profile {
     name: "strassen",
     default_variant: "fused",
-    methods: &["levels", "cutoff", "fused_levels", "gemm", "blas"],
+    methods: &["levels", "cutoff", "fused_levels", "inner_product", "gemm", "blas"],
     default_methods: &[("levels", "auto"), ("gemm", "native")],
     metrics: &[
         Metric("depth", "levels", text::whole),
         Metric("workspace", "workspace_bytes", text::bytes),
     ],
-    real_shares: |case| [0.875f64.powf(case.metric("levels").unwrap_or(0.0)), 1.0],
+    real_shares: |case| [multiplied(case), 1.0],
     charts,
     published: &[
         Published {
@@ -41,6 +41,12 @@ pub const PROFILE: Profile = Profile {
     ],
     ..Profile::DEFAULT
 };
+
+/// The share of a plain product's multiply-adds that a case carries out.
+fn multiplied(case: &Case) -> f64 {
+    let is_paired = case.metrics.get("inner_product").is_some_and(|name| name == "winograd");
+    0.875f64.powf(case.metric("levels").unwrap_or(0.0)) * if is_paired { 0.75 } else { 1.0 }
+}
 
 fn charts(cases: &[&Case]) -> Vec<Figure> {
     let by_level = |cases: &[&Case], chart: &dyn Fn(&Sets) -> Vec<Figure>| {

@@ -72,7 +72,6 @@ impl<'a, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const IS_A:
         let (count, whole, lanes) = (rows.count(), rows.len() / Self::bite(), T::lanes::<C>());
         let (first, packed) = (*rows.sum[0].block.window(), *rows.packed.window());
         assert!(rows.side == Self::SIDE);
-        assert!(rows.sum[0].sign == 1.0, "each of Strassen's sums starts with a plus");
         assert!(rows.sum.iter().all(|term| term.block.window().is_like(&first)));
         if count > 0 && whole > 0 {
             let (place, last) =
@@ -172,7 +171,11 @@ impl<'a, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const IS_A:
     #[inline(always)]
     fn pack_step<const W: usize>(&mut self, index: usize) {
         for part in 0..Self::bite() / T::lanes::<C>() / W {
-            let mut sums = self.load::<W>(0, index, part);
+            let (mut sums, sign) =
+                (self.load::<W>(0, index, part), T::splat(self.cpu, self.signs[0]));
+            for sum in &mut sums {
+                *sum = T::vmul(self.cpu, sign, *sum);
+            }
             if self.terms > 1 {
                 self.add(&mut sums, 1, index, part);
                 if self.terms > 2 {

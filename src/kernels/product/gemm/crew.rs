@@ -17,6 +17,7 @@ use super::micro::MultiplyBlock;
 use super::next_block::NextBlock;
 use super::pack::{Rows, Side};
 use super::packer::Packer;
+use super::pairs::Surplus;
 use super::partition::Patch;
 use super::pieces::{Onward, Rectangle, Tiling};
 use super::terms::{Product, map};
@@ -76,6 +77,7 @@ impl<T: Real> Workspace<T> {
         &mut self,
         isa: Isa,
         blocking: Blocking,
+        balance: Option<f64>,
     ) -> impl Iterator<Item = (usize, Member<'_, T>)> {
         let Self { lane, patch, batch, panels: [a, b], barrier } = self;
         let panels =
@@ -84,8 +86,16 @@ impl<T: Real> Workspace<T> {
                 Window::of_mut(buffer, rows, stride)
             });
         let stretches = patch.threads.iter().map(|_| Tickets::default()).collect();
-        let crew =
-            Arc::new(Crew { isa, blocking, patch, batch: *batch, panels, barrier, stretches });
+        let crew = Arc::new(Crew {
+            isa,
+            blocking,
+            balance,
+            patch,
+            batch: *batch,
+            panels,
+            barrier,
+            stretches,
+        });
         let ranks = crew.patch.threads.iter().enumerate();
         ranks.map(move |(rank, &thread)| {
             (thread, Member { lane: *lane, crew: crew.clone(), rank, round: 0 })
@@ -99,6 +109,7 @@ type Panel<'a, T> = Product<Window<'a, T>>;
 struct Crew<'a, T> {
     isa: Isa,
     blocking: Blocking,
+    balance: Option<f64>,
     patch: &'a Patch,
     batch: usize,
     /// For A and for B: the panels of two rounds, with a sliver or a strip in each row.
@@ -233,9 +244,13 @@ impl<'a, T: Real> Crew<'a, T> {
                 ),
             ),
         ];
-        // SAFETY: nobody writes the operands, and the share makes these parts of the buffers ours.
-        let operands = parts.map(|(side, sum, packed)| unsafe {
-            Rows { side, sum: map(&sum, |term| term.read()), packed: packed.write() }
+        let operands = parts.map(|(side, mut sum, packed)| {
+            if let Some(balance) = self.balance {
+                let factor = if side == Side::A { balance } else { 1.0 / balance };
+                sum.iter_mut().for_each(|term| term.sign *= factor);
+            }
+            // SAFETY: nobody writes the operands, and the share makes these parts of the buffers ours.
+            unsafe { Rows { side, sum: map(&sum, |term| term.read()), packed: packed.write() } }
         });
         Packer::new(self.isa, operands, tiles)
     }
@@ -255,6 +270,9 @@ impl<'a, T: Real> Crew<'a, T> {
         let [slivers, strips] = self.packed(&panels[0], 0).map(|packed| packed.rows());
         let tiling = Tiling::new(slivers, strips, self.blocking.block_strips, self.stretches.len());
         let (home, is_batch) = (tiling.home(self.stretches.len(), rank), panels.len() > 1);
+        let extents = [slivers * self.blocking.tile_rows, strips * self.blocking.tile_columns];
+        let paired = if self.balance.is_some() { panels } else { &[] };
+        let mut surpluses = Vec::from_iter(paired.iter().map(|_| Surplus::unknown(extents)));
         for piece in tiling.pieces(&self.stretches, rank, round) {
             let route = if is_batch { &piece } else { &home };
             for index in 0..panels.len().max(next.len()) {
@@ -275,9 +293,10 @@ impl<'a, T: Real> Crew<'a, T> {
                     };
                     let slots = (self.slot(round, index), following);
                     let rectangles = tiling.rectangles(piece.clone(), route.clone());
+                    let surplus = surpluses.get_mut(index);
                     // SAFETY: the ticket makes these tiles ours in every destination, and this round
                     // packs only into the other buffers.
-                    unsafe { self.multiply_tiles(panel, slots, rectangles, &mut packer) };
+                    unsafe { self.multiply_tiles(panel, slots, rectangles, &mut packer, surplus) };
                 }
                 packer.finish();
             }
@@ -294,6 +313,7 @@ impl<'a, T: Real> Crew<'a, T> {
         (slot, following): (usize, Option<usize>),
         rectangles: impl Iterator<Item = Rectangle>,
         packer: &mut Packer<'a, T>,
+        mut surplus: Option<&mut Surplus<T>>,
     ) {
         let (Blocking { tile_rows, tile_columns, .. }, Shape { m, n, .. }) =
             (self.blocking, panel.shape());
@@ -309,6 +329,7 @@ impl<'a, T: Real> Crew<'a, T> {
             // SAFETY: as the caller promises.
             let c =
                 &mut map(&panel.c, |c| unsafe { c.part(rows.clone(), columns.clone()).write() });
+            let surplus = surplus.as_mut().map(|all| all.from(rows.start, columns.start));
             let (slivers, strips) = (
                 slivers.part(down, 0..slivers.window().columns()),
                 strips.part(across, 0..strips.window().columns()),
@@ -319,6 +340,7 @@ impl<'a, T: Real> Crew<'a, T> {
                 c,
                 packer,
                 next_block: next_block.unwrap_or(NextBlock::UNKNOWN),
+                surplus,
             }));
         }
     }

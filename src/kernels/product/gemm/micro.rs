@@ -3,10 +3,11 @@
 use super::delivery::Delivery;
 use super::next_block::{NextBlock, Share};
 use super::packer::{Chores, Packer};
+use super::pairs::{SurplusFrom, add_pair, take_off};
 use super::terms::Term;
-use super::tile::{STEP, TileTask};
+use super::tile::{QUARTER, STEP, StripRow, TileTask, Tiled};
 use super::view::{View, ViewMut};
-use crate::simd::{Cpu, Lanes, Real, pin};
+use crate::simd::{Cpu, Real, pin};
 
 /// A strip is fetched this many rows ahead. The hardware falls behind while other lines are on
 /// their way from memory.
@@ -16,8 +17,6 @@ const FEWEST_STRIPS: usize = 3;
 /// The rows of a tile at C's lower edge. Fewer would only wait for each other's multiply-adds.
 const SHORT_TILE: usize = 4;
 
-type StripRow<C, T, const WIDTH: usize> = [<T as Lanes>::Vector<C>; WIDTH];
-
 /// Multiplies each sliver of A by every strip of a block of B, which stays in L2. Meanwhile it does
 /// the chores of the next panel's `packer`, and fetches the `next_block`.
 pub struct MultiplyBlock<'a, 'm, T> {
@@ -26,6 +25,20 @@ pub struct MultiplyBlock<'a, 'm, T> {
     pub c: &'a mut [Term<ViewMut<'m, T>>],
     pub packer: &'a mut Packer<'m, T>,
     pub next_block: NextBlock,
+    /// Given for Winograd's inner product.
+    pub surplus: Option<SurplusFrom<'a, T>>,
+}
+
+/// The same in a function of its own, so that neither kernel's registers constrain the other's.
+struct InPairs<'a, 'm, T>(MultiplyBlock<'a, 'm, T>);
+
+impl<T: Real> TileTask for InPairs<'_, '_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(self, cpu: C) {
+        self.0.multiply::<C, ROWS, WIDTH, true>(cpu);
+    }
 }
 
 impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
@@ -33,7 +46,18 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
 
     #[inline(always)]
     fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(self, cpu: C) {
-        let Self { slivers, strips, c, packer, mut next_block } = self;
+        if self.surplus.is_some() {
+            cpu.run_apart(Tiled(InPairs(self)));
+        } else {
+            self.multiply::<C, ROWS, WIDTH, false>(cpu);
+        }
+    }
+}
+
+impl<T: Real> MultiplyBlock<'_, '_, T> {
+    #[inline(always)]
+    fn multiply<C: Cpu, const ROWS: usize, const WIDTH: usize, const PAIRS: bool>(self, cpu: C) {
+        let Self { slivers, strips, c, packer, mut next_block, mut surplus } = self;
         let (lanes, window) = (T::lanes::<C>(), c[0].block.window());
         let (rows, columns) = (window.rows(), window.columns());
         let steps = slivers.window().columns() / (ROWS * STEP);
@@ -44,9 +68,16 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
             let next_sliver = slivers.window().address(sliver + 1, 0).cast_const().cast::<u8>();
             let is_short = SHORT_TILE < ROWS && rows - sliver * ROWS <= SHORT_TILE;
             for (strip, column) in (0..columns).step_by(WIDTH * lanes).enumerate() {
-                let tile = Tile::<C, T, ROWS, WIDTH> {
-                    a: slivers.row(sliver),
-                    b: bytemuck::cast_slice(strips.row(strip)),
+                let (a, b) = (slivers.row(sliver), bytemuck::cast_slice(strips.row(strip)));
+                let tile = Tile::<C, T, ROWS, WIDTH, PAIRS> {
+                    a,
+                    b,
+                    surplus: match &mut surplus {
+                        Some(surplus) if PAIRS => {
+                            surplus.of_tile::<C, ROWS, WIDTH>(cpu, (sliver, a), (strip, b))
+                        }
+                        _ => (&[], &[]),
+                    },
                     next_sliver: next_sliver.wrapping_add(strip * steps * stride),
                     stride,
                     next_block: next_block.share::<C, T, WIDTH>(steps),
@@ -68,16 +99,20 @@ impl<T: Real> TileTask for MultiplyBlock<'_, '_, T> {
 }
 
 /// A sliver of A and a strip of B; and what to prefetch while the arithmetic leaves the memory idle.
-struct Tile<'a, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> {
+struct Tile<'a, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const PAIRS: bool> {
     a: &'a [T],
     b: &'a [StripRow<C, T, WIDTH>],
+    /// Of its rows and of its columns, with `PAIRS`.
+    surplus: (&'a [T], &'a [T]),
     /// Where this tile's share of the next sliver starts, and the bytes of it for each step.
     next_sliver: *const u8,
     stride: usize,
     next_block: Share,
 }
 
-impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS, WIDTH> {
+impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const PAIRS: bool>
+    Tile<'_, C, T, ROWS, WIDTH, PAIRS>
+{
     /// Computes the first `USED` vectors of `HEIGHT` rows, and meanwhile delivers the last tile.
     #[inline(always)]
     fn multiply<const HEIGHT: usize, const USED: usize>(
@@ -87,6 +122,9 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
         chores: &mut Chores<C, T, ROWS, WIDTH>,
     ) {
         let mut sums = [[T::splat(cpu, T::zero()); USED]; HEIGHT];
+        if PAIRS {
+            take_off::<C, T, HEIGHT, USED>(cpu, &mut sums, self.surplus);
+        }
         let mut rows = delivery.last_tile();
         let (slivers, strips) = (self.a.chunks_exact(ROWS * STEP), self.b.chunks_exact(STEP));
         let rest = strips.remainder();
@@ -114,7 +152,7 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
 
     /// The chores and the outer products of one quarter of the step with this `index`.
     #[inline(always)]
-    fn add_quarter<const HEIGHT: usize, const USED: usize, const QUARTER: usize>(
+    fn add_quarter<const HEIGHT: usize, const USED: usize, const PART: usize>(
         cpu: C,
         sums: &mut [[T::Vector<C>; USED]; HEIGHT],
         (a, b): (&[T], &[StripRow<C, T, WIDTH>]),
@@ -122,12 +160,17 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
         index: usize,
     ) {
         if HEIGHT == ROWS && USED == WIDTH {
-            chores.advance(index, QUARTER);
+            chores.advance(index, PART);
         }
         let (a, [first, second, third, fourth]) =
-            (&a[QUARTER * STEP / 4..], &b.as_chunks::<{ STEP / 4 }>().0[QUARTER]);
-        Self::add_outer_product(cpu, sums, a, first);
-        Self::add_outer_product(cpu, sums, &a[1..], second);
+            (&a[PART * QUARTER..], &b.as_chunks::<QUARTER>().0[PART]);
+        if PAIRS {
+            let b = [Self::load(cpu, first), Self::load(cpu, second)];
+            add_pair::<C, T, HEIGHT, USED, PART>(cpu, sums, a, b);
+        } else {
+            Self::add_outer_product(cpu, sums, a, first);
+            Self::add_outer_product(cpu, sums, &a[1..], second);
+        }
         Self::add_outer_product(cpu, sums, &a[2..], third);
         Self::add_outer_product(cpu, sums, &a[3..], fourth);
     }
@@ -140,14 +183,19 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Tile<'_, C, T, ROWS
         a: &[T],
         b: &StripRow<C, T, WIDTH>,
     ) {
-        cpu.prefetch_run(b.as_ptr().wrapping_add(ROWS_AHEAD * WIDTH), USED);
-        // Without this copy, the compiler loads the row again partway down a tall tile.
-        let b = *b;
+        let b = Self::load::<USED>(cpu, b);
         for (row, sums) in sums.iter_mut().enumerate() {
             let a = T::splat(cpu, a[row * STEP]);
             for (sum, &b) in sums.iter_mut().zip(&b) {
                 *sum = pin(cpu, T::fma(cpu, a, b, *sum));
             }
         }
+    }
+
+    /// Without this copy, the compiler loads a row of B again partway down a tall tile.
+    #[inline(always)]
+    fn load<const USED: usize>(cpu: C, b: &StripRow<C, T, WIDTH>) -> StripRow<C, T, USED> {
+        cpu.prefetch_run(b.as_ptr().wrapping_add(ROWS_AHEAD * WIDTH), USED);
+        *b.first_chunk().expect("a tile uses no more than a strip")
     }
 }

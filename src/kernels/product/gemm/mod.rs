@@ -15,6 +15,7 @@ pub mod native;
 mod next_block;
 mod pack;
 mod packer;
+pub mod pairs;
 mod partition;
 mod pieces;
 pub mod terms;

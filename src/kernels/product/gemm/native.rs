@@ -77,8 +77,12 @@ impl<T: Real> Native<T> {
     }
 
     /// Lends the buffers to one region. Each worker takes the `Member` with its own index.
-    pub fn members(&mut self) -> Vec<Member<'_, T>> {
-        let members = self.crews.iter_mut().flat_map(|crew| crew.members(self.isa, self.blocking));
+    ///
+    /// With a `balance` they use Winograd's inner product. It is a power of two that multiplies A and
+    /// divides B, and brings them to one size.
+    pub fn members(&mut self, balance: Option<f64>) -> Vec<Member<'_, T>> {
+        let members =
+            self.crews.iter_mut().flat_map(|crew| crew.members(self.isa, self.blocking, balance));
         members.sorted_by_key(|(thread, _)| *thread).map(|(_, member)| member).collect()
     }
 }

@@ -16,7 +16,7 @@ const SHORTEST_FETCHED: usize = 4096;
 #[derive(Clone, Copy, Debug)]
 pub struct Term<B> {
     pub block: B,
-    /// +1 or −1.
+    /// +1 or −1; in an operand that is being packed, times a power of two.
     pub sign: f64,
     /// For a destination: its old contents are dropped, not added to.
     pub overwrite: bool,

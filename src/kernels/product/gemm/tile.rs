@@ -1,11 +1,14 @@
 //! The shape of the register tile on each instruction set.
 
-use crate::simd::{Cpu, Task};
+use crate::simd::{Cpu, Lanes, Task};
 
 pub const MAX_TILE_ROWS: usize = 8;
 /// The stretch of k between two rounds of prefetching: a whole number of vectors and of lines, and
 /// long enough for a hundred cycles or more of arithmetic.
 pub const STEP: usize = 16;
+pub const QUARTER: usize = STEP / 4;
+
+pub type StripRow<C, T, const WIDTH: usize> = [<T as Lanes>::Vector<C>; WIDTH];
 
 /// Work that is compiled for a tile of `ROWS` rows by `WIDTH` vectors.
 pub trait TileTask {

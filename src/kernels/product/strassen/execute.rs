@@ -98,12 +98,13 @@ impl<T: Real> Executor<T> {
         }
     }
 
+    /// With a `balance`, the base products use Winograd's inner product: see [`Native::members`].
     pub fn run(
         &mut self,
         team: &Team,
-        a: &Matrix<T>,
-        b: &Matrix<T>,
+        [a, b]: [&Matrix<T>; 2],
         c: &mut Matrix<T>,
+        balance: Option<f64>,
     ) -> Result<()> {
         let mut members: Vec<Vec<Member<T>>> = (0..team.threads()).map(|_| Vec::new()).collect();
         let mut enrol = |of_gemm: Vec<_>| {
@@ -112,9 +113,10 @@ impl<T: Real> Executor<T> {
         };
         match &mut self.base {
             Base::Native(gemms) => {
-                gemms.iter_mut().for_each(|gemm| {
-                    enrol(gemm.members().into_iter().map(Member::Native).collect())
-                });
+                for (gemm, plan) in gemms.iter_mut().zip(&self.schedule.gemms) {
+                    let members = gemm.members(balance.filter(|_| !plan.is_edge));
+                    enrol(members.into_iter().map(Member::Native).collect());
+                }
             }
             Base::Library(library) => {
                 self.schedule.gemms.iter().for_each(|&Gemm { shape, .. }| {

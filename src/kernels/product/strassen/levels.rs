@@ -1,7 +1,9 @@
-//! Chooses the number of levels from a model of their cost on this team.
+//! Chooses the number of levels, and the inner product, from a model of their cost on this team.
 //!
 //! A level saves an eighth of the arithmetic and adds passes over memory. Cores multiply the
 //! arithmetic but share the memory, so the more threads there are, the fewer levels pay.
+
+use itertools::iproduct;
 
 use super::execute::Executor;
 use super::schedule::{Form, Recursion, Schedule};
@@ -17,6 +19,8 @@ const MOST_LEVELS: u32 = 4;
 const SHORTEST_BASE: usize = 384;
 /// Another level must promise this share of the time or less, since the model is rough.
 const WORTHWHILE: f64 = 0.98;
+/// And so must Winograd's inner product, which only a noisy measurement speaks for.
+const PAIRS_WORTHWHILE: f64 = 0.96;
 /// The quadrants that a level reads or writes: of each operand, and of C.
 const STRASSEN_PASSES: [f64; 2] = [20.0, 19.0];
 const WINOGRAD_PASSES: [f64; 2] = [14.0, 8.0];
@@ -38,13 +42,15 @@ const LOST_PER_ROUND: usize = 10;
 const THIN_SHARE: usize = 1 << 14;
 const MOST_WIDE: u32 = 2;
 /// One core of a server, with its share of the memory.
-const USUAL_CORE: Rates = Rates { flops: 50e9, bytes: 5e9 };
+const USUAL_CORE: Rates = Rates { flops: 50e9, bytes: 5e9, pair_gain: None };
 
 /// What the team sustains.
 #[derive(Clone, Copy, Debug)]
 pub struct Rates {
     pub flops: f64,
     pub bytes: f64,
+    /// How many times as fast the GEMM is with Winograd's inner product, if that is open to choice.
+    pub pair_gain: Option<f64>,
 }
 
 impl Rates {
@@ -64,13 +70,14 @@ pub fn choose<T: Real>(
     team: &Team,
     isa: Isa,
     shape: Shape,
+    tries_pairs: bool,
     with_levels: impl Fn(u32) -> Recursion,
 ) -> Result<Recursion> {
     if most_levels(shape) == 0 {
         return Ok(with_levels(0));
     }
-    let rates =
-        Rates { flops: measure_flops::<T>(team, isa)?, bytes: measure_bytes::<T>(team, shape)? };
+    let (flops, pair_gain) = measure_flops::<T>(team, isa, tries_pairs)?;
+    let rates = Rates { flops, bytes: measure_bytes::<T>(team, shape)?, pair_gain };
     Ok(cheapest::<T>(team.placement(), isa, shape, rates, with_levels))
 }
 
@@ -91,13 +98,17 @@ pub fn cheapest<T: Real>(
     rates: Rates,
     with_levels: impl Fn(u32) -> Recursion,
 ) -> Recursion {
-    let widened = |levels| widened::<T>(placement, isa, shape, with_levels(levels));
+    let widened = |(levels, pairs)| {
+        widened::<T>(placement, isa, shape, Recursion { pairs, ..with_levels(levels) })
+    };
     let shortest = native::shortest_overlapped::<T>(isa);
     let levels = (0..=most_levels(shape))
         .take_while(|&levels| levels == 0 || shape.halved(levels).shortest() >= shortest);
-    least_costly(levels.map(widened), |recursion| {
+    let pairs = [with_levels(0).pairs].into_iter().chain(rates.pair_gain.map(|_| true));
+    least_costly(iproduct!(levels, pairs).map(widened), |recursion| {
         seconds::<T>(placement, isa, shape, rates, recursion)
             / WORTHWHILE.powi(recursion.levels as i32)
+            / PAIRS_WORTHWHILE.powi(recursion.pairs.into())
     })
 }
 
@@ -115,7 +126,7 @@ pub fn widened<T: Real>(
     }
     let [flops, bytes] = [USUAL_CORE.flops, USUAL_CORE.bytes].map(|rate| rate * threads as f64);
     least_costly((0..=most).map(|wide| Recursion { wide, ..recursion }), |recursion| {
-        seconds::<T>(placement, isa, shape, Rates { flops, bytes }, recursion)
+        seconds::<T>(placement, isa, shape, Rates { flops, bytes, ..USUAL_CORE }, recursion)
             / WORTHWHILE.powi(recursion.wide as i32)
     })
 }
@@ -147,7 +158,7 @@ fn base_seconds<T: Real>(
     isa: Isa,
     (base, lanes): (Shape, usize),
     rates: Rates,
-    fused: u32,
+    Recursion { fused, pairs, .. }: Recursion,
 ) -> f64 {
     let (blocking, patches) = native::plan::<T>(placement, isa, base, lanes);
     let (mut slowest, mut packed, mut barriers) = (0, 0, 0);
@@ -164,7 +175,8 @@ fn base_seconds<T: Real>(
         barriers = barriers.max((down * across * depths).div_ceil(batch));
     }
     let covered = slowest * placement.threads() * blocking.tile_rows * blocking.tile_columns;
-    let arithmetic = 2.0 * covered as f64 * base.k as f64 / rates.flops;
+    let gain = rates.pair_gain.filter(|_| pairs).unwrap_or(1.0);
+    let arithmetic = 2.0 * covered as f64 * base.k as f64 / (gain * rates.flops);
     let [packing, updates] = [packed as f64, 2.0 * (lanes * depths) as f64 * areas(base)[2]]
         .map(|moved| moved * TERMS.powi(fused as i32));
     let exposed = (EXPOSED[0] * packing + EXPOSED[1] * updates) * rates.per_element::<T>();
@@ -179,12 +191,12 @@ fn seconds<T: Real>(
     rates: Rates,
     recursion: Recursion,
 ) -> f64 {
-    let (Recursion { levels, fused, wide, .. }, per_element) =
+    let (Recursion { levels, fused, wide, pairs, .. }, per_element) =
         (recursion, rates.per_element::<T>());
     // A wide level forms four products side by side, and then three.
     let steps = (0..1usize << wide).map(|fours| {
         let lanes = 4usize.pow(fours.count_ones()) * 3usize.pow(wide - fours.count_ones());
-        base_seconds::<T>(placement, isa, (shape.halved(levels), lanes), rates, fused)
+        base_seconds::<T>(placement, isa, (shape.halved(levels), lanes), rates, recursion)
     });
     let products = 7f64.powi((levels - wide) as i32) * steps.sum::<f64>();
 
@@ -200,7 +212,9 @@ fn seconds<T: Real>(
         .into_iter()
         .zip(odd)
         .map(|(area, odd)| f64::from(odd) * 2.0 * area * per_element);
-    products + additions.sum::<f64>() + edges.sum::<f64>()
+    let [a, b, _] = areas(shape);
+    let balancing = f64::from(pairs) * (a + b) * per_element;
+    products + additions.sum::<f64>() + edges.sum::<f64>() + balancing
 }
 
 /// Of A, B and C.
@@ -208,16 +222,22 @@ fn areas(Shape { m, k, n }: Shape) -> [f64; 3] {
     [m * k, k * n, m * n].map(|area| area as f64)
 }
 
-/// The rate of the GEMM on a product with some milliseconds of work for each thread.
-fn measure_flops<T: Real>(team: &Team, isa: Isa) -> Result<f64> {
+/// The rate of the GEMM on a product with some milliseconds of work for each thread, and its gain
+/// from Winograd's inner product.
+fn measure_flops<T: Real>(team: &Team, isa: Isa, tries_pairs: bool) -> Result<(f64, Option<f64>)> {
     let side = 384 * team.threads().isqrt();
     let shape = Shape { m: side, k: 256, n: side };
     let ones = |rows, columns| Matrix::from_rows(team, rows, columns, |_, row| row.fill(T::one()));
     let (a, b, mut c) = (ones(shape.m, shape.k)?, ones(shape.k, shape.n)?, ones(shape.m, shape.n)?);
-    let schedule =
-        Schedule::new(shape, Recursion { levels: 0, fused: 0, form: Form::Reordered, wide: 0 });
+    let schedule = Schedule::new(shape, Recursion::PLAIN);
     let mut gemm = Executor::new(team, isa, schedule, &[], None)?;
-    Ok(shape.flops() / fastest(team, || gemm.run(team, &a, &b, &mut c))?)
+    let run = |balance| gemm.run(team, [&a, &b], &mut c, balance);
+    if tries_pairs {
+        let [plain, paired] = fastest(team, [None, Some(1.0)], run)?;
+        Ok((shape.flops() / plain, Some(plain / paired)))
+    } else {
+        Ok((shape.flops() / fastest(team, [None], run)?[0], None))
+    }
 }
 
 /// The rate of an update in place, on as much memory as C or as overflows the caches.
@@ -227,7 +247,7 @@ fn measure_bytes<T: Real>(team: &Team, shape: Shape) -> Result<f64> {
         + placement.caches().l2 * team.threads();
     let bytes = probe_bytes::<T>(shape).min(4 * cache);
     let mut buffer = Buffer::from_fn(team, bytes / size_of::<u64>(), |_| 0u64)?;
-    let seconds = fastest(team, || {
+    let [seconds] = fastest(team, [()], |()| {
         let parts = split_mut(&mut buffer, team.threads(), 1);
         team.region_with(parts, |_, part| part.iter_mut().for_each(|word| *word += 1))?;
         Ok(())
@@ -235,10 +255,17 @@ fn measure_bytes<T: Real>(team: &Team, shape: Shape) -> Result<f64> {
     Ok(2.0 * bytes as f64 / seconds)
 }
 
-fn fastest(team: &Team, mut run: impl FnMut() -> Result<()>) -> Result<f64> {
-    (0..4).try_fold(f64::INFINITY, |fastest, _| {
+/// The least seconds of each case. They take turns, so that a disturbance meets all alike.
+fn fastest<Case: Copy, const N: usize>(
+    team: &Team,
+    cases: [Case; N],
+    mut run: impl FnMut(Case) -> Result<()>,
+) -> Result<[f64; N]> {
+    let mut least = [f64::INFINITY; N];
+    for (_, index) in iproduct!(0..4, 0..N) {
         let start = team.now();
-        run()?;
-        Ok(fastest.min((team.now() - start).as_secs_f64()))
-    })
+        run(cases[index])?;
+        least[index] = least[index].min((team.now() - start).as_secs_f64());
+    }
+    Ok(least)
 }

@@ -36,6 +36,66 @@ pub fn looks_even<T: Real>(team: &Team, matrix: &Matrix<T>) -> Result<bool> {
     Ok(high < SPREAD * low)
 }
 
+/// The power of two that multiplies A and divides B to bring them to one size. None unless the entries of
+/// each are of a size too: where a few stand out, Winograd's inner product would square them.
+pub fn balance<T: Real>(team: &Team, isa: Isa, operands: [&Matrix<T>; 2]) -> Result<Option<f64>> {
+    /// Of the largest entry over the root of the mean square. Normal deviates stay below it.
+    const CREST: f64 = 8.0;
+    let parts = team.region(|worker| {
+        worker.phase("scale");
+        operands.map(|matrix| isa.run(Squares { matrix, rows: worker.share(matrix.rows()) }))
+    })?;
+    let (epsilon, least, most): (f64, f64, f64) =
+        (T::epsilon().into(), T::min_positive_value().into(), T::max_value().into());
+    let mean_square = |side: usize| {
+        // Row after row, so that the number of threads changes no bit.
+        let Size { largest, sum } =
+            parts.iter().flat_map(|part| &part[side]).fold(Size::default(), |all, row| Size {
+                largest: all.largest.max(row.largest),
+                sum: all.sum + row.sum,
+            });
+        let mean = sum / operands[side].as_slice().len() as f64;
+        let is_in_range = (least / epsilon..most * epsilon).contains(&mean);
+        (is_in_range && largest <= CREST * CREST * mean).then_some(mean)
+    };
+    let squares = mean_square(0).zip(mean_square(1));
+    Ok(squares.map(|(a, b)| 2f64.powi(((b.log2() - a.log2()) / 4.0).round() as i32)))
+}
+
+/// The largest square and the sum of the squares, in each of some rows.
+struct Squares<'a, T> {
+    matrix: &'a Matrix<T>,
+    rows: Range<usize>,
+}
+
+impl<T: Real> Task for Squares<'_, T> {
+    type Output = Vec<Size>;
+
+    #[inline(always)]
+    fn run<C: Cpu>(self, _: C) -> Vec<Size> {
+        const LANES: usize = 32;
+        let larger = |a: T, b: T| if a > b { a } else { b };
+        let mut sizes = Vec::with_capacity(self.rows.len());
+        for row in self.rows {
+            let (mut largest, mut sums) = ([T::zero(); LANES], [T::zero(); LANES]);
+            let mut add = |lane: usize, entry: T| {
+                largest[lane] = larger(entry * entry, largest[lane]);
+                sums[lane] += entry * entry;
+            };
+            let (whole, rest) = self.matrix.row(row).as_chunks::<LANES>();
+            for entries in whole {
+                (0..LANES).for_each(|lane| add(lane, entries[lane]));
+            }
+            rest.iter().for_each(|&entry| add(0, entry));
+            sizes.push(Size {
+                largest: largest.into_iter().fold(T::zero(), larger).into(),
+                sum: sums.into_iter().map(Into::<f64>::into).sum(),
+            });
+        }
+        sizes
+    }
+}
+
 /// In one pass, the sizes of the rows with each column weighted, and of the columns with each row
 /// weighted. Both pairs list the rows first.
 pub fn measure<T: Real>(

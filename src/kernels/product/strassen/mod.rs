@@ -12,12 +12,13 @@ mod tests;
 mod winograd;
 
 use execute::Executor;
-use magnitudes::looks_even;
+use magnitudes::{balance, looks_even};
 use scaling::Verdict;
 use schedule::{Form, Recursion, Schedule};
 
 use super::gemm::Library;
 pub use super::gemm::Shape;
+use super::gemm::pairs;
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::Matrix;
@@ -50,7 +51,8 @@ pub enum Variant {
 #[non_exhaustive]
 pub enum Levels {
     /// As many as pay, up to four, judged from a brief measurement of the team. None for operands
-    /// whose small rows or columns would lose digits however they were scaled.
+    /// whose small rows or columns would lose digits however they were scaled. [`Variant::Fused`]
+    /// also uses Winograd's inner product where the measurement finds that faster.
     #[default]
     Auto,
     /// This many.
@@ -70,6 +72,8 @@ pub struct Settings {
     /// The instruction set.
     pub isa: Isa,
     pub(crate) fused_levels: u32,
+    /// Whether `fused` uses Winograd's inner product. By default [`Levels::Auto`] does, where that pays.
+    pub(crate) pairs: Option<bool>,
     /// Replaces the native GEMM. Nothing can be fused into it.
     pub(crate) library: Option<Library>,
 }
@@ -77,7 +81,7 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         let (variant, levels, isa) = Default::default();
-        Self { variant, levels, isa, fused_levels: MAX_FUSED_LEVELS, library: None }
+        Self { variant, levels, isa, fused_levels: MAX_FUSED_LEVELS, pairs: None, library: None }
     }
 }
 
@@ -90,7 +94,14 @@ impl Settings {
             Variant::Classic => (0, Form::Classic),
             _ => (0, Form::Reordered),
         };
-        Recursion { levels, fused, form, wide: 0 }
+        let pairs = form == Form::Winograd && self.pairs == Some(true);
+        Recursion { levels, fused, form, wide: 0, pairs }
+    }
+
+    /// Whether Winograd's inner product is open to choice, and might pay.
+    fn tries_pairs(&self) -> bool {
+        let is_fused = self.recursion(0).form == Form::Winograd;
+        is_fused && self.pairs.is_none() && pairs::fit_in_registers(self.isa)
     }
 
     fn executor<T: Real>(
@@ -168,6 +179,7 @@ pub struct Strassen<T = f64> {
     scaled: Option<[Matrix<T>; 2]>,
     plain: Option<Executor<T>>,
     route: Route,
+    took_pairs: bool,
 }
 
 /// How the last product was formed.
@@ -195,7 +207,8 @@ impl<T: Real> Strassen<T> {
                 settings.recursion(levels),
             ),
             None => {
-                levels::choose::<T>(team, settings.isa, shape, |levels| settings.recursion(levels))?
+                let with_levels = |levels| settings.recursion(levels);
+                levels::choose::<T>(team, settings.isa, shape, settings.tries_pairs(), with_levels)?
             }
         };
         Ok(Self {
@@ -207,6 +220,7 @@ impl<T: Real> Strassen<T> {
             scaled: None,
             plain: None,
             route: Route::AsGiven,
+            took_pairs: false,
         })
     }
 
@@ -248,13 +262,13 @@ impl<T: Real> Strassen<T> {
         c: &mut Matrix<T>,
     ) -> Result<()> {
         self.route = Route::AsGiven;
-        if self.recursion.levels == 0 {
-            return self.executor.run(team, a, b, c);
+        if self.recursion.levels == 0 && !self.recursion.pairs {
+            return self.recurse(team, [a, b], c);
         }
         team.phase("scale");
         let even = looks_even(team, a)? && looks_even(team, b)?;
         if even {
-            self.executor.run(team, a, b, c)?;
+            self.recurse(team, [a, b], c)?;
             // A large entry that the glance missed has swollen a whole row or column of C.
             if looks_even(team, c)? {
                 return Ok(());
@@ -262,26 +276,33 @@ impl<T: Real> Strassen<T> {
         }
         match scaling::judge(team, self.settings.isa, a, b)? {
             Verdict { keeps_digits: false, .. } if self.settings.levels == Levels::Auto => {
-                self.route = Route::GemmAlone;
-                let recursion = self.settings.recursion(0);
-                let plain = self
-                    .plain
-                    .take()
-                    .map_or_else(|| self.settings.executor(team, self.shape, recursion), Ok)?;
-                self.plain.insert(plain).run(team, a, b, c)
+                (self.route, self.took_pairs) = (Route::GemmAlone, false);
+                let plain = self.plain.take().map_or_else(
+                    || self.settings.executor(team, self.shape, Recursion::PLAIN),
+                    Ok,
+                )?;
+                self.plain.insert(plain).run(team, [a, b], c, None)
             }
             Verdict { scaling: Some(scaling), .. } => {
                 self.route = Route::Equilibrated;
-                let copies =
+                let mut copies =
                     self.scaled.take().map_or_else(|| room_for_copies(team, self.shape), Ok)?;
-                let copies = self.scaled.insert(copies);
-                scaling.apply(team, [a, b], copies)?;
-                self.executor.run(team, &copies[0], &copies[1], c)?;
+                scaling.apply(team, [a, b], &mut copies)?;
+                self.recurse(team, copies.each_ref(), c)?;
+                self.scaled = Some(copies);
                 scaling.undo(team, c)
             }
             _ if even => Ok(()),
-            _ => self.executor.run(team, a, b, c),
+            _ => self.recurse(team, [a, b], c),
         }
+    }
+
+    /// Follows the plan, but leaves Winograd's inner product to operands that suit it.
+    fn recurse(&mut self, team: &Team, operands: [&Matrix<T>; 2], c: &mut Matrix<T>) -> Result<()> {
+        let balance =
+            if self.recursion.pairs { balance(team, self.settings.isa, operands)? } else { None };
+        self.took_pairs = balance.is_some();
+        self.executor.run(team, operands, c, balance)
     }
 
     /// The levels of recursion above the GEMM: those of the last product, or else of the plan.
@@ -299,6 +320,11 @@ impl<T: Real> Strassen<T> {
 
     pub(crate) fn gave_up_levels(&self) -> bool {
         self.route == Route::GemmAlone
+    }
+
+    /// Whether the last product used Winograd's inner product.
+    pub(crate) fn took_pairs(&self) -> bool {
+        self.took_pairs
     }
 
     pub(crate) fn equilibrated(&self) -> bool {

@@ -31,6 +31,8 @@ pub struct Recursion {
     pub form: Form,
     /// How many of the lowest of Winograd's levels form their products side by side.
     pub wide: u32,
+    /// Whether the base products use Winograd's inner product, on operands that allow it.
+    pub pairs: bool,
 }
 
 /// Takes `a·b` to `c`.
@@ -59,6 +61,8 @@ pub struct Gemm {
     pub lanes: usize,
     /// The fewest that a lane has in a step.
     pub products: usize,
+    /// A peeled edge is too thin to repay the start of Winograd's inner product.
+    pub is_edge: bool,
 }
 
 /// Where a level keeps its sums and its products.
@@ -114,6 +118,10 @@ pub struct Schedule {
 }
 
 impl Recursion {
+    /// The GEMM alone.
+    pub const PLAIN: Self =
+        Self { levels: 0, fused: 0, form: Form::Reordered, wide: 0, pairs: false };
+
     /// The rows and columns of each temporary, level after level.
     pub fn temporaries(self, shape: Shape) -> Vec<(usize, usize)> {
         let base = shape.halved(self.levels);
@@ -162,7 +170,7 @@ impl Schedule {
             (a.part(m0..m, 0..k), b, Term::replacing(c.part(m0..m, 0..n))),
         ];
         for (a, b, c) in edges {
-            schedule.multiply(0, &[Job { a, b, c }]);
+            schedule.multiply(0, true, &[Job { a, b, c }]);
         }
         schedule
     }
@@ -176,7 +184,7 @@ impl Schedule {
     pub(super) fn products(&mut self, depth: u32, jobs: &[Job]) {
         let (Recursion { levels, fused, form, .. }, Job { a, b, c }) = (self.recursion, jobs[0]);
         match form {
-            _ if depth + fused == levels => self.multiply(fused, jobs),
+            _ if depth + fused == levels => self.multiply(fused, false, jobs),
             Form::Classic => self.classic(depth, a, b, c.block),
             Form::Reordered => self.reordered(depth, a, b, c.block),
             Form::Winograd => self.winograd(depth, jobs, self.recursion.is_wide(depth)),
@@ -193,7 +201,7 @@ impl Schedule {
     }
 
     /// Leaves the `jobs` to the GEMM, with the sums of `fused` levels.
-    fn multiply(&mut self, fused: u32, jobs: &[Job]) {
+    fn multiply(&mut self, fused: u32, is_edge: bool, jobs: &[Job]) {
         let Job { a, b, .. } = jobs[0];
         let shape = Shape { m: a.height, k: a.width, n: b.width }.halved(fused);
         if shape.shortest() == 0 {
@@ -203,7 +211,7 @@ impl Schedule {
             assert_disjoint(&[Term::plus(job.a), Term::plus(job.b)], &[job.c]);
             assert!(jobs[..lane].iter().all(|other| job.is_independent_of(other)));
         }
-        let gemm = Gemm { shape, lanes: jobs.len(), products: 7usize.pow(fused) };
+        let gemm = Gemm { shape, lanes: jobs.len(), products: 7usize.pow(fused), is_edge };
         let gemm = self.gemms.iter().position(|&known| known == gemm).unwrap_or_else(|| {
             self.gemms.push(gemm);
             self.gemms.len() - 1

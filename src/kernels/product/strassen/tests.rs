@@ -1,3 +1,5 @@
+mod inner_product;
+
 use itertools::Itertools;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -54,12 +56,13 @@ proptest! {
         (m, k, n) in (1..130usize, 1..130usize, 1..130usize),
         levels in 0..4u32,
         fused_levels in 1..=2u32,
+        pairs: bool,
         threads in prop::sample::select(vec![1, 2, 3, 7]),
     ) {
         let team = team(threads);
         for isa in Isa::available() {
             for variant in VARIANTS {
-                let settings = Settings { variant, levels: Levels::Fixed(levels), isa, fused_levels, library: None };
+                let settings = Settings { variant, levels: Levels::Fixed(levels), isa, fused_levels, pairs: Some(pairs), library: None };
                 assert_exact::<f64>(&team, Shape { m, k, n }, &settings);
                 assert_exact::<f32>(&team, Shape { m, k, n }, &settings);
             }
@@ -96,8 +99,10 @@ fn winograds_levels_nest_with_either_sign_and_rounds_hold_several_panels() {
 #[test]
 fn winograds_levels_move_fewer_quadrants_in_fewer_steps() {
     let cost = |(form, wide)| {
-        let schedule =
-            Schedule::new(Shape::square(8), Recursion { levels: 3, fused: 2, form, wide });
+        let schedule = Schedule::new(
+            Shape::square(8),
+            Recursion { levels: 3, fused: 2, form, wide, pairs: false },
+        );
         let moved = |step: &Step| {
             let Step::Add(sums) = step else { return 0 };
             let written = sums.iter().flat_map(|sum| &sum.to).map(|term| term.block);
@@ -116,11 +121,11 @@ fn wide_levels_change_no_bit() {
     let (team, n) = (team(17), 83);
     let [a, b] = [1, 2].map(|seed| scaled(&team, n, seed, |_, _| 1.0));
     let product = |wide| {
-        let recursion = Recursion { levels: 4, fused: 1, form: Form::Winograd, wide };
+        let recursion = Recursion { levels: 4, fused: 1, form: Form::Winograd, wide, pairs: false };
         let mut executor =
             Settings::default().executor(&team, Shape::square(n), recursion).unwrap();
         let mut c = Matrix::from_rows(&team, n, n, |_, row| row.fill(f64::NAN)).unwrap();
-        executor.run(&team, &a, &b, &mut c).unwrap();
+        executor.run(&team, [&a, &b], &mut c, None).unwrap();
         c
     };
     let narrow = product(0);
@@ -230,7 +235,7 @@ fn reordering_keeps_the_temporaries_within_two_thirds_of_a_matrix() {
 #[test]
 fn fewer_levels_pay_where_cores_share_the_memory() {
     let levels = |threads, n, flops, bytes| {
-        let (settings, rates) = (Settings::default(), Rates { flops, bytes });
+        let (settings, rates) = (Settings::default(), Rates { flops, bytes, pair_gain: None });
         cheapest::<f64>(
             &Placement::unpinned(threads),
             settings.isa,
@@ -247,7 +252,8 @@ fn fewer_levels_pay_where_cores_share_the_memory() {
 
 #[test]
 fn a_base_product_has_a_tile_for_each_row_that_it_packs() {
-    let (placement, rates) = (Placement::unpinned(1), Rates { flops: 1e9, bytes: 1e12 });
+    let (placement, rates) =
+        (Placement::unpinned(1), Rates { flops: 1e9, bytes: 1e12, pair_gain: None });
     for isa in Isa::available() {
         let settings = Settings { isa, ..Default::default() };
         let levels = [3072, 4096].map(|n| {

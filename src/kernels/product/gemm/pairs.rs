@@ -1,0 +1,182 @@
+//! Winograd's inner product, which trades a multiplication for two additions.
+//!
+//! For two neighbouring depths, (a + b′)(a′ + b) is ab + a′b′, and a *surplus* of aa′ + bb′. That
+//! depends on the row alone or on the column alone, so a tile can start with it taken off. Where a
+//! core has adders beside its multiply-add units, pairing two depths in every four keeps all busy.
+//!
+//! Half of the pairs use (b′ − a)(b − a′), whose surplus has the other sign. So it stays small even
+//! where all entries are positive, provided that those of A and of B are of one size.
+
+use std::array;
+
+use super::tile::{QUARTER, STEP, StripRow};
+use crate::simd::{Cpu, Isa, Real, pin};
+
+/// For the pair that opens each quarter of a step.
+const IS_NEGATED: [bool; 4] = [false, true, true, false];
+
+/// Whether the registers hold two rows of B and two factors beside a tile. Only those of AVX-512 do,
+/// and elsewhere pairs are slower than plain products.
+pub fn fit_in_registers(isa: Isa) -> bool {
+    isa.lanes::<f64>() >= 8
+}
+
+/// Adds the pair that opens the quarter with this `INDEX`. The entries of a column of A are a step apart.
+#[inline(always)]
+pub fn add_pair<C: Cpu, T: Real, const HEIGHT: usize, const USED: usize, const INDEX: usize>(
+    cpu: C,
+    sums: &mut [[T::Vector<C>; USED]; HEIGHT],
+    a: &[T],
+    mut b: [[T::Vector<C>; USED]; 2],
+) {
+    // A row's factors go from vector to vector by B's differences, and so need only two registers.
+    for b in &mut b {
+        for vector in (1..USED).rev() {
+            b[vector] = pin(cpu, T::vsub(cpu, b[vector], b[vector - 1]));
+        }
+    }
+    // The compiler will not unroll a loop this long, and would then keep the sums in memory.
+    macro_rules! add_to_rows {
+        ($($row:literal)+) => {$(
+            if let Some(sums) = sums.get_mut($row) {
+                add_to_row::<C, T, USED, INDEX>(cpu, sums, &a[$row * STEP..], &b);
+            }
+        )+};
+    }
+    const { assert!(HEIGHT <= 8) };
+    add_to_rows!(0 1 2 3 4 5 6 7);
+}
+
+#[inline(always)]
+fn add_to_row<C: Cpu, T: Real, const USED: usize, const INDEX: usize>(
+    cpu: C,
+    sums: &mut [T::Vector<C>; USED],
+    a: &[T],
+    b: &[[T::Vector<C>; USED]; 2],
+) {
+    let (mut x, mut y) = (T::splat(cpu, a[0]), T::splat(cpu, a[1]));
+    for (vector, sum) in sums.iter_mut().enumerate() {
+        (x, y) = if IS_NEGATED[INDEX] && vector == 0 {
+            (T::vsub(cpu, b[1][0], x), T::vsub(cpu, b[0][0], y))
+        } else {
+            (T::vadd(cpu, b[1][vector], x), T::vadd(cpu, b[0][vector], y))
+        };
+        *sum = pin(cpu, add_signed::<C, T>(cpu, INDEX, [x, y], *sum));
+    }
+    // Otherwise the last sum moves into a factor's register, and soon all are on the move.
+    pin(cpu, x);
+    pin(cpu, y);
+}
+
+/// Adds a product to `sum` with the sign of a `quarter`.
+#[inline(always)]
+fn add_signed<C: Cpu, T: Real>(
+    cpu: C,
+    quarter: usize,
+    [x, y]: [T::Vector<C>; 2],
+    sum: T::Vector<C>,
+) -> T::Vector<C> {
+    if IS_NEGATED[quarter] { T::fnma(cpu, x, y, sum) } else { T::fma(cpu, x, y, sum) }
+}
+
+/// The surplus of a panel's rows and columns. Each is NaN until a tile needs it.
+pub struct Surplus<T> {
+    of_rows: Vec<T>,
+    of_columns: Vec<T>,
+}
+
+/// The same from some row and column on.
+pub struct SurplusFrom<'a, T> {
+    of_rows: &'a mut [T],
+    of_columns: &'a mut [T],
+}
+
+impl<T: Real> Surplus<T> {
+    pub fn unknown([rows, columns]: [usize; 2]) -> Self {
+        Self { of_rows: vec![T::nan(); rows], of_columns: vec![T::nan(); columns] }
+    }
+
+    pub fn from(&mut self, row: usize, column: usize) -> SurplusFrom<'_, T> {
+        SurplusFrom {
+            of_rows: &mut self.of_rows[row..],
+            of_columns: &mut self.of_columns[column..],
+        }
+    }
+}
+
+impl<T: Real> SurplusFrom<'_, T> {
+    /// That of a tile's rows and of its columns, given the numbers of its `sliver` and its `strip`.
+    #[inline(always)]
+    pub fn of_tile<C: Cpu, const ROWS: usize, const WIDTH: usize>(
+        &mut self,
+        cpu: C,
+        (sliver, a): (usize, &[T]),
+        (strip, b): (usize, &[StripRow<C, T, WIDTH>]),
+    ) -> (&[T], &[T]) {
+        let width = WIDTH * T::lanes::<C>();
+        let of_rows = &mut self.of_rows.as_chunks_mut::<ROWS>().0[sliver];
+        let of_columns = &mut self.of_columns[strip * width..][..width];
+        if of_rows[0].is_nan() {
+            *of_rows = of_sliver(cpu, &a[..b.len() / STEP * STEP * ROWS]);
+        }
+        if of_columns[0].is_nan() {
+            of_columns.copy_from_slice(bytemuck::cast_slice(&of_strip::<C, T, WIDTH>(cpu, b)));
+        }
+        (of_rows, of_columns)
+    }
+}
+
+/// Starts the sums of a tile below zero by their surplus.
+#[inline(always)]
+pub fn take_off<C: Cpu, T: Real, const HEIGHT: usize, const USED: usize>(
+    cpu: C,
+    sums: &mut [[T::Vector<C>; USED]; HEIGHT],
+    (of_rows, of_columns): (&[T], &[T]),
+) {
+    for (sums, &of_row) in sums.iter_mut().zip(&of_rows[..HEIGHT]) {
+        for (vector, sum) in sums.iter_mut().enumerate() {
+            let of_columns = T::load::<C>(&of_columns[vector * T::lanes::<C>()..]);
+            *sum = T::vsub(cpu, T::splat(cpu, -of_row), of_columns);
+        }
+    }
+}
+
+#[inline(always)]
+fn of_sliver<C: Cpu, T: Real, const ROWS: usize>(cpu: C, a: &[T]) -> [T; ROWS] {
+    // Each entry times its neighbour. Only the first of each quarter is wanted, but the rest make
+    // whole vectors.
+    let mut products = [[T::zero(); STEP]; ROWS];
+    for step in a.as_chunks::<STEP>().0.as_chunks::<ROWS>().0 {
+        for (products, a) in products.iter_mut().zip(step) {
+            let neighbours: [T; STEP] = array::from_fn(|depth| a[depth ^ 1]);
+            for depth in (0..STEP / T::lanes::<C>()).map(|vector| vector * T::lanes::<C>()) {
+                let load = |from: &[T]| T::load::<C>(&from[depth..]);
+                let sum = T::fma(cpu, load(a), load(&neighbours), load(products));
+                T::store::<C>(&mut products[depth..], pin(cpu, sum));
+            }
+        }
+    }
+    products.map(|products| {
+        let signed = products.into_iter().step_by(QUARTER).zip(IS_NEGATED);
+        signed.fold(
+            T::zero(),
+            |sum, (one, is_negated)| if is_negated { sum - one } else { sum + one },
+        )
+    })
+}
+
+#[inline(always)]
+fn of_strip<C: Cpu, T: Real, const WIDTH: usize>(
+    cpu: C,
+    b: &[StripRow<C, T, WIDTH>],
+) -> StripRow<C, T, WIDTH> {
+    let mut sums = [T::splat(cpu, T::zero()); WIDTH];
+    for step in b.as_chunks::<STEP>().0 {
+        for (quarter, [first, second, ..]) in step.as_chunks::<QUARTER>().0.iter().enumerate() {
+            for (vector, sum) in sums.iter_mut().enumerate() {
+                *sum = add_signed::<C, T>(cpu, quarter, [first[vector], second[vector]], *sum);
+            }
+        }
+    }
+    sums
+}

@@ -1,0 +1,97 @@
+//! Winograd's inner product: its accuracy, and when it is used.
+
+use itertools::iproduct;
+
+use super::*;
+
+const N: usize = 96;
+
+type Scale<'a> = &'a (dyn Fn(usize, usize) -> f64 + Sync);
+
+fn paired(levels: u32) -> Settings {
+    Settings { levels: Levels::Fixed(levels), pairs: Some(true), ..Default::default() }
+}
+
+fn product(team: &Team, settings: &Settings, a: &Matrix, b: &Matrix) -> (Matrix, bool) {
+    let mut c = Matrix::zeros(a.rows(), a.rows()).unwrap();
+    let mut strassen = Strassen::new(team, Shape::square(a.rows()), settings).unwrap();
+    strassen.multiply(team, a, b, &mut c).unwrap();
+    (c, strassen.took_pairs())
+}
+
+#[test]
+fn each_panel_and_each_block_has_its_own_surplus() {
+    let team = team(3);
+    let shapes = [(9001, 34, 9), (19, 2203, 21), (18, 40, 9001), (150, 140, 160)];
+    for (isa, (m, k, n)) in iproduct!(Isa::available(), shapes) {
+        let levels = if m == 150 { 3 } else { 1 };
+        assert_exact::<f64>(&team, Shape { m, k, n }, &Settings { isa, ..paired(levels) });
+    }
+}
+
+#[test]
+fn operands_of_unequal_sizes_lose_no_digits() {
+    let team = team(2);
+    for (of_a, of_b) in [(1.0, 1.0), (1e9, 1.0), (1e-100, 1e40)] {
+        let (a, b) = (scaled(&team, N, 1, |_, _| of_a), scaled(&team, N, 2, |_, _| of_b));
+        let mut strassen = Strassen::new(&team, Shape::square(N), &paired(0)).unwrap();
+        let error = worst_entry(&team, &mut strassen, &a, &b);
+        assert!(strassen.took_pairs() && error < 3e-15, "{of_a} and {of_b}: {error:e}");
+    }
+}
+
+#[test]
+fn the_bits_differ_from_the_plain_ones_but_not_with_the_threads() {
+    let [a, b] = [1, 2].map(|seed| scaled(&team(1), 131, seed, |_, _| seed as f64 * 7.0));
+    let bits = |threads, settings| product(&team(threads), &settings, &a, &b).0.as_slice().to_vec();
+    let alone = bits(1, paired(2));
+    assert!(alone != bits(1, Settings { pairs: None, ..paired(2) }));
+    assert!([2, 7].into_iter().all(|threads| bits(threads, paired(2)) == alone));
+}
+
+#[test]
+fn sparse_or_extreme_operands_get_the_plain_product() {
+    let team = team(2);
+    let unsuited: [Scale; 5] = [
+        &|row, column| f64::from(row == column),
+        &|_, _| 0.0,
+        &|_, _| 1e-160,
+        &|_, _| 1e160,
+        &|row, column| if (row, column) == (40, 50) { f64::INFINITY } else { 1.0 },
+    ];
+    let usual = scaled(&team, N, 2, |_, _| 1.0);
+    for (case, scale) in unsuited.into_iter().enumerate() {
+        let odd = scaled(&team, N, 1, scale);
+        for [a, b] in [[&odd, &usual], [&usual, &odd]] {
+            let (found, took_pairs) = product(&team, &paired(0), a, b);
+            let (plain, _) = product(&team, &Settings { pairs: None, ..paired(0) }, a, b);
+            assert!(!took_pairs && found.as_slice() == plain.as_slice(), "case {case}");
+        }
+    }
+}
+
+#[test]
+fn only_a_clear_gain_chooses_it() {
+    let (placement, settings) = (Placement::unpinned(2), Settings::default());
+    let is_chosen = |pair_gain| {
+        let rates = Rates { flops: 200e9, bytes: 40e9, pair_gain };
+        let with_levels = |levels| settings.recursion(levels);
+        cheapest::<f64>(&placement, settings.isa, Shape::square(4096), rates, with_levels).pairs
+    };
+    assert_eq!(
+        [None, Some(0.8), Some(1.03), Some(1.2)].map(is_chosen),
+        [false, false, false, true]
+    );
+}
+
+#[test]
+fn it_is_tried_only_for_fused_and_only_if_nothing_was_asked() {
+    for (isa, variant, pairs) in
+        iproduct!(Isa::available(), VARIANTS, [None, Some(false), Some(true)])
+    {
+        let settings = Settings { isa, variant, pairs, ..Default::default() };
+        let is_fused = variant == Variant::Fused;
+        assert_eq!(settings.tries_pairs(), is_fused && pairs.is_none() && isa.name() == "avx512");
+        assert_eq!(settings.recursion(2).pairs, is_fused && pairs == Some(true));
+    }
+}
