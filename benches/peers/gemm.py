@@ -118,7 +118,7 @@ def race(
     warmup, repeats = repetition(n)
     options = f"--size {n} --precision {precision} --isa {isa}"
     options += f" --warmup {warmup} --repeats {repeats}"
-    note = "{gflops:.0f} GFLOP/s, {levels} levels"
+    note = "{gflops:.0f} GFLOP/s, {levels} levels, {inner_product} inner product"
     variants = ["fused"] * (n >= 2048) + ["gemm"] * (n <= 4096)
     ours = {name: arena.ours(f"strassen --variant {name} {options}", note) for name in variants}
     with arena.process(**environment) as peer:

@@ -195,7 +195,9 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const PAIRS: bool>
     /// Without this copy, the compiler loads a row of B again partway down a tall tile.
     #[inline(always)]
     fn load<const USED: usize>(cpu: C, b: &StripRow<C, T, WIDTH>) -> StripRow<C, T, USED> {
-        cpu.prefetch_run(b.as_ptr().wrapping_add(ROWS_AHEAD * WIDTH), USED);
+        // Pairs leave few slots for other instructions, so the hardware has to fetch a part.
+        let fetched = if PAIRS { USED.div_ceil(2) } else { USED };
+        cpu.prefetch_run(b.as_ptr().wrapping_add(ROWS_AHEAD * WIDTH), fetched);
         *b.first_chunk().expect("a tile uses no more than a strip")
     }
 }

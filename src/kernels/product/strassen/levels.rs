@@ -3,6 +3,8 @@
 //! A level saves an eighth of the arithmetic and adds passes over memory. Cores multiply the
 //! arithmetic but share the memory, so the more threads there are, the fewer levels pay.
 
+use std::time::{Duration, Instant};
+
 use itertools::iproduct;
 
 use super::execute::Executor;
@@ -19,8 +21,11 @@ const MOST_LEVELS: u32 = 4;
 const SHORTEST_BASE: usize = 384;
 /// Another level must promise this share of the time or less, since the model is rough.
 const WORTHWHILE: f64 = 0.98;
-/// And so must Winograd's inner product, which only a noisy measurement speaks for.
-const PAIRS_WORTHWHILE: f64 = 0.96;
+/// Winograd's inner product adds less to the error than a level does, so it may promise less.
+const PAIRS_WORTHWHILE: f64 = 0.99;
+/// A probe runs so many times at least, and until this much real time is over.
+const FEWEST_TRIALS: usize = 4;
+const SHORTEST_PROBE: Duration = Duration::from_millis(20);
 /// The quadrants that a level reads or writes: of each operand, and of C.
 const STRASSEN_PASSES: [f64; 2] = [20.0, 19.0];
 const WINOGRAD_PASSES: [f64; 2] = [14.0, 8.0];
@@ -261,11 +266,13 @@ fn fastest<Case: Copy, const N: usize>(
     cases: [Case; N],
     mut run: impl FnMut(Case) -> Result<()>,
 ) -> Result<[f64; N]> {
-    let mut least = [f64::INFINITY; N];
-    for (_, index) in iproduct!(0..4, 0..N) {
-        let start = team.now();
-        run(cases[index])?;
-        least[index] = least[index].min((team.now() - start).as_secs_f64());
+    let (mut least, end) = ([f64::INFINITY; N], Instant::now() + SHORTEST_PROBE);
+    for _ in (0..).take_while(|&trial| trial < FEWEST_TRIALS || Instant::now() < end) {
+        for (least, case) in least.iter_mut().zip(cases) {
+            let start = team.now();
+            run(case)?;
+            *least = least.min((team.now() - start).as_secs_f64());
+        }
     }
     Ok(least)
 }

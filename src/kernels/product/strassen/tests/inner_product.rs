@@ -79,8 +79,8 @@ fn only_a_clear_gain_chooses_it() {
         cheapest::<f64>(&placement, settings.isa, Shape::square(4096), rates, with_levels).pairs
     };
     assert_eq!(
-        [None, Some(0.8), Some(1.03), Some(1.2)].map(is_chosen),
-        [false, false, false, true]
+        [None, Some(0.8), Some(1.01), Some(1.05), Some(1.2)].map(is_chosen),
+        [false, false, false, true, true]
     );
 }
 
