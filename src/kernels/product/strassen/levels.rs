@@ -227,11 +227,12 @@ fn areas(Shape { m, k, n }: Shape) -> [f64; 3] {
     [m * k, k * n, m * n].map(|area| area as f64)
 }
 
-/// The rate of the GEMM on a product with some milliseconds of work for each thread, and its gain
-/// from Winograd's inner product.
+/// The rate of the GEMM with about the shortest base product for each thread, and its gain from
+/// Winograd's inner product. On less, packing and the surplus would hide that gain.
 fn measure_flops<T: Real>(team: &Team, isa: Isa, tries_pairs: bool) -> Result<(f64, Option<f64>)> {
-    let side = 384 * team.threads().isqrt();
-    let shape = Shape { m: side, k: 256, n: side };
+    let k = SHORTEST_BASE.max(native::shortest_overlapped::<T>(isa));
+    let side = k * team.threads().isqrt();
+    let shape = Shape { m: side, k, n: side };
     let ones = |rows, columns| Matrix::from_rows(team, rows, columns, |_, row| row.fill(T::one()));
     let (a, b, mut c) = (ones(shape.m, shape.k)?, ones(shape.k, shape.n)?, ones(shape.m, shape.n)?);
     let schedule = Schedule::new(shape, Recursion::PLAIN);
