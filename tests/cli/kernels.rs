@@ -172,6 +172,23 @@ fn the_record_names_the_inner_product_that_was_used() {
 }
 
 #[test]
+fn winograds_inner_product_fuses_one_level_unless_asked_for_two() {
+    let folder = tempdir().unwrap();
+    for (options, named, used) in [
+        ("plain", None, 2),
+        ("plain --fused-levels 2", None, 2),
+        ("plain --fused-levels 1", Some(1), 1),
+        ("winograd", None, 1),
+        ("winograd --fused-levels 2", Some(2), 2),
+    ] {
+        let command = format!("strassen --size 100 --levels 2 {ONCE} --inner-product {options}");
+        let record = &manycore(&folder, &command).exits(0).records()[0];
+        let found = ["params", "metrics"].map(|part| record[part]["fused_levels"].as_u64());
+        assert_eq!(found, [named, Some(used)], "{options}");
+    }
+}
+
+#[test]
 fn the_impossible_is_refused_with_its_cause() {
     let folder = tempdir().unwrap();
     for (name, text) in [

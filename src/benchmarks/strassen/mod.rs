@@ -62,7 +62,7 @@ struct Options {
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = parse_positive, conflicts_with = "levels")]
     cutoff: Vec<usize>,
 
-    /// How many of the lowest levels `fused` leaves to the GEMM: 1 or 2 [default: 2]
+    /// How many of the lowest levels `fused` leaves to the GEMM: 1 or 2 [default: 2, or 1 with Winograd's inner product]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_FUSED_LEVELS)))]
     fused_levels: Vec<u32>,
@@ -196,11 +196,8 @@ impl Benchmark for StrassenBenchmark {
         let options = Options::from_arg_matches(matches)?;
         let cutoffs: Vec<_> = options.cutoff.iter().copied().map(Levels::Cutoff).collect();
         let levels = if cutoffs.is_empty() { &options.levels } else { &cutoffs };
-        let fused = if options.fused_levels.is_empty() {
-            &[MAX_FUSED_LEVELS][..]
-        } else {
-            &options.fused_levels
-        };
+        let fused =
+            options.fused_levels.iter().copied().map(Some).pad_using(1, |_| None).collect_vec();
         let problems = request.sizes.len() + options.shape.len();
         check_case_count(&[
             problems,
@@ -214,7 +211,7 @@ impl Benchmark for StrassenBenchmark {
         let libraries = options.libraries()?;
         let operands: Vec<_> = options.operands(request)?.into_iter().map(Rc::new).collect();
 
-        let methods = iproduct!(&request.variants, levels, fused, &options.inner_product);
+        let methods = iproduct!(&request.variants, levels, &fused, &options.inner_product);
         let combinations = iproduct!(&operands, &options.precision, &libraries, methods);
         Ok(distinct(combinations.map(|(operands, &precision, library, method)| {
             let (&name, &levels, &fused_levels, inner_product) = method;

@@ -14,9 +14,7 @@ use crate::data::Matrix;
 use crate::data::memory::Census;
 use crate::formats;
 use crate::kernels::product::gemm::Library;
-use crate::kernels::product::strassen::{
-    Levels, MAX_FUSED_LEVELS, Settings, Shape, Strassen, Variant,
-};
+use crate::kernels::product::strassen::{Levels, Settings, Shape, Strassen, Variant};
 use crate::record::{Check, Fields, fields};
 use crate::simd::{Isa, Real};
 use crate::suite::{Assessment, Output, Trial, Workload};
@@ -56,8 +54,10 @@ impl Workload for Product {
             Levels::Fixed(levels) => params.insert("levels".into(), levels.into()),
             Levels::Cutoff(cutoff) => params.insert("cutoff".into(), cutoff.into()),
         };
-        if *variant == Variant::Fused && *fused_levels != MAX_FUSED_LEVELS {
-            params.insert("fused_levels".into(), (*fused_levels).into());
+        if let (Variant::Fused, Some(fused)) = (variant, *fused_levels)
+            && fused != self.settings.usual_fused_levels()
+        {
+            params.insert("fused_levels".into(), fused.into());
         }
         if let (Variant::Fused, Some(pairs)) = (variant, *pairs) {
             params.insert("inner_product".into(), InnerProduct::name(pairs).into());

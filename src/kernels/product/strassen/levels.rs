@@ -5,8 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use itertools::iproduct;
-
+use super::Settings;
 use super::execute::Executor;
 use super::schedule::{Form, Recursion, Schedule};
 use crate::Result;
@@ -70,20 +69,14 @@ impl Rates {
     }
 }
 
-/// The cheapest of the recursions that `with_levels` makes.
-pub fn choose<T: Real>(
-    team: &Team,
-    isa: Isa,
-    shape: Shape,
-    tries_pairs: bool,
-    with_levels: impl Fn(u32) -> Recursion,
-) -> Result<Recursion> {
+/// The cheapest of the recursions that the `settings` leave open.
+pub fn choose<T: Real>(team: &Team, settings: &Settings, shape: Shape) -> Result<Recursion> {
     if most_levels(shape) == 0 {
-        return Ok(with_levels(0));
+        return Ok(settings.recursion(0));
     }
-    let (flops, pair_gain) = measure_flops::<T>(team, isa, tries_pairs)?;
+    let (flops, pair_gain) = measure_flops::<T>(team, settings.isa, settings.tries_pairs())?;
     let rates = Rates { flops, bytes: measure_bytes::<T>(team, shape)?, pair_gain };
-    Ok(cheapest::<T>(team.placement(), isa, shape, rates, with_levels))
+    Ok(cheapest::<T>(team.placement(), settings, shape, rates))
 }
 
 /// The most levels that [`choose`] may give.
@@ -98,19 +91,17 @@ pub fn probe_bytes<T>(shape: Shape) -> usize {
 
 pub fn cheapest<T: Real>(
     placement: &Placement,
-    isa: Isa,
+    settings: &Settings,
     shape: Shape,
     rates: Rates,
-    with_levels: impl Fn(u32) -> Recursion,
 ) -> Recursion {
-    let widened = |(levels, pairs)| {
-        widened::<T>(placement, isa, shape, Recursion { pairs, ..with_levels(levels) })
-    };
+    let isa = settings.isa;
     let shortest = native::shortest_overlapped::<T>(isa);
-    let levels = (0..=most_levels(shape))
-        .take_while(|&levels| levels == 0 || shape.halved(levels).shortest() >= shortest);
-    let pairs = [with_levels(0).pairs].into_iter().chain(rates.pair_gain.map(|_| true));
-    least_costly(iproduct!(levels, pairs).map(widened), |recursion| {
+    let recursions = (0..=most_levels(shape))
+        .take_while(|&levels| levels == 0 || shape.halved(levels).shortest() >= shortest)
+        .flat_map(|levels| settings.recursions(levels, rates.pair_gain.is_some()))
+        .map(|recursion| widened::<T>(placement, isa, shape, recursion));
+    least_costly(recursions, |recursion| {
         seconds::<T>(placement, isa, shape, rates, recursion)
             / WORTHWHILE.powi(recursion.levels as i32)
             / PAIRS_WORTHWHILE.powi(recursion.pairs.into())

@@ -71,7 +71,7 @@ pub struct Settings {
     pub levels: Levels,
     /// The instruction set.
     pub isa: Isa,
-    pub(crate) fused_levels: u32,
+    pub(crate) fused_levels: Option<u32>,
     /// Whether `fused` uses Winograd's inner product. By default [`Levels::Auto`] does, where that pays.
     pub(crate) pairs: Option<bool>,
     /// Replaces the native GEMM. Nothing can be fused into it.
@@ -81,15 +81,20 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         let (variant, levels, isa) = Default::default();
-        Self { variant, levels, isa, fused_levels: MAX_FUSED_LEVELS, pairs: None, library: None }
+        Self { variant, levels, isa, fused_levels: None, pairs: None, library: None }
     }
 }
 
 impl Settings {
+    /// Winograd's inner product leaves the core too little idle time for the sums of a second level.
+    pub(crate) fn usual_fused_levels(&self) -> u32 {
+        if self.pairs == Some(true) { 1 } else { MAX_FUSED_LEVELS }
+    }
+
     fn recursion(&self, levels: u32) -> Recursion {
         let (fused, form) = match self.variant {
             Variant::Fused if self.library.is_none() => {
-                (levels.min(self.fused_levels), Form::Winograd)
+                (levels.min(self.fused_levels.unwrap_or(self.usual_fused_levels())), Form::Winograd)
             }
             Variant::Classic => (0, Form::Classic),
             _ => (0, Form::Reordered),
@@ -102,6 +107,12 @@ impl Settings {
     fn tries_pairs(&self) -> bool {
         let is_fused = self.recursion(0).form == Form::Winograd;
         is_fused && self.pairs.is_none() && pairs::fit_in_registers(self.isa)
+    }
+
+    /// The recursion with these `levels`, and if `or_paired` the same with Winograd's inner product.
+    fn recursions(&self, levels: u32, or_paired: bool) -> impl Iterator<Item = Recursion> + use<> {
+        let paired = || Self { pairs: Some(true), ..self.clone() }.recursion(levels);
+        [self.recursion(levels)].into_iter().chain(or_paired.then(paired))
     }
 
     fn executor<T: Real>(
@@ -136,18 +147,19 @@ impl Settings {
         const BYTES_PER_BASE_PRODUCT: f64 = 1e3;
         let known = self.known_levels(shape);
         let levels = known.unwrap_or_else(|| levels::most_levels(shape));
-        let widest = levels::widest(shape, threads, self.recursion(levels));
-        let elements = |recursion: Recursion| -> f64 {
+        let elements = |recursion: &Recursion| -> f64 {
             let temporaries = recursion.temporaries(shape).into_iter();
             temporaries.map(|(rows, columns)| rows as f64 * columns as f64).sum()
         };
         // Fewer levels may be wide from the top.
-        let elements = (known.unwrap_or(0)..=levels)
-            .map(|levels| elements(levels::widest(shape, threads, self.recursion(levels))))
-            .fold(0.0, f64::max);
+        let widest: Vec<_> = (known.unwrap_or(0)..=levels)
+            .flat_map(|levels| self.recursions(levels, known.is_none() && self.tries_pairs()))
+            .map(|recursion| levels::widest(shape, threads, recursion))
+            .collect();
+        let elements = widest.iter().map(elements).fold(0.0, f64::max);
         let probe =
             if known.is_none() { (levels::probe_bytes::<T>(shape) as f64).min(4e9) } else { 0.0 };
-        let gemms = f64::from(1 + widest.wide);
+        let gemms = f64::from(1 + widest.iter().map(|recursion| recursion.wide).fold(0, u32::max));
         let packing = (gemms * (PANELS + PACKING_PER_THREAD * threads as f64)).min(shape.flops());
         (elements * size_of::<T>() as f64).max(probe)
             + packing
@@ -206,10 +218,7 @@ impl<T: Real> Strassen<T> {
                 shape,
                 settings.recursion(levels),
             ),
-            None => {
-                let with_levels = |levels| settings.recursion(levels);
-                levels::choose::<T>(team, settings.isa, shape, settings.tries_pairs(), with_levels)?
-            }
+            None => levels::choose::<T>(team, settings, shape)?,
         };
         Ok(Self {
             shape,

@@ -62,7 +62,7 @@ proptest! {
         let team = team(threads);
         for isa in Isa::available() {
             for variant in VARIANTS {
-                let settings = Settings { variant, levels: Levels::Fixed(levels), isa, fused_levels, pairs: Some(pairs), library: None };
+                let settings = Settings { variant, levels: Levels::Fixed(levels), isa, fused_levels: Some(fused_levels), pairs: Some(pairs), library: None };
                 assert_exact::<f64>(&team, Shape { m, k, n }, &settings);
                 assert_exact::<f32>(&team, Shape { m, k, n }, &settings);
             }
@@ -86,7 +86,7 @@ fn each_extent_may_span_several_cache_blocks() {
 
 #[test]
 fn winograds_levels_nest_with_either_sign_and_rounds_hold_several_panels() {
-    for (threads, levels, fused_levels) in [(3, 4, 1), (5, 4, 2)] {
+    for (threads, levels, fused_levels) in [(3, 4, Some(1)), (5, 4, Some(2))] {
         let settings =
             Settings { levels: Levels::Fixed(levels), fused_levels, ..Default::default() };
         assert_exact::<f64>(&team(threads), Shape { m: 115, k: 83, n: 149 }, &settings);
@@ -174,7 +174,7 @@ fn every_entry_is_right_when_nodes_cut_the_product() {
     let shapes = [(203, 67, 131), (9, 300, 250), (40, 9, 7)].map(|(m, k, n)| Shape { m, k, n });
     for (variant, shape) in itertools::iproduct!(VARIANTS, shapes) {
         for library in [None, Some(Library::MatrixMultiply)] {
-            let (levels, fused_levels) = (Levels::Fixed(2), 1);
+            let (levels, fused_levels) = (Levels::Fixed(2), Some(1));
             let settings =
                 Settings { variant, levels, fused_levels, library, ..Default::default() };
             assert_exact::<f64>(&team, shape, &settings);
@@ -236,14 +236,7 @@ fn reordering_keeps_the_temporaries_within_two_thirds_of_a_matrix() {
 fn fewer_levels_pay_where_cores_share_the_memory() {
     let levels = |threads, n, flops, bytes| {
         let (settings, rates) = (Settings::default(), Rates { flops, bytes, pair_gain: None });
-        cheapest::<f64>(
-            &Placement::unpinned(threads),
-            settings.isa,
-            Shape::square(n),
-            rates,
-            |levels| settings.recursion(levels),
-        )
-        .levels
+        cheapest::<f64>(&Placement::unpinned(threads), &settings, Shape::square(n), rates).levels
     };
     assert_eq!(levels(2, 300, 100e9, 35e9), 0);
     assert!(levels(2, 8192, 100e9, 35e9) >= 3);
@@ -256,10 +249,8 @@ fn a_base_product_has_a_tile_for_each_row_that_it_packs() {
         (Placement::unpinned(1), Rates { flops: 1e9, bytes: 1e12, pair_gain: None });
     for isa in Isa::available() {
         let settings = Settings { isa, ..Default::default() };
-        let levels = [3072, 4096].map(|n| {
-            let with_levels = |levels| settings.recursion(levels);
-            cheapest::<f32>(&placement, isa, Shape::square(n), rates, with_levels).levels
-        });
+        let levels = [3072, 4096]
+            .map(|n| cheapest::<f32>(&placement, &settings, Shape::square(n), rates).levels);
         assert_eq!(levels, [if isa.name() == "avx512" { 2 } else { 3 }, 3], "{isa}");
     }
 }

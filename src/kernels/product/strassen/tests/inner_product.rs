@@ -45,7 +45,7 @@ fn the_bits_differ_from_the_plain_ones_but_not_with_the_threads() {
     let [a, b] = [1, 2].map(|seed| scaled(&team(1), 131, seed, |_, _| seed as f64 * 7.0));
     let bits = |threads, settings| product(&team(threads), &settings, &a, &b).0.as_slice().to_vec();
     let alone = bits(1, paired(2));
-    assert!(alone != bits(1, Settings { pairs: None, ..paired(2) }));
+    assert!(alone != bits(1, Settings { pairs: None, fused_levels: Some(1), ..paired(2) }));
     assert!([2, 7].into_iter().all(|threads| bits(threads, paired(2)) == alone));
 }
 
@@ -75,11 +75,12 @@ fn only_a_clear_gain_chooses_it() {
     let (placement, settings) = (Placement::unpinned(2), Settings::default());
     let is_chosen = |pair_gain| {
         let rates = Rates { flops: 200e9, bytes: 40e9, pair_gain };
-        let with_levels = |levels| settings.recursion(levels);
-        cheapest::<f64>(&placement, settings.isa, Shape::square(4096), rates, with_levels).pairs
+        let chosen = cheapest::<f64>(&placement, &settings, Shape::square(4096), rates);
+        assert_eq!(chosen.fused, if chosen.pairs { 1 } else { 2 });
+        chosen.pairs
     };
     assert_eq!(
-        [None, Some(0.8), Some(1.01), Some(1.05), Some(1.2)].map(is_chosen),
+        [None, Some(0.8), Some(1.0), Some(1.1), Some(1.2)].map(is_chosen),
         [false, false, false, true, true]
     );
 }
