@@ -84,6 +84,13 @@ pub fn most_levels(shape: Shape) -> u32 {
     (shape.shortest() / SHORTEST_BASE).checked_ilog2().unwrap_or(0).min(MOST_LEVELS)
 }
 
+/// The side of the smallest base product that pays. With `pairs` the arithmetic is over sooner, and
+/// there is the surplus to repay.
+fn shortest_base<T: Real>(isa: Isa, pairs: bool) -> usize {
+    let plain = SHORTEST_BASE.max(native::shortest_overlapped::<T>(isa));
+    if pairs { plain * 3 / 2 } else { plain }
+}
+
 /// The bytes that [`choose`] holds while it measures, at most.
 pub fn probe_bytes<T>(shape: Shape) -> usize {
     shape.m.saturating_mul(shape.n).saturating_mul(size_of::<T>())
@@ -96,10 +103,11 @@ pub fn cheapest<T: Real>(
     rates: Rates,
 ) -> Recursion {
     let isa = settings.isa;
-    let shortest = native::shortest_overlapped::<T>(isa);
     let recursions = (0..=most_levels(shape))
-        .take_while(|&levels| levels == 0 || shape.halved(levels).shortest() >= shortest)
         .flat_map(|levels| settings.recursions(levels, rates.pair_gain.is_some()))
+        .filter(|&Recursion { levels, pairs, .. }| {
+            levels == 0 || shape.halved(levels).shortest() >= shortest_base::<T>(isa, pairs)
+        })
         .map(|recursion| widened::<T>(placement, isa, shape, recursion));
     least_costly(recursions, |recursion| {
         seconds::<T>(placement, isa, shape, rates, recursion)
@@ -221,7 +229,7 @@ fn areas(Shape { m, k, n }: Shape) -> [f64; 3] {
 /// The rate of the GEMM with about the shortest base product for each thread, and its gain from
 /// Winograd's inner product. On less, packing and the surplus would hide that gain.
 fn measure_flops<T: Real>(team: &Team, isa: Isa, tries_pairs: bool) -> Result<(f64, Option<f64>)> {
-    let k = SHORTEST_BASE.max(native::shortest_overlapped::<T>(isa));
+    let k = shortest_base::<T>(isa, false);
     let side = k * team.threads().isqrt();
     let shape = Shape { m: side, k, n: side };
     let ones = |rows, columns| Matrix::from_rows(team, rows, columns, |_, row| row.fill(T::one()));

@@ -86,6 +86,16 @@ fn only_a_clear_gain_chooses_it() {
 }
 
 #[test]
+fn it_takes_larger_base_products() {
+    let rates = Rates { flops: 1e9, bytes: 1e12, pair_gain: None };
+    let levels = [false, true].map(|pairs| {
+        let settings = Settings { pairs: Some(pairs), ..Default::default() };
+        cheapest::<f64>(&Placement::unpinned(1), &settings, Shape::square(4096), rates).levels
+    });
+    assert_eq!(levels, [3, 2]);
+}
+
+#[test]
 fn it_is_tried_only_for_fused_and_only_if_nothing_was_asked() {
     for (isa, variant, pairs) in
         iproduct!(Isa::available(), VARIANTS, [None, Some(false), Some(true)])
