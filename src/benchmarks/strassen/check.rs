@@ -189,7 +189,7 @@ mod tests {
     /// Random operands under random scales, with gaps and a few huge entries.
     fn what_keeps_its_digits_passes<T: Real>(decades: f64) {
         let (team, mut kept) = (Team::new(&Placement::unpinned(2)).unwrap(), [0, 0]);
-        for seed in 0..150 {
+        for seed in 0..200 {
             let mut random = Stream::new(seed, 0);
             let (n, pairs) = (20 + seed as usize % 45, seed % 5 < 2);
             // Pairs need sixteen terms in a base product.
