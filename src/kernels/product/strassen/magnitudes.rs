@@ -16,6 +16,18 @@ pub struct Size {
     pub sum: f64,
 }
 
+impl Size {
+    fn merged(self, other: Self) -> Self {
+        Self { largest: self.largest.max(other.largest), sum: self.sum + other.sum }
+    }
+}
+
+/// One vector instruction, where `max` takes more to handle NaN.
+#[inline(always)]
+fn larger<T: PartialOrd>(a: T, b: T) -> T {
+    if a > b { a } else { b }
+}
+
 /// Whether the first few entries of every row and of every column reach about the same size. This
 /// reads O(n) entries, so it cannot see a lone large one.
 pub fn looks_even<T: Real>(team: &Team, matrix: &Matrix<T>) -> Result<bool> {
@@ -49,11 +61,8 @@ pub fn balance<T: Real>(team: &Team, isa: Isa, operands: [&Matrix<T>; 2]) -> Res
         (T::epsilon().into(), T::min_positive_value().into(), T::max_value().into());
     let mean_square = |side: usize| {
         // Row after row, so that the number of threads changes no bit.
-        let Size { largest, sum } =
-            parts.iter().flat_map(|part| &part[side]).fold(Size::default(), |all, row| Size {
-                largest: all.largest.max(row.largest),
-                sum: all.sum + row.sum,
-            });
+        let rows = parts.iter().flat_map(|part| &part[side]).copied();
+        let Size { largest, sum } = rows.fold(Size::default(), Size::merged);
         let mean = sum / operands[side].as_slice().len() as f64;
         let is_in_range = (least / epsilon..most * epsilon).contains(&mean);
         (is_in_range && largest <= CREST * CREST * mean).then_some(mean)
@@ -74,7 +83,6 @@ impl<T: Real> Task for Squares<'_, T> {
     #[inline(always)]
     fn run<C: Cpu>(self, _: C) -> Vec<Size> {
         const LANES: usize = 32;
-        let larger = |a: T, b: T| if a > b { a } else { b };
         let mut sizes = Vec::with_capacity(self.rows.len());
         for row in self.rows {
             let (mut largest, mut sums) = ([T::zero(); LANES], [T::zero(); LANES]);
@@ -108,10 +116,8 @@ pub fn measure<T: Real>(
         .region(|worker| isa.run(Measure { matrix, rows: worker.share(matrix.rows()), weights }))?;
     let columns = team.region(|worker| {
         let merge = |column: usize| {
-            parts.iter().fold(Size::default(), |size, part| Size {
-                largest: size.largest.max(part.largest[column]),
-                sum: size.sum + part.sums[column],
-            })
+            let size = |part: &Part| Size { largest: part.largest[column], sum: part.sums[column] };
+            parts.iter().map(size).fold(Size::default(), Size::merged)
         };
         worker.share(matrix.columns()).map(merge).collect::<Vec<_>>()
     })?;
@@ -138,7 +144,6 @@ impl<T: Real> Task for Measure<'_, T> {
     #[inline(always)]
     fn run<C: Cpu>(self, _: C) -> Part {
         const LANES: usize = 16;
-        let larger = |a: f64, b: f64| if a > b { a } else { b };
         let zeros = vec![0.0; self.matrix.columns()];
         let mut part = Part { rows: Vec::new(), largest: zeros.clone(), sums: zeros };
         for index in self.rows {
