@@ -191,9 +191,9 @@ mod tests {
         let (team, mut kept) = (Team::new(&Placement::unpinned(2)).unwrap(), [0, 0]);
         for seed in 0..200 {
             let mut random = Stream::new(seed, 0);
-            let (n, pairs) = (20 + seed as usize % 45, seed % 5 < 2);
+            let (n, is_paired) = (20 + seed as usize % 45, seed >= 120);
             // Pairs need sixteen terms in a base product.
-            let levels = if pairs { seed as u32 % 2 } else { 1 + seed as u32 % 4 };
+            let levels = if is_paired { seed as u32 % 2 } else { 1 + seed as u32 % 4 };
             let [a, b] = [(); 2].map(|()| {
                 let mut scales = || {
                     let spread = decades * random.signed().max(0.0);
@@ -210,7 +210,7 @@ mod tests {
                 }
                 matrix
             });
-            let (levels, pairs) = (Levels::Fixed(levels), Some(pairs));
+            let (levels, pairs) = (Levels::Fixed(levels), Some(is_paired));
             let settings = Settings { levels, pairs, ..Settings::default() };
             let (mut c, mut strassen) = (
                 Matrix::zeros(n, n).unwrap(),
@@ -220,7 +220,7 @@ mod tests {
             if crate::kernels::product::strassen::keeps_digits(&team, &a, &b) {
                 let verdict = check(&team, &a, &b, &c, strassen.error_growth()).unwrap();
                 assert!(verdict.passed, "seed {seed}: {verdict:?}");
-                kept[usize::from(strassen.took_pairs())] += 1;
+                kept[usize::from(is_paired)] += usize::from(strassen.took_pairs() == is_paired);
             }
         }
         assert!(kept[0] > 30 && kept[1] > 5, "{kept:?}");
