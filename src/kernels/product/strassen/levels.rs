@@ -11,7 +11,7 @@ use super::schedule::{Form, Recursion, Schedule};
 use crate::Result;
 use crate::affinity::{Placement, Team};
 use crate::data::{Buffer, Matrix, split_mut};
-use crate::kernels::product::gemm::{Shape, native};
+use crate::kernels::product::gemm::{Shape, adders, native};
 use crate::simd::{Isa, Real};
 
 /// Each level multiplies the error by two or more, so deeper recursion has to be asked for.
@@ -22,6 +22,8 @@ const SHORTEST_BASE: usize = 384;
 const WORTHWHILE: f64 = 0.98;
 /// Winograd's inner product adds less to the error than a level does, so it may promise less.
 const PAIRS_WORTHWHILE: f64 = 0.99;
+/// The GEMM keeps this power of the gain from pairs, which leave less time to hide its other work.
+const KEPT_OF_GAIN: f64 = 0.5;
 /// A probe runs so many times at least, and until this much real time is over.
 const FEWEST_TRIALS: usize = 4;
 const SHORTEST_PROBE: Duration = Duration::from_millis(20);
@@ -53,7 +55,7 @@ const USUAL_CORE: Rates = Rates { flops: 50e9, bytes: 5e9, pair_gain: None };
 pub struct Rates {
     pub flops: f64,
     pub bytes: f64,
-    /// How many times as fast the GEMM is with Winograd's inner product, if that is open to choice.
+    /// How many times as fast bare arithmetic is with Winograd's inner product, if that is open to choice.
     pub pair_gain: Option<f64>,
 }
 
@@ -74,8 +76,11 @@ pub fn choose<T: Real>(team: &Team, settings: &Settings, shape: Shape) -> Result
     if most_levels(shape) == 0 {
         return Ok(settings.recursion(0));
     }
-    let (flops, pair_gain) = measure_flops::<T>(team, settings.isa, settings.tries_pairs())?;
-    let rates = Rates { flops, bytes: measure_bytes::<T>(team, shape)?, pair_gain };
+    let rates = Rates {
+        flops: measure_flops::<T>(team, settings.isa)?,
+        bytes: measure_bytes::<T>(team, shape)?,
+        pair_gain: settings.tries_pairs().then(|| adders::speed_of_pairs(settings.isa)),
+    };
     Ok(cheapest::<T>(team.placement(), settings, shape, rates))
 }
 
@@ -179,7 +184,7 @@ fn base_seconds<T: Real>(
         barriers = barriers.max((down * across * depths).div_ceil(batch));
     }
     let covered = slowest * placement.threads() * blocking.tile_rows * blocking.tile_columns;
-    let gain = rates.pair_gain.filter(|_| pairs).unwrap_or(1.0);
+    let gain = rates.pair_gain.filter(|_| pairs).map_or(1.0, |gain| gain.powf(KEPT_OF_GAIN));
     let arithmetic = 2.0 * covered as f64 * base.k as f64 / (gain * rates.flops);
     let [packing, updates] = [packed as f64, 2.0 * (lanes * depths) as f64 * areas(base)[2]]
         .map(|moved| moved * TERMS.powi(fused as i32));
@@ -226,9 +231,8 @@ fn areas(Shape { m, k, n }: Shape) -> [f64; 3] {
     [m * k, k * n, m * n].map(|area| area as f64)
 }
 
-/// The rate of the GEMM with about the shortest base product for each thread, and its gain from
-/// Winograd's inner product. On less, packing and the surplus would hide that gain.
-fn measure_flops<T: Real>(team: &Team, isa: Isa, tries_pairs: bool) -> Result<(f64, Option<f64>)> {
+/// The rate of the GEMM with about the shortest base product for each thread.
+fn measure_flops<T: Real>(team: &Team, isa: Isa) -> Result<f64> {
     let k = shortest_base::<T>(isa, false);
     let side = k * team.threads().isqrt();
     let shape = Shape { m: side, k, n: side };
@@ -236,13 +240,7 @@ fn measure_flops<T: Real>(team: &Team, isa: Isa, tries_pairs: bool) -> Result<(f
     let (a, b, mut c) = (ones(shape.m, shape.k)?, ones(shape.k, shape.n)?, ones(shape.m, shape.n)?);
     let schedule = Schedule::new(shape, Recursion::PLAIN);
     let mut gemm = Executor::new(team, isa, schedule, &[], None)?;
-    let run = |balance| gemm.run(team, [&a, &b], &mut c, balance);
-    if tries_pairs {
-        let [plain, paired] = fastest(team, [None, Some(1.0)], run)?;
-        Ok((shape.flops() / plain, Some(plain / paired)))
-    } else {
-        Ok((shape.flops() / fastest(team, [None], run)?[0], None))
-    }
+    Ok(shape.flops() / fastest(team, || gemm.run(team, [&a, &b], &mut c, None))?)
 }
 
 /// The rate of an update in place, on as much memory as C or as overflows the caches.
@@ -252,7 +250,7 @@ fn measure_bytes<T: Real>(team: &Team, shape: Shape) -> Result<f64> {
         + placement.caches().l2 * team.threads();
     let bytes = probe_bytes::<T>(shape).min(4 * cache);
     let mut buffer = Buffer::from_fn(team, bytes / size_of::<u64>(), |_| 0u64)?;
-    let [seconds] = fastest(team, [()], |()| {
+    let seconds = fastest(team, || {
         let parts = split_mut(&mut buffer, team.threads(), 1);
         team.region_with(parts, |_, part| part.iter_mut().for_each(|word| *word += 1))?;
         Ok(())
@@ -260,19 +258,13 @@ fn measure_bytes<T: Real>(team: &Team, shape: Shape) -> Result<f64> {
     Ok(2.0 * bytes as f64 / seconds)
 }
 
-/// The least seconds of each case. They take turns, so that a disturbance meets all alike.
-fn fastest<Case: Copy, const N: usize>(
-    team: &Team,
-    cases: [Case; N],
-    mut run: impl FnMut(Case) -> Result<()>,
-) -> Result<[f64; N]> {
-    let (mut least, end) = ([f64::INFINITY; N], Instant::now() + SHORTEST_PROBE);
+/// The least seconds of some trials.
+fn fastest(team: &Team, mut run: impl FnMut() -> Result<()>) -> Result<f64> {
+    let (mut least, end) = (f64::INFINITY, Instant::now() + SHORTEST_PROBE);
     for _ in (0..).take_while(|&trial| trial < FEWEST_TRIALS || Instant::now() < end) {
-        for (least, case) in least.iter_mut().zip(cases) {
-            let start = team.now();
-            run(case)?;
-            *least = least.min((team.now() - start).as_secs_f64());
-        }
+        let start = team.now();
+        run()?;
+        least = least.min((team.now() - start).as_secs_f64());
     }
     Ok(least)
 }

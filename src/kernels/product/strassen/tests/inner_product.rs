@@ -80,7 +80,7 @@ fn only_a_clear_gain_chooses_it() {
         chosen.pairs
     };
     assert_eq!(
-        [None, Some(0.8), Some(1.0), Some(1.1), Some(1.2)].map(is_chosen),
+        [None, Some(0.8), Some(1.0), Some(1.2), Some(4.0 / 3.0)].map(is_chosen),
         [false, false, false, true, true]
     );
 }
