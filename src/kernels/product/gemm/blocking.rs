@@ -2,12 +2,15 @@
 
 use std::marker::PhantomData;
 
+use super::pairs::deepening;
 use super::partition::{Patch, Tile, crews_by_node};
 use super::tile::{STEP, TileTask, Tiled};
 use crate::affinity::Placement;
 use crate::kernels::shared::last_level::l3_share;
 use crate::simd::{Cpu, Isa, Real};
 
+/// Beyond this the updates of C are too few to matter, and a block would have too few strips.
+const DEEPEST: usize = 512;
 /// In bytes. A wider block of B gains nothing, and leaves L2 less room for the next.
 const LARGEST_BLOCK: usize = 640 << 10;
 /// The share of L2 for a block. Pages fall on the cache's sets at random, so a larger one loses lines
@@ -31,16 +34,26 @@ pub struct Blocking {
     pub strides: [usize; 2],
     /// The strips in a block of B, which stays in a thread's L2.
     pub block_strips: usize,
-    /// The most rows, and columns, in a panel. Two of A and two of B take half of a crew's L3.
+    /// The most rows, and columns, in a panel. Two of A and two of B take half of a crew's L3,
+    /// unless they are deepened.
     pub panel_side: usize,
 }
 
 impl Blocking {
     /// The block sizes for a product whose inner dimension is `k`, in one of so many `lanes`.
-    pub fn new<T: Real>(isa: Isa, placement: &Placement, k: usize, lanes: usize) -> Self {
+    pub fn new<T: Real>(
+        isa: Isa,
+        placement: &Placement,
+        k: usize,
+        lanes: usize,
+        pairs: bool,
+    ) -> Self {
         let caches = placement.caches();
         let (tile_rows, tile_columns) = tile_of::<T>(isa);
-        let longest = (caches.l1 / (tile_rows * size_of::<T>())).clamp(128, 512);
+        // Even a deepened block needs two strips, in half of L2.
+        let deepest = (caches.l2 / (4 * tile_columns * size_of::<T>()) / STEP * STEP)
+            .clamp(DEEPEST, DEEPEST * deepening::<T>(pairs));
+        let longest = (caches.l1 / (tile_rows * size_of::<T>())).clamp(128, deepest);
         let depth = even_step(k, longest, STEP);
         let bytes = depth * size_of::<T>();
         let [usual, most] = [(BLOCK_SHARE * caches.l2 as f64) as usize, caches.l2 / 2]
@@ -50,8 +63,10 @@ impl Blocking {
             crews_by_node(placement).iter().map(|crews| crews.len().max(lanes)).sum();
         // However small the cache, a large crew needs enough work between its barriers.
         let crew = placement.threads().div_ceil(crews);
+        // A deepened panel is no narrower, since packing twice costs more than leaving L3.
+        let counted = depth.min(DEEPEST) * size_of::<T>();
         let panel_side =
-            (l3_share(placement) * crew / 8 / bytes).clamp(1024, 4096).max(256 * crew.isqrt());
+            (l3_share(placement) * crew / 8 / counted).clamp(1024, 4096).max(256 * crew.isqrt());
         // A row of B goes into every strip. Were they a power of two apart, it would all meet in one
         // set of each cache.
         let strides = [tile_rows * depth, tile_columns * (depth + 1)];

@@ -3,7 +3,7 @@
 use super::delivery::Delivery;
 use super::next_block::{NextBlock, Share};
 use super::packer::{Chores, Packer};
-use super::pairs::{SurplusFrom, add_pair, take_off};
+use super::pairs::{SurplusFrom, add_pair, deepening, take_off};
 use super::terms::Term;
 use super::tile::{QUARTER, STEP, StripRow, TileTask, Tiled};
 use super::view::{View, ViewMut};
@@ -12,7 +12,7 @@ use crate::simd::{Cpu, Real, pin};
 /// A strip is fetched this many rows ahead. The hardware falls behind while other lines are on
 /// their way from memory.
 const ROWS_AHEAD: usize = 16;
-/// The next sliver is fetched whole during a block with at least this many strips.
+/// The next sliver is fetched whole during a block with at least this many strips, or fewer deep ones.
 const FEWEST_STRIPS: usize = 3;
 /// The rows of a tile at C's lower edge. Fewer would only wait for each other's multiply-adds.
 const SHORT_TILE: usize = 4;
@@ -134,7 +134,8 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const PAIRS: bool>
             rows.advance(cpu);
             Self::add_quarter::<HEIGHT, USED, 0>(cpu, &mut sums, (a, b), chores, index);
             Self::add_quarter::<HEIGHT, USED, 1>(cpu, &mut sums, (a, b), chores, index);
-            let bytes = ROWS * STEP * size_of::<T>() / FEWEST_STRIPS;
+            let bytes =
+                ROWS * STEP * size_of::<T>() / FEWEST_STRIPS.div_ceil(deepening::<T>(PAIRS));
             cpu.prefetch_run(self.next_sliver.wrapping_add(index * self.stride), bytes);
             self.next_block.advance::<C, T, WIDTH>(cpu, index);
             Self::add_quarter::<HEIGHT, USED, 2>(cpu, &mut sums, (a, b), chores, index);

@@ -24,10 +24,10 @@ pub struct Native<T> {
 pub fn plan<T: Real>(
     placement: &Placement,
     isa: Isa,
-    shape: Shape,
-    lanes: usize,
+    (shape, lanes): (Shape, usize),
+    pairs: bool,
 ) -> (Blocking, Vec<Vec<Patch>>) {
-    let blocking = Blocking::new::<T>(isa, placement, shape.k, lanes);
+    let blocking = Blocking::new::<T>(isa, placement, shape.k, lanes, pairs);
     (blocking, by_crew(placement, shape, blocking.tile(), lanes))
 }
 
@@ -45,9 +45,15 @@ pub fn most_lanes(placement: &Placement) -> usize {
 }
 
 impl<T: Real> Native<T> {
-    /// For calls with at least so many `products` in each lane.
-    pub fn new(team: &Team, isa: Isa, shape: Shape, lanes: usize, products: usize) -> Result<Self> {
-        let (blocking, patches) = plan::<T>(team.placement(), isa, shape, lanes);
+    /// For calls with at least so many `products` in each lane, and mostly with `pairs` or not.
+    pub fn new(
+        team: &Team,
+        isa: Isa,
+        (shape, lanes): (Shape, usize),
+        products: usize,
+        pairs: bool,
+    ) -> Result<Self> {
+        let (blocking, patches) = plan::<T>(team.placement(), isa, (shape, lanes), pairs);
         let crews = team.region(|worker| {
             patches.iter().enumerate().find_map(|(lane, patches)| {
                 let patch = patches.iter().find(|patch| patch.threads[0] == worker.index())?;

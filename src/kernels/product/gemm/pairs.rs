@@ -21,6 +21,12 @@ pub fn fit_in_registers(isa: Isa) -> bool {
     isa.lanes::<f64>() >= 8
 }
 
+/// How many times as deep a panel is. Pairs leave less time to hide the work between tiles, so
+/// with them a sliver of `f32` has as many bytes as one of `f64`.
+pub const fn deepening<T>(pairs: bool) -> usize {
+    if pairs { size_of::<f64>() / size_of::<T>() } else { 1 }
+}
+
 /// Adds the pair that opens the quarter with this `INDEX`. The entries of a column of A are a step apart.
 #[inline(always)]
 pub fn add_pair<C: Cpu, T: Real, const HEIGHT: usize, const USED: usize, const INDEX: usize>(
@@ -146,14 +152,17 @@ fn of_sliver<C: Cpu, T: Real, const ROWS: usize>(cpu: C, a: &[T]) -> [T; ROWS] {
     // Each entry times its neighbour. Only the first of each quarter is wanted, but the rest make
     // whole vectors.
     let mut products = [[T::zero(); STEP]; ROWS];
-    for step in a.as_chunks::<STEP>().0.as_chunks::<ROWS>().0 {
-        for (products, a) in products.iter_mut().zip(step) {
-            let neighbours: [T; STEP] = array::from_fn(|depth| a[depth ^ 1]);
-            for depth in (0..STEP / T::lanes::<C>()).map(|vector| vector * T::lanes::<C>()) {
+    for depth in (0..STEP).step_by(T::lanes::<C>()) {
+        let mut sums = [T::splat(cpu, T::zero()); ROWS];
+        for step in a.as_chunks::<STEP>().0.as_chunks::<ROWS>().0 {
+            for (sum, a) in sums.iter_mut().zip(step) {
+                let neighbours: [T; STEP] = array::from_fn(|depth| a[depth ^ 1]);
                 let load = |from: &[T]| T::load::<C>(&from[depth..]);
-                let sum = T::fma(cpu, load(a), load(&neighbours), load(products));
-                T::store::<C>(&mut products[depth..], pin(cpu, sum));
+                *sum = pin(cpu, T::fma(cpu, load(a), load(&neighbours), *sum));
             }
+        }
+        for (products, sum) in products.iter_mut().zip(sums) {
+            T::store::<C>(&mut products[depth..], sum);
         }
     }
     products.map(|products| {

@@ -56,8 +56,9 @@ impl<T: Real> Executor<T> {
         let base = match library {
             Some(library) => Base::Library(library),
             None => {
-                let plan =
-                    |gemm: &Gemm| Native::new(team, isa, gemm.shape, gemm.lanes, gemm.products);
+                let plan = |&Gemm { shape, lanes, products, pairs }: &Gemm| {
+                    Native::new(team, isa, (shape, lanes), products, pairs)
+                };
                 Base::Native(schedule.gemms.iter().map(plan).collect::<Result<_>>()?)
             }
         };
@@ -114,7 +115,7 @@ impl<T: Real> Executor<T> {
         match &mut self.base {
             Base::Native(gemms) => {
                 for (gemm, plan) in gemms.iter_mut().zip(&self.schedule.gemms) {
-                    let members = gemm.members(balance.filter(|_| !plan.is_edge));
+                    let members = gemm.members(balance.filter(|_| plan.pairs));
                     enrol(members.into_iter().map(Member::Native).collect());
                 }
             }

@@ -169,7 +169,7 @@ fn base_seconds<T: Real>(
     rates: Rates,
     Recursion { fused, pairs, .. }: Recursion,
 ) -> f64 {
-    let (blocking, patches) = native::plan::<T>(placement, isa, base, lanes);
+    let (blocking, patches) = native::plan::<T>(placement, isa, (base, lanes), pairs);
     let (mut slowest, mut packed, mut barriers) = (0, 0, 0);
     let depths = base.k.div_ceil(blocking.depth);
     for patch in patches.iter().flatten() {

@@ -61,8 +61,8 @@ pub struct Gemm {
     pub lanes: usize,
     /// The fewest that a lane has in a step.
     pub products: usize,
-    /// A peeled edge is too thin to repay the start of Winograd's inner product.
-    pub is_edge: bool,
+    /// Whether it is meant for Winograd's inner product, whose start a peeled edge would not repay.
+    pub pairs: bool,
 }
 
 /// Where a level keeps its sums and its products.
@@ -170,7 +170,7 @@ impl Schedule {
             (a.part(m0..m, 0..k), b, Term::replacing(c.part(m0..m, 0..n))),
         ];
         for (a, b, c) in edges {
-            schedule.multiply(0, true, &[Job { a, b, c }]);
+            schedule.multiply(0, false, &[Job { a, b, c }]);
         }
         schedule
     }
@@ -182,9 +182,10 @@ impl Schedule {
     /// Carries out `jobs` of one shape side by side, at `depth` levels below the top. Only Winograd's
     /// form takes several, or adds to C.
     pub(super) fn products(&mut self, depth: u32, jobs: &[Job]) {
-        let (Recursion { levels, fused, form, .. }, Job { a, b, c }) = (self.recursion, jobs[0]);
+        let (Recursion { levels, fused, form, pairs, .. }, Job { a, b, c }) =
+            (self.recursion, jobs[0]);
         match form {
-            _ if depth + fused == levels => self.multiply(fused, false, jobs),
+            _ if depth + fused == levels => self.multiply(fused, pairs, jobs),
             Form::Classic => self.classic(depth, a, b, c.block),
             Form::Reordered => self.reordered(depth, a, b, c.block),
             Form::Winograd => self.winograd(depth, jobs, self.recursion.is_wide(depth)),
@@ -201,7 +202,7 @@ impl Schedule {
     }
 
     /// Leaves the `jobs` to the GEMM, with the sums of `fused` levels.
-    fn multiply(&mut self, fused: u32, is_edge: bool, jobs: &[Job]) {
+    fn multiply(&mut self, fused: u32, pairs: bool, jobs: &[Job]) {
         let Job { a, b, .. } = jobs[0];
         let shape = Shape { m: a.height, k: a.width, n: b.width }.halved(fused);
         if shape.shortest() == 0 {
@@ -211,7 +212,7 @@ impl Schedule {
             assert_disjoint(&[Term::plus(job.a), Term::plus(job.b)], &[job.c]);
             assert!(jobs[..lane].iter().all(|other| job.is_independent_of(other)));
         }
-        let gemm = Gemm { shape, lanes: jobs.len(), products: 7usize.pow(fused), is_edge };
+        let gemm = Gemm { shape, lanes: jobs.len(), products: 7usize.pow(fused), pairs };
         let gemm = self.gemms.iter().position(|&known| known == gemm).unwrap_or_else(|| {
             self.gemms.push(gemm);
             self.gemms.len() - 1

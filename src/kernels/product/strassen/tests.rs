@@ -92,7 +92,7 @@ fn winograds_levels_nest_with_either_sign_and_rounds_hold_several_panels() {
         assert_exact::<f64>(&team(threads), Shape { m: 115, k: 83, n: 149 }, &settings);
     }
     let (blocking, patches) =
-        native::plan::<f64>(&Placement::unpinned(5), Isa::default(), Shape::square(9), 1);
+        native::plan::<f64>(&Placement::unpinned(5), Isa::default(), (Shape::square(9), 1), false);
     assert_eq!([1, 7, 49].map(|products| blocking.batch(&patches[0][0], products)), [1, 1, 7]);
 }
 

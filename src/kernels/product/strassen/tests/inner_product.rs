@@ -30,6 +30,17 @@ fn each_panel_and_each_block_has_its_own_surplus() {
 }
 
 #[test]
+fn its_panels_are_deeper_in_f32_as_far_as_two_strips_fit() {
+    let (team, shape) = (team(2), |k| Shape { m: 19, k, n: 101 });
+    for isa in Isa::available() {
+        let plan = |k, pairs| native::plan::<f32>(team.placement(), isa, (shape(k), 1), pairs).0;
+        assert_eq!([false, true].map(|pairs| plan(640, pairs).depth), [320, 640]);
+        assert!((1..2100).all(|k| plan(k, true).block_strips >= 2), "{isa}");
+        assert_exact::<f32>(&team, shape(2003), &Settings { isa, ..paired(0) });
+    }
+}
+
+#[test]
 fn operands_of_unequal_sizes_lose_no_digits() {
     let team = team(2);
     for (of_a, of_b) in [(1.0, 1.0), (1e9, 1.0), (1e-100, 1e40)] {
