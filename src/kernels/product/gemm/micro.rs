@@ -87,8 +87,8 @@ impl<T: Real> MultiplyBlock<'_, '_, T> {
                 chores.deal(if is_short || vectors < WIDTH { 0 } else { tile.b.len() / STEP });
                 match vectors {
                     1 => tile.multiply::<ROWS, 1>(cpu, delivery, chores),
-                    2 if WIDTH > 2 => tile.multiply::<ROWS, 2>(cpu, delivery, chores),
-                    3 if WIDTH > 3 => tile.multiply::<ROWS, 3>(cpu, delivery, chores),
+                    2 if const { WIDTH > 2 } => tile.multiply::<ROWS, 2>(cpu, delivery, chores),
+                    3 if const { WIDTH > 3 } => tile.multiply::<ROWS, 3>(cpu, delivery, chores),
                     _ if is_short => tile.multiply::<SHORT_TILE, WIDTH>(cpu, delivery, chores),
                     _ => tile.multiply::<ROWS, WIDTH>(cpu, delivery, chores),
                 }
@@ -160,7 +160,7 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const PAIRS: bool>
         chores: &mut Chores<C, T, ROWS, WIDTH>,
         index: usize,
     ) {
-        if HEIGHT == ROWS && USED == WIDTH {
+        if const { HEIGHT == ROWS && USED == WIDTH } {
             chores.advance(index, PART);
         }
         let (a, [first, second, third, fourth]) =
