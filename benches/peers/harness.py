@@ -94,6 +94,7 @@ class Arena:
 
         print(f"\n{title}")
         for name, results in timings.items():
+            middle = sorted(results, key=lambda timing: timing.seconds)[len(results) // 2]
             line = f"  {name:<16}{statistics.median(t.seconds for t in results):>10.4g} s"
             if name in ours:
                 best = min(peers, key=lambda peer: statistics.median(ratios(name, peer)))
@@ -102,7 +103,7 @@ class Arena:
                 line += f" ({min(found):.2f} to {max(found):.2f})"
                 fastest = min(t.seconds for peer in peers for t in timings[peer])
                 line += f", {fastest / min(t.seconds for t in results):.3f}× in the best rounds"
-            print(f"{line}  {results[-1].note}".rstrip(), flush=True)
+            print(f"{line}  {middle.note}".rstrip(), flush=True)
 
 
 def median_seconds(work: Callable[[], object], warmup: int, repeats: int) -> float:
