@@ -74,17 +74,9 @@ impl<T: Real> TileTask for Finish<'_, T> {
     #[inline(always)]
     fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(mut self, cpu: C) {
         let Chores { mut for_a, mut for_b, paces: [a, b] } = self.0.chores::<C, ROWS, WIDTH>(cpu);
-        let steps = a.whole.max(b.whole);
-        while a.has_chores() || b.has_chores() {
-            a.deal(&mut for_a, steps, a.terms - a.term);
-            b.deal(&mut for_b, steps, b.terms - b.term);
-            for index in 0..steps {
-                for_a.fetch(index);
-                for_a.pack(index);
-                for_b.fetch(index);
-                for_b.pack(index);
-            }
-        }
+        // Side by side they are slower.
+        b.finish(&mut for_b);
+        a.finish(&mut for_a);
         let (isa, bite) = (a.isa, bite::<T>(T::lanes::<C>()));
         for rows in self.0.operands.iter_mut().filter(|rows| rows.len() < bite) {
             (0..rows.count()).for_each(|row| isa.run(Tiled(PackRow { rows, row, column: 0 })));
@@ -137,6 +129,20 @@ impl Pace {
             (self.credit, due) = (self.credit - cost, due + 1);
         }
         due
+    }
+
+    #[inline(always)]
+    fn finish<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const IS_A: bool>(
+        &mut self,
+        chore: &mut Chore<C, T, ROWS, WIDTH, IS_A>,
+    ) {
+        while self.has_chores() {
+            self.deal(chore, self.whole, self.terms - self.term);
+            for index in 0..self.whole {
+                chore.fetch(index);
+                chore.pack(index);
+            }
+        }
     }
 
     /// Has the `chore` fetch so many more `terms`, and pack if they are the last.
