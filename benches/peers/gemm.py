@@ -146,7 +146,8 @@ def avx2(arena: Arena) -> None:
         print("\nThis CPU has no AVX2.")
         return
     for size in arena.sizes or ["4096"]:
-        race(arena, int(size), "f64", ["openblas"], "avx2", OPENBLAS_CORETYPE="Haswell")
+        for precision in TYPES:
+            race(arena, int(size), precision, ["openblas"], "avx2", OPENBLAS_CORETYPE="Haswell")
 
 
 def levels(arena: Arena) -> None:

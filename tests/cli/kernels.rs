@@ -172,14 +172,16 @@ fn the_record_names_the_inner_product_that_was_used() {
 }
 
 #[test]
-fn winograds_inner_product_fuses_one_level_unless_asked_for_two() {
+fn winograds_inner_product_fuses_one_level_on_avx512_unless_asked_for_two() {
     let folder = tempdir().unwrap();
+    let usual = if Isa::default().name() == "avx512" { 1 } else { 2 };
     for (options, named, used) in [
         ("plain", None, 2),
         ("plain --fused-levels 2", None, 2),
         ("plain --fused-levels 1", Some(1), 1),
-        ("winograd", None, 1),
-        ("winograd --fused-levels 2", Some(2), 2),
+        ("winograd", None, usual),
+        ("winograd --fused-levels 2", (usual == 1).then_some(2), 2),
+        ("winograd --isa scalar", None, 2),
     ] {
         let command = format!("strassen --size 100 --levels 2 {ONCE} --inner-product {options}");
         let record = &manycore(&folder, &command).exits(0).records()[0];

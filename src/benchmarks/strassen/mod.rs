@@ -62,7 +62,7 @@ struct Options {
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = parse_positive, conflicts_with = "levels")]
     cutoff: Vec<usize>,
 
-    /// How many of the lowest levels `fused` leaves to the GEMM: 1 or 2 [default: 2, or 1 with Winograd's inner product]
+    /// How many of the lowest levels `fused` leaves to the GEMM: 1 or 2 [default: 2, or 1 with Winograd's inner product on AVX-512]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_FUSED_LEVELS)))]
     fused_levels: Vec<u32>,

@@ -3,15 +3,13 @@
 use super::delivery::Delivery;
 use super::next_block::{NextBlock, Share};
 use super::packer::{Chores, Packer};
-use super::pairs::{SurplusFrom, add_pair, deepening, take_off};
+use super::pairs::{SurplusFrom, deepening, take_off};
+use super::quarter::Sums;
 use super::terms::Term;
-use super::tile::{QUARTER, STEP, StripRow, TileTask, Tiled};
+use super::tile::{STEP, StripRow, TileTask, Tiled};
 use super::view::{View, ViewMut};
-use crate::simd::{Cpu, Real, pin};
+use crate::simd::{Cpu, Real};
 
-/// A strip is fetched this many rows ahead. The hardware falls behind while other lines are on
-/// their way from memory.
-const ROWS_AHEAD: usize = 16;
 /// The next sliver is fetched whole during a block with at least this many strips, or fewer deep ones.
 const FEWEST_STRIPS: usize = 3;
 /// The rows of a tile at C's lower edge. Fewer would only wait for each other's multiply-adds.
@@ -121,9 +119,9 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const PAIRS: bool>
         delivery: &mut Delivery<C, T, ROWS, WIDTH>,
         chores: &mut Chores<C, T, ROWS, WIDTH>,
     ) {
-        let mut sums = [[T::splat(cpu, T::zero()); USED]; HEIGHT];
+        let mut sums = Sums([[T::splat(cpu, T::zero()); USED]; HEIGHT]);
         if PAIRS {
-            take_off::<C, T, HEIGHT, USED>(cpu, &mut sums, self.surplus);
+            take_off::<C, T, HEIGHT, USED>(cpu, &mut sums.0, self.surplus);
         }
         let mut rows = delivery.last_tile();
         let (slivers, strips) = (self.a.chunks_exact(ROWS * STEP), self.b.chunks_exact(STEP));
@@ -145,17 +143,17 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const PAIRS: bool>
             rows.advance(cpu);
             let a = &self.a[self.a.len() - ROWS * STEP..];
             for (depth, b) in rest.iter().enumerate() {
-                Self::add_outer_product(cpu, &mut sums, &a[depth..], b);
+                sums.add_outer_product(cpu, &a[depth..], b);
             }
         }
-        delivery.hold(sums);
+        delivery.hold(sums.0);
     }
 
     /// The chores and the outer products of one quarter of the step with this `index`.
     #[inline(always)]
     fn add_quarter<const HEIGHT: usize, const USED: usize, const PART: usize>(
         cpu: C,
-        sums: &mut [[T::Vector<C>; USED]; HEIGHT],
+        sums: &mut Sums<C, T, HEIGHT, USED, PAIRS>,
         (a, b): (&[T], &[StripRow<C, T, WIDTH>]),
         chores: &mut Chores<C, T, ROWS, WIDTH>,
         index: usize,
@@ -163,42 +161,6 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize, const PAIRS: bool>
         if const { HEIGHT == ROWS && USED == WIDTH } {
             chores.advance(index, PART);
         }
-        let (a, [first, second, third, fourth]) =
-            (&a[PART * QUARTER..], &b.as_chunks::<QUARTER>().0[PART]);
-        if PAIRS {
-            let b = [Self::load(cpu, first), Self::load(cpu, second)];
-            add_pair::<C, T, HEIGHT, USED, PART>(cpu, sums, a, b);
-        } else {
-            Self::add_outer_product(cpu, sums, a, first);
-            Self::add_outer_product(cpu, sums, &a[1..], second);
-        }
-        Self::add_outer_product(cpu, sums, &a[2..], third);
-        Self::add_outer_product(cpu, sums, &a[3..], fourth);
-    }
-
-    /// Of a column of A, whose entries are a step apart, and a row of B.
-    #[inline(always)]
-    fn add_outer_product<const HEIGHT: usize, const USED: usize>(
-        cpu: C,
-        sums: &mut [[T::Vector<C>; USED]; HEIGHT],
-        a: &[T],
-        b: &StripRow<C, T, WIDTH>,
-    ) {
-        let b = Self::load::<USED>(cpu, b);
-        for (row, sums) in sums.iter_mut().enumerate() {
-            let a = T::splat(cpu, a[row * STEP]);
-            for (sum, &b) in sums.iter_mut().zip(&b) {
-                *sum = pin(cpu, T::fma(cpu, a, b, *sum));
-            }
-        }
-    }
-
-    /// Without this copy, the compiler loads a row of B again partway down a tall tile.
-    #[inline(always)]
-    fn load<const USED: usize>(cpu: C, b: &StripRow<C, T, WIDTH>) -> StripRow<C, T, USED> {
-        // Pairs leave few slots for other instructions, so the hardware has to fetch a part.
-        let fetched = if PAIRS { USED.div_ceil(2) } else { USED };
-        cpu.prefetch_run(b.as_ptr().wrapping_add(ROWS_AHEAD * WIDTH), fetched);
-        *b.first_chunk().expect("a tile uses no more than a strip")
+        sums.add_quarter::<WIDTH, PART>(cpu, a, b);
     }
 }

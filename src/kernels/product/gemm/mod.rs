@@ -19,6 +19,7 @@ mod packer;
 pub mod pairs;
 mod partition;
 mod pieces;
+mod quarter;
 pub mod terms;
 mod tile;
 pub mod view;

@@ -8,6 +8,7 @@
 //! where all entries are positive, provided that those of A and of B are of one size.
 
 use std::array;
+use std::hint::black_box;
 
 use super::tile::{QUARTER, STEP, StripRow};
 use crate::simd::{Cpu, Isa, Real, pin};
@@ -15,9 +16,14 @@ use crate::simd::{Cpu, Isa, Real, pin};
 /// For the pair that opens each quarter of a step.
 const IS_NEGATED: [bool; 4] = [false, true, true, false];
 
-/// Whether the registers hold two rows of B and two factors beside a tile. Only those of AVX-512 do,
-/// and elsewhere pairs are slower than plain products.
-pub fn fit_in_registers(isa: Isa) -> bool {
+/// Only cores with AVX2 or AVX-512 are known to have such adders.
+pub fn may_pay(isa: Isa) -> bool {
+    isa.lanes::<f64>() >= 4
+}
+
+/// Whether the arithmetic of pairs is over too soon to hide much packing. Narrower vectors take twice
+/// as long over the same operands.
+pub fn outrun_packing(isa: Isa) -> bool {
     isa.lanes::<f64>() >= 8
 }
 
@@ -35,6 +41,14 @@ pub fn add_pair<C: Cpu, T: Real, const HEIGHT: usize, const USED: usize, const I
     a: &[T],
     mut b: [[T::Vector<C>; USED]; 2],
 ) {
+    // Where the registers are too few, one row waits in memory and comes last. Rows take turns at
+    // that, or else each quarter would wait for the store of the one before.
+    let is_crowded = const { (HEIGHT + 2) * USED + 2 > C::REGISTER_COUNT };
+    let last = HEIGHT - 1 - if is_crowded { INDEX % 2 } else { 0 };
+    let mut waiting = sums[last];
+    if is_crowded {
+        black_box(&mut waiting);
+    }
     // A row's factors go from vector to vector by B's differences, and so need only two registers.
     for b in &mut b {
         for vector in (1..USED).rev() {
@@ -44,13 +58,15 @@ pub fn add_pair<C: Cpu, T: Real, const HEIGHT: usize, const USED: usize, const I
     // The compiler will not unroll a loop this long, and would then keep the sums in memory.
     macro_rules! add_to_rows {
         ($($row:literal)+) => {$(
-            if let Some(sums) = sums.get_mut($row) {
+            if $row != last && let Some(sums) = sums.get_mut($row) {
                 add_to_row::<C, T, USED, INDEX>(cpu, sums, &a[$row * STEP..], &b);
             }
         )+};
     }
     const { assert!(HEIGHT <= 8) };
     add_to_rows!(0 1 2 3 4 5 6 7);
+    sums[last] = waiting;
+    add_to_row::<C, T, USED, INDEX>(cpu, &mut sums[last], &a[last * STEP..], &b);
 }
 
 #[inline(always)]
@@ -142,7 +158,8 @@ pub fn take_off<C: Cpu, T: Real, const HEIGHT: usize, const USED: usize>(
     for (sums, &of_row) in sums.iter_mut().zip(&of_rows[..HEIGHT]) {
         for (vector, sum) in sums.iter_mut().enumerate() {
             let of_columns = T::load::<C>(&of_columns[vector * T::lanes::<C>()..]);
-            *sum = T::vsub(cpu, T::splat(cpu, -of_row), of_columns);
+            let negated = T::vsub(cpu, T::splat(cpu, T::zero()), of_columns);
+            *sum = T::vsub(cpu, negated, T::splat(cpu, of_row));
         }
     }
 }
@@ -151,25 +168,25 @@ pub fn take_off<C: Cpu, T: Real, const HEIGHT: usize, const USED: usize>(
 fn of_sliver<C: Cpu, T: Real, const ROWS: usize>(cpu: C, a: &[T]) -> [T; ROWS] {
     // Each entry times its neighbour. Only the first of each quarter is wanted, but the rest make
     // whole vectors.
-    let mut products = [[T::zero(); STEP]; ROWS];
-    for depth in (0..STEP).step_by(T::lanes::<C>()) {
-        let mut sums = [T::splat(cpu, T::zero()); ROWS];
-        for step in a.as_chunks::<STEP>().0.as_chunks::<ROWS>().0 {
+    let (lanes, mut sums) = (T::lanes::<C>(), [T::splat(cpu, T::zero()); ROWS]);
+    for step in a.as_chunks::<STEP>().0.as_chunks::<ROWS>().0 {
+        for vector in 0..STEP / lanes.max(QUARTER) {
+            let depth = vector * lanes.max(QUARTER);
             for (sum, a) in sums.iter_mut().zip(step) {
-                let neighbours: [T; STEP] = array::from_fn(|depth| a[depth ^ 1]);
-                let load = |from: &[T]| T::load::<C>(&from[depth..]);
-                *sum = pin(cpu, T::fma(cpu, load(a), load(&neighbours), *sum));
+                let neighbours: [T; STEP] = array::from_fn(|lane| a[(depth + (lane ^ 1)) % STEP]);
+                let factors = [T::load::<C>(&a[depth..]), T::load::<C>(&neighbours)];
+                *sum = pin(cpu, add_signed::<C, T>(cpu, depth / QUARTER, factors, *sum));
             }
         }
-        for (products, sum) in products.iter_mut().zip(sums) {
-            T::store::<C>(&mut products[depth..], sum);
-        }
     }
-    products.map(|products| {
-        let signed = products.into_iter().step_by(QUARTER).zip(IS_NEGATED);
+    // Within each vector, the signs follow the pattern from its start.
+    sums.map(|sum| {
+        let mut products = [T::zero(); STEP];
+        T::store::<C>(&mut products, sum);
+        let signed = products[..lanes].iter().step_by(QUARTER).zip(IS_NEGATED);
         signed.fold(
             T::zero(),
-            |sum, (one, is_negated)| if is_negated { sum - one } else { sum + one },
+            |sum, (&one, is_negated)| if is_negated { sum - one } else { sum + one },
         )
     })
 }

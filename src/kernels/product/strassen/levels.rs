@@ -11,7 +11,7 @@ use super::schedule::{Form, Recursion, Schedule};
 use crate::Result;
 use crate::affinity::{Placement, Team};
 use crate::data::{Buffer, Matrix, split_mut};
-use crate::kernels::product::gemm::{Shape, adders, native};
+use crate::kernels::product::gemm::{Shape, adders, native, pairs};
 use crate::simd::{Isa, Real};
 
 /// Each level multiplies the error by two or more, so deeper recursion has to be asked for.
@@ -22,8 +22,8 @@ const SHORTEST_BASE: usize = 384;
 const WORTHWHILE: f64 = 0.98;
 /// Winograd's inner product adds less to the error than a level does, so it may promise less.
 const PAIRS_WORTHWHILE: f64 = 0.99;
-/// The GEMM keeps this power of the gain from pairs, which leave less time to hide its other work.
-const KEPT_OF_GAIN: f64 = 0.5;
+/// The GEMM's other work that hides behind plain arithmetic but not behind pairs, as a share of the former.
+const EXPOSED_BY_PAIRS: f64 = 0.1;
 /// A probe runs so many times at least, and until this much real time is over.
 const FEWEST_TRIALS: usize = 4;
 const SHORTEST_PROBE: Duration = Duration::from_millis(20);
@@ -89,11 +89,10 @@ pub fn most_levels(shape: Shape) -> u32 {
     (shape.shortest() / SHORTEST_BASE).checked_ilog2().unwrap_or(0).min(MOST_LEVELS)
 }
 
-/// The side of the smallest base product that pays. With `pairs` the arithmetic is over sooner, and
-/// there is the surplus to repay.
+/// The side of the smallest base product that pays. With `pairs` the arithmetic is over sooner.
 fn shortest_base<T: Real>(isa: Isa, pairs: bool) -> usize {
     let plain = SHORTEST_BASE.max(native::shortest_overlapped::<T>(isa));
-    if pairs { plain * 3 / 2 } else { plain }
+    if pairs && pairs::outrun_packing(isa) { plain * 3 / 2 } else { plain }
 }
 
 /// The bytes that [`choose`] holds while it measures, at most.
@@ -184,8 +183,8 @@ fn base_seconds<T: Real>(
         barriers = barriers.max((down * across * depths).div_ceil(batch));
     }
     let covered = slowest * placement.threads() * blocking.tile_rows * blocking.tile_columns;
-    let gain = rates.pair_gain.filter(|_| pairs).map_or(1.0, |gain| gain.powf(KEPT_OF_GAIN));
-    let arithmetic = 2.0 * covered as f64 * base.k as f64 / (gain * rates.flops);
+    let share = rates.pair_gain.filter(|_| pairs).map_or(1.0, |gain| 1.0 / gain + EXPOSED_BY_PAIRS);
+    let arithmetic = share * 2.0 * covered as f64 * base.k as f64 / rates.flops;
     let [packing, updates] = [packed as f64, 2.0 * (lanes * depths) as f64 * areas(base)[2]]
         .map(|moved| moved * TERMS.powi(fused as i32));
     let exposed = (EXPOSED[0] * packing + EXPOSED[1] * updates) * rates.per_element::<T>();

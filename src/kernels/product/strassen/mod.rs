@@ -86,9 +86,13 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// Winograd's inner product leaves the core too little idle time for the sums of a second level.
+    /// Winograd's inner product may leave the core too little idle time for the sums of a second level.
     pub(crate) fn usual_fused_levels(&self) -> u32 {
-        if self.pairs == Some(true) { 1 } else { MAX_FUSED_LEVELS }
+        if self.pairs == Some(true) && pairs::outrun_packing(self.isa) {
+            1
+        } else {
+            MAX_FUSED_LEVELS
+        }
     }
 
     fn recursion(&self, levels: u32) -> Recursion {
@@ -106,7 +110,7 @@ impl Settings {
     /// Whether Winograd's inner product is open to choice, and might pay.
     fn tries_pairs(&self) -> bool {
         let is_fused = self.recursion(0).form == Form::Winograd;
-        is_fused && self.pairs.is_none() && pairs::fit_in_registers(self.isa)
+        is_fused && self.pairs.is_none() && pairs::may_pay(self.isa)
     }
 
     /// The recursion with these `levels`, and if `or_paired` the same with Winograd's inner product.

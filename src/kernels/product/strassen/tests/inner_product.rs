@@ -55,9 +55,10 @@ fn operands_of_unequal_sizes_lose_no_digits() {
 fn the_bits_differ_from_the_plain_ones_but_not_with_the_threads() {
     let [a, b] = [1, 2].map(|seed| scaled(&team(1), 131, seed, |_, _| seed as f64 * 7.0));
     let bits = |threads, settings| product(&team(threads), &settings, &a, &b).0.as_slice().to_vec();
-    let alone = bits(1, paired(2));
-    assert!(alone != bits(1, Settings { pairs: None, fused_levels: Some(1), ..paired(2) }));
-    assert!([2, 7].into_iter().all(|threads| bits(threads, paired(2)) == alone));
+    let two_fused = Settings { fused_levels: Some(2), ..paired(2) };
+    let alone = bits(1, two_fused.clone());
+    assert!(alone != bits(1, Settings { pairs: None, ..two_fused.clone() }));
+    assert!([2, 7].into_iter().all(|threads| bits(threads, two_fused.clone()) == alone));
 }
 
 #[test]
@@ -83,27 +84,33 @@ fn sparse_or_extreme_operands_get_the_plain_product() {
 
 #[test]
 fn only_a_clear_gain_chooses_it() {
-    let (placement, settings) = (Placement::unpinned(2), Settings::default());
-    let is_chosen = |pair_gain| {
-        let rates = Rates { flops: 200e9, bytes: 40e9, pair_gain };
-        let chosen = cheapest::<f64>(&placement, &settings, Shape::square(4096), rates);
-        assert_eq!(chosen.fused, if chosen.pairs { 1 } else { 2 });
-        chosen.pairs
-    };
-    assert_eq!(
-        [None, Some(0.8), Some(1.0), Some(1.2), Some(4.0 / 3.0)].map(is_chosen),
-        [false, false, false, true, true]
-    );
+    let placement = Placement::unpinned(2);
+    for isa in Isa::available() {
+        let settings = Settings { isa, ..Default::default() };
+        let is_chosen = |pair_gain| {
+            let rates = Rates { flops: 200e9, bytes: 40e9, pair_gain };
+            let chosen = cheapest::<f64>(&placement, &settings, Shape::square(4096), rates);
+            assert_eq!(chosen.fused, if chosen.pairs && isa.name() == "avx512" { 1 } else { 2 });
+            chosen.pairs
+        };
+        assert_eq!(
+            [None, Some(0.8), Some(1.0), Some(1.1), Some(1.2), Some(4.0 / 3.0)].map(is_chosen),
+            [false, false, false, false, true, true],
+            "{isa}"
+        );
+    }
 }
 
 #[test]
-fn it_takes_larger_base_products() {
+fn it_takes_larger_base_products_on_avx512() {
     let rates = Rates { flops: 1e9, bytes: 1e12, pair_gain: None };
-    let levels = [false, true].map(|pairs| {
-        let settings = Settings { pairs: Some(pairs), ..Default::default() };
-        cheapest::<f64>(&Placement::unpinned(1), &settings, Shape::square(4096), rates).levels
-    });
-    assert_eq!(levels, [3, 2]);
+    for isa in Isa::available() {
+        let levels = [false, true].map(|pairs| {
+            let settings = Settings { isa, pairs: Some(pairs), ..Default::default() };
+            cheapest::<f64>(&Placement::unpinned(1), &settings, Shape::square(4096), rates).levels
+        });
+        assert_eq!(levels, [3, if isa.name() == "avx512" { 2 } else { 3 }], "{isa}");
+    }
 }
 
 #[test]
@@ -113,7 +120,8 @@ fn it_is_tried_only_for_fused_and_only_if_nothing_was_asked() {
     {
         let settings = Settings { isa, variant, pairs, ..Default::default() };
         let is_fused = variant == Variant::Fused;
-        assert_eq!(settings.tries_pairs(), is_fused && pairs.is_none() && isa.name() == "avx512");
+        let is_x86_vector = ["avx512", "avx2"].contains(&isa.name());
+        assert_eq!(settings.tries_pairs(), is_fused && pairs.is_none() && is_x86_vector);
         assert_eq!(settings.recursion(2).pairs, is_fused && pairs == Some(true));
     }
 }
