@@ -243,7 +243,8 @@ With 2 threads, balanced and compact give the same CPUs and were measured once.
             shown("strassen", "fused", json!({"flops": 128e9, "levels": 2})).contains("98% FMA")
         );
         let paired = json!({"flops": 128e9, "levels": 1, "inner_product": "winograd"});
-        assert!(shown("strassen", "fused", paired).contains("84% FMA"));
+        let paired = shown("strassen", "fused", paired);
+        assert!(paired.contains("84% FMA") && paired.contains("winograd"), "{paired}");
         assert!(shown("strassen", "gemm", json!({"flops": 102e9})).contains("a measurement"));
         assert!(shown("jacobi", "paired", json!({"bytes": 18e9})).contains("90% mem"));
         assert!(shown("jacobi", "sync", json!({"bytes": 19e9})).contains("fits in cache"));

@@ -180,7 +180,8 @@ fn winograds_inner_product_fuses_one_level_on_avx512_unless_asked_for_two() {
         ("plain --fused-levels 2", None, 2),
         ("plain --fused-levels 1", Some(1), 1),
         ("winograd", None, usual),
-        ("winograd --fused-levels 2", (usual == 1).then_some(2), 2),
+        ("winograd --fused-levels 2", Some(2), 2),
+        ("winograd --isa scalar --fused-levels 1", Some(1), 1),
         ("winograd --isa scalar", None, 2),
     ] {
         let command = format!("strassen --size 100 --levels 2 {ONCE} --inner-product {options}");

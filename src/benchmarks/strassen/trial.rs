@@ -14,7 +14,9 @@ use crate::data::Matrix;
 use crate::data::memory::Census;
 use crate::formats;
 use crate::kernels::product::gemm::Library;
-use crate::kernels::product::strassen::{Levels, Settings, Shape, Strassen, Variant};
+use crate::kernels::product::strassen::{
+    Levels, MAX_FUSED_LEVELS, Settings, Shape, Strassen, Variant,
+};
 use crate::record::{Check, Fields, fields};
 use crate::simd::{Isa, Real};
 use crate::suite::{Assessment, Output, Trial, Workload};
@@ -54,8 +56,9 @@ impl Workload for Product {
             Levels::Fixed(levels) => params.insert("levels".into(), levels.into()),
             Levels::Cutoff(cutoff) => params.insert("cutoff".into(), cutoff.into()),
         };
+        // With Winograd's inner product, the default depends on the instruction set.
         if let (Variant::Fused, Some(fused)) = (variant, *fused_levels)
-            && fused != self.settings.usual_fused_levels()
+            && (fused != MAX_FUSED_LEVELS || *pairs == Some(true))
         {
             params.insert("fused_levels".into(), fused.into());
         }

@@ -15,6 +15,7 @@ pub const PROFILE: Profile = Profile {
     metrics: &[
         Metric("depth", "levels", text::whole),
         Metric("workspace", "workspace_bytes", text::bytes),
+        Metric("inner", "inner_product", text::whole),
     ],
     real_shares: |case| [multiplied(case), 1.0],
     charts,

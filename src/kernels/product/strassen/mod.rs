@@ -87,7 +87,7 @@ impl Default for Settings {
 
 impl Settings {
     /// Winograd's inner product may leave the core too little idle time for the sums of a second level.
-    pub(crate) fn usual_fused_levels(&self) -> u32 {
+    fn usual_fused_levels(&self) -> u32 {
         if self.pairs == Some(true) && pairs::outrun_packing(self.isa) {
             1
         } else {
