@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::pairs::deepening;
+use super::pairs::{deepening, sliver_tail};
 use super::partition::{Patch, Tile, crews_by_node};
 use super::tile::{STEP, TileTask, Tiled};
 use crate::affinity::Placement;
@@ -69,7 +69,7 @@ impl Blocking {
             (l3_share(placement) * crew / 8 / counted).clamp(1024, 4096).max(256 * crew.isqrt());
         // A row of B goes into every strip. Were they a power of two apart, it would all meet in one
         // set of each cache.
-        let strides = [tile_rows * depth, tile_columns * (depth + 1)];
+        let strides = [tile_rows * depth + sliver_tail(pairs), tile_columns * (depth + 1)];
         Self { tile_rows, tile_columns, depth, strides, block_strips: strips, panel_side }
     }
 

@@ -17,7 +17,7 @@ use super::micro::MultiplyBlock;
 use super::next_block::NextBlock;
 use super::pack::{Rows, Side};
 use super::packer::Packer;
-use super::pairs::Surplus;
+use super::pairs::sliver_tail;
 use super::partition::Patch;
 use super::pieces::{Onward, Rectangle, Tiling};
 use super::terms::{Product, map};
@@ -201,13 +201,14 @@ impl<'a, T: Real> Crew<'a, T> {
     fn packed(&self, panel: &Panel<'a, T>, slot: usize) -> [Window<'a, T>; 2] {
         let Blocking { tile_rows, tile_columns, .. } = self.blocking;
         let Shape { m, k, n } = panel.shape();
+        let of_sliver = tile_rows * k.next_multiple_of(STEP) + sliver_tail(self.balance.is_some());
         [
-            (self.panels[0], m, tile_rows, k.next_multiple_of(STEP)),
-            (self.panels[1], n, tile_columns, k),
+            (self.panels[0], m, tile_rows, of_sliver),
+            (self.panels[1], n, tile_columns, tile_columns * k),
         ]
-        .map(|(all, len, unit, depth)| {
+        .map(|(all, len, unit, elements)| {
             let first = slot * (all.rows() / (2 * self.batch));
-            all.part(first..first + len.div_ceil(unit), 0..unit * depth)
+            all.part(first..first + len.div_ceil(unit), 0..elements)
         })
     }
 
@@ -252,7 +253,7 @@ impl<'a, T: Real> Crew<'a, T> {
             // SAFETY: nobody writes the operands, and the share makes these parts of the buffers ours.
             unsafe { Rows { side, sum: map(&sum, |term| term.read()), packed: packed.write() } }
         });
-        Packer::new(self.isa, operands, tiles)
+        Packer::new(self.isa, operands, tiles, self.balance.is_some())
     }
 
     /// Takes pieces until the round is done. A piece is the same tiles of every panel, and with it
@@ -270,9 +271,9 @@ impl<'a, T: Real> Crew<'a, T> {
         let [slivers, strips] = self.packed(&panels[0], 0).map(|packed| packed.rows());
         let tiling = Tiling::new(slivers, strips, self.blocking.block_strips, self.stretches.len());
         let (home, is_batch) = (tiling.home(self.stretches.len(), rank), panels.len() > 1);
-        let extents = [slivers * self.blocking.tile_rows, strips * self.blocking.tile_columns];
-        let paired = if self.balance.is_some() { panels } else { &[] };
-        let mut surpluses = Vec::from_iter(paired.iter().map(|_| Surplus::unknown(extents)));
+        let columns = strips * self.blocking.tile_columns;
+        let paired = if self.balance.is_some() { panels.len() } else { 0 };
+        let mut surpluses = vec![T::nan(); paired * columns];
         for piece in tiling.pieces(&self.stretches, rank, round) {
             let route = if is_batch { &piece } else { &home };
             for index in 0..panels.len().max(next.len()) {
@@ -293,7 +294,7 @@ impl<'a, T: Real> Crew<'a, T> {
                     };
                     let slots = (self.slot(round, index), following);
                     let rectangles = tiling.rectangles(piece.clone(), route.clone());
-                    let surplus = surpluses.get_mut(index);
+                    let surplus = surpluses.chunks_mut(columns).nth(index);
                     // SAFETY: the ticket makes these tiles ours in every destination, and this round
                     // packs only into the other buffers.
                     unsafe { self.multiply_tiles(panel, slots, rectangles, &mut packer, surplus) };
@@ -313,7 +314,7 @@ impl<'a, T: Real> Crew<'a, T> {
         (slot, following): (usize, Option<usize>),
         rectangles: impl Iterator<Item = Rectangle>,
         packer: &mut Packer<'a, T>,
-        mut surplus: Option<&mut Surplus<T>>,
+        mut surplus: Option<&mut [T]>,
     ) {
         let (Blocking { tile_rows, tile_columns, .. }, Shape { m, n, .. }) =
             (self.blocking, panel.shape());
@@ -329,7 +330,7 @@ impl<'a, T: Real> Crew<'a, T> {
             // SAFETY: as the caller promises.
             let c =
                 &mut map(&panel.c, |c| unsafe { c.part(rows.clone(), columns.clone()).write() });
-            let surplus = surplus.as_mut().map(|all| all.from(rows.start, columns.start));
+            let surplus = surplus.as_mut().map(|all| &mut all[columns.start..]);
             let (slivers, strips) = (
                 slivers.part(down, 0..slivers.window().columns()),
                 strips.part(across, 0..strips.window().columns()),

@@ -8,6 +8,7 @@
 use std::slice::Iter;
 
 use arrayvec::ArrayVec;
+use crossbeam::utils::CachePadded;
 
 use super::terms::{MAX_TERMS, Term, update};
 use super::tile::MAX_TILE_ROWS;
@@ -32,8 +33,9 @@ pub struct Delivery<'a, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usi
     rows: ArrayVec<Row<T>, { MAX_TERMS * MAX_TILE_ROWS }>,
     /// The rows in a step of the micro-kernel.
     pace: usize,
-    /// The last tile; and while it has still to be added, the elements before it in a destination.
-    sums: [[T::Vector<C>; WIDTH]; ROWS],
+    /// The last tile, aligned so that no vector spans two lines.
+    sums: CachePadded<[[T::Vector<C>; WIDTH]; ROWS]>,
+    /// While it has still to be added, the elements before it in a destination.
     held: Option<usize>,
     /// The corner of the tile in progress.
     top: usize,
@@ -54,7 +56,7 @@ impl<'a, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize>
             }
         }
         let (pace, sums) = (rows.len().div_ceil(steps), [[T::splat(cpu, T::zero()); WIDTH]; ROWS]);
-        Self { c, shape, rows, pace, sums, held: None, top: 0, left: 0 }
+        Self { c, shape, rows, pace, sums: sums.into(), held: None, top: 0, left: 0 }
     }
 
     /// To be advanced in each step of the tile in progress.
@@ -98,7 +100,7 @@ impl<'a, 'm, C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize>
     fn add_in_one_go(&mut self, cpu: C, top: usize, left: usize) {
         for Term { block, sign, overwrite } in self.c.iter_mut() {
             let sign = T::splat(cpu, T::narrow(*sign));
-            for (row, sums) in (top..self.shape.rows()).zip(&self.sums) {
+            for (row, sums) in (top..self.shape.rows()).zip(&*self.sums) {
                 for (to, &sum) in block.row(row)[left..].chunks_mut(T::lanes::<C>()).zip(sums) {
                     update(cpu, to, sign, *overwrite, sum);
                 }

@@ -3,7 +3,7 @@
 use super::delivery::Delivery;
 use super::next_block::{NextBlock, Share};
 use super::packer::{Chores, Packer};
-use super::pairs::{SurplusFrom, deepening, take_off};
+use super::pairs::{deepening, sliver_tail, surplus_of_columns, take_off};
 use super::quarter::Sums;
 use super::terms::Term;
 use super::tile::{STEP, StripRow, TileTask, Tiled};
@@ -23,8 +23,8 @@ pub struct MultiplyBlock<'a, 'm, T> {
     pub c: &'a mut [Term<ViewMut<'m, T>>],
     pub packer: &'a mut Packer<'m, T>,
     pub next_block: NextBlock,
-    /// Given for Winograd's inner product.
-    pub surplus: Option<SurplusFrom<'a, T>>,
+    /// For Winograd's inner product: the surplus of the strips' columns, as far as it is known.
+    pub surplus: Option<&'a mut [T]>,
 }
 
 /// The same in a function of its own, so that neither kernel's registers constrain the other's.
@@ -65,14 +65,19 @@ impl<T: Real> MultiplyBlock<'_, '_, T> {
         for sliver in 0..slivers.window().rows() {
             let next_sliver = slivers.window().address(sliver + 1, 0).cast_const().cast::<u8>();
             let is_short = SHORT_TILE < ROWS && rows - sliver * ROWS <= SHORT_TILE;
+            let a = slivers.row(sliver);
+            let (a, of_rows) = a.split_at(a.len() - sliver_tail(PAIRS));
+            if PAIRS {
+                chores.append_surpluses(cpu);
+            }
             for (strip, column) in (0..columns).step_by(WIDTH * lanes).enumerate() {
-                let (a, b) = (slivers.row(sliver), bytemuck::cast_slice(strips.row(strip)));
+                let b = bytemuck::cast_slice(strips.row(strip));
                 let tile = Tile::<C, T, ROWS, WIDTH, PAIRS> {
                     a,
                     b,
                     surplus: match &mut surplus {
                         Some(surplus) if PAIRS => {
-                            surplus.of_tile::<C, ROWS, WIDTH>(cpu, (sliver, a), (strip, b))
+                            (of_rows, surplus_of_columns::<C, T, WIDTH>(cpu, surplus, (strip, b)))
                         }
                         _ => (&[], &[]),
                     },

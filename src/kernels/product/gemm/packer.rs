@@ -3,8 +3,11 @@
 //! Where there are tiles enough, each fetches one term of a row, and the last of them packs the row
 //! before. Four terms fetched side by side cost about twice as much, however slowly they go.
 
+use std::ops::Range;
+
 use super::chore::{Chore, bite};
 use super::pack::{PackRow, Rows};
+use super::pairs::append_surplus;
 use super::tile::{TileTask, Tiled};
 use crate::simd::{Cpu, Isa, Real};
 
@@ -12,11 +15,15 @@ use crate::simd::{Cpu, Isa, Real};
 pub struct Packer<'m, T> {
     operands: [Rows<'m, T>; 2],
     paces: [Pace; 2],
+    /// The slivers that still lack the surplus for Winograd's inner product.
+    unfinished: Range<usize>,
 }
 
 impl<'m, T: Real> Packer<'m, T> {
-    pub fn new(isa: Isa, operands: [Rows<'m, T>; 2], tiles: usize) -> Self {
-        Self { paces: operands.each_ref().map(|rows| Pace::new(isa, rows, tiles)), operands }
+    pub fn new(isa: Isa, operands: [Rows<'m, T>; 2], tiles: usize, pairs: bool) -> Self {
+        let paces = operands.each_ref().map(|rows| Pace::new(isa, rows, tiles));
+        let slivers = if pairs { operands[0].packed.window().rows() } else { 0 };
+        Self { operands, paces, unfinished: 0..slivers }
     }
 
     #[inline(always)]
@@ -24,8 +31,8 @@ impl<'m, T: Real> Packer<'m, T> {
         &mut self,
         cpu: C,
     ) -> Chores<'_, 'm, C, T, ROWS, WIDTH> {
-        let Self { operands: [a, b], paces } = self;
-        Chores { for_a: Chore::new(cpu, a), for_b: Chore::new(cpu, b), paces }
+        let Self { operands: [a, b], paces, unfinished } = self;
+        Chores { for_a: Chore::new(cpu, a), for_b: Chore::new(cpu, b), paces, unfinished }
     }
 
     /// Packs all that is left.
@@ -39,6 +46,7 @@ pub struct Chores<'a, 'm, C, T, const ROWS: usize, const WIDTH: usize> {
     for_a: Chore<'a, 'm, C, T, ROWS, WIDTH, true>,
     for_b: Chore<'a, 'm, C, T, ROWS, WIDTH, false>,
     paces: &'a mut [Pace; 2],
+    unfinished: &'a mut Range<usize>,
 }
 
 impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Chores<'_, '_, C, T, ROWS, WIDTH> {
@@ -51,6 +59,17 @@ impl<C: Cpu, T: Real, const ROWS: usize, const WIDTH: usize> Chores<'_, '_, C, T
         // Two chores at once ask the most of memory.
         let for_b = b.terms_due(spare, for_a > 0);
         b.deal(&mut self.for_b, spare, for_b);
+    }
+
+    /// Between tiles: gives their surplus to the slivers that are now packed, and still in cache.
+    #[inline(always)]
+    pub fn append_surpluses(&mut self, cpu: C) {
+        let (rows, packed) = (self.for_a.rows(), self.paces[0].row.saturating_sub(1) / ROWS);
+        for sliver in self.unfinished.start..packed.min(self.unfinished.end) {
+            let len = rows.len();
+            append_surplus::<C, T, ROWS>(cpu, rows.packed.row(sliver), len);
+            self.unfinished.start += 1;
+        }
     }
 
     /// Does the share of one `quarter` of the tile's step with this `index`.
@@ -73,13 +92,18 @@ impl<T: Real> TileTask for Finish<'_, T> {
 
     #[inline(always)]
     fn run<C: Cpu, const ROWS: usize, const WIDTH: usize>(mut self, cpu: C) {
-        let Chores { mut for_a, mut for_b, paces: [a, b] } = self.0.chores::<C, ROWS, WIDTH>(cpu);
+        let Chores { mut for_a, mut for_b, paces: [a, b], .. } =
+            self.0.chores::<C, ROWS, WIDTH>(cpu);
         // Side by side they are slower.
         b.finish(&mut for_b);
         a.finish(&mut for_a);
         let (isa, bite) = (a.isa, bite::<T>(T::lanes::<C>()));
         for rows in self.0.operands.iter_mut().filter(|rows| rows.len() < bite) {
             (0..rows.count()).for_each(|row| isa.run(Tiled(PackRow { rows, row, column: 0 })));
+        }
+        let (len, slivers) = (self.0.operands[0].len(), &mut self.0.operands[0].packed);
+        for sliver in self.0.unfinished {
+            append_surplus::<C, T, ROWS>(cpu, slivers.row(sliver), len);
         }
     }
 }
@@ -224,7 +248,7 @@ mod tests {
                 let packed = unsafe { Window::of_mut(packed, rows, columns).write() };
                 Rows { side, sum: sum.collect(), packed }
             });
-            let mut packer = Packer::new(isa, operands, tiles.unwrap_or(0));
+            let mut packer = Packer::new(isa, operands, tiles.unwrap_or(0), false);
             let Some(tiles) = tiles else {
                 for rows in &mut packer.operands {
                     (0..COUNT).for_each(|row| isa.run(Tiled(PackRow { rows, row, column: 0 })));

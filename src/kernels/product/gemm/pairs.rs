@@ -10,6 +10,8 @@
 use std::array;
 use std::hint::black_box;
 
+use crossbeam::utils::CachePadded;
+
 use super::tile::{QUARTER, STEP, StripRow};
 use crate::simd::{Cpu, Isa, Real, pin};
 
@@ -45,7 +47,7 @@ pub fn add_pair<C: Cpu, T: Real, const HEIGHT: usize, const USED: usize, const I
     // that, or else each quarter would wait for the store of the one before.
     let is_crowded = const { (HEIGHT + 2) * USED + 2 > C::REGISTER_COUNT };
     let last = HEIGHT - 1 - if is_crowded { INDEX % 2 } else { 0 };
-    let mut waiting = sums[last];
+    let mut waiting = CachePadded::new(sums[last]);
     if is_crowded {
         black_box(&mut waiting);
     }
@@ -65,7 +67,7 @@ pub fn add_pair<C: Cpu, T: Real, const HEIGHT: usize, const USED: usize, const I
     }
     const { assert!(HEIGHT <= 8) };
     add_to_rows!(0 1 2 3 4 5 6 7);
-    sums[last] = waiting;
+    sums[last] = *waiting;
     add_to_row::<C, T, USED, INDEX>(cpu, &mut sums[last], &a[last * STEP..], &b);
 }
 
@@ -101,51 +103,33 @@ fn add_signed<C: Cpu, T: Real>(
     if IS_NEGATED[quarter] { T::fnma(cpu, x, y, sum) } else { T::fma(cpu, x, y, sum) }
 }
 
-/// The surplus of a panel's rows and columns. Each is NaN until a tile needs it.
-pub struct Surplus<T> {
-    of_rows: Vec<T>,
-    of_columns: Vec<T>,
+/// The elements that follow a packed sliver, for the surplus of its rows. Its packer writes that, since
+/// in a large crew many members meet the sliver, and each for only a few tiles.
+pub const fn sliver_tail(pairs: bool) -> usize {
+    if pairs { STEP } else { 0 }
 }
 
-/// The same from some row and column on.
-pub struct SurplusFrom<'a, T> {
-    of_rows: &'a mut [T],
-    of_columns: &'a mut [T],
+/// Fills the tail of a packed `sliver` whose rows have `len` entries.
+#[inline(always)]
+pub fn append_surplus<C: Cpu, T: Real, const ROWS: usize>(cpu: C, sliver: &mut [T], len: usize) {
+    let (steps, tail) = sliver.split_at_mut(sliver.len() - sliver_tail(true));
+    let surplus: [T; ROWS] = of_sliver(cpu, &steps[..len / STEP * STEP * ROWS]);
+    tail[..ROWS].copy_from_slice(&surplus);
 }
 
-impl<T: Real> Surplus<T> {
-    pub fn unknown([rows, columns]: [usize; 2]) -> Self {
-        Self { of_rows: vec![T::nan(); rows], of_columns: vec![T::nan(); columns] }
+/// The surplus of a `strip`'s columns, which is NaN among the `known` until a member needs it.
+#[inline(always)]
+pub fn surplus_of_columns<'a, C: Cpu, T: Real, const WIDTH: usize>(
+    cpu: C,
+    known: &'a mut [T],
+    (strip, b): (usize, &[StripRow<C, T, WIDTH>]),
+) -> &'a [T] {
+    let width = WIDTH * T::lanes::<C>();
+    let surplus = &mut known[strip * width..][..width];
+    if surplus[0].is_nan() {
+        surplus.copy_from_slice(bytemuck::cast_slice(&of_strip::<C, T, WIDTH>(cpu, b)));
     }
-
-    pub fn from(&mut self, row: usize, column: usize) -> SurplusFrom<'_, T> {
-        SurplusFrom {
-            of_rows: &mut self.of_rows[row..],
-            of_columns: &mut self.of_columns[column..],
-        }
-    }
-}
-
-impl<T: Real> SurplusFrom<'_, T> {
-    /// That of a tile's rows and of its columns, given the numbers of its `sliver` and its `strip`.
-    #[inline(always)]
-    pub fn of_tile<C: Cpu, const ROWS: usize, const WIDTH: usize>(
-        &mut self,
-        cpu: C,
-        (sliver, a): (usize, &[T]),
-        (strip, b): (usize, &[StripRow<C, T, WIDTH>]),
-    ) -> (&[T], &[T]) {
-        let width = WIDTH * T::lanes::<C>();
-        let of_rows = &mut self.of_rows.as_chunks_mut::<ROWS>().0[sliver];
-        let of_columns = &mut self.of_columns[strip * width..][..width];
-        if of_rows[0].is_nan() {
-            *of_rows = of_sliver(cpu, &a[..b.len() / STEP * STEP * ROWS]);
-        }
-        if of_columns[0].is_nan() {
-            of_columns.copy_from_slice(bytemuck::cast_slice(&of_strip::<C, T, WIDTH>(cpu, b)));
-        }
-        (of_rows, of_columns)
-    }
+    surplus
 }
 
 /// Starts the sums of a tile below zero by their surplus.
