@@ -43,6 +43,8 @@ const BARRIER_SECONDS: f64 = 2e-6;
 const LOST_PER_PANEL: usize = 6;
 /// And to each round, as it waits for the last piece.
 const LOST_PER_ROUND: usize = 10;
+/// With pairs, to each panel again: it waits for the whole of a cold strip, to find its surplus.
+const LOST_TO_SURPLUS: usize = 10;
 /// A wide level triples its temporaries. It is considered only while each thread has fewer entries
 /// of a base product than this, which bounds that memory by the size of the team.
 const THIN_SHARE: usize = 1 << 14;
@@ -177,7 +179,8 @@ fn base_seconds<T: Real>(
         let (down, across) = (rows.div_ceil(height), columns.div_ceil(width));
         let tiles = rows.div_ceil(blocking.tile_rows) * columns.div_ceil(blocking.tile_columns);
         let batch = blocking.batch(patch, 7usize.pow(fused));
-        let lost = (LOST_PER_PANEL + LOST_PER_ROUND / batch) * down * across;
+        let per_panel = LOST_PER_PANEL + usize::from(pairs) * LOST_TO_SURPLUS;
+        let lost = (per_panel + LOST_PER_ROUND / batch) * down * across;
         slowest = slowest.max(tiles.div_ceil(patch.threads.len()) + lost);
         packed += (rows * across + columns * down) * base.k;
         barriers = barriers.max((down * across * depths).div_ceil(batch));

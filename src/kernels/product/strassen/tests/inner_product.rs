@@ -102,6 +102,14 @@ fn only_a_clear_gain_chooses_it() {
 }
 
 #[test]
+fn a_thread_needs_many_tiles_to_repay_the_surplus() {
+    let (placement, settings) = (Placement::unpinned(240), Settings::default());
+    let rates = Rates { flops: 240.0 * 60e9, bytes: 240.0 * 20e9, pair_gain: Some(1.22) };
+    let is_chosen = |n| cheapest::<f64>(&placement, &settings, Shape::square(n), rates).pairs;
+    assert_eq!([1024, 16384].map(is_chosen), [false, true]);
+}
+
+#[test]
 fn it_takes_larger_base_products_on_avx512() {
     let rates = Rates { flops: 1e9, bytes: 1e12, pair_gain: None };
     for isa in Isa::available() {
