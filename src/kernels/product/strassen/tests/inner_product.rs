@@ -103,10 +103,15 @@ fn only_a_clear_gain_chooses_it() {
 
 #[test]
 fn a_thread_needs_many_tiles_to_repay_the_surplus() {
-    let (placement, settings) = (Placement::unpinned(240), Settings::default());
-    let rates = Rates { flops: 240.0 * 60e9, bytes: 240.0 * 20e9, pair_gain: Some(1.22) };
-    let is_chosen = |n| cheapest::<f64>(&placement, &settings, Shape::square(n), rates).pairs;
-    assert_eq!([1024, 16384].map(is_chosen), [false, true]);
+    let rates = Rates { flops: 1e9, bytes: 1e12, pair_gain: Some(1.22) };
+    for isa in Isa::available() {
+        let settings = Settings { isa, ..Default::default() };
+        let is_chosen = |threads| {
+            cheapest::<f64>(&Placement::unpinned(threads), &settings, Shape::square(400), rates)
+                .pairs
+        };
+        assert_eq!([2, 240].map(is_chosen), [true, false], "{isa}");
+    }
 }
 
 #[test]
