@@ -55,10 +55,12 @@ fn operands_of_unequal_sizes_lose_no_digits() {
 fn the_bits_differ_from_the_plain_ones_but_not_with_the_threads() {
     let [a, b] = [1, 2].map(|seed| scaled(&team(1), 131, seed, |_, _| seed as f64 * 7.0));
     let bits = |threads, settings| product(&team(threads), &settings, &a, &b).0.as_slice().to_vec();
-    let two_fused = Settings { fused_levels: Some(2), ..paired(2) };
-    let alone = bits(1, two_fused.clone());
-    assert!(alone != bits(1, Settings { pairs: None, ..two_fused.clone() }));
-    assert!([2, 7].into_iter().all(|threads| bits(threads, two_fused.clone()) == alone));
+    for fused_levels in [Some(1), Some(2)] {
+        let settings = Settings { fused_levels, ..paired(2) };
+        let alone = bits(1, settings.clone());
+        assert!(alone != bits(1, Settings { pairs: None, ..settings.clone() }));
+        assert!([2, 7].into_iter().all(|threads| bits(threads, settings.clone()) == alone));
+    }
 }
 
 #[test]
