@@ -73,6 +73,28 @@ impl Isa {
         self.run(Lanes::<T>(PhantomData))
     }
 
+    /// Whether this CPU's cores add vectors of this set beside their multiply-adds, and are fed
+    /// instructions fast enough to keep both kinds of unit busy.
+    pub(crate) fn has_spare_adders(self) -> bool {
+        // AMD's Zen 4 is the first with AVX-512, and Zen 5 the first to decode AVX2 so fast.
+        #[cfg(target_arch = "x86_64")]
+        {
+            const ZEN_5: u8 = 0x1a;
+            static AMD_FAMILY: std::sync::LazyLock<Option<u8>> = std::sync::LazyLock::new(|| {
+                let cpuid = raw_cpuid::CpuId::new();
+                cpuid.get_vendor_info().filter(|vendor| vendor.as_str() == "AuthenticAMD")?;
+                Some(cpuid.get_feature_info()?.family_id())
+            });
+            match self.0 {
+                Token::Avx512(_) => AMD_FAMILY.is_some(),
+                Token::Avx2(_) => AMD_FAMILY.is_some_and(|family| family >= ZEN_5),
+                Token::Scalar => false,
+            }
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        false
+    }
+
     #[inline]
     pub(crate) fn run<T: Task>(self, task: T) -> T::Output {
         match self.0 {

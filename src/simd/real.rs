@@ -26,6 +26,9 @@ pub trait Lanes:
     fn vadd<C: Cpu>(cpu: C, a: V<Self, C>, b: V<Self, C>) -> V<Self, C>;
     fn vsub<C: Cpu>(cpu: C, a: V<Self, C>, b: V<Self, C>) -> V<Self, C>;
     fn vmul<C: Cpu>(cpu: C, a: V<Self, C>, b: V<Self, C>) -> V<Self, C>;
+    fn vabs<C: Cpu>(cpu: C, a: V<Self, C>) -> V<Self, C>;
+    /// With a NaN, the result depends on the instruction set.
+    fn vmin<C: Cpu>(cpu: C, a: V<Self, C>, b: V<Self, C>) -> V<Self, C>;
     /// `a·b + c`, fused where the instruction set can.
     fn fma<C: Cpu>(cpu: C, a: V<Self, C>, b: V<Self, C>, c: V<Self, C>) -> V<Self, C>;
     /// `c − a·b`, likewise.
@@ -85,6 +88,8 @@ impl Lanes for f64 {
         vadd(a, b) = add_f64s;
         vsub(a, b) = sub_f64s;
         vmul(a, b) = mul_f64s;
+        vabs(a) = abs_f64s;
+        vmin(a, b) = min_f64s;
         fma(a, b, c) = mul_add_e_f64s;
         fnma(a, b, c) = negate_mul_add_e_f64s;
         rsqrt(a) = rsqrt_f64s;
@@ -131,6 +136,8 @@ impl Lanes for f32 {
         vadd(a, b) = add_f32s;
         vsub(a, b) = sub_f32s;
         vmul(a, b) = mul_f32s;
+        vabs(a) = abs_f32s;
+        vmin(a, b) = min_f32s;
         fma(a, b, c) = mul_add_e_f32s;
         fnma(a, b, c) = negate_mul_add_e_f32s;
         rsqrt(a) = rsqrt_f32s;

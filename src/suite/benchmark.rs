@@ -7,6 +7,7 @@ use std::path::Path;
 
 use anyhow::{Result, bail};
 use clap::{ArgMatches, Command};
+use serde_json::Value;
 
 use crate::affinity::Team;
 use crate::data::memory::Census;
@@ -110,6 +111,12 @@ pub struct Output<'a> {
 
 /// A prepared case. Every call gets the team that prepared it.
 pub trait Trial {
+    /// Decides what the options leave open, before a visit's first run, and names the decision.
+    /// The case's later visits get that as `earlier`, so that all its samples time one algorithm.
+    fn settle_plan(&mut self, _team: &Team, _earlier: Option<&Value>) -> Result<Option<Value>> {
+        Ok(None)
+    }
+
     /// Restores the starting state before each run, untimed.
     fn reset(&mut self, _team: &Team) -> Result<()> {
         Ok(())

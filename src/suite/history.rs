@@ -17,6 +17,8 @@ pub struct History {
     pub overhead: f64,
     /// The fewest page faults that a run has had.
     pub faults: Option<u64>,
+    /// What the trial decided for these runs, if anything.
+    pub plan: Option<serde_json::Value>,
 }
 
 /// What one visit found.

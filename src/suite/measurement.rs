@@ -60,6 +60,10 @@ impl<'a> Measurement<'a> {
             1 => case.workload.prepare(team, case.isa),
             _ => case.workload.prepare_across(&case.ranks, team, case.isa),
         };
+        let trial = trial.and_then(|mut trial| {
+            samples.follow(trial.settle_plan(team, samples.history.plan.as_ref())?);
+            Ok(trial)
+        });
         samples.history.overhead = (instruments.clock)() - start;
         let tally = || {
             Tally::new(team.threads(), instruments.counters.then(|| Counters::new(team.threads())))

@@ -62,6 +62,13 @@ impl Samples {
         Self { history, repeats, budget, spent: 0.0, spare_spent: 0.0, clean_runs }
     }
 
+    /// Forgets the earlier visits, if they ran by another plan.
+    pub fn follow(&mut self, plan: Option<serde_json::Value>) {
+        if plan != self.history.plan {
+            *self = Self::new(History { plan, ..History::default() }, self.repeats, self.budget);
+        }
+    }
+
     pub fn pace(&self) -> f64 {
         self.history.pace
     }

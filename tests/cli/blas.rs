@@ -27,6 +27,7 @@ void SET_THREADS(int threads) { if (getenv("MISCHIEF") && *getenv("MISCHIEF") ==
 #else
 void SET_THREADS(int threads) {}
 #endif
+char *CONFIG(void) { return "OpenBLAS 0.3.21 DYNAMIC_ARCH Zen MAX_THREADS=32"; }
 #define GEMM(name, real) \
 void name(char *ta, char *tb, INT *m, INT *n, INT *k, real *alpha, real *a, INT *lda, \
           real *b, INT *ldb, real *beta, real *c, INT *ldc) { \
@@ -43,7 +44,7 @@ GEMM(SGEMM, float)
 fn build(folder: &Path, integer: &str, (prefix, suffix): (&str, &str), slip: &str) {
     std::fs::write(folder.join("blas.c"), SOURCE).unwrap();
     let names = format!(
-        "-DDGEMM={prefix}dgemm_{suffix} -DSGEMM={prefix}sgemm_{suffix} -DSET_THREADS={prefix}openblas_set_num_threads{suffix}"
+        "-DDGEMM={prefix}dgemm_{suffix} -DSGEMM={prefix}sgemm_{suffix} -DSET_THREADS={prefix}openblas_set_num_threads{suffix} -DCONFIG={prefix}openblas_get_config{suffix}"
     );
     let arguments =
         format!("-shared -fPIC blas.c -o blas.so -DINT={integer} -DSLIP={slip} {names}");
@@ -83,6 +84,15 @@ fn a_library_cannot_move_threads_unnoticed() {
         let mut unbound = manycore(&folder, &format!("{PRODUCTS} --affinity none"));
         unbound.env("MISCHIEF", "2").refuses("a library in this process");
     }
+}
+
+#[test]
+fn openblas_gets_no_more_threads_than_it_has_buffers() {
+    let folder = tempdir().unwrap();
+    build(folder.path(), "long", ("scipy_", "64_"), "0");
+    let command = "strassen --blas blas.so --size 20 --variant gemm --repeats 1 --threads";
+    manycore(&folder, &format!("{command} 64")).exits(0);
+    manycore(&folder, &format!("{command} 65")).refuses("at most 64 threads at once, not 65");
 }
 
 #[test]

@@ -61,6 +61,20 @@ fn levels_that_lose_digits_fail_with_a_remedy_that_works() {
 }
 
 #[test]
+fn a_product_is_checked_down_to_subnormals_and_refused_past_the_largest_number() {
+    let folder = folder_with(&[
+        ("tiny.txt", "1.3e-158 2e-158\n3e-158 4.1e-158\n"),
+        ("huge.txt", "1 1\n1 2e154\n"),
+        ("single.txt", "1.5e19 1.5e19\n1.5e19 1.5e19\n"),
+    ]);
+    manycore(&folder, &format!("strassen --a tiny.txt --save out.txt {ONCE}")).exits(0);
+    assert_saved(&folder, &[7.69e-316, 10.8e-316, 16.2e-316, 22.81e-316], 1e-7);
+    manycore(&folder, "strassen --a huge.txt")
+        .refuses("overflows f64: the terms of row 2, column 2");
+    manycore(&folder, "strassen --a single.txt --precision f32").refuses("overflows f32");
+}
+
+#[test]
 fn a_penalty_row_does_not_end_jacobi_early() {
     let folder =
         folder_with(&[("a.txt", "2 -1 0\n-1 2 -1\n0 0 1e25\n"), ("b.txt", "1\n1\n3e25\n")]);

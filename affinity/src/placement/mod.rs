@@ -37,6 +37,7 @@ pub struct Placement {
     cpus: Option<Vec<usize>>,
     /// The CPUs that the threads may run on, in ascending order.
     mask: Vec<usize>,
+    cores: usize,
     caches: CacheShare,
     cache_groups: Vec<Vec<usize>>,
     nodes: Vec<usize>,
@@ -105,6 +106,7 @@ impl Placement {
         Self {
             threads: cpus.len(),
             mask: distinct(cpus.iter().copied()),
+            cores: distinct(cpus.iter().map(|id| by_id[id].core)).len(),
             caches: CacheShare::of(topology, &cpus),
             cpus: Some(cpus),
             cache_groups,
@@ -125,6 +127,7 @@ impl Placement {
             threads,
             cpus: None,
             mask: topology.map_or_else(system::allowed_cpus, sorted_ids),
+            cores: topology.map_or(threads, Topology::cores).min(threads),
             caches: likely_caches.unwrap_or(ASSUMED_CACHES),
             cache_groups: vec![(0..bounded).collect()],
             node_by_thread: if let [only] = nodes[..] { vec![only; bounded] } else { Vec::new() },
@@ -135,6 +138,11 @@ impl Placement {
     /// The number of threads.
     pub fn threads(&self) -> usize {
         self.threads
+    }
+
+    /// The number of cores that the threads work on.
+    pub fn cores(&self) -> usize {
+        self.cores
     }
 
     /// Each thread's CPU, or `None` where the operating system chooses.

@@ -1,17 +1,18 @@
 //! Checks a product in O(n²) with plain, compensated loops that share nothing with the kernels.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 
 use crate::affinity::Team;
 use crate::data::Matrix;
 use crate::data::random::Stream;
+use crate::kernels::product::strassen::Shape;
 use crate::kernels::shared::norms::{largest, norm, relative};
 use crate::record::Check;
 use crate::simd::Real;
 
 /// One value for each row, computed by the thread that holds it.
-fn by_row<T: Real, R: Send>(
+fn by_row<T: Real, R: Clone + Send>(
     team: &Team,
     matrix: &Matrix<T>,
     value: impl Fn(usize, &[T]) -> R + Sync,
@@ -19,12 +20,15 @@ fn by_row<T: Real, R: Send>(
     let parts = team.region(|worker| {
         worker.share(matrix.rows()).map(|row| value(row, matrix.row(row))).collect::<Vec<_>>()
     })?;
-    Ok(parts.into_iter().flatten().collect())
+    Ok(parts.concat())
 }
 
-/// One entry of a vector that is passed through the factors of a product.
-#[derive(Clone, Copy, Default)]
+/// A dot product, as one entry of a vector that is passed through the factors of a product.
+#[derive(Clone, Copy)]
 struct Probe {
+    /// A power of two near the largest term. The other fields count in it, so that no sum leaves
+    /// the range of `f64` while its terms are within it.
+    unit: f64,
     /// From the random vector, and what rounding has taken from that sum.
     signed: f64,
     lost: f64,
@@ -34,13 +38,42 @@ struct Probe {
 }
 
 impl Probe {
+    const ZERO: Self =
+        Self { unit: f64::MIN_POSITIVE, signed: 0.0, lost: 0.0, sum: 0.0, largest: 0.0 };
+
+    fn starting(signed: f64) -> Self {
+        Self { unit: 1.0, signed, lost: 0.0, sum: 1.0, largest: 1.0 }
+    }
+
     fn add(&mut self, entry: f64, from: &Self) {
+        let mut entry = entry * from.unit;
+        if entry.abs() >= 2.0 * self.unit {
+            *self = self.in_units_of(f64::from_bits(entry.to_bits() & f64::INFINITY.to_bits()));
+        }
+        entry /= self.unit;
         let term = entry * from.signed - self.lost;
         let next = self.signed + term;
         (self.signed, self.lost) = (next, (next - self.signed) - term);
         self.sum += entry.abs() * from.sum;
         self.largest = self.largest.max(entry.abs() * from.largest);
     }
+
+    #[cold]
+    fn in_units_of(&self, unit: f64) -> Self {
+        let [signed, lost, sum, largest] =
+            [self.signed, self.lost, self.sum, self.largest].map(|own| own * (self.unit / unit));
+        Self { unit, signed, lost, sum, largest }
+    }
+
+    /// In this one's unit.
+    fn distance_to(&self, other: &Self) -> f64 {
+        (other.in_units_of(self.unit).signed - self.signed).abs()
+    }
+}
+
+/// An upper estimate of the bytes that the check holds. Each list exists in parts, and then whole.
+pub fn memory(Shape { m, k, n }: Shape) -> f64 {
+    size_of::<Probe>() as f64 * (2.0 * k as f64 + 5.0 * (m as f64 + n as f64))
 }
 
 /// A random vector with unit variance and no small entries.
@@ -48,12 +81,12 @@ fn probes(len: usize) -> Vec<Probe> {
     let mut stream = Stream::new(0x5eed, u64::MAX);
     let values =
         (0..len).map(|_| stream.signed()).map(|value| 0.92 * value + 0.5f64.copysign(value));
-    values.map(|signed| Probe { signed, lost: 0.0, sum: 1.0, largest: 1.0 }).collect()
+    values.map(Probe::starting).collect()
 }
 
 fn times<T: Real>(team: &Team, matrix: &Matrix<T>, vector: &[Probe]) -> Result<Vec<Probe>> {
     by_row(team, matrix, |_, row| {
-        let mut probe = Probe::default();
+        let mut probe = Probe::ZERO;
         row.iter().zip(vector).for_each(|(&entry, from)| probe.add(entry.into(), from));
         probe
     })
@@ -66,7 +99,7 @@ fn transposed_times<T: Real>(
 ) -> Result<Vec<Probe>> {
     let parts = team.region(|worker| {
         let columns = worker.share(matrix.columns());
-        let mut probes = vec![Probe::default(); columns.len()];
+        let mut probes = vec![Probe::ZERO; columns.len()];
         for (row, from) in vector.iter().enumerate() {
             let entries = &matrix.row(row)[columns.clone()];
             probes
@@ -80,18 +113,28 @@ fn transposed_times<T: Real>(
 }
 
 /// The worst error of a row or column of `len` entries, over a lower bound on its 2-norm in |A||B|.
-fn worst_line(found: &[Probe], expected: &[Probe], len: usize) -> f64 {
+/// No entry counts as smaller than `floor`.
+fn worst_line(found: &[Probe], expected: &[Probe], len: usize, floor: f64) -> f64 {
+    let root = (len as f64).sqrt();
     largest(found.iter().zip(expected).map(|(found, expected)| {
-        let scale = expected.largest.max(expected.sum / (len as f64).sqrt());
-        // Below this, no number has all its digits.
-        relative((found.signed - expected.signed).abs(), scale.max(len as f64 * f64::MIN_POSITIVE))
+        let scale = expected.largest.max(expected.sum / root).max(root * floor / expected.unit);
+        relative(expected.distance_to(found), scale)
     }))
 }
 
-fn frobenius<T: Real>(team: &Team, matrix: &Matrix<T>) -> Result<f64> {
-    Ok(norm(
-        by_row(team, matrix, |_, row| norm(row.iter().map(|&entry| entry.into())))?.into_iter(),
-    ))
+/// The base-2 logarithm of the 2-norm of some values, each given as a unit and a multiple of it.
+fn log_norm(values: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
+    let common = largest(values.clone().map(|(unit, _)| unit)).max(f64::MIN_POSITIVE);
+    common.log2() + norm(values.map(|(unit, value)| value * (unit / common))).log2()
+}
+
+fn log_frobenius<T: Real>(team: &Team, matrix: &Matrix<T>) -> Result<f64> {
+    let rows = by_row(team, matrix, |_, row| {
+        let entries = row.iter().map(|&entry| entry.into());
+        let unit = largest(entries.clone()).max(f64::MIN_POSITIVE);
+        (unit, entries.map(|entry| (entry / unit).powi(2)).sum::<f64>().sqrt())
+    })?;
+    Ok(log_norm(rows.into_iter()))
 }
 
 /// Compares C·v with A·(B·v), and uᵀ·C with (uᵀ·A)·B, which estimates the error of each row and each
@@ -107,19 +150,71 @@ pub fn check<T: Real>(
 ) -> Result<Check> {
     /// One line may lose about a digit more than the whole.
     const SLACK_OF_A_LINE: f64 = 16.0;
+    let root_k = (a.columns() as f64).sqrt();
+    // Terms below the least normal number lose digits in any product.
+    let floor = root_k * T::min_positive_value().into();
     let (u, v) = (probes(c.rows()), probes(c.columns()));
     let (found, expected) = (times(team, c, &v)?, times(team, a, &times(team, b, &v)?)?);
-    let rows = worst_line(&found, &expected, c.columns());
+    let rows = worst_line(&found, &expected, c.columns(), floor);
     let through_both = transposed_times(team, b, &transposed_times(team, a, &u)?)?;
-    let columns = worst_line(&transposed_times(team, c, &u)?, &through_both, c.rows());
+    let columns = worst_line(&transposed_times(team, c, &u)?, &through_both, c.rows(), floor);
 
-    let error =
-        norm(found.iter().zip(&expected).map(|(found, expected)| found.signed - expected.signed));
-    let root_k = (a.columns() as f64).sqrt();
-    let scale = (frobenius(team, a)? / root_k * frobenius(team, b)?).max(frobenius(team, c)?);
-    let errors = [relative(error, scale), rows / SLACK_OF_A_LINE, columns / SLACK_OF_A_LINE];
+    let pairs = found.iter().zip(&expected);
+    let log_error = log_norm(pairs.map(|(found, own)| (own.unit, own.distance_to(found))));
+    let log_scale = (log_frobenius(team, a)? + log_frobenius(team, b)? - root_k.log2())
+        .max(log_frobenius(team, c)?)
+        .max((floor * (c.as_slice().len() as f64).sqrt()).log2());
+    let errors =
+        [(log_error - log_scale).exp2(), rows / SLACK_OF_A_LINE, columns / SLACK_OF_A_LINE];
     let tolerance = T::epsilon().into() * (16.0 + 4.0 * root_k) * growth;
     Ok(Check::new(largest(errors), tolerance))
+}
+
+/// One entry of A·B, with that of |A||B| as its `sum`.
+fn entry<T: Real>(a: &Matrix<T>, b: &Matrix<T>, row: usize, column: usize) -> Probe {
+    let mut probe = Probe::ZERO;
+    for (inner, &of_a) in a.row(row).iter().enumerate() {
+        probe.add(of_a.into() * b[(inner, column)].into(), &Probe::starting(1.0));
+    }
+    probe
+}
+
+/// The worst error among some entries at random, in ε times their |A||B|.
+pub fn entry_error<T: Real>(
+    team: &Team,
+    a: &Matrix<T>,
+    b: &Matrix<T>,
+    c: &Matrix<T>,
+) -> Result<f64> {
+    const SAMPLES: usize = 256;
+    let floor = a.columns() as f64 * T::min_positive_value().into();
+    let errors = team.region(|worker| {
+        largest(worker.share(SAMPLES.min(c.as_slice().len())).map(|sample| {
+            let mut stream = Stream::new(0x5eed, sample as u64);
+            let [row, column] =
+                [c.rows(), c.columns()].map(|len| (stream.uniform() * len as f64) as usize);
+            let exact = entry(a, b, row, column);
+            let found: f64 = c[(row, column)].into();
+            let error = (found / exact.unit - exact.signed).abs();
+            error / exact.sum.max(floor / exact.unit)
+        }))
+    })?;
+    Ok(largest(errors) / T::epsilon().into())
+}
+
+/// An error if an entry of `c` is not finite because the type cannot hold the sum of its terms.
+pub fn refuse_overflow<T: Real>(a: &Matrix<T>, b: &Matrix<T>, c: &Matrix<T>) -> Result<()> {
+    let Some(at) = c.as_slice().iter().position(|entry| !entry.is_finite()) else { return Ok(()) };
+    let (row, column) = (at / c.columns(), at % c.columns());
+    let (exact, most): (_, f64) = (entry(a, b, row, column), T::max_value().into());
+    ensure!(
+        exact.sum * exact.unit <= most,
+        "the product overflows {}: the terms of row {}, column {} add up to more than {most:.1e}; scale A or B down",
+        T::NAME,
+        row + 1,
+        column + 1
+    );
+    Ok(())
 }
 
 /// The lowest, highest and mean of |C − I|.
@@ -143,7 +238,7 @@ mod tests {
     use super::super::operands::{Generator, Operands};
     use super::*;
     use crate::affinity::Placement;
-    use crate::kernels::product::strassen::{Levels, Settings, Shape, Strassen};
+    use crate::kernels::product::strassen::{Levels, Settings, Strassen};
 
     fn a_corrupted_entry_fails<T: Real>(slip: f64) {
         let (team, shape) =
@@ -186,49 +281,49 @@ mod tests {
         }
     }
 
-    /// Random operands under random scales, with gaps and a few huge entries.
-    fn what_keeps_its_digits_passes<T: Real>(decades: f64) {
-        let (team, mut kept) = (Team::new(&Placement::unpinned(2)).unwrap(), [0, 0]);
-        for seed in 0..200 {
-            let mut random = Stream::new(seed, 0);
-            let (n, is_paired) = (20 + seed as usize % 45, seed >= 120);
-            // Pairs need sixteen terms in a base product.
-            let levels = if is_paired { seed as u32 % 2 } else { 1 + seed as u32 % 4 };
-            let [a, b] = [(); 2].map(|()| {
-                let mut scales = || {
-                    let spread = decades * random.signed().max(0.0);
-                    (0..n).map(|_| 10f64.powf(spread * random.signed())).collect::<Vec<_>>()
-                };
-                let (rows, columns, mut matrix) =
-                    (scales(), scales(), Matrix::zeros(n, n).unwrap());
-                let (gaps, shift) = (2.0 * random.signed() - 1.0, random.signed().max(0.0));
-                for (i, j) in itertools::iproduct!(0..n, 0..n) {
-                    let huge = if random.signed() > 0.999 { 10f64.powf(decades) } else { 1.0 };
-                    let entry =
-                        (random.signed() + shift) * huge * f64::from(random.signed() > gaps);
-                    matrix[(i, j)] = T::narrow(rows[i] * entry * columns[j]);
-                }
-                matrix
-            });
-            let (levels, pairs) = (Levels::Fixed(levels), Some(is_paired));
-            let settings = Settings { levels, pairs, ..Settings::default() };
-            let (mut c, mut strassen) = (
-                Matrix::zeros(n, n).unwrap(),
-                Strassen::new(&team, Shape::square(n), &settings).unwrap(),
-            );
-            strassen.multiply(&team, &a, &b, &mut c).unwrap();
-            if crate::kernels::product::strassen::keeps_digits(&team, &a, &b) {
-                let verdict = check(&team, &a, &b, &c, strassen.error_growth()).unwrap();
-                assert!(verdict.passed, "seed {seed}: {verdict:?}");
-                kept[usize::from(is_paired)] += usize::from(strassen.took_pairs() == is_paired);
-            }
-        }
-        assert!(kept[0] > 30 && kept[1] > 5, "{kept:?}");
+    /// Of 40×40 operands with entries of about these sizes.
+    fn a_slip_shows_at<T: Real>(sizes: [f64; 2], slip: f64) {
+        let (team, n) = (Team::new(&Placement::unpinned(2)).unwrap(), 40);
+        let [a, b] = [0, 1].map(|side| {
+            let fill = |index: usize, row: &mut [T]| {
+                let mut stream = Stream::new(side as u64, index as u64);
+                row.fill_with(|| T::narrow(sizes[side] * stream.signed()));
+            };
+            Matrix::from_rows(&team, n, n, fill).unwrap()
+        });
+        let mut c = Matrix::zeros(n, n).unwrap();
+        let mut gemm = Strassen::new(&team, Shape::square(n), &Settings::default()).unwrap();
+        gemm.multiply(&team, &a, &b, &mut c).unwrap();
+        let right = check(&team, &a, &b, &c, 1.0).unwrap();
+        assert!(right.passed && right.error > Some(0.0), "{sizes:?}: {right:?}");
+        assert!(entry_error(&team, &a, &b, &c).unwrap() < 4.0, "{sizes:?}");
+        c[(3, 5)] += T::narrow(sizes[0] * slip * sizes[1]);
+        assert!(!check(&team, &a, &b, &c, 1.0).unwrap().passed, "{sizes:?}");
     }
 
     #[test]
-    fn whatever_auto_would_leave_to_strassen_passes_the_check() {
-        what_keeps_its_digits_passes::<f64>(12.0);
-        what_keeps_its_digits_passes::<f32>(4.0);
+    fn the_check_works_at_both_ends_of_the_range() {
+        for sizes in [[3e153, 3e153], [1.7e308, 0.05], [1e-300, 1e307], [1e-150, 1e-150]] {
+            a_slip_shows_at::<f64>(sizes, 1e-10);
+        }
+        a_slip_shows_at::<f64>([1e-155, 1e-155], 1e-6);
+        a_slip_shows_at::<f64>([1e300, 1e-315], 1e-10);
+        a_slip_shows_at::<f32>([4e18, 4e18], 0.02);
+        a_slip_shows_at::<f32>([1e-19, 1e-20], 0.5);
+    }
+
+    #[test]
+    fn noise_in_small_entries_shows_in_the_sample() {
+        let team = Team::new(&Placement::unpinned(2)).unwrap();
+        let with = |off_diagonal: f64| {
+            let fill = |index: usize, row: &mut [f64]| {
+                row.fill(off_diagonal);
+                row[index] = 1.0;
+            };
+            Matrix::from_rows(&team, 30, 30, fill).unwrap()
+        };
+        let error = |c| entry_error(&team, &with(0.0), &with(0.0), &c).unwrap();
+        assert!(check(&team, &with(0.0), &with(0.0), &with(1e-17), 1.0).unwrap().passed);
+        assert!(error(with(0.0)) == 0.0 && error(with(1e-17)) > 1e100);
     }
 }

@@ -54,7 +54,7 @@ struct Options {
     #[arg(long, value_name = "FILE", requires = "a")]
     b: Option<PathBuf>,
 
-    /// Levels of recursion: 0 to 6, or auto
+    /// Levels of recursion: 0 to 6, auto, or tune to time the candidates
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "auto", value_parser = parse_levels)]
     levels: Vec<Levels>,
 
@@ -93,7 +93,7 @@ enum Gemm {
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum InnerProduct {
-    /// The faster one with --levels auto, and otherwise plain
+    /// The faster one with --levels auto or tune, and otherwise plain
     Auto,
     /// One multiply-add for each term
     Plain,
@@ -128,7 +128,8 @@ fn parse_levels(text: &str) -> Result<Levels, String> {
     match parse_count(text) {
         Ok(levels) if levels <= MAX_LEVELS as usize => Ok(Levels::Fixed(levels as u32)),
         _ if text.trim() == "auto" => Ok(Levels::Auto),
-        _ => Err(format!("`{text}` is neither auto nor a number from 0 to {MAX_LEVELS}")),
+        _ if text.trim() == "tune" => Ok(Levels::Tune),
+        _ => Err(format!("`{text}` is not auto, tune or a number from 0 to {MAX_LEVELS}")),
     }
 }
 
@@ -163,7 +164,7 @@ impl Options {
                 Gemm::Native => None,
                 Gemm::Matrixmultiply => Some(Library::MatrixMultiply),
                 Gemm::Blas => {
-                    // Loading writes to the environment, which MPI's threads may be reading.
+                    // MPI's own threads would have the loading refused, with a cause that misleads.
                     ensure!(Ranks::world().count() == 1, "strassen cannot run on several ranks");
                     Some(Library::Blas(Arc::new(Blas::load(self.blas.as_deref())?)))
                 }

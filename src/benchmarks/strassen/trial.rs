@@ -3,9 +3,9 @@
 use std::rc::Rc;
 
 use anyhow::Result;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::check::{check, identity_error};
+use super::check::{self, check, entry_error, identity_error, refuse_overflow};
 use super::operands::Operands;
 use super::{InnerProduct, Precision};
 use crate::affinity::Team;
@@ -15,7 +15,7 @@ use crate::data::memory::Census;
 use crate::formats;
 use crate::kernels::product::gemm::Library;
 use crate::kernels::product::strassen::{
-    Levels, MAX_FUSED_LEVELS, Settings, Shape, Strassen, Variant,
+    ENTRY_TOLERANCE, Levels, MAX_FUSED_LEVELS, Settings, Shape, Strassen, Variant,
 };
 use crate::record::{Check, Fields, fields};
 use crate::simd::{Isa, Real};
@@ -53,6 +53,7 @@ impl Workload for Product {
         match *levels {
             _ if *variant == Variant::Gemm => None,
             Levels::Auto => params.insert("levels".into(), "auto".into()),
+            Levels::Tune => params.insert("levels".into(), "tune".into()),
             Levels::Fixed(levels) => params.insert("levels".into(), levels.into()),
             Levels::Cutoff(cutoff) => params.insert("cutoff".into(), cutoff.into()),
         };
@@ -75,11 +76,8 @@ impl Workload for Product {
         let is_scaled =
             self.operands.product_is_identity() && self.settings.variant != Variant::Gemm;
         let copies = if is_scaled { 2.0 } else { 1.0 };
-        let (matrices, check) = (
-            copies * (m * k + k * n) + m * n,
-            8.0 * (16.0 * (m + n) + 2.0 * threads as f64 * k.max(n)),
-        );
-        (check
+        let matrices = copies * (m * k + k * n) + m * n;
+        (check::memory(shape)
             + match self.precision {
                 Precision::F64 => 8.0 * matrices + self.settings.memory::<f64>(shape, threads),
                 Precision::F32 => 4.0 * matrices + self.settings.memory::<f32>(shape, threads),
@@ -107,13 +105,11 @@ impl<T: Real> Prepared<T> {
     fn new(team: &Team, product: Product) -> Result<Self> {
         let Product { operands, settings, .. } = &product;
         let strassen = Strassen::new(team, operands.shape, settings)?;
-        // An entry that the product fails to write will fail the check.
-        let mut c = strassen.destination(team)?;
-        c.update_rows(team, |_, row| row.fill(T::nan()))?;
+        let c = strassen.destination(team)?;
         Ok(Self { strassen, a: operands.a(team)?, b: operands.b(team)?, c, product })
     }
 
-    fn warnings(&self, check: Check) -> Vec<String> {
+    fn warnings(&self, check: Check, entry_error: f64) -> Vec<String> {
         let (Settings { levels, library, isa, variant, pairs, .. }, used) =
             (&self.product.settings, self.strassen.levels());
         let mut warnings = Vec::new();
@@ -129,19 +125,41 @@ impl<T: Real> Prepared<T> {
             warnings.push("this BLAS has no known way to set its thread count; if it is threaded, limit it to 1 in its environment".into());
         }
         if self.strassen.gave_up_levels() {
-            warnings.push("Strassen's sums would cost the small rows or columns of this product their digits, however A and B were scaled, so --levels auto took none".into());
+            warnings.push("Strassen's sums could cost some entries of this product their digits or their range, so it took no levels".into());
         }
         if *variant == Variant::Fused && *pairs == Some(true) && !self.strassen.took_pairs() {
             warnings.push("Winograd's inner product would cost this product digits, since the entries of A or B differ too much in size or are extreme, so the plain one was used".into());
         }
-        if used > 0 && !check.passed {
-            warnings.push("Strassen's sums mix large entries into small rows and columns, and scaling cannot always part them; take fewer levels, with --levels auto or --levels 0".into());
+        if used > 0 && !levels.is_automatic() && (!check.passed || entry_error > 1.0) {
+            warnings.push("Strassen's sums mix large entries into small ones, which have lost digits here; take fewer levels, with --levels auto or --levels 0".into());
         }
         warnings
     }
 }
 
 impl<T: Real> Trial for Prepared<T> {
+    fn settle_plan(&mut self, team: &Team, earlier: Option<&Value>) -> Result<Option<Value>> {
+        let Settings { variant, levels, .. } = self.product.settings;
+        if variant == Variant::Gemm || !levels.is_automatic() {
+            return Ok(None);
+        }
+        if levels == Levels::Tune {
+            match earlier {
+                Some(choice) => {
+                    self.strassen.adopt(team, serde_json::from_value(choice.clone())?)?
+                }
+                None => self.run(team)?,
+            }
+            self.c = self.strassen.destination(team)?;
+        }
+        Ok(Some(json!(self.strassen.choice())))
+    }
+
+    /// An entry that a run fails to write will fail the check.
+    fn reset(&mut self, team: &Team) -> Result<()> {
+        Ok(self.c.update_rows(team, |_, row| row.fill(T::nan()))?)
+    }
+
     fn run(&mut self, team: &Team) -> Result<()> {
         Ok(self.strassen.multiply(team, &self.a, &self.b, &mut self.c)?)
     }
@@ -154,6 +172,7 @@ impl<T: Real> Trial for Prepared<T> {
             "gflops": gflops,
             "levels": strassen.levels(),
             "fused_levels": strassen.fused_levels(),
+            "wide_levels": strassen.wide_levels(),
             "inner_product": InnerProduct::name(strassen.took_pairs()),
             "equilibrated": strassen.equilibrated(),
             "workspace_bytes": strassen.workspace_bytes(),
@@ -174,12 +193,19 @@ impl<T: Real> Trial for Prepared<T> {
                 format!("each thread of the team calls it on one tile; {control}").into(),
             );
         }
-        let check = check(team, a, b, c, strassen.error_growth())?;
+        let mut check = check(team, a, b, c, strassen.error_growth())?;
+        if !check.passed {
+            refuse_overflow(a, b, c)?;
+        }
+        let entry_error = entry_error(team, a, b, c)? / ENTRY_TOLERANCE;
+        if product.settings.levels.is_automatic() && check.passed && entry_error > 1.0 {
+            check = Check::new(entry_error * check.tolerance, check.tolerance);
+        }
         Ok(Assessment {
             check,
             rate: (gflops, "GFLOP/s"),
             metrics,
-            warnings: self.warnings(check),
+            warnings: self.warnings(check, entry_error),
             unconverged: None,
         })
     }

@@ -51,7 +51,8 @@ fn multiplied(case: &Case) -> f64 {
 
 fn charts(cases: &[&Case]) -> Vec<Figure> {
     let by_level = |cases: &[&Case], chart: &dyn Fn(&Sets) -> Vec<Figure>| {
-        let chosen = group::only(cases, |case| case.get("levels") != Some("auto"));
+        let chosen =
+            group::only(cases, |case| !matches!(case.get("levels"), Some("auto" | "tune")));
         chart(&Sets::new(along(&chosen, "levels"), &["levels"]))
     };
     let mut figures = by_level(&group::only(cases, |case| case.is_sound()), &|sets| {

@@ -4,9 +4,10 @@
 //! machine a 64-bit integer reads the same as a 32-bit one, so both kinds of build work unasked.
 #![allow(unsafe_code)]
 
-use std::ffi::c_void;
+use std::ffi::{CStr, c_char, c_void};
 use std::path::Path;
-use std::sync::{Mutex, Once, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
+use std::time::Duration;
 
 use super::Shape;
 use super::view::{View, ViewMut, Window};
@@ -75,6 +76,7 @@ type Gemm = unsafe extern "C" fn(
     usize,
 );
 type SetThreads = unsafe extern "C" fn(i64);
+type GetConfig = unsafe extern "C" fn() -> *const c_char;
 
 /// A BLAS library that has multiplied a test matrix correctly. It is never unloaded, because its
 /// threads may outlive any handle.
@@ -84,25 +86,25 @@ pub struct Blas {
     dgemm: Gemm,
     sgemm: Gemm,
     set_threads: Option<(String, Mutex<SetThreads>)>,
+    /// The most threads that may be in it at once, where it tells.
+    most_callers: Option<usize>,
 }
 
 impl Blas {
     /// Loads the library at `path`, or else the first of the usual ones that the system has.
     ///
-    /// The first call overwrites OpenMP's variables. It must come after they have been read, and
-    /// before any thread starts that could read the environment from C.
+    /// The first call overwrites OpenMP's variables. So it comes after they have been read, and is
+    /// refused while the process has other threads.
     pub fn load(path: Option<&Path>) -> Result<Self> {
         if cfg!(target_endian = "big") {
             return Err(Error::Unsupported("loading a BLAS needs a little-endian machine".into()));
         }
-        static CLEANING: Once = Once::new();
-        CLEANING.call_once(|| {
-            // SAFETY: the command line loads a BLAS while it plans, when it has no team and no MPI.
-            unsafe {
-                REMOVED_VARIABLES.iter().for_each(|name| std::env::remove_var(name));
-                SET_VARIABLES.iter().for_each(|(name, value)| std::env::set_var(name, value));
-            }
-        });
+        static IS_CLEAN: OnceLock<bool> = OnceLock::new();
+        if !IS_CLEAN.get_or_init(clean_environment) {
+            return Err(Error::Unsupported(
+                "a BLAS can be loaded only before the process starts other threads".into(),
+            ));
+        }
         // A library may still bind the thread that loads it, and teams inherit the main thread's CPUs.
         std::thread::scope(|scope| {
             let loader = std::thread::Builder::new().spawn_scoped(scope, || Self::search(path));
@@ -152,6 +154,7 @@ impl Blas {
             dgemm,
             sgemm,
             set_threads: set_threads.map(|(name, function)| (name, Mutex::new(function))),
+            most_callers: openblas_buffers(library),
         };
         blas.use_one_thread();
         if blas.multiplies::<f64>() && blas.multiplies::<f32>() {
@@ -169,6 +172,17 @@ impl Blas {
     /// The function that turns the library's own threads off, if it has one.
     pub fn thread_control(&self) -> Option<&str> {
         self.set_threads.as_ref().map(|(name, _)| name.as_str())
+    }
+
+    /// Refuses a team that would overrun the library's buffers.
+    pub fn admit(&self, threads: usize) -> Result<()> {
+        match self.most_callers {
+            Some(most) if threads > most => Err(Error::Unsupported(format!(
+                "{} serves at most {most} threads at once, not {threads}; take fewer, or an OpenBLAS built with a larger NUM_THREADS",
+                self.name
+            ))),
+            _ => Ok(()),
+        }
     }
 
     /// Keeps this thread's calls on this thread. Some builds remember that for each caller.
@@ -212,6 +226,35 @@ impl Blas {
     }
 }
 
+/// Returns whether it could, which needs this thread to be the only one.
+fn clean_environment() -> bool {
+    // The system lists a thread for a moment after it has been joined.
+    let is_alone = (0..1000).any(|_| {
+        let is_alone = num_threads::is_single_threaded() == Some(true);
+        std::thread::sleep(Duration::from_millis(if is_alone { 0 } else { 1 }));
+        is_alone
+    });
+    if is_alone {
+        // SAFETY: there is no other thread to read the environment, and only this one could start one.
+        unsafe {
+            REMOVED_VARIABLES.iter().for_each(|name| std::env::remove_var(name));
+            SET_VARIABLES.iter().for_each(|(name, value)| std::env::set_var(name, value));
+        }
+    }
+    is_alone
+}
+
+/// Each caller of OpenBLAS holds one buffer. It has two for each thread that it was built for, and
+/// at least 50.
+fn openblas_buffers(library: &'static libloading::Library) -> Option<usize> {
+    let (_, get_config) = find::<GetConfig>(library, "openblas_get_config")?;
+    // SAFETY: it takes nothing, and returns a static string.
+    let config = unsafe { CStr::from_ptr(get_config()) }.to_string_lossy();
+    let threads =
+        config.split(' ').find_map(|word| word.strip_prefix("MAX_THREADS=")?.parse().ok());
+    Some((2 * threads.unwrap_or(1usize)).max(50))
+}
+
 /// The function `name` under any of the known affixes, with its full name.
 fn find<F: Copy>(library: &'static libloading::Library, name: &str) -> Option<(String, F)> {
     AFFIXES.iter().find_map(|(prefix, suffix)| {
@@ -220,4 +263,11 @@ fn find<F: Copy>(library: &'static libloading::Library, name: &str) -> Option<(S
         let function = *unsafe { library.get::<F>(name.as_bytes()) }.ok()?;
         Some((name, function))
     })
+}
+
+#[test]
+fn the_environment_is_left_alone_beside_other_threads() {
+    let beside_this_one = std::thread::spawn(|| Blas::load(None).unwrap_err().to_string());
+    assert!(beside_this_one.join().unwrap().contains("before the process starts other threads"));
+    assert_eq!(std::env::var_os("OPENBLAS_MAIN_FREE"), None);
 }

@@ -3,7 +3,6 @@
 //! The native GEMM multiplies sums of blocks and adds the result to several destinations, which
 //! is all that fused Strassen needs of it.
 
-pub mod adders;
 mod blas;
 mod blocking;
 mod chore;

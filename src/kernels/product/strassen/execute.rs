@@ -51,6 +51,7 @@ impl<T: Real> Executor<T> {
         library: Option<Library>,
     ) -> Result<Self> {
         if let Some(Library::Blas(blas)) = &library {
+            blas.admit(team.threads())?;
             team.region(|_| blas.use_one_thread())?;
         }
         let base = match library {

@@ -1,17 +1,14 @@
 //! Chooses the number of levels, and the inner product, from a model of their cost on this team.
 //!
 //! A level saves an eighth of the arithmetic and adds passes over memory. Cores multiply the
-//! arithmetic but share the memory, so the more threads there are, the fewer levels pay.
-
-use std::time::{Duration, Instant};
+//! arithmetic but share the memory, so the more threads there are, the fewer levels pay. Nothing
+//! is timed, so the same product on the same machine always gives the same bits.
 
 use super::Settings;
-use super::execute::Executor;
-use super::schedule::{Form, Recursion, Schedule};
-use crate::Result;
-use crate::affinity::{Placement, Team};
-use crate::data::{Buffer, Matrix, split_mut};
-use crate::kernels::product::gemm::{Shape, adders, native, pairs};
+use super::schedule::{Form, Recursion};
+use crate::affinity::Placement;
+use crate::kernels::product::gemm::{Shape, native, pairs};
+use crate::kernels::shared::last_level::l3_share;
 use crate::simd::{Isa, Real};
 
 /// Each level multiplies the error by two or more, so deeper recursion has to be asked for.
@@ -24,9 +21,6 @@ const WORTHWHILE: f64 = 0.98;
 const PAIRS_WORTHWHILE: f64 = 0.99;
 /// The GEMM's other work that hides behind plain arithmetic but not behind pairs, as a share of the former.
 const EXPOSED_BY_PAIRS: f64 = 0.1;
-/// A probe runs so many times at least, and until this much real time is over.
-const FEWEST_TRIALS: usize = 4;
-const SHORTEST_PROBE: Duration = Duration::from_millis(20);
 /// The quadrants that a level reads or writes: of each operand, and of C.
 const STRASSEN_PASSES: [f64; 2] = [20.0, 19.0];
 const WINOGRAD_PASSES: [f64; 2] = [14.0, 8.0];
@@ -51,6 +45,15 @@ const THIN_SHARE: usize = 1 << 14;
 const MOST_WIDE: u32 = 2;
 /// One core of a server, with its share of the memory.
 const USUAL_CORE: Rates = Rates { flops: 50e9, bytes: 5e9, pair_gain: None };
+/// A core's flops a second for each lane of its vectors: two multiply-add units at 3 GHz.
+const FLOPS_PER_LANE: f64 = 12e9;
+/// The bytes a second that one core can draw from L3, and from memory.
+const CORE_FROM_CACHE: f64 = 60e9;
+const CORE_FROM_MEMORY: f64 = 30e9;
+/// A NUMA node's memory gives this much, and this much more for each core in use.
+const NODE_BANDWIDTH: [f64; 2] = [50e9, 3e9];
+/// Winograd's inner product on a core with spare adders, as measured on Zen 5.
+const PAIR_GAIN: f64 = 1.22;
 
 /// What the team sustains.
 #[derive(Clone, Copy, Debug)]
@@ -62,6 +65,20 @@ pub struct Rates {
 }
 
 impl Rates {
+    /// Those of a usual server with these cores, caches and nodes.
+    fn nominal<T: Real>(placement: &Placement, settings: &Settings, shape: Shape) -> Self {
+        let (cores, nodes) = (placement.cores() as f64, placement.nodes().len() as f64);
+        let cache = l3_share(placement) * placement.threads();
+        let bytes = if areas(shape)[2] * size_of::<T>() as f64 <= cache as f64 {
+            cores * CORE_FROM_CACHE
+        } else {
+            (cores * CORE_FROM_MEMORY).min(nodes * NODE_BANDWIDTH[0] + cores * NODE_BANDWIDTH[1])
+        };
+        let may_gain = settings.leaves_pairs_open() && settings.isa.has_spare_adders();
+        let flops = cores * FLOPS_PER_LANE * settings.isa.lanes::<T>() as f64;
+        Self { flops, bytes, pair_gain: may_gain.then_some(PAIR_GAIN) }
+    }
+
     /// The seconds for which one element holds up the memory.
     fn in_memory<T>(self) -> f64 {
         size_of::<T>() as f64 / self.bytes
@@ -74,16 +91,22 @@ impl Rates {
 }
 
 /// The cheapest of the recursions that the `settings` leave open.
-pub fn choose<T: Real>(team: &Team, settings: &Settings, shape: Shape) -> Result<Recursion> {
+pub fn choose<T: Real>(placement: &Placement, settings: &Settings, shape: Shape) -> Recursion {
     if most_levels(shape) == 0 {
-        return Ok(settings.recursion(0));
+        return settings.recursion(0);
     }
-    let rates = Rates {
-        flops: measure_flops::<T>(team, settings.isa)?,
-        bytes: measure_bytes::<T>(team, shape)?,
-        pair_gain: settings.tries_pairs().then(|| adders::speed_of_pairs(settings.isa)),
-    };
-    Ok(cheapest::<T>(team.placement(), settings, shape, rates))
+    cheapest::<T>(placement, settings, shape, Rates::nominal::<T>(placement, settings, shape))
+}
+
+/// Each number of levels that may pay, and if `or_paired` each with Winograd's inner product too.
+pub fn candidates<T: Real>(
+    placement: &Placement,
+    settings: &Settings,
+    shape: Shape,
+    or_paired: bool,
+) -> Vec<Recursion> {
+    let all = (0..=most_levels(shape)).flat_map(|levels| settings.recursions(levels, or_paired));
+    all.map(|recursion| widened::<T>(placement, settings.isa, shape, recursion)).collect()
 }
 
 /// The most levels that [`choose`] may give.
@@ -97,11 +120,6 @@ fn shortest_base<T: Real>(isa: Isa, pairs: bool) -> usize {
     if pairs && pairs::outrun_packing(isa) { plain * 3 / 2 } else { plain }
 }
 
-/// The bytes that [`choose`] holds while it measures, at most.
-pub fn probe_bytes<T>(shape: Shape) -> usize {
-    shape.m.saturating_mul(shape.n).saturating_mul(size_of::<T>())
-}
-
 pub fn cheapest<T: Real>(
     placement: &Placement,
     settings: &Settings,
@@ -109,20 +127,18 @@ pub fn cheapest<T: Real>(
     rates: Rates,
 ) -> Recursion {
     let isa = settings.isa;
-    let recursions = (0..=most_levels(shape))
-        .flat_map(|levels| settings.recursions(levels, rates.pair_gain.is_some()))
-        .filter(|&Recursion { levels, pairs, .. }| {
-            levels == 0 || shape.halved(levels).shortest() >= shortest_base::<T>(isa, pairs)
-        })
-        .map(|recursion| widened::<T>(placement, isa, shape, recursion));
-    least_costly(recursions, |recursion| {
+    let mut recursions = candidates::<T>(placement, settings, shape, rates.pair_gain.is_some());
+    recursions.retain(|&Recursion { levels, pairs, .. }| {
+        levels == 0 || shape.halved(levels).shortest() >= shortest_base::<T>(isa, pairs)
+    });
+    least_costly(recursions.into_iter(), |recursion| {
         seconds::<T>(placement, isa, shape, rates, recursion)
             / WORTHWHILE.powi(recursion.levels as i32)
             / PAIRS_WORTHWHILE.powi(recursion.pairs.into())
     })
 }
 
-/// With as many wide levels as pay. They change no bit of the result, so nothing is measured.
+/// With as many wide levels as pay. They change no bit of the result.
 pub fn widened<T: Real>(
     placement: &Placement,
     isa: Isa,
@@ -231,42 +247,4 @@ fn seconds<T: Real>(
 /// Of A, B and C.
 fn areas(Shape { m, k, n }: Shape) -> [f64; 3] {
     [m * k, k * n, m * n].map(|area| area as f64)
-}
-
-/// The rate of the GEMM with about the shortest base product for each thread.
-fn measure_flops<T: Real>(team: &Team, isa: Isa) -> Result<f64> {
-    let k = shortest_base::<T>(isa, false);
-    let side = k * team.threads().isqrt();
-    let shape = Shape { m: side, k, n: side };
-    let ones = |rows, columns| Matrix::from_rows(team, rows, columns, |_, row| row.fill(T::one()));
-    let (a, b, mut c) = (ones(shape.m, shape.k)?, ones(shape.k, shape.n)?, ones(shape.m, shape.n)?);
-    let schedule = Schedule::new(shape, Recursion::PLAIN);
-    let mut gemm = Executor::new(team, isa, schedule, &[], None)?;
-    Ok(shape.flops() / fastest(team, || gemm.run(team, [&a, &b], &mut c, None))?)
-}
-
-/// The rate of an update in place, on as much memory as C or as overflows the caches.
-fn measure_bytes<T: Real>(team: &Team, shape: Shape) -> Result<f64> {
-    let placement = team.placement();
-    let cache = placement.caches().l3 * placement.cache_groups().len()
-        + placement.caches().l2 * team.threads();
-    let bytes = probe_bytes::<T>(shape).min(4 * cache);
-    let mut buffer = Buffer::from_fn(team, bytes / size_of::<u64>(), |_| 0u64)?;
-    let seconds = fastest(team, || {
-        let parts = split_mut(&mut buffer, team.threads(), 1);
-        team.region_with(parts, |_, part| part.iter_mut().for_each(|word| *word += 1))?;
-        Ok(())
-    })?;
-    Ok(2.0 * bytes as f64 / seconds)
-}
-
-/// The least seconds of some trials.
-fn fastest(team: &Team, mut run: impl FnMut() -> Result<()>) -> Result<f64> {
-    let (mut least, end) = (f64::INFINITY, Instant::now() + SHORTEST_PROBE);
-    for _ in (0..).take_while(|&trial| trial < FEWEST_TRIALS || Instant::now() < end) {
-        let start = team.now();
-        run()?;
-        least = least.min((team.now() - start).as_secs_f64());
-    }
-    Ok(least)
 }

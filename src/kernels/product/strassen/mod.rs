@@ -1,34 +1,42 @@
 //! Matrix products: Strassen's algorithm, depth first, over a packed GEMM.
 
 mod block;
+mod error_bound;
 mod execute;
 mod levels;
 mod magnitudes;
 mod published;
 mod scaling;
 mod schedule;
+mod spot_check;
 #[cfg(test)]
 mod tests;
 mod winograd;
 
+use std::time::Duration;
+
+use error_bound::Bounds;
+pub(crate) use error_bound::ENTRY_TOLERANCE;
 use execute::Executor;
-use magnitudes::{balance, looks_even};
-use scaling::Verdict;
+use scaling::Scaling;
 use schedule::{Form, Recursion, Schedule};
 
 use super::gemm::Library;
 pub use super::gemm::Shape;
 use super::gemm::pairs;
-use crate::Result;
 use crate::affinity::Team;
 use crate::data::Matrix;
 use crate::data::memory::{self, Census};
 use crate::error::require;
 use crate::simd::{Isa, Real};
+use crate::{Error, Result};
 
 /// Six levels are 117,649 base products.
 pub(crate) const MAX_LEVELS: u32 = 6;
 pub(crate) const MAX_FUSED_LEVELS: u32 = 2;
+/// Tuning goes through its candidates so many times, and runs each for at least this long.
+const TUNING_ROUNDS: usize = 2;
+const TUNING_TURN: Duration = Duration::from_millis(20);
 
 /// Where Strassen's sums are formed and kept.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -50,15 +58,25 @@ pub enum Variant {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Levels {
-    /// As many as pay, up to four, judged from a brief measurement of the team. None for operands
-    /// whose small rows or columns would lose digits however they were scaled. [`Variant::Fused`]
-    /// also uses Winograd's inner product where the measurement finds that faster.
+    /// As many as pay, up to four, judged from the shape, the placement and the kind of CPU.
+    /// [`Variant::Fused`] also uses Winograd's inner product where that pays. Operands get neither
+    /// unless each entry of C stays within 2000 ε of its |A||B|.
     #[default]
     Auto,
     /// This many.
     Fixed(u32),
     /// Halve while every extent exceeds this.
     Cutoff(usize),
+    /// As `Auto`, but the first product times the candidates and keeps the fastest. So the bits of
+    /// C may differ from one plan to the next.
+    Tune,
+}
+
+impl Levels {
+    /// Whether the choice is ours, and with it the duty to keep every entry accurate.
+    pub(crate) fn is_automatic(self) -> bool {
+        matches!(self, Self::Auto | Self::Tune)
+    }
 }
 
 /// The choices for a product. Start from the default and set fields.
@@ -108,7 +126,7 @@ impl Settings {
     }
 
     /// Whether Winograd's inner product is open to choice, and might pay.
-    fn tries_pairs(&self) -> bool {
+    fn leaves_pairs_open(&self) -> bool {
         let is_fused = self.recursion(0).form == Form::Winograd;
         is_fused && self.pairs.is_none() && pairs::may_pay(self.isa)
     }
@@ -135,7 +153,7 @@ impl Settings {
         let most = shape.shortest().checked_ilog2().unwrap_or(0).min(MAX_LEVELS);
         match self.levels {
             _ if self.variant == Variant::Gemm => Some(0),
-            Levels::Auto => None,
+            Levels::Auto | Levels::Tune => None,
             Levels::Fixed(levels) => Some(levels.min(most)),
             Levels::Cutoff(cutoff) => {
                 Some((0..most).take_while(|&level| shape.halved(level).shortest() > cutoff).count()
@@ -144,7 +162,7 @@ impl Settings {
         }
     }
 
-    /// An upper estimate of the bytes that [`Strassen::new`] allocates.
+    /// An upper estimate of the bytes that a plan allocates, besides scaled copies of A and B.
     pub(crate) fn memory<T>(&self, shape: Shape, threads: usize) -> f64 {
         const PACKING_PER_THREAD: f64 = 4e6;
         const PANELS: f64 = 80e6;
@@ -157,17 +175,27 @@ impl Settings {
         };
         // Fewer levels may be wide from the top.
         let widest: Vec<_> = (known.unwrap_or(0)..=levels)
-            .flat_map(|levels| self.recursions(levels, known.is_none() && self.tries_pairs()))
+            .flat_map(|levels| self.recursions(levels, known.is_none() && self.leaves_pairs_open()))
             .map(|recursion| levels::widest(shape, threads, recursion))
             .collect();
         let elements = widest.iter().map(elements).fold(0.0, f64::max);
-        let probe =
-            if known.is_none() { (levels::probe_bytes::<T>(shape) as f64).min(4e9) } else { 0.0 };
         let gemms = f64::from(1 + widest.iter().map(|recursion| recursion.wide).fold(0, u32::max));
         let packing = (gemms * (PANELS + PACKING_PER_THREAD * threads as f64)).min(shape.flops());
-        (elements * size_of::<T>() as f64).max(probe)
+        let plan = elements * size_of::<T>() as f64
             + packing
-            + BYTES_PER_BASE_PRODUCT * 7f64.powi(levels as i32)
+            + BYTES_PER_BASE_PRODUCT * 7f64.powi(levels as i32);
+        // Tuning holds two plans at a time, and operands that refuse the levels get a plain one.
+        let spare = match self.levels {
+            Levels::Tune => plan,
+            _ if known.is_none() && levels > 0 => packing,
+            _ => 0.0,
+        };
+        // Equilibration keeps some lists of each line's size, and each thread those of the columns.
+        let Shape { m, k, n } = shape;
+        let lists = 24.0 * (m + k + n) as f64 + 2.0 * threads as f64 * k.max(n) as f64;
+        let looks_at_operands =
+            levels > 0 || self.pairs == Some(true) || self.levels == Levels::Tune;
+        plan + spare + if looks_at_operands { 8.0 * lists } else { 0.0 }
     }
 }
 
@@ -196,7 +224,11 @@ pub struct Strassen<T = f64> {
     plain: Option<Executor<T>>,
     route: Route,
     took_pairs: bool,
+    awaits_tuning: bool,
 }
+
+/// A plan's levels, and whether it has Winograd's inner product. The settings decide the rest.
+pub(crate) type Choice = (u32, bool);
 
 /// How the last product was formed.
 #[derive(Clone, Copy, PartialEq)]
@@ -222,7 +254,7 @@ impl<T: Real> Strassen<T> {
                 shape,
                 settings.recursion(levels),
             ),
-            None => levels::choose::<T>(team, settings, shape)?,
+            None => levels::choose::<T>(team.placement(), settings, shape),
         };
         Ok(Self {
             shape,
@@ -234,6 +266,8 @@ impl<T: Real> Strassen<T> {
             plain: None,
             route: Route::AsGiven,
             took_pairs: false,
+            awaits_tuning: settings.levels == Levels::Tune
+                && settings.known_levels(shape).is_none(),
         })
     }
 
@@ -264,58 +298,132 @@ impl<T: Real> Strassen<T> {
             self.threads,
             team.threads()
         );
-        team.lead(|| self.take_route(team, a, b, c))
+        if self.awaits_tuning {
+            self.tune(team, [a, b], c)?;
+        }
+        team.lead(|| self.take_route(team, [a, b], c))
     }
 
+    /// Keeps the plan that is fastest on these operands.
+    fn tune(&mut self, team: &Team, operands: [&Matrix<T>; 2], c: &mut Matrix<T>) -> Result<()> {
+        let mut best = (Duration::MAX, self.choice());
+        for _ in 0..TUNING_ROUNDS {
+            for Recursion { levels, pairs, .. } in self.candidates(team) {
+                self.adopt(team, (levels, pairs))?;
+                let turn = std::time::Instant::now();
+                loop {
+                    let start = team.now();
+                    team.lead(|| self.take_route(team, operands, c))?;
+                    // One that the operands refuse is the plain product again, and slower.
+                    if !self.gave_up_levels() {
+                        best = best.min((team.now() - start, self.choice()));
+                    }
+                    if turn.elapsed() >= TUNING_TURN {
+                        break;
+                    }
+                }
+            }
+        }
+        self.adopt(team, best.1)
+    }
+
+    fn candidates(&self, team: &Team) -> Vec<Recursion> {
+        let or_paired = self.settings.leaves_pairs_open();
+        levels::candidates::<T>(team.placement(), &self.settings, self.shape, or_paired)
+    }
+
+    pub(crate) fn choice(&self) -> Choice {
+        (self.recursion.levels, self.recursion.pairs)
+    }
+
+    /// Takes a choice that tuning has made before.
+    pub(crate) fn adopt(&mut self, team: &Team, choice: Choice) -> Result<()> {
+        let is_chosen = |candidate: &Recursion| (candidate.levels, candidate.pairs) == choice;
+        let recursion = self.candidates(team).into_iter().find(is_chosen);
+        let recursion = recursion.ok_or_else(|| Error::Input("no such plan was tuned".into()))?;
+        self.executor = self.settings.executor(team, self.shape, recursion)?;
+        (self.recursion, self.awaits_tuning) = (recursion, false);
+        Ok(())
+    }
+
+    /// Follows the plan on the operands as they are, or else on scaled copies. Where neither is
+    /// accurate enough, automatic levels give way to the GEMM alone.
     fn take_route(
         &mut self,
         team: &Team,
-        a: &Matrix<T>,
-        b: &Matrix<T>,
+        operands: [&Matrix<T>; 2],
         c: &mut Matrix<T>,
     ) -> Result<()> {
-        self.route = Route::AsGiven;
-        if self.recursion.levels == 0 && !self.recursion.pairs {
-            return self.recurse(team, [a, b], c);
+        let (Recursion { levels, pairs, .. }, isa) = (self.recursion, self.settings.isa);
+        (self.route, self.took_pairs) = (Route::AsGiven, false);
+        if levels == 0 && !pairs {
+            return self.executor.run(team, operands, c, None);
         }
         team.phase("scale");
-        let even = looks_even(team, a)? && looks_even(team, b)?;
-        if even {
-            self.recurse(team, [a, b], c)?;
-            // A large entry that the glance missed has swollen a whole row or column of C.
-            if looks_even(team, c)? {
-                return Ok(());
-            }
+        let bounds = Bounds::of(team, isa, operands, |_, _| true)?;
+        let scaling = if bounds.allow::<T>(levels) {
+            None
+        } else {
+            // No copies are made of operands that automatic levels would refuse all the same.
+            let useless = if self.settings.levels.is_automatic() {
+                ENTRY_TOLERANCE / 8.0
+            } else {
+                f64::INFINITY
+            };
+            scaling::equilibrate(team, isa, operands, useless)?
+        };
+        let is_done = match scaling {
+            None => self.recurse(team, operands, &bounds, c)?,
+            Some(scaling) => self.recurse_scaled(team, operands, &scaling, c)?,
+        };
+        if is_done {
+            return Ok(());
         }
-        match scaling::judge(team, self.settings.isa, a, b)? {
-            Verdict { keeps_digits: false, .. } if self.settings.levels == Levels::Auto => {
-                (self.route, self.took_pairs) = (Route::GemmAlone, false);
-                let plain = self.plain.take().map_or_else(
-                    || self.settings.executor(team, self.shape, Recursion::PLAIN),
-                    Ok,
-                )?;
-                self.plain.insert(plain).run(team, [a, b], c, None)
-            }
-            Verdict { scaling: Some(scaling), .. } => {
-                self.route = Route::Equilibrated;
-                let mut copies =
-                    self.scaled.take().map_or_else(|| room_for_copies(team, self.shape), Ok)?;
-                scaling.apply(team, [a, b], &mut copies)?;
-                self.recurse(team, copies.each_ref(), c)?;
-                self.scaled = Some(copies);
-                scaling.undo(team, c)
-            }
-            _ if even => Ok(()),
-            _ => self.recurse(team, [a, b], c),
-        }
+        (self.route, self.took_pairs) = (Route::GemmAlone, false);
+        let make = || self.settings.executor(team, self.shape, Recursion::PLAIN);
+        let plain = self.plain.take().map_or_else(make, Ok)?;
+        self.plain.insert(plain).run(team, operands, c, None)
     }
 
-    /// Follows the plan, but leaves Winograd's inner product to operands that suit it.
-    fn recurse(&mut self, team: &Team, operands: [&Matrix<T>; 2], c: &mut Matrix<T>) -> Result<()> {
-        let balance =
-            if self.recursion.pairs { balance(team, self.settings.isa, operands)? } else { None };
-        self.took_pairs = balance.is_some();
-        self.executor.run(team, operands, c, balance)
+    /// Returns whether `c` now holds a product that may stand.
+    fn recurse(
+        &mut self,
+        team: &Team,
+        [a, b]: [&Matrix<T>; 2],
+        bounds: &Bounds,
+        c: &mut Matrix<T>,
+    ) -> Result<bool> {
+        let (Recursion { levels, pairs, .. }, isa) = (self.recursion, self.settings.isa);
+        let is_guarded = self.settings.levels.is_automatic();
+        if is_guarded && !bounds.allow::<T>(levels) {
+            return Ok(false);
+        }
+        self.took_pairs = pairs && bounds.allow::<T>(0);
+        self.executor.run(team, [a, b], c, self.took_pairs.then(|| bounds.balance()))?;
+        Ok(!is_guarded
+            || spot_check::largest_error(team, isa, [a, b, c], levels)?
+                <= bounds.allowed_error::<T>())
+    }
+
+    fn recurse_scaled(
+        &mut self,
+        team: &Team,
+        operands: [&Matrix<T>; 2],
+        scaling: &Scaling,
+        c: &mut Matrix<T>,
+    ) -> Result<bool> {
+        let mut copies =
+            self.scaled.take().map_or_else(|| room_for_copies(team, self.shape), Ok)?;
+        scaling.apply(team, operands, &mut copies)?;
+        let keeps = |side, line| scaling.keeps(side, line);
+        let bounds = Bounds::of(team, self.settings.isa, copies.each_ref(), keeps)?;
+        let is_done = self.recurse(team, copies.each_ref(), &bounds, c)?;
+        self.scaled = Some(copies);
+        if is_done {
+            self.route = Route::Equilibrated;
+            scaling.undo(team, c)?;
+        }
+        Ok(is_done)
     }
 
     /// The levels of recursion above the GEMM: those of the last product, or else of the plan.
@@ -365,6 +473,10 @@ impl<T: Real> Strassen<T> {
         self.recursion.fused.min(self.levels())
     }
 
+    pub(crate) fn wide_levels(&self) -> u32 {
+        self.recursion.wide.min(self.levels())
+    }
+
     pub(crate) fn packing_bytes(&self) -> usize {
         self.executor.packing_bytes() + self.plain.as_ref().map_or(0, Executor::packing_bytes)
     }
@@ -373,9 +485,4 @@ impl<T: Real> Strassen<T> {
 fn room_for_copies<T: Real>(team: &Team, Shape { m, k, n }: Shape) -> Result<[Matrix<T>; 2]> {
     memory::require((k * (m + n) * size_of::<T>()) as u64, "scaling copies of A and B")?;
     Ok([Matrix::from_rows(team, m, k, |_, _| ())?, Matrix::from_rows(team, k, n, |_, _| ())?])
-}
-
-#[cfg(test)]
-pub(crate) fn keeps_digits<T: Real>(team: &Team, a: &Matrix<T>, b: &Matrix<T>) -> bool {
-    scaling::judge(team, Isa::default(), a, b).unwrap().keeps_digits
 }

@@ -14,8 +14,8 @@ use crate::data::Matrix;
 use crate::kernels::shared::norms::largest;
 use crate::simd::{Isa, Real};
 
-/// The most that scales may raise the error of a row or column of C, by the cautious estimate below.
-const BEARABLE_LOSS: f64 = 64.0;
+/// Dense random operands have no more loss than this, by the cautious estimate below.
+const USUAL_LOSS: f64 = 8.0;
 /// Each two turns halve the exponent of what imbalance is left.
 const MOST_TURNS: usize = 16;
 /// The product of two factors stays finite.
@@ -33,14 +33,14 @@ struct Lines<V> {
 #[derive(Clone, PartialEq)]
 pub struct Scaling([Lines<f64>; 2]);
 
-pub struct Verdict {
-    /// None if the operands are best left as they are.
-    pub scaling: Option<Scaling>,
-    /// Whether Strassen's sums then keep the digits of every row and column.
-    pub keeps_digits: bool,
-}
-
-pub fn judge<T: Real>(team: &Team, isa: Isa, a: &Matrix<T>, b: &Matrix<T>) -> Result<Verdict> {
+/// The scaling that loses least, unless the operands are best left as they are, or it would still
+/// lose more than `useless`.
+pub fn equilibrate<T: Real>(
+    team: &Team,
+    isa: Isa,
+    [a, b]: [&Matrix<T>; 2],
+    useless: f64,
+) -> Result<Option<Scaling>> {
     // The sizes of an operand's lines under the factors of the lines that cross them.
     let sizes_under = |Scaling([of_a, of_b]): &Scaling| -> Result<[Lines<Size>; 2]> {
         let [a_rows, a_columns] = measure(team, isa, a, [&of_a.outer, &of_a.inner])?;
@@ -59,7 +59,7 @@ pub fn judge<T: Real>(team: &Team, isa: Isa, a: &Matrix<T>, b: &Matrix<T>) -> Re
 
     let (mut least, mut best) = (scaling.loss(&sizes, &product), None);
     for turn in 0..MOST_TURNS {
-        if least <= BEARABLE_LOSS {
+        if least <= USUAL_LOSS {
             break;
         }
         let next = if turn % 2 == 0 {
@@ -76,10 +76,15 @@ pub fn judge<T: Real>(team: &Team, isa: Isa, a: &Matrix<T>, b: &Matrix<T>) -> Re
             (least, best) = (loss, Some(scaling.clone()));
         }
     }
-    Ok(Verdict { scaling: best, keeps_digits: least <= BEARABLE_LOSS })
+    Ok(best.filter(|_| least <= useless))
 }
 
 impl Scaling {
+    /// Whether [`undo`](Self::undo) leaves anything of this row (`side` 0) or column (1) of C.
+    pub fn keeps(&self, side: usize, line: usize) -> bool {
+        self.0[side].outer[line] != 0.0
+    }
+
     fn with_even_outer(&self, sizes: &[Lines<Size>; 2]) -> Self {
         Self([0, 1].map(|side| Lines {
             outer: sizes[side].outer.iter().map(|size| inverse(power_near(size.largest))).collect(),

@@ -1,3 +1,4 @@
+mod accuracy;
 mod inner_product;
 
 use itertools::Itertools;
@@ -333,19 +334,23 @@ fn scales_of_any_line_and_a_lone_large_entry_cost_no_digits() {
 }
 
 #[test]
-fn auto_gives_up_its_levels_only_while_scaling_cannot_help() {
-    let (team, n) = (team(2), 32);
-    let settings = Settings { levels: Levels::Fixed(1), ..Default::default() };
-    let mut strassen = Strassen::new(&team, Shape::square(n), &settings).unwrap();
-    // As if the cost model had chosen that level.
-    strassen.settings.levels = Levels::Auto;
-    let graded =
-        |row: usize, column: usize| 10f64.powi(row as i32 - 4 * row.abs_diff(column) as i32);
-    for (scale, levels) in
-        [(graded as fn(usize, usize) -> f64, 0), (|row, _| 10f64.powi(row as i32), 1)]
-    {
-        let a = scaled(&team, n, 1, scale);
-        assert!(worst_entry(&team, &mut strassen, &a, &a) < 1e-12);
-        assert_eq!(strassen.levels(), levels);
-    }
+fn auto_follows_the_placement_and_not_the_moment() {
+    let settings = Settings::default();
+    let choice = |n| Strassen::<f64>::new(&team(2), Shape::square(n), &settings).unwrap().choice();
+    let modelled = levels::choose::<f64>(&Placement::unpinned(2), &settings, Shape::square(2048));
+    assert_eq!([choice(300), choice(2048)], [(0, false), (modelled.levels, modelled.pairs)]);
+    assert!(modelled.levels > 0 && (settings.isa.has_spare_adders() || !modelled.pairs));
+}
+
+#[test]
+fn tuning_happens_once_and_its_choice_can_be_taken_again() {
+    let (team, shape) = (team(2), Shape::square(40));
+    let settings = Settings { levels: Levels::Tune, ..Default::default() };
+    assert_exact::<f64>(&team, shape, &settings);
+    let a = scaled(&team, 40, 1, |_, _| 1.0);
+    let [mut tuned, mut told] = [(); 2].map(|()| Strassen::new(&team, shape, &settings).unwrap());
+    assert!(tuned.awaits_tuning && worst_entry(&team, &mut tuned, &a, &a) < 1e-14);
+    told.adopt(&team, tuned.choice()).unwrap();
+    assert!(!tuned.awaits_tuning && !told.awaits_tuning && told.recursion == tuned.recursion);
+    assert!(told.adopt(&team, (3, false)).is_err());
 }

@@ -136,7 +136,7 @@ fn it_is_tried_only_for_fused_and_only_if_nothing_was_asked() {
         let settings = Settings { isa, variant, pairs, ..Default::default() };
         let is_fused = variant == Variant::Fused;
         let is_x86_vector = ["avx512", "avx2"].contains(&isa.name());
-        assert_eq!(settings.tries_pairs(), is_fused && pairs.is_none() && is_x86_vector);
+        assert_eq!(settings.leaves_pairs_open(), is_fused && pairs.is_none() && is_x86_vector);
         assert_eq!(settings.recursion(2).pairs, is_fused && pairs == Some(true));
     }
 }
