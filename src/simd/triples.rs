@@ -9,30 +9,33 @@ use super::MOST_F64_LANES;
 pub type Rows = [[f64; 4]; MOST_F64_LANES];
 
 pub trait Triples: Simd {
-    /// One vector for each member, from the `triple` of each lane.
+    /// Vectors of x, of y and of z, from the `triple` of each lane.
     #[inline(always)]
     fn gather_triples<'a>(self, triple: impl Fn(usize) -> &'a [f64; 3]) -> [Self::f64s; 3] {
         let mut vectors = [self.splat_f64s(0.0); 3];
         let values: &mut [f64] = bytemuck::cast_slice_mut(&mut vectors);
         for lane in 0..Self::F64_LANES {
-            (0..3)
-                .for_each(|member| values[member * Self::F64_LANES + lane] = triple(lane)[member]);
+            (0..3).for_each(|component| {
+                values[component * Self::F64_LANES + lane] = triple(lane)[component]
+            });
         }
         vectors
     }
 
+    /// The reverse of `gather_triples`: a row for each lane.
     #[inline(always)]
     fn split_triples(self, vectors: [Self::f64s; 3]) -> Rows {
         let (values, mut rows): (&[f64], _) = (bytemuck::cast_slice(&vectors), Rows::default());
         for (lane, row) in rows.iter_mut().enumerate().take(Self::F64_LANES) {
-            (0..3).for_each(|member| row[member] = values[member * Self::F64_LANES + lane]);
+            (0..3)
+                .for_each(|component| row[component] = values[component * Self::F64_LANES + lane]);
         }
         rows
     }
 
     #[inline(always)]
     fn subtract_row(self, triple: &mut [f64; 3], row: [f64; 4]) {
-        (0..3).for_each(|member| triple[member] -= row[member]);
+        (0..3).for_each(|component| triple[component] -= row[component]);
     }
 }
 
@@ -50,7 +53,7 @@ mod x86 {
 
     use super::{Rows, Triples};
 
-    /// AVX2's masked stores are very slow on AMD.
+    /// AVX2 keeps the portable code, since its masked stores are very slow on AMD.
     impl Triples for V3 {}
 
     /// A masked move takes a whole triple. A vector holds the rows of lanes l and l + 2, and two

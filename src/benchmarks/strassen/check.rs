@@ -23,21 +23,22 @@ fn by_row<T: Real, R: Clone + Send>(
     Ok(parts.concat())
 }
 
-/// A dot product, as one entry of a vector that is passed through the factors of a product.
+/// A dot product with Kahan's compensation, and the size of its terms. The check's vectors are made
+/// of these, so that both carry over from one matrix of a product to the next.
 #[derive(Clone, Copy)]
-struct Probe {
+struct CompensatedDot {
     /// A power of two near the largest term. The other fields count in it, so that no sum leaves
     /// the range of `f64` while its terms are within it.
     unit: f64,
-    /// From the random vector, and what rounding has taken from that sum.
+    /// The dot product itself, and what rounding has taken from it.
     signed: f64,
     lost: f64,
-    /// The sum and the largest of the magnitudes, through all factors so far.
+    /// The sum and the largest of the terms' magnitudes, through all matrices so far.
     sum: f64,
     largest: f64,
 }
 
-impl Probe {
+impl CompensatedDot {
     const ZERO: Self =
         Self { unit: f64::MIN_POSITIVE, signed: 0.0, lost: 0.0, sum: 0.0, largest: 0.0 };
 
@@ -65,7 +66,7 @@ impl Probe {
         Self { unit, signed, lost, sum, largest }
     }
 
-    /// In this one's unit.
+    /// The difference of two dot products, in this one's unit.
     fn distance_to(&self, other: &Self) -> f64 {
         (other.in_units_of(self.unit).signed - self.signed).abs()
     }
@@ -73,48 +74,54 @@ impl Probe {
 
 /// An upper estimate of the bytes that the check holds. Each list exists in parts, and then whole.
 pub fn memory(Shape { m, k, n }: Shape) -> f64 {
-    size_of::<Probe>() as f64 * (2.0 * k as f64 + 5.0 * (m as f64 + n as f64))
+    size_of::<CompensatedDot>() as f64 * (2.0 * k as f64 + 5.0 * (m as f64 + n as f64))
 }
 
 /// A random vector with unit variance and no small entries.
-fn probes(len: usize) -> Vec<Probe> {
+fn random_vector(len: usize) -> Vec<CompensatedDot> {
     let mut stream = Stream::new(0x5eed, u64::MAX);
     let values =
         (0..len).map(|_| stream.signed()).map(|value| 0.92 * value + 0.5f64.copysign(value));
-    values.map(Probe::starting).collect()
+    values.map(CompensatedDot::starting).collect()
 }
 
-fn times<T: Real>(team: &Team, matrix: &Matrix<T>, vector: &[Probe]) -> Result<Vec<Probe>> {
+fn times<T: Real>(
+    team: &Team,
+    matrix: &Matrix<T>,
+    vector: &[CompensatedDot],
+) -> Result<Vec<CompensatedDot>> {
     by_row(team, matrix, |_, row| {
-        let mut probe = Probe::ZERO;
-        row.iter().zip(vector).for_each(|(&entry, from)| probe.add(entry.into(), from));
-        probe
+        let mut dot = CompensatedDot::ZERO;
+        row.iter().zip(vector).for_each(|(&entry, from)| dot.add(entry.into(), from));
+        dot
     })
 }
 
 fn transposed_times<T: Real>(
     team: &Team,
     matrix: &Matrix<T>,
-    vector: &[Probe],
-) -> Result<Vec<Probe>> {
+    vector: &[CompensatedDot],
+) -> Result<Vec<CompensatedDot>> {
     let parts = team.region(|worker| {
         let columns = worker.share(matrix.columns());
-        let mut probes = vec![Probe::ZERO; columns.len()];
+        let mut dots = vec![CompensatedDot::ZERO; columns.len()];
         for (row, from) in vector.iter().enumerate() {
             let entries = &matrix.row(row)[columns.clone()];
-            probes
-                .iter_mut()
-                .zip(entries)
-                .for_each(|(probe, &entry)| probe.add(entry.into(), from));
+            dots.iter_mut().zip(entries).for_each(|(dot, &entry)| dot.add(entry.into(), from));
         }
-        probes
+        dots
     })?;
     Ok(parts.concat())
 }
 
 /// The worst error of a row or column of `len` entries, over a lower bound on its 2-norm in |A||B|.
 /// No entry counts as smaller than `floor`.
-fn worst_line(found: &[Probe], expected: &[Probe], len: usize, floor: f64) -> f64 {
+fn worst_line(
+    found: &[CompensatedDot],
+    expected: &[CompensatedDot],
+    len: usize,
+    floor: f64,
+) -> f64 {
     let root = (len as f64).sqrt();
     largest(found.iter().zip(expected).map(|(found, expected)| {
         let scale = expected.largest.max(expected.sum / root).max(root * floor / expected.unit);
@@ -153,14 +160,14 @@ pub fn check<T: Real>(
     let root_k = (a.columns() as f64).sqrt();
     // Terms below the least normal number lose digits in any product.
     let floor = root_k * T::min_positive_value().into();
-    let (u, v) = (probes(c.rows()), probes(c.columns()));
+    let (u, v) = (random_vector(c.rows()), random_vector(c.columns()));
     let (found, expected) = (times(team, c, &v)?, times(team, a, &times(team, b, &v)?)?);
     let rows = worst_line(&found, &expected, c.columns(), floor);
     let through_both = transposed_times(team, b, &transposed_times(team, a, &u)?)?;
     let columns = worst_line(&transposed_times(team, c, &u)?, &through_both, c.rows(), floor);
 
-    let pairs = found.iter().zip(&expected);
-    let log_error = log_norm(pairs.map(|(found, own)| (own.unit, own.distance_to(found))));
+    let rows_of_both = found.iter().zip(&expected);
+    let log_error = log_norm(rows_of_both.map(|(found, own)| (own.unit, own.distance_to(found))));
     let log_scale = (log_frobenius(team, a)? + log_frobenius(team, b)? - root_k.log2())
         .max(log_frobenius(team, c)?)
         .max((floor * (c.as_slice().len() as f64).sqrt()).log2());
@@ -171,12 +178,12 @@ pub fn check<T: Real>(
 }
 
 /// One entry of A·B, with that of |A||B| as its `sum`.
-fn entry<T: Real>(a: &Matrix<T>, b: &Matrix<T>, row: usize, column: usize) -> Probe {
-    let mut probe = Probe::ZERO;
+fn entry<T: Real>(a: &Matrix<T>, b: &Matrix<T>, row: usize, column: usize) -> CompensatedDot {
+    let mut dot = CompensatedDot::ZERO;
     for (inner, &of_a) in a.row(row).iter().enumerate() {
-        probe.add(of_a.into() * b[(inner, column)].into(), &Probe::starting(1.0));
+        dot.add(of_a.into() * b[(inner, column)].into(), &CompensatedDot::starting(1.0));
     }
-    probe
+    dot
 }
 
 /// The worst error among some entries at random, in ε times their |A||B|.
@@ -281,7 +288,8 @@ mod tests {
         }
     }
 
-    /// Of 40×40 operands with entries of about these sizes.
+    /// Checks that a right product passes and a `slip` fails, on 40×40 operands with entries of
+    /// about these sizes.
     fn a_slip_shows_at<T: Real>(sizes: [f64; 2], slip: f64) {
         let (team, n) = (Team::new(&Placement::unpinned(2)).unwrap(), 40);
         let [a, b] = [0, 1].map(|side| {

@@ -102,12 +102,12 @@ enum InnerProduct {
 }
 
 impl InnerProduct {
-    fn pairs(self) -> Option<bool> {
+    fn winograd_inner(self) -> Option<bool> {
         (self != Self::Auto).then_some(self == Self::Winograd)
     }
 
-    fn name(pairs: bool) -> String {
-        spelling(if pairs { Self::Winograd } else { Self::Plain })
+    fn name(winograd_inner: bool) -> String {
+        spelling(if winograd_inner { Self::Winograd } else { Self::Plain })
     }
 }
 
@@ -226,8 +226,8 @@ impl Benchmark for StrassenBenchmark {
                 "classic" => (name, Variant::Classic),
                 _ => (name, Variant::Gemm),
             };
-            let (pairs, library) = (inner_product.pairs(), library.clone());
-            let settings = Settings { variant, levels, fused_levels, pairs, library, ..Settings::default() };
+            let (winograd_inner, library) = (inner_product.winograd_inner(), library.clone());
+            let settings = Settings { variant, levels, fused_levels, winograd_inner, library, ..Settings::default() };
             Product { name, operands: operands.clone(), precision, settings }
         })))
     }

@@ -35,8 +35,10 @@ impl Workload for Product {
     }
 
     fn params(&self) -> Fields {
-        let (Shape { m, k, n }, Settings { variant, levels, fused_levels, pairs, library, .. }) =
-            (self.operands.shape, &self.settings);
+        let (
+            Shape { m, k, n },
+            Settings { variant, levels, fused_levels, winograd_inner, library, .. },
+        ) = (self.operands.shape, &self.settings);
         let mut params = fields(json!({
             "size": if m == n && k == n { json!(n) } else { json!(format!("{m}x{k}x{n}")) },
             "input": self.operands.name,
@@ -59,12 +61,12 @@ impl Workload for Product {
         };
         // With Winograd's inner product, the default depends on the instruction set.
         if let (Variant::Fused, Some(fused)) = (variant, *fused_levels)
-            && (fused != MAX_FUSED_LEVELS || *pairs == Some(true))
+            && (fused != MAX_FUSED_LEVELS || *winograd_inner == Some(true))
         {
             params.insert("fused_levels".into(), fused.into());
         }
-        if let (Variant::Fused, Some(pairs)) = (variant, *pairs) {
-            params.insert("inner_product".into(), InnerProduct::name(pairs).into());
+        if let (Variant::Fused, Some(winograd_inner)) = (variant, *winograd_inner) {
+            params.insert("inner_product".into(), InnerProduct::name(winograd_inner).into());
         }
         params
     }
@@ -110,7 +112,7 @@ impl<T: Real> Prepared<T> {
     }
 
     fn warnings(&self, check: Check, entry_error: f64) -> Vec<String> {
-        let (Settings { levels, library, isa, variant, pairs, .. }, used) =
+        let (Settings { levels, library, isa, variant, winograd_inner, .. }, used) =
             (&self.product.settings, self.strassen.levels());
         let mut warnings = Vec::new();
         if *variant != Variant::Gemm && matches!(*levels, Levels::Fixed(asked) if asked > used) {
@@ -127,7 +129,10 @@ impl<T: Real> Prepared<T> {
         if self.strassen.gave_up_levels() {
             warnings.push("Strassen's sums could cost some entries of this product their digits or their range, so it took no levels".into());
         }
-        if *variant == Variant::Fused && *pairs == Some(true) && !self.strassen.took_pairs() {
+        if *variant == Variant::Fused
+            && *winograd_inner == Some(true)
+            && !self.strassen.used_winograd_inner()
+        {
             warnings.push("Winograd's inner product would cost this product digits, since the entries of A or B differ too much in size or are extreme, so the plain one was used".into());
         }
         if used > 0 && !levels.is_automatic() && (!check.passed || entry_error > 1.0) {
@@ -172,8 +177,8 @@ impl<T: Real> Trial for Prepared<T> {
             "gflops": gflops,
             "levels": strassen.levels(),
             "fused_levels": strassen.fused_levels(),
-            "wide_levels": strassen.wide_levels(),
-            "inner_product": InnerProduct::name(strassen.took_pairs()),
+            "breadth_first_levels": strassen.breadth_first_levels(),
+            "inner_product": InnerProduct::name(strassen.used_winograd_inner()),
             "equilibrated": strassen.equilibrated(),
             "workspace_bytes": strassen.workspace_bytes(),
             "packing_bytes": strassen.packing_bytes(),

@@ -1,67 +1,22 @@
 //! General matrix products on a team: the base case under Strassen.
 //!
 //! The native GEMM multiplies sums of blocks and adds the result to several destinations, which
-//! is all that fused Strassen needs of it.
+//! is all that fused Strassen needs of it. It follows BLIS and uses its words. C is stored by rows,
+//! so A and B trade places in the caches: a micro-panel of A stays in L1 and a block of B in L2,
+//! while the panels of both share L3. An *L3 group* is the threads that share those panels.
+//!
+//! Start at [`native`]. Each module uses only those before it in this order: [`operands`],
+//! [`registers`], [`packing`], [`kernel`], [`threads`], [`loops`], [`native`], [`external`].
 
-mod blas;
-mod blocking;
-mod chore;
-mod crew;
-mod delivery;
-mod homes;
-pub mod library;
-mod micro;
+pub mod external;
+mod kernel;
+mod loops;
 pub mod native;
-mod next_block;
-mod pack;
-mod packer;
-pub mod pairs;
-mod partition;
-mod pieces;
-mod quarter;
-pub mod terms;
-mod tile;
-pub mod view;
+pub mod operands;
+mod packing;
+pub mod registers;
+pub mod threads;
 
-pub use blas::Blas;
-pub use homes::Homes;
-pub use library::Library;
-use view::Window;
-
-/// The extents of a product: an m×k matrix times a k×n matrix.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Shape {
-    /// The rows of A and of C.
-    pub m: usize,
-    /// The columns of A, and the rows of B.
-    pub k: usize,
-    /// The columns of B and of C.
-    pub n: usize,
-}
-
-impl Shape {
-    /// The product of two n×n matrices.
-    pub fn square(n: usize) -> Self {
-        Self { m: n, k: n, n }
-    }
-
-    /// The operations of the classical product, 2mnk.
-    pub(crate) fn flops(self) -> f64 {
-        2.0 * self.m as f64 * self.k as f64 * self.n as f64
-    }
-
-    pub(crate) fn shortest(self) -> usize {
-        self.m.min(self.k).min(self.n)
-    }
-
-    /// The shape of the products after `levels` halvings, with odd edges dropped.
-    pub(crate) fn halved(self, levels: u32) -> Self {
-        Self { m: self.m >> levels, k: self.k >> levels, n: self.n >> levels }
-    }
-
-    /// Panics unless the three windows make a product.
-    fn of<T: Copy>(a: &Window<T>, b: &Window<T>, c: &Window<T>) -> Self {
-        assert_eq!((a.rows(), a.columns(), b.columns()), (c.rows(), b.rows(), c.columns()));
-        Self { m: a.rows(), k: a.columns(), n: b.columns() }
-    }
-}
+pub use external::blas::Blas;
+pub use external::library::Library;
+pub use operands::shape::Shape;

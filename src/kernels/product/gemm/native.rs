@@ -1,13 +1,16 @@
-//! The packed GEMM: each crew, the threads of one L3 cache and NUMA node, takes a patch of C and
-//! shares its packed panels. Independent products can go side by side, in lanes with crews of their own.
+//! The entry to this crate's own GEMM.
+//!
+//! Each L3 group takes a submatrix of C and shares its packed panels. Independent products can run
+//! side by side, each on a sub-team with L3 groups of its own.
 
 use itertools::Itertools;
 
-use super::Shape;
-use super::blocking::{Blocking, tile_of};
-pub use super::crew::Member;
-use super::crew::Workspace;
-use super::partition::{Patch, Tile, by_crew, crews_by_node};
+use super::loops::blocking::Blocking;
+pub use super::loops::l3_group::NativeThread;
+use super::loops::l3_group::Workspace;
+use super::operands::shape::Shape;
+use super::registers::tile::{TileSize, tile_size};
+use super::threads::partition::{Submatrix, by_l3_group, l3_groups_by_node};
 use crate::Result;
 use crate::affinity::{Placement, Team};
 use crate::data::memory::Census;
@@ -17,78 +20,84 @@ use crate::simd::{Isa, Real};
 pub struct Native<T> {
     isa: Isa,
     blocking: Blocking,
-    crews: Vec<Workspace<T>>,
+    groups: Vec<Workspace<T>>,
 }
 
-/// The block sizes for a shape, and in each lane the rectangle of C for each crew.
+/// The block sizes for a shape, and in each sub-team the submatrix of C for each L3 group.
 pub fn plan<T: Real>(
     placement: &Placement,
     isa: Isa,
-    (shape, lanes): (Shape, usize),
-    pairs: bool,
-) -> (Blocking, Vec<Vec<Patch>>) {
-    let blocking = Blocking::new::<T>(isa, placement, shape.k, lanes, pairs);
-    (blocking, by_crew(placement, shape, blocking.tile(), lanes))
+    (shape, sub_teams): (Shape, usize),
+    winograd_inner: bool,
+) -> (Blocking, Vec<Vec<Submatrix>>) {
+    let blocking = Blocking::new::<T>(isa, placement, shape.k, sub_teams, winograd_inner);
+    (blocking, by_l3_group(placement, shape, blocking.tile(), sub_teams))
 }
 
-/// The side of the smallest square product whose packing hides behind its arithmetic. It has a
-/// tile for each row to pack, and a quarter more for edges and for the starts of pieces.
+/// The side of the smallest square product whose interleaved packing hides behind its arithmetic.
+/// It has a tile for each row to pack, and 25% more for edges and for the starts of chunks.
 pub fn shortest_overlapped<T: Real>(isa: Isa) -> usize {
-    let (rows, columns) = tile_of::<T>(isa);
+    let (rows, columns) = tile_size::<T>(isa);
     rows * columns * 5 / 4
 }
 
-/// The most lanes that a team can have.
-pub fn most_lanes(placement: &Placement) -> usize {
-    let nodes = crews_by_node(placement);
-    nodes.iter().map(|crews| crews.iter().map(Vec::len).sum()).min().unwrap_or(1)
+/// The most sub-teams that a team can be split into. Each needs a thread on every NUMA node.
+pub fn most_sub_teams(placement: &Placement) -> usize {
+    let nodes = l3_groups_by_node(placement);
+    nodes.iter().map(|groups| groups.iter().map(Vec::len).sum()).min().unwrap_or(1)
 }
 
 impl<T: Real> Native<T> {
-    /// For calls with at least so many `products` in each lane, and mostly with `pairs` or not.
+    /// Plans for calls that give each sub-team at least so many `products`. With `winograd_inner`,
+    /// the block sizes and buffers suit Winograd's inner product.
     pub fn new(
         team: &Team,
         isa: Isa,
-        (shape, lanes): (Shape, usize),
+        (shape, sub_teams): (Shape, usize),
         products: usize,
-        pairs: bool,
+        winograd_inner: bool,
     ) -> Result<Self> {
-        let (blocking, patches) = plan::<T>(team.placement(), isa, (shape, lanes), pairs);
-        let crews = team.region(|worker| {
-            patches.iter().enumerate().find_map(|(lane, patches)| {
-                let patch = patches.iter().find(|patch| patch.threads[0] == worker.index())?;
-                Some(Workspace::new(&blocking, lane, patch, products))
+        let (blocking, submatrices) =
+            plan::<T>(team.placement(), isa, (shape, sub_teams), winograd_inner);
+        let groups = team.region(|worker| {
+            submatrices.iter().enumerate().find_map(|(sub_team, submatrices)| {
+                let submatrix =
+                    submatrices.iter().find(|submatrix| submatrix.threads[0] == worker.index())?;
+                Some(Workspace::new(&blocking, sub_team, submatrix, products))
             })
         })?;
-        Ok(Self { isa, blocking, crews: crews.into_iter().flatten().collect::<Result<_>>()? })
+        Ok(Self { isa, blocking, groups: groups.into_iter().flatten().collect::<Result<_>>()? })
     }
 
+    /// The size of the packing buffers.
     pub fn bytes(&self) -> usize {
-        self.crews.iter().flat_map(Workspace::buffers).map(size_of_val).sum()
+        self.groups.iter().flat_map(Workspace::buffers).map(size_of_val).sum()
     }
 
-    pub fn tile(&self) -> Tile {
+    pub fn tile(&self) -> TileSize {
         self.blocking.tile()
     }
 
     pub fn list_pages(&self, census: &mut Census) {
-        for crew in &self.crews {
-            crew.buffers().for_each(|buffer| census.own(crew.patch.threads[0], buffer));
+        for group in &self.groups {
+            group.buffers().for_each(|buffer| census.own(group.submatrix.threads[0], buffer));
         }
     }
 
-    /// After a failed region.
+    /// Makes the GEMM usable again after a failed region.
     pub fn recover(&mut self) {
-        self.crews.iter_mut().for_each(Workspace::recover);
+        self.groups.iter_mut().for_each(Workspace::recover);
     }
 
-    /// Lends the buffers to one region. Each worker takes the `Member` with its own index.
+    /// Lends the buffers to one region. Gives a handle for each worker, in the team's order.
     ///
-    /// With a `balance` they use Winograd's inner product. It is a power of two that multiplies A and
-    /// divides B, and brings them to one size.
-    pub fn members(&mut self, balance: Option<f64>) -> Vec<Member<'_, T>> {
-        let members =
-            self.crews.iter_mut().flat_map(|crew| crew.members(self.isa, self.blocking, balance));
-        members.sorted_by_key(|(thread, _)| *thread).map(|(_, member)| member).collect()
+    /// With a `balance` the products use Winograd's inner product. It is a power of two that
+    /// multiplies A and divides B, to bring their entries to one size.
+    pub fn per_thread(&mut self, balance: Option<f64>) -> Vec<NativeThread<'_, T>> {
+        let per_thread = self
+            .groups
+            .iter_mut()
+            .flat_map(|group| group.per_thread(self.isa, self.blocking, balance));
+        per_thread.sorted_by_key(|(thread, _)| *thread).map(|(_, handle)| handle).collect()
     }
 }

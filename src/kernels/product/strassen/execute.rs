@@ -11,14 +11,16 @@ use crate::Result;
 use crate::affinity::{Team, Worker};
 use crate::data::Matrix;
 use crate::data::memory::Census;
-use crate::kernels::product::gemm::native::Native;
-use crate::kernels::product::gemm::terms::{Combine, Product, map};
-use crate::kernels::product::gemm::view::Window;
-use crate::kernels::product::gemm::{Homes, Library, library, native};
+use crate::kernels::product::gemm::external::library::{self, Library, LibraryThread};
+use crate::kernels::product::gemm::native::{Native, NativeThread};
+use crate::kernels::product::gemm::operands::terms::{Combine, Product, map};
+use crate::kernels::product::gemm::operands::view::RawView;
+use crate::kernels::product::gemm::threads::ownership::Ownership;
 use crate::kernels::shared::ranges::steps;
 use crate::simd::{Isa, Real};
 
-/// The sums of a step take turns on so many entries, and find each other's blocks still in cache.
+/// The sums of a step take turns on so many entries, so that each finds the blocks of the one
+/// before still in cache.
 const ENTRIES_IN_TURN: usize = 4096;
 
 /// A schedule, with the memory and the GEMMs that it names.
@@ -27,19 +29,21 @@ pub struct Executor<T> {
     schedule: Schedule,
     temporaries: Vec<Matrix<T>>,
     base: Base<T>,
-    /// Who keeps each part of C and of the temporaries, and adds to it.
-    homes: Homes,
+    /// Which thread first touches each part of C and of the temporaries, and adds to it.
+    ownership: Ownership,
 }
 
+/// The GEMM under the recursion.
 enum Base<T> {
     /// One for each of the schedule's GEMMs.
     Native(Vec<Native<T>>),
     Library(Library),
 }
 
-enum Member<'a, T> {
-    Native(native::Member<'a, T>),
-    Library(library::Member),
+/// One thread's handle on one of the schedule's GEMMs.
+enum GemmThread<'a, T> {
+    Native(NativeThread<'a, T>),
+    Library(LibraryThread),
 }
 
 impl<T: Real> Executor<T> {
@@ -57,8 +61,8 @@ impl<T: Real> Executor<T> {
         let base = match library {
             Some(library) => Base::Library(library),
             None => {
-                let plan = |&Gemm { shape, lanes, products, pairs }: &Gemm| {
-                    Native::new(team, isa, (shape, lanes), products, pairs)
+                let plan = |&Gemm { shape, sub_teams, products, winograd_inner }: &Gemm| {
+                    Native::new(team, isa, (shape, sub_teams), products, winograd_inner)
                 };
                 Base::Native(schedule.gemms.iter().map(plan).collect::<Result<_>>()?)
             }
@@ -67,8 +71,8 @@ impl<T: Real> Executor<T> {
             Base::Native(gemms) => gemms[0].tile(),
             Base::Library(_) => library::TILE,
         };
-        let homes = Homes::new(team.placement(), schedule.gemms[0].shape, tile);
-        let mut executor = Self { isa, schedule, temporaries: Vec::new(), base, homes };
+        let ownership = Ownership::new(team.placement(), schedule.gemms[0].shape, tile);
+        let mut executor = Self { isa, schedule, temporaries: Vec::new(), base, ownership };
         let placed = temporaries.iter().map(|&extents| executor.destination(team, extents));
         executor.temporaries = placed.collect::<Result<_>>()?;
         Ok(executor)
@@ -76,13 +80,14 @@ impl<T: Real> Executor<T> {
 
     /// A zero matrix, each part of it on the NUMA node of the threads that will write it.
     pub fn destination(&self, team: &Team, (rows, columns): (usize, usize)) -> Result<Matrix<T>> {
-        Matrix::placed(team, rows, columns, &self.homes.owners((rows, columns)))
+        Matrix::placed(team, rows, columns, &self.ownership.owners((rows, columns)))
     }
 
-    /// The workspace, and `c`.
+    /// Lists the pages of the workspace and of `c`.
     pub fn list_pages(&self, census: &mut Census, c: &Matrix<T>) {
         for matrix in self.temporaries.iter().chain([c]) {
-            census.runs(matrix.as_slice(), &self.homes.owners((matrix.rows(), matrix.columns())));
+            census
+                .runs(matrix.as_slice(), &self.ownership.owners((matrix.rows(), matrix.columns())));
         }
         if let Base::Native(gemms) = &self.base {
             gemms.iter().for_each(|gemm| gemm.list_pages(census));
@@ -100,7 +105,8 @@ impl<T: Real> Executor<T> {
         }
     }
 
-    /// With a `balance`, the base products use Winograd's inner product: see [`Native::members`].
+    /// Sets `c` to `a·b`. With a `balance`, the base products use Winograd's inner product: see
+    /// [`Native::per_thread`].
     pub fn run(
         &mut self,
         team: &Team,
@@ -108,41 +114,42 @@ impl<T: Real> Executor<T> {
         c: &mut Matrix<T>,
         balance: Option<f64>,
     ) -> Result<()> {
-        let mut members: Vec<Vec<Member<T>>> = (0..team.threads()).map(|_| Vec::new()).collect();
+        let mut handles: Vec<Vec<GemmThread<T>>> =
+            (0..team.threads()).map(|_| Vec::new()).collect();
         let mut enrol = |of_gemm: Vec<_>| {
             assert_eq!(of_gemm.len(), team.threads());
-            members.iter_mut().zip(of_gemm).for_each(|(of_thread, member)| of_thread.push(member));
+            handles.iter_mut().zip(of_gemm).for_each(|(of_thread, handle)| of_thread.push(handle));
         };
         match &mut self.base {
             Base::Native(gemms) => {
                 for (gemm, plan) in gemms.iter_mut().zip(&self.schedule.gemms) {
-                    let members = gemm.members(balance.filter(|_| plan.pairs));
-                    enrol(members.into_iter().map(Member::Native).collect());
+                    let handles = gemm.per_thread(balance.filter(|_| plan.winograd_inner));
+                    enrol(handles.into_iter().map(GemmThread::Native).collect());
                 }
             }
             Base::Library(library) => {
                 self.schedule.gemms.iter().for_each(|&Gemm { shape, .. }| {
                     enrol(
                         library
-                            .members(team.placement(), shape)
+                            .per_thread(team.placement(), shape)
                             .into_iter()
-                            .map(Member::Library)
+                            .map(GemmThread::Library)
                             .collect(),
                     );
                 })
             }
         }
         let stores = Stores {
-            a: Window::of(a.as_slice(), a.rows(), a.columns()),
-            b: Window::of(b.as_slice(), b.rows(), b.columns()),
+            a: RawView::of(a.as_slice(), a.rows(), a.columns()),
+            b: RawView::of(b.as_slice(), b.rows(), b.columns()),
             c: writable(c),
             temporaries: self.temporaries.iter_mut().map(writable).collect(),
-            homes: &self.homes,
+            ownership: &self.ownership,
         };
-        let ran = team.region_with(members, |worker, mut members| {
+        let ran = team.region_with(handles, |worker, mut handles| {
             for step in self.schedule.steps() {
                 // SAFETY: all workers run the same steps of a `Schedule`, with a barrier after each.
-                unsafe { stores.run_step(worker, self.isa, &mut members, step) };
+                unsafe { stores.run_step(worker, self.isa, &mut handles, step) };
                 worker.barrier();
             }
         });
@@ -153,21 +160,22 @@ impl<T: Real> Executor<T> {
     }
 }
 
-fn writable<T: Real>(matrix: &mut Matrix<T>) -> Window<'_, T> {
+fn writable<T: Real>(matrix: &mut Matrix<T>) -> RawView<'_, T> {
     let (rows, columns) = (matrix.rows(), matrix.columns());
-    Window::of_mut(matrix.as_mut_slice(), rows, columns)
+    RawView::of_mut(matrix.as_mut_slice(), rows, columns)
 }
 
+/// The memory behind each [`Store`].
 struct Stores<'a, T> {
-    a: Window<'a, T>,
-    b: Window<'a, T>,
-    c: Window<'a, T>,
-    temporaries: Vec<Window<'a, T>>,
-    homes: &'a Homes,
+    a: RawView<'a, T>,
+    b: RawView<'a, T>,
+    c: RawView<'a, T>,
+    temporaries: Vec<RawView<'a, T>>,
+    ownership: &'a Ownership,
 }
 
 impl<'a, T: Real> Stores<'a, T> {
-    fn window(&self, block: &Block) -> Window<'a, T> {
+    fn view(&self, block: &Block) -> RawView<'a, T> {
         let store = match block.store {
             Store::A => self.a,
             Store::B => self.b,
@@ -180,7 +188,7 @@ impl<'a, T: Real> Stores<'a, T> {
     /// # Safety
     /// No other thread touches this part of the sum's destinations, or writes that of its terms.
     unsafe fn add(&self, isa: Isa, sum: &Sum, [rows, columns]: [&Range<usize>; 2], goes_on: bool) {
-        let part = |block: &Block| self.window(&block.part(rows.clone(), columns.clone()));
+        let part = |block: &Block| self.view(&block.part(rows.clone(), columns.clone()));
         // SAFETY: as the caller promises, and a sum's destinations overlap none of its other blocks.
         let (sum, destinations) = unsafe {
             (
@@ -197,14 +205,15 @@ impl<'a, T: Real> Stores<'a, T> {
         &self,
         worker: &Worker,
         isa: Isa,
-        members: &mut [Member<'a, T>],
+        handles: &mut [GemmThread<'a, T>],
         step: &Step,
     ) {
         match step {
             Step::Add(sums) => {
                 worker.phase("add");
                 for alike in sums.chunk_by(|one, other| one.extents() == other.extents()) {
-                    for (rows, columns) in self.homes.parts(worker.index(), alike[0].extents()) {
+                    for (rows, columns) in self.ownership.parts(worker.index(), alike[0].extents())
+                    {
                         let batch = ENTRIES_IN_TURN.div_ceil(columns.len().max(1));
                         for (turn, sum) in iproduct!(steps(rows.clone(), batch), alike) {
                             // SAFETY: in every block of this step, this part is this worker's.
@@ -213,22 +222,24 @@ impl<'a, T: Real> Stores<'a, T> {
                     }
                 }
             }
-            Step::Multiply { gemm, lanes } => {
+            Step::Multiply { gemm, sub_teams } => {
                 worker.phase("multiply");
-                let windows = |terms| map(terms, |block| self.window(block));
-                let products = |lane: usize| {
-                    lanes[lane].iter().map(|Product { a, b, c }| Product {
-                        a: windows(a),
-                        b: windows(b),
-                        c: windows(c),
+                let views = |terms| map(terms, |block| self.view(block));
+                let products = |sub_team: usize| {
+                    sub_teams[sub_team].iter().map(|Product { a, b, c }| Product {
+                        a: views(a),
+                        b: views(b),
+                        c: views(c),
                     })
                 };
-                // SAFETY: every member makes this call, on a step as the schedule promises it.
+                // SAFETY: every thread makes this call, on a step as the schedule promises it.
                 unsafe {
-                    match &mut members[*gemm] {
-                        Member::Native(member) => member.multiply(worker, products(member.lane)),
-                        Member::Library(member) => {
-                            products(0).for_each(|product| member.multiply(&product))
+                    match &mut handles[*gemm] {
+                        GemmThread::Native(handle) => {
+                            handle.multiply(worker, products(handle.sub_team))
+                        }
+                        GemmThread::Library(handle) => {
+                            products(0).for_each(|product| handle.multiply(&product))
                         }
                     }
                 }

@@ -29,7 +29,7 @@ fn larger<T: PartialOrd>(a: T, b: T) -> T {
 }
 
 /// In one pass, the sizes of the rows with each column weighted, and of the columns with each row
-/// weighted. Both pairs list the rows first.
+/// weighted. The weights and the result list the rows first.
 pub fn measure<T: Real>(
     team: &Team,
     isa: Isa,

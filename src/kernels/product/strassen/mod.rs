@@ -8,6 +8,7 @@ mod magnitudes;
 mod published;
 mod scaling;
 mod schedule;
+mod settings;
 mod spot_check;
 #[cfg(test)]
 mod tests;
@@ -20,123 +21,22 @@ pub(crate) use error_bound::ENTRY_TOLERANCE;
 use execute::Executor;
 use scaling::Scaling;
 use schedule::{Form, Recursion, Schedule};
+pub use settings::{Levels, Settings, Variant};
+pub(crate) use settings::{MAX_FUSED_LEVELS, MAX_LEVELS};
 
-use super::gemm::Library;
 pub use super::gemm::Shape;
-use super::gemm::pairs;
 use crate::affinity::Team;
 use crate::data::Matrix;
 use crate::data::memory::{self, Census};
 use crate::error::require;
-use crate::simd::{Isa, Real};
+use crate::simd::Real;
 use crate::{Error, Result};
 
-/// Six levels are 117,649 base products.
-pub(crate) const MAX_LEVELS: u32 = 6;
-pub(crate) const MAX_FUSED_LEVELS: u32 = 2;
 /// Tuning goes through its candidates so many times, and runs each for at least this long.
 const TUNING_ROUNDS: usize = 2;
 const TUNING_TURN: Duration = Duration::from_millis(20);
 
-/// Where Strassen's sums are formed and kept.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Variant {
-    /// Winograd's form at the top. The lowest levels sum their operands while the GEMM packs them, and
-    /// add each tile of a product straight into its quadrants.
-    #[default]
-    Fused,
-    /// Two temporaries a level, with C's quadrants holding products meanwhile.
-    Reordered,
-    /// All seven products of a level are kept, and then summed.
-    Classic,
-    /// The GEMM alone.
-    Gemm,
-}
-
-/// How deep to recurse. There are never more than six levels, or more than the shape can be halved.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Levels {
-    /// As many as pay, up to four, judged from the shape, the placement and the kind of CPU.
-    /// [`Variant::Fused`] also uses Winograd's inner product where that pays. Operands get neither
-    /// unless each entry of C stays within 2000 ε of its |A||B|.
-    #[default]
-    Auto,
-    /// This many.
-    Fixed(u32),
-    /// Halve while every extent exceeds this.
-    Cutoff(usize),
-    /// As `Auto`, but the first product times the candidates and keeps the fastest. So the bits of
-    /// C may differ from one plan to the next.
-    Tune,
-}
-
-impl Levels {
-    /// Whether the choice is ours, and with it the duty to keep every entry accurate.
-    pub(crate) fn is_automatic(self) -> bool {
-        matches!(self, Self::Auto | Self::Tune)
-    }
-}
-
-/// The choices for a product. Start from the default and set fields.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Settings {
-    /// The algorithm.
-    pub variant: Variant,
-    /// The depth of the recursion.
-    pub levels: Levels,
-    /// The instruction set.
-    pub isa: Isa,
-    pub(crate) fused_levels: Option<u32>,
-    /// Whether `fused` uses Winograd's inner product. By default [`Levels::Auto`] does, where that pays.
-    pub(crate) pairs: Option<bool>,
-    /// Replaces the native GEMM. Nothing can be fused into it.
-    pub(crate) library: Option<Library>,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        let (variant, levels, isa) = Default::default();
-        Self { variant, levels, isa, fused_levels: None, pairs: None, library: None }
-    }
-}
-
 impl Settings {
-    /// Winograd's inner product may leave the core too little idle time for the sums of a second level.
-    fn usual_fused_levels(&self) -> u32 {
-        if self.pairs == Some(true) && pairs::outrun_packing(self.isa) {
-            1
-        } else {
-            MAX_FUSED_LEVELS
-        }
-    }
-
-    fn recursion(&self, levels: u32) -> Recursion {
-        let (fused, form) = match self.variant {
-            Variant::Fused if self.library.is_none() => {
-                (levels.min(self.fused_levels.unwrap_or(self.usual_fused_levels())), Form::Winograd)
-            }
-            Variant::Classic => (0, Form::Classic),
-            _ => (0, Form::Reordered),
-        };
-        let pairs = form == Form::Winograd && self.pairs == Some(true);
-        Recursion { levels, fused, form, wide: 0, pairs }
-    }
-
-    /// Whether Winograd's inner product is open to choice, and might pay.
-    fn leaves_pairs_open(&self) -> bool {
-        let is_fused = self.recursion(0).form == Form::Winograd;
-        is_fused && self.pairs.is_none() && pairs::may_pay(self.isa)
-    }
-
-    /// The recursion with these `levels`, and if `or_paired` the same with Winograd's inner product.
-    fn recursions(&self, levels: u32, or_paired: bool) -> impl Iterator<Item = Recursion> + use<> {
-        let paired = || Self { pairs: Some(true), ..self.clone() }.recursion(levels);
-        [self.recursion(levels)].into_iter().chain(or_paired.then(paired))
-    }
-
     fn executor<T: Real>(
         &self,
         team: &Team,
@@ -146,20 +46,6 @@ impl Settings {
         let (schedule, temporaries) =
             (Schedule::new(shape, recursion), recursion.temporaries(shape));
         Executor::new(team, self.isa, schedule, &temporaries, self.library.clone())
-    }
-
-    /// The levels for a shape, unless they depend on the machine.
-    fn known_levels(&self, shape: Shape) -> Option<u32> {
-        let most = shape.shortest().checked_ilog2().unwrap_or(0).min(MAX_LEVELS);
-        match self.levels {
-            _ if self.variant == Variant::Gemm => Some(0),
-            Levels::Auto | Levels::Tune => None,
-            Levels::Fixed(levels) => Some(levels.min(most)),
-            Levels::Cutoff(cutoff) => {
-                Some((0..most).take_while(|&level| shape.halved(level).shortest() > cutoff).count()
-                    as u32)
-            }
-        }
     }
 
     /// An upper estimate of the bytes that a plan allocates, besides scaled copies of A and B.
@@ -173,13 +59,20 @@ impl Settings {
             let temporaries = recursion.temporaries(shape).into_iter();
             temporaries.map(|(rows, columns)| rows as f64 * columns as f64).sum()
         };
-        // Fewer levels may be wide from the top.
-        let widest: Vec<_> = (known.unwrap_or(0)..=levels)
-            .flat_map(|levels| self.recursions(levels, known.is_none() && self.leaves_pairs_open()))
-            .map(|recursion| levels::widest(shape, threads, recursion))
+        // With fewer levels the top one may be breadth first, which takes more memory.
+        let most_breadth_first: Vec<_> = (known.unwrap_or(0)..=levels)
+            .flat_map(|levels| {
+                self.recursions(levels, known.is_none() && self.may_choose_winograd_inner())
+            })
+            .map(|recursion| levels::most_breadth_first(shape, threads, recursion))
             .collect();
-        let elements = widest.iter().map(elements).fold(0.0, f64::max);
-        let gemms = f64::from(1 + widest.iter().map(|recursion| recursion.wide).fold(0, u32::max));
+        let elements = most_breadth_first.iter().map(elements).fold(0.0, f64::max);
+        let gemms = f64::from(
+            1 + most_breadth_first
+                .iter()
+                .map(|recursion| recursion.breadth_first)
+                .fold(0, u32::max),
+        );
         let packing = (gemms * (PANELS + PACKING_PER_THREAD * threads as f64)).min(shape.flops());
         let plan = elements * size_of::<T>() as f64
             + packing
@@ -190,11 +83,12 @@ impl Settings {
             _ if known.is_none() && levels > 0 => packing,
             _ => 0.0,
         };
-        // Equilibration keeps some lists of each line's size, and each thread those of the columns.
+        // Equilibration keeps a few sizes for each row and column, and each thread some for each
+        // column.
         let Shape { m, k, n } = shape;
         let lists = 24.0 * (m + k + n) as f64 + 2.0 * threads as f64 * k.max(n) as f64;
         let looks_at_operands =
-            levels > 0 || self.pairs == Some(true) || self.levels == Levels::Tune;
+            levels > 0 || self.winograd_inner == Some(true) || self.levels == Levels::Tune;
         plan + spare + if looks_at_operands { 8.0 * lists } else { 0.0 }
     }
 }
@@ -219,11 +113,12 @@ pub struct Strassen<T = f64> {
     settings: Settings,
     recursion: Recursion,
     executor: Executor<T>,
-    /// These two are made when the first operands need them.
+    /// Equilibrated copies of A and B, made when operands first need them.
     scaled: Option<[Matrix<T>; 2]>,
+    /// The GEMM alone, planned when operands first refuse the recursion.
     plain: Option<Executor<T>>,
     route: Route,
-    took_pairs: bool,
+    used_winograd_inner: bool,
     awaits_tuning: bool,
 }
 
@@ -248,7 +143,7 @@ impl<T: Real> Strassen<T> {
             i32::MAX
         );
         let recursion = match settings.known_levels(shape) {
-            Some(levels) => levels::widened::<T>(
+            Some(levels) => levels::with_breadth_first::<T>(
                 team.placement(),
                 settings.isa,
                 shape,
@@ -265,7 +160,7 @@ impl<T: Real> Strassen<T> {
             scaled: None,
             plain: None,
             route: Route::AsGiven,
-            took_pairs: false,
+            used_winograd_inner: false,
             awaits_tuning: settings.levels == Levels::Tune
                 && settings.known_levels(shape).is_none(),
         })
@@ -308,13 +203,14 @@ impl<T: Real> Strassen<T> {
     fn tune(&mut self, team: &Team, operands: [&Matrix<T>; 2], c: &mut Matrix<T>) -> Result<()> {
         let mut best = (Duration::MAX, self.choice());
         for _ in 0..TUNING_ROUNDS {
-            for Recursion { levels, pairs, .. } in self.candidates(team) {
-                self.adopt(team, (levels, pairs))?;
+            for Recursion { levels, winograd_inner, .. } in self.candidates(team) {
+                self.adopt(team, (levels, winograd_inner))?;
                 let turn = std::time::Instant::now();
                 loop {
                     let start = team.now();
                     team.lead(|| self.take_route(team, operands, c))?;
-                    // One that the operands refuse is the plain product again, and slower.
+                    // A candidate that is too inaccurate for these operands falls back on the plain
+                    // product.
                     if !self.gave_up_levels() {
                         best = best.min((team.now() - start, self.choice()));
                     }
@@ -328,17 +224,18 @@ impl<T: Real> Strassen<T> {
     }
 
     fn candidates(&self, team: &Team) -> Vec<Recursion> {
-        let or_paired = self.settings.leaves_pairs_open();
-        levels::candidates::<T>(team.placement(), &self.settings, self.shape, or_paired)
+        let or_winograd_inner = self.settings.may_choose_winograd_inner();
+        levels::candidates::<T>(team.placement(), &self.settings, self.shape, or_winograd_inner)
     }
 
     pub(crate) fn choice(&self) -> Choice {
-        (self.recursion.levels, self.recursion.pairs)
+        (self.recursion.levels, self.recursion.winograd_inner)
     }
 
     /// Takes a choice that tuning has made before.
     pub(crate) fn adopt(&mut self, team: &Team, choice: Choice) -> Result<()> {
-        let is_chosen = |candidate: &Recursion| (candidate.levels, candidate.pairs) == choice;
+        let is_chosen =
+            |candidate: &Recursion| (candidate.levels, candidate.winograd_inner) == choice;
         let recursion = self.candidates(team).into_iter().find(is_chosen);
         let recursion = recursion.ok_or_else(|| Error::Input("no such plan was tuned".into()))?;
         self.executor = self.settings.executor(team, self.shape, recursion)?;
@@ -354,9 +251,9 @@ impl<T: Real> Strassen<T> {
         operands: [&Matrix<T>; 2],
         c: &mut Matrix<T>,
     ) -> Result<()> {
-        let (Recursion { levels, pairs, .. }, isa) = (self.recursion, self.settings.isa);
-        (self.route, self.took_pairs) = (Route::AsGiven, false);
-        if levels == 0 && !pairs {
+        let (Recursion { levels, winograd_inner, .. }, isa) = (self.recursion, self.settings.isa);
+        (self.route, self.used_winograd_inner) = (Route::AsGiven, false);
+        if levels == 0 && !winograd_inner {
             return self.executor.run(team, operands, c, None);
         }
         team.phase("scale");
@@ -379,13 +276,13 @@ impl<T: Real> Strassen<T> {
         if is_done {
             return Ok(());
         }
-        (self.route, self.took_pairs) = (Route::GemmAlone, false);
+        (self.route, self.used_winograd_inner) = (Route::GemmAlone, false);
         let make = || self.settings.executor(team, self.shape, Recursion::PLAIN);
         let plain = self.plain.take().map_or_else(make, Ok)?;
         self.plain.insert(plain).run(team, operands, c, None)
     }
 
-    /// Returns whether `c` now holds a product that may stand.
+    /// Runs the recursion. Returns whether `c` now holds a product that is accurate enough.
     fn recurse(
         &mut self,
         team: &Team,
@@ -393,13 +290,13 @@ impl<T: Real> Strassen<T> {
         bounds: &Bounds,
         c: &mut Matrix<T>,
     ) -> Result<bool> {
-        let (Recursion { levels, pairs, .. }, isa) = (self.recursion, self.settings.isa);
+        let (Recursion { levels, winograd_inner, .. }, isa) = (self.recursion, self.settings.isa);
         let is_guarded = self.settings.levels.is_automatic();
         if is_guarded && !bounds.allow::<T>(levels) {
             return Ok(false);
         }
-        self.took_pairs = pairs && bounds.allow::<T>(0);
-        self.executor.run(team, [a, b], c, self.took_pairs.then(|| bounds.balance()))?;
+        self.used_winograd_inner = winograd_inner && bounds.allow::<T>(0);
+        self.executor.run(team, [a, b], c, self.used_winograd_inner.then(|| bounds.balance()))?;
         Ok(!is_guarded
             || spot_check::largest_error(team, isa, [a, b, c], levels)?
                 <= bounds.allowed_error::<T>())
@@ -444,8 +341,8 @@ impl<T: Real> Strassen<T> {
     }
 
     /// Whether the last product used Winograd's inner product.
-    pub(crate) fn took_pairs(&self) -> bool {
-        self.took_pairs
+    pub(crate) fn used_winograd_inner(&self) -> bool {
+        self.used_winograd_inner
     }
 
     pub(crate) fn equilibrated(&self) -> bool {
@@ -463,7 +360,7 @@ impl<T: Real> Strassen<T> {
         self.executor.destination(team, (self.shape.m, self.shape.n))
     }
 
-    /// The workspace, and `c`.
+    /// Lists the pages of the workspace and of `c`.
     pub(crate) fn list_pages(&self, census: &mut Census, c: &Matrix<T>) {
         self.scaled.iter().flatten().for_each(|copy| census.common(copy.as_slice()));
         self.executor.list_pages(census, c);
@@ -473,8 +370,8 @@ impl<T: Real> Strassen<T> {
         self.recursion.fused.min(self.levels())
     }
 
-    pub(crate) fn wide_levels(&self) -> u32 {
-        self.recursion.wide.min(self.levels())
+    pub(crate) fn breadth_first_levels(&self) -> u32 {
+        self.recursion.breadth_first.min(self.levels())
     }
 
     pub(crate) fn packing_bytes(&self) -> usize {

@@ -2,7 +2,7 @@
 
 use super::block::{Block, Store};
 use super::schedule::{Job, PRODUCTS, Schedule, Sum, select};
-use crate::kernels::product::gemm::terms::{Term, Terms};
+use crate::kernels::product::gemm::operands::terms::{Term, Terms};
 
 impl Schedule {
     pub(super) fn reordered(&mut self, depth: u32, a: Block, b: Block, c: Block) {

@@ -5,7 +5,7 @@ use itertools::iproduct;
 
 use super::block::{Block, Store};
 use crate::kernels::product::gemm::Shape;
-use crate::kernels::product::gemm::terms::{Product, Term, Terms};
+use crate::kernels::product::gemm::operands::terms::{Product, Term, Terms};
 
 /// Signed quadrants, numbered 11, 12, 21, 22.
 pub type Quadrants = &'static [(usize, f64)];
@@ -27,15 +27,16 @@ pub struct Recursion {
     pub levels: u32,
     /// How many of the lowest levels happen inside the GEMM: at most two.
     pub fused: u32,
-    /// That of the other levels.
+    /// The form of the levels that are not fused.
     pub form: Form,
-    /// How many of the lowest of Winograd's levels form their products side by side.
-    pub wide: u32,
+    /// How many of the lowest levels in Winograd's form are breadth first: they form their products
+    /// side by side, on sub-teams.
+    pub breadth_first: u32,
     /// Whether the base products use Winograd's inner product, on operands that allow it.
-    pub pairs: bool,
+    pub winograd_inner: bool,
 }
 
-/// Takes `a·b` to `c`.
+/// A product of two blocks that is still to be scheduled: `a·b` goes to `c`.
 #[derive(Clone, Copy, Debug)]
 pub struct Job {
     pub a: Block,
@@ -57,12 +58,13 @@ impl Job {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Gemm {
     pub shape: Shape,
-    /// The products that go side by side, each on a part of the team.
-    pub lanes: usize,
-    /// The fewest that a lane has in a step.
+    /// How many sub-teams form products side by side.
+    pub sub_teams: usize,
+    /// The fewest products that a sub-team has in a step.
     pub products: usize,
-    /// Whether it is meant for Winograd's inner product, whose start a peeled edge would not repay.
-    pub pairs: bool,
+    /// Whether it may use Winograd's inner product. A peeled edge would not repay the correction
+    /// terms.
+    pub winograd_inner: bool,
 }
 
 /// Where a level keeps its sums and its products.
@@ -101,8 +103,9 @@ pub enum Step {
     /// Sums in turn. Any two of their blocks are the same or disjoint, so each entry depends only
     /// on those at its own place in other blocks.
     Add(Vec<Sum>),
-    /// The products of each lane, for a `gemm` in [`Schedule::gemms`]. No two lanes share a destination.
-    Multiply { gemm: usize, lanes: Vec<Vec<Product<Block>>> },
+    /// The products of each sub-team, for a `gemm` in [`Schedule::gemms`]. No two sub-teams share a
+    /// destination.
+    Multiply { gemm: usize, sub_teams: Vec<Vec<Product<Block>>> },
 }
 
 /// The steps of one product. No sum writes what it reads, nor does a step of products. The
@@ -111,16 +114,21 @@ pub enum Step {
 pub struct Schedule {
     recursion: Recursion,
     steps: Vec<Step>,
-    /// The whole products in the last step.
+    /// The jobs in the latest step of products.
     latest: Vec<Job>,
-    /// First those of the core, and then up to three for peeled edges.
+    /// The GEMMs for the part that halves evenly, and then up to three for peeled edges.
     pub gemms: Vec<Gemm>,
 }
 
 impl Recursion {
     /// The GEMM alone.
-    pub const PLAIN: Self =
-        Self { levels: 0, fused: 0, form: Form::Reordered, wide: 0, pairs: false };
+    pub const PLAIN: Self = Self {
+        levels: 0,
+        fused: 0,
+        form: Form::Reordered,
+        breadth_first: 0,
+        winograd_inner: false,
+    };
 
     /// The rows and columns of each temporary, level after level.
     pub fn temporaries(self, shape: Shape) -> Vec<(usize, usize)> {
@@ -142,14 +150,14 @@ impl Recursion {
         (0..self.levels - self.fused).flat_map(level).collect()
     }
 
-    pub fn is_wide(self, depth: u32) -> bool {
-        depth + self.wide + self.fused >= self.levels
+    pub fn is_breadth_first(self, depth: u32) -> bool {
+        depth + self.breadth_first + self.fused >= self.levels
     }
 
-    /// Of each operand, at one of Winograd's levels.
+    /// How many sums of each operand a level in Winograd's form keeps at once.
     fn sums_at_once(self, depth: u32) -> usize {
-        let wide_above = (0..depth).filter(|&above| self.is_wide(above)).count();
-        if self.is_wide(depth) { 3 * 4usize.pow(wide_above as u32) } else { 1 }
+        let breadth_first_above = (0..depth).filter(|&above| self.is_breadth_first(above)).count();
+        if self.is_breadth_first(depth) { 3 * 4usize.pow(breadth_first_above as u32) } else { 1 }
     }
 }
 
@@ -182,13 +190,13 @@ impl Schedule {
     /// Carries out `jobs` of one shape side by side, at `depth` levels below the top. Only Winograd's
     /// form takes several, or adds to C.
     pub(super) fn products(&mut self, depth: u32, jobs: &[Job]) {
-        let (Recursion { levels, fused, form, pairs, .. }, Job { a, b, c }) =
+        let (Recursion { levels, fused, form, winograd_inner, .. }, Job { a, b, c }) =
             (self.recursion, jobs[0]);
         match form {
-            _ if depth + fused == levels => self.multiply(fused, pairs, jobs),
+            _ if depth + fused == levels => self.multiply(fused, winograd_inner, jobs),
             Form::Classic => self.classic(depth, a, b, c.block),
             Form::Reordered => self.reordered(depth, a, b, c.block),
-            Form::Winograd => self.winograd(depth, jobs, self.recursion.is_wide(depth)),
+            Form::Winograd => self.winograd(depth, jobs, self.recursion.is_breadth_first(depth)),
         }
     }
 
@@ -202,37 +210,42 @@ impl Schedule {
     }
 
     /// Leaves the `jobs` to the GEMM, with the sums of `fused` levels.
-    fn multiply(&mut self, fused: u32, pairs: bool, jobs: &[Job]) {
+    fn multiply(&mut self, fused: u32, winograd_inner: bool, jobs: &[Job]) {
         let Job { a, b, .. } = jobs[0];
         let shape = Shape { m: a.height, k: a.width, n: b.width }.halved(fused);
         if shape.shortest() == 0 {
             return;
         }
-        for (lane, job) in jobs.iter().enumerate() {
+        for (sub_team, job) in jobs.iter().enumerate() {
             assert_disjoint(&[Term::plus(job.a), Term::plus(job.b)], &[job.c]);
-            assert!(jobs[..lane].iter().all(|other| job.is_independent_of(other)));
+            assert!(jobs[..sub_team].iter().all(|other| job.is_independent_of(other)));
         }
-        let gemm = Gemm { shape, lanes: jobs.len(), products: 7usize.pow(fused), pairs };
+        let gemm =
+            Gemm { shape, sub_teams: jobs.len(), products: 7usize.pow(fused), winograd_inner };
         let gemm = self.gemms.iter().position(|&known| known == gemm).unwrap_or_else(|| {
             self.gemms.push(gemm);
             self.gemms.len() - 1
         });
-        let lanes = jobs.iter().map(|&Job { a, b, c }| {
+        let sub_teams = jobs.iter().map(|&Job { a, b, c }| {
             let [a, b, c] = [Term::plus(a), Term::plus(b), c].map(|term| Terms::from_iter([term]));
             (0..fused).fold(vec![Product { a, b, c }], |products, _| {
                 products.iter().flat_map(seven_products).collect()
             })
         });
-        // In one step, the first panel of a product is packed during the last of the one before.
+        // Independent jobs join the latest step, so that the first panel of a product is packed
+        // during the last of the one before.
         let is_free =
             iproduct!(jobs, &self.latest).all(|(job, other)| job.is_independent_of(other));
         match self.steps.last_mut() {
-            Some(Step::Multiply { gemm: same, lanes: earlier }) if *same == gemm && is_free => {
-                earlier.iter_mut().zip(lanes).for_each(|(earlier, lane)| earlier.extend(lane))
+            Some(Step::Multiply { gemm: same, sub_teams: earlier }) if *same == gemm && is_free => {
+                earlier
+                    .iter_mut()
+                    .zip(sub_teams)
+                    .for_each(|(earlier, sub_team)| earlier.extend(sub_team))
             }
             _ => {
                 self.latest.clear();
-                self.steps.push(Step::Multiply { gemm, lanes: lanes.collect() });
+                self.steps.push(Step::Multiply { gemm, sub_teams: sub_teams.collect() });
             }
         }
         self.latest.extend(jobs);
@@ -266,7 +279,7 @@ pub fn select(
     terms.iter().flat_map(of_term).collect()
 }
 
-/// The executor's safety rests on this.
+/// Panics if a `written` block overlaps any other. The executor's safety rests on this.
 fn assert_disjoint(read: &[Term<Block>], written: &[Term<Block>]) {
     for (index, term) in written.iter().enumerate() {
         assert!(

@@ -11,10 +11,10 @@ use crate::data::Matrix;
 use crate::kernels::shared::norms::largest;
 use crate::simd::{Cpu, Isa, Real, Task};
 
-/// The rows and the columns of the patch that is taken from each block.
+/// The rows and the columns of the sample that is taken from each block.
 const ROWS: usize = 2;
 const COLUMNS: usize = 8;
-/// The worst of millions of errors is about so many times the worst in a patch.
+/// The worst of millions of errors is about so many times the worst in a sample.
 const MARGIN: f64 = 4.0;
 
 /// An estimate of the largest error in `c`, a product with so many `levels`.
@@ -31,20 +31,20 @@ pub fn largest_error<T: Real>(
         worker.phase("scale");
         largest(worker.share(1 << (2 * levels)).map(|block| {
             let (down, across) = (block % (1 << levels), block >> levels);
-            isa.run(Patch { a, b, c, corner: (down * height + offset, across * width + offset) })
+            isa.run(Sample { a, b, c, corner: (down * height + offset, across * width + offset) })
         }))
     })?;
     Ok(MARGIN * largest(errors))
 }
 
-struct Patch<'a, T> {
+struct Sample<'a, T> {
     a: &'a Matrix<T>,
     b: &'a Matrix<T>,
     c: &'a Matrix<T>,
     corner: (usize, usize),
 }
 
-impl<T: Real> Task for Patch<'_, T> {
+impl<T: Real> Task for Sample<'_, T> {
     type Output = f64;
 
     /// Kahan's sums, in plain loops that the compiler turns into the task's vector instructions.
@@ -52,13 +52,13 @@ impl<T: Real> Task for Patch<'_, T> {
     fn run<C: Cpu>(self, _: C) -> f64 {
         let Self { a, b, c, corner: (top, left) } = self;
         let rows: [_; ROWS] = array::from_fn(|down| (top + down).min(c.rows() - 1));
-        let patch_row = |row: &[T]| match row[left..].first_chunk() {
+        let sample_row = |row: &[T]| match row[left..].first_chunk() {
             Some(&whole) => whole,
             None => [row[left]; COLUMNS],
         };
         let [mut sums, mut lost] = [[[T::zero(); COLUMNS]; ROWS]; 2];
         for inner in 0..b.rows() {
-            let of_b = patch_row(b.row(inner));
+            let of_b = sample_row(b.row(inner));
             for (down, row) in rows.into_iter().enumerate() {
                 let (of_a, sums, lost) = (a[(row, inner)], &mut sums[down], &mut lost[down]);
                 for across in 0..COLUMNS {
@@ -68,7 +68,8 @@ impl<T: Real> Task for Patch<'_, T> {
                 }
             }
         }
-        let pairs = rows.into_iter().flat_map(|row| patch_row(c.row(row))).zip(sums.as_flattened());
-        largest(pairs.map(|(found, &exact)| (found - exact).into()))
+        let entries =
+            rows.into_iter().flat_map(|row| sample_row(c.row(row))).zip(sums.as_flattened());
+        largest(entries.map(|(found, &exact)| (found - exact).into()))
     }
 }

@@ -10,7 +10,8 @@ use super::schedule::Step;
 use super::*;
 use crate::affinity::Placement;
 use crate::data::random::Stream;
-use crate::kernels::product::gemm::native;
+use crate::kernels::product::gemm::{Library, native};
+use crate::simd::Isa;
 
 const VARIANTS: [Variant; 4] =
     [Variant::Fused, Variant::Reordered, Variant::Classic, Variant::Gemm];
@@ -57,13 +58,13 @@ proptest! {
         (m, k, n) in (1..130usize, 1..130usize, 1..130usize),
         levels in 0..4u32,
         fused_levels in 1..=2u32,
-        pairs: bool,
+        winograd_inner: bool,
         threads in prop::sample::select(vec![1, 2, 3, 7]),
     ) {
         let team = team(threads);
         for isa in Isa::available() {
             for variant in VARIANTS {
-                let settings = Settings { variant, levels: Levels::Fixed(levels), isa, fused_levels: Some(fused_levels), pairs: Some(pairs), library: None };
+                let settings = Settings { variant, levels: Levels::Fixed(levels), isa, fused_levels: Some(fused_levels), winograd_inner: Some(winograd_inner), library: None };
                 assert_exact::<f64>(&team, Shape { m, k, n }, &settings);
                 assert_exact::<f32>(&team, Shape { m, k, n }, &settings);
             }
@@ -92,17 +93,20 @@ fn winograds_levels_nest_with_either_sign_and_rounds_hold_several_panels() {
             Settings { levels: Levels::Fixed(levels), fused_levels, ..Default::default() };
         assert_exact::<f64>(&team(threads), Shape { m: 115, k: 83, n: 149 }, &settings);
     }
-    let (blocking, patches) =
+    let (blocking, submatrices) =
         native::plan::<f64>(&Placement::unpinned(5), Isa::default(), (Shape::square(9), 1), false);
-    assert_eq!([1, 7, 49].map(|products| blocking.batch(&patches[0][0], products)), [1, 1, 7]);
+    assert_eq!(
+        [1, 7, 49].map(|products| blocking.panels_per_round(&submatrices[0][0], products)),
+        [1, 1, 7]
+    );
 }
 
 #[test]
 fn winograds_levels_move_fewer_quadrants_in_fewer_steps() {
-    let cost = |(form, wide)| {
+    let cost = |(form, breadth_first)| {
         let schedule = Schedule::new(
             Shape::square(8),
-            Recursion { levels: 3, fused: 2, form, wide, pairs: false },
+            Recursion { levels: 3, fused: 2, form, breadth_first, winograd_inner: false },
         );
         let moved = |step: &Step| {
             let Step::Add(sums) = step else { return 0 };
@@ -118,37 +122,48 @@ fn winograds_levels_move_fewer_quadrants_in_fewer_steps() {
 }
 
 #[test]
-fn wide_levels_change_no_bit() {
+fn breadth_first_levels_change_no_bit() {
     let (team, n) = (team(17), 83);
     let [a, b] = [1, 2].map(|seed| scaled(&team, n, seed, |_, _| 1.0));
-    let product = |wide| {
-        let recursion = Recursion { levels: 4, fused: 1, form: Form::Winograd, wide, pairs: false };
+    let product = |breadth_first| {
+        let recursion = Recursion {
+            levels: 4,
+            fused: 1,
+            form: Form::Winograd,
+            breadth_first,
+            winograd_inner: false,
+        };
         let mut executor =
             Settings::default().executor(&team, Shape::square(n), recursion).unwrap();
         let mut c = Matrix::from_rows(&team, n, n, |_, row| row.fill(f64::NAN)).unwrap();
         executor.run(&team, [&a, &b], &mut c, None).unwrap();
         c
     };
-    let narrow = product(0);
-    assert!([1, 2].into_iter().all(|wide| product(wide).as_slice() == narrow.as_slice()));
+    let depth_first = product(0);
+    assert!(
+        [1, 2]
+            .into_iter()
+            .all(|breadth_first| product(breadth_first).as_slice() == depth_first.as_slice())
+    );
 }
 
 #[test]
-fn levels_go_wide_only_where_a_thread_has_little_of_a_base_product() {
+fn levels_go_breadth_first_only_where_a_thread_has_little_of_a_base_product() {
     let settings = Settings::default();
-    let wide = |isa, threads, n| {
+    let breadth_first = |isa, threads, n| {
         let (placement, shape) = (Placement::unpinned(threads), Shape::square(n));
-        let recursion = levels::widened::<f64>(&placement, isa, shape, settings.recursion(4));
+        let recursion =
+            levels::with_breadth_first::<f64>(&placement, isa, shape, settings.recursion(4));
         let temporaries = recursion.temporaries(shape).into_iter();
         let bytes: usize = temporaries.map(|(rows, columns)| 8 * rows * columns).sum();
         assert!(bytes as f64 <= settings.memory::<f64>(shape, threads));
-        recursion.wide
+        recursion.breadth_first
     };
     for isa in Isa::available() {
         let cases = [(2, 8192), (960, 8192), (240, 65_536)];
-        assert_eq!(cases.map(|(threads, n)| wide(isa, threads, n)), [0, 2, 0], "{isa}");
-        // One wide level and two are about as fast here.
-        assert!(wide(isa, 240, 8192) > 0, "{isa}");
+        assert_eq!(cases.map(|(threads, n)| breadth_first(isa, threads, n)), [0, 2, 0], "{isa}");
+        // One breadth-first level and two are about as fast here.
+        assert!(breadth_first(isa, 240, 8192) > 0, "{isa}");
     }
 }
 
@@ -236,7 +251,8 @@ fn reordering_keeps_the_temporaries_within_two_thirds_of_a_matrix() {
 #[test]
 fn fewer_levels_pay_where_cores_share_the_memory() {
     let levels = |threads, n, flops, bytes| {
-        let (settings, rates) = (Settings::default(), Rates { flops, bytes, pair_gain: None });
+        let (settings, rates) =
+            (Settings::default(), Rates { flops, bytes, winograd_inner_gain: None });
         cheapest::<f64>(&Placement::unpinned(threads), &settings, Shape::square(n), rates).levels
     };
     assert_eq!(levels(2, 300, 100e9, 35e9), 0);
@@ -247,7 +263,7 @@ fn fewer_levels_pay_where_cores_share_the_memory() {
 #[test]
 fn a_base_product_has_a_tile_for_each_row_that_it_packs() {
     let (placement, rates) =
-        (Placement::unpinned(1), Rates { flops: 1e9, bytes: 1e12, pair_gain: None });
+        (Placement::unpinned(1), Rates { flops: 1e9, bytes: 1e12, winograd_inner_gain: None });
     for isa in Isa::available() {
         let settings = Settings { isa, ..Default::default() };
         let levels = [3072, 4096]
@@ -298,9 +314,10 @@ fn worst_entry(team: &Team, strassen: &mut Strassen, a: &Matrix, b: &Matrix) -> 
         .multiply(team, a, b, &mut expected)
         .unwrap();
     strassen.multiply(team, a, b, &mut found).unwrap();
-    let pairs = found.as_slice().iter().zip(expected.as_slice());
+    let entries = found.as_slice().iter().zip(expected.as_slice());
     crate::kernels::shared::norms::largest(
-        pairs.map(|(found, expected)| if found == expected { 0.0 } else { found / expected - 1.0 }),
+        entries
+            .map(|(found, expected)| if found == expected { 0.0 } else { found / expected - 1.0 }),
     )
 }
 
@@ -309,18 +326,20 @@ fn scales_of_any_line_and_a_lone_large_entry_cost_no_digits() {
     let (team, n) = (team(3), 67);
     let settings = Settings { levels: Levels::Fixed(2), ..Default::default() };
     let mut strassen = Strassen::new(&team, Shape::square(n), &settings).unwrap();
-    let wide = |index: usize| 10f64.powi((index * 7 % 61) as i32 - 30);
+    let spread = |index: usize| 10f64.powi((index * 7 % 61) as i32 - 30);
     let lone = |row, column| if (row, column) == (40, 50) { 1e20 } else { 1.0 };
     type Scale<'a> = &'a (dyn Fn(usize, usize) -> f64 + Sync);
-    let pairs: [(Scale, Scale); 6] = [
-        (&|row, _| wide(row), &|_, column| wide(column)),
-        (&|_, column| wide(column), &|row, _| 1.0 / wide(row)),
-        (&|row, column| wide(row) * wide(column + 5), &|row, column| wide(row + 9) / wide(column)),
+    let cases: [(Scale, Scale); 6] = [
+        (&|row, _| spread(row), &|_, column| spread(column)),
+        (&|_, column| spread(column), &|row, _| 1.0 / spread(row)),
+        (&|row, column| spread(row) * spread(column + 5), &|row, column| {
+            spread(row + 9) / spread(column)
+        }),
         (&lone, &|_, _| 1.0),
         (&|_, _| 1.0, &lone),
         (&|row, _| f64::from(row != 3), &|_, column| f64::from(column != 60)),
     ];
-    for (case, (of_a, of_b)) in pairs.into_iter().enumerate() {
+    for (case, (of_a, of_b)) in cases.into_iter().enumerate() {
         let error = worst_entry(
             &team,
             &mut strassen,
@@ -338,8 +357,11 @@ fn auto_follows_the_placement_and_not_the_moment() {
     let settings = Settings::default();
     let choice = |n| Strassen::<f64>::new(&team(2), Shape::square(n), &settings).unwrap().choice();
     let modelled = levels::choose::<f64>(&Placement::unpinned(2), &settings, Shape::square(2048));
-    assert_eq!([choice(300), choice(2048)], [(0, false), (modelled.levels, modelled.pairs)]);
-    assert!(modelled.levels > 0 && (settings.isa.has_spare_adders() || !modelled.pairs));
+    assert_eq!(
+        [choice(300), choice(2048)],
+        [(0, false), (modelled.levels, modelled.winograd_inner)]
+    );
+    assert!(modelled.levels > 0 && (settings.isa.has_spare_adders() || !modelled.winograd_inner));
 }
 
 #[test]

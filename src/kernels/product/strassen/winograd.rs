@@ -4,28 +4,29 @@
 //! C's quadrants, one pass mixes those in place, and the other three are added on top. That reads
 //! and writes 35 quadrants, where `reordered` takes 59.
 //!
-//! A wide level keeps three sums of each operand at once. Its first four products are then
-//! independent, as are its last three, and a large team forms them side by side.
+//! A breadth-first level keeps three sums of each operand at once. Its first four products are then
+//! independent, as are its last three, and sub-teams form them side by side.
 
 use std::array;
 
 use super::block::{Block, Store};
 use super::schedule::{Job, Schedule, Sum};
-use crate::kernels::product::gemm::terms::Term;
+use crate::kernels::product::gemm::operands::terms::Term;
 
 impl Schedule {
-    pub(super) fn winograd(&mut self, depth: u32, jobs: &[Job], is_wide: bool) {
-        let levels = jobs.iter().enumerate().map(|(lane, job)| {
-            let places = array::from_fn(|sum| if is_wide { 3 * lane + sum } else { 0 });
+    pub(super) fn winograd(&mut self, depth: u32, jobs: &[Job], is_breadth_first: bool) {
+        let levels = jobs.iter().enumerate().map(|(sub_team, job)| {
+            let places =
+                array::from_fn(|sum| if is_breadth_first { 3 * sub_team + sum } else { 0 });
             Stage::of_level(depth, job, places)
         });
         let levels = Vec::from_iter(levels);
-        let groups: &[_] = if is_wide { &[0..3, 3..4] } else { &[0..1, 1..2, 2..3, 3..4] };
+        let groups: &[_] = if is_breadth_first { &[0..3, 3..4] } else { &[0..1, 1..2, 2..3, 3..4] };
         for group in groups {
             let stages = levels.iter().flat_map(|level| &level[group.clone()]);
             self.add(stages.clone().flat_map(|stage| stage.sums.clone()));
             let jobs = Vec::from_iter(stages.flat_map(|stage| stage.jobs.clone()));
-            for side_by_side in jobs.chunks(if is_wide { jobs.len() } else { 1 }) {
+            for side_by_side in jobs.chunks(if is_breadth_first { jobs.len() } else { 1 }) {
                 self.products(depth + 1, side_by_side);
             }
         }
@@ -39,7 +40,8 @@ struct Stage {
 }
 
 impl Stage {
-    /// Each operand's first three sums go to these `places` in its temporary.
+    /// The four stages of one level. Each operand's first three sums go to these `places` in its
+    /// temporary.
     fn of_level(depth: u32, &Job { a, b, c }: &Job, places: [usize; 3]) -> [Self; 4] {
         let ([a11, a12, a21, a22], [b11, b12, b21, b22]) = (a.quadrants(), b.quadrants());
         let [c11, c12, c21, c22] = c.block.quadrants();
@@ -61,11 +63,11 @@ impl Stage {
             c: Term { block, sign: sign * c.sign, overwrite: false },
         };
 
-        // Each quadrant here gains the one after it.
+        // The mixing pass: in turn, the second quadrant of each entry is added to the first.
         let mixing = [(c12, c11), (c21, c12), (c12, c22), (c22, c21)];
         let mut first = vec![set(s1, [plus(a11), minus(a21)]), set(t1, [plus(b22), minus(b12)])];
         if !c.overwrite {
-            // What C holds already must come out of the mixing as it is now.
+            // Undoes the mixing beforehand, so that what C holds already comes out of it unchanged.
             first.extend(mixing.iter().rev().map(|&(to, from)| update(to, minus(from))));
         }
         let mut last = Vec::from(mixing.map(|(to, from)| update(to, plus(from))));

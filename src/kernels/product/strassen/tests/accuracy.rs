@@ -23,10 +23,10 @@ fn shape_of(a: &Matrix<f32>, b: &Matrix<f32>) -> Shape {
 }
 
 /// A plan whose levels are automatic, as if the cost model had chosen these.
-fn automatic(team: &Team, shape: Shape, (levels, pairs): Choice) -> Strassen<f32> {
-    let fused_levels = pairs.then_some(1);
-    let (levels, pairs) = (Levels::Fixed(levels), Some(pairs));
-    let settings = Settings { levels, pairs, fused_levels, ..Default::default() };
+fn automatic(team: &Team, shape: Shape, (levels, winograd_inner): Choice) -> Strassen<f32> {
+    let fused_levels = winograd_inner.then_some(1);
+    let (levels, winograd_inner) = (Levels::Fixed(levels), Some(winograd_inner));
+    let settings = Settings { levels, winograd_inner, fused_levels, ..Default::default() };
     let mut strassen = Strassen::new(team, shape, &settings).unwrap();
     strassen.settings.levels = Levels::Auto;
     strassen
@@ -101,11 +101,14 @@ fn dense_operands_keep_their_levels() {
         }),
         ("empty lines", 3, &|i, j, random| f64::from(i != 5 && j != 9) * random.signed()),
     ];
-    for ((name, levels, entry), pairs) in iproduct!(kinds, [false, true]) {
+    for ((name, levels, entry), winograd_inner) in iproduct!(kinds, [false, true]) {
         let (a, b) = (matrix(&team, (N, k), 1, entry), matrix(&team, (k, N), 2, entry));
-        let mut strassen = automatic(&team, shape_of(&a, &b), (levels, pairs));
+        let mut strassen = automatic(&team, shape_of(&a, &b), (levels, winograd_inner));
         let error = error(&team, &mut strassen, &a, &b);
-        assert!(error < 200.0 && strassen.levels() == levels, "{name}, {pairs}: {error:e}");
+        assert!(
+            error < 200.0 && strassen.levels() == levels,
+            "{name}, {winograd_inner}: {error:e}"
+        );
     }
 }
 

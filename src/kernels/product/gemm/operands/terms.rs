@@ -2,15 +2,16 @@
 
 use arrayvec::ArrayVec;
 
-use super::Shape;
-use super::view::{View, ViewMut, Window};
+use super::shape::Shape;
+use super::view::{RawView, View, ViewMut};
 use crate::simd::{Cpu, Real, Task};
 
-/// Two fused Strassen levels sum four blocks, and update four.
+/// The most terms in a sum. Two fused levels of Strassen's algorithm sum four blocks, and update
+/// four.
 pub const MAX_TERMS: usize = 4;
-/// A sum fetches the next row while it adds one of so many bytes, since the hardware starts afresh
-/// on every page. Narrower blocks are likely to be in cache.
-const SHORTEST_FETCHED: usize = 4096;
+/// The fewest bytes in a row for which a sum prefetches the next row. The hardware's prefetcher
+/// starts afresh on every page, and narrower blocks are likely to be in cache.
+const SHORTEST_PREFETCHED: usize = 4096;
 
 /// One block of a sum.
 #[derive(Clone, Copy, Debug)]
@@ -55,14 +56,14 @@ pub struct Product<B> {
     pub c: Terms<B>,
 }
 
-impl<T: Copy> Product<Window<'_, T>> {
+impl<T: Copy> Product<RawView<'_, T>> {
     pub fn shape(&self) -> Shape {
         Shape::of(&self.a[0].block, &self.b[0].block, &self.c[0].block)
     }
 }
 
-/// Hands a row of a sum to `put(index, vectors)`, `W` vectors at a time, padding the last with zeros.
-/// It starts `from` a row and an index.
+/// Forms one row of a sum and hands it to `put(index, vectors)`, `W` vectors at a time, padding the
+/// last with zeros. `from` is the row, and the first index.
 #[inline(always)]
 pub fn sum_row<C: Cpu, T: Real, const W: usize>(
     cpu: C,
@@ -85,7 +86,7 @@ fn sum_row_of<C: Cpu, T: Real, const W: usize, const N: usize>(
     (row, first): (usize, usize),
     mut put: impl FnMut(usize, [T::Vector<C>; W]),
 ) {
-    let (columns, width) = (terms[0].block.window().columns(), W * T::lanes::<C>());
+    let (columns, width) = (terms[0].block.raw().columns(), W * T::lanes::<C>());
     let (zero, whole) = (T::splat(cpu, T::zero()), columns / width);
     let (mut chunks, mut signs) = ([&[[zero; W]; 0][..]; N], [zero; N]);
     for term in 0..N {
@@ -137,7 +138,7 @@ pub fn update<C: Cpu, T: Real>(
 pub struct Combine<'a, 'm, T> {
     pub sum: &'a [Term<View<'m, T>>],
     pub destinations: &'a mut [Term<ViewMut<'m, T>>],
-    /// Whether this thread will go on to the rows below.
+    /// Whether this thread will go on to the rows below, which are then worth prefetching.
     pub goes_on: bool,
 }
 
@@ -146,10 +147,10 @@ impl<T: Real> Task for Combine<'_, '_, T> {
 
     #[inline(always)]
     fn run<C: Cpu>(mut self, cpu: C) {
-        let window = *self.sum[0].block.window();
-        let is_wide = window.columns() * size_of::<T>() >= SHORTEST_FETCHED;
-        for row in 0..window.rows() {
-            if is_wide && (self.goes_on || row + 1 < window.rows()) {
+        let raw = *self.sum[0].block.raw();
+        let is_wide = raw.columns() * size_of::<T>() >= SHORTEST_PREFETCHED;
+        for row in 0..raw.rows() {
+            if is_wide && (self.goes_on || row + 1 < raw.rows()) {
                 self.add_row::<C, true>(cpu, row);
             } else {
                 self.add_row::<C, false>(cpu, row);
@@ -160,13 +161,13 @@ impl<T: Real> Task for Combine<'_, '_, T> {
 
 impl<T: Real> Combine<'_, '_, T> {
     #[inline(always)]
-    fn add_row<C: Cpu, const FETCHES: bool>(&mut self, cpu: C, row: usize) {
-        let next_row = |window: &Window<T>| window.address(row + 1, 0);
+    fn add_row<C: Cpu, const PREFETCHES: bool>(&mut self, cpu: C, row: usize) {
+        let next_row = |raw: &RawView<T>| raw.address(row + 1, 0);
         let [first, last] =
-            [0, self.sum.len() - 1].map(|term| next_row(self.sum[term].block.window()));
+            [0, self.sum.len() - 1].map(|term| next_row(self.sum[term].block.raw()));
         // A second destination finds the row of the sum in cache.
         for Term { block, sign, overwrite } in self.destinations.iter_mut() {
-            let coming = [first, last, next_row(block.window())];
+            let coming = [first, last, next_row(block.raw())];
             let (to, sign, overwrite) =
                 (block.row(row), T::splat(cpu, T::narrow(*sign)), *overwrite);
             sum_row(
@@ -176,7 +177,7 @@ impl<T: Real> Combine<'_, '_, T> {
                 #[inline(always)]
                 |index, [vector]| {
                     let column = index * T::lanes::<C>();
-                    if FETCHES {
+                    if PREFETCHES {
                         coming.iter().for_each(|row| cpu.prefetch_to_l2(row.wrapping_add(column)));
                     }
                     update(cpu, &mut to[column..], sign, overwrite, vector)

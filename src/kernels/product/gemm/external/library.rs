@@ -1,18 +1,19 @@
-//! Other people's GEMMs, run on one tile of C for each thread of the team.
+//! Runs a single-threaded GEMM from another library on one submatrix of C for each thread.
 #![allow(unsafe_code)]
 
 use std::sync::Arc;
 
-use super::Shape;
 use super::blas::Blas;
-use super::partition::{Patch, Tile, by_thread};
-use super::terms::Product;
-use super::view::{View, ViewMut, Window};
 use crate::affinity::Placement;
+use crate::kernels::product::gemm::operands::shape::Shape;
+use crate::kernels::product::gemm::operands::terms::Product;
+use crate::kernels::product::gemm::operands::view::{RawView, View, ViewMut};
+use crate::kernels::product::gemm::registers::tile::TileSize;
+use crate::kernels::product::gemm::threads::partition::{Submatrix, by_thread};
 use crate::simd::Real;
 
-/// Cuts fall on multiples of the libraries' usual register tiles.
-pub const TILE: Tile = (8, 16);
+/// C is cut at multiples of this, which suits the libraries' usual register tiles.
+pub const TILE: TileSize = (8, 16);
 
 /// A single-threaded GEMM from outside this crate.
 #[derive(Clone, Debug)]
@@ -21,39 +22,41 @@ pub enum Library {
     Blas(Arc<Blas>),
 }
 
-/// One thread's part in a library's products of one shape.
-pub struct Member {
+/// One thread's handle on a library's products of one shape.
+pub struct LibraryThread {
     library: Library,
-    patch: Patch,
+    submatrix: Submatrix,
 }
 
 impl Library {
-    /// The members in thread order.
-    pub fn members(&self, placement: &Placement, shape: Shape) -> Vec<Member> {
-        let mut patches = by_thread(placement, shape, TILE);
-        patches.sort_by_key(|patch| patch.threads[0]);
-        patches.into_iter().map(|patch| Member { library: self.clone(), patch }).collect()
+    /// A handle for each thread, in the team's order.
+    pub fn per_thread(&self, placement: &Placement, shape: Shape) -> Vec<LibraryThread> {
+        let mut submatrices = by_thread(placement, shape, TILE);
+        submatrices.sort_by_key(|submatrix| submatrix.threads[0]);
+        submatrices
+            .into_iter()
+            .map(|submatrix| LibraryThread { library: self.clone(), submatrix })
+            .collect()
     }
 }
 
-impl Member {
-    /// Carries out this thread's tile of the product.
+impl LibraryThread {
+    /// Computes this thread's submatrix of the product.
     ///
     /// # Safety
-    /// Nothing but the other members touches the destination, and nothing writes the operands.
-    pub unsafe fn multiply<T: Real>(&self, product: &Product<Window<T>>) {
+    /// Only the other threads' calls touch the destination, and nothing writes the operands.
+    pub unsafe fn multiply<T: Real>(&self, product: &Product<RawView<T>>) {
         let (&[a], &[b], &[c]) = (&product.a[..], &product.b[..], &product.c[..]) else {
             unreachable!("no level is fused over a library")
         };
-        let Patch { rows, columns, .. } = &self.patch;
+        let Submatrix { rows, columns, .. } = &self.submatrix;
         if rows.is_empty() || columns.is_empty() {
             return;
         }
-        let depth = 0..a.block.columns();
+        let ks = 0..a.block.columns();
         let (alpha, beta) = (a.sign * b.sign * c.sign, if c.overwrite { 0.0 } else { 1.0 });
-        let (a, b) =
-            (a.block.part(rows.clone(), depth.clone()), b.block.part(depth, columns.clone()));
-        // SAFETY: nobody writes the operands, and the members' patches are disjoint.
+        let (a, b) = (a.block.part(rows.clone(), ks.clone()), b.block.part(ks, columns.clone()));
+        // SAFETY: nobody writes the operands, and the threads' submatrices are disjoint.
         let (a, b, c) =
             unsafe { (a.read(), b.read(), c.block.part(rows.clone(), columns.clone()).write()) };
         match &self.library {
@@ -64,10 +67,10 @@ impl Member {
 }
 
 fn matrix_multiply<T: Real>(alpha: f64, a: View<T>, b: View<T>, beta: f64, c: ViewMut<T>) {
-    let (a, b, c) = (a.window(), b.window(), c.window());
+    let (a, b, c) = (a.raw(), b.raw(), c.raw());
     let Shape { m, k, n } = Shape::of(a, b, c);
-    let [lda, ldb, ldc] = [a, b, c].map(|window| window.stride() as isize);
-    let [a, b, c] = [a, b, c].map(|window| window.address(0, 0));
+    let [lda, ldb, ldc] = [a, b, c].map(|raw| raw.stride() as isize);
+    let [a, b, c] = [a, b, c].map(|raw| raw.address(0, 0));
     // SAFETY: the views may be read and written as their types say, `Shape::of` has checked their
     // extents, and `Real` is sealed, so its size tells f64 from f32.
     unsafe {

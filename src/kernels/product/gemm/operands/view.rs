@@ -4,10 +4,11 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-/// A rectangle of elements that anyone may copy and cut, but nobody may touch before promising,
-/// with [`read`](Self::read) or [`write`](Self::write), that no other thread is in the way.
+/// A rectangle of a matrix, without the right to touch it. Anyone may copy and cut it.
+/// [`read`](Self::read) and [`write`](Self::write) give access, on the promise that no other thread
+/// is in the way.
 #[derive(Clone, Copy, Debug)]
-pub struct Window<'a, T> {
+pub struct RawView<'a, T> {
     start: *mut T,
     rows: usize,
     columns: usize,
@@ -16,12 +17,12 @@ pub struct Window<'a, T> {
     memory: PhantomData<&'a [T]>,
 }
 
-// SAFETY: a window is only an address; each access goes through a promise about other threads.
-unsafe impl<T: Send + Sync> Send for Window<'_, T> {}
+// SAFETY: a raw view is only an address; each access goes through a promise about other threads.
+unsafe impl<T: Send + Sync> Send for RawView<'_, T> {}
 // SAFETY: as above.
-unsafe impl<T: Send + Sync> Sync for Window<'_, T> {}
+unsafe impl<T: Send + Sync> Sync for RawView<'_, T> {}
 
-impl<'a, T: Copy> Window<'a, T> {
+impl<'a, T: Copy> RawView<'a, T> {
     /// `elements` as rows of `columns`, for reading only.
     pub fn of(elements: &'a [T], rows: usize, columns: usize) -> Self {
         assert!(rows.checked_mul(columns).is_some_and(|len| len <= elements.len()));
@@ -51,7 +52,7 @@ impl<'a, T: Copy> Window<'a, T> {
         self.stride
     }
 
-    /// Whether an element of each lies equally far from its start.
+    /// Whether both have the same extents and stride.
     pub fn is_like(&self, other: &Self) -> bool {
         (self.rows, self.columns, self.stride) == (other.rows, other.columns, other.stride)
     }
@@ -91,11 +92,11 @@ impl<'a, T: Copy> Window<'a, T> {
 
 /// A rectangle that nobody is writing.
 #[derive(Clone, Copy, Debug)]
-pub struct View<'a, T>(Window<'a, T>);
+pub struct View<'a, T>(RawView<'a, T>);
 
 impl<'a, T: Copy> View<'a, T> {
     #[inline(always)]
-    pub fn window(&self) -> &Window<'a, T> {
+    pub fn raw(&self) -> &RawView<'a, T> {
         &self.0
     }
 
@@ -107,25 +108,25 @@ impl<'a, T: Copy> View<'a, T> {
     #[inline(always)]
     pub fn row(&self, row: usize) -> &'a [T] {
         assert!(row < self.0.rows);
-        // SAFETY: the row lies inside the window, which `Window::read` promised nobody writes.
+        // SAFETY: the row lies inside the view, which `RawView::read` promised nobody writes.
         unsafe { std::slice::from_raw_parts(self.0.address(row, 0), self.0.columns) }
     }
 }
 
 /// A rectangle that this thread has to itself.
 #[derive(Debug)]
-pub struct ViewMut<'a, T>(Window<'a, T>);
+pub struct ViewMut<'a, T>(RawView<'a, T>);
 
 impl<'a, T: Copy> ViewMut<'a, T> {
     #[inline(always)]
-    pub fn window(&self) -> &Window<'a, T> {
+    pub fn raw(&self) -> &RawView<'a, T> {
         &self.0
     }
 
     #[inline(always)]
     pub fn row(&mut self, row: usize) -> &mut [T] {
         assert!(row < self.0.rows);
-        // SAFETY: the row lies inside the window, which `Window::write` promised is ours alone.
+        // SAFETY: the row lies inside the view, which `RawView::write` promised is ours alone.
         unsafe { std::slice::from_raw_parts_mut(self.0.address(row, 0), self.0.columns) }
     }
 }

@@ -9,8 +9,8 @@ use std::path::Path;
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
-use super::Shape;
-use super::view::{View, ViewMut, Window};
+use crate::kernels::product::gemm::operands::shape::Shape;
+use crate::kernels::product::gemm::operands::view::{RawView, View, ViewMut};
 use crate::simd::Real;
 use crate::{Error, Result};
 
@@ -30,8 +30,8 @@ const AFFIXES: [(&str, &str); 5] =
     [("", ""), ("", "64_"), ("", "_64"), ("scipy_", ""), ("scipy_", "64_")];
 const THREAD_SETTERS: [&str; 3] =
     ["openblas_set_num_threads", "MKL_Set_Num_Threads", "bli_thread_set_num_threads"];
-/// What would have a BLAS, or its OpenMP runtime, bind our threads or start its own, whatever its
-/// setter is told.
+/// Variables that would make a BLAS, or its OpenMP runtime, bind our threads or start its own, even
+/// with its thread count set to 1.
 const REMOVED_VARIABLES: [&str; 11] = [
     "OMP_PROC_BIND",
     "OMP_PLACES",
@@ -45,7 +45,8 @@ const REMOVED_VARIABLES: [&str; 11] = [
     "BLIS_JR_NT",
     "BLIS_IR_NT",
 ];
-/// Even under `KMP_AFFINITY=none`, LLVM's runtime resets the mask of each thread that calls it.
+/// Variables that keep a BLAS on the calling thread. Affinity is `disabled` because even under
+/// `none`, LLVM's runtime resets the mask of each thread that calls it.
 const SET_VARIABLES: [(&str, &str); 7] = [
     ("KMP_AFFINITY", "disabled"),
     ("OMP_NUM_THREADS", "1"),
@@ -86,7 +87,7 @@ pub struct Blas {
     dgemm: Gemm,
     sgemm: Gemm,
     set_threads: Option<(String, Mutex<SetThreads>)>,
-    /// The most threads that may be in it at once, where it tells.
+    /// The most threads that may call it at once, if the library says.
     most_callers: Option<usize>,
 }
 
@@ -196,13 +197,13 @@ impl Blas {
 
     /// `c = alpha·a·b + beta·c`. Row-major C is column-major Cᵀ = BᵀAᵀ, so the operands swap.
     pub fn gemm<T: Real>(&self, alpha: T, a: View<T>, b: View<T>, beta: T, c: ViewMut<T>) {
-        let (a, b, c) = (a.window(), b.window(), c.window());
+        let (a, b, c) = (a.raw(), b.raw(), c.raw());
         let Shape { m, k, n } = Shape::of(a, b, c);
         let [m, k, n, lda, ldb, ldc] =
             [m, k, n, a.stride(), b.stride(), c.stride()].map(|extent| {
                 i64::from(i32::try_from(extent).expect("`Strassen::new` limits the extents"))
             });
-        let [a, b, c] = [a, b, c].map(|window| window.address(0, 0).cast::<c_void>());
+        let [a, b, c] = [a, b, c].map(|raw| raw.address(0, 0).cast::<c_void>());
         let [alpha, beta] = [&alpha, &beta].map(|scalar| std::ptr::from_ref(scalar).cast());
         let gemm = if size_of::<T>() == size_of::<f64>() { self.dgemm } else { self.sgemm };
         // SAFETY: the views may be read and written as their types say, and `Shape::of` has
@@ -216,9 +217,9 @@ impl Blas {
         // SAFETY: all three arrays are local.
         let views = unsafe {
             (
-                Window::of(&a, 1, 2).read(),
-                Window::of(&b, 2, 3).read(),
-                Window::of_mut(&mut c, 1, 3).write(),
+                RawView::of(&a, 1, 2).read(),
+                RawView::of(&b, 2, 3).read(),
+                RawView::of_mut(&mut c, 1, 3).write(),
             )
         };
         self.gemm(T::one(), views.0, views.1, T::zero(), views.2);
@@ -226,7 +227,8 @@ impl Blas {
     }
 }
 
-/// Returns whether it could, which needs this thread to be the only one.
+/// Removes and sets the variables that a BLAS reads. Returns whether it could, which needs this
+/// thread to be the only one.
 fn clean_environment() -> bool {
     // The system lists a thread for a moment after it has been joined.
     let is_alone = (0..1000).any(|_| {
@@ -244,8 +246,8 @@ fn clean_environment() -> bool {
     is_alone
 }
 
-/// Each caller of OpenBLAS holds one buffer. It has two for each thread that it was built for, and
-/// at least 50.
+/// How many threads can call OpenBLAS at once. Each holds one buffer, and it has two for each
+/// thread that it was built for, and at least 50.
 fn openblas_buffers(library: &'static libloading::Library) -> Option<usize> {
     let (_, get_config) = find::<GetConfig>(library, "openblas_get_config")?;
     // SAFETY: it takes nothing, and returns a static string.

@@ -1,0 +1,4 @@
+//! Which threads compute each part of C, and which own its pages.
+
+pub mod ownership;
+pub mod partition;
