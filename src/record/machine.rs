@@ -48,7 +48,7 @@ pub struct Machine {
     pub cores: usize,
     /// The hardware threads that the process was allowed.
     pub cpus: Vec<MachineCpu>,
-    /// All last-level caches together.
+    /// All last-level caches together; zero if their size is unknown.
     pub cache_bytes: u64,
     pub memory_bytes: u64,
     /// The CPUs' worth of time that a cgroup allows.

@@ -15,11 +15,12 @@ pub fn conditions(machine: &Machine) -> Vec<(&'static str, String)> {
         text::count(machine.cores, "core"),
         text::count(machine.cpus.len(), "CPU"),
     ];
+    let cache = (machine.cache_bytes > 0).then(|| text::bytes(machine.cache_bytes as f64));
     vec![
         ("times", text::printable(&machine.kind_of_time())),
         ("processor", known(&machine.cpu)),
         ("topology", topology.join(", ")),
-        ("last-level cache", text::bytes(machine.cache_bytes as f64)),
+        ("last-level cache", known(&cache.unwrap_or_default())),
         ("memory", format!("{} GB", text::number(machine.memory_bytes as f64 / 1e9))),
         ("instruction sets", known(&machine.isas.join(", "))),
         ("CPU quota", machine.cpu_quota.map_or("none".into(), text::number)),

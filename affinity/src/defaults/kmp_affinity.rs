@@ -1,14 +1,12 @@
 //! `KMP_AFFINITY`: a type, its permute and offset, and modifiers, in any order.
 
 use super::Defaults;
-use crate::placement::{Level, Permutation, parse_proclist};
+use crate::placement::{Level, Order, Permutation, parse_proclist};
 use crate::{Bind, Error, Places, Policy};
 
 /// Modifiers that ask for what a team does anyway.
 const IMPLIED: [&str; 4] = ["respect", "noverbose", "warnings", "noreset"];
 const UNSUPPORTED: [&str; 4] = ["verbose", "nowarnings", "norespect", "reset"];
-/// The levels below the package, which a permute can bring to the front.
-const DEEPEST_PERMUTE: usize = 2;
 
 #[derive(Default)]
 struct Words<'a> {
@@ -95,11 +93,11 @@ impl Defaults {
     fn read_kind(&mut self, kind: &str, numbers: &[usize], level: Level) -> Result<usize, Error> {
         let [first, second] = [0, 1].map(|at| numbers.get(at).copied().unwrap_or(0));
         let is_plain = [first, second] == [0, 0] && level == Level::Thread;
-        let (permute, offset, skips_cores) = match kind {
-            "compact" if !is_plain => (first.min(DEEPEST_PERMUTE), second, false),
-            "scatter" if !is_plain => (DEEPEST_PERMUTE.saturating_sub(first), second, false),
-            "logical" => (0, first, true),
-            "physical" => (1, first, true),
+        let (order, offset, skips_cores) = match kind {
+            "compact" if !is_plain => (Order::Compact(first), second, false),
+            "scatter" if !is_plain => (Order::Scatter(first), second, false),
+            "logical" => (Order::Compact(0), first, true),
+            "physical" => (Order::Compact(1), first, true),
             _ => {
                 self.policy = Some(if kind == "disabled" { Policy::None } else { kind.parse()? });
                 return Ok(0);
@@ -113,7 +111,7 @@ impl Defaults {
         if level != Level::Thread {
             name += ",noduplicates";
         }
-        let permutation = Permutation { permute, offset, skips_cores, level };
+        let permutation = Permutation { order, offset, skips_cores, level };
         (self.places, self.bind) = (Some(Places::permuted(name, permutation)), Some(Bind::InTurn));
         Ok(if skips_cores { 1 } else { 2 })
     }

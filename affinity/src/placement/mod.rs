@@ -3,6 +3,7 @@
 mod bind;
 mod places;
 mod policy;
+mod tree;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
@@ -11,11 +12,13 @@ pub use bind::Bind;
 pub use places::Places;
 pub(crate) use places::{Level, Permutation, parse_proclist};
 pub use policy::Policy;
+pub(crate) use tree::Order;
 
 use crate::{Cache, Error, MAX_THREADS, Topology, format_cpu_list, system};
 
 /// What to block for where the system does not tell: sizes that most processors reach.
-const ASSUMED_CACHES: CacheShare = CacheShare { l1: 32 << 10, l2: 512 << 10, l3: 0 };
+const ASSUMED_CACHES: CacheShare =
+    CacheShare { l1: 32 << 10, l2: 512 << 10, l3: 0, known_levels: 0 };
 
 /// The bytes of data cache that one thread of a placement can count on. Threads that take turns on
 /// one CPU count as one.
@@ -26,8 +29,10 @@ pub struct CacheShare {
     pub l1: usize,
     /// The smallest L2 cache, divided among the threads placed on it.
     pub l2: usize,
-    /// The smallest L3 cache, whole; zero where there is none.
+    /// The smallest L3 cache, whole; zero where there is none, or its size is unknown.
     pub l3: usize,
+    /// How many levels, from L1 up, have a known size on every thread's CPU. The others are assumed.
+    pub known_levels: usize,
 }
 
 /// A thread count, and the CPU of each thread.
@@ -191,13 +196,16 @@ impl CacheShare {
         let used: BTreeSet<_> = cpus.iter().collect();
         let users = |cache: &Cache| cache.cpus.iter().filter(|cpu| used.contains(cpu)).count();
         let in_use = |level: usize| {
-            topology.caches().iter().filter(move |cache| cache.level == level && users(cache) > 0)
+            let sized = topology.caches().iter().filter(|cache| cache.bytes > 0);
+            sized.filter(move |cache| cache.level == level && users(cache) > 0)
         };
+        let is_known = |&level: &usize| in_use(level).map(users).sum::<usize>() >= used.len();
         let share = |level| in_use(level).map(|cache| cache.bytes / users(cache)).min();
         Self {
             l1: share(1).unwrap_or(ASSUMED_CACHES.l1),
             l2: share(2).unwrap_or(ASSUMED_CACHES.l2),
             l3: in_use(3).map(|cache| cache.bytes).min().unwrap_or(ASSUMED_CACHES.l3),
+            known_levels: (1..=3).take_while(is_known).count(),
         }
     }
 }

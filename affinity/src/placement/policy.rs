@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::tree::{Order, Tree};
 use crate::{Cpu, Error, Topology};
 
 /// How to spread threads. The first three are those of `KMP_AFFINITY` at `granularity=fine`.
@@ -11,7 +12,7 @@ use crate::{Cpu, Error, Topology};
 pub enum Policy {
     /// Fills each core, and each package, before the next.
     Compact,
-    /// Takes packages, then cores, in turn, so that consecutive threads are far apart.
+    /// Takes packages, then any dies, then cores, in turn, so that consecutive threads are far apart.
     Scatter,
     /// Uses every core before sharing one, and numbers the threads of a core consecutively.
     #[default]
@@ -40,14 +41,20 @@ impl Policy {
     }
 
     pub(crate) fn assign(self, topology: &Topology, threads: usize) -> Option<Vec<usize>> {
-        let cpus = topology.cpus();
-        let in_turn =
-            |order: Vec<&Cpu>| order.iter().map(|cpu| cpu.id).cycle().take(threads).collect();
+        let in_turn = |order| {
+            Tree::new(topology)
+                .ordered(order)
+                .iter()
+                .map(|cpu| cpu.id)
+                .cycle()
+                .take(threads)
+                .collect()
+        };
         match self {
-            Self::Compact => Some(in_turn(permuted(cpus, 0))),
-            Self::Scatter => Some(in_turn(permuted(cpus, 2))),
-            Self::Balanced => Some(balanced(topology, threads)),
-            Self::Distrib => Some(distrib(cpus, threads)),
+            Self::Compact => Some(in_turn(Order::Compact(0))),
+            Self::Scatter => Some(in_turn(Order::Scatter(0))),
+            Self::Balanced => Some(balanced(&Tree::new(topology), threads)),
+            Self::Distrib => Some(distrib(topology.cpus(), threads)),
             Self::None => None,
         }
     }
@@ -72,41 +79,9 @@ impl FromStr for Policy {
     }
 }
 
-fn packages(cpus: &[Cpu]) -> impl Iterator<Item = &[Cpu]> {
-    cpus.chunk_by(|a, b| a.package == b.package)
-}
-
-fn cores(cpus: &[Cpu]) -> impl Iterator<Item = &[Cpu]> {
-    cpus.chunk_by(|a, b| a.core == b.core)
-}
-
-/// Sorts by package, core and thread, after moving the last `permute` of these to the front, the
-/// very last first.
-pub(super) fn permuted(cpus: &[Cpu], permute: usize) -> Vec<&Cpu> {
-    let mut ranked = Vec::new();
-    for (package_rank, package) in packages(cpus).enumerate() {
-        for (core_rank, core) in cores(package).enumerate() {
-            for (rank, cpu) in core.iter().enumerate() {
-                let mut key = [package_rank, core_rank, rank];
-                key.rotate_right(permute);
-                key[..permute].reverse();
-                ranked.push((key, cpu));
-            }
-        }
-    }
-    ranked.sort_unstable_by_key(|&(key, _)| key);
-    ranked.into_iter().map(|(_, cpu)| cpu).collect()
-}
-
-fn balanced(topology: &Topology, threads: usize) -> Vec<usize> {
-    let cpus = topology.cpus();
-    // Without SMT, a package plays the part of the core.
-    let by_package = topology.cores() == cpus.len() && topology.packages() > 1;
-    let units: Vec<_> = if by_package { packages(cpus).collect() } else { cores(cpus).collect() };
-    let first_package = packages(cpus).next().map_or(0, <[_]>::len);
-    let is_uniform = units.iter().all(|unit| unit.len() == units[0].len())
-        && packages(cpus).all(|package| package.len() == first_package);
-    if !is_uniform {
+fn balanced(tree: &Tree, threads: usize) -> Vec<usize> {
+    let units = tree.units();
+    if !tree.is_uniform() {
         return balanced_unequal(&units, threads);
     }
     let dealt = units.iter().enumerate().flat_map(|(index, unit)| {
@@ -117,7 +92,7 @@ fn balanced(topology: &Topology, threads: usize) -> Vec<usize> {
 
 /// Round `k` gives a thread to the `k`-th CPU of every unit that has one. Once all are taken, the
 /// rounds repeat at the same lengths but load the first CPUs of the leading units, as LLVM's do.
-fn balanced_unequal(units: &[&[Cpu]], threads: usize) -> Vec<usize> {
+fn balanced_unequal(units: &[&[&Cpu]], threads: usize) -> Vec<usize> {
     let rounds = 0..units.iter().map(|unit| unit.len()).max().unwrap_or(0);
     let takers = |round: usize| (0..units.len()).filter(move |&unit| units[unit].len() > round);
     let first_pass = rounds.clone().flat_map(|round| takers(round).map(move |unit| (unit, round)));

@@ -42,7 +42,12 @@ fn explicit_lists_wrap_and_stay_on_the_machine() {
 
 #[test]
 fn threads_on_one_core_divide_its_caches() {
-    let share = |ways: usize| CacheShare { l1: (32 << 10) / ways, l2: (512 << 10) / ways, l3: 0 };
+    let share = |ways: usize| CacheShare {
+        l1: (32 << 10) / ways,
+        l2: (512 << 10) / ways,
+        l3: 0,
+        known_levels: 2,
+    };
     assert_eq!(on_phi(Policy::Scatter, 60).caches(), share(1));
     assert_eq!(on_phi(Policy::Scatter, 61).caches(), share(2));
     assert_eq!(on_phi(Policy::None, 120).caches(), share(2));
@@ -91,6 +96,15 @@ mod with_hwloc {
         assert_eq!(sliced.cache_groups(), [vec![0, 2], vec![1, 3], vec![4], vec![5]]);
         assert_eq!(sliced.caches().l3, 8 << 20);
         assert_eq!(scatter("pack:2 core:4 pu:1").cache_groups(), [[0, 2, 4], [1, 3, 5]]);
+    }
+
+    #[test]
+    fn dies_are_places_and_scatter_takes_them_in_turn() {
+        let server = Topology::from_synthetic("pack:2 die:2 core:2 pu:2").unwrap();
+        let scatter = Placement::new(&server, Policy::Scatter, 5).unwrap();
+        assert_eq!(scatter.cpus().unwrap(), [0, 8, 4, 12, 2]);
+        let dice = Placement::on_places(&server, &"dice".parse().unwrap(), Bind::Close, 3).unwrap();
+        assert_eq!(dice.cpus().unwrap(), [0, 4, 8]);
     }
 
     #[test]

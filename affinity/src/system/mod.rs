@@ -3,12 +3,14 @@
 #[cfg_attr(target_os = "linux", path = "linux.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "portable.rs")]
 mod calls;
+mod cpuid;
 mod usage;
 
 pub use calls::{
     confine, expect_many_sleepers, make_room, process_mask, stop_preempting, thread_cpu_time,
     thread_mask, thread_usage,
 };
+pub use cpuid::topology_leaf;
 pub use usage::ThreadUsage;
 
 /// Keeps the calling thread on `cpus`, and says whether the system agreed. On the main thread, this

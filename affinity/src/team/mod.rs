@@ -153,6 +153,14 @@ impl Team {
         }
     }
 
+    /// The CPUs on which any worker may run, in ascending order.
+    pub fn allowed_cpus(&self) -> &[usize] {
+        match &self.binding {
+            Binding::Floating(mask) if self.dispatcher.simulation().is_none() => mask,
+            _ => self.placement.mask(),
+        }
+    }
+
     /// Whether some workers take turns on a CPU, by their placement or for want of other CPUs.
     pub fn is_oversubscribed(&self) -> bool {
         match self.dispatcher.simulation() {

@@ -4,14 +4,15 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use hwlocality::cpu::cpuset::CpuSet;
+use hwlocality::cpu::kind::CpuKind;
 use hwlocality::object::TopologyObject;
 use hwlocality::object::attributes::ObjectAttributes;
 use hwlocality::object::types::ObjectType;
 use hwlocality::topology::builder::{BuildFlags, TopologyBuilder};
 
+use super::kinds::{self, Rating};
 use super::survey::{CoreName, Survey, number_cores};
-use super::{Cache, Cpu};
+use super::{Cache, Cpu, Divisions};
 use crate::Error;
 use crate::cpu_list::CPU_LIMIT;
 
@@ -86,8 +87,8 @@ fn synthetic_indexes(description: &str) -> impl Iterator<Item = usize> {
 
 fn survey(machine: &hwlocality::Topology, source: &'static str) -> Survey {
     // hwloc lists the kinds from the slowest up.
-    let kinds: Vec<CpuSet> =
-        machine.cpu_kinds().into_iter().flatten().rev().map(|kind| kind.cpuset).collect();
+    let rated: Vec<_> = machine.cpu_kinds().into_iter().flatten().rev().collect();
+    let kinds = kinds::number(&Vec::from_iter(rated.iter().map(rating)));
     let cpu = |unit: &TopologyObject| {
         let id = number(unit);
         let core = unit.first_ancestor_with_type(ObjectType::Core).unwrap_or(unit);
@@ -96,15 +97,16 @@ fn survey(machine: &hwlocality::Topology, source: &'static str) -> Survey {
         let cpu = Cpu {
             package: unit.first_ancestor_with_type(ObjectType::Package).map_or(0, number),
             numa: lineage(unit).find_map(first_node).map_or(0, number),
-            kind: kinds.iter().position(|kind| kind.is_set(id)).unwrap_or(0),
+            kind: rated.iter().position(|kind| kind.cpuset.is_set(id)).map_or(0, |at| kinds[at]),
             path,
+            divisions: divisions(unit, source),
             ..Cpu::alone(id)
         };
         (cpu, CoreName { id: number(core), first_cpu: ids(core).first().copied().unwrap_or(id) })
     };
     let cache = |object: &TopologyObject| match object.attributes()? {
-        ObjectAttributes::Cache(cache) if object.object_type().is_cpu_data_cache() => {
-            let bytes = cache.size()?.get().try_into().ok()?;
+        ObjectAttributes::Cache(cache) if is_data_cache(object) => {
+            let bytes = cache.size().map_or(0, |size| size.get().try_into().unwrap_or(usize::MAX));
             Some(Cache { level: cache.depth(), cpus: ids(object), bytes })
         }
         _ => None,
@@ -112,6 +114,31 @@ fn survey(machine: &hwlocality::Topology, source: &'static str) -> Survey {
     let mut cpus = number_cores(machine.objects_with_type(ObjectType::PU).map(cpu).collect());
     cpus.retain(|cpu| machine.allowed_cpuset().is_set(cpu.id));
     Survey { cpus, caches: machine.normal_objects().filter_map(cache).collect(), source }
+}
+
+fn rating(kind: &CpuKind) -> Rating {
+    let info = |name: &str| {
+        let info = kind.infos.iter().find(|info| info.name().to_str() == Ok(name))?;
+        info.value().to_str().ok()
+    };
+    let speeds = ["LinuxCapacity", "FrequencyBaseMHz", "FrequencyMaxMHz"];
+    Rating {
+        design: info("CoreType").or(info("CPUPart")).map(str::to_owned),
+        speeds: speeds.map(|name| info(name)?.parse().ok()),
+    }
+}
+
+/// LLVM's runtime sees none on AMD's and Arm's processors, whatever Linux calls a die there.
+fn divisions(unit: &TopologyObject, source: &str) -> Divisions {
+    let is_intel = lineage(unit).any(|part| part.info("CPUVendor") == Some(c"GenuineIntel"));
+    let group = |name| lineage(unit).find(|part| part.subtype() == Some(name));
+    let parts = [unit.first_ancestor_with_type(ObjectType::Die), group(c"Tile"), group(c"Module")];
+    parts.map(|part| Some(part.filter(|_| is_intel || source == "synthetic")?.logical_index()))
+}
+
+/// hwloc shows a Knights Landing's MCDRAM, in cache mode, as an L3.
+fn is_data_cache(object: &TopologyObject) -> bool {
+    object.object_type().is_cpu_data_cache() && object.subtype() != Some(c"MemorySideCache")
 }
 
 /// The lowest of the NUMA nodes at `object`. Those after it hold memory of other kinds, as MCDRAM.
@@ -167,6 +194,49 @@ mod tests {
         let machine = public_machine("cpuset-8s-10of16");
         assert!(machine.cpus().iter().map(|cpu| cpu.id).eq([0, 1, 2, 3, 5, 6, 12, 13, 14, 15]));
         assert!(machine.cpus().iter().all(|cpu| cpu.numa == cpu.id / 2));
+    }
+
+    #[test]
+    #[ignore = "needs MANYCORE_TEST_DATA"]
+    fn real_machines_have_their_kinds_of_core_and_only_intels_have_dies() {
+        let gb10 = public_machine("../machines/gb10-20c");
+        assert!(gb10.cpus().iter().all(|cpu| cpu.kind == usize::from(cpu.id % 10 < 5)));
+        assert_eq!(public_machine("hybrid-i7-1370p-6p8e").core_kinds(), 2);
+        let epyc = public_machine("../machines/epyc-9654-2s96c2t");
+        assert!(epyc.cpus().iter().all(|cpu| cpu.divisions == [None; 3]));
+    }
+
+    /// Four cores under an L3 with these attributes, and then `rest`.
+    fn described(l3: &str, rest: &str) -> Topology {
+        let object = |kind: &str, cpus: usize, attributes: &str, inside: &str| {
+            let sets = format!(r#"cpuset="{cpus:#x}" complete_cpuset="{cpus:#x}""#);
+            let nodes = r#"nodeset="0x1" complete_nodeset="0x1""#;
+            format!(r#"<object type="{kind}" {sets} {nodes} {attributes}>{inside}</object>"#)
+        };
+        let cpus = [0, 1, 2, 3].map(|id| object("PU", 1 << id, &format!(r#"os_index="{id}""#), ""));
+        let cache = object("L3Cache", 15, &format!(r#"depth="3" {l3}"#), &cpus.concat());
+        let node = object("NUMANode", 15, r#"os_index="0""#, "");
+        let (root, machine) = (FakeRoot::new(), object("Machine", 15, "", &(node + &cache)));
+        root.write("a.xml", format!(r#"<topology version="2.0">{machine}{rest}</topology>"#));
+        Topology::from_xml(root.path().join("a.xml")).unwrap()
+    }
+
+    #[test]
+    fn an_l3_needs_no_size_but_memory_is_none() {
+        let unsized_l3 = described(r#"cache_size="0""#, "");
+        assert!(unsized_l3.cpus().iter().all(|cpu| cpu.l3 == Some(0)));
+        assert_eq!(unsized_l3.last_level_cache_bytes(), 0);
+        assert_eq!(described(r#"cache_size="4096" subtype="MemorySideCache""#, "").caches(), []);
+    }
+
+    #[test]
+    fn cores_that_are_rated_nearly_alike_are_of_one_kind() {
+        let kinds = [700, 715, 1000, 1024].into_iter().zip(0..).map(|(capacity, id)| {
+            let info = format!(r#"<info name="LinuxCapacity" value="{capacity}"/>"#);
+            format!(r#"<cpukind cpuset="{:#x}" forced_efficiency="{id}">{info}</cpukind>"#, 1 << id)
+        });
+        let machine = described("", &String::from_iter(kinds));
+        assert!(machine.cpus().iter().map(|cpu| cpu.kind).eq([1, 1, 0, 0]));
     }
 
     #[test]

@@ -1,10 +1,12 @@
 //! The CPUs that a process may use, and what they share.
 
+mod apic;
 #[cfg(feature = "hwloc")]
 mod hwloc;
 #[cfg(not(feature = "hwloc"))]
 #[path = "no_hwloc.rs"]
 mod hwloc;
+mod kinds;
 mod subset;
 mod survey;
 mod sysfs;
@@ -31,11 +33,16 @@ pub struct Cpu {
     pub numa: usize,
     /// Its L3 cache, counted from zero across the whole topology.
     pub l3: Option<usize>,
-    /// Its kind of core, from zero for the fastest. Only hybrid processors have several.
+    /// Its kind of core, from zero for the fastest. Cores of one design, with speeds within a tenth
+    /// of their fastest, are of one kind.
     pub kind: usize,
     /// The branch taken at each level of the machine's tree, from the root down to this CPU.
     pub(crate) path: Vec<usize>,
+    pub(crate) divisions: Divisions,
 }
+
+/// The numbers of a CPU's die, tile and module, where LLVM's OpenMP runtime knows of such parts.
+pub(crate) type Divisions = [Option<usize>; 3];
 
 /// One data or unified cache.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,7 +52,7 @@ pub struct Cache {
     pub level: usize,
     /// The ids of the topology's CPUs that share it, in ascending order.
     pub cpus: Vec<usize>,
-    /// Its capacity.
+    /// Its capacity; zero where the system does not tell.
     pub bytes: usize,
 }
 
@@ -61,10 +68,11 @@ impl Topology {
     /// The part of this machine that lies inside the process's CPU mask.
     pub fn detect() -> Result<Self, Error> {
         let allowed = system::allowed_cpus();
-        let survey = match hwloc::this_machine() {
+        let mut survey = match hwloc::this_machine() {
             Some(survey) => survey,
             None => sysfs::survey(Path::new("/sys/devices"), &allowed)?,
         };
+        apic::divide(&mut survey.cpus);
         survey.into_topology(|cpu| allowed.binary_search(&cpu.id).is_ok())
     }
 
@@ -144,7 +152,7 @@ impl Topology {
         &self.caches
     }
 
-    /// The capacity of all the caches of the highest level together.
+    /// The capacity of all the caches of the highest level together; zero if it is unknown.
     pub fn last_level_cache_bytes(&self) -> u64 {
         let last_level = self.caches.chunk_by(|a, b| a.level == b.level).next_back();
         let sizes = last_level.unwrap_or_default().iter().map(|cache| cache.bytes as u64);

@@ -16,7 +16,8 @@ pub struct Survey {
 impl Cpu {
     /// A CPU of which nothing else is known.
     pub(super) fn alone(id: usize) -> Self {
-        Self { id, core: id, package: 0, numa: 0, l3: None, kind: 0, path: vec![id] }
+        let (path, divisions) = (vec![id], [None; 3]);
+        Self { id, core: id, package: 0, numa: 0, l3: None, kind: 0, path, divisions }
     }
 }
 
@@ -69,7 +70,7 @@ impl Survey {
             cache.cpus.retain(|id| ids.contains(id));
             cache.cpus.sort_unstable();
         }
-        caches.retain(|cache| cache.bytes > 0 && !cache.cpus.is_empty());
+        caches.retain(|cache| !cache.cpus.is_empty());
         caches.sort();
         caches.dedup();
 

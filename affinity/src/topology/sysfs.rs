@@ -2,9 +2,10 @@
 //! is optional: with none at all, each CPU is a core of one package.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+use super::kinds::{self, Rating};
 use super::survey::{CoreName, Survey, number_cores};
 use super::{Cache, Cpu};
 use crate::{Error, parse_cpu_list};
@@ -17,11 +18,11 @@ pub fn survey(devices: &Path, allowed: &[usize]) -> Result<Survey, Error> {
     let nodes = numbered(&devices.join("system/node"), "node").into_iter();
     let nodes = nodes.map(|(node, folder)| Ok((node, cpu_list(&folder.join("cpulist"))?)));
     let nodes = nodes.collect::<Result<Vec<_>, Error>>()?;
-    let efficiency_cores = cpu_list(&devices.join("cpu_atom/cpus"))?;
 
     // The other CPUs show where core ids repeat.
     let mut ids = BTreeSet::from_iter(cpu_list(&devices.join("system/cpu/online"))?);
     ids.extend(allowed);
+    let kinds = core_kinds(devices, &ids)?;
 
     let (mut survey, mut cpus) = (Survey::new("sysfs"), Vec::new());
     for id in ids {
@@ -38,13 +39,10 @@ pub fn survey(devices: &Path, allowed: &[usize]) -> Result<Survey, Error> {
         domains.extend(node.map(|(_, cpus)| cpus.clone()));
         domains.extend(caches.iter().map(|cache| cache.cpus.clone()));
 
-        // Arm rates its cores by capacity, and Intel lists its slower ones.
-        let is_fast = usize::from(!efficiency_cores.contains(&id));
-        let speed = number(&folder.join("cpu_capacity")).unwrap_or(0).saturating_add(is_fast);
         let cpu = Cpu {
             package: number(&file("physical_package_id")).unwrap_or(0),
             numa: node.map_or(0, |&(node, _)| node),
-            kind: usize::MAX - speed,
+            kind: kinds[&id],
             path: path_through(domains),
             ..Cpu::alone(id)
         };
@@ -54,6 +52,20 @@ pub fn survey(devices: &Path, allowed: &[usize]) -> Result<Survey, Error> {
     survey.cpus = number_cores(cpus);
     survey.cpus.retain(|cpu| allowed.contains(&cpu.id));
     Ok(survey)
+}
+
+/// By CPU. Arm rates its cores by capacity, and Intel lists its slower ones.
+fn core_kinds(devices: &Path, ids: &BTreeSet<usize>) -> Result<BTreeMap<usize, usize>, Error> {
+    let atoms = cpu_list(&devices.join("cpu_atom/cpus"))?;
+    let capacity = |id| number(&devices.join(format!("system/cpu/cpu{id}/cpu_capacity")));
+    let cpus = ids.iter().map(|&id| (atoms.contains(&id), Reverse(capacity(id).unwrap_or(0)), id));
+    let fastest_first = BTreeSet::from_iter(cpus);
+    let ratings = fastest_first.iter().map(|&(is_atom, Reverse(capacity), _)| Rating {
+        design: is_atom.then(|| "atom".to_owned()),
+        speeds: [Some(capacity), None, None],
+    });
+    let kinds = kinds::number(&Vec::from_iter(ratings));
+    Ok(fastest_first.iter().map(|&(.., id)| id).zip(kinds).collect())
 }
 
 /// Nested sets of CPUs make a tree, in which a branch goes by the name of its first CPU.
@@ -105,7 +117,7 @@ fn cpu_list(file: &Path) -> Result<Vec<usize>, Error> {
 mod tests {
     use super::*;
     use crate::testing::FakeRoot;
-    use crate::{Placement, Policy, Topology};
+    use crate::{Placement, Places, Policy, Topology};
 
     /// Two packages of two dies, each die with a NUMA node, an L3 and two cores of two threads.
     /// Core numbers start again on each die.
@@ -176,6 +188,23 @@ mod tests {
             arm.write(format!("system/cpu/cpu{id}/cpu_capacity"), capacity);
         }
         assert!(kinds(&arm).eq([2, 0, 1]));
+        arm.write("system/cpu/cpu2/cpu_capacity", 1007);
+        assert!(kinds(&arm).eq([1, 0, 0]));
+    }
+
+    #[test]
+    fn a_cache_of_unknown_size_is_still_shared() {
+        let root = server();
+        for id in 0..16 {
+            let size = format!("system/cpu/cpu{id}/cache/index2/size");
+            std::fs::remove_file(root.path().join(size)).unwrap();
+        }
+        let topology = read(&root, "0-15").unwrap();
+        let places = "ll_caches".parse::<Places>().unwrap().on(&topology).unwrap();
+        assert!(places.iter().map(Vec::len).eq([4; 4]));
+        let placement = Placement::new(&topology, Policy::Balanced, 4).unwrap();
+        assert_eq!(placement.cache_groups(), [[0, 1], [2, 3]]);
+        assert_eq!((placement.caches().l3, topology.last_level_cache_bytes()), (0, 0));
     }
 
     #[test]

@@ -123,15 +123,16 @@ fn kinds(topology: &Topology) -> String {
 /// A line for each level and size.
 fn caches(topology: &Topology) -> String {
     let sizes = topology.caches().iter().map(|cache| (cache.level, cache.bytes)).sorted();
-    let line = |(count, (level, bytes))| {
-        format!("L{level}: {count} × {}", HumanBytes(bytes as u64).to_string().replace(".00", ""))
+    let line = |(count, (level, bytes))| match bytes {
+        0 => format!("L{level}: {count} of unknown size"),
+        _ => format!("L{level}: {count} × {}", HumanBytes(bytes as u64)).replace(".00", ""),
     };
     sizes.dedup_with_count().map(line).pad_using(1, |_| "unknown".to_owned()).join("\n")
 }
 
 fn to_json(topology: &Topology, quota: Option<f64>, memory: Option<Vec<usize>>) -> Value {
     let cpu = |Cpu { id, core, package, numa, l3, kind, .. }: &Cpu| json!({ "id": id, "core": core, "package": package, "numa": numa, "l3": l3, "kind": kind });
-    let cache = |Cache { level, bytes, cpus, .. }: &Cache| json!({ "level": level, "bytes": bytes, "cpus": cpus });
+    let cache = |Cache { level, bytes, cpus, .. }: &Cache| json!({ "level": level, "bytes": (*bytes > 0).then_some(bytes), "cpus": cpus });
     json!({
         "source": topology.source(),
         "packages": topology.packages(),

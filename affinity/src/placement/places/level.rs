@@ -27,8 +27,8 @@ pub(super) enum Speed {
 }
 
 impl Level {
-    /// Groups `cpus` into parts, in the order in which each is first met. Cores stand in for a
-    /// level that the topology does not know, as they do in LLVM's runtime.
+    /// Groups `cpus` into parts, in the order in which each is first met. As in LLVM's runtime,
+    /// packages stand in for unknown last-level caches, and cores for any other unknown level.
     pub(super) fn parts<'a>(self, topology: &Topology, cpus: Vec<&'a Cpu>) -> Vec<Vec<&'a Cpu>> {
         let caches = self.caches(topology);
         let (mut parts, mut numbers) = (Vec::<Vec<_>>::new(), BTreeMap::new());
@@ -38,6 +38,8 @@ impl Level {
                 Self::Node => Ok(cpu.numa),
                 Self::Package => Ok(cpu.package),
                 Self::Kind => Ok(cpu.kind),
+                Self::Die => cpu.divisions[0].ok_or(cpu.core),
+                Self::LastCache if caches.is_empty() => Ok(cpu.package),
                 _ => caches.get(&cpu.id).copied().ok_or(cpu.core),
             };
             let number = *numbers.entry(key).or_insert(parts.len());
@@ -48,12 +50,14 @@ impl Level {
     }
 
     pub(super) fn shortfall(self, topology: &Topology) -> Option<String> {
-        let missing = match self {
-            Self::Die => "dies",
-            Self::Cache(_) | Self::LastCache if self.caches(topology).is_empty() => "such caches",
+        let has_no_dies = || topology.cpus().iter().all(|cpu| cpu.divisions[0].is_none());
+        let (missing, instead) = match self {
+            Self::Die if has_no_dies() => ("dies", "cores"),
+            Self::Cache(_) if self.caches(topology).is_empty() => ("such caches", "cores"),
+            Self::LastCache if topology.caches().is_empty() => ("caches", "packages"),
             _ => return None,
         };
-        Some(format!("no {missing} are known here, so cores are the places"))
+        Some(format!("no {missing} are known here, so {instead} are the places"))
     }
 
     /// For a level of cache, the number of each CPU's.

@@ -14,7 +14,7 @@ use level::Speed;
 pub(crate) use syntax::parse_proclist;
 use syntax::{Listed, parse_place_list};
 
-use super::policy::permuted;
+use super::tree::{Order, Tree};
 use crate::{Cpu, Error, Topology, format_cpu_list};
 
 /// A list of places, parsed as `OMP_PLACES` is. The default is `cores`.
@@ -37,8 +37,7 @@ enum List {
 /// The order that `KMP_AFFINITY` makes of a type, a permute and an offset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Permutation {
-    /// How many of the machine's lowest levels vary slowest.
-    pub permute: usize,
+    pub order: Order,
     pub offset: usize,
     /// Whether the offset counts cores, and not places.
     pub skips_cores: bool,
@@ -79,8 +78,8 @@ impl Places {
                 };
                 list.iter().map(cpus_of).collect()
             }
-            &List::Permuted(Permutation { permute, offset, skips_cores, level }) => {
-                let mut places = level.parts(topology, permuted(all, permute));
+            &List::Permuted(Permutation { order, offset, skips_cores, level }) => {
+                let mut places = level.parts(topology, Tree::new(topology).ordered(order));
                 let unit = if skips_cores { all.len().div_ceil(topology.cores()) } else { 1 };
                 let count = places.len();
                 places.rotate_left(offset % all.len() * unit % count);
