@@ -185,6 +185,7 @@ impl<'a> Measurement<'a> {
         let (rate, unit) = assessment.rate;
         let mut metrics = fields(json!({ "rate": rate, "rate_unit": unit }));
         metrics.extend(assessment.metrics);
+        metrics.extend(super::reach::metrics(case, team));
         metrics.extend(assessment.unconverged.map(|why| (UNCONVERGED.to_owned(), why.into())));
         metrics.extend(
             if self.clean.is_empty() { &self.disturbed } else { &self.clean }.metrics(ranks, team),

@@ -15,6 +15,7 @@ mod measurement;
 mod pages;
 mod plan;
 mod progress;
+mod reach;
 mod runner;
 mod sampling;
 mod session;
