@@ -3,6 +3,7 @@
 mod cpu_list;
 mod defaults;
 mod error;
+mod exports;
 mod placement;
 mod quota;
 mod system;
@@ -14,6 +15,7 @@ mod topology;
 pub use cpu_list::{format_cpu_list, parse_cpu_list};
 pub use defaults::Defaults;
 pub use error::Error;
+pub use exports::Exports;
 pub use placement::{Bind, CacheShare, Placement, Places, Policy};
 pub use quota::cpu_quota;
 pub use system::confine_thread;

@@ -8,6 +8,7 @@ mod common;
 mod fifer;
 mod files;
 mod hard_inputs;
+mod job_script;
 mod kernels;
 mod launcher;
 mod layers;

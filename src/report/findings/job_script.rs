@@ -1,74 +1,120 @@
-//! A case's placement, as the variables that give it to an OpenMP program.
+//! A case's placement, as lines that give it to an OpenMP program.
+
+#[cfg(test)]
+mod tests;
 
 use itertools::Itertools;
+use serde::Deserialize;
 
-use crate::record::MachineCpu;
-use crate::report::case::{Case, policies};
+use crate::affinity::{Exports, format_cpu_list};
+use crate::record::Record;
 
-/// One line for any runtime, and one for those of Intel and LLVM.
-pub fn lines(case: &Case) -> Vec<String> {
-    let machine = case.machine.map_or(&[][..], |machine| &machine.cpus);
-    let named = policies(case).find(|name| ["balanced", "compact", "scatter"].contains(name));
-    let (standard, kmp) = match (&case.cpus[..], named) {
-        ([], _) => ("OMP_PROC_BIND=false".to_owned(), "none".to_owned()),
-        (cpus, Some(policy)) => (places(cpus, machine), format!("granularity=fine,{policy}")),
-        (cpus, None) => (places(cpus, machine), proclist(cpus)),
-    };
-    let export = |binding| format!("export OMP_NUM_THREADS={} {binding}", case.threads);
-    vec![export(standard), export(format!("KMP_AFFINITY={kmp}"))]
+/// Where launchers put a process's rank. Those that may run under another come before it.
+const RANK_VARIABLES: [&str; 8] = [
+    "OMPI_COMM_WORLD_RANK",
+    "MV2_COMM_WORLD_RANK",
+    "PMI_ID",
+    "PMI_RANK",
+    "PMIX_RANK",
+    "PALS_RANKID",
+    "ALPS_APP_PE",
+    "SLURM_PROCID",
+];
+
+#[derive(PartialEq, Eq, Hash)]
+pub struct JobScript {
+    ranks: Vec<Rank>,
+    /// A memory policy whose nodes the record does not give.
+    unset_policy: Option<String>,
 }
 
-fn places(cpus: &[usize], machine: &[MachineCpu]) -> String {
-    let interval = |(first, count, stride): Run| match count {
-        1 => format!("{{{first}}}"),
-        _ => format!("{{{first}}}:{count}:{stride}"),
-    };
-    let listed = || format!("'{}'", runs(cpus).into_iter().map(interval).join(","));
-    let places = named_places(cpus, machine).map_or_else(listed, str::to_owned);
-    format!("OMP_PLACES={places} OMP_PROC_BIND=close")
+#[derive(PartialEq, Eq, Hash)]
+struct Rank {
+    exports: Exports,
+    /// The command that sets its memory policy, unless first touch does that.
+    numactl: Option<String>,
 }
 
-/// The places that put each thread on the same core, when they are taken in order.
-fn named_places(cpus: &[usize], machine: &[MachineCpu]) -> Option<&'static str> {
-    let core = |cpu: &MachineCpu| (cpu.package, cpu.core);
-    let cores = machine.iter().map(core).dedup().collect_vec();
-    let each = if cpus.len() > cores.len() { cpus.len().checked_div(cores.len())? } else { 1 };
-    let is_in_turn = cpus.iter().enumerate().all(|(thread, &id)| {
-        let own = machine.iter().find(|cpu| cpu.id == id).map(core);
-        own.is_some() && own == cores.get(thread / each).copied()
-    });
-    let is_compact = machine.iter().map(|cpu| cpu.id).take(cpus.len()).eq(cpus.iter().copied());
-    if is_in_turn { Some("cores") } else { is_compact.then_some("threads") }
-}
-
-fn proclist(cpus: &[usize]) -> String {
-    let range = |(first, count, stride): Run| match count {
-        1 => first.to_string(),
-        _ => format!("{first}-{}:{stride}", first + (count - 1) * stride),
-    };
-    format!(
-        "'granularity=fine,explicit,proclist=[{}]'",
-        runs(cpus).into_iter().map(range).join(",")
-    )
-}
-
-/// A first CPU, a count and a stride.
-type Run = (usize, usize, usize);
-
-fn runs(cpus: &[usize]) -> Vec<Run> {
-    let mut runs = Vec::<Run>::new();
-    for &cpu in cpus {
-        match runs.last_mut() {
-            Some((first, count @ 1, stride)) if cpu > *first => {
-                (*count, *stride) = (2, cpu - *first)
+impl JobScript {
+    /// `None` where the record does not say which CPUs every rank had.
+    pub fn of(record: &Record) -> Option<Self> {
+        let exports = match (&record.cpus[..], record.ranks) {
+            ([], _) => (by_rank(record, "allowed_cpus_by_rank")?.iter())
+                .map(|mask| Exports::floating(record.threads, mask))
+                .collect_vec(),
+            (cpus, 1) => vec![Exports::pinned(cpus)],
+            _ => {
+                by_rank(record, "cpus_by_rank")?.iter().map(|cpus| Exports::pinned(cpus)).collect()
             }
-            Some((first, count @ 2.., stride))
-                if cpu.checked_sub(*first) == count.checked_mul(*stride) =>
-            {
-                *count += 1
-            }
-            _ => runs.push((cpu, 1, 1)),
-        }
+        };
+        let numactl = numactl(record);
+        let unset_policy = numactl.is_none().then(|| record.memory.clone());
+        let ranks = exports.into_iter().zip(numactl.unwrap_or(vec![None; record.ranks]));
+        let ranks = ranks.map(|(exports, numactl)| Rank { exports, numactl }).collect();
+        Some(Self { ranks, unset_policy })
     }
-    runs
+
+    /// How to use the lines, which are those advised for the benchmarks of these `names`.
+    pub fn sentence(&self, names: &str) -> String {
+        let how = match &self.ranks[..] {
+            [Rank { numactl: None, .. }] => "use these lines".to_owned(),
+            [Rank { numactl: Some(command), .. }] => {
+                format!("use these lines, and start the program under `{command}`")
+            }
+            ranks => format!(
+                "save these lines as place.sh, and launch `sh place.sh PROGRAM` as the same {} \
+                 ranks, with the same options",
+                ranks.len()
+            ),
+        };
+        let memory =
+            self.unset_policy.iter().map(|name| format!(" They do not set {name} memory."));
+        format!("To place threads as advised for {names}, {how}.{}", memory.format(""))
+    }
+
+    pub fn lines(&self) -> Vec<String> {
+        if let [only] = &self.ranks[..] {
+            return only.exports.to_string().lines().map(str::to_owned).collect();
+        }
+        let rank = (RANK_VARIABLES.iter().rev())
+            .fold(String::new(), |otherwise, name| format!("${{{name}:-{otherwise}}}"));
+        let alike = self.ranks.iter().zip(0_usize..).into_group_map();
+        let arms = alike.into_iter().sorted_by_key(|(_, ranks)| ranks[0]).map(|(rank, numbers)| {
+            let start = ["exec"].into_iter().chain(rank.numactl.as_deref()).join(" ");
+            let (numbers, export) = (numbers.iter().join("|"), rank.exports.export_command());
+            format!("{numbers}) {export}; {start} \"$@\" ;;")
+        });
+        let closing = ["*) echo 'no CPUs were measured for this rank' >&2; exit 2 ;;", "esac"];
+        let opening = [Exports::unset_command(), format!("case {rank} in")];
+        opening.into_iter().chain(arms).chain(closing.map(str::to_owned)).collect()
+    }
+}
+
+/// For each rank, if the record tells enough.
+fn numactl(record: &Record) -> Option<Vec<Option<String>>> {
+    let command = |option, nodes: &str| Some(format!("numactl --{option}={nodes}"));
+    let (policy, nodes) = record.memory.split_once(':').unwrap_or((&record.memory, ""));
+    let is_list =
+        !nodes.is_empty() && nodes.chars().all(|c| c.is_ascii_digit() || ",-".contains(c));
+    let common = match policy {
+        "local" | "first-touch" => None,
+        "interleave" if nodes.is_empty() => {
+            let lists = by_rank(record, "interleaved_nodes_by_rank")?;
+            let own = |nodes: &Vec<_>| command("interleave", &format_cpu_list(nodes));
+            return Some(lists.iter().map(own).collect());
+        }
+        // Each rank may have inherited a policy of its own, and the record has rank 0's.
+        _ if !is_list || record.ranks > 1 => return None,
+        "node" => command("membind", nodes),
+        "preferred" if nodes.contains([',', '-']) => command("preferred-many", nodes),
+        "preferred" | "interleave" | "weighted-interleave" => command(policy, nodes),
+        _ => return None,
+    };
+    Some(vec![common; record.ranks])
+}
+
+/// A metric that lists some CPUs or nodes for every rank.
+fn by_rank(record: &Record, metric: &str) -> Option<Vec<Vec<usize>>> {
+    let lists = Vec::<Vec<usize>>::deserialize(record.metrics.get(metric)?).ok()?;
+    (lists.len() == record.ranks && lists.iter().all(|list| !list.is_empty())).then_some(lists)
 }

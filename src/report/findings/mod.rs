@@ -11,6 +11,7 @@ mod tests;
 use itertools::Itertools;
 
 use self::advice::Advice;
+use self::job_script::JobScript;
 use super::case::{Case, policies};
 use super::group::{self, Group};
 use super::ranks::Scaling;
@@ -85,10 +86,10 @@ fn of_one_kind(cases: &[&Case]) -> Vec<Finding> {
         );
         advised.extend(Some(main.best).filter(|_| main.has_rivals()));
     }
-    for alike in group::by(&advised, |case| (case.threads, &case.cpus)) {
-        let names = text::list(alike.iter().map(|case| &case.benchmark));
-        let sentence = format!("To place threads as advised for {names}, use either line.");
-        add("job script", vec![text::printable(&sentence)], job_script::lines(alike[0]));
+    for alike in group::by(&advised, |case| JobScript::of(case)) {
+        let Some(script) = JobScript::of(alike[0]) else { continue };
+        let sentence = script.sentence(&text::list(alike.iter().map(|case| &case.benchmark)));
+        add("job script", vec![text::printable(&sentence)], script.lines());
     }
     add("machine", Vec::from_iter(roof(cases)), Vec::new());
 

@@ -1,7 +1,5 @@
-use itertools::Itertools;
 use serde_json::json;
 
-use crate::affinity::{Bind, Placement, Policy, Topology};
 use crate::record::{Machine, Record, Saved};
 use crate::report::fixture::{probe, record};
 use crate::report::summary;
@@ -33,9 +31,9 @@ fn the_advice_leads_and_what_could_not_be_told_closes() {
     );
     let expected = "\
 - jacobi: For size 1000, use sync on 2 threads, balanced, with local memory. That is 2.00× (1.94–2.06) as fast as the default, relaxed.
-- job script: To place threads as advised for jacobi, use either line.
+- job script: To place threads as advised for jacobi, use these lines.
+unset KMP_AFFINITY GOMP_CPU_AFFINITY KMP_HW_SUBSET KMP_PLACE_THREADS OMP_THREAD_LIMIT OMP_DYNAMIC
 export OMP_NUM_THREADS=2 OMP_PLACES='{0}:2:1' OMP_PROC_BIND=close
-export OMP_NUM_THREADS=2 KMP_AFFINITY=granularity=fine,balanced
 - not told apart: sync and direct in jacobi.
 ";
     assert_eq!(found, expected);
@@ -147,48 +145,4 @@ fn scaling_says_where_it_stops_and_why() {
     // A wide interval hides a gain, and does not show that there is none.
     let noisy = |threads| record("sum", "plain", threads, 1.0).visited(&[(1.0, 1.0), (2.0, 1.0)]);
     assert!(!findings(&[noisy(1), noisy(2)]).contains("gains nothing"));
-}
-
-#[test]
-fn the_places_of_the_job_script_put_each_thread_on_its_core() {
-    let phi = Topology::phi();
-    let cores = |cpus: &[usize]| {
-        cpus.iter()
-            .map(|&id| phi.cpus().iter().find(|cpu| cpu.id == id).unwrap().core)
-            .collect_vec()
-    };
-    for (&policy, threads) in itertools::iproduct!(Policy::ALL, [2, 7, 60, 90, 120, 240]) {
-        let placement = Placement::new(&phi, policy, threads).unwrap();
-        let Some(cpus) = placement.cpus() else { continue };
-        let rival =
-            |variant| record("sort", variant, threads, 1.0).placed(&policy.to_string(), cpus);
-        let found = findings_on(Some(Machine::detect(&phi)), &[rival("a"), rival("b")]);
-        let places = found.split_once("OMP_PLACES=").unwrap().1.split(' ').next().unwrap();
-        let placed = Placement::on_places(
-            &phi,
-            &places.trim_matches('\'').parse().unwrap(),
-            Bind::Close,
-            threads,
-        );
-        assert_eq!(
-            cores(placed.unwrap().cpus().unwrap()),
-            cores(cpus),
-            "{policy} {threads}: {places}"
-        );
-    }
-}
-
-#[test]
-fn a_placement_without_a_name_is_listed() {
-    let rival = |variant, cpus| record("sort", variant, 5, 1.0).placed("distrib", cpus);
-    let cpus = [0, 4, 8, 12, 1];
-    assert_finds(
-        &[rival("a", &cpus), rival("b", &cpus)],
-        "OMP_PLACES='{0}:4:4,{1}' OMP_PROC_BIND=close",
-    );
-    assert_finds(
-        &[rival("a", &cpus), rival("b", &cpus)],
-        "'granularity=fine,explicit,proclist=[0-12:4,1]'",
-    );
-    assert_finds(&[rival("a", &[]), rival("b", &[])], "OMP_PROC_BIND=false");
 }
