@@ -45,6 +45,7 @@ build-mpi: ## Build them with MPI, under target/mpi
 # Incremental state makes a first build a quarter slower.
 test: export CARGO_INCREMENTAL ?= 0
 test: ## Run the tests; those on public data run when MANYCORE_TEST_DATA names its folder
+	sh scripts/openmp.sh
 	$(CARGO) test --locked $(FEATURES) -- $(if $(MANYCORE_TEST_DATA),--include-ignored) $(ARGS)
 
 test-mpi: ## Run the tests that start real ranks on this machine; they need Open MPI or MPICH
