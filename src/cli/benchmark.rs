@@ -82,6 +82,7 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
     let mut plan = Plan::new(&site.topology, site.simulated.clone())?;
     plan.add(ranks.agree(sweep(benchmark, matches, &measurement, &site, placements))?)?;
     let cases = plan.into_cases();
+    ensure!(!cases.is_empty(), "every case was skipped");
     ranks.require_same("cases", &cases.iter().join("\n"))?;
 
     let output = |option: &'static str| {

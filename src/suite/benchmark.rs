@@ -9,7 +9,7 @@ use anyhow::{Result, bail};
 use clap::{ArgMatches, Command};
 use serde_json::Value;
 
-use crate::affinity::Team;
+use crate::affinity::{Placement, Team};
 use crate::data::memory::Census;
 use crate::distributed::Ranks;
 use crate::record::{Check, Fields};
@@ -79,6 +79,11 @@ pub trait Workload {
 
     /// An upper estimate of the bytes that a trial holds, its check included.
     fn memory(&self, threads: usize) -> u64;
+
+    /// What it would measure that the CPUs of `placement` lack. Such a case is skipped.
+    fn lack(&self, _placement: &Placement) -> Option<String> {
+        None
+    }
 
     /// The files that the user asked this workload to write, besides `--save`.
     fn outputs(&self) -> Vec<Output<'_>> {

@@ -85,6 +85,10 @@ impl Plan {
             }
             let placement = self.intern(placement, memory_policy);
             for (workload, &isa) in iproduct!(&workloads, &isas) {
+                if let Some(lack) = workload.lack(&self.placements[placement].0) {
+                    warn(&format!("skipped {benchmark} {}: {lack}", workload.variant()));
+                    continue;
+                }
                 let mut params = workload.params();
                 params.insert("seed".to_owned(), seed.into());
                 let case = Case {
