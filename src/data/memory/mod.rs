@@ -14,6 +14,7 @@ use std::path::Path;
 pub use self::census::Census;
 use self::limits::{Limit, limits};
 pub(super) use self::mapping::map_pages;
+pub use self::mapping::padding;
 pub use self::owners::Owners;
 pub use self::policy::MemoryPolicy;
 use crate::{Error, Result};
