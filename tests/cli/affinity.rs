@@ -78,6 +78,24 @@ fn the_probes_give_checked_rates() {
 }
 
 #[test]
+fn a_cache_that_the_machine_lacks_is_not_measured() {
+    let on_phi = "cache --simulate phi --size 1 --threads 1 --repeats 1 --variant";
+    let records = lines(&mut manycore(&format!("{on_phi} all")));
+    assert!(records.iter().map(|record| &record["variant"]).eq(["l1", "l2"]));
+    manycore(&format!("{on_phi} l3")).refuses("no L3 cache");
+}
+
+#[test]
+#[cfg(feature = "hwloc")]
+fn no_size_is_assumed_for_an_unknown_cache() {
+    let bare = [("HWLOC_SYNTHETIC", "core:256 pu:1"), ("HWLOC_THISSYSTEM", "1")];
+    manycore("cache --variant all").envs(bare).refuses("no L1 cache, or none of a known size");
+    let mut place = manycore("place --places ll_caches --threads 2");
+    place.args(["--topology", "pack:2 core:4 pu:1", "--bind", "close"]);
+    assert_eq!(lines(&mut place)[0]["cpus"], json!([0, 4]));
+}
+
+#[test]
 fn the_latency_map_has_a_figure_for_each_pair() {
     let metrics =
         lines(&mut manycore("latency --size 100 --repeats 1")).remove(0)["metrics"].take();

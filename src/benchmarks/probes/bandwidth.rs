@@ -8,7 +8,7 @@ use clap::builder::TypedValueParser;
 use clap::{Arg, value_parser};
 use serde_json::json;
 
-use super::{Probe, Setting, assessment, busy_cpus, worst};
+use super::{Probe, Setting, assessment, buffers, busy_cpus, worst};
 use crate::affinity::{Team, Topology};
 use crate::data::memory::Census;
 use crate::data::{Buffer, memory};
@@ -28,8 +28,7 @@ pub const BANDWIDTH: Probe = Probe {
     options: || vec![passes_option()],
     smoke: "--size 1Mi --passes 1",
     simulated: Some("--variant read --passes 1"),
-    // Each thread's buffer is padded to huge pages at both ends.
-    memory: |size, threads| (size as u64).saturating_add(threads as u64 * (4 << 20)),
+    memory: |size, threads| buffers(threads, size.div_ceil(threads)),
     prepare: |team, isa, Setting { variant, size, passes, .. }| {
         let streams = Streams::new(team, isa, variant, size)?;
         Ok(Box::new(Streams { passes: passes.unwrap_or(streams.passes), ..streams }))

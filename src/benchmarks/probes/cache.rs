@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::bandwidth::Streams;
-use super::{Probe, Setting, busy_cpus};
+use super::{Probe, Setting, buffers, busy_cpus};
 use crate::affinity::{CacheShare, Team};
 use crate::suite::{Assessment, Axis, Trial};
 
@@ -18,8 +18,7 @@ pub const CACHE: Probe = Probe {
     options: Vec::new,
     smoke: "--size 1",
     simulated: None,
-    // Each thread's buffer is padded to huge pages at both ends.
-    memory: |_, threads| threads as u64 * (MOST_BYTES as u64 + (4 << 20)),
+    memory: |_, threads| buffers(threads, MOST_BYTES),
     prepare: |team, isa, Setting { variant, size, .. }| {
         let groups = team.placement().cache_groups().len();
         let (held, capacity) = extents(variant, team.placement().caches(), busy_cpus(team), groups);
@@ -31,6 +30,13 @@ pub const CACHE: Probe = Probe {
 
 /// A virtual machine may report its host's whole L3, of which it can keep little.
 const MOST_BYTES: usize = 16 << 20;
+
+/// Why `level` cannot be measured, if so: the data must be sized by it and by the levels before it.
+pub fn lack(level: &str, caches: CacheShare) -> Option<String> {
+    let unknown = caches.known_levels + 1;
+    (CACHE.variants.iter().position(|&name| name == level)? >= caches.known_levels)
+        .then(|| format!("some of its CPUs have no L{unknown} cache, or none of a known size"))
+}
 
 /// The bytes that a thread holds to measure a level, and those that the team has room for down to there.
 fn extents(level: &str, caches: CacheShare, cpus: usize, groups: usize) -> (usize, usize) {

@@ -21,7 +21,8 @@ pub use latency::LATENCY;
 pub use numa::NUMA;
 use serde_json::{Value, json};
 
-use crate::affinity::Team;
+use crate::affinity::{Placement, Team};
+use crate::data::memory;
 use crate::record::{Check, Fields, fields};
 use crate::simd::Isa;
 use crate::suite::{Assessment, Axis, Benchmark, Preset, Request, Scale, Study, Trial, Workload};
@@ -112,6 +113,10 @@ impl Workload for Setting {
         (self.probe.memory)(self.size, threads)
     }
 
+    fn lack(&self, placement: &Placement) -> Option<String> {
+        cache::lack(self.variant, placement.caches()).filter(|_| self.probe.name == CACHE.name)
+    }
+
     fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
         (self.probe.prepare)(team, isa, *self)
     }
@@ -120,6 +125,12 @@ impl Workload for Setting {
 /// The memory of a probe that keeps only counters and timings.
 fn bookkeeping(_size: usize, threads: usize) -> u64 {
     (1 << 20) + 1024 * threads as u64
+}
+
+/// The memory of a probe in which each of `count` buffers holds so many `bytes`.
+fn buffers(count: usize, bytes: usize) -> u64 {
+    let each = (bytes as u64).saturating_add(memory::padding(bytes as u64));
+    each.saturating_mul(count as u64).saturating_add(bookkeeping(bytes, count))
 }
 
 /// How many of the team's threads can run at once.

@@ -8,7 +8,7 @@ use itertools::{Itertools, iproduct};
 use serde_json::json;
 
 use super::bandwidth::{past_caches, sum_of_values, value};
-use super::{Probe, Setting, assessment};
+use super::{Probe, Setting, assessment, buffers};
 use crate::affinity::{Barrier, Team, Topology, confine_thread, share};
 use crate::data::memory::{self, Census, MemoryPolicy};
 use crate::data::{Buffer, random};
@@ -30,10 +30,7 @@ pub const NUMA: Probe = Probe {
     options: Vec::new,
     smoke: "--size 1Mi",
     simulated: None,
-    // Each buffer is padded to huge pages at both ends.
-    memory: |size, _| {
-        (size as u64).saturating_add(4 << 20).saturating_mul(memory::own_nodes().len() as u64)
-    },
+    memory: |size, _| buffers(memory::own_nodes().len(), size),
     prepare: |team, isa, Setting { variant, size, .. }| {
         Ok(Box::new(Crossings::new(team, isa, variant, size)?))
     },
