@@ -58,7 +58,7 @@ fn a_dry_run_lists_the_chosen_cases_and_writes_nothing() {
 #[test]
 fn a_preset_skips_what_exceeds_the_memory() {
     let study = "bench --only bandwidth,barrier --threads 1000 --dry-run";
-    let printed = manycore_limited("-v 3000000", ".", study).exits(0);
+    let printed = manycore_limited("-v 2000000", ".", study).exits(0);
     assert!(printed.stderr.contains("skipped: bandwidth read"), "{}", printed.stderr);
     assert!(printed.stdout.contains("barrier region") && !printed.stdout.contains("bandwidth"));
 }

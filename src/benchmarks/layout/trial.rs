@@ -39,7 +39,7 @@ impl Workload for Diffusion {
         let Problem { particles, components, .. } = self.problem;
         // A share is padded by two cache lines for each component, and to huge pages if it is large.
         let share = 8.0 * components as f64 * (particles.div_ceil(threads) as f64 + 16.0);
-        let padding = (4.0 * share).min(f64::from(4 << 20));
+        let padding = crate::data::memory::padding(share as u64) as f64;
         // The second copy is for `--save` or for the simulation, which do not overlap.
         (threads as f64 * (2.0 * share + padding)) as u64
     }
