@@ -9,11 +9,15 @@ const VARIABLES: [(&str, &str); 4] = [
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 ];
 
+/// The variables of PMIx, Cray's PALS and its ALPS for a process's rank. They come with no count,
+/// and Slurm sets the first two as well.
+const UNCOUNTED: [&str; 3] = ["PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE"];
+
 /// This process's place among several.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Launch {
     pub rank: usize,
-    /// PMIx alone does not tell it, so there may be only one.
+    /// Some launchers do not tell it, so there may be only one.
     pub count: Option<usize>,
 }
 
@@ -29,6 +33,10 @@ impl Launch {
         is_under_terminal: fn(usize) -> bool,
     ) -> Option<Self> {
         let number = |name: &str| variable(name)?.trim().parse::<usize>().ok();
+        // MPICH's launcher in port mode tells no count. Any that is set is an outer launcher's.
+        if let Some(rank) = variable("PMI_PORT").and(number("PMI_ID")) {
+            return Some(Self { rank, count: None });
+        }
         // `srun --pty bash` is a step of several tasks, of which the first has the shell. Steps that
         // the shell starts inherit its port, but Slurm gives their tasks no terminal.
         let in_shell = number("SLURM_PTY_PORT").is_some()
@@ -48,7 +56,8 @@ impl Launch {
             Some((_, 0 | 1)) => None,
             Some((rank, count)) => Some(Self { rank: rank.unwrap_or(0), count: Some(count) }),
             None => {
-                number("PMIX_RANK").filter(|_| !in_shell).map(|rank| Self { rank, count: None })
+                let rank = UNCOUNTED.into_iter().find_map(number).filter(|_| !in_shell)?;
+                Some(Self { rank, count: None })
             }
         }
     }
@@ -118,6 +127,12 @@ mod tests {
         assert_eq!(launch("PMI_SIZE=8 PMI_RANK=1 SLURM_STEP_NUM_TASKS=2"), Some((1, Some(8))));
         assert_eq!(launch("SLURM_STEP_NUM_TASKS=2 SLURM_PROCID=1 PMIX_RANK=1"), Some((1, Some(2))));
         assert_eq!(launch("PMIX_RANK=5"), Some((5, None)));
+        for alone in ["PALS_RANKID=3", "ALPS_APP_PE=3", "PMI_ID=3 PMI_PORT=node:4000"] {
+            assert_eq!(launch(alone), Some((3, None)), "{alone}");
+        }
+        let under_srun = "PMI_ID=3 PMI_PORT=node:4000 SLURM_STEP_NUM_TASKS=1 SLURM_PROCID=0";
+        assert_eq!(launch(under_srun), Some((3, None)));
+        assert_eq!(launch("PALS_RANKID=0 SLURM_STEP_NUM_TASKS=2"), Some((0, Some(2))));
     }
 
     #[test]
@@ -125,6 +140,8 @@ mod tests {
         assert_eq!(launch("SLURM_NTASKS=64 SLURM_PROCID=0"), None);
         assert_eq!(launch("SLURM_STEP_NUM_TASKS=4 SLURM_PTY_PORT=4000 PMIX_RANK=0"), None);
         assert_eq!(launch(&format!("{SHELL} {PMI2}")), None);
+        assert_eq!(launch(&format!("{SHELL} PALS_RANKID=0")), None);
+        assert_eq!(launch("PMI_ID=3"), None);
         assert_eq!(launch("OMPI_COMM_WORLD_SIZE=1 PMIX_RANK=0 SLURM_STEP_NUM_TASKS=2"), None);
     }
 }

@@ -10,7 +10,11 @@ fn without_mpi_several_ranks_are_refused_by_one_of_them() {
     for variable in ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"] {
         manycore(".", SOLVE).env(variable, "2").refuses("built without MPI");
     }
-    manycore(".", SOLVE).env("PMIX_RANK", "1").refuses("built without MPI");
+    for variable in ["PMIX_RANK", "PALS_RANKID", "PMI_ID"] {
+        manycore(".", SOLVE)
+            .envs([(variable, "1"), ("PMI_PORT", "0")])
+            .refuses("built without MPI");
+    }
     let second = manycore(".", SOLVE).envs([("PMI_SIZE", "2"), ("PMI_RANK", "1")]).exits(2);
     assert_eq!(second.stdout + &second.stderr, "");
 }
