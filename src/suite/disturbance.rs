@@ -72,7 +72,7 @@ impl Usage {
     pub fn read(team: &Team, seconds: f64) -> Result<Self> {
         static THROTTLE: LazyLock<Throttle> = LazyLock::new(Throttle::find);
         static EPOCH: LazyLock<Instant> = LazyLock::new(Instant::now);
-        let ticks = (seconds >= TICKED_SECONDS).then(|| Ticks::read(team.cpus())).flatten();
+        let ticks = (seconds >= TICKED_SECONDS).then(|| Ticks::read(team.allowed_cpus())).flatten();
         let (throttled_seconds, caller) = (THROTTLE.seconds(), thread_usage().unwrap_or_default());
         let workers = team.region(|_| Some((thread_usage()?, EPOCH.elapsed().as_secs_f64())))?;
         Ok(Self {
@@ -138,21 +138,20 @@ impl Usage {
 }
 
 impl Ticks {
-    /// On `cpus`, or else on all.
-    fn read(cpus: Option<&[usize]>) -> Option<Self> {
+    fn read(cpus: &[usize]) -> Option<Self> {
         let [all, own] =
             ["/proc/stat", "/proc/self/stat"].map(|file| fs::read_to_string(file).ok());
         Self::parse(&all?, &own?, cpus, 1.0 / rustix::param::clock_ticks_per_second() as f64)
     }
 
     /// See proc(5).
-    fn parse(all: &str, own: &str, cpus: Option<&[usize]>, length: f64) -> Option<Self> {
+    fn parse(all: &str, own: &str, cpus: &[usize], length: f64) -> Option<Self> {
         let sum = |text: &str, columns: &[usize]| -> Option<f64> {
             let ticks = |&at: &usize| text.split_whitespace().nth(at)?.parse::<f64>().ok();
             Some(length * columns.iter().map(ticks).sum::<Option<f64>>()?)
         };
         let lines = all.lines().filter_map(|line| line.strip_prefix("cpu")?.split_once(' '));
-        let is_ours = |id| cpus.is_none_or(|cpus| cpus.contains(&id));
+        let is_ours = |id| cpus.contains(&id);
         let ours = lines.filter(|(id, _)| id.parse().is_ok_and(is_ours)).map(|(_, times)| times);
         // User, nice and system time; less this process's user and system time.
         let busy = ours.clone().map(|times| sum(times, &[0, 1, 2])).sum::<Option<f64>>()?;
@@ -228,6 +227,15 @@ mod tests {
                    cpu1 700 0 0 10 0 0 0 0 0 0\ncpu2 100 0 10 4000 0 0 0 0 0 0\nintr 5\n";
         let own = "42 (a) b) R 1 42 42 0 -1 4194304 80 0 0 0 150 20 0 0 20 0 3";
         let expected = Ticks { others: 242.0 - 170.0, stolen: vec![4.0, 0.0], length: 1.0 };
-        assert_eq!(Ticks::parse(all, own, Some(&[0, 2]), 1.0), Some(expected));
+        assert_eq!(Ticks::parse(all, own, &[0, 2], 1.0), Some(expected));
+    }
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn an_unpinned_team_counts_stolen_time_within_its_mask() {
+        use crate::affinity::{Placement, Policy, Topology};
+        let one_cpu = Topology::detect().unwrap().subset(&":1t".parse().unwrap()).unwrap();
+        let team = Team::new(&Placement::new(&one_cpu, Policy::None, 2).unwrap()).unwrap();
+        assert_eq!(Usage::read(&team, 1.0).unwrap().ticks.unwrap().stolen.len(), 1);
     }
 }
