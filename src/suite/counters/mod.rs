@@ -1,5 +1,6 @@
 //! `--counters`: hardware events on each worker thread, during timed runs.
 
+mod level;
 #[cfg_attr(not(target_os = "linux"), path = "unsupported.rs")]
 mod perf;
 
@@ -41,6 +42,7 @@ impl Counters {
             metrics.insert(name.to_owned(), means.clone().sum::<u64>().into());
             metrics.insert(format!("{name}_by_thread"), Value::from_iter(means));
         }
+        metrics.insert("cache_miss_level".to_owned(), level::of_this_machine().into());
         metrics
     }
 }
