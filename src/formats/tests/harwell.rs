@@ -64,3 +64,40 @@ fn a_faulty_file_is_refused_with_the_cause() {
     }
     assert_refused(vector(GENERAL.replace("F X       ", "F X    2  ")), "2 right-hand sides");
 }
+
+#[test]
+fn what_fortran_ignores_is_ignored() {
+    let card = format!("{:72}MAT00030", " 1 2 2");
+    let full = format!("{:>24}{:>24}{:>24}MAT00040", 4, -1, 3);
+    for changes in [
+        &[(" 1 2 2", " 1 2 2     9")][..],
+        &[(" 1 2 2", " 1 2 21011"), (" 1 3 4", " 1 3 4 0 0 0")],
+        &[(" 1 2 2", &card)],
+        &[("(26I3)", "(3I24)"), ("  4 -1  3", &full)],
+        &[("(26I3)", "(2E8.1)"), ("  4 -1  3", " 4.0E+00-1.0E+00\n 3.0E+00-1.0E+00")],
+    ] {
+        let file = changes
+            .iter()
+            .fold(SYMMETRIC.into(), |file: String, (old, new)| file.replace(old, new));
+        assert_eq!(matrix(&file).expect(&file), [[4.0, -1.0], [-1.0, 3.0]]);
+    }
+}
+
+#[test]
+fn a_format_may_skip_columns_and_have_groups() {
+    for (format, values) in [
+        ("(3(1X,E8.1))", "  4.0E+00 -1.0E+00  3.0E+00"),
+        ("(2X,1P3E8.1)", "   4.0E+00-1.0E+00 3.0E+00"),
+        ("(1P,2(ES9.1E3,2X))", " 4.0E+000  -1.0E+000\n 3.0E+000"),
+        ("(F3.1,2(F4.1))", "4.0-1.0 3.0"),
+        // A sign in a skipped column, and a number wider than its field, are not cut off.
+        ("(3(1X,F3.1))", " 4.0-1.0 3.0"),
+        ("(E8.1)", " 4.0E+00\n-1.0E+00\n 30.0E-01"),
+    ] {
+        let file = SYMMETRIC.replace("(26I3)", format).replace("  4 -1  3", values);
+        assert_eq!(matrix(&file).expect(&file), [[4.0, -1.0], [-1.0, 3.0]]);
+    }
+    for format in ["(3X)", "(0I3)", "(3I0)", "(9999(9999(I3)))"] {
+        assert_refused(matrix(SYMMETRIC.replace("(26I3)", format)), "is not a format");
+    }
+}

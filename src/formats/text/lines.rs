@@ -75,6 +75,11 @@ impl Lines {
         trim(&self.buffer[self.line.clone()])
     }
 
+    /// The current line with the space around it, for formats with fixed columns.
+    pub fn untrimmed(&self) -> &[u8] {
+        &self.buffer[self.line.clone()]
+    }
+
     /// The current line's number, from one.
     pub fn number(&self) -> u64 {
         self.number
