@@ -13,10 +13,10 @@ pub fn tipsy(big_endian: bool, padded: bool, doubles: u8) -> Vec<u8> {
     let mut file = Bytes::new(big_endian);
     file.reals(true, &[0.5]).ints(&[3, 3, 1, 1, 1, 0][..5 + usize::from(padded)]);
     for (body, others) in THREE.iter().zip([5, 2, 4]) {
-        file.reals(false, &body[..1])
+        file.reals(doubles > 2, &body[..1])
             .reals(doubles > 0, &body[1..4])
             .reals(doubles > 1, &body[4..]);
-        file.reals(false, &vec![f64::NAN; others]);
+        file.reals(doubles > 2, &vec![f64::NAN; others]);
     }
     file.all
 }
@@ -50,6 +50,7 @@ pub fn gadget(big_endian: bool, labelled: bool, wide: bool, files: u64) -> Vec<u
 #[test]
 fn tipsy_is_read_in_either_byte_order_and_any_precision() {
     for (big_endian, padded, doubles) in iproduct!([true, false], [true, false], 0..=2) {
+        assert_eq!(bodies(tipsy(big_endian, true, 3), None).unwrap(), THREE);
         assert_eq!(bodies(tipsy(big_endian, padded, doubles), None).unwrap(), THREE);
     }
     assert_eq!(bodies(gzip(tipsy(true, true, 0)), None).unwrap(), THREE);
@@ -90,8 +91,14 @@ fn a_faulty_snapshot_is_refused_with_the_cause() {
     assert_refused(changed(tipsy(), 36, f32::NAN.to_le_bytes()), "byte 36: NaN is not a finite");
     assert_refused(
         bodies([tipsy(), vec![0]].concat(), None),
-        "declares 160 bytes, and the file has more",
+        "take 160 bytes or in double precision 288, and the file has 161",
     );
+    assert_refused(bodies([tipsy(), vec![0; 200]].concat(), None), "the file has more");
+    for (at, counts) in
+        [(8, "4 particles in all, but 1 gas"), (16, "3 particles in all, but 4 gas")]
+    {
+        assert_refused(changed(tipsy(), at, [4, 0, 0, 0]), &format!("header disagree: {counts}"));
+    }
     assert_refused(
         changed(gadget(), 4, [2, 0, 0, 0]),
         "`POS`: its 36 bytes are not the 12 numbers",
