@@ -5,6 +5,7 @@ use itertools::Itertools;
 
 use super::Notes;
 use super::array::{Numbers, push};
+use super::bodies::without_units;
 use super::content::{Content, Wanted};
 use super::preamble::words;
 use super::source::Source;
@@ -52,22 +53,17 @@ pub fn read<const N: usize>(
 /// usual, is not guessed at.
 fn named<const N: usize>(table: &Table, names: [&str; N]) -> Result<Option<[usize; N]>> {
     for remark in table.preamble.remarks().into_iter().rev() {
-        let start = remark.text.iter().position(|byte| !b"#%!/ \t".contains(byte)).unwrap_or(0);
-        let text = remark.text[start..].to_ascii_lowercase();
-        let text = text.rsplit(|byte| b":=".contains(byte)).next().unwrap_or_default();
-        let is_unit = |word: &&[u8]| word.starts_with(b"[") || word.starts_with(b"(");
-        let stem = |word: &[u8]| {
-            let letters = word.iter().take_while(|byte| !b"[(".contains(byte));
-            letters.copied().filter(|byte| !b"_'\"".contains(byte)).collect_vec()
-        };
-        let separated = table.separator.split(text).take(table.width + 1).map(<[u8]>::trim_ascii);
-        let loose = words(text).filter(|word| !is_unit(word)).take(table.width + 1);
-        let readings = [separated.map(stem).collect_vec(), loose.map(stem).collect_vec()];
+        let text = without_units(&remark.text, false).to_ascii_lowercase();
+        let labelled = text.rsplit(|byte| b":=".contains(byte)).next().unwrap_or_default();
+        let readings = [labelled, &text].into_iter().flat_map(|text| {
+            let most = table.width + 1;
+            let separated = table.separator.split(text).take(most.min(table.separator.width(text)));
+            [separated.collect_vec(), words(text).take(most).collect_vec()]
+        });
         let Some(header) = readings.into_iter().find(|header| header.len() == table.width) else {
             continue;
         };
-        let found = names
-            .map(|name| header.iter().positions(|word| word == name.as_bytes()).exactly_one().ok());
+        let found = find(&header, names);
         if found.iter().all(Option::is_some) {
             return Ok(Some(found.map(Option::unwrap_or_default)));
         }
@@ -87,4 +83,35 @@ fn named<const N: usize>(table: &Table, names: [&str; N]) -> Result<Option<[usiz
         }
     }
     Ok(None)
+}
+
+/// The column of each name, unless there are two. A name may have a unit after it, as in `x_m`, if
+/// all three axes have the same and no column has the bare name.
+fn find<const N: usize>(header: &[&[u8]], names: [&str; N]) -> [Option<usize>; N] {
+    let split = header.iter().map(|field| name_and_unit(field, &names)).collect_vec();
+    names.map(|name| {
+        let with = |fits: &dyn Fn(&[u8]) -> bool| {
+            let columns = split.iter().positions(|column| {
+                column.as_ref().is_some_and(|(found, unit)| *found == name && fits(unit))
+            });
+            columns.take(2).collect_vec()
+        };
+        let shared =
+            |unit: &[u8]| split.iter().flatten().filter(|other| other.1 == unit).nth(2).is_some();
+        let bare = with(&|unit| unit.is_empty());
+        (if bare.is_empty() { with(&shared) } else { bare }).into_iter().exactly_one().ok()
+    })
+}
+
+/// The one of `names` that a field such as `a_x`, `pos.x` or `x/m` starts with, and the rest of it.
+fn name_and_unit<'a>(field: &[u8], names: &[&'a str]) -> Option<(&'a str, Vec<u8>)> {
+    /// No name needs more, however long the field.
+    const MOST_PARTS: usize = 8;
+    let parts = field.split(|byte| byte.is_ascii() && !byte.is_ascii_alphanumeric());
+    let is_filler = |part: &[u8]| matches!(part, b"" | b"pos" | b"position" | b"coord");
+    let parts = parts.filter(|part| !is_filler(part)).take(MOST_PARTS).collect_vec();
+    (1..=parts.len()).rev().find_map(|at| {
+        let name = names.iter().find(|name| name.as_bytes() == parts[..at].concat())?;
+        Some((*name, parts[at..].concat()))
+    })
 }

@@ -195,7 +195,7 @@ fn is_sentence(text: &[u8]) -> bool {
 
 /// Drops whatever stands in brackets, but for any lists of axes if `keep_lists`. A unit that makes
 /// a column a magnitude or a logarithm stays with its name.
-fn without_units(text: &[u8], keep_lists: bool) -> Vec<u8> {
+pub fn without_units(text: &[u8], keep_lists: bool) -> Vec<u8> {
     let (mut kept, mut inside, mut depth) = (Vec::new(), Vec::new(), 0usize);
     for byte in String::from_utf8_lossy(text).replace('\u{a0}', " ").bytes() {
         match (byte, depth) {

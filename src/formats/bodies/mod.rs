@@ -11,7 +11,7 @@ mod tipsy;
 use anyhow::{Result, bail, ensure};
 
 pub use self::columns::{Columns, NAMES};
-pub use self::header::named_axes;
+pub use self::header::{named_axes, without_units};
 use super::Notes;
 use super::source::Source;
 use crate::data::{Body, memory};

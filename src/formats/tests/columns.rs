@@ -173,3 +173,25 @@ fn a_first_line_that_could_be_a_body_or_a_wrong_count_must_be_made_a_comment() {
     }
     assert_refused(bodies("1 0 0 0 0 0 0\n2 1 0 0\n", None), "line 2: 4 columns");
 }
+
+#[test]
+fn named_columns_are_found_in_any_order_whatever_their_units() {
+    let read = |header: &str| {
+        let names = ["x", "y", "z", "ax", "ay", "az"];
+        super::super::columns::read(source(table(header, 6))?, names, &mut Notes::new())
+    };
+    for header in [
+        "ax,ay,az,x (m),y (m),z (m)",
+        "A_x [m^3/s],A_y [m^3/s],A_z [m^3/s],X [m],Y [m],Z [m]",
+        "# ax (m3 s-1) ay (m3 s-1) az (m3 s-1) x (m) y (m) z (m)",
+        "# columns: ax ay az x[m] y[m] z[m]",
+        "ax_m3s,ay_m3s,az_m3s,x_m,y_m,z_m",
+        "a.x,a.y,a.z,pos.x,pos.y,pos.z",
+        "ax,ay,az,x / mm,y / mm,z / mm",
+    ] {
+        assert_eq!(read(header).expect(header)[0], [4.5, 5.5, 6.5, 1.5, 2.5, 3.5], "{header}");
+    }
+    for header in ["wx,wy,wz,x (m),y (m),z (m)", "ax,ay,az,x_err,y,z"] {
+        assert_refused(read(header), "does not name each of");
+    }
+}
