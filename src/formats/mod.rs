@@ -32,7 +32,7 @@ mod write;
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 
 pub(crate) use self::atomic::{check_writable, replace_atomically};
 pub use self::stored::StoredMatrix;
@@ -93,10 +93,17 @@ pub(crate) fn read_columns<const N: usize>(
 /// Reads a mesh or a graph. `coordinates` has a row for each node, in any format of
 /// [`read_matrix`], and takes the place of the mesh's own.
 pub fn read_mesh(mesh: &Path, coordinates: Option<&Path>) -> crate::Result<Loaded<Mesh>> {
-    let Loaded { mut value, mut summary } = load(mesh, mesh::read)?;
-    if let Some(path) = coordinates {
-        let positions =
-            load(path, |source, notes| mesh::coordinates::read(source, value.nodes, notes))?;
+    let positions = coordinates.map(|path| load(path, mesh::coordinates::read)).transpose()?;
+    let rows = positions.as_ref().map(|positions| positions.value.len());
+    let Loaded { mut value, mut summary } =
+        load(mesh, |source, notes| mesh::read(source, rows, notes))?;
+    if let Some((positions, path)) = positions.zip(coordinates) {
+        let (nodes, rows, name) = (value.nodes, positions.value.len(), path.display());
+        if rows != nodes {
+            return Err(Error::flatten(anyhow!(
+                "{name}: expected a row for each of the {nodes} nodes, and found {rows} rows"
+            )));
+        }
         value.positions = Some(positions.value);
         summary = format!("{summary}\n{}", positions.summary);
     }

@@ -9,9 +9,9 @@ use crate::formats::content::{Content, Wanted};
 use crate::formats::source::Source;
 use crate::formats::table::Table;
 
-/// Reads a row for each of `nodes` nodes: the columns that a header calls x, y and z, or else all.
-pub fn read(source: Source, nodes: usize, notes: &mut Notes) -> Result<Vec<[f64; 3]>> {
-    let positions = match Content::of(source, Wanted::Coordinates, notes)? {
+/// Reads a row for each node: the columns that a header calls x, y and z, or else all.
+pub fn read(source: Source, notes: &mut Notes) -> Result<Vec<[f64; 3]>> {
+    Ok(match Content::of(source, Wanted::Coordinates, notes)? {
         Content::Numbers(numbers) => unnamed(numbers, notes)?,
         Content::Table(lines, preamble) => {
             let table = Table::new(lines, preamble)?;
@@ -20,10 +20,7 @@ pub fn read(source: Source, nodes: usize, notes: &mut Notes) -> Result<Vec<[f64;
                 None => unnamed(Numbers::Dense(table.read_matrix(notes)?), notes)?,
             }
         }
-    };
-    let rows = positions.len();
-    ensure!(rows == nodes, "expected a row for each of the {nodes} nodes, and found {rows} rows");
-    Ok(positions)
+    })
 }
 
 fn named(table: Table, axes: [Option<usize>; 3], notes: &mut Notes) -> Result<Vec<[f64; 3]>> {

@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use anyhow::{Context, Result, bail, ensure};
 use itertools::Itertools;
 
-use super::{EXPECTED, check_size};
+use super::check_size;
+use super::foreign::EXPECTED;
 use crate::data::Mesh;
 use crate::formats::Notes;
 use crate::formats::array::push;

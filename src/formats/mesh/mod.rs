@@ -4,6 +4,7 @@ pub mod coordinates;
 mod edge_list;
 mod edges;
 mod elements;
+mod foreign;
 pub mod gmsh;
 pub mod metis;
 mod parts;
@@ -11,24 +12,26 @@ mod triangle;
 
 use anyhow::{Result, anyhow, bail, ensure};
 
+use self::edge_list::{Comments, Layout};
 use self::edges::Edges;
+use self::foreign::EXPECTED;
 use super::Notes;
 use super::array::Numbers;
 use super::content::{Content, Opened, Wanted};
+use super::preamble::words;
 use super::source::Source;
-use super::text::is_comment;
+use super::text::{Lines, is_comment};
 use crate::data::{Mesh, memory};
 
-const EXPECTED: &str = "a mesh is a Gmsh, Triangle or TetGen file, a METIS graph, a list of edges or a \
-                        square sparse matrix";
-
-pub fn read(source: Source, notes: &mut Notes) -> Result<Mesh> {
-    let mesh = parse(source, notes)?;
+/// `positions` is the number of nodes in a file of coordinates, if one comes with the mesh.
+pub fn read(source: Source, positions: Option<usize>, notes: &mut Notes) -> Result<Mesh> {
+    let mesh = parse(source, positions, notes)?;
     notes.insert(0, format!("read {} nodes and {} edges", mesh.nodes, mesh.edges.len()));
     Ok(mesh)
 }
 
-fn parse(source: Source, notes: &mut Notes) -> Result<Mesh> {
+fn parse(source: Source, positions: Option<usize>, notes: &mut Notes) -> Result<Mesh> {
+    foreign::refuse(source.head())?;
     if gmsh::binary::starts(source.head()) {
         return gmsh::binary::read(source, notes);
     }
@@ -40,23 +43,41 @@ fn parse(source: Source, notes: &mut Notes) -> Result<Mesh> {
     if Content::is_declared(lines.preview()?) {
         return from_matrix(Content::of_text(lines, notes)?.into_numbers(notes)?, notes);
     }
-    ensure!(
-        lines.advance_past(|text| text.is_empty() || is_comment(text))?,
-        "the file holds no mesh"
-    );
+    let comments = read_comments(&mut lines)?;
+    foreign::refuse(lines.text())?;
     if lines.text().starts_with(b"$") {
-        gmsh::text::read(lines, notes)
-    } else if let Some(list) = triangle::List::of(lines.preview()?) {
-        triangle::read(list, lines, &path, notes)
-    } else if let Some(layout) = edge_list::Layout::of(lines.preview()?) {
-        match metis::could_start(lines.preview()?) {
-            true => metis::read(lines, notes)
-                .map_err(|cause| anyhow!("{cause:#}; {}", edge_list::REMEDY)),
-            false => edge_list::read(layout, lines, notes),
-        }
-    } else {
-        metis::read(lines, notes)
+        return gmsh::text::read(lines, notes);
     }
+    if let Some(half) = triangle::List::named(lines.preview()?, &path) {
+        return triangle::read(half, lines, &path, notes);
+    }
+    let layout = Layout::of(lines.preview()?, &comments);
+    let half = triangle::List::of(lines.preview()?);
+    match (layout, half) {
+        (Some(layout), _) if layout.certain => {
+            edge_list::read(&layout, &comments, lines, positions, notes)
+        }
+        (_, Some(half)) => triangle::read(half, lines, &path, notes),
+        (Some(_), _) if metis::could_start(lines.preview()?) => {
+            metis::read(lines, notes).map_err(|cause| anyhow!("{cause:#}; {}", edge_list::REMEDY))
+        }
+        (Some(layout), _) => edge_list::read(&layout, &comments, lines, positions, notes),
+        (None, None) => metis::read(lines, notes),
+    }
+}
+
+/// Moves to the first line that is neither blank nor a comment.
+fn read_comments(lines: &mut Lines) -> Result<Comments> {
+    let mut comments = Comments::default();
+    while lines.advance()? {
+        match lines.text() {
+            text if is_comment(text) => comments.add(lines.number(), text),
+            text if words(text).next().is_none() => {}
+            _ => return Ok(comments),
+        }
+        lines.pass_over()?;
+    }
+    bail!("the file holds no mesh")
 }
 
 /// Joins a row and a column wherever the matrix is not zero.

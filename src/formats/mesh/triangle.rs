@@ -26,23 +26,42 @@ pub struct List {
 }
 
 impl List {
-    /// The list whose header is the current line, if the next line bears it out.
+    /// The list whose header is the current line, if that is complete and the next line bears it out.
     pub fn of(mut preview: Lines) -> Option<Self> {
-        let header: Vec<_> = spaced(preview.text()).take(5).map(whole_number).try_collect().ok()?;
-        let (of_nodes, count, size, others) = match header[..] {
-            [count, size @ 2..=3, attributes, marked @ 0..=1] => {
-                (true, count, size, attributes + marked)
-            }
-            [count, size @ (3 | 4 | 6 | 10), attributes] => (false, count, size, attributes),
-            _ => return None,
-        };
+        let header = numbers(preview.text()).filter(|header| header.len() > 2)?;
         // In a METIS graph the first vertex cannot start with 0 or 1, unless these give it a weight.
         let weighted = [10, 11, 100, 101, 110, 111].contains(&header[2]);
-        let list =
-            Self { of_nodes, count, size: size as usize, width: (1 + size + others) as usize };
+        let list = Self::declared(preview.preview().ok()?, header.len() == 4)?;
         preview.advance_to_data().ok()?;
         let first = spaced(preview.text()).next().map(whole_number)?.ok()?;
         (first <= 1 && !weighted && spaced(preview.text()).count() == list.width).then_some(list)
+    }
+
+    /// The same in a file whose name ends in `.node` or `.ele`. Only that tells a short header
+    /// from the counts above a list of edges.
+    pub fn named(preview: Lines, path: &Path) -> Option<Self> {
+        match uncompressed(path).extension()?.to_str()? {
+            "node" => Self::declared(preview, true),
+            "ele" => Self::declared(preview, false),
+            _ => None,
+        }
+    }
+
+    /// Any fields after the count may be left out. The next line then shows the size.
+    fn declared(mut preview: Lines, of_nodes: bool) -> Option<Self> {
+        let mut header = numbers(preview.text())?;
+        if header.len() == 1 && preview.advance_to_data().ok()? {
+            header.push(spaced(preview.text()).skip(1).count() as u64);
+        }
+        header.resize(header.len().max(4), 0);
+        let (count, size, others) = match (of_nodes, &header[..]) {
+            (true, &[count, size @ 2..=3, attributes, marked @ 0..=1]) => {
+                (count, size, attributes + marked)
+            }
+            (false, &[count, size @ (3 | 4 | 6 | 10), attributes, 0]) => (count, size, attributes),
+            _ => return None,
+        };
+        Some(Self { of_nodes, count, size: size as usize, width: (1 + size + others) as usize })
     }
 
     /// Hands `take` each line's number and the fields that follow it.
@@ -97,6 +116,10 @@ impl List {
     }
 }
 
+fn numbers(header: &[u8]) -> Option<Vec<u64>> {
+    spaced(header).take(5).map(whole_number).try_collect().ok()
+}
+
 /// Reads the file at `path`, whose header is the current line, and the other one beside it.
 pub fn read(list: List, lines: Lines, path: &Path, notes: &mut Notes) -> Result<Mesh> {
     let other_path = beside(path, if list.of_nodes { "ele" } else { "node" })?;
@@ -117,26 +140,29 @@ pub fn read(list: List, lines: Lines, path: &Path, notes: &mut Notes) -> Result<
 
 /// The file of the same name with another `extension`, compressed or not.
 fn beside(path: &Path, extension: &str) -> Result<PathBuf> {
-    let unpacked = if path.extension().is_some_and(|last| last == "gz") {
-        path.with_extension("")
-    } else {
-        path.into()
-    };
     let [plain, packed] =
-        [extension, &format!("{extension}.gz")].map(|end| unpacked.with_extension(end));
+        [extension, &format!("{extension}.gz")].map(|end| uncompressed(path).with_extension(end));
     let found = [plain, packed].into_iter().find(|other| other.is_file());
     found.with_context(|| {
         format!("this is half of a Triangle or TetGen mesh; put the .{extension} file of the same name beside it")
     })
 }
 
+/// The name without any `.gz`.
+fn uncompressed(path: &Path) -> PathBuf {
+    if path.extension().is_some_and(|last| last == "gz") {
+        path.with_extension("")
+    } else {
+        path.into()
+    }
+}
+
 fn open(path: &Path, of_nodes: bool) -> Result<(List, Lines)> {
     let mut lines = Lines::new(Source::open(path)?)?;
     lines.advance_to_data()?;
-    let list = List::of(lines.preview()?).filter(|list| list.of_nodes == of_nodes);
+    let list = List::declared(lines.preview()?, of_nodes);
     let header =
         if of_nodes { "NODES DIMENSIONS ATTRIBUTES MARKERS" } else { "ELEMENTS NODES ATTRIBUTES" };
-    let list = lines
-        .parse(|_| list.with_context(|| format!("expected `{header}`, and lines that fit it")))?;
+    let list = lines.parse(|_| list.with_context(|| format!("expected `{header}`")))?;
     Ok((list, lines))
 }

@@ -116,7 +116,7 @@ fn an_archive_of_the_collection_gives_the_member_that_is_wanted() {
         assert_eq!(matrix(&file).unwrap(), [[4.0, 1.0], [1.0, 0.0]]);
         assert_eq!(vector(&file).unwrap(), [5.0, 6.0]);
         assert_eq!(mesh(&file).unwrap().edges, [[0, 1]]);
-        let positions = mesh::coordinates::read(source(&file).unwrap(), 2, &mut Notes::new());
+        let positions = mesh::coordinates::read(source(&file).unwrap(), &mut Notes::new());
         assert_eq!(positions.unwrap(), [[0.5, 2.0, 0.0], [1.0, 3.0, 0.0]]);
     }
     assert_eq!(matrix(tarred(&[("./K/K.rb", harwell::SYMMETRIC)])).unwrap()[0], [4.0, -1.0]);

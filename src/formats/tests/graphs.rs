@@ -64,12 +64,21 @@ fn a_list_that_could_be_something_else_is_read_once_it_has_the_advised_header() 
 #[test]
 fn a_faulty_edge_list_is_refused_with_the_cause() {
     for (text, cause) in [
-        ("0 1\n1 -2\n", "line 2: nodes must be numbered from 0 or 1"),
+        ("0 1\n1 -2\n", "line 2: nodes must be numbered: `-2`"),
         ("from,to\nann,bob\n", "line 2: nodes must be numbered"),
-        ("from to\n0 1\n2\n", "line 3: 1 columns, where the first edge has 2"),
-        ("from to\n1 5 6\n2 6 7\n", "line 1: expected"),
-        ("0 1\n1 5000000000\n", "exceeds the limit"),
-        ("0 1\n1 20000000\n", "all but empty"),
+        ("from to\n0 1\n2\n", "line 3: 1 columns, where the list has 2"),
+        ("from to\n1 5 6\n2 6 7\n", "line 2: 3 columns"),
+        (
+            "0 1\n1 99999999999999999999\n",
+            "line 2: nodes must be numbered: `99999999999999999999` is too large",
+        ),
+        ("# Nodes: 20000000 Edges: 1\n0 1\n", "all but empty"),
+        ("from,to\nnear 7,8\n8,9\n", "line 2: nodes must be numbered: `near 7`"),
+        ("a;b\n7 or 8;9\n8;9\n", "line 2: nodes must be numbered: `7 or 8`"),
+        ("from\tto\nnear 7\t8\n8\t9\n", "line 2: nodes must be numbered: `near 7`"),
+        ("from,to\n7\n8,9\n", "line 2: 1 columns"),
+        ("1,2\n2,3,4\n3,4\n", "line 2: 3 columns"),
+        ("1 2\n2 3\n3\n4 5\n5 1\n", "line 3: 1 columns"),
     ] {
         assert_refused(mesh(text), cause);
     }
@@ -132,4 +141,36 @@ fn tetgen_may_count_from_zero() {
     let read =
         first_of(&[("t.ele", b"1 4 1\n0 0 1 2 3 -7\n"), ("t.node", nodes.as_bytes())]).unwrap();
     assert_eq!((read.edges.len(), read.positions.unwrap()[3]), (6, [0.0, 0.0, 1.0]));
+}
+
+#[test]
+fn the_headers_of_triangle_and_tetgen_may_omit_their_last_fields() {
+    let square = (
+        "1 0 0\n2 2 0\n3 2 2\n4 0 2\n",
+        "1 1 2 4\n2 2 3 4\n",
+        ["4", "4 2", "4 2 0"],
+        ["2", "2 3"],
+        5,
+    );
+    let solid = (
+        "1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n",
+        "1 1 2 3 4\n",
+        ["4", "4 3", "4 3 0"],
+        ["1", "1 4"],
+        6,
+    );
+    for (nodes, cells, node_headers, cell_headers, edges) in [square, solid] {
+        for (above_nodes, above_cells) in itertools::iproduct!(node_headers, cell_headers) {
+            let (nodes, cells) =
+                (format!("{above_nodes}\n{nodes}"), format!("{above_cells}\n{cells}"));
+            let (node, ele) = (("a.node", nodes.as_bytes()), ("a.ele", cells.as_bytes()));
+            for files in [[node, ele], [ele, node]] {
+                let read = first_of(&files).unwrap();
+                assert_eq!((read.nodes, read.edges.len()), (4, edges), "{nodes}{cells}");
+            }
+            assert!(mesh(&cells).is_err(), "without its name, this passed for edges: {cells}");
+        }
+    }
+    let faulty = [("a.ele", &b"2 3\n1 1 2\n2 1 3 4\n"[..]), ("a.node", NODES.as_bytes())];
+    assert_refused(first_of(&faulty), "line 2: expected 4 numbers");
 }

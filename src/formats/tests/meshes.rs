@@ -190,21 +190,32 @@ fn a_mesh_that_claims_a_huge_size_is_refused() {
     assert_refused(mesh("2 1 10 1e15\n2\n1\n"), "lacks a size or weight");
 }
 
+pub fn with_coordinates(graph: &str, coordinates: &str) -> Result<Mesh> {
+    let folder = tempfile::tempdir()?;
+    let paths = ["graph", "coordinates"].map(|name| folder.path().join(name));
+    std::fs::write(&paths[0], graph)?;
+    std::fs::write(&paths[1], coordinates)?;
+    Ok(read_mesh(&paths[0], Some(&paths[1]))?.value)
+}
+
 #[test]
 fn coordinates_have_two_or_three_columns_and_a_row_for_each_node() {
-    let read = |file: &[u8]| mesh::coordinates::read(source(file)?, 3, &mut Notes::new());
+    let read = |file: &[u8]| mesh::coordinates::read(source(file)?, &mut Notes::new());
     let flat = [[1.0, 2.0, 0.0], [3.0, 4.0, 0.0], [5.0, 6.0, 0.0]];
     let binary = npy_file(1, "<f8", "True", "(3, 2)", &doubles(&[1.0, 3.0, 5.0, 2.0, 4.0, 6.0]));
     for file in [&b"x,y\n1,2\n3,4\n5,6\n"[..], b"1 2 0\n3 4 0\n5 6 0\n", &binary] {
         assert_eq!(read(file).unwrap(), flat);
     }
-    assert_refused(read(b"1 2\n3 4\n"), "each of the 3 nodes, and found 2 rows");
+    assert_refused(
+        with_coordinates("0 1\n1 2\n", "1 2\n3 4\n"),
+        "each of the 3 nodes, and found 2 rows",
+    );
     assert_refused(read(b"1\n2\n3\n"), "3 rows of 1 columns");
 }
 
 #[test]
 fn an_id_is_not_taken_for_a_coordinate() {
-    let read = |file: &str| mesh::coordinates::read(source(file)?, 4, &mut Notes::new());
+    let read = |file: &str| mesh::coordinates::read(source(file)?, &mut Notes::new());
     let rows = "1 0 0\n2 1 0\n3 1 1\n7 0 1\n";
     assert_refused(read(rows), "could be an id");
     assert_eq!(read(&format!("id y x\n{rows}")).unwrap()[3], [1.0, 0.0, 0.0]);
@@ -238,4 +249,21 @@ fn a_written_mesh_reads_back_the_same() {
     assert!(summary.contains("d.graph: read 50 nodes") && summary.contains("d.csv: read 50 rows"));
     assert_refused(write_mesh(&path("e.msh"), &graph()), "must end in .graph");
     assert_refused(write_mesh(&path("e.npy"), &house()), "must end in .msh or .graph");
+}
+
+#[test]
+fn a_mesh_of_another_program_is_named_with_a_conversion() {
+    for (file, name, format) in [
+        ("NDIME= 2\nNELEM= 1\n5 0 1 2 0\n", "an SU2", "su2"),
+        ("%\n% Problem dimension\n%\nNDIME=3\n", "an SU2", "su2"),
+        ("# vtk DataFile Version 4.2\nwing\nBINARY\n\0\0", "a VTK", "vtk"),
+        ("\n MeshVersionFormatted 2\n", "a Medit", "medit"),
+        ("*Heading\nwing\n*NODE\n1, 0, 0\n", "an Abaqus", "abaqus"),
+        ("ply\nformat ascii 1.0\n", "a PLY", "ply"),
+    ] {
+        assert_refused(
+            mesh(file),
+            &format!("{name} mesh; convert it with `meshio convert -i {format} "),
+        );
+    }
 }

@@ -4,6 +4,7 @@ mod archives;
 mod bodies;
 mod columns;
 mod damage;
+mod edge_lists;
 mod graphs;
 mod harwell;
 mod limits;
@@ -48,12 +49,12 @@ fn bodies(bytes: impl AsRef<[u8]>, columns: Option<&str>) -> Result<Vec<[f64; 7]
 }
 
 fn mesh(bytes: impl AsRef<[u8]>) -> Result<Mesh> {
-    mesh::read(source(bytes)?, &mut Notes::new())
+    mesh::read(source(bytes)?, None, &mut Notes::new())
 }
 
 fn mesh_summary(bytes: impl AsRef<[u8]>) -> String {
     let mut notes = Notes::new();
-    mesh::read(source(bytes).unwrap(), &mut notes).unwrap();
+    mesh::read(source(bytes).unwrap(), None, &mut notes).unwrap();
     notes.join("; ")
 }
 
