@@ -1,49 +1,29 @@
 //! Readers of matrices, vectors, bodies and meshes. The content tells the format, and an error
 //! names the file, the line and the cause.
 
-// `source` turns a path into bytes, `text` turns bytes into lines, fields and numbers, and `binary`
-// turns them into numbers directly. `content`, `bodies` and `mesh` tell formats apart, and each
-// format has a module of its name. The extension picks the format of an output.
-mod array;
-mod atomic;
-mod binary;
+// Each folder uses only those before it: `file`, `text`, `matrix`, `bodies`, `mesh`.
 mod bodies;
-mod columns;
-mod content;
-mod forecast;
-mod foreign;
-mod gzip;
-mod harwell;
-mod market;
+mod file;
+mod matrix;
 mod mesh;
-mod npy;
-mod npz;
-mod octave;
-mod preamble;
-mod source;
-mod sparse;
-mod stored;
-mod suitesparse;
-mod table;
 #[cfg(test)]
 mod tests;
 mod text;
-mod write;
 
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
 
-pub(crate) use self::atomic::{check_writable, replace_atomically};
-pub use self::stored::StoredMatrix;
-pub(crate) use self::write::{
-    check_output, check_problem_output, write_bodies, write_matrix, write_mesh, write_sparse,
-    write_table, write_vector,
+pub(crate) use self::bodies::write_bodies;
+pub(crate) use self::file::{check_writable, replace_atomically};
+pub use self::matrix::StoredMatrix;
+pub(crate) use self::matrix::write::{
+    check_output, write_matrix, write_sparse, write_table, write_vector,
 };
+pub(crate) use self::mesh::write::{check_problem_output, write_mesh};
 
 use self::bodies::Columns;
-use self::content::{Content, Wanted};
-use self::source::Source;
+use self::file::{Notes, Source};
 use crate::Error;
 use crate::data::{Body, Mesh};
 
@@ -59,12 +39,12 @@ pub struct Loaded<T> {
 
 /// Reads any format that holds a dense or a sparse matrix.
 pub fn read_matrix(path: &Path) -> crate::Result<Loaded<StoredMatrix>> {
-    load(path, matrix_from)
+    load(path, matrix::read)
 }
 
 /// Reads a single row or column, in any format of [`read_matrix`].
 pub fn read_vector(path: &Path) -> crate::Result<Loaded<Vec<f64>>> {
-    load(path, vector_from)
+    load(path, matrix::read_vector)
 }
 
 /// Reads a snapshot, or a body from each row. `columns`, as `id,m,x,y,z,-`, overrides any header.
@@ -87,7 +67,7 @@ pub(crate) fn read_columns<const N: usize>(
     path: &Path,
     names: [&str; N],
 ) -> crate::Result<Loaded<Vec<[f64; N]>>> {
-    load(path, |source, notes| columns::read(source, names, notes))
+    load(path, |source, notes| bodies::named::read(source, names, notes))
 }
 
 /// Reads a mesh or a graph. `coordinates` has a row for each node, in any format of
@@ -110,9 +90,6 @@ pub fn read_mesh(mesh: &Path, coordinates: Option<&Path>) -> crate::Result<Loade
     Ok(Loaded { value, summary })
 }
 
-/// Remarks on how a file was read, which make up the summary.
-type Notes = Vec<String>;
-
 fn load<T>(
     path: &Path,
     read: impl FnOnce(Source, &mut Notes) -> Result<T>,
@@ -124,17 +101,4 @@ fn load<T>(
         summary: format!("{name}: {}", notes.join("; ")),
         value: value.context(name).map_err(Error::flatten)?,
     })
-}
-
-fn matrix_from(source: Source, notes: &mut Notes) -> Result<StoredMatrix> {
-    let matrix = Content::of(source, Wanted::Matrix, notes)?.into_numbers(notes)?.into_matrix()?;
-    let (rows, columns, nonzeros) = (matrix.rows(), matrix.columns(), matrix.nonzeros());
-    notes.insert(0, format!("read {rows} rows of {columns} columns, with {nonzeros} nonzeros"));
-    Ok(matrix)
-}
-
-fn vector_from(source: Source, notes: &mut Notes) -> Result<Vec<f64>> {
-    let vector = Content::of(source, Wanted::Vector, notes)?.into_numbers(notes)?.into_vector()?;
-    notes.insert(0, format!("read a vector of {} values", vector.len()));
-    Ok(vector)
 }

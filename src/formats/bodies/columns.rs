@@ -5,7 +5,7 @@ use std::fmt;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::names::{MASS, Name, POSITION, VELOCITY};
-use crate::formats::preamble::words;
+use crate::formats::text::words;
 
 /// The quantities of a body, in the order of its fields.
 pub const NAMES: [&str; 7] = ["m", "x", "y", "z", "vx", "vy", "vz"];

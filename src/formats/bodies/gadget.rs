@@ -3,12 +3,8 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::require_room;
 use crate::data::Body;
-use crate::formats::Notes;
-use crate::formats::array::push;
-use crate::formats::binary::Binary;
-use crate::formats::source::Source;
+use crate::formats::file::{Binary, Notes, Source, push, require_bodies};
 
 const HEADER_BYTES: u64 = 256;
 const TYPES: usize = 6;
@@ -36,12 +32,12 @@ pub fn read(source: Source, bytes_per_body: usize, notes: &mut Notes) -> Result<
     let Header { total, files, .. } = first.header;
     notes.push(format!("Gadget's format {}", 1 + u8::from(first.labelled)));
     if files <= 1 || total <= first.header.count() {
-        require_room(first.header.count(), bytes_per_body)?;
+        require_bodies(first.header.count(), bytes_per_body)?;
         first.append_to(&mut bodies)?;
         ensure!(!bodies.is_empty(), "the snapshot holds no particles");
         return Ok(bodies);
     }
-    require_room(total, bytes_per_body)?;
+    require_bodies(total, bytes_per_body)?;
     ensure!(
         path.extension().and_then(|number| number.to_str()?.parse::<u32>().ok()).is_some(),
         "this is one of the {files} parts of a snapshot; keep them in one folder as NAME.0, NAME.1 \

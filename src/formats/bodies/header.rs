@@ -5,9 +5,7 @@ use itertools::Itertools;
 
 use super::columns::{Columns, NAMES};
 use super::names::{MASS, Name, POSITION, VELOCITY};
-use crate::formats::preamble::{Remark, words};
-use crate::formats::table::Table;
-use crate::formats::text::{Separator, quote};
+use crate::formats::text::{Remark, Separator, Table, quote, words};
 
 /// These bound the work on a line of any length.
 const MOST_NAMES: usize = 2000;

@@ -2,11 +2,10 @@
 
 use anyhow::{Context, Result, bail};
 
-use super::require_room;
-use crate::formats::Notes;
-use crate::formats::preamble::{Preamble, words};
-use crate::formats::table::Table;
-use crate::formats::text::{Lines, NumberParser, quote, whole_number, without_comment};
+use crate::formats::file::{Notes, require_bodies};
+use crate::formats::text::{
+    Lines, NumberParser, Preamble, Table, quote, whole_number, without_comment, words,
+};
 
 const MOST_LINES: usize = 5;
 /// The rows that are looked at to learn the table's width.
@@ -84,7 +83,7 @@ impl Lead {
         let row_width = seen[first_row].width;
         seen.truncate(first_row);
         if let [Line { count: Some(count), width: 1, number, .. }] = seen[..] {
-            require_room(count, bytes_per_body).with_context(|| format!("line {number}"))?;
+            require_bodies(count, bytes_per_body).with_context(|| format!("line {number}"))?;
         }
         seen.iter().try_for_each(|_| preamble.extend(lines))?;
         Ok(Self { lines: seen, row_width })

@@ -4,17 +4,21 @@ mod columns;
 mod gadget;
 mod header;
 mod lead;
+pub mod named;
 mod names;
 mod rows;
 mod tipsy;
 
+use std::path::Path;
+
 use anyhow::{Result, bail, ensure};
 
-pub use self::columns::{Columns, NAMES};
-pub use self::header::{named_axes, without_units};
-use super::Notes;
-use super::source::Source;
-use crate::data::{Body, memory};
+pub use self::columns::Columns;
+use self::columns::NAMES;
+pub use self::header::named_axes;
+use crate::data::Body;
+use crate::formats::file::{Notes, Source};
+use crate::formats::matrix::write::write_table;
 
 pub fn read(
     source: Source,
@@ -36,8 +40,6 @@ pub fn read(
     Ok(bodies)
 }
 
-/// Judges the count that a file claims.
-fn require_room(count: u64, bytes_per_body: usize) -> Result<()> {
-    let bytes = count.saturating_mul(bytes_per_body as u64);
-    Ok(memory::require(bytes, &format!("a file of {count} bodies"))?)
+pub fn write_bodies(path: &Path, bodies: &[Body]) -> Result<()> {
+    write_table(path, &NAMES, bytemuck::cast_slice(bodies))
 }

@@ -7,13 +7,9 @@ use super::header::named_columns;
 use super::lead::Lead;
 use super::names::{MASS, POSITION, VELOCITY};
 use crate::data::Body;
-use crate::formats::Notes;
-use crate::formats::array::push;
-use crate::formats::content::{Content, Wanted};
-use crate::formats::preamble::Preamble;
-use crate::formats::source::Source;
-use crate::formats::table::Table;
-use crate::formats::text::Lines;
+use crate::formats::file::{Notes, Source, push};
+use crate::formats::matrix::{Content, Wanted};
+use crate::formats::text::{Lines, Preamble, Table};
 
 /// Up to this many rows, a pattern in the first column may be chance.
 const FEW_ROWS: usize = 10;

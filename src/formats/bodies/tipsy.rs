@@ -4,12 +4,8 @@
 use anyhow::{Context, Result, ensure};
 use itertools::iproduct;
 
-use super::require_room;
 use crate::data::Body;
-use crate::formats::Notes;
-use crate::formats::array::push;
-use crate::formats::binary::Binary;
-use crate::formats::source::Source;
+use crate::formats::file::{Binary, Notes, Source, push, require_bodies};
 
 /// Whether the position, the velocity and the scalars of a particle are in double precision.
 type Precision = [bool; 3];
@@ -68,7 +64,7 @@ pub fn read(source: Source, bytes_per_body: usize, notes: &mut Notes) -> Result<
          and {stars} star particles",
         header.total
     );
-    require_room(header.total, bytes_per_body)?;
+    require_bodies(header.total, bytes_per_body)?;
     // Only the length tells the variants apart.
     let bytes = source.into_bytes(PADDED_HEADER + header.particle_bytes(DOUBLE) + 1)?;
     let length = bytes.len() as u64;

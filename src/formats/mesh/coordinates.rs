@@ -2,12 +2,10 @@
 
 use anyhow::{Result, ensure};
 
-use crate::formats::Notes;
-use crate::formats::array::{Numbers, push};
 use crate::formats::bodies::named_axes;
-use crate::formats::content::{Content, Wanted};
-use crate::formats::source::Source;
-use crate::formats::table::Table;
+use crate::formats::file::{Notes, Source, push};
+use crate::formats::matrix::{Content, Numbers, Wanted, plain};
+use crate::formats::text::Table;
 
 /// Reads a row for each node: the columns that a header calls x, y and z, or else all.
 pub fn read(source: Source, notes: &mut Notes) -> Result<Vec<[f64; 3]>> {
@@ -17,7 +15,7 @@ pub fn read(source: Source, notes: &mut Notes) -> Result<Vec<[f64; 3]>> {
             let table = Table::new(lines, preamble)?;
             match named_axes(&table) {
                 Some(axes) => named(table, axes, notes)?,
-                None => unnamed(Numbers::Dense(table.read_matrix(notes)?), notes)?,
+                None => unnamed(Numbers::Dense(plain::read(table, notes)?), notes)?,
             }
         }
     })

@@ -5,11 +5,10 @@ use std::io::{self, Write};
 use anyhow::{Context, Result, bail, ensure};
 use itertools::Itertools;
 
-use super::check_size;
+use super::edges::check_size;
 use super::foreign::EXPECTED;
 use crate::data::Mesh;
-use crate::formats::Notes;
-use crate::formats::array::push;
+use crate::formats::file::{Notes, push};
 use crate::formats::text::{Lines, is_comment, quote, spaced, whole_number};
 
 const BLANKS: &str = "a blank line is a vertex without neighbours";

@@ -5,23 +5,21 @@ mod edge_list;
 mod edges;
 mod elements;
 mod foreign;
-pub mod gmsh;
-pub mod metis;
+mod gmsh;
+mod metis;
 mod parts;
 mod triangle;
+pub mod write;
 
 use anyhow::{Result, anyhow, bail, ensure};
 
 use self::edge_list::{Comments, Layout};
 use self::edges::Edges;
 use self::foreign::EXPECTED;
-use super::Notes;
-use super::array::Numbers;
-use super::content::{Content, Opened, Wanted};
-use super::preamble::words;
-use super::source::Source;
-use super::text::{Lines, is_comment};
-use crate::data::{Mesh, memory};
+use crate::data::Mesh;
+use crate::formats::file::{Notes, Source};
+use crate::formats::matrix::{Content, Numbers, Opened, Wanted};
+use crate::formats::text::{Lines, is_comment, words};
 
 /// `positions` is the number of nodes in a file of coordinates, if one comes with the mesh.
 pub fn read(source: Source, positions: Option<usize>, notes: &mut Notes) -> Result<Mesh> {
@@ -94,14 +92,4 @@ fn from_matrix(numbers: Numbers, notes: &mut Notes) -> Result<Mesh> {
     }
     notes.push("each nonzero off the diagonal joins its row and its column".into());
     Ok(Mesh { nodes, edges: edges.list, ..Mesh::default() })
-}
-
-/// Refuses a claim that cannot be met. Room is taken only as nodes and edges arrive.
-fn check_size(nodes: u64, count: u64, things: &str) -> Result<()> {
-    /// About the least that a node, an edge or an element takes while it loads.
-    const BYTES: u64 = 16;
-    ensure!(nodes <= u32::MAX.into(), "{nodes} nodes exceed the limit of {}", u32::MAX);
-    let more = if count > 0 { format!(" and {count} {things}") } else { String::new() };
-    let bytes = BYTES.saturating_mul(nodes.saturating_add(count));
-    Ok(memory::require(bytes, &format!("a mesh of {nodes} nodes{more}"))?)
 }

@@ -7,8 +7,7 @@ use anyhow::{Context, Result, ensure};
 use super::edges::{Edges, require_larger_table};
 use super::elements::ElementType;
 use crate::data::Mesh;
-use crate::formats::Notes;
-use crate::formats::array::push;
+use crate::formats::file::{Notes, push};
 
 #[derive(Default)]
 pub struct Parts {

@@ -6,13 +6,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use itertools::Itertools;
 
-use super::check_size;
+use super::edges::check_size;
 use super::elements::ElementType;
 use super::parts::Parts;
 use crate::data::Mesh;
-use crate::formats::Notes;
-use crate::formats::array::push;
-use crate::formats::source::Source;
+use crate::formats::file::{Notes, Source, push};
 use crate::formats::text::{Lines, NumberParser, quote, spaced, whole_number};
 
 /// What the header of either file declares.

@@ -131,7 +131,7 @@ fn an_archive_cannot_expand_past_the_limit() {
         [[("K/K.txt", &*padding), ("K/K.mtx", "1")], [("K/K.mtx", "1"), ("K/K.txt", &padding)]]
     {
         let source = Source::new(Cursor::new(gzip(tarred(&members))), 10_000).unwrap();
-        assert_refused(matrix_from(source, &mut Notes::new()), "limit of 10.00 kB");
+        assert_refused(matrix::read(source, &mut Notes::new()), "limit of 10.00 kB");
     }
 }
 

@@ -178,7 +178,7 @@ fn a_first_line_that_could_be_a_body_or_a_wrong_count_must_be_made_a_comment() {
 fn named_columns_are_found_in_any_order_whatever_their_units() {
     let read = |header: &str| {
         let names = ["x", "y", "z", "ax", "ay", "az"];
-        super::super::columns::read(source(table(header, 6))?, names, &mut Notes::new())
+        super::super::bodies::named::read(source(table(header, 6))?, names, &mut Notes::new())
     };
     for header in [
         "ax,ay,az,x (m),y (m),z (m)",

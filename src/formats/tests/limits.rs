@@ -4,7 +4,7 @@ use super::*;
 use crate::formats::text::Lines;
 
 fn endless(start: &'static str, byte: u8, limit: u64) -> Result<StoredMatrix> {
-    matrix_from(Source::new(start.as_bytes().chain(io::repeat(byte)), limit)?, &mut Notes::new())
+    matrix::read(Source::new(start.as_bytes().chain(io::repeat(byte)), limit)?, &mut Notes::new())
 }
 
 #[test]
@@ -21,7 +21,7 @@ fn the_size_limit_counts_decompressed_bytes() {
     let packed = gzip("1\n".repeat(50_000));
     assert!(packed.len() < 10_000);
     let source = Source::new(Cursor::new(packed), 10_000).unwrap();
-    assert_refused(matrix_from(source, &mut Notes::new()), "limit of 10.00 kB");
+    assert_refused(matrix::read(source, &mut Notes::new()), "limit of 10.00 kB");
 }
 
 #[test]
@@ -80,7 +80,7 @@ fn a_count_of_too_many_bodies_is_refused_at_once() {
 #[test]
 fn a_coordinate_file_stays_sparse() {
     let file = source(market("coordinate real symmetric", "1000000 1000000 1\n1000000 1 2"));
-    let StoredMatrix::Sparse(matrix) = matrix_from(file.unwrap(), &mut Notes::new()).unwrap()
+    let StoredMatrix::Sparse(matrix) = matrix::read(file.unwrap(), &mut Notes::new()).unwrap()
     else {
         panic!("the matrix is dense");
     };

@@ -34,11 +34,11 @@ fn rows_of(matrix: &StoredMatrix) -> Vec<Vec<f64>> {
 }
 
 fn matrix(bytes: impl AsRef<[u8]>) -> Result<Vec<Vec<f64>>> {
-    Ok(rows_of(&matrix_from(source(bytes)?, &mut Notes::new())?))
+    Ok(rows_of(&matrix::read(source(bytes)?, &mut Notes::new())?))
 }
 
 fn vector(bytes: impl AsRef<[u8]>) -> Result<Vec<f64>> {
-    vector_from(source(bytes)?, &mut Notes::new())
+    matrix::read_vector(source(bytes)?, &mut Notes::new())
 }
 
 fn bodies(bytes: impl AsRef<[u8]>, columns: Option<&str>) -> Result<Vec<[f64; 7]>> {

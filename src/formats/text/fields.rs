@@ -2,8 +2,6 @@
 
 use anyhow::{Result, ensure};
 
-use super::quote;
-
 /// What a spreadsheet puts in a cell that has no value. These must not pass for comments.
 const CELL_ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
 /// A no-break space, a byte-order mark (in mid-file after `cat`), and the end mark of DOS.
@@ -112,4 +110,12 @@ impl Separator {
 fn quoted_length(text: &[u8]) -> usize {
     let mut closing = memchr::memchr_iter(b'"', text).skip(1).step_by(2);
     closing.find(|&at| text.get(at + 1) != Some(&b'"')).unwrap_or(text.len())
+}
+
+/// A piece of a file as a message may show it: short, and without control characters.
+pub fn quote(text: &[u8]) -> String {
+    const SHOWN: usize = 60;
+    let shown = String::from_utf8_lossy(&text[..text.len().min(SHOWN)]);
+    let shown = shown.replace('\t', " ").replace(char::is_control, "\u{fffd}");
+    format!("`{shown}{}`", if text.len() > SHOWN { "…" } else { "" })
 }

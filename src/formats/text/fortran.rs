@@ -5,8 +5,10 @@ use std::ops::Range;
 use anyhow::{Context, Result, ensure};
 use itertools::Itertools;
 
-use super::{Lines, NumberParser, quote, spaced, trim, whole_number};
-use crate::formats::array::push;
+use super::fields::{quote, spaced, trim};
+use super::lines::Lines;
+use super::number::{NumberParser, whole_number};
+use crate::formats::file::push;
 
 /// Bounds on what a format's text and its repeat counts may cost.
 const LONGEST_FORMAT: usize = 200;

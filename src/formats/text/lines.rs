@@ -7,11 +7,9 @@ use anyhow::{Context, Result, ensure};
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::{is_comment, trim};
+use super::fields::{is_comment, trim};
 use crate::data::memory;
-use crate::formats::forecast::Forecast;
-use crate::formats::source::Source;
-use crate::formats::{Notes, foreign};
+use crate::formats::file::{Forecast, Notes, Source, foreign};
 
 /// Room for a vector of two million values on one line.
 const LONGEST_LINE: usize = 64_000_000;

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use anyhow::{Result, bail, ensure};
 
-use super::quote;
+use super::fields::quote;
 
 /// Parses the numbers of one file, and watches that they agree on the decimal mark.
 #[derive(Default)]

@@ -3,8 +3,7 @@
 use itertools::Itertools;
 
 use super::counts::Counts;
-use crate::formats::preamble::words;
-use crate::formats::text::whole_number;
+use crate::formats::text::{whole_number, words};
 
 /// The endings of KONECT's words for the kinds of weight.
 const WEIGHTS: [&str; 4] = ["weighted", "signed", "positive", "dynamic"];

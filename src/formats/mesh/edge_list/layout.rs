@@ -3,9 +3,9 @@
 use itertools::Itertools;
 
 use super::comments::Comments;
-use crate::formats::preamble::{looks_numeric, words};
-use crate::formats::table::Table;
-use crate::formats::text::{Lines, Separator, whole_number, without_comment};
+use crate::formats::text::{
+    Lines, Separator, Table, looks_numeric, whole_number, without_comment, words,
+};
 
 const SOURCES: [&str; 7] = ["source", "src", "from", "u", "tail", "node1", "fromnodeid"];
 const TARGETS: [&str; 7] = ["target", "dst", "to", "v", "head", "node2", "tonodeid"];

@@ -15,12 +15,10 @@ use self::counts::{FirstRow, declared_nodes};
 pub use self::layout::Layout;
 use self::layout::numbers;
 use self::numbering::{Ids, Numbering};
-use super::check_size;
-use super::edges::Edges;
+use super::edges::{Edges, check_size};
 use crate::data::Mesh;
-use crate::formats::Notes;
-use crate::formats::array::push;
-use crate::formats::sparse::check_filled;
+use crate::formats::file::{Notes, push};
+use crate::formats::matrix::check_filled;
 use crate::formats::text::{Lines, quote, whole_number};
 
 pub const REMEDY: &str = "if it is a list of edges, start any line of counts with #, and put a \

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use crate::formats::array::{push, reserve};
+use crate::formats::file::{push, reserve};
 
 /// Up to this many nodes, unused ids are nodes without edges, however many they are.
 const FEW_NODES: u64 = 100;

@@ -4,12 +4,9 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::{check_count, finish, section_name, version};
 use crate::data::Mesh;
-use crate::formats::Notes;
-use crate::formats::array::push;
-use crate::formats::binary::Binary;
+use crate::formats::file::{Binary, Notes, Source, push};
 use crate::formats::mesh::elements::ElementType;
 use crate::formats::mesh::parts::Parts;
-use crate::formats::source::Source;
 use crate::formats::text::{named_fields, quote, whole_number};
 
 pub fn starts(head: &[u8]) -> bool {

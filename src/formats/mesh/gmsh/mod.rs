@@ -8,10 +8,10 @@ use std::io::{self, Write};
 use anyhow::{Result, bail, ensure};
 use itertools::Itertools;
 
-use super::check_size;
+use super::edges::check_size;
 use super::parts::Parts;
 use crate::data::Mesh;
-use crate::formats::Notes;
+use crate::formats::file::Notes;
 use crate::formats::text::{NumberParser, quote, spaced, write_number};
 
 const REMEDY: &str = "convert it with `gmsh FILE -save -format msh41 -o NEW.msh`";

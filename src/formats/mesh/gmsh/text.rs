@@ -4,8 +4,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::{REMEDY, check_count, finish, section_name, version};
 use crate::data::Mesh;
-use crate::formats::Notes;
-use crate::formats::array::push;
+use crate::formats::file::{Notes, push};
 use crate::formats::mesh::elements::ElementType;
 use crate::formats::mesh::parts::Parts;
 use crate::formats::text::{Lines, NumberParser, named_fields, quote, spaced, whole_number};

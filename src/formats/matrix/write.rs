@@ -1,45 +1,20 @@
-//! Writing in the format that a file's extension names, with every value kept exactly.
+//! Writing a matrix or a table in the format that a file's extension names, with every value kept exactly.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
-use flate2::Compression;
-use flate2::write::GzEncoder;
 
-use super::atomic::{check_writable, replace_atomically};
-use super::mesh::{gmsh, metis};
-use super::text::write_number;
-use super::{bodies, npy};
-use crate::data::{Body, Csr, Matrix, Mesh, memory};
+use super::npy;
+use crate::data::{Csr, Matrix, memory};
+use crate::formats::file::{check_writable, extension, write_file};
+use crate::formats::text::write_number;
 use crate::simd::Real;
 
 /// Refuses an unknown extension or an unwritable place, so that no run is wasted on it.
 pub fn check_output(path: &Path) -> Result<()> {
     Format::of(path)?;
     check_writable(path)
-}
-
-/// The same for a generated problem, which may also be a mesh.
-pub fn check_problem_output(path: &Path) -> Result<()> {
-    if ["msh", "graph"].contains(&extension(path).0.as_str()) {
-        check_writable(path)
-    } else {
-        check_output(path)
-    }
-}
-
-/// Gmsh keeps all of a mesh. METIS has no coordinates, and sorts the edges by their smaller end.
-pub fn write_mesh(path: &Path, mesh: &Mesh) -> Result<()> {
-    match (extension(path).0.as_str(), &mesh.positions) {
-        ("msh", Some(positions)) => write_file(path, |out| gmsh::write(out, positions, mesh)),
-        ("graph", _) => write_file(path, |out| metis::write(out, mesh)),
-        (_, positions) => bail!(
-            "cannot write {}: the name of this mesh must end in {}.graph, with or without .gz",
-            path.display(),
-            if positions.is_some() { ".msh or " } else { "" }
-        ),
-    }
 }
 
 pub fn write_matrix<T: Real>(path: &Path, matrix: &Matrix<T>) -> Result<()> {
@@ -49,10 +24,6 @@ pub fn write_matrix<T: Real>(path: &Path, matrix: &Matrix<T>) -> Result<()> {
 /// One column; in npy, an array of one dimension.
 pub fn write_vector(path: &Path, vector: &[f64]) -> Result<()> {
     write_dense(path, &[vector.len()], &[], vector)
-}
-
-pub fn write_bodies(path: &Path, bodies: &[Body]) -> Result<()> {
-    write_table(path, &bodies::NAMES, bytemuck::cast_slice(bodies))
 }
 
 /// The text formats give the names in a comment, which `numpy.loadtxt` passes over.
@@ -117,26 +88,6 @@ fn write_dense<T: Real>(path: &Path, shape: &[usize], names: &[&str], values: &[
 
 fn write_names(out: &mut dyn Write, mark: char, names: &[&str], separator: &str) -> io::Result<()> {
     if names.is_empty() { Ok(()) } else { writeln!(out, "{mark} {}", names.join(separator)) }
-}
-
-fn write_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    let (_, compressed) = extension(path);
-    replace_atomically(path, |out| {
-        if !compressed {
-            return write(out);
-        }
-        let mut out = BufWriter::new(GzEncoder::new(out, Compression::fast()));
-        write(&mut out)?;
-        out.into_inner().map_err(|error| error.into_error())?.finish().map(drop)
-    })
-}
-
-/// The extension that names the format, in lower case, and whether `.gz` follows it.
-fn extension(path: &Path) -> (String, bool) {
-    let name = path.to_string_lossy().to_ascii_lowercase();
-    let plain = name.strip_suffix(".gz");
-    let (_, extension) = plain.unwrap_or(&name).rsplit_once('.').unwrap_or_default();
-    (extension.to_owned(), plain.is_some())
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -2,17 +2,11 @@
 
 use anyhow::{Result, bail, ensure};
 
-use super::Notes;
-use super::array::{Array, Numbers, check_shape, push, reserve};
+use super::array::{Array, Numbers, check_shape};
 use super::sparse::{Entries, check_symmetry};
-use super::text::{Lines, NumberParser, named_fields, quote, spaced, whole_number};
 use crate::data::Csr;
-
-pub fn is_banner(line: &[u8]) -> bool {
-    const NAME: &[u8] = b"MatrixMarket";
-    let name = line.strip_prefix(b"%%").map(<[u8]>::trim_ascii_start).or(line.strip_prefix(b"%"));
-    name.and_then(|name| name.get(..NAME.len())).is_some_and(|name| name.eq_ignore_ascii_case(NAME))
-}
+use crate::formats::file::{Notes, push, reserve};
+use crate::formats::text::{Lines, NumberParser, named_fields, quote, spaced, whole_number};
 
 /// Reads the file whose banner is the current line.
 pub fn read(mut lines: Lines, notes: &mut Notes) -> Result<Numbers> {

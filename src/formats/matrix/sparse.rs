@@ -2,8 +2,8 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::array::{push, reserve};
 use crate::data::{Csr, memory};
+use crate::formats::file::{push, reserve};
 
 /// Every row costs memory, so past this many a file must have an entry for one row in sixteen.
 const FREE_ROWS: u64 = 1 << 24;

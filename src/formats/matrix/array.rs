@@ -1,30 +1,12 @@
-//! Numbers as a parser gathers them. Room grows with what a file holds, never with what it claims.
+//! What the readers of matrices are asked for, and what they return.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
-use super::StoredMatrix;
+use super::stored::StoredMatrix;
 use crate::data::{Csr, Matrix, memory};
 
 /// The memory for each value of a dense array: its own, and that of the matrix it is copied to.
 pub const BYTES_PER_VALUE: usize = 2 * size_of::<f64>();
-
-/// Appends `item`, or explains that memory has run out.
-#[inline]
-pub fn push<T>(items: &mut Vec<T>, item: T) -> Result<()> {
-    if items.len() == items.capacity() {
-        reserve(items, items.len() / 4 + 1024)?;
-    }
-    items.push(item);
-    Ok(())
-}
-
-#[cold]
-pub fn reserve<T>(items: &mut Vec<T>, more: usize) -> Result<()> {
-    let held = memory::display(size_of_val(&items[..]) as u64);
-    let bytes = (more as u64).saturating_mul(size_of::<T>() as u64);
-    memory::require(bytes, &format!("reading on from {held} of numbers"))?;
-    items.try_reserve_exact(more).with_context(|| format!("out of memory after {held} of numbers"))
-}
 
 /// Refuses a dense shape that is empty or does not fit in memory.
 pub fn check_shape(rows: u64, columns: u64) -> Result<(usize, usize)> {
@@ -60,6 +42,15 @@ impl Array {
     }
 }
 
+/// What to take from a file that holds a whole problem.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted {
+    Matrix,
+    Vector,
+    Coordinates,
+}
+
+/// A matrix as its file had it.
 pub enum Numbers {
     Dense(Array),
     Sparse(Csr),

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-use super::array::reserve;
 use super::forecast::Forecast;
 use super::gzip::{self, Gzip};
+use super::room::reserve;
 use crate::data::memory;
 
 const HEAD_BYTES: u64 = 512;

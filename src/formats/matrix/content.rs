@@ -2,21 +2,11 @@
 
 use anyhow::Result;
 
-use super::array::Numbers;
+use super::array::{Numbers, Wanted};
 use super::octave::Variable;
-use super::preamble::Preamble;
-use super::source::Source;
-use super::table::Table;
-use super::text::Lines;
-use super::{Notes, harwell, market, npy, npz, suitesparse};
-
-/// What to take from a file that holds a whole problem.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Wanted {
-    Matrix,
-    Vector,
-    Coordinates,
-}
+use super::{harwell, market, npy, npz, plain, suitesparse};
+use crate::formats::file::{Notes, Source};
+use crate::formats::text::{Lines, Preamble, Table, is_market_banner};
 
 /// A file whose containers have been opened. Text has not been read yet.
 pub enum Opened {
@@ -57,7 +47,7 @@ impl Content {
 
     pub fn of_text(mut lines: Lines, notes: &mut Notes) -> Result<Self> {
         let preamble = Preamble::read(&mut lines)?;
-        if market::is_banner(lines.text()) {
+        if is_market_banner(lines.text()) {
             return Ok(Self::Numbers(market::read(lines, notes)?));
         }
         match Variable::declared_in(&preamble) {
@@ -69,7 +59,7 @@ impl Content {
     /// Whether a text says of itself that it is a matrix.
     pub fn is_declared(mut preview: Lines) -> bool {
         Preamble::read(&mut preview).is_ok_and(|preamble| {
-            market::is_banner(preview.text()) || Variable::declared_in(&preamble).is_some()
+            is_market_banner(preview.text()) || Variable::declared_in(&preamble).is_some()
         })
     }
 
@@ -77,7 +67,7 @@ impl Content {
         match self {
             Self::Numbers(numbers) => Ok(numbers),
             Self::Table(lines, preamble) => {
-                Ok(Numbers::Dense(Table::new(lines, preamble)?.read_matrix(notes)?))
+                Ok(Numbers::Dense(plain::read(Table::new(lines, preamble)?, notes)?))
             }
         }
     }

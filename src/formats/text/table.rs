@@ -4,11 +4,12 @@ use std::cell::OnceCell;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::Notes;
-use super::array::{Array, BYTES_PER_VALUE, push};
+use super::fields::{Separator, quote, without_comment};
+use super::lines::Lines;
+use super::number::NumberParser;
 use super::preamble::{Preamble, Remark, counts_from_zero, looks_numeric};
-use super::text::{Lines, NumberParser, Separator, quote, without_comment};
 use crate::data::memory;
+use crate::formats::file::Notes;
 
 /// The size of a table is forecast after this many fields, and then whenever they have doubled.
 const FIELDS_BEFORE_FORECAST: usize = 1 << 19;
@@ -89,6 +90,11 @@ impl Table {
         self.lines.number()
     }
 
+    /// The text of the first row.
+    pub fn first_row(&self) -> &[u8] {
+        self.lines.text()
+    }
+
     /// The fields that the first row has room for, empty ones at the end included.
     pub fn full_width(&self) -> usize {
         self.separator.split(without_comment(self.lines.text())).count()
@@ -98,38 +104,6 @@ impl Table {
     pub fn numeric_columns(&self) -> Vec<bool> {
         let fields = self.separator.split(without_comment(self.lines.text())).take(self.width);
         fields.map(|field| NumberParser::default().any(field).is_some()).collect()
-    }
-
-    /// Reads all columns, but for a first one that has no name in the header: pandas and R put
-    /// row labels there.
-    pub fn read_matrix(self, notes: &mut Notes) -> Result<Array> {
-        let header = self.preamble.titles.last().map_or(&[][..], |header| &header.text);
-        let names = self.separator.width(header);
-        let labelled = names == self.width && self.separator.split(header).next() == Some(b"");
-        if labelled {
-            notes.push("took the first column for row labels".into());
-        }
-        let whole_start = self.lines.text().iter().all(|byte| b"0123456789 \t".contains(byte));
-        let (first_line, labels) = (self.first_line(), usize::from(labelled));
-        let (columns, mut values) = (self.width - labels, Vec::new());
-        let rows = self.read_rows(
-            notes,
-            columns * BYTES_PER_VALUE,
-            |column| column >= labels,
-            |row| row[labels..].iter().try_for_each(|&value| push(&mut values, value)),
-        )?;
-        let array = Array { rows, columns, by_columns: false, values };
-        ensure!(
-            !(whole_start && lists_coordinates(&array)),
-            "line {first_line}: this looks like the size line of a Matrix Market file; put \
-             `%%MatrixMarket matrix coordinate real general` above it, or write its numbers as 1.0"
-        );
-        ensure!(
-            !(names > 0 && names + 1 == columns && array.starts_with_ids()),
-            "line {first_line}: the first column counts the rows and has no name in the header; \
-             remove that column, or start the line above with # to keep it"
-        );
-        Ok(array)
     }
 
     /// Hands each row to `take`, with zeros in the columns that are not `wanted`, which may hold
@@ -216,16 +190,4 @@ fn refuse_summary(label: &[u8]) -> Result<()> {
         quote(label)
     );
     Ok(())
-}
-
-/// Whether the first row gives a shape and a count that the other rows fit as coordinates.
-fn lists_coordinates(array: &Array) -> bool {
-    let is_index = |row, axis| {
-        let index: f64 = array.at(row, axis);
-        index.fract() == 0.0 && (1.0..=array.at(0, axis)).contains(&index)
-    };
-    array.columns == 3
-        && array.rows > 3
-        && array.at(0, 2) == (array.rows - 1) as f64
-        && (1..array.rows).all(|row| is_index(row, 0) && is_index(row, 1))
 }

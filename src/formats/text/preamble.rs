@@ -4,8 +4,9 @@ use std::collections::VecDeque;
 
 use anyhow::{Result, bail, ensure};
 
-use super::market;
-use super::text::{Lines, NumberParser, is_comment, quote, without_comment};
+use super::fields::{is_comment, quote, without_comment};
+use super::lines::Lines;
+use super::number::NumberParser;
 
 /// More lines of plain words than this are a file of some other kind.
 const MOST_TITLES: usize = 100;
@@ -38,7 +39,7 @@ impl Preamble {
     pub fn extend(&mut self, lines: &mut Lines) -> Result<()> {
         while lines.advance()? {
             let (line, text) = (lines.number(), lines.text());
-            if market::is_banner(text) || (!is_comment(text) && is_row(text)) {
+            if is_market_banner(text) || (!is_comment(text) && is_row(text)) {
                 return Ok(());
             }
             if is_comment(text) {
@@ -72,6 +73,13 @@ impl Preamble {
         remarks.sort_by_key(|remark| remark.line);
         remarks
     }
+}
+
+/// Whether a line is the first of a Matrix Market file, and so no mere comment.
+pub fn is_market_banner(line: &[u8]) -> bool {
+    const NAME: &[u8] = b"MatrixMarket";
+    let name = line.strip_prefix(b"%%").map(<[u8]>::trim_ascii_start).or(line.strip_prefix(b"%"));
+    name.and_then(|name| name.get(..NAME.len())).is_some_and(|name| name.eq_ignore_ascii_case(NAME))
 }
 
 /// The pieces of a line whose separator is not known yet.

@@ -1,16 +1,12 @@
-//! A table whose columns have known names.
+//! Particles other than bodies: a table whose columns the caller names.
 
 use anyhow::{Result, bail, ensure};
 use itertools::Itertools;
 
-use super::Notes;
-use super::array::{Numbers, push};
-use super::bodies::without_units;
-use super::content::{Content, Wanted};
-use super::preamble::words;
-use super::source::Source;
-use super::table::Table;
-use super::text::quote;
+use super::header::without_units;
+use crate::formats::file::{Notes, Source, push};
+use crate::formats::matrix::{Content, Numbers, Wanted, plain};
+use crate::formats::text::{Table, quote, words};
 
 pub fn read<const N: usize>(
     source: Source,
@@ -34,7 +30,7 @@ pub fn read<const N: usize>(
                     .insert(0, format!("read {} rows from the columns named {listed}", rows.len()));
                 return Ok(rows);
             }
-            Numbers::Dense(table.read_matrix(notes)?)
+            Numbers::Dense(plain::read(table, notes)?)
         }
     };
     let (count, columns) = numbers.shape();

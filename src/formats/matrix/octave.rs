@@ -2,12 +2,11 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::Notes;
-use super::array::{Array, Numbers, check_shape, push};
-use super::preamble::Preamble;
+use super::array::{Array, Numbers, check_shape};
 use super::sparse::Entries;
-use super::text::{
-    Lines, NumberParser, is_comment, named_fields, quote, spaced, trim, whole_number,
+use crate::formats::file::{Notes, push};
+use crate::formats::text::{
+    Lines, NumberParser, Preamble, is_comment, named_fields, quote, spaced, trim, whole_number,
 };
 
 /// The keys that may follow `name` and `type`.

@@ -8,11 +8,10 @@ use zip::ZipArchive;
 
 use super::array::Numbers;
 use super::npy::{self, Header};
-use super::source::Source;
 use super::sparse::{Entries, owners};
-use super::text::quote;
-use super::{Notes, foreign};
 use crate::data::Csr;
+use crate::formats::file::{Notes, Source, foreign};
+use crate::formats::text::quote;
 
 pub const MAGIC: &[u8] = b"PK\x03\x04";
 const DAMAGED: &str = "the zip archive is damaged or cut short";

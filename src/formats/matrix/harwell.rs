@@ -4,11 +4,10 @@
 use anyhow::{Context, Result, bail, ensure};
 use itertools::{Itertools, izip};
 
-use super::Notes;
-use super::array::{Array, Numbers};
-use super::content::Wanted;
+use super::array::{Array, Numbers, Wanted};
 use super::sparse::{Entries, owners};
-use super::text::{FortranFormat, Lines, quote, spaced, whole_number};
+use crate::formats::file::Notes;
+use crate::formats::text::{FortranFormat, Lines, quote, spaced, whole_number};
 
 /// Whether a text starts as this format does.
 pub fn starts(mut preview: Lines) -> bool {

@@ -5,10 +5,9 @@ use std::io::{self, Read, Take};
 
 use anyhow::{Context, Result, bail};
 
-use super::Notes;
-use super::content::Wanted;
-use super::source::Source;
-use super::text::quote;
+use super::array::Wanted;
+use crate::formats::file::{Notes, Source};
+use crate::formats::text::quote;
 
 /// The `wanted` member if the source is an archive, and else the source itself.
 pub fn unpack(source: Source, wanted: Wanted, notes: &mut Notes) -> Result<Source> {

@@ -6,10 +6,10 @@ use std::io::{self, Read, Write};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::Notes;
-use super::array::{Array, check_shape, push};
-use super::text::quote;
+use super::array::{Array, check_shape};
 use crate::data::memory;
+use crate::formats::file::{Notes, push};
+use crate::formats::text::quote;
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 const LONGEST_HEADER: u64 = 1 << 16;
