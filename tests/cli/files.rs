@@ -10,14 +10,25 @@ use crate::common::{Ends, manycore_limited};
 #[test]
 #[cfg(target_os = "linux")]
 fn a_table_that_cannot_fit_is_refused_from_its_first_rows() {
-    let mut member = GzEncoder::new(Vec::new(), Compression::default());
-    member.write_all("1 0.5 0.25 2\n".repeat(200_000).as_bytes()).unwrap();
     let folder = tempfile::tempdir().unwrap();
-    let member = member.finish().unwrap();
-    // The bodies would load, but leave no room to simulate them.
-    for (command, members) in [("barnes-hut --bodies", 200), ("jacobi --matrix", 1500)] {
-        std::fs::write(folder.path().join("huge.gz"), member.repeat(members)).unwrap();
-        manycore_limited("-v 4000000", &folder, &format!("{command} huge.gz"))
-            .refuses("huge.gz: judging by the file's size");
+    let text = "1 2 3 4\n".repeat(8_000_000);
+    std::fs::write(folder.path().join("huge.txt"), text).unwrap();
+    // Fewer rows than these fit, so their number can only be a forecast.
+    for command in ["barnes-hut --bodies", "jacobi --matrix"] {
+        manycore_limited("-v 400000", &folder, &format!("{command} huge.txt"))
+            .refuses("huge.txt: its 8.0e6 rows or more need");
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_compressed_table_that_cannot_fit_is_refused_before_memory_runs_out() {
+    let mut member = GzEncoder::new(Vec::new(), Compression::default());
+    member.write_all("1 2 3 4\n".repeat(200_000).as_bytes()).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("huge.gz"), member.finish().unwrap().repeat(1500)).unwrap();
+    for command in ["barnes-hut --bodies", "jacobi --matrix"] {
+        manycore_limited("-v 400000", &folder, &format!("{command} huge.gz"))
+            .refuses("rows or more need");
     }
 }

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::gzip;
+use super::source::GZIP_MAGIC;
 
 pub const SPREADSHEET: &str = "a spreadsheet (xlsx, xls or ods); save the sheet as CSV";
 
@@ -19,7 +19,7 @@ const SIGNATURES: [(&[u8], &str); 14] = [
     (b"BZh", "compressed with bzip2; decompress it first"),
     (b"\xfd7zXZ", "compressed with xz; decompress it first"),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd; decompress it first"),
-    (gzip::MAGIC, "compressed twice; decompress it first"),
+    (GZIP_MAGIC, "compressed twice; decompress it first"),
     (b"\x89HDF", HDF5),
     (b"MATLAB 5.0 MAT", MATLAB),
     (b"MATLAB 7.3 MAT", MATLAB_HDF5),

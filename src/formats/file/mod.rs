@@ -4,7 +4,6 @@ mod atomic;
 mod binary;
 mod forecast;
 pub mod foreign;
-mod gzip;
 mod output;
 mod room;
 mod source;

@@ -1,19 +1,18 @@
 //! The bytes of a file or a pipe, decompressed.
 
 use std::fs::File;
-use std::io::{self, BufReader, Cursor, Read};
+use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use flate2::read::MultiGzDecoder;
 
 use super::forecast::Forecast;
-use super::gzip::{self, Gzip};
 use super::room::reserve;
 use crate::data::memory;
 
+pub const GZIP_MAGIC: &[u8] = b"\x1f\x8b\x08";
 const HEAD_BYTES: u64 = 512;
-/// Small, so that the position in a gzip file tells closely how much of it has been unpacked.
-const PACKED_BYTES_AT_ONCE: usize = 2048;
 /// Text takes about three times the room of its numbers, so a file that fits stays below this.
 const BYTES_PER_BYTE_OF_MEMORY: u64 = 8;
 
@@ -24,7 +23,7 @@ pub struct Source {
     taken: u64,
     limit: u64,
     compressed: bool,
-    /// A pipe has none.
+    /// Only an uncompressed regular file has one.
     pub forecast: Option<Forecast>,
     /// For the formats that keep a part in a second file.
     pub path: PathBuf,
@@ -41,7 +40,7 @@ impl Source {
             let length = metadata.len();
             let [size, most] = [length, limit].map(memory::display);
             ensure!(length <= limit, "the file has {size}, and the memory here allows for {most}");
-            source.forecast = Some(Forecast { file, length, compressed: source.compressed });
+            source.forecast = (!source.compressed).then_some(Forecast { file, length });
         }
         Ok(source)
     }
@@ -49,10 +48,9 @@ impl Source {
     /// A source that fails past `limit` bytes, counted after decompression.
     pub fn new(stream: impl Read + 'static, limit: u64) -> Result<Self> {
         let mut source = Self::peek(Box::new(stream), limit)?;
-        if source.head().starts_with(gzip::MAGIC) {
-            let packed =
-                BufReader::with_capacity(PACKED_BYTES_AT_ONCE, source.head.chain(source.rest));
-            source = Self::peek(Box::new(Gzip::new(packed)), limit)?;
+        if source.head().starts_with(GZIP_MAGIC) {
+            let decoder = MultiGzDecoder::new(source.head.chain(source.rest));
+            source = Self::peek(Box::new(Gzip(decoder)), limit)?;
             source.compressed = true;
         }
         Ok(source)
@@ -105,5 +103,18 @@ impl Read for Source {
             )));
         }
         Ok(count)
+    }
+}
+
+/// A decoder whose errors say that they are about gzip.
+struct Gzip<R>(MultiGzDecoder<R>);
+
+impl<R: Read> Read for Gzip<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).map_err(|error| {
+            io::Error::other(format!(
+                "the gzip data is damaged, cut short or padded ({error}); `gzip -d` unpacks a padded file"
+            ))
+        })
     }
 }

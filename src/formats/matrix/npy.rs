@@ -141,23 +141,11 @@ impl Element {
         match (self.kind, self.size) {
             (b'f', 8) => f64::from_bits(bits),
             (b'f', 4) => f32::from_bits(bits as u32).into(),
-            (b'f', _) => half_float(bits),
+            (b'f', _) => half::f16::from_bits(bits as u16).into(),
             (b'i', _) => ((bits << unused) as i64 >> unused) as f64,
             _ => bits as f64,
         }
     }
-}
-
-/// IEEE binary16: a sign, five bits of exponent and ten of fraction.
-fn half_float(bits: u64) -> f64 {
-    let fraction = (bits & 0x3ff) as f64 / 1024.0;
-    let magnitude = match (bits >> 10 & 0x1f) as i32 {
-        0 => fraction * 2f64.powi(-14),
-        31 if fraction == 0.0 => f64::INFINITY,
-        31 => f64::NAN,
-        exponent => (1.0 + fraction) * 2f64.powi(exponent - 15),
-    };
-    if bits >> 15 == 0 { magnitude } else { -magnitude }
 }
 
 /// Writes the header for floats of `size` bytes, in this machine's byte order and by rows.

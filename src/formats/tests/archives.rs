@@ -136,15 +136,10 @@ fn an_archive_cannot_expand_past_the_limit() {
 }
 
 #[test]
-fn zeros_may_follow_gzip_and_nothing_else() {
-    for padding in [1, 9, 10_240] {
-        assert_eq!(
-            vector([gzip("1\n"), gzip("2\n"), vec![0; padding]].concat()).unwrap(),
-            [1.0, 2.0]
-        );
-    }
-    for rest in [b"3\n".into(), [vec![0], gzip("3\n")].concat()] {
-        assert_refused(vector([gzip("1\n"), rest].concat()), "the gzip data is damaged");
+fn gzip_may_have_several_members_and_nothing_after_them() {
+    assert_eq!(vector([gzip("1\n"), gzip("2\n")].concat()).unwrap(), [1.0, 2.0]);
+    for rest in [b"3\n".into(), vec![0; 512], [vec![0], gzip("3\n")].concat()] {
+        assert_refused(vector([gzip("1\n"), rest].concat()), "damaged, cut short or padded");
     }
 }
 

@@ -39,9 +39,9 @@ fn a_header_that_claims_a_huge_size_is_refused() {
 }
 
 /// The share of a table's fields that is forecast from its first megabyte.
-fn forecast_share(text: &str, pack: fn(&str) -> Vec<u8>) -> f64 {
+fn forecast_share(text: &str) -> f64 {
     let mut file = tempfile::NamedTempFile::new().unwrap();
-    file.write_all(&pack(text)).unwrap();
+    file.write_all(text.as_bytes()).unwrap();
     let mut lines = Lines::new(Source::open(file.path()).unwrap()).unwrap();
     let (mut rows, mut bytes) = (text.lines(), 0);
     let mut expected = None;
@@ -61,13 +61,11 @@ fn a_forecast_is_close_for_an_even_table_and_never_too_high() {
     let mut row = |_| format!("{} {}\n", random.signed(), random.signed());
     let long: String = (0..60_000).map(&mut row).collect();
     let (short, repeated) = ("0 0\n".repeat(500_000), row(0).repeat(100_000));
-    for pack in [|text: &str| text.into(), |text: &str| gzip(text)] as [fn(&str) -> Vec<u8>; 2] {
-        let share = forecast_share(&long, pack);
-        assert!((0.9..1.05).contains(&share), "{share}");
-        for uneven in [[&short, &long], [&short, &repeated], [&repeated, &long], [&long, &short]] {
-            let share = forecast_share(&uneven.map(String::as_str).concat(), pack);
-            assert!(share < 1.05, "{share}");
-        }
+    let share = forecast_share(&long);
+    assert!((0.9..1.05).contains(&share), "{share}");
+    for uneven in [[&short, &long], [&short, &repeated], [&repeated, &long], [&long, &short]] {
+        let share = forecast_share(&uneven.map(String::as_str).concat());
+        assert!(share < 1.05, "{share}");
     }
 }
 

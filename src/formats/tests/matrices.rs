@@ -172,3 +172,10 @@ fn the_advice_about_a_doubtful_table_works() {
         assert_eq!(matrix(text.replace(old, new)).expect(advice)[0], first_row);
     }
 }
+
+#[test]
+fn utf_16_without_its_mark_is_refused_with_a_conversion() {
+    for file in [b"1\0 \x002\0\n\0", b"\x001\0 \x002\0\n"] {
+        assert_refused(matrix(file), "`iconv -f UTF-16LE -t UTF-8 FILE` (or UTF-16BE)");
+    }
+}

@@ -124,8 +124,7 @@ fn encodings(text: &str) -> Vec<Vec<u8>> {
         text.chars().map(|latin| latin as u8).collect(),
         marked.clone().into(),
         utf16(&marked, u16::to_be_bytes),
-        utf16(text, u16::to_le_bytes),
-        utf16(text, u16::to_be_bytes),
+        utf16(&marked, u16::to_le_bytes),
         gzip(utf16(&marked, u16::to_le_bytes)),
         [gzip(front), gzip(back)].concat(),
     ]

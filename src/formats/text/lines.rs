@@ -4,7 +4,6 @@ use std::io::{self, Read};
 use std::ops::Range;
 
 use anyhow::{Context, Result, ensure};
-use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::fields::{is_comment, trim};
@@ -16,29 +15,32 @@ const LONGEST_LINE: usize = 64_000_000;
 /// The most bytes of blank lines and comments between two lines of data.
 const LONGEST_GAP: usize = 16_000_000;
 const CHUNK: usize = 1 << 16;
+/// A zero byte among this many at the start shows that a file is not text.
+const BYTES_CHECKED_FOR_TEXT: usize = 512;
 
 /// A cursor over lines that end in LF, CRLF or CR.
 pub struct Lines {
     stream: Box<dyn Read>,
     forecast: Option<Forecast>,
-    /// The bytes that have left the buffer.
-    dropped: u64,
     buffer: Vec<u8>,
     /// The current line, without its end.
     line: Range<usize>,
+    /// Where the next line starts in the buffer.
     unread: usize,
     number: u64,
     after_carriage_return: bool,
     unterminated: bool,
+    /// The bytes of blank lines and comments since the last line of data.
     gap: usize,
 }
 
 impl Lines {
+    /// Text with the byte-order mark of UTF-16 becomes UTF-8, and any other stays as it is.
     pub fn new(mut source: Source) -> Result<Self> {
-        Ok(Self {
+        foreign::refuse(source.head())?;
+        let mut lines = Self {
             forecast: source.forecast.take(),
-            stream: decode(source)?,
-            dropped: 0,
+            stream: Box::new(DecodeReaderBytesBuilder::new().utf8_passthru(true).build(source)),
             buffer: Vec::new(),
             line: 0..0,
             unread: 0,
@@ -46,7 +48,14 @@ impl Lines {
             after_carriage_return: false,
             unterminated: false,
             gap: 0,
-        })
+        };
+        lines.refill()?;
+        ensure!(
+            !lines.buffer.iter().take(BYTES_CHECKED_FOR_TEXT).any(|&byte| byte == 0),
+            "this is neither a known binary format nor text; if it is UTF-16 without a byte-order \
+             mark, convert it with `iconv -f UTF-16LE -t UTF-8 FILE` (or UTF-16BE)"
+        );
+        Ok(lines)
     }
 
     /// A second cursor at the same line, which ends after the whole lines of the next 64 kB or so.
@@ -179,7 +188,7 @@ impl Lines {
     /// The fields that the whole file is likely to hold at least, if `fields` have been read.
     pub fn expected_fields(&self, fields: u64) -> Result<f64> {
         let Some(forecast) = &self.forecast else { return Ok(fields as f64) };
-        Ok(forecast.fields(fields, self.dropped + self.unread as u64)?)
+        Ok(forecast.fields(fields)?)
     }
 
     /// A file cut inside its last number looks complete but for the missing line end.
@@ -190,35 +199,11 @@ impl Lines {
     }
 
     fn refill(&mut self) -> Result<bool> {
-        self.dropped += self.unread as u64;
         self.buffer.drain(..self.unread);
         self.unread = 0;
         self.buffer.try_reserve(CHUNK)?;
         Ok(self.stream.by_ref().take(CHUNK as u64).read_to_end(&mut self.buffer)? > 0)
     }
-}
-
-/// Turns UTF-16 into UTF-8, and leaves the encodings that extend ASCII as they are.
-fn decode(source: Source) -> Result<Box<dyn Read>> {
-    let head = source.head();
-    foreign::refuse(head)?;
-    // Without a byte-order mark, UTF-16 shows in the zero half of each ASCII character.
-    let zeros = |parity| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
-    let mostly_zero = |parity: usize| zeros(parity) > head.len() / 4 + zeros(1 - parity);
-    let encoding = match head {
-        [0xff, 0xfe, ..] => UTF_16LE,
-        [0xfe, 0xff, ..] => UTF_16BE,
-        _ if mostly_zero(1) => UTF_16LE,
-        _ if mostly_zero(0) => UTF_16BE,
-        _ => {
-            ensure!(
-                !head.contains(&0),
-                "this is neither a known binary format nor text in UTF-8 or UTF-16"
-            );
-            return Ok(Box::new(source));
-        }
-    };
-    Ok(Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(source)))
 }
 
 #[cfg(test)]

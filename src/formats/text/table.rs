@@ -141,8 +141,11 @@ impl Table {
             })?;
             rows += 1;
             if rows == next_forecast {
-                self.check_room(rows, row_bytes, *room.get_or_init(memory::available))?;
-                next_forecast *= 2;
+                let room = *room.get_or_init(memory::available);
+                self.check_room(rows, row_bytes, room)?;
+                // Without a forecast, the rows that have been read are all there is to judge by.
+                let too_many = (FORECAST_MARGIN * room as f64 / row_bytes as f64) as usize + 2;
+                next_forecast = too_many.clamp(rows + 1, 2 * rows);
             }
         }
         if numbered && parser.saw_decimal_mark() {
@@ -171,7 +174,7 @@ impl Table {
         let needed = rows * row_bytes as f64;
         ensure!(
             needed <= FORECAST_MARGIN * room as f64,
-            "judging by the file's size, its {rows:.1e} rows or more need {} of memory, and {} is available",
+            "its {rows:.1e} rows or more need {} of memory, and {} is available",
             memory::display(needed as u64),
             memory::display(room)
         );
