@@ -1,25 +1,25 @@
-//! The lines above a table that name its columns. Such a line is followed, or the file is refused.
+//! The lines above a table that name its columns. They are obeyed, or the file is refused.
 
 use anyhow::{Result, bail, ensure};
 use itertools::Itertools;
 
 use super::columns::{Columns, NAMES};
 use super::names::{MASS, Name, POSITION, VELOCITY};
-use crate::formats::text::{Remark, Separator, Table, quote, words};
+use crate::formats::text::{PreambleLine, Separator, Table, quote, words};
 
-/// These bound the work on a line of any length.
+/// The most names on a line, and candidates for one quantity, that are examined.
 const MOST_NAMES: usize = 2000;
 const MOST_COMPARED: usize = 32;
 
 /// The columns that the last header names, if there is one.
 pub fn named_columns(table: &Table) -> Result<Option<Columns>> {
-    let remarks = table.preamble.remarks();
+    let remarks = table.preamble.in_order();
     let fits = |names: &Vec<_>| (table.width..=table.full_width()).contains(&names.len());
     let mut doubt = None;
     for remark in remarks.iter().rev() {
         for names in readings(remark, table.separator).filter(fits) {
-            let (found, rivals) = assign(&names);
-            let cause = match rivals.map_or_else(|| check(&found, &names), |both| bail!(both)) {
+            let (found, conflict) = assign(&names);
+            let cause = match conflict.map_or_else(|| check(&found, &names), |both| bail!(both)) {
                 Ok(()) => return Ok(Some(found)),
                 Err(cause) => cause,
             };
@@ -52,7 +52,7 @@ pub fn named_columns(table: &Table) -> Result<Option<Columns>> {
 
 /// The columns of x, y and perhaps z, from the last header that names each at most once.
 pub fn named_axes(table: &Table) -> Option<[Option<usize>; 3]> {
-    let remarks = table.preamble.remarks();
+    let remarks = table.preamble.in_order();
     let headers = remarks.iter().rev().flat_map(|remark| readings(remark, table.separator));
     headers.filter(|names| names.len() == table.width).find_map(|names| {
         let column = |axis| candidates(&names, axis).into_iter().at_most_one().ok();
@@ -64,25 +64,25 @@ pub fn named_axes(table: &Table) -> Option<[Option<usize>; 3]> {
 fn candidates(names: &[Name], place: usize) -> Vec<usize> {
     let plain = names.iter().positions(|name| name.quantity() == Some(place)).collect_vec();
     let likely = names.iter().positions(|name| name.stem == Some(place)).take(MOST_COMPARED);
-    let borne_out = likely.filter(|&column| names[column].quantity_among(names).is_some());
-    if plain.is_empty() { borne_out.collect() } else { plain }
+    let confirmed = likely.filter(|&column| names[column].quantity_among(names).is_some());
+    if plain.is_empty() { confirmed.collect() } else { plain }
 }
 
-/// Gives each quantity its first candidate, and names any two that compete.
+/// Gives each quantity its first candidate column, and describes a conflict if one has two.
 fn assign(names: &[Name]) -> (Columns, Option<String>) {
-    let (mut columns, mut rivals) = (vec![None; names.len()], None);
+    let (mut columns, mut conflict) = (vec![None; names.len()], None);
     for (place, quantity) in NAMES.iter().enumerate() {
         let found = candidates(names, place);
         found.first().into_iter().for_each(|&column| columns[column] = Some(place));
         if let [a, b, ..] = found[..] {
             let (a, b) = (&names[a].quoted, &names[b].quoted);
-            rivals.get_or_insert(format!("both {a} and {b} could be {quantity}"));
+            conflict.get_or_insert(format!("both {a} and {b} could be {quantity}"));
         }
     }
-    (Columns(columns), rivals)
+    (Columns(columns), conflict)
 }
 
-/// Asks more of a header than of `--columns`: what it leaves out must not be hiding in it.
+/// Refuses a header that lacks a quantity which one of its unrecognised columns might hold.
 fn check(found: &Columns, names: &[Name]) -> Result<()> {
     found.clone().checked()?;
     let others =
@@ -101,7 +101,7 @@ fn check(found: &Columns, names: &[Name]) -> Result<()> {
 }
 
 /// The line of any names that fit neither the table nor the usual order.
-fn unmatched_names(remarks: &[&Remark], width: usize) -> Option<u64> {
+fn unmatched_names(remarks: &[&PreambleLine], width: usize) -> Option<u64> {
     let mut mentioned = Vec::new();
     for remark in remarks {
         let text = without_units(&remark.text, true);
@@ -135,7 +135,7 @@ fn unmatched_names(remarks: &[&Remark], width: usize) -> Option<u64> {
 }
 
 /// Whether a line is nothing but names and does not start with the mass, or says that it is last.
-fn displaces_mass(remark: &Remark) -> bool {
+fn displaces_mass(remark: &PreambleLine) -> bool {
     let text = without_units(&remark.text, false);
     let names = words(&text).take(MOST_NAMES).map(Name::new).collect_vec();
     let says = |known: &[&str]| {
@@ -152,7 +152,7 @@ fn displaces_mass(remark: &Remark) -> bool {
 /// The ways to take a line as a list of names: whole or after a label such as `columns:`; split as
 /// the rows are or, since a comment need not follow them, at any separator; with `pos` and `vel`
 /// for three columns each; and last, any unbroken list within a sentence.
-fn readings(remark: &Remark, separator: Separator) -> impl Iterator<Item = Vec<Name>> {
+fn readings(remark: &PreambleLine, separator: Separator) -> impl Iterator<Item = Vec<Name>> {
     let text = without_units(&remark.text, false);
     let label = text.iter().position(|byte| b":=".contains(byte)).map(|at| text[at + 1..].to_vec());
     // A line about units lists the quantities in any order.

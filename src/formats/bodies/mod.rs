@@ -3,9 +3,9 @@
 mod columns;
 mod gadget;
 mod header;
-mod lead;
 pub mod named;
 mod names;
+mod parameters;
 mod rows;
 mod tipsy;
 

@@ -48,7 +48,7 @@ pub fn read<const N: usize>(
 /// The columns that the last header names. One that has some of the names, but elsewhere than
 /// usual, is not guessed at.
 fn named<const N: usize>(table: &Table, names: [&str; N]) -> Result<Option<[usize; N]>> {
-    for remark in table.preamble.remarks().into_iter().rev() {
+    for remark in table.preamble.in_order().into_iter().rev() {
         let text = without_units(&remark.text, false).to_ascii_lowercase();
         let labelled = text.rsplit(|byte| b":=".contains(byte)).next().unwrap_or_default();
         let readings = [labelled, &text].into_iter().flat_map(|text| {
@@ -101,7 +101,7 @@ fn find<const N: usize>(header: &[&[u8]], names: [&str; N]) -> [Option<usize>; N
 
 /// The one of `names` that a field such as `a_x`, `pos.x` or `x/m` starts with, and the rest of it.
 fn name_and_unit<'a>(field: &[u8], names: &[&'a str]) -> Option<(&'a str, Vec<u8>)> {
-    /// No name needs more, however long the field.
+    /// The words of a name that are examined.
     const MOST_PARTS: usize = 8;
     let parts = field.split(|byte| byte.is_ascii() && !byte.is_ascii_alphanumeric());
     let is_filler = |part: &[u8]| matches!(part, b"" | b"pos" | b"position" | b"coord");

@@ -18,6 +18,7 @@ const OF_THE_WORD_MASS: &[&str] = &[
     "g", "grams", "amu", "in", "unit", "units", "masses", "h", "i", "p", "0", "1", "init",
     "initial", "current", "final", "gas", "dm", "dark", "halo", "planet", "galaxy",
 ];
+/// Units of length, and below, what may follow one in a unit of speed.
 const LENGTHS: &[&str] =
     &["pc", "kpc", "mpc", "au", "ly", "km", "cm", "m", "rsun", "nbody", "code", "si", "cgs"];
 const PER: &[&str] = &["per", "s", "sec", "d", "day", "yr", "myr", "gyr", "h", "1"];
@@ -35,13 +36,13 @@ pub struct Name {
     pub stem: Option<usize>,
     /// The letters and digits after that.
     rest: String,
-    /// Whether that rest leaves no doubt, as a unit does.
+    /// Whether the rest is empty or a unit, so that the name surely means the quantity.
     plain: bool,
 }
 
 impl Name {
     pub fn new(text: &[u8]) -> Self {
-        /// No quantity needs more, however long the field.
+        /// The bytes of a name that are examined.
         const LONGEST: usize = 64;
         let lower = String::from_utf8_lossy(&text[..text.len().min(LONGEST)]).to_ascii_lowercase();
         let unnumbered = lower.trim_start_matches(|c: char| c.is_ascii() && !c.is_alphabetic());
@@ -67,7 +68,7 @@ impl Name {
         self.stem.filter(|_| self.plain)
     }
 
-    /// The quantity, if a header's other names bear it out: `z_gal` beside `x_gal` and `y_gal`.
+    /// The quantity, if the other axes have the same suffix: `z_gal` beside `x_gal` and `y_gal`.
     pub fn quantity_among(&self, header: &[Self]) -> Option<usize> {
         let first = if self.stem? < VELOCITY { POSITION } else { VELOCITY };
         let shared =

@@ -4,8 +4,8 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::columns::Columns;
 use super::header::named_columns;
-use super::lead::Lead;
 use super::names::{MASS, POSITION, VELOCITY};
+use super::parameters::ParameterLines;
 use crate::data::Body;
 use crate::formats::file::{Notes, Source, push};
 use crate::formats::matrix::{Content, Wanted};
@@ -20,23 +20,23 @@ pub fn read(
     bytes_per_body: usize,
     notes: &mut Notes,
 ) -> Result<Vec<Body>> {
-    let gathered = match Content::of(source, Wanted::Matrix, notes)? {
+    let body_rows = match Content::of(source, Wanted::Matrix, notes)? {
         Content::Table(lines, preamble) => {
             from_table(lines, preamble, given, bytes_per_body, notes)?
         }
         Content::Numbers(numbers) => {
             let width = numbers.shape().1;
-            let mut gathered = Gathered::new(given, width, || vec![true; width.min(100)])?;
+            let mut body_rows = BodyRows::new(given, width, || vec![true; width.min(100)])?;
             let array = numbers.into_array()?;
             for row in 0..array.rows {
-                let added = gathered.add(|column| array.at(row, column));
+                let added = body_rows.add(|column| array.at(row, column));
                 added.with_context(|| format!("row {}", row + 1))?;
             }
-            gathered
+            body_rows
         }
     };
-    gathered.check_guess()?;
-    let Gathered { mut bodies, columns, .. } = gathered;
+    body_rows.check_guess()?;
+    let BodyRows { mut bodies, columns, .. } = body_rows;
     let count = bodies.len();
     if !columns.has(MASS) {
         bodies.iter_mut().for_each(|body| body.mass = 1.0 / count as f64);
@@ -54,25 +54,25 @@ fn from_table(
     given: Option<Columns>,
     bytes_per_body: usize,
     notes: &mut Notes,
-) -> Result<Gathered> {
-    let lead = Lead::pass(&mut lines, &mut preamble, bytes_per_body)?;
+) -> Result<BodyRows> {
+    let parameters = ParameterLines::skip(&mut lines, &mut preamble, bytes_per_body)?;
     let mut table = Table::new(lines, preamble)?;
     let named = if given.is_some() { given } else { named_columns(&table)? };
     // The first row may leave its last columns empty.
     table.width =
         named.as_ref().map_or(0, |named| named.0.len()).clamp(table.width, table.full_width());
-    let mut gathered = Gathered::new(named, table.width, || table.numeric_columns())
+    let mut body_rows = BodyRows::new(named, table.width, || table.numeric_columns())
         .with_context(|| format!("line {}", table.first_line()))?;
-    let (columns, guessed) = (gathered.columns.clone(), gathered.guessed);
+    let (columns, guessed) = (body_rows.columns.clone(), body_rows.guessed);
     let wanted = |column: usize| guessed || columns.0[column].is_some();
-    let rows =
-        table.read_rows(notes, bytes_per_body, wanted, |row| gathered.add(|column| row[column]))?;
-    lead.check(rows, notes)?;
-    Ok(gathered)
+    let rows = table
+        .read_rows(notes, bytes_per_body, wanted, |row| body_rows.add(|column| row[column]))?;
+    parameters.check(rows, notes)?;
+    Ok(body_rows)
 }
 
-/// The bodies so far, and what the first column has looked like.
-struct Gathered {
+/// The bodies so far, with the statistics that tell whether the first column holds ids.
+struct BodyRows {
     bodies: Vec<Body>,
     columns: Columns,
     guessed: bool,
@@ -83,7 +83,7 @@ struct Gathered {
     constant: bool,
 }
 
-impl Gathered {
+impl BodyRows {
     fn new(named: Option<Columns>, width: usize, numeric: impl Fn() -> Vec<bool>) -> Result<Self> {
         let guessed = named.is_none();
         let Some(columns) = named.or_else(|| Columns::by_width(width)) else {
@@ -132,7 +132,7 @@ impl Gathered {
         push(&mut self.bodies, body)
     }
 
-    /// Refuses the usual order where the first column speaks against it.
+    /// Refuses the usual order if it was assumed, and the first column does not fit it.
     fn check_guess(&self) -> Result<()> {
         if !self.guessed {
             return Ok(());

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use flate2::read::MultiGzDecoder;
 
+use super::alloc::reserve;
 use super::forecast::Forecast;
-use super::room::reserve;
 use crate::data::memory;
 
 pub const GZIP_MAGIC: &[u8] = b"\x1f\x8b\x08";

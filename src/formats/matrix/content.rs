@@ -8,13 +8,13 @@ use super::{harwell, market, npy, npz, plain, suitesparse};
 use crate::formats::file::{Notes, Source};
 use crate::formats::text::{Lines, Preamble, Table, is_market_banner};
 
-/// A file whose containers have been opened. Text has not been read yet.
-pub enum Opened {
+/// A file after any archive has been unpacked: the numbers of a format with a signature, or unread text.
+pub enum Unpacked {
     Numbers(Numbers),
     Text(Lines),
 }
 
-impl Opened {
+impl Unpacked {
     pub fn new(source: Source, wanted: Wanted, notes: &mut Notes) -> Result<Self> {
         let source = suitesparse::unpack(source, wanted, notes)?;
         if source.head().starts_with(npy::MAGIC) {
@@ -31,7 +31,8 @@ impl Opened {
     }
 }
 
-/// A table is left at its first row, because the caller decides which columns hold numbers.
+/// A file's numbers, or a plain table at its first row. That is left unread, because
+/// the caller decides which columns hold numbers.
 pub enum Content {
     Numbers(Numbers),
     Table(Lines, Preamble),
@@ -39,9 +40,9 @@ pub enum Content {
 
 impl Content {
     pub fn of(source: Source, wanted: Wanted, notes: &mut Notes) -> Result<Self> {
-        match Opened::new(source, wanted, notes)? {
-            Opened::Numbers(numbers) => Ok(Self::Numbers(numbers)),
-            Opened::Text(lines) => Self::of_text(lines, notes),
+        match Unpacked::new(source, wanted, notes)? {
+            Unpacked::Numbers(numbers) => Ok(Self::Numbers(numbers)),
+            Unpacked::Text(lines) => Self::of_text(lines, notes),
         }
     }
 
@@ -56,7 +57,7 @@ impl Content {
         }
     }
 
-    /// Whether a text says of itself that it is a matrix.
+    /// Whether a text has a Matrix Market banner or Octave's header.
     pub fn is_declared(mut preview: Lines) -> bool {
         Preamble::read(&mut preview).is_ok_and(|preamble| {
             is_market_banner(preview.text()) || Variable::declared_in(&preamble).is_some()

@@ -5,7 +5,7 @@ use anyhow::{Context, Result, bail, ensure};
 use itertools::{Itertools, izip};
 
 use super::array::{Array, Numbers, Wanted};
-use super::sparse::{Entries, owners};
+use super::sparse::{Entries, major_indices};
 use crate::formats::file::Notes;
 use crate::formats::text::{FortranFormat, Lines, quote, spaced, whole_number};
 
@@ -96,7 +96,7 @@ pub fn read(mut lines: Lines, wanted: Wanted, notes: &mut Notes) -> Result<Numbe
     } else {
         notes.extend(has_rhs.then(|| "it also holds a right-hand side".into()));
         let values = values.into_iter().chain(std::iter::repeat(1.0));
-        for (column, row, value) in izip!(owners(&starts, 1, count)?, indices, values) {
+        for (column, row, value) in izip!(major_indices(&starts, 1, count)?, indices, values) {
             entries
                 .add(row, column + 1, value)
                 .with_context(|| format!("column {}", column + 1))?;

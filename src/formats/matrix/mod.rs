@@ -16,7 +16,7 @@ pub mod write;
 use anyhow::Result;
 
 pub use self::array::{Numbers, Wanted};
-pub use self::content::{Content, Opened};
+pub use self::content::{Content, Unpacked};
 pub use self::sparse::check_filled;
 pub use self::stored::StoredMatrix;
 use crate::formats::file::{Notes, Source};

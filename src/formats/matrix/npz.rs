@@ -8,7 +8,7 @@ use zip::ZipArchive;
 
 use super::array::Numbers;
 use super::npy::{self, Header};
-use super::sparse::{Entries, owners};
+use super::sparse::{Entries, major_indices};
 use crate::data::Csr;
 use crate::formats::file::{Notes, Source, foreign};
 use crate::formats::text::quote;
@@ -145,7 +145,7 @@ impl Archive {
             starts.len() as u64 == majors + 1 && minors.len() as u64 == count,
             "the lengths of `indptr` and `indices` do not fit the shape and the data"
         );
-        izip!(owners(&starts, 0, count)?, minors, 0..)
+        izip!(major_indices(&starts, 0, count)?, minors, 0..)
             .try_for_each(|(major, minor, at)| add(major, minor, at))
     }
 

@@ -1,4 +1,4 @@
-//! The entries of a sparse matrix as a parser gathers them.
+//! The entries of a sparse matrix in coordinate form, and their conversion to CSR.
 
 use anyhow::{Context, Result, bail, ensure};
 
@@ -20,7 +20,7 @@ pub struct Entries {
 }
 
 impl Entries {
-    /// Judges the shape and the `count` that a file claims.
+    /// Refuses a declared shape and `count` of entries that are invalid or exceed memory.
     pub fn new(shape: [u64; 2], count: u64, first: u64, mirror: Option<f64>) -> Result<Self> {
         let [rows, columns] = check_symmetry(shape, mirror)?;
         let what = format!("a {rows}×{columns} matrix of {count} entries");
@@ -70,7 +70,7 @@ pub fn check_symmetry([rows, columns]: [u64; 2], mirror: Option<f64>) -> Result<
     Ok([rows, columns])
 }
 
-/// Keeps a few bytes of a file from claiming gigabytes of empty rows.
+/// Refuses a huge matrix with few entries: a few bytes of header could cost gigabytes of empty rows.
 pub fn check_filled(rows: u64, entries: u64, what: &str) -> Result<()> {
     ensure!(
         rows <= FREE_ROWS.max(16 * entries),
@@ -81,7 +81,7 @@ pub fn check_filled(rows: u64, entries: u64, what: &str) -> Result<()> {
 
 /// For each entry of a compressed matrix, its row or column from zero. `starts` counts from
 /// `first`, and ends after the last of the `count` entries.
-pub fn owners(starts: &[u64], first: u64, count: u64) -> Result<impl Iterator<Item = u64>> {
+pub fn major_indices(starts: &[u64], first: u64, count: u64) -> Result<impl Iterator<Item = u64>> {
     ensure!(
         starts.first() == Some(&first)
             && starts.last() == Some(&(first + count))
@@ -89,7 +89,7 @@ pub fn owners(starts: &[u64], first: u64, count: u64) -> Result<impl Iterator<It
         "the pointers to the rows or columns do not rise from {first} to {}",
         first + count
     );
-    Ok(starts.windows(2).zip(0..).flat_map(|(ends, owner)| (ends[0]..ends[1]).map(move |_| owner)))
+    Ok(starts.windows(2).zip(0..).flat_map(|(ends, major)| (ends[0]..ends[1]).map(move |_| major)))
 }
 
 /// Adds the mirror image of each entry off the diagonal. Either triangle may hold an entry.

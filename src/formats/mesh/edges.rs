@@ -34,7 +34,8 @@ impl Edges {
     }
 }
 
-/// A full hash table moves to one twice as large, which has a spare place and a byte for each.
+/// Requires the memory for a full hash table to double. An eighth of its slots stay free, and each
+/// has a control byte.
 pub fn require_larger_table<T>(entries: usize, what: &str) -> Result<()> {
     let bytes = 2 * (entries + entries / 7) * (size_of::<T>() + 1);
     Ok(memory::require(bytes as u64, &format!("reading on from {entries} {what}"))?)

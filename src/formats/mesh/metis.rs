@@ -13,8 +13,8 @@ use crate::formats::text::{Lines, is_comment, quote, spaced, whole_number};
 
 const BLANKS: &str = "a blank line is a vertex without neighbours";
 
-/// Whether the lines from the current one on are a graph, or the sound start of one. A graph whose
-/// vertices have one degree looks like a list of edges, and must not be taken for one when damaged.
+/// Whether the lines from the current one on are a METIS graph, or a valid start of one. A regular
+/// graph looks like a list of edges, and must not be taken for one when it is damaged.
 pub fn could_start(mut preview: Lines) -> bool {
     let Ok(header) = Header::parse(preview.text()) else { return false };
     let (mut graph, mut sound, mut lines, mut fields) = (Graph::default(), true, 0, 0);
@@ -107,7 +107,7 @@ impl Header {
 struct Graph {
     /// In the order of the file, from the line of the smaller end.
     edges: Vec<[u32; 2]>,
-    /// Each vertex's, sorted.
+    /// The adjacency lists, each sorted, one after another.
     neighbours: Vec<u32>,
     /// For each vertex, where its neighbours end, and its line.
     vertices: Vec<(usize, u64)>,

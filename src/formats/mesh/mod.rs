@@ -18,7 +18,7 @@ use self::edges::Edges;
 use self::foreign::EXPECTED;
 use crate::data::Mesh;
 use crate::formats::file::{Notes, Source};
-use crate::formats::matrix::{Content, Numbers, Opened, Wanted};
+use crate::formats::matrix::{Content, Numbers, Unpacked, Wanted};
 use crate::formats::text::{Lines, is_comment, words};
 
 /// `positions` is the number of nodes in a file of coordinates, if one comes with the mesh.
@@ -34,9 +34,9 @@ fn parse(source: Source, positions: Option<usize>, notes: &mut Notes) -> Result<
         return gmsh::binary::read(source, notes);
     }
     let path = source.path.clone();
-    let mut lines = match Opened::new(source, Wanted::Matrix, notes)? {
-        Opened::Numbers(numbers) => return from_matrix(numbers, notes),
-        Opened::Text(lines) => lines,
+    let mut lines = match Unpacked::new(source, Wanted::Matrix, notes)? {
+        Unpacked::Numbers(numbers) => return from_matrix(numbers, notes),
+        Unpacked::Text(lines) => lines,
     };
     if Content::is_declared(lines.preview()?) {
         return from_matrix(Content::of_text(lines, notes)?.into_numbers(notes)?, notes);

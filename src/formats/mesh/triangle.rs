@@ -24,7 +24,7 @@ pub struct List {
 }
 
 impl List {
-    /// The list whose header is the current line, if that is complete and the next line bears it out.
+    /// The list whose header is the current line, if that is complete and the next line fits it.
     pub fn of(mut preview: Lines) -> Option<Self> {
         let header = numbers(preview.text()).filter(|header| header.len() > 2)?;
         // In a METIS graph the first vertex cannot start with 0 or 1, unless these give it a weight.

@@ -191,7 +191,7 @@ impl Lines {
         Ok(forecast.fields(fields)?)
     }
 
-    /// A file cut inside its last number looks complete but for the missing line end.
+    /// Notes a missing last line end, which is the only sign of a file cut inside its last number.
     pub fn finish(self, notes: &mut Notes) {
         if self.unterminated {
             notes.push("the last line has no line end, so check that it is whole".into());

@@ -12,5 +12,5 @@ pub use fields::{Separator, is_comment, named_fields, quote, spaced, trim, witho
 pub use fortran::FortranFormat;
 pub use lines::Lines;
 pub use number::{NumberParser, whole_number, write_number};
-pub use preamble::{Preamble, Remark, is_market_banner, looks_numeric, words};
+pub use preamble::{Preamble, PreambleLine, is_market_banner, looks_numeric, words};
 pub use table::Table;

@@ -9,6 +9,7 @@ use super::fields::quote;
 /// Parses the numbers of one file, and watches that they agree on the decimal mark.
 #[derive(Default)]
 pub struct NumberParser {
+    /// The last field that was not in the syntax of C, rewritten in it.
     respelled: Vec<u8>,
     saw_point: bool,
     saw_comma: bool,
@@ -54,6 +55,7 @@ impl NumberParser {
         Ok(())
     }
 
+    /// Parses a number with a Fortran exponent, a decimal comma or a typographic minus.
     fn respell(&mut self, field: &[u8]) -> Option<f64> {
         let text = &mut self.respelled;
         text.clear();

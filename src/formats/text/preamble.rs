@@ -14,7 +14,7 @@ const COMMENTS_KEPT: usize = 1000;
 
 /// A line above the first row.
 #[derive(Clone)]
-pub struct Remark {
+pub struct PreambleLine {
     pub line: u64,
     /// Without the comment marks.
     pub text: Vec<u8>,
@@ -23,8 +23,8 @@ pub struct Remark {
 #[derive(Clone, Default)]
 pub struct Preamble {
     /// The lines that are neither comments nor rows.
-    pub titles: Vec<Remark>,
-    pub comments: VecDeque<Remark>,
+    pub titles: Vec<PreambleLine>,
+    pub comments: VecDeque<PreambleLine>,
 }
 
 impl Preamble {
@@ -47,9 +47,9 @@ impl Preamble {
                 if self.comments.len() == COMMENTS_KEPT {
                     self.comments.pop_front();
                 }
-                self.comments.push_back(Remark { line, text: text[marks..].to_vec() });
+                self.comments.push_back(PreambleLine { line, text: text[marks..].to_vec() });
             } else if words(text).next().is_some() && !is_separator_hint(text) {
-                self.titles.push(Remark { line, text: text.to_vec() });
+                self.titles.push(PreambleLine { line, text: text.to_vec() });
                 ensure!(
                     self.titles.len() <= MOST_TITLES,
                     "line {line}: no row of numbers yet, after the limit of {MOST_TITLES} title lines"
@@ -68,7 +68,7 @@ impl Preamble {
     }
 
     /// Titles and comments, in the file's order.
-    pub fn remarks(&self) -> Vec<&Remark> {
+    pub fn in_order(&self) -> Vec<&PreambleLine> {
         let mut remarks: Vec<_> = self.titles.iter().chain(&self.comments).collect();
         remarks.sort_by_key(|remark| remark.line);
         remarks
@@ -102,7 +102,7 @@ fn is_separator_hint(line: &[u8]) -> bool {
 
 /// Tells a row from a title. A row may have text columns or a misprint, and a title a few numbers.
 fn is_row(line: &[u8]) -> bool {
-    /// Enough to judge by, however long the line.
+    /// The words at the start of a line that are examined.
     const SAMPLE: usize = 256;
     let sample = || words(without_comment(line)).take(SAMPLE);
     let mut parser = NumberParser::default();

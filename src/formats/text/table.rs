@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::fields::{Separator, quote, without_comment};
 use super::lines::Lines;
 use super::number::NumberParser;
-use super::preamble::{Preamble, Remark, counts_from_zero, looks_numeric};
+use super::preamble::{Preamble, PreambleLine, counts_from_zero, looks_numeric};
 use crate::data::memory;
 use crate::formats::file::Notes;
 
@@ -33,7 +33,7 @@ impl Table {
         let separator = Self::separator_of(row, &preamble);
         let width = separator.width(row);
         let table = Self { lines, preamble, separator, width };
-        if let Some(title) = table.spoilt_row() {
+        if let Some(title) = table.faulty_row() {
             bail!(
                 "line {}: {} is neither a row of numbers nor a header; start a title with #",
                 title.line,
@@ -46,7 +46,7 @@ impl Table {
     /// The separator that gives a header and the row the same width, or else the one that leaves the
     /// fewest digits outside numbers. Of equals, the earlier wins.
     pub fn separator_of(row: &[u8], preamble: &Preamble) -> Separator {
-        /// Enough to judge by, however long the line.
+        /// The bytes at the start of a row that are examined.
         const SAMPLE: usize = 4096;
         let mut parser = NumberParser::default();
         let candidates = [SEMICOLON, COMMA, Separator::Space, TAB].into_iter();
@@ -70,14 +70,14 @@ impl Table {
         best.unwrap_or(Separator::Space)
     }
 
-    /// A first row with a fault must not vanish as a title.
-    fn spoilt_row(&self) -> Option<&Remark> {
-        let fits = |title: &&Remark| self.separator.width(&title.text) == self.width;
+    /// A title that is probably the first row with a typo, and so must not be skipped.
+    fn faulty_row(&self) -> Option<&PreambleLine> {
+        let fits = |title: &&PreambleLine| self.separator.width(&title.text) == self.width;
         let is_number =
             |field: &[u8]| looks_numeric(field) && NumberParser::default().any(field).is_some();
         let titles = self.preamble.titles.iter();
         if self.width == 1 {
-            // A single column has no second number to go by, but only values follow its name.
+            // A single column has one name, so a second line of words is a faulty value.
             return titles.skip_while(|title| !fits(title)).nth(1);
         }
         titles.filter(fits).find(|title| {
@@ -95,7 +95,7 @@ impl Table {
         self.lines.text()
     }
 
-    /// The fields that the first row has room for, empty ones at the end included.
+    /// The fields that the first row has places for, empty ones at the end included.
     pub fn full_width(&self) -> usize {
         self.separator.split(without_comment(self.lines.text())).count()
     }
@@ -122,7 +122,8 @@ impl Table {
             && counts_from_zero(without_comment(self.lines.text()));
         let mut parser = NumberParser::default();
         let (mut row, mut rows) = (vec![0.0; width], 0);
-        let (room, mut next_forecast) = (OnceCell::new(), FIELDS_BEFORE_FORECAST.div_ceil(width));
+        let (available, mut next_forecast) =
+            (OnceCell::new(), FIELDS_BEFORE_FORECAST.div_ceil(width));
         while rows == 0 || self.lines.advance_to_data()? {
             self.lines.parse(|line| {
                 let mut count = 0;
@@ -141,10 +142,10 @@ impl Table {
             })?;
             rows += 1;
             if rows == next_forecast {
-                let room = *room.get_or_init(memory::available);
-                self.check_room(rows, row_bytes, room)?;
+                let available = *available.get_or_init(memory::available);
+                self.check_memory(rows, row_bytes, available)?;
                 // Without a forecast, the rows that have been read are all there is to judge by.
-                let too_many = (FORECAST_MARGIN * room as f64 / row_bytes as f64) as usize + 2;
+                let too_many = (FORECAST_MARGIN * available as f64 / row_bytes as f64) as usize + 2;
                 next_forecast = too_many.clamp(rows + 1, 2 * rows);
             }
         }
@@ -168,21 +169,21 @@ impl Table {
         Ok(rows)
     }
 
-    /// Refuses a table that is sure to outgrow `room`, without waiting until it does.
-    fn check_room(&self, rows_read: usize, row_bytes: usize, room: u64) -> Result<()> {
+    /// Refuses a table that is sure to need more than the `available` bytes, before it does.
+    fn check_memory(&self, rows_read: usize, row_bytes: usize, available: u64) -> Result<()> {
         let rows = self.lines.expected_fields((rows_read * self.width) as u64)? / self.width as f64;
         let needed = rows * row_bytes as f64;
         ensure!(
-            needed <= FORECAST_MARGIN * room as f64,
+            needed <= FORECAST_MARGIN * available as f64,
             "its {rows:.1e} rows or more need {} of memory, and {} is available",
             memory::display(needed as u64),
-            memory::display(room)
+            memory::display(available)
         );
         Ok(())
     }
 }
 
-/// A row that sums up the others shows only in its label.
+/// Refuses a spreadsheet's row of totals, which only its label gives away.
 fn refuse_summary(label: &[u8]) -> Result<()> {
     const LABELS: [&str; 7] =
         ["total", "totals", "subtotal", "grand total", "sum", "mean", "average"];

@@ -46,7 +46,7 @@ pub fn declared_nodes(counts: &[u64], rows: u64, ids: &Ids) -> Result<Option<u64
 pub enum FirstRow {
     Edge,
     Counts,
-    Either,
+    Ambiguous,
 }
 
 impl FirstRow {
@@ -65,7 +65,7 @@ impl FirstRow {
             // The count of edges does not hold if the file is cut short.
             || (covers(a.min(b)) && beyond(a.max(b)))
         {
-            Self::Either
+            Self::Ambiguous
         } else {
             Self::Edge
         }

@@ -21,7 +21,7 @@ pub struct Layout {
     pub skipped: usize,
     /// The numbers on the lines of counts that cannot pass for an edge.
     pub counts: Vec<u64>,
-    /// Whether a header or a comment shows that this is a list of edges, and nothing like one.
+    /// Whether a header or a comment shows that this is a list of edges, and no similar format.
     pub certain: bool,
     /// Whether a header that is no comment names both ends.
     pub ends_named: bool,

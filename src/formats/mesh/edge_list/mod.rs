@@ -99,10 +99,10 @@ fn is_counts(
     let fields = layout.separator.split(numbers(&first.text)).take(3);
     let leading = fields.map_while(|field| id(field).ok()).collect_vec();
     let other_remedy = match (FirstRow::of(&leading, rows, ids), layout.ends_named) {
-        (FirstRow::Edge, _) | (FirstRow::Either, true) => return Ok(false),
+        (FirstRow::Edge, _) | (FirstRow::Ambiguous, true) => return Ok(false),
         (FirstRow::Counts, false) => return Ok(true),
         (FirstRow::Counts, true) => "",
-        (FirstRow::Either, false) => " or put a header with `source target` above it",
+        (FirstRow::Ambiguous, false) => " or put a header with `source target` above it",
     };
     bail!(
         "{first}, could be the counts of nodes and edges as well as an edge; start it with # if it \

@@ -25,7 +25,7 @@ struct Line {
 
 impl Line {
     fn new(lines: &Lines, preamble: &Preamble) -> Self {
-        /// A count stands early, however long the line.
+        /// The fields that are searched for a count.
         const SAMPLE: usize = 64;
         let text = without_comment(lines.text());
         let (separator, mut parser) =
@@ -46,38 +46,39 @@ impl Line {
         }
     }
 
-    /// A row may leave its last columns empty, and a spreadsheet pads any line with empty ones.
+    /// Whether this is as wide as `row`. A row may leave its last columns empty, and a spreadsheet
+    /// pads any line with empty ones.
     fn is_like(&self, row: &Self) -> bool {
         self.width == row.width || (self.full_width == row.full_width && 2 * self.width > row.width)
     }
 }
 
-pub struct Lead {
+pub struct ParameterLines {
     lines: Vec<Line>,
     row_width: usize,
 }
 
-impl Lead {
+impl ParameterLines {
     /// Moves from the first line of numbers to the first row of bodies.
-    pub fn pass(lines: &mut Lines, preamble: &mut Preamble, bytes_per_body: usize) -> Result<Self> {
+    pub fn skip(lines: &mut Lines, preamble: &mut Preamble, bytes_per_body: usize) -> Result<Self> {
         let (mut preview, mut above) = (lines.preview()?, preamble.clone());
         let mut seen = vec![Line::new(&preview, &above)];
         while seen.len() < MOST_LINES + ROWS_COMPARED && above.extend(&mut preview).is_ok() {
             seen.push(Line::new(&preview, &above));
         }
         let starts_the_rows = |at: &usize| {
-            let (lead, row, rest) = (&seen[..*at], &seen[*at], &seen[at + 1..]);
+            let (above_row, row, rest) = (&seen[..*at], &seen[*at], &seen[at + 1..]);
             // A last line that is narrower than those above is a row cut short.
             let confirmed = match rest {
-                [] => lead.iter().all(|line| line.width < row.width),
-                [second, ..] => second.is_like(row) || lead.iter().all(|line| line.width == 1),
+                [] => above_row.iter().all(|line| line.width < row.width),
+                [second, ..] => second.is_like(row) || above_row.iter().all(|line| line.width == 1),
             };
             let wider_follows =
                 rest.iter().take(ROWS_COMPARED).any(|line| 2 * row.width <= line.width);
             row.width > 1
                 && confirmed
                 && !wider_follows
-                && !lead.iter().any(|line| line.is_like(row))
+                && !above_row.iter().any(|line| line.is_like(row))
         };
         let first_row = (1..seen.len().min(MOST_LINES + 1)).find(starts_the_rows).unwrap_or(0);
         let row_width = seen[first_row].width;
