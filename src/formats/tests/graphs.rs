@@ -20,6 +20,9 @@ fn edge_lists_are_read_as_people_save_them() {
         ",source,target,weight\n0,1,2,3\n1,2,3,1\n2,3,1,2\n",
         "Target;Type;Source\n1;road;0\n2;rail;1\n0;road;2\n",
         "sep=,\nRoads,\nfrom,to\n0,1\n1,2\n2,0\n",
+        "Roads of the north\n0 1\n1 2\n2 0\n",
+        "sep=;\n0;1\n1;2\n2;0\n",
+        "from,to,weight\n0,1,\n1,2,5\n2,0,\n",
         "a b\n0 1\n1 2\n2 0\n",
     ] {
         for file in encodings(text) {
@@ -77,6 +80,9 @@ fn a_faulty_edge_list_is_refused_with_the_cause() {
         ("a;b\n7 or 8;9\n8;9\n", "line 2: nodes must be numbered: `7 or 8`"),
         ("from\tto\nnear 7\t8\n8\t9\n", "line 2: nodes must be numbered: `near 7`"),
         ("from,to\n7\n8,9\n", "line 2: 1 columns"),
+        ("near 7,8\n8,9\n", "line 1: nodes must be numbered: `near 7`"),
+        (",3\n1,2\n2,3\n", "line 1: nodes must be numbered"),
+        ("% bip unweighted\n1\n1 2\n2 1\n", "line 2"),
         ("1,2\n2,3,4\n3,4\n", "line 2: 3 columns"),
         ("1 2\n2 3\n3\n4 5\n5 1\n", "line 3: 1 columns"),
     ] {

@@ -40,7 +40,8 @@ impl Layout {
         while preview.advance_to_data().ok()? {
             lines.push(numbers(preview.text()).to_ascii_lowercase());
         }
-        let (counts, mut skipped) = leading_counts(&lines);
+        let (counts, mut skipped) =
+            if comments.konect { (Vec::new(), 0) } else { leading_counts(&lines) };
         let mut header = None;
         while is_title(lines.get(skipped)?) && !header.is_some_and(names_the_ends) {
             header = Some(&lines[skipped][..]);
@@ -48,12 +49,7 @@ impl Layout {
         }
         let rows = &lines[skipped..];
         let ends_named = header.is_some_and(names_the_ends);
-        // The first row may have a fault, so a header's separator goes first.
-        let candidates = [header.unwrap_or(&rows[0]), &rows[0]].map(separator_of);
-        let fits = |by: &Separator| {
-            header.is_some_and(|names| by.width(names) == by.width(&rows[0]).max(2))
-        };
-        let separator = candidates.into_iter().find(fits).unwrap_or(candidates[0]);
+        let (separator, header) = separator_and_header(rows, header);
         let width = separator.width(header.unwrap_or(&rows[0]));
         let layout = |ends, certain| Self {
             separator,
@@ -67,7 +63,7 @@ impl Layout {
         if let Some(header) = header {
             let names = separator.split(header).take(width).collect_vec();
             let ends = named_ends(&names).or(match names[..] {
-                _ if !fits(&separator) => None,
+                _ if separator.width(&rows[0]) != width => None,
                 [_, _] | [_, _, b"weight" | b"w"] => Some([0, 1]),
                 [b"" | b"id", _, _] => Some([1, 2]),
                 _ => None,
@@ -94,13 +90,23 @@ impl Layout {
     }
 }
 
-fn separator_of(line: &[u8]) -> Separator {
-    match is_title(line) {
-        true => b";,\t"
-            .iter()
-            .find(|mark| line.contains(mark))
-            .map_or(Separator::Space, |&mark| Separator::Mark(mark)),
-        false => Table::separator_of(line, &Default::default()),
+/// The separator of the `rows`, and the `title` above them if it is their header. A row may have a
+/// fault, so the header's separator is tried first, and without one the second row has a say.
+fn separator_and_header<'a>(
+    rows: &[Vec<u8>],
+    title: Option<&'a [u8]>,
+) -> (Separator, Option<&'a [u8]>) {
+    let mut of_rows = rows.iter().take(2).map(|row| Table::separator_of(row, &Default::default()));
+    let of_rows = of_rows.find(|&found| found != Separator::Space).unwrap_or(Separator::Space);
+    let Some(title) = title else { return (of_rows, None) };
+    let mark = b";,\t".iter().find(|mark| title.contains(mark));
+    let of_title = mark.map_or(Separator::Space, |&mark| Separator::Mark(mark));
+    let fits = |by: &Separator| by.width(title) > 1 && by.width(title) == by.width(&rows[0]);
+    match [of_title, of_rows].into_iter().find(fits) {
+        Some(separator) => (separator, Some(title)),
+        // Wider rows could start with row numbers, for which R and pandas may write no name.
+        None if of_rows.width(&rows[0]) == 2 && !names_the_ends(title) => (of_rows, None),
+        None => (of_title, Some(title)),
     }
 }
 
@@ -126,7 +132,10 @@ fn names_the_ends(line: &[u8]) -> bool {
 /// The counts at the top that differ in form from the rows, and the number of their lines.
 fn leading_counts(lines: &[Vec<u8>]) -> (Vec<u64>, usize) {
     let width = |at: usize| lines.get(at).map(|line| words(line).count());
-    let counts = |at: usize| lines.get(at).and_then(|line| whole_numbers(line));
+    // A line that starts with a separator is a row with an empty cell.
+    let counts = |at: usize| {
+        whole_numbers(lines.get(at).filter(|line| line.first().is_some_and(u8::is_ascii_digit))?)
+    };
     let stands_out = lines.get(1).is_some_and(|second| {
         is_title(second)
             || (width(0) != width(1) && width(2).is_none_or(|third| Some(third) == width(1)))

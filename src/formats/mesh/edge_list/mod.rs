@@ -138,7 +138,11 @@ fn read_rows(layout: &Layout, lines: &mut Lines) -> Result<Vec<[u64; 2]>> {
         lines.parse(|line| {
             let fields = || separator.split(numbers(line));
             let found = separator.width(numbers(line));
-            ensure!(found == width, "{found} columns, where the list has {width}");
+            // A weight may be left empty.
+            ensure!(
+                found == width || (found < width && fields().count() == width),
+                "{found} columns, where the list has {width}"
+            );
             let [a, b] = ends.map(|column| id(fields().nth(column).unwrap_or_default()));
             if could_be_cells {
                 let corners: Vec<_> =
