@@ -81,6 +81,7 @@ fn a_faulty_edge_list_is_refused_with_the_cause() {
         ("from\tto\nnear 7\t8\n8\t9\n", "line 2: nodes must be numbered: `near 7`"),
         ("from,to\n7\n8,9\n", "line 2: 1 columns"),
         ("near 7,8\n8,9\n", "line 1: nodes must be numbered: `near 7`"),
+        ("target # source\n0 1\n1 2\n", "line 1"),
         (",3\n1,2\n2,3\n", "line 1: nodes must be numbered"),
         ("% bip unweighted\n1\n1 2\n2 1\n", "line 2"),
         ("1,2\n2,3,4\n3,4\n", "line 2: 3 columns"),

@@ -102,10 +102,12 @@ fn separator_and_header<'a>(
     let mark = b";,\t".iter().find(|mark| title.contains(mark));
     let of_title = mark.map_or(Separator::Space, |&mark| Separator::Mark(mark));
     let fits = |by: &Separator| by.width(title) > 1 && by.width(title) == by.width(&rows[0]);
+    let names_an_end =
+        words(title).any(|word| SOURCES.iter().chain(&TARGETS).any(|name| name.as_bytes() == word));
     match [of_title, of_rows].into_iter().find(fits) {
         Some(separator) => (separator, Some(title)),
         // Wider rows could start with row numbers, for which R and pandas may write no name.
-        None if of_rows.width(&rows[0]) == 2 && !names_the_ends(title) => (of_rows, None),
+        None if of_rows.width(&rows[0]) == 2 && !names_an_end => (of_rows, None),
         None => (of_title, Some(title)),
     }
 }
