@@ -77,7 +77,7 @@ impl System {
         let mut sharing = Sharing::default();
         timed(&mut sharing.bisect, || self.rebalance(team))?;
         sharing.migrated = timed(&mut sharing.migrate, || self.migrate(team))?;
-        let phases = self.local.build(team)?;
+        self.local.build(team)?;
         let &Settings { walk, theta, .. } = self.local.settings();
         let outline =
             || team.lead(|| self.local.outline(team)).map(|own| self.ranks.all_gather(own));
@@ -86,7 +86,7 @@ impl System {
         loop {
             let finer = theta / 2f64.powi(self.refinements);
             sharing.imported = timed(&mut sharing.essential, || self.import(team, walk, finer))?;
-            let cost = self.local.walk(team, phases);
+            let cost = self.local.walk(team);
             let mut cost = timed(&mut sharing.wait, || self.agree(cost))?;
             cost.phases.walk += discarded;
             let needed = timed(&mut sharing.essential, || self.refinements_needed(team))?;

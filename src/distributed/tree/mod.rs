@@ -19,7 +19,7 @@ use crate::error::require;
 pub use crate::kernels::tree::program::Law;
 use crate::kernels::tree::program::{Cluster, Direct, Found, Pair, Part};
 pub use crate::kernels::tree::{Balance, Precision};
-use crate::kernels::tree::{Cost, LARGEST_VALUE, Phases, is_usable};
+use crate::kernels::tree::{Cost, LARGEST_VALUE, is_usable};
 use crate::{Error, Result};
 use trade::{Sharing, exchange, pick, pieces, rebalance, timed};
 
@@ -106,8 +106,8 @@ impl<L: Law<N>, const N: usize> Tree<L, N> {
     }
 
     fn alone(&mut self, job: &Job, law: &L, sources: &[L::Source]) -> Result<(Cost, Sharing)> {
-        let phases = self.part.build(job.team, law, sources, costs(&self.found, sources.len()))?;
-        let cost = self.walk(job, law, phases)?;
+        self.part.build(job.team, law, sources, costs(&self.found, sources.len()))?;
+        let cost = self.walk(job, law)?;
         Ok((cost, Sharing { bodies: sources.len(), ..Sharing::default() }))
     }
 
@@ -146,7 +146,7 @@ impl<L: Law<N>, const N: usize> Tree<L, N> {
         sharing.migrated = sharing.bodies - (arrivals[ranks.rank() + 1] - arrivals[ranks.rank()]);
 
         let (held, costs) = (&transit.sources[..], &transit.costs[..]);
-        let phases = team.lead(|| part.build(team, law, held, |index| costs[index]))?;
+        team.lead(|| part.build(team, law, held, |index| costs[index]))?;
         sharing.imported = timed(&mut sharing.essential, || -> Result<_> {
             let outlines = ranks.all_gather(part.outline(team, law)?);
             let exports = part.export(team, law, (&outlines, ranks.rank()))?;
@@ -155,18 +155,15 @@ impl<L: Law<N>, const N: usize> Tree<L, N> {
             team.lead(|| part.import(team, law, &pieces(&imports)))?;
             Ok(imports.iter().map(Vec::len).sum())
         })?;
-        let cost = self.walk(job, law, phases);
+        let cost = self.walk(job, law);
         let cost = timed(&mut sharing.wait, || job.agree(cost))?;
         timed(&mut sharing.migrate, || self.send_back(job, &arrivals, &sent, sources.len()))?;
         Ok((cost, sharing))
     }
 
-    fn walk(&mut self, &Job { team, isa, .. }: &Job, law: &L, phases: Phases) -> Result<Cost> {
+    fn walk(&mut self, &Job { team, isa, .. }: &Job, law: &L) -> Result<Cost> {
         team.lead(|| {
-            let cost = self.part.walk(team, law, (isa, self.balance), phases)?;
-            if let Some(target) = self.part.failure(law, &cost) {
-                return Err(Error::Input(format!("the effect at {target:?} is not finite")));
-            }
+            let cost = self.part.walk(team, law, isa, self.balance)?;
             self.part.results(team, &mut self.found).map(|()| cost)
         })
     }

@@ -1,6 +1,6 @@
 //! The choices for a simulation.
 
-use super::expansion::accuracy::{Series, theta_for};
+use super::expansion::accuracy::Series;
 use super::expansion::multipoles::bytes_per_body;
 use crate::Result;
 use crate::error::require;
@@ -9,6 +9,8 @@ use crate::simd::Isa;
 
 /// The error allowed grows as the fourth power of θ.
 pub const DEFAULT_THETA: f64 = 0.7;
+/// Above the error of monopoles at the default θ, whatever the shape.
+const DEFAULT_ERROR: f64 = 1e-2;
 /// Below this, the rounding of `f32` shows where pulls partly cancel.
 pub const LEAST_MIXED_ERROR: f64 = 2e-6;
 
@@ -122,4 +124,10 @@ impl Settings {
         );
         Ok(())
     }
+}
+
+/// The θ at which monopoles alone stay within `error`.
+fn theta_for(error: f64) -> f64 {
+    let ratio = (error / DEFAULT_ERROR).sqrt();
+    DEFAULT_THETA * ratio.min(ratio.sqrt())
 }

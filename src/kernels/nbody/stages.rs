@@ -3,34 +3,27 @@
 
 use std::time::Duration;
 
-use super::dearness::Cutter;
 use super::expansion::multipoles::MultipoleTable;
-use super::state::{COST_BITS, Force, Motion, State};
-use super::walk::dual::Dual;
+use super::settings::{Settings, Walk};
+use super::simulation::Simulation;
+use super::state::{COST_BITS, Motion, State};
 use super::walk::group::{Room, walk_groups};
 use super::walk::opening::Field;
-use super::walk::walker::{walk_alone, walk_pooled, walk_tiled};
-use super::{Cost, Phases, Precision, Settings, Simulation, Walk};
+use super::walk::traversal::Forces;
 use crate::affinity::Team;
 use crate::data::memory::Census;
 use crate::data::{Body, Probe, Unprobed};
 use crate::error::require;
 use crate::kernels::shared::cache::Pass;
-use crate::kernels::shared::ordering::SpatialOrder;
-use crate::kernels::tree::balance::{Tally, distribute};
+use crate::kernels::tree::balance::Zones;
 use crate::kernels::tree::build::node::Node;
-use crate::kernels::tree::build::octree::{LEAF_BODIES, Octree};
-use crate::kernels::tree::build::siblings::{SiblingSets, SiblingTable};
-use crate::kernels::tree::essential::Imports;
-use crate::kernels::tree::grouping::{Portion, places_of, portions};
-use crate::kernels::tree::{LARGEST_VALUE, Point, is_usable, require_room};
+use crate::kernels::tree::driver::Driver;
+use crate::kernels::tree::grouping::portions;
+use crate::kernels::tree::{Cost, LARGEST_VALUE, Point, is_usable, require_room};
 use crate::{Error, Result};
 
 /// The most bodies in a system that several simulations share.
 const MAX_NUMBERED: u64 = 1 << (u64::BITS - COST_BITS);
-
-/// One for each precision.
-type Rooms = (Room<f32>, Room<f64>);
 
 impl Simulation {
     /// A simulation of the `bodies`, perhaps none, that start at `first` in the input.
@@ -57,10 +50,7 @@ impl Simulation {
             settings: settings.resolved(),
             threads: team.threads(),
             state: State::new(team, bodies.len())?,
-            order: SpatialOrder::new(team, bodies.len(), LEAF_BODIES)?,
-            imports: Imports::new(team)?,
-            octree: Octree::new(team.threads())?,
-            siblings: SiblingTable::new()?,
+            driver: Driver::new(team, bodies.len())?,
             multipoles: MultipoleTable::new()?,
             steps: 0,
             evaluated: false,
@@ -81,9 +71,7 @@ impl Simulation {
 
     pub(crate) fn list_pages(&self, census: &mut Census) {
         self.state.list_pages(census);
-        self.order.list_pages(census);
-        census.common(self.octree.over(&[]).nodes);
-        self.siblings.list_pages(census);
+        self.driver.list_pages(census);
         self.multipoles.list_pages(census);
     }
 
@@ -109,110 +97,51 @@ impl Simulation {
     }
 
     /// Sorts the bodies and builds their tree.
-    pub(crate) fn build(&mut self, team: &Team) -> Result<Phases> {
+    pub(crate) fn build(&mut self, team: &Team) -> Result<()> {
         require!(
             team.threads() == self.threads,
             "the simulation is laid out for {} threads, not {}",
             self.threads,
             team.threads()
         );
-        team.lead(|| self.sort_and_build(team))
+        let Self { settings, state, driver, .. } = self;
+        team.lead(|| {
+            let points = &state.points[..];
+            let order = driver.sort(team, state.len(), |index| points[index].position)?;
+            state.fit(team)?;
+            match settings.sorted {
+                true => state.sort(team, order)?,
+                false => state.sort_copy(team, order)?,
+            }
+            driver.build(team, state.sources(settings.sorted), |_| Ok(()))
+        })
     }
 
-    fn sort_and_build(&mut self, team: &Team) -> Result<Phases> {
-        let start = team.now();
-        self.state.fit(team)?;
-        self.order.resize(team, self.len())?;
-        let points = &self.state.points[..];
-        let sorting = self.order.sort(team, |index| points[index].position)?;
-        match self.settings.sorted {
-            true => self.state.sort(team, &self.order)?,
-            false => self.state.sort_copy(team, &self.order)?,
-        }
-        let sorted = team.now() - start;
-        team.phase("tree");
-        self.octree.build(team, &self.order, self.state.sources(self.settings.sorted), 0)?;
-        Ok(Phases::of_build(sorting, sorted, team.now() - start))
+    /// Computes the forces. The cost includes that of the last build.
+    pub(crate) fn walk(&mut self, team: &Team) -> Result<Cost> {
+        team.lead(|| self.walk_probed(team, &mut Unprobed::each(team.threads())))
     }
 
-    /// Computes the forces, and adds their times to the `phases` of the build.
-    pub(crate) fn walk(&mut self, team: &Team, phases: Phases) -> Result<Cost> {
-        team.lead(|| self.walk_probed(team, phases, &mut Unprobed::each(team.threads())))
-    }
-
-    fn walk_probed<P: Probe>(
-        &mut self,
-        team: &Team,
-        phases: Phases,
-        probes: &mut [P],
-    ) -> Result<Cost> {
-        let start = team.now();
-        let State { points, motions, forces, spare } = &mut self.state;
-        team.phase("zones");
-        let edges = self.settings.balance.zones(team, motions, Motion::cost)?;
-        let zones = team.now() - start;
-
-        let Settings { isa, walk, precision, theta, softening, sorted, .. } = self.settings;
-        let (points, sources) = (&points[..], if sorted { &points[..] } else { &spare[..] });
-        let field = &Field::new(self.octree.over(sources), theta, softening);
-        team.phase("tree");
-        let sets = match walk {
-            Walk::Group => self.siblings.build(team, field.tree)?,
-            _ => SiblingSets::default(),
-        };
-        let dual = match self.settings.series() {
-            Some(series) => {
-                let multipoles = self.multipoles.build(team, (field.tree, sets), series)?;
-                Some(Dual { isa, field, sets, multipoles, series })
-            }
-            None => None,
-        };
-        let before_walk = team.now() - start;
-        let stretch = team.placement().caches().l1 / size_of::<Node>();
-        team.phase("walk");
-        let cutter = Cutter { settings: &self.settings, field, sets, motions };
-        let walk_piece = |piece: &[Portion],
-                          forces: &mut [Force],
-                          rooms: &mut Rooms,
-                          probe: &mut P| {
-            let zone = places_of(piece);
-            let (first, bodies) = (zone.start, &points[zone.clone()]);
-            let mut store = |place: usize, force: Force, _| forces[place - first] = force;
-            if let Some(dual) = &dual {
-                return match precision {
-                    Precision::Mixed => dual.walk::<f32>(zone, probe, &mut store),
-                    Precision::F64 => dual.walk::<f64>(zone, probe, &mut store),
-                };
-            }
-            match (walk, precision) {
-                (Walk::Group, Precision::Mixed) => {
-                    walk_groups::<f32, false>(isa, (field, sets), piece, &mut rooms.0, probe, store)
-                }
-                (Walk::Group, Precision::F64) => {
-                    walk_groups::<f64, false>(isa, (field, sets), piece, &mut rooms.1, probe, store)
-                }
-                (Walk::Body, _) => forces
-                    .iter_mut()
-                    .zip(bodies)
-                    .for_each(|(force, body)| *force = walk_alone(field, body, probe).0),
-                (Walk::Tiled, _) => walk_tiled(field, stretch.max(1), bodies, forces, probe),
-                (Walk::Pool { size, window }, _) => {
-                    walk_pooled(field, size, window, bodies, forces, probe)
-                }
-            }
-        };
-        let dealing = (self.settings.balance, field.tree, &edges[..]);
-        let (cut, results) = (|zone: &[Portion]| cutter.cut(zone), (&mut forces[..], probes));
-        let work = distribute(team, dealing, cut, results, |piece, forces, rooms, probe| {
-            walk_piece(piece, forces, rooms, probe);
-            Tally::of(places_of(piece), forces, |force| (force.interactions, force.acceleration))
+    fn walk_probed<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<Cost> {
+        let Self { settings, state, driver, multipoles, .. } = self;
+        let State { points: bodies, motions, forces, spare } = state;
+        let sources = if settings.sorted { &bodies[..] } else { &spare[..] };
+        let zones = Zones::new(team, settings.balance, motions, Motion::cost)?;
+        let (in_groups, results) = (settings.walk == Walk::Group, (&mut forces[..], probes));
+        let cost = driver.walk(team, (sources, zones), in_groups, results, |tree, sets, _| {
+            let series = match settings.series() {
+                Some(series) => Some((series, multipoles.build(team, (tree, sets), series)?)),
+                None => None,
+            };
+            let field = Field::new(tree, settings.theta, settings.softening);
+            let tile_nodes = (team.placement().caches().l1 / size_of::<Node>()).max(1);
+            Ok(Forces { settings, field, sets, series, bodies, motions, tile_nodes })
         })?;
-        if let Some(place) = work.iter().filter_map(|work| work.failed).min() {
+        if let Some(place) = cost.first_failure() {
             return Err(self.explain_failure(place));
         }
         self.evaluated = true;
-        let (tree, walk) = (phases.tree + before_walk - zones, team.now() - start - before_walk);
-        Ok(Cost { phases: Phases { tree, zones, walk, ..phases }, work })
+        Ok(cost)
     }
 
     /// The other half of the kick.
@@ -223,8 +152,9 @@ impl Simulation {
     /// Half the potential energy of each body here, in the field of all the sources.
     pub(crate) fn potential_share(&mut self, team: &Team, theta: f64) -> Result<f64> {
         let Settings { isa, softening, sorted, gravity, .. } = self.settings;
-        let tree = self.octree.over(self.state.sources(sorted));
-        let (field, sets) = (Field::new(tree, theta, softening), self.siblings.build(team, tree)?);
+        let tree = self.driver.octree.over(self.state.sources(sorted));
+        let (field, sets) =
+            (Field::new(tree, theta, softening), self.driver.siblings.build(team, tree)?);
         let sums = team.region(|worker| {
             let mut sum = 0.0;
             let add = |place: usize, _, depth: f64| sum += tree.points[place].mass * depth;
@@ -273,6 +203,6 @@ impl Simulation {
 /// A pass is the walk, and follows a build.
 impl Pass for Simulation {
     fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
-        self.walk_probed(team, Phases::default(), probes).map(drop)
+        self.walk_probed(team, probes).map(drop)
     }
 }

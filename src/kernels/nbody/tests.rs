@@ -2,8 +2,8 @@ use itertools::Itertools;
 
 use super::*;
 use crate::Error;
-use crate::affinity::Placement;
-use crate::data::Model;
+use crate::affinity::{Placement, Team};
+use crate::data::{Body, Model};
 use crate::kernels::tree::build::node;
 use crate::simd::Isa;
 
@@ -369,11 +369,11 @@ fn any_bodies_can_leave_and_join_on_any_team() {
 fn a_slice_gets_its_forces_from_part_of_the_rest() {
     let (team, settings, mut bodies) = (team(3), Settings::default(), plummer(12_000));
     bodies.sort_by(|a, b| a.position[0].total_cmp(&b.position[0]));
-    let [(mut slice, phases), (mut rest, _)] = [0..4000, 4000..12_000].map(|ids| {
+    let [mut slice, mut rest] = [0..4000, 4000..12_000].map(|ids| {
         let mut part =
             Simulation::of_part(&team, &bodies[ids.clone()], ids.start, &settings).unwrap();
-        let phases = part.build(&team).unwrap();
-        (part, phases)
+        part.build(&team).unwrap();
+        part
     });
     let outlines = [&mut slice, &mut rest].map(|part| part.outline(&team).unwrap());
     let lists =
@@ -383,7 +383,7 @@ fn a_slice_gets_its_forces_from_part_of_the_rest() {
     let mass: f64 = points.iter().map(|point| point.mass).sum();
     assert!(points.len() < 4300 && (1.5 * mass - 1.0).abs() < 1e-12, "{} {mass}", points.len());
     slice.import(&team, &pieces, &outlines[0]).unwrap();
-    slice.walk(&team, phases).unwrap();
+    slice.walk(&team).unwrap();
     let exact = Settings { theta: 0.0, ..settings };
     let expected = run(&team, &bodies, &exact, 0, 0.0).0.accelerations();
     let (rms, _) = errors(&slice.accelerations(), &expected);

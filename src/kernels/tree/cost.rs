@@ -2,9 +2,6 @@
 
 use std::time::Duration;
 
-use super::Work;
-use crate::kernels::shared::ordering::SortTimes;
-
 /// The time that each phase took.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -25,16 +22,17 @@ pub struct Phases {
     pub update: Duration,
 }
 
-impl Phases {
-    /// Of a build that was `sorted` and then `built` so long after its start.
-    pub(crate) fn of_build(
-        SortTimes { bounds, keys }: SortTimes,
-        sorted: Duration,
-        built: Duration,
-    ) -> Self {
-        let sort = sorted.saturating_sub(bounds + keys);
-        Self { bounds, keys, sort, tree: built - sorted, ..Self::default() }
-    }
+/// One thread's part in one walk.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Work {
+    /// The bodies and cells that acted on its bodies. A cost zone's all count for its own thread,
+    /// whoever helped.
+    pub interactions: u64,
+    /// How long it took.
+    pub time: Duration,
+    /// The first of its bodies whose force is not finite.
+    pub(crate) failed: Option<usize>,
 }
 
 /// What one force evaluation or one step cost.
@@ -45,4 +43,11 @@ pub struct Cost {
     pub phases: Phases,
     /// The walk, by thread.
     pub work: Vec<Work>,
+}
+
+impl Cost {
+    /// The place of the first body whose result is not finite.
+    pub(crate) fn first_failure(&self) -> Option<usize> {
+        self.work.iter().filter_map(|work| work.failed).min()
+    }
 }

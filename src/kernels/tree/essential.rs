@@ -5,8 +5,8 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use super::build::node::{Node, squared_distance};
-use super::build::octree::{LEAF_BODIES, Octree, Tree};
-use super::{Point, require_room};
+use super::build::octree::{LEAF_BODIES, Tree};
+use super::point::{Point, require_room};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::{Buffer, concatenate, fill};
@@ -115,25 +115,25 @@ impl<T: Pod + Send + Sync> Imports<T> {
         Ok(Self { arrived: Buffer::zeroed(0)?, order: SpatialOrder::new(team, 0, LEAF_BODIES)? })
     }
 
-    /// Puts the `point` of each item of the `pieces` behind the `own` first `points`, in place of
-    /// any earlier imports, and their tree behind that of those.
-    pub fn build(
+    /// Appends the `point` of each received item to the first `own` of the `points`, in Morton
+    /// order, and returns that order.
+    pub(super) fn append(
         &mut self,
         team: &Team,
-        pieces: &[&[T]],
+        received: &[&[T]],
         point: impl Fn(&T) -> Point + Sync,
-        (octree, points, own): (&mut Octree, &mut Buffer<Point>, usize),
-    ) -> Result<()> {
-        let count = pieces.iter().map(|piece| piece.len()).sum();
+        (points, own): (&mut Buffer<Point>, usize),
+    ) -> Result<&SpatialOrder> {
+        let count = received.iter().map(|message| message.len()).sum();
         require_room(own + count)?;
         self.arrived.reuse(team, count)?;
-        concatenate(team, pieces, &mut self.arrived, |&item| item)?;
+        concatenate(team, received, &mut self.arrived, |&item| item)?;
         let (arrived, order) = (&self.arrived[..], &mut self.order);
         order.resize(team, count)?;
         order.sort(team, |index| point(&arrived[index]).position)?;
         points.resize(team, own + count)?;
         fill(team, &mut points[own..], |place| point(&arrived[order.index(place)]))?;
-        octree.build(team, order, points, own)
+        Ok(order)
     }
 
     /// The item behind the imported point at `place` among them.

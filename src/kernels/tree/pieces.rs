@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Balance;
+use super::balance::Balance;
 use super::grouping::{Portion, places_of};
 
 /// The part of a zone in its first piece, and the part of what is left in each later one. Pieces

@@ -8,9 +8,11 @@
 use super::clipping::{Side, penalise_clipped};
 use crate::Result;
 use crate::affinity::Team;
+use crate::kernels::nbody::settings::{Settings, Walk};
+use crate::kernels::nbody::simulation::Simulation;
 use crate::kernels::nbody::state::State;
+use crate::kernels::nbody::walk::allowance::NEGLIGIBLE;
 use crate::kernels::nbody::walk::opening::{Field, Opening};
-use crate::kernels::nbody::{NEGLIGIBLE, Settings, Simulation, Walk};
 use crate::kernels::tree::Point;
 use crate::kernels::tree::build::node::{Node, squared_distance};
 use crate::kernels::tree::essential::{Exporter, Lists, Outline, export};
@@ -20,8 +22,9 @@ impl Simulation {
     /// Treats the bodies as a part of a larger system, and describes them. Once for each build.
     pub(crate) fn outline(&mut self, team: &Team) -> Result<Outline> {
         let points = &self.state.points[..self.len()];
-        let outline = Outline::new(team, self.octree.over(points), |place| points[place].position)?;
-        penalise_clipped(team, self.octree.nodes_mut(0), &outline.bounds(), Side::Inside)?;
+        let outline =
+            Outline::new(team, self.driver.octree.over(points), |place| points[place].position)?;
+        penalise_clipped(team, self.driver.octree.nodes_mut(0), &outline.bounds(), Side::Inside)?;
         Ok(outline)
     }
 
@@ -32,7 +35,7 @@ impl Simulation {
         (parts, own): (&[Outline], usize),
         (walk, theta): (Walk, f64),
     ) -> Result<Lists<Point>> {
-        let tree = self.octree.over(self.state.sources(self.settings.sorted));
+        let tree = self.driver.octree.over(self.state.sources(self.settings.sorted));
         let field = Field::new(tree, theta, self.settings.softening);
         export(team, tree, (parts, own), &Monopoles { field, walk, whole: whole(parts) })
     }
@@ -61,13 +64,13 @@ impl Simulation {
     pub(crate) fn import(
         &mut self,
         team: &Team,
-        pieces: &[&[Point]],
+        received: &[&[Point]],
         outline: &Outline,
     ) -> Result<()> {
         let (own, State { points, spare, .. }) = (self.len(), &mut self.state);
         let sources = if self.settings.sorted { points } else { spare };
-        self.imports.build(team, pieces, |&point| point, (&mut self.octree, sources, own))?;
-        penalise_clipped(team, self.octree.nodes_mut(own), &outline.bounds(), Side::Outside)
+        self.driver.import(team, received, |&point| point, (sources, own))?;
+        penalise_clipped(team, self.driver.octree.nodes_mut(own), &outline.bounds(), Side::Outside)
     }
 }
 

@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::split_mut;
-use crate::kernels::nbody::Simulation;
+use crate::kernels::nbody::simulation::Simulation;
 use crate::kernels::nbody::state::{Motion, State};
 use crate::kernels::tree::{Point, require_room};
 

@@ -3,12 +3,9 @@
 //! The constants leave a margin on spheres, discs, rods, shells and lattices alike.
 
 use super::terms::{ALL, Basis, HARMONIC, HARMONIC_PRODUCTS, MOST_ORDER};
-use crate::kernels::nbody::settings::DEFAULT_THETA;
 
 /// For an error this large, monopoles are faster than series.
 const LEAST_MONOPOLE_ERROR: f64 = 3e-3;
-/// Above the error of monopoles at the default θ, whatever the shape.
-const DEFAULT_ERROR: f64 = 1e-2;
 /// The bound on one cell's error, over the error asked. Few cells come near their bound.
 const CELL_ERROR: f64 = 2.0;
 /// With softening, and without.
@@ -55,10 +52,4 @@ impl Series {
         let [terms, products] = self.bases().map(|basis| basis.count(self.order));
         [products + terms * self.order / 8, products]
     }
-}
-
-/// The θ at which monopoles alone stay within `error`.
-pub fn theta_for(error: f64) -> f64 {
-    let ratio = (error / DEFAULT_ERROR).sqrt();
-    DEFAULT_THETA * ratio.min(ratio.sqrt())
 }

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::memory::{LINE_BYTES, Private};
-use super::{Activity, CoreDesign, Shared, Unit, Walks};
+use super::machine::{CoreDesign, LINE_BYTES};
+use super::memory::Private;
+use super::unit::{Activity, Shared, Unit, Walks};
 use crate::Result;
 use crate::affinity::share;
 use crate::kernels::nbody::walk::walker::BATCH;

@@ -7,9 +7,10 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use super::machine::ElementDesign;
 use super::memory::Private;
 use super::queue::Queue;
-use super::{Activity, ElementDesign, Shared, Unit, Walks};
+use super::unit::{Activity, Shared, Unit, Walks};
 use crate::Result;
 use crate::error::require;
 

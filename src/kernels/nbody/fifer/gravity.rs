@@ -1,7 +1,7 @@
 //! Gravity's walks, as the model sees them. The nodes lie from address 0, and the bodies after them.
 
-use super::Walks;
-use crate::kernels::nbody::Simulation;
+use super::unit::Walks;
+use crate::kernels::nbody::simulation::Simulation;
 use crate::kernels::nbody::walk::opening::Field;
 use crate::kernels::nbody::walk::walker::visits::Visits;
 use crate::kernels::tree::Point;
@@ -15,8 +15,9 @@ pub struct Gravity<'a> {
 
 impl<'a> Gravity<'a> {
     /// On the tree of a simulation's last evaluation, which sorted its bodies.
-    pub fn new(Simulation { octree, state, settings, .. }: &'a Simulation) -> Self {
-        let field = Field::new(octree.over(&state.points), settings.theta, settings.softening);
+    pub fn new(Simulation { driver, state, settings, .. }: &'a Simulation) -> Self {
+        let field =
+            Field::new(driver.octree.over(&state.points), settings.theta, settings.softening);
         Self { field, accelerations: vec![[f64::NAN; 3]; state.len()] }
     }
 }

@@ -1,23 +1,8 @@
 //! The caches between a unit and the memory. Writes are not modelled, and nothing is prefetched.
 
-use super::{Design, Machine, Shared};
-use crate::kernels::shared::cache::{Geometry, Level};
-
-pub const LINE_BYTES: usize = 64;
-const WAYS: usize = 8;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Cache {
-    pub bytes: usize,
-    /// The whole time of an access that it answers.
-    pub cycles: u64,
-}
-
-impl Cache {
-    pub(super) fn level(self) -> Level {
-        Level::new(Geometry { bytes: self.bytes, ways: WAYS, line_bytes: LINE_BYTES })
-    }
-}
+use super::machine::{Design, Machine};
+use super::unit::Shared;
+use crate::kernels::shared::cache::Level;
 
 /// One unit's own levels.
 pub struct Private {

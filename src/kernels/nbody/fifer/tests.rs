@@ -1,4 +1,6 @@
+use super::unit::Walks;
 use super::*;
+use crate::Result;
 
 const END: usize = 1000;
 

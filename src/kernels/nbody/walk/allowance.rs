@@ -35,7 +35,7 @@ impl Allowance {
     }
 
     /// Above zero, the pulls seem to cancel. The higher it is, the likelier is another walk.
-    pub fn doubt(acceleration: f64, pull: f64) -> f64 {
+    pub fn cancellation(acceleration: f64, pull: f64) -> f64 {
         CANCELLED - acceleration / pull
     }
 

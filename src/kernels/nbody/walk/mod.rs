@@ -2,13 +2,15 @@
 //! and `dual` many. All estimate the acceleration first, and then open cells by the error that it allows.
 
 pub mod allowance;
-pub mod dual;
-pub mod estimate;
+mod dual;
+mod estimate;
 mod feed;
 pub mod frame;
 pub mod group;
 mod interact;
 pub mod opening;
 mod pending;
+mod rewalk;
 mod separation;
+pub mod traversal;
 pub mod walker;

@@ -3,7 +3,7 @@
 //! The errors of round cells are small and of either sign. Those of the cells along a sheet or a rod
 //! are larger and all add up, so the spread of such cells is overstated, and they are opened sooner.
 
-use crate::kernels::tree::Point;
+use crate::kernels::tree::point::Point;
 
 const WEIGHT_OF_A_SHEET: f64 = 16.0;
 

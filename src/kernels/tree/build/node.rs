@@ -5,7 +5,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use super::moments::Moments;
-use crate::kernels::tree::Point;
+use crate::kernels::tree::point::Point;
 
 /// One cache line of the depth-first array. Its first child, if any, is the next node.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]

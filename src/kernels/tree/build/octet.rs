@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::kernels::tree::Point;
+use crate::kernels::tree::point::Point;
 use crate::simd::{Cpu, Lanes};
 
 /// The most children of a node, and the bits of a mask.

@@ -16,7 +16,7 @@ use crate::Result;
 use crate::affinity::{Team, share};
 use crate::data::{Buffer, edges_of, split_at_edges};
 use crate::kernels::shared::ordering::SpatialOrder;
-use crate::kernels::tree::Point;
+use crate::kernels::tree::point::Point;
 
 /// The most bodies in a leaf, unless they coincide.
 pub const LEAF_BODIES: usize = 16;

@@ -2,7 +2,7 @@
 
 use bytemuck::Pod;
 
-use crate::kernels::tree::Precision;
+use crate::kernels::tree::precision::Precision;
 use crate::simd::Vector;
 
 /// How sources act at a distance. Their effects are `N` numbers each, and add up.

@@ -2,7 +2,7 @@
 
 use bytemuck::Zeroable;
 
-use super::Law;
+use super::law::Law;
 use crate::Result;
 use crate::affinity::{Team, share};
 use crate::data::{Buffer, split_at_edges};

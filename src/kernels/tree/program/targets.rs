@@ -7,7 +7,7 @@ use std::array;
 
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 
-use super::Law;
+use super::law::Law;
 use crate::simd::{Cpu, Packed, Real};
 
 /// The positions and the effects of a vector of targets.

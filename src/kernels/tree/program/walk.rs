@@ -3,25 +3,25 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
+use super::law::Law;
+use super::pair::{Cluster, Found, Pair};
 use super::targets::Targets;
-use super::{Cluster, Law, Pair};
 use crate::data::{Probe, Unprobed};
 use crate::kernels::shared::ordering::Bounds;
-use crate::kernels::tree::Precision;
 use crate::kernels::tree::build::octet::{EIGHT, vectors};
 use crate::kernels::tree::build::octree::Tree;
 use crate::kernels::tree::build::siblings::{SiblingSets, Siblings};
 use crate::kernels::tree::descent::{Descent, List, Visitor};
 use crate::kernels::tree::essential::Imports;
-use crate::kernels::tree::grouping::{Portion, Vicinity};
+use crate::kernels::tree::grouping::{Portion, Vicinity, places_of};
+use crate::kernels::tree::precision::Precision;
+use crate::kernels::tree::schedule::{Tally, Traversal};
 use crate::simd::{Cpu, Isa, Lanes, Real, Task};
-
-/// An effect, and the interactions that made it.
-pub type Found<const N: usize> = Pair<[f64; N], u64>;
 
 /// What the walks of one evaluation share.
 pub struct Field<'a, L: Law<N>, const N: usize> {
     pub law: &'a L,
+    pub isa: Isa,
     pub tree: Tree<'a>,
     pub sets: SiblingSets<'a>,
     pub summaries: &'a [L::Summary],
@@ -30,24 +30,29 @@ pub struct Field<'a, L: Law<N>, const N: usize> {
     pub imports: &'a Imports<Cluster<L::Summary>>,
 }
 
-impl<L: Law<N>, const N: usize> Field<'_, L, N> {
+impl<L: Law<N>, const N: usize> Traversal for Field<'_, L, N> {
+    type Output = Found<N>;
+    type Scratch = [List; 2];
+
     /// A zone that ends inside a group takes the whole group's walk, so effects are the same on any team.
-    pub fn walk(
+    fn walk(
         &self,
-        isa: Isa,
         portions: &[Portion],
+        results: &mut [Found<N>],
         lists: &mut [List; 2],
-        mut found: &mut [Found<N>],
-    ) {
+        _: &mut impl Probe,
+    ) -> Tally {
+        let mut rest = &mut *results;
         for Portion { group, places } in portions {
             let (group, mine) = (group.clone(), places.clone());
-            let found = found.split_off_mut(..mine.len()).expect("the groups fill their zone");
+            let found = rest.split_off_mut(..mine.len()).expect("the groups fill their zone");
             let walk = GroupWalk { field: self, group, mine, lists, found };
             match self.law.precision() {
-                Precision::Mixed => isa.run(In(walk, PhantomData::<f32>)),
-                Precision::F64 => isa.run(In(walk, PhantomData::<f64>)),
+                Precision::Mixed => self.isa.run(In(walk, PhantomData::<f32>)),
+                Precision::F64 => self.isa.run(In(walk, PhantomData::<f64>)),
             }
         }
+        Tally::of(places_of(portions), results, |found| (found.1, found.0))
     }
 }
 

@@ -1,0 +1,76 @@
+//! Gravity as the tree's driver sees it: runs the walk that the settings choose.
+
+use super::dual::Dual;
+use super::group::{Room, walk_groups};
+use super::opening::Field;
+use super::rewalk;
+use super::walker::{walk_alone, walk_pooled, walk_tiled};
+use crate::data::Probe;
+use crate::kernels::nbody::expansion::accuracy::Series;
+use crate::kernels::nbody::expansion::multipoles::Multipoles;
+use crate::kernels::nbody::settings::{Settings, Walk};
+use crate::kernels::nbody::state::{Force, Motion};
+use crate::kernels::tree::build::siblings::SiblingSets;
+use crate::kernels::tree::grouping::{Portion, places_of};
+use crate::kernels::tree::schedule::{Tally, Traversal};
+use crate::kernels::tree::{Point, Precision};
+
+/// What all threads read during one force evaluation.
+pub struct Forces<'a> {
+    pub settings: &'a Settings,
+    pub field: Field<'a>,
+    pub sets: SiblingSets<'a>,
+    /// `None` where cells act as monopoles.
+    pub series: Option<(Series, Multipoles<'a>)>,
+    /// The targets, in the order in which they are stored.
+    pub bodies: &'a [Point],
+    pub motions: &'a [Motion],
+    /// The nodes in one tile of the tiled walk.
+    pub tile_nodes: usize,
+}
+
+impl Traversal for Forces<'_> {
+    type Output = Force;
+    type Scratch = (Room<f32>, Room<f64>);
+
+    fn walk(
+        &self,
+        portions: &[Portion],
+        forces: &mut [Force],
+        (single, double): &mut Self::Scratch,
+        probe: &mut impl Probe,
+    ) -> Tally {
+        let Self { settings, ref field, sets, series, tile_nodes, .. } = *self;
+        let (&Settings { isa, walk, precision, .. }, places) = (settings, places_of(portions));
+        let (first, bodies) = (places.start, &self.bodies[places.clone()]);
+        let mut store = |place: usize, force: Force, _| forces[place - first] = force;
+        let dual = series.map(|(series, multipoles)| Dual { isa, field, sets, multipoles, series });
+        match (walk, dual, precision) {
+            (_, Some(dual), Precision::Mixed) => dual.walk::<f32>(places, probe, &mut store),
+            (_, Some(dual), Precision::F64) => dual.walk::<f64>(places, probe, &mut store),
+            (Walk::Group, _, Precision::Mixed) => {
+                walk_groups::<f32, false>(isa, (field, sets), portions, single, probe, store)
+            }
+            (Walk::Group, _, Precision::F64) => {
+                walk_groups::<f64, false>(isa, (field, sets), portions, double, probe, store)
+            }
+            (Walk::Body, ..) => forces
+                .iter_mut()
+                .zip(bodies)
+                .for_each(|(force, body)| *force = walk_alone(field, body, probe).0),
+            (Walk::Tiled, ..) => walk_tiled(field, tile_nodes, bodies, forces, probe),
+            (Walk::Pool { size, window }, ..) => {
+                walk_pooled(field, size, window, bodies, forces, probe)
+            }
+        }
+        Tally::of(places_of(portions), forces, |force| (force.interactions, force.acceleration))
+    }
+
+    fn rewalk_risks(&self, zone: &[Portion], has_costs: bool) -> Vec<f64> {
+        let Self { settings, ref field, sets, motions, .. } = *self;
+        match settings.walk {
+            Walk::Group => rewalk::risks(settings.isa, (field, sets), motions, zone, has_costs),
+            _ => Vec::new(),
+        }
+    }
+}
