@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use serde_json::{Value, json};
 
 use crate::distributed::Ranks;
-use crate::distributed::tree::trade::Sharing;
+use crate::distributed::tree::decomposition::Overhead;
 use crate::kernels::shared::norms::{largest, norm, relative};
 use crate::kernels::tree::{Balance, Cost, Phases};
 use crate::record::{Fields, fields};
@@ -48,9 +48,9 @@ struct Counts {
 }
 
 impl Ledger {
-    pub fn add(&mut self, step: usize, (cost, sharing): (Cost, Sharing)) {
+    pub fn add(&mut self, step: usize, (cost, sharing): (Cost, Overhead)) {
         let Phases { bounds, keys, sort, tree, zones, walk, update } = cost.phases;
-        let Sharing { bisect, migrate, essential, wait, bodies, migrated, imported } = sharing;
+        let Overhead { bisect, migrate, essential, wait, bodies, migrated, imported } = sharing;
         let times =
             [bounds, keys, sort, tree, zones, walk, update, bisect, migrate, essential, wait];
         for (total, time) in self.phase_seconds.iter_mut().zip(times) {

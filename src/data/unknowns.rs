@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut, Range};
 
 use super::Buffer;
 use crate::Result;
-use crate::data::{Probe, Unprobed};
+use crate::data::{MemoryTracer, Untraced};
 
 const VALUES_PER_LINE: usize = 8;
 
@@ -94,20 +94,20 @@ impl<L: Layout> Unknowns<L> {
     /// If the range is out of bounds.
     #[inline(always)]
     pub fn update(&mut self, unknowns: Range<usize>, mut change: impl FnMut(usize, &mut [f64])) {
-        self.update_probed(
+        self.update_traced(
             unknowns,
-            &mut Unprobed,
+            &mut Untraced,
             #[inline(always)]
             |index, values, _| change(index, values),
         );
     }
 
-    /// The probe hears of the container's own accesses, and `change` reports the rest.
+    /// The container reports its own accesses to the tracer, and `change` reports the rest.
     #[inline(always)]
-    pub(crate) fn update_probed<P: Probe>(
+    pub(crate) fn update_traced<P: MemoryTracer>(
         &mut self,
         unknowns: Range<usize>,
-        probe: &mut P,
+        tracer: &mut P,
         mut change: impl FnMut(usize, &mut [f64], &mut P),
     ) {
         let (Range { start, end }, stride) = (unknowns, self.stride);
@@ -119,7 +119,7 @@ impl<L: Layout> Unknowns<L> {
         let (values, gathered) = (&mut self.values[..], &mut self.gathered[..]);
         if L::BY_UNKNOWN {
             for index in start..end {
-                change(index, &mut values[index * stride..][..stride], probe);
+                change(index, &mut values[index * stride..][..stride], tracer);
             }
             return;
         }
@@ -127,14 +127,14 @@ impl<L: Layout> Unknowns<L> {
             let mut rest = &values[..];
             for slot in gathered.iter_mut() {
                 let component = rest.split_off(..stride).expect("each component has a stride");
-                probe.touch(&component[index]);
+                tracer.touch(&component[index]);
                 *slot = component[index];
             }
-            change(index, gathered, probe);
+            change(index, gathered, tracer);
             let mut rest = &mut values[..];
             for slot in gathered.iter() {
                 let component = rest.split_off_mut(..stride).expect("each component has a stride");
-                probe.touch(&component[index]);
+                tracer.touch(&component[index]);
                 component[index] = *slot;
             }
         }

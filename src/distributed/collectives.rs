@@ -1,4 +1,4 @@
-//! The values that ranks gather, add and exchange.
+//! Collective operations: gathers, reductions, broadcasts and all-to-all exchanges.
 
 use std::ops::Range;
 
@@ -48,7 +48,8 @@ impl Ranks {
         self.broadcast(values);
     }
 
-    /// With the ranks' `len` items laid end to end, the places of this rank's, and the count of all.
+    /// An exclusive scan of `len`: the range of this rank's items in the global numbering, and the
+    /// count of all.
     pub fn stretch(&self, len: usize) -> (Range<usize>, usize) {
         let lens = self.all_gather(len);
         let start = lens[..self.rank()].iter().sum();

@@ -1,4 +1,5 @@
-//! Read-only copies of other ranks' values, refreshed in the same pattern again and again.
+//! A halo exchange: read-only copies of other ranks' values, refreshed in the same pattern again
+//! and again.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use itertools::Itertools;
@@ -38,7 +39,7 @@ impl Halo {
         Self { sends, receives, missing: vec![false; ranks.count()] }
     }
 
-    /// Makes the copies the originals, and the other way round.
+    /// Reverses the exchange, so that the copies are sent to their owners.
     pub fn reverse(&mut self) {
         std::mem::swap(&mut self.sends, &mut self.receives);
     }

@@ -20,18 +20,20 @@ use super::notices::{Arrived, Failure};
 
 /// MPI counts in 32 bits, so longer messages go in pieces.
 const PIECE: usize = 1 << 30;
-/// Polls before the CPU is offered to other threads, and between looks for an alarm.
+/// Polls between yields of the CPU, and between checks for an alarm: the message by which a failed
+/// rank tells the root.
 const POLLS: u32 = 256;
 /// How long a failed rank waits for the others, which may be waiting for its data instead.
 const PATIENCE: Duration = Duration::from_secs(2);
-/// An alarm this short leaves at once, whether or not the root ever takes it.
+/// An alarm this short is sent eagerly, whether or not the root ever receives it.
 const LONGEST_ALARM: usize = 2000;
 const DATA: i32 = 0;
 const ALARM: i32 = 1;
 
 pub struct Link {
     world: SimpleCommunicator,
-    /// Carries only verdicts, which a failed rank offers out of turn.
+    /// A communicator only for agreeing on failures, since a failed rank does so while others are
+    /// in another collective.
     verdicts: SimpleCommunicator,
     spins: Cell<bool>,
     /// Last, since dropping it ends MPI.

@@ -8,12 +8,12 @@ use bytemuck::Pod;
 
 use super::Ranks;
 use super::mapper::Bisection;
-use super::tree::trade::{Sharing, exchange, pieces, rebalance, timed};
+use super::tree::decomposition::{Overhead, exchange, non_empty, rebalance, timed};
 use crate::affinity::Team;
 use crate::data::{Body, Buffer, memory};
 use crate::kernels::nbody::{Cost, Migrant, Settings, Simulation, Walk, potential_theta};
 use crate::kernels::tree::Point;
-use crate::kernels::tree::essential::Outline;
+use crate::kernels::tree::essential::Subdomain;
 
 /// One rank's part of a system; on a single rank, the whole of it. All ranks call it in step.
 pub struct System {
@@ -25,10 +25,10 @@ pub struct System {
     local: Simulation,
     bisection: Bisection,
     /// Of each rank, as of the last build.
-    outlines: Vec<Outline>,
-    /// How often θ is halved for imports, because pulls have been found to cancel.
+    subdomains: Vec<Subdomain>,
+    /// How many times θ has been halved for imports, because pulls have been found to cancel.
     refinements: i32,
-    /// What is being sent, rank after rank.
+    /// Send buffers, packed by destination rank.
     migrants: Buffer<Migrant>,
     points: Buffer<Point>,
 }
@@ -47,7 +47,7 @@ impl System {
             first: mine.start,
             local: ranks.agree(local.map_err(Into::into))?,
             bisection: Bisection::new(ranks.count()),
-            outlines: Vec::new(),
+            subdomains: Vec::new(),
             refinements: 0,
             migrants: Buffer::zeroed(0)?,
             points: Buffer::zeroed(0)?,
@@ -70,44 +70,44 @@ impl System {
     }
 
     /// Computes the accelerations at the present positions.
-    pub fn evaluate(&mut self, team: &Team) -> Result<(Cost, Sharing)> {
+    pub fn evaluate(&mut self, team: &Team) -> Result<(Cost, Overhead)> {
         if self.ranks.count() == 1 {
             return self.unshared(|whole| whole.evaluate(team));
         }
-        let mut sharing = Sharing::default();
-        timed(&mut sharing.bisect, || self.rebalance(team))?;
-        sharing.migrated = timed(&mut sharing.migrate, || self.migrate(team))?;
+        let mut overhead = Overhead::default();
+        timed(&mut overhead.bisect, || self.rebalance(team))?;
+        overhead.migrated = timed(&mut overhead.migrate, || self.migrate(team))?;
         self.local.build(team)?;
         let &Settings { walk, theta, .. } = self.local.settings();
-        let outline =
-            || team.lead(|| self.local.outline(team)).map(|own| self.ranks.all_gather(own));
-        self.outlines = timed(&mut sharing.essential, outline)?;
+        let subdomain =
+            || team.lead(|| self.local.subdomain(team)).map(|own| self.ranks.all_gather(own));
+        self.subdomains = timed(&mut overhead.essential, subdomain)?;
         let mut discarded = Duration::ZERO;
         loop {
             let finer = theta / 2f64.powi(self.refinements);
-            sharing.imported = timed(&mut sharing.essential, || self.import(team, walk, finer))?;
+            overhead.imported = timed(&mut overhead.essential, || self.import(team, walk, finer))?;
             let cost = self.local.walk(team);
-            let mut cost = timed(&mut sharing.wait, || self.agree(cost))?;
+            let mut cost = timed(&mut overhead.wait, || self.agree(cost))?;
             cost.phases.walk += discarded;
-            let needed = timed(&mut sharing.essential, || self.refinements_needed(team))?;
+            let needed = timed(&mut overhead.essential, || self.refinements_needed(team))?;
             if needed <= self.refinements || theta == 0.0 {
-                return Ok((cost, Sharing { bodies: self.local.len(), ..sharing }));
+                return Ok((cost, Overhead { bodies: self.local.len(), ..overhead }));
             }
             (self.refinements, discarded) = (needed, cost.phases.walk);
         }
     }
 
     /// Advances by `dt`, after an evaluation.
-    pub fn step(&mut self, team: &Team, dt: f64) -> Result<(Cost, Sharing)> {
+    pub fn step(&mut self, team: &Team, dt: f64) -> Result<(Cost, Overhead)> {
         if self.ranks.count() == 1 {
             return self.unshared(|whole| whole.step(team, dt));
         }
         let before = self.local.begin_step(team, dt);
         let before = self.agree(before)?;
-        let (mut cost, sharing) = self.evaluate(team)?;
+        let (mut cost, overhead) = self.evaluate(team)?;
         let after = self.local.end_step(team, dt);
         cost.phases.update = before + self.agree(after)?;
-        Ok((cost, sharing))
+        Ok((cost, overhead))
     }
 
     /// The potential energy of the whole system, after an evaluation.
@@ -149,8 +149,8 @@ impl System {
     fn unshared(
         &mut self,
         stages: impl FnOnce(&mut Simulation) -> crate::Result<Cost>,
-    ) -> Result<(Cost, Sharing)> {
-        Ok((stages(&mut self.local)?, Sharing { bodies: self.count, ..Sharing::default() }))
+    ) -> Result<(Cost, Overhead)> {
+        Ok((stages(&mut self.local)?, Overhead { bodies: self.count, ..Overhead::default() }))
     }
 
     fn agree<T>(&self, result: crate::Result<T>) -> Result<T> {
@@ -158,7 +158,7 @@ impl System {
     }
 }
 
-/// What the ranks trade before a walk.
+/// What the ranks exchange before a walk.
 impl System {
     fn rebalance(&mut self, team: &Team) -> crate::Result<()> {
         let (local, planes) = (&self.local, (&mut self.bisection, self.local.settings().balance));
@@ -189,27 +189,28 @@ impl System {
         let (leaving, by_owner): (Vec<_>, Vec<_>) = found.into_iter().unzip();
         let migrant = |&place: &u32| local.migrant(place as usize);
         let arrivals = exchange(&self.ranks, team, &by_owner, &mut self.migrants, migrant)?;
-        self.local.replace(team, &leaving.concat(), &pieces(&arrivals))?;
+        self.local.replace(team, &leaving.concat(), &non_empty(&arrivals))?;
         Ok(arrivals.iter().map(Vec::len).sum())
     }
 
-    /// Trades the points that a `walk` at `theta` can need, and counts those that arrive.
+    /// Exchanges the essential points for a `walk` at `theta`, and counts those that arrive.
     fn import(&mut self, team: &Team, walk: Walk, theta: f64) -> Result<usize> {
-        let (outlines, rank) = (&self.outlines, self.ranks.rank());
-        let exports = self.local.essential_points(team, (outlines, rank), (walk, theta))?;
+        let (subdomains, rank) = (&self.subdomains, self.ranks.rank());
+        let exports = self.local.essential_points(team, (subdomains, rank), (walk, theta))?;
         let imports = exchange(&self.ranks, team, &exports, &mut self.points, |&point| point)?;
-        team.lead(|| self.local.import(team, &pieces(&imports), &outlines[rank]))?;
+        team.lead(|| self.local.import(team, &non_empty(&imports), &subdomains[rank]))?;
         Ok(imports.iter().map(Vec::len).sum())
     }
 
     /// After a walk, how often θ must be halved for imports that suit the accelerations found. Each
     /// halving makes their error at least four times smaller.
     fn refinements_needed(&self, team: &Team) -> Result<i32> {
-        /// How far the pull that senders go by may exceed an acceleration: in the RMS, and at worst.
-        const BEARABLE: [f64; 2] = [3.0, 200.0];
-        let all = self.ranks.all_gather(self.local.cancellation(team, &self.outlines)?);
+        /// How far the pull that senders assume may exceed an acceleration: in the RMS, and at
+        /// worst.
+        const TOLERATED: [f64; 2] = [3.0, 200.0];
+        let all = self.ranks.all_gather(self.local.cancellation(team, &self.subdomains)?);
         let rms = (all.iter().map(|part| part[0]).sum::<f64>() / self.count as f64).sqrt();
         let worst = all.iter().map(|part| part[1]).fold(0.0, f64::max);
-        Ok((rms / BEARABLE[0]).max(worst / BEARABLE[1]).log(4.0).ceil() as i32)
+        Ok((rms / TOLERATED[0]).max(worst / TOLERATED[1]).log(4.0).ceil() as i32)
     }
 }

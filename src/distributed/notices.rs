@@ -1,7 +1,8 @@
-//! What the link tells the ranks of: arrivals and failures.
+//! What the MPI layer reports to its callers: completed receives, and failures.
 
-/// Hears of the receives that have just completed, in pieces: each with the receive's index and
-/// the piece's offset. It is first called as soon as all messages are under way, perhaps with none.
+/// A callback for the receives that have just completed, in pieces: each with the receive's index
+/// and the piece's offset. It is first called as soon as all messages are posted, perhaps with
+/// none.
 pub type Arrived<'a> = &'a mut dyn FnMut(&[(usize, usize, &[u8])]);
 
 /// One rank's error, as all report it.

@@ -33,7 +33,7 @@ struct World {
 /// One rank's communication.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Traffic {
-    /// With the waits for other ranks.
+    /// The time in communication, with the waits for other ranks.
     pub seconds: f64,
     /// Received from other ranks.
     pub bytes: u64,
@@ -99,7 +99,7 @@ impl Ranks {
         self.0.map_or(0, |job| job.hosts[rank])
     }
 
-    /// Whether some ranks take turns on a CPU.
+    /// Whether ranks oversubscribe the CPUs.
     pub fn is_crowded(&self) -> bool {
         self.0.is_some_and(|job| job.is_crowded.get())
     }
@@ -131,7 +131,8 @@ impl Ranks {
         self.0.is_some_and(|job| job.failure.get().is_some())
     }
 
-    /// Sends and receives messages whose lengths both ends know. The time in `arrived` is work.
+    /// Sends and receives messages whose lengths both ends know. The time in `arrived` does not
+    /// count as communication.
     pub(super) fn transfer(
         &self,
         sends: &[(usize, &[u8])],

@@ -6,7 +6,7 @@ use super::Ranks;
 use super::mesh::ghosts::Ghosts;
 use super::mesh::piece::Piece;
 use crate::affinity::Team;
-use crate::data::Unprobed;
+use crate::data::Untraced;
 use crate::kernels::locality::scatter::Scatter;
 use crate::kernels::shared::ordering::Strategy;
 use crate::simd::Isa;
@@ -34,7 +34,7 @@ impl PieceScatter {
     /// Computes the sums from zero, `sweeps` times.
     pub fn sweep(&mut self, ranks: &Ranks, team: &Team, sweeps: usize) -> Result<()> {
         for _ in 0..sweeps {
-            self.kernel.sweep(team, 1, &mut Unprobed::each(team.threads()))?;
+            self.kernel.sweep(team, 1, &mut Untraced::each(team.threads()))?;
             self.ghosts.collect(ranks, &mut self.kernel.sums);
         }
         Ok(())

@@ -84,13 +84,13 @@ fn deviate(seed: u64, step: u64, index: u64) -> f64 {
 mod tests {
     use super::*;
     use crate::affinity::Placement;
-    use crate::data::Unprobed;
+    use crate::data::Untraced;
     use crate::data::{UnknownMajor, Unknowns};
     use crate::kernels::locality::dirichlet::{Ensemble, MOST_COMPONENTS};
 
     fn advanced(team: &Team, isa: Isa, problem: Problem) -> Ensemble<Unknowns<UnknownMajor>> {
         let mut ensemble = Ensemble::new(team, isa, problem).unwrap();
-        ensemble.advance(team, &mut Unprobed::each(team.threads())).unwrap();
+        ensemble.advance(team, &mut Untraced::each(team.threads())).unwrap();
         ensemble
     }
 

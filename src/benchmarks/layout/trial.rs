@@ -8,7 +8,7 @@ use super::check::check;
 use crate::affinity::Team;
 use crate::benchmarks::locality::CacheModel;
 use crate::data::memory::Census;
-use crate::data::{Matrix, PropertyMajor, UnknownMajor, Unknowns, Unprobed};
+use crate::data::{Matrix, PropertyMajor, UnknownMajor, Unknowns, Untraced};
 use crate::formats;
 use crate::kernels::locality::dirichlet::{Ensemble, Problem, Raw, Share, Storage};
 use crate::record::{Fields, fields};
@@ -95,7 +95,7 @@ impl<S: Storage> Trial for Prepared<S> {
     }
 
     fn run(&mut self, team: &Team) -> Result<()> {
-        Ok(self.ensemble.advance(team, &mut Unprobed::each(team.threads()))?)
+        Ok(self.ensemble.advance(team, &mut Untraced::each(team.threads()))?)
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {

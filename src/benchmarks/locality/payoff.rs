@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::Orders;
 use crate::affinity::Team;
-use crate::data::Unprobed;
+use crate::data::Untraced;
 use crate::kernels::shared::cache::Pass;
 use crate::kernels::shared::ordering::Strategy;
 use crate::record::{Fields, fields};
@@ -58,7 +58,7 @@ fn take_turns<K: Pass, const N: usize>(
     for turn in 0..TURNS {
         for (kernel, seconds) in kernels.iter_mut().zip(&mut seconds) {
             let start = team.now();
-            kernel.pass(team, &mut Unprobed::each(team.threads()))?;
+            kernel.pass(team, &mut Untraced::each(team.threads()))?;
             seconds[turn] = (team.now() - start).as_secs_f64();
         }
     }

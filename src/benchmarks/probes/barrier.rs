@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::{Probe, Setting, assessment, bookkeeping, busy_cpus, worst};
 use crate::affinity::Team;
-use crate::kernels::probes::meetings::{Attendance, barriers, regions};
+use crate::kernels::probes::sync::{SyncCounts, barriers, regions};
 use crate::record::Check;
 use crate::suite::{Assessment, Axis, Trial};
 
@@ -21,31 +21,29 @@ pub const BARRIER: Probe = Probe {
     smoke: "--size 256",
     simulated: Some("--variant barrier,region --size 20k"),
     memory: bookkeeping,
-    prepare: |team, _, Setting { variant, size, .. }| {
-        Ok(Box::new(Meetings::new(team, variant, size)))
-    },
+    prepare: |team, _, Setting { variant, size, .. }| Ok(Box::new(Syncs::new(team, variant, size))),
 };
 
-/// Roughly how much longer a meeting takes when it goes through the scheduler.
+/// Roughly how much longer a barrier or region takes when it goes through the scheduler.
 const SCHEDULER_SLOWDOWN: usize = 64;
 
-struct Meetings {
+struct Syncs {
     is_region: bool,
     count: usize,
-    attendance: Vec<Attendance>,
+    counts: Vec<SyncCounts>,
 }
 
-impl Meetings {
+impl Syncs {
     fn new(team: &Team, variant: &str, size: usize) -> Self {
         let slowdown = if team.threads() > busy_cpus(team) { SCHEDULER_SLOWDOWN } else { 1 };
         let count = size.div_ceil(team.threads() * slowdown);
-        Self { is_region: variant == "region", count, attendance: Vec::new() }
+        Self { is_region: variant == "region", count, counts: Vec::new() }
     }
 }
 
-impl Trial for Meetings {
+impl Trial for Syncs {
     fn run(&mut self, team: &Team) -> Result<()> {
-        self.attendance = match self.is_region {
+        self.counts = match self.is_region {
             true => regions(team, self.count)?,
             false => barriers(team, self.count, |worker| worker.barrier())?,
         };
@@ -54,8 +52,8 @@ impl Trial for Meetings {
 
     fn assess(&mut self, _: &Team, seconds: f64) -> Result<Assessment> {
         let faults =
-            |seen: &Attendance| (seen.meetings.abs_diff(self.count) + seen.premature) as f64;
-        let check = Check::new(worst(self.attendance.iter().map(faults)), 0.0);
+            |seen: &SyncCounts| (seen.completed.abs_diff(self.count) + seen.premature) as f64;
+        let check = Check::new(worst(self.counts.iter().map(faults)), 0.0);
         let nanoseconds = 1e9 * seconds / self.count as f64;
         let metrics = json!({ "nanoseconds": nanoseconds, "count": self.count });
         Ok(assessment(check, (1e3 / nanoseconds, "M/s"), metrics))
@@ -69,13 +67,13 @@ mod tests {
     use crate::affinity::{Policy, ReadyFlag};
 
     #[test]
-    fn the_check_sees_a_missed_meeting() {
+    fn the_check_sees_a_missed_barrier_or_region() {
         let team = team(Policy::None, 3);
         for variant in BARRIER.variants {
-            let mut trial = Meetings { count: 70, ..Meetings::new(&team, variant, 1) };
+            let mut trial = Syncs { count: 70, ..Syncs::new(&team, variant, 1) };
             trial.run(&team).unwrap();
             assert!(passes(&mut trial, &team));
-            trial.attendance[2].meetings -= 1;
+            trial.counts[2].completed -= 1;
             assert!(!passes(&mut trial, &team));
         }
     }
@@ -83,11 +81,11 @@ mod tests {
     #[test]
     fn the_check_sees_a_barrier_that_lets_a_thread_run_ahead() {
         let (team, calls) = (team(Policy::None, 2), ReadyFlag::default());
-        let attendance = barriers(&team, 100, |worker| match worker.index() {
+        let counts = barriers(&team, 100, |worker| match worker.index() {
             0 => calls.publish(calls.generation() + 1),
             _ => worker.wait_for(&calls, 100),
         });
-        let mut trial = Meetings { is_region: false, count: 100, attendance: attendance.unwrap() };
+        let mut trial = Syncs { is_region: false, count: 100, counts: counts.unwrap() };
         assert!(!passes(&mut trial, &team));
     }
 }

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::{Probe, Setting, assessment, bookkeeping};
 use crate::affinity::Team;
-use crate::kernels::probes::ping_pong::{PingPong, Rally, answer};
+use crate::kernels::probes::ping_pong::{PairTiming, PingPong, answer};
 use crate::record::Check;
 use crate::record::statistics::summarize;
 use crate::suite::{Assessment, Axis, Trial};
@@ -27,67 +27,72 @@ pub const LATENCY: Probe = Probe {
 };
 
 /// The most CPUs on the map, which makes 496 pairs.
-const MOST_PLAYERS: usize = 32;
+const MOST_PEERS: usize = 32;
 /// Unpinned threads may share a CPU, where a trip takes about this much longer.
 const UNPINNED_SLOWDOWN: usize = 256;
 
 /// One thread for each CPU. Of too many, evenly spaced couples of neighbours, so that the map
 /// has the nearest CPUs as well as the farthest.
-fn choose_players(cpus: &[usize]) -> Vec<usize> {
+fn choose_peers(cpus: &[usize]) -> Vec<usize> {
     let threads = (0..cpus.len()).unique_by(|&thread| cpus[thread]).collect_vec();
-    if threads.len() <= MOST_PLAYERS {
+    if threads.len() <= MOST_PEERS {
         return threads;
     }
     let (couples, _) = threads.as_chunks::<2>();
-    let kept = MOST_PLAYERS / 2;
+    let kept = MOST_PEERS / 2;
     (0..kept).flat_map(|couple| couples[couple * couples.len() / kept]).collect()
 }
 
 struct Latency {
-    game: PingPong,
+    ping_pong: PingPong,
     /// For each pair.
     trips: usize,
-    /// For each run, a rally for each pair.
-    runs: Vec<Vec<Rally>>,
+    /// For each run, a timing for each pair.
+    runs: Vec<Vec<PairTiming>>,
 }
 
 impl Latency {
     fn new(team: &Team, size: usize) -> Result<Self> {
-        let (players, size) = match team.cpus() {
-            Some(cpus) => (choose_players(cpus), size),
+        let (peers, size) = match team.cpus() {
+            Some(cpus) => (choose_peers(cpus), size),
             None => ((0..team.threads().min(2)).collect(), size.div_ceil(UNPINNED_SLOWDOWN)),
         };
-        let game = PingPong::new(team, players)?;
-        Ok(Self { trips: size.div_ceil(game.pairs().count().max(1)), game, runs: Vec::new() })
+        let ping_pong = PingPong::new(team, peers)?;
+        Ok(Self {
+            trips: size.div_ceil(ping_pong.pairs().count().max(1)),
+            ping_pong,
+            runs: Vec::new(),
+        })
     }
 
     /// Counts the pairs whose last token is not what one thread gets by playing both sides.
     fn check(&self) -> Check {
         let expected = (0..=self.trips).fold(0, |token, _| answer(answer(token)));
-        let right = self.runs.last().into_iter().flatten().filter(|rally| rally.token == expected);
-        Check::new(self.game.pairs().count().abs_diff(right.count()) as f64, 0.0)
+        let right =
+            self.runs.last().into_iter().flatten().filter(|timing| timing.token == expected);
+        Check::new(self.ping_pong.pairs().count().abs_diff(right.count()) as f64, 0.0)
     }
 }
 
 impl Trial for Latency {
     fn run(&mut self, team: &Team) -> Result<()> {
-        self.runs.push(self.game.play(team, self.trips)?);
+        self.runs.push(self.ping_pong.measure(team, self.trips)?);
         Ok(())
     }
 
     fn assess(&mut self, team: &Team, _: f64) -> Result<Assessment> {
         let median = |values: Vec<f64>| (!values.is_empty()).then(|| summarize(values).median);
-        let players = self.game.players();
-        let mut map = vec![vec![None; players.len()]; players.len()];
-        for (pair, [from, to]) in self.game.pairs().enumerate() {
+        let peers = self.ping_pong.peers();
+        let mut map = vec![vec![None; peers.len()]; peers.len()];
+        for (pair, [from, to]) in self.ping_pong.pairs().enumerate() {
             map[from][to] = median(self.runs.iter().map(|run| run[pair].nanoseconds).collect());
             map[to][from] = map[from][to];
         }
         let nanoseconds = median(map.iter().flatten().flatten().copied().collect());
-        let cpus = players.iter().filter_map(|&thread| Some(team.cpus()?[thread])).collect_vec();
+        let cpus = peers.iter().filter_map(|&thread| Some(team.cpus()?[thread])).collect_vec();
         map.truncate(cpus.len());
 
-        let warning = match (players.len(), team.cpus()) {
+        let warning = match (peers.len(), team.cpus()) {
             (..2, _) => Some("no latency was measured; give it threads on two CPUs or more"),
             (_, None) => Some("unpinned threads give no latency map; choose another --affinity"),
             _ => None,
@@ -110,17 +115,17 @@ mod tests {
 
     #[test]
     fn samples_neighbours_across_a_large_machine() {
-        assert_eq!(choose_players(&[4, 4, 9, 4, 2]), [0, 2, 4]);
-        let sample = |cpus| choose_players(&(0..cpus).collect_vec());
+        assert_eq!(choose_peers(&[4, 4, 9, 4, 2]), [0, 2, 4]);
+        let sample = |cpus| choose_peers(&(0..cpus).collect_vec());
         assert_eq!(sample(256), (0..16).flat_map(|step| [16 * step, 16 * step + 1]).collect_vec());
-        assert!((32..600).all(|cpus| sample(cpus).into_iter().unique().count() == MOST_PLAYERS));
+        assert!((32..600).all(|cpus| sample(cpus).into_iter().unique().count() == MOST_PEERS));
     }
 
     #[test]
     fn every_pair_plays_and_the_check_sees_an_extra_turn() {
         let team = team(Policy::None, 6);
-        let game = PingPong::new(&team, vec![0, 2, 3, 5]).unwrap();
-        let mut trial = Latency { game, trips: 3, runs: Vec::new() };
+        let ping_pong = PingPong::new(&team, vec![0, 2, 3, 5]).unwrap();
+        let mut trial = Latency { ping_pong, trips: 3, runs: Vec::new() };
         assert!(!passes(&mut trial, &team));
         (0..2).for_each(|_| trial.run(&team).unwrap());
         assert!(passes(&mut trial, &team));

@@ -34,7 +34,7 @@ impl Prepared {
         };
         let dealt = run.input.dealt.get(|| {
             let whole = ranks.agree(ranks.is_root().then(load).transpose())?;
-            Ok(Dealt { piece: Piece::deal(ranks, whole.as_deref())?, whole })
+            Ok(Dealt { piece: Piece::scatter(ranks, whole.as_deref())?, whole })
         })?;
         let seed = run.input.seed;
         let values = &|edge, side| values(seed, edge, side);

@@ -11,7 +11,7 @@ use super::run::{Input, Run, save};
 use crate::affinity::Team;
 use crate::benchmarks::locality::scattered;
 use crate::data::memory::Census;
-use crate::data::{Mesh, Unprobed};
+use crate::data::{Mesh, Untraced};
 use crate::distributed::Ranks;
 use crate::kernels::locality::scatter::Scatter;
 use crate::kernels::shared::ordering::DataOrder;
@@ -109,7 +109,7 @@ struct Prepared {
 
 impl Trial for Prepared {
     fn run(&mut self, team: &Team) -> Result<()> {
-        Ok(self.scatter.sweep(team, self.run.sweeps, &mut Unprobed::each(team.threads()))?)
+        Ok(self.scatter.sweep(team, self.run.sweeps, &mut Untraced::each(team.threads()))?)
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {

@@ -1,4 +1,4 @@
-//! Which rank owns what.
+//! Partitioners, which decide the rank that owns each body, mesh node or row.
 
 mod bisection;
 mod graph;

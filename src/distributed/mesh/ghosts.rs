@@ -1,4 +1,4 @@
-//! The sums at a piece's ghosts, on their way to the owners and back.
+//! Adds the sums at a piece's ghost nodes to their owners', and sends the totals back.
 
 use itertools::Itertools;
 

@@ -63,7 +63,7 @@ pub struct Domain {
     pub(crate) shared: Option<Shared>,
 }
 
-/// What only one of several ranks has.
+/// A rank's piece of the mesh and its ghosts. A job of one rank has none.
 pub(crate) struct Shared {
     pub piece: Piece,
     pub ghosts: Ghosts,
@@ -78,7 +78,7 @@ impl Domain {
         let Job { team, ranks, .. } = job;
         job.on_first(|| mesh.validate())?;
         let whole = Some(mesh).filter(|_| ranks.is_root());
-        let piece = (ranks.count() > 1).then(|| Piece::deal(ranks, whole));
+        let piece = (ranks.count() > 1).then(|| Piece::scatter(ranks, whole));
         let piece = piece.transpose().map_err(Error::flatten)?;
         let loops =
             job.agree(Loops::new(team, piece.as_ref().map_or(mesh, |piece| &piece.mesh), orders))?;
@@ -106,7 +106,7 @@ impl Domain {
             .shared
             .as_ref()
             .map(|shared| shared.piece.nodes.iter().map(|node| node[0]).collect_vec());
-        let value = deal(job, numbers.as_deref(), value);
+        let value = scatter(job, numbers.as_deref(), value);
         Ok(self.own(Buffer::from_fn(job.team, self.loops.nodes, |place| {
             value(self.loops.node_number(place))
         })?))
@@ -119,7 +119,7 @@ impl Domain {
         value: impl Fn(usize) -> T + Sync,
     ) -> Result<Values<Edge, T>> {
         self.check(job, self.identity)?;
-        let value = deal(job, self.shared.as_ref().map(|shared| &shared.piece.edges[..]), value);
+        let value = scatter(job, self.shared.as_ref().map(|shared| &shared.piece.edges[..]), value);
         let numbers = self.loops.edge_numbers();
         Ok(self.own(self.loops.on_edges(job.team, |held| value(numbers[held] as usize))?))
     }
@@ -222,8 +222,9 @@ impl Domain {
     }
 }
 
-/// The first rank's `value` for each item here, where items have other `numbers` in the whole mesh.
-fn deal<T: Pod + Sync, V: Fn(usize) -> T + Sync>(
+/// Evaluates `value` on the first rank, and scatters the results. `numbers` gives each local item's
+/// number in the whole mesh.
+fn scatter<T: Pod + Sync, V: Fn(usize) -> T + Sync>(
     job: &Job,
     numbers: Option<&[u32]>,
     value: V,

@@ -18,8 +18,8 @@ pub struct Piece {
 }
 
 impl Piece {
-    /// Cuts up the mesh that the root alone has.
-    pub fn deal(ranks: &Ranks, whole: Option<&Mesh>) -> Result<Self> {
+    /// Partitions the mesh that the root alone has, and sends each rank its piece.
+    pub fn scatter(ranks: &Ranks, whole: Option<&Mesh>) -> Result<Self> {
         let owners = ranks.agree(whole.map(|mesh| partition(mesh, ranks.count())).transpose())?;
         let (mut nodes, mut edges) =
             (vec![Vec::new(); ranks.count()], vec![Vec::new(); ranks.count()]);

@@ -4,9 +4,9 @@
 //! [`Tree`] sorts the sources, shares them among ranks and threads, and runs the law on vectors.
 //! `examples/coulomb.rs` is a whole program.
 
+pub(crate) mod decomposition;
 #[cfg(test)]
 mod tests;
-pub(crate) mod trade;
 
 use itertools::{Itertools, izip};
 
@@ -21,9 +21,10 @@ use crate::kernels::tree::program::{Cluster, Direct, Found, Pair, Part};
 pub use crate::kernels::tree::{Balance, Precision};
 use crate::kernels::tree::{Cost, LARGEST_VALUE, is_usable};
 use crate::{Error, Result};
-use trade::{Sharing, exchange, pick, pieces, rebalance, timed};
+use decomposition::{Overhead, exchange, non_empty, pick, rebalance, timed};
 
-/// The workspace of a tree under the law `L`, and what the last evaluation taught it of the costs.
+/// The workspace of a tree under the law `L`, with the costs of the last evaluation for balancing
+/// the next.
 pub struct Tree<L: Law<N>, const N: usize> {
     balance: Balance,
     /// The threads and the ranks that it is laid out for.
@@ -33,12 +34,12 @@ pub struct Tree<L: Law<N>, const N: usize> {
     /// For each source that the last evaluation was given.
     found: Buffer<Found<N>>,
     effects: Buffer<[f64; N]>,
-    transit: Transit<L, N>,
-    pub(crate) cost: (Cost, Sharing),
+    buffers: Buffers<L, N>,
+    pub(crate) cost: (Cost, Overhead),
 }
 
-/// What is on its way between ranks. Sources go with their costs.
-struct Transit<L: Law<N>, const N: usize> {
+/// The send and receive buffers. Sources travel with their costs.
+struct Buffers<L: Law<N>, const N: usize> {
     outgoing: Buffer<Pair<L::Source, u64>>,
     sources: Buffer<L::Source>,
     costs: Buffer<u64>,
@@ -55,7 +56,7 @@ impl<L: Law<N>, const N: usize> Tree<L, N> {
             bisection: Bisection::new(job.ranks.count()),
             found: Buffer::zeroed(0)?,
             effects: Buffer::zeroed(0)?,
-            transit: Transit {
+            buffers: Buffers {
                 outgoing: Buffer::zeroed(0)?,
                 sources: Buffer::zeroed(0)?,
                 costs: Buffer::zeroed(0)?,
@@ -105,24 +106,24 @@ impl<L: Law<N>, const N: usize> Tree<L, N> {
         census.shares(&self.effects);
     }
 
-    fn alone(&mut self, job: &Job, law: &L, sources: &[L::Source]) -> Result<(Cost, Sharing)> {
+    fn alone(&mut self, job: &Job, law: &L, sources: &[L::Source]) -> Result<(Cost, Overhead)> {
         self.part.build(job.team, law, sources, costs(&self.found, sources.len()))?;
         let cost = self.walk(job, law)?;
-        Ok((cost, Sharing { bodies: sources.len(), ..Sharing::default() }))
+        Ok((cost, Overhead { bodies: sources.len(), ..Overhead::default() }))
     }
 
-    /// Each source visits the owner of its position, and its effect comes back.
-    fn shared(&mut self, job: &Job, law: &L, sources: &[L::Source]) -> Result<(Cost, Sharing)> {
+    /// Each source is sent to the rank that owns its position, and its effect is sent back.
+    fn shared(&mut self, job: &Job, law: &L, sources: &[L::Source]) -> Result<(Cost, Overhead)> {
         let Job { team, ranks, .. } = job;
-        let (Self { balance, bisection, part, found, transit, .. }, mut sharing) =
-            (&mut *self, Sharing::default());
+        let (Self { balance, bisection, part, found, buffers, .. }, mut overhead) =
+            (&mut *self, Overhead::default());
         let (cost, position) = (costs(found, sources.len()), |index| law.position(&sources[index]));
-        timed(&mut sharing.bisect, || {
+        timed(&mut overhead.bisect, || {
             rebalance((ranks, team), (bisection, *balance), sources.len(), position, |run| {
                 run.map(&cost).sum()
             })
         })?;
-        let (sent, arrivals) = timed(&mut sharing.migrate, || -> Result<_> {
+        let (sent, arrivals) = timed(&mut overhead.migrate, || -> Result<_> {
             let count = ranks.count();
             let sent = team.region(|worker| {
                 let mut by_owner = vec![Vec::new(); count];
@@ -131,34 +132,34 @@ impl<L: Law<N>, const N: usize> Tree<L, N> {
                     .for_each(|index| by_owner[bisection.owner(position(index))].push(index));
                 by_owner
             })?;
-            let arrivals = exchange(ranks, team, &sent, &mut transit.outgoing, |&index| {
+            let arrivals = exchange(ranks, team, &sent, &mut buffers.outgoing, |&index| {
                 Pair(sources[index], cost(index))
             })?;
             let edges = edges_of(arrivals.iter().map(Vec::len));
-            transit.sources.reuse(team, edges[count])?;
-            transit.costs.reuse(team, edges[count])?;
-            concatenate(team, &pieces(&arrivals), &mut transit.sources, |arrival| arrival.0)?;
-            concatenate(team, &pieces(&arrivals), &mut transit.costs, |arrival| arrival.1)?;
+            buffers.sources.reuse(team, edges[count])?;
+            buffers.costs.reuse(team, edges[count])?;
+            concatenate(team, &non_empty(&arrivals), &mut buffers.sources, |arrival| arrival.0)?;
+            concatenate(team, &non_empty(&arrivals), &mut buffers.costs, |arrival| arrival.1)?;
             Ok((sent, edges))
         })?;
         drop(cost);
-        sharing.bodies = transit.sources.len();
-        sharing.migrated = sharing.bodies - (arrivals[ranks.rank() + 1] - arrivals[ranks.rank()]);
+        overhead.bodies = buffers.sources.len();
+        overhead.migrated = overhead.bodies - (arrivals[ranks.rank() + 1] - arrivals[ranks.rank()]);
 
-        let (held, costs) = (&transit.sources[..], &transit.costs[..]);
+        let (held, costs) = (&buffers.sources[..], &buffers.costs[..]);
         team.lead(|| part.build(team, law, held, |index| costs[index]))?;
-        sharing.imported = timed(&mut sharing.essential, || -> Result<_> {
-            let outlines = ranks.all_gather(part.outline(team, law)?);
-            let exports = part.export(team, law, (&outlines, ranks.rank()))?;
+        overhead.imported = timed(&mut overhead.essential, || -> Result<_> {
+            let subdomains = ranks.all_gather(part.subdomain(team, law)?);
+            let exports = part.export(team, law, (&subdomains, ranks.rank()))?;
             let imports =
-                exchange(ranks, team, &exports, &mut transit.clusters, |&cluster| cluster)?;
-            team.lead(|| part.import(team, law, &pieces(&imports)))?;
+                exchange(ranks, team, &exports, &mut buffers.clusters, |&cluster| cluster)?;
+            team.lead(|| part.import(team, law, &non_empty(&imports)))?;
             Ok(imports.iter().map(Vec::len).sum())
         })?;
         let cost = self.walk(job, law);
-        let cost = timed(&mut sharing.wait, || job.agree(cost))?;
-        timed(&mut sharing.migrate, || self.send_back(job, &arrivals, &sent, sources.len()))?;
-        Ok((cost, sharing))
+        let cost = timed(&mut overhead.wait, || job.agree(cost))?;
+        timed(&mut overhead.migrate, || self.send_back(job, &arrivals, &sent, sources.len()))?;
+        Ok((cost, overhead))
     }
 
     fn walk(&mut self, &Job { team, isa, .. }: &Job, law: &L) -> Result<Cost> {
@@ -168,7 +169,9 @@ impl<L: Law<N>, const N: usize> Tree<L, N> {
         })
     }
 
-    /// The visitors of each rank lie between two `arrivals`. Each thread has `sent` its share of `len`.
+    /// Returns each result to the rank that sent its source. `arrivals` has where each rank's
+    /// sources start among those here, and `sent[thread][rank]` the indices that went out, of this
+    /// rank's `len` sources.
     fn send_back(
         &mut self,
         Job { team, ranks, .. }: &Job,
@@ -219,7 +222,8 @@ pub fn sample<L: Law<N>, const N: usize>(
     Ok(effects)
 }
 
-/// The cost of each of `len` sources: that of the one which lay as far along in the `last` evaluation.
+/// The cost of each of `len` sources: that of the source at the same relative position in the
+/// `last` evaluation.
 fn costs<const N: usize>(last: &[Found<N>], len: usize) -> impl Fn(usize) -> u64 + Sync {
     let scale = last.len() as f64 / len as f64;
     move |index| last.get((index as f64 * scale) as usize).map_or(1, |found| found.1.max(1))

@@ -1,4 +1,4 @@
-//! Where each node of a mesh lies, and which thread takes each end of each edge.
+//! The order of a mesh's nodes in memory, and the assignment of each edge's two ends to threads.
 
 use std::time::Duration;
 
@@ -7,7 +7,7 @@ use crate::affinity::{Team, share};
 use crate::data::{Buffer, Mesh};
 use crate::error::require;
 use crate::kernels::shared::ordering::{
-    ComputationOrder, Curve, DataOrder, Order, PairOrder, Strategy, deal,
+    ComputationOrder, Curve, DataOrder, Order, PairOrder, Strategy, bucket_sort,
 };
 
 /// Both ends of every edge have 32-bit numbers.
@@ -20,11 +20,11 @@ pub struct Layout {
     pub reordering: Duration,
 }
 
-/// For each thread, the ends at its static share of the places, in the order of the edges.
+/// For each thread, the edge ends that lie on the nodes that it owns, in the order of the edges.
 pub struct Ends {
     /// Twice the edge's number in the input, plus the side.
     pub numbers: Buffer<u32>,
-    /// Where each thread's start, and the last thread's end.
+    /// Where each thread's ends start, and where the last thread's finish.
     pub cuts: Vec<usize>,
 }
 
@@ -42,7 +42,7 @@ impl Layout {
         let mut numbers =
             Buffer::from_fn(team, 2 * edges, |end| (2 * at(&sequence, end / 2) + end % 2) as u32)?;
         let scratch = &mut Buffer::in_shares(team, 2 * edges)?;
-        let cuts = deal(team, &mut numbers, scratch, |ends| ends.map(owner), |_| ())?;
+        let cuts = bucket_sort(team, &mut numbers, scratch, |ends| ends.map(owner), |_| ())?;
         Ok((layout, Ends { numbers, cuts }))
     }
 
@@ -70,7 +70,7 @@ pub fn at(order: &Option<Order>, index: usize) -> usize {
     order.as_ref().map_or(index, |order| order.items()[index] as usize)
 }
 
-/// The place of each node, and the edge at each turn.
+/// The new place of each node, and the order in which the edges are computed.
 fn orders(team: &Team, mesh: &Mesh, strategy: Strategy) -> Result<(Option<Order>, Option<Order>)> {
     let Mesh { nodes, edges, positions, .. } = mesh;
     require!(positions.is_some() || !strategy.needs_positions(), "this order needs coordinates");

@@ -1,6 +1,7 @@
 //! Each thread's edges, and the loops over them and over its nodes.
 //!
-//! Both threads that an edge joins hold it, with its values, and each adds to its own end alone.
+//! An edge between the nodes of two threads is stored by both, with its values, and each adds only
+//! to its own end.
 
 use bytemuck::Pod;
 
@@ -13,9 +14,10 @@ use crate::data::{Buffer, Mesh, edges_of, split_at_edges, split_mut};
 use crate::kernels::shared::ordering::{Order, Strategy};
 use crate::simd::{Cpu, Isa, Task};
 
-/// Sums are cleared just before these many edges meet them, so that the misses overlap with work.
+/// The edges in a batch. A batch's sums are zeroed just before it runs, so that those misses
+/// overlap with work.
 const EDGES_AT_ONCE: usize = 16;
-/// How far ahead a loop fetches the values of nodes: enough work to cover a miss to memory.
+/// The prefetch distance for the values of nodes: enough work to cover a miss to memory.
 const BATCHES_AHEAD: usize = 3;
 
 pub struct Loops {
@@ -27,7 +29,8 @@ pub struct Loops {
     ends: Buffer<[u32; 2]>,
     edge_numbers: Buffer<u32>,
     cuts: Vec<usize>,
-    /// For each thread, how far into its nodes the edges have reached after each of their batches.
+    /// For each thread and each batch, how many of the thread's nodes must be zeroed before the
+    /// batch runs.
     reaches: Vec<Vec<u32>>,
 }
 
@@ -201,7 +204,7 @@ impl<B: Fn(Edge, [Node; 2]) -> [[f64; N]; 2], const N: usize> Task for SumEdges<
     }
 }
 
-/// Another thread's node lies beyond the end, and is passed over.
+/// Adds to the sum of `node`. Another thread's node is out of bounds, and is skipped.
 #[inline(always)]
 fn add<const N: usize>(sums: &mut [[f64; N]], node: u32, values: [f64; N]) {
     if let Some(sum) = sums.get_mut(node as usize) {

@@ -8,12 +8,12 @@ use bytemuck::Pod;
 use crate::data::Buffer;
 use crate::simd::prefetch;
 
-/// A node, as a loop meets it.
+/// A handle to a node, which a loop passes to its body.
 #[derive(Clone, Copy, Debug)]
 pub struct Node {
     pub(crate) place: u32,
-    /// The node that the loop will meet in this role a little later. Only a look-up knows which
-    /// values a body reads, so it fetches those of that node.
+    /// The node to prefetch: the one that the loop will pass in this position a little later.
+    /// Indexing does the prefetch, since the loop does not know which values its body reads.
     later: Option<u32>,
 }
 
@@ -29,14 +29,14 @@ impl Node {
     }
 }
 
-/// An edge, as a loop meets it.
+/// A handle to an edge, which a loop passes to its body.
 #[derive(Clone, Copy, Debug)]
 pub struct Edge(pub(crate) u32);
 
 /// A `T` on each [`Node`] or on each [`Edge`] that this rank holds.
 pub struct Values<K, T> {
     pub(crate) items: Buffer<T>,
-    /// Tells the mesh that made them from any other.
+    /// Identifies the mesh that made them.
     pub(crate) mesh: u64,
     pub(crate) on: PhantomData<K>,
 }

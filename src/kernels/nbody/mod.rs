@@ -16,6 +16,6 @@ pub(crate) use settings::LEAST_MIXED_ERROR;
 pub use settings::{Settings, Walk};
 pub use simulation::Simulation;
 pub(crate) use simulation::potential_theta;
-pub(crate) use walk::allowance::NEGLIGIBLE;
+pub(crate) use walk::tolerance::NEGLIGIBLE;
 
 pub use super::tree::{Balance, Cost, Phases, Precision, Work};

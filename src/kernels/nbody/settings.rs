@@ -23,7 +23,7 @@ pub enum Walk {
     Group,
     /// One body at a time.
     Body,
-    /// A batch of bodies takes turns on each cache-sized stretch of the tree.
+    /// A batch of bodies takes turns on each cache-sized tile of the tree.
     Tiled,
     /// Many walks advance round-robin, one node at a time.
     Pool {
@@ -90,7 +90,7 @@ impl Settings {
         self.series().map_or(0, |series| series.order)
     }
 
-    /// At most, for the cells' higher moments.
+    /// The most memory that the cells' higher moments take, for each body.
     pub(crate) fn moment_bytes_per_body(&self) -> u64 {
         self.series().map_or(0, |series| bytes_per_body(series) as u64)
     }

@@ -1,5 +1,5 @@
-//! The stages of a step. A caller that spreads one system over several simulations runs them
-//! itself, and trades bodies and points in between.
+//! The stages of a step. Across ranks, the caller runs them one by one, and exchanges bodies and
+//! essential points in between.
 
 use std::time::Duration;
 
@@ -7,12 +7,12 @@ use super::expansion::multipoles::MultipoleTable;
 use super::settings::{Settings, Walk};
 use super::simulation::Simulation;
 use super::state::{COST_BITS, Motion, State};
-use super::walk::group::{Room, walk_groups};
+use super::walk::group::{Scratch, walk_groups};
 use super::walk::opening::Field;
 use super::walk::traversal::Forces;
 use crate::affinity::Team;
 use crate::data::memory::Census;
-use crate::data::{Body, Probe, Unprobed};
+use crate::data::{Body, MemoryTracer, Untraced};
 use crate::error::require;
 use crate::kernels::shared::cache::Pass;
 use crate::kernels::tree::balance::Zones;
@@ -119,15 +119,15 @@ impl Simulation {
 
     /// Computes the forces. The cost includes that of the last build.
     pub(crate) fn walk(&mut self, team: &Team) -> Result<Cost> {
-        team.lead(|| self.walk_probed(team, &mut Unprobed::each(team.threads())))
+        team.lead(|| self.walk_traced(team, &mut Untraced::each(team.threads())))
     }
 
-    fn walk_probed<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<Cost> {
+    fn walk_traced<P: MemoryTracer>(&mut self, team: &Team, tracers: &mut [P]) -> Result<Cost> {
         let Self { settings, state, driver, multipoles, .. } = self;
         let State { points: bodies, motions, forces, spare } = state;
         let sources = if settings.sorted { &bodies[..] } else { &spare[..] };
         let zones = Zones::new(team, settings.balance, motions, Motion::cost)?;
-        let (in_groups, results) = (settings.walk == Walk::Group, (&mut forces[..], probes));
+        let (in_groups, results) = (settings.walk == Walk::Group, (&mut forces[..], tracers));
         let cost = driver.walk(team, (sources, zones), in_groups, results, |tree, sets, _| {
             let series = match settings.series() {
                 Some(series) => Some((series, multipoles.build(team, (tree, sets), series)?)),
@@ -157,10 +157,10 @@ impl Simulation {
             (Field::new(tree, theta, softening), self.driver.siblings.build(team, tree)?);
         let sums = team.region(|worker| {
             let mut sum = 0.0;
-            let add = |place: usize, _, depth: f64| sum += tree.points[place].mass * depth;
-            let (own, room) =
-                (portions(tree, worker.share(self.state.len())), &mut Room::default());
-            walk_groups::<f64, true>(isa, (&field, sets), &own, room, &mut Unprobed, add);
+            let add = |place: usize, _, potential: f64| sum += tree.points[place].mass * potential;
+            let (own, scratch) =
+                (portions(tree, worker.share(self.state.len())), &mut Scratch::default());
+            walk_groups::<f64, true>(isa, (&field, sets), &own, scratch, &mut Untraced, add);
             sum
         })?;
         Ok(-0.5 * gravity * sums.iter().sum::<f64>())
@@ -202,7 +202,7 @@ impl Simulation {
 
 /// A pass is the walk, and follows a build.
 impl Pass for Simulation {
-    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
-        self.walk_probed(team, probes).map(drop)
+    fn pass<P: MemoryTracer>(&mut self, team: &Team, tracers: &mut [P]) -> Result<()> {
+        self.walk_traced(team, tracers).map(drop)
     }
 }

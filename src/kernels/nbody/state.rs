@@ -1,4 +1,4 @@
-//! The bodies, in the order of the last sort, and the leapfrog's two moves.
+//! The bodies, in the order of the last sort, and the leapfrog's kick and drift.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -9,16 +9,16 @@ use crate::data::{Body, Buffer, split_mut};
 use crate::kernels::shared::ordering::SpatialOrder;
 use crate::kernels::tree::{Point, is_usable};
 
-/// A body's cost shares a word with its number.
+/// The low bits of a body's label, which hold its cost.
 pub const COST_BITS: u32 = 24;
 const LARGEST_COST: u64 = (1 << COST_BITS) - 1;
 
-/// The rest of a body, which travels with it through each sort.
+/// A body's velocity and label, which move with its point in each sort.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Motion {
     pub velocity: [f64; 3],
-    /// Its place in the input, above its interactions in the last walk.
+    /// Its index in the input in the high bits, and its interactions in the last walk in the low.
     label: u64,
 }
 
@@ -43,7 +43,8 @@ pub struct Force {
     pub interactions: u64,
 }
 
-/// The sources are the points in Morton order, followed by any imported ones.
+/// The arrays of the bodies. The tree is built over the *sources*: the points in Morton order,
+/// followed by any imported ones.
 pub struct State {
     pub points: Buffer<Point>,
     pub motions: Buffer<Motion>,
@@ -67,7 +68,8 @@ impl State {
         self.motions.len()
     }
 
-    /// Zones move from step to step, and all else is done in static shares, so those own the pages.
+    /// Pages belong to the static shares: zones move from step to step, and every other phase is
+    /// static.
     pub fn list_pages(&self, census: &mut Census) {
         let (points, imported) = self.points.split_at(self.len());
         census.shares(points);
@@ -113,7 +115,8 @@ impl State {
         order.gather(team, &self.points, &mut self.spare)
     }
 
-    /// Puts the bodies in Morton order. The forces are left behind, about to be replaced.
+    /// Puts the bodies in Morton order. The forces are not moved, since the next walk overwrites
+    /// them.
     pub fn sort(&mut self, team: &Team, order: &SpatialOrder) -> Result<()> {
         self.sort_copy(team, order)?;
         self.points.swap_pages(&mut self.spare);

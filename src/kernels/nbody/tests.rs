@@ -375,14 +375,14 @@ fn a_slice_gets_its_forces_from_part_of_the_rest() {
         part.build(&team).unwrap();
         part
     });
-    let outlines = [&mut slice, &mut rest].map(|part| part.outline(&team).unwrap());
+    let subdomains = [&mut slice, &mut rest].map(|part| part.subdomain(&team).unwrap());
     let lists =
-        rest.essential_points(&team, (&outlines, 1), (Walk::Group, settings.theta)).unwrap();
+        rest.essential_points(&team, (&subdomains, 1), (Walk::Group, settings.theta)).unwrap();
     let pieces = Vec::from_iter(lists.iter().map(|lists| &lists[0][..]));
     let points = pieces.concat();
     let mass: f64 = points.iter().map(|point| point.mass).sum();
     assert!(points.len() < 4300 && (1.5 * mass - 1.0).abs() < 1e-12, "{} {mass}", points.len());
-    slice.import(&team, &pieces, &outlines[0]).unwrap();
+    slice.import(&team, &pieces, &subdomains[0]).unwrap();
     slice.walk(&team).unwrap();
     let exact = Settings { theta: 0.0, ..settings };
     let expected = run(&team, &bodies, &exact, 0, 0.0).0.accelerations();

@@ -1,8 +1,9 @@
-//! Loads that each wait for the one before, in an order that no prefetcher can follow.
+//! A pointer chase: dependent loads, in an order that no prefetcher can follow.
 
 use super::stream::LINE;
 
-/// The line after `line`, among a power of two of them. This generator visits all before any again.
+/// The line after `line`, among a power of two of them. The generator has a full period, so one
+/// cycle covers all lines.
 pub fn successor(line: usize, lines: usize) -> usize {
     line.wrapping_mul(1_664_525).wrapping_add(1_013_904_223) & (lines - 1)
 }

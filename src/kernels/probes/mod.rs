@@ -2,7 +2,7 @@
 
 pub mod chase;
 pub mod fma;
-pub mod meetings;
 pub mod ping_pong;
 pub mod stream;
+pub mod sync;
 pub mod yardstick;

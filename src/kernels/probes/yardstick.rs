@@ -38,7 +38,7 @@ pub struct Reading {
 pub struct Yardstick {
     /// One for each thread.
     buffers: Vec<Buffer<f64>>,
-    game: Option<PingPong>,
+    ping_pong: Option<PingPong>,
 }
 
 impl Yardstick {
@@ -50,8 +50,8 @@ impl Yardstick {
         let len = ((bytes / size_of::<[[f64; LINE]; STREAMS]>()) | 1) * LINE * STREAMS;
         let buffers = team.region(|_| Buffer::touched(len))?.into_iter().collect::<Result<_>>()?;
         let has_pair = team.cpus().is_some() && team.threads() > 1;
-        let game = has_pair.then(|| PingPong::new(team, vec![0, team.threads() - 1]));
-        Ok(Self { buffers, game: game.transpose()? })
+        let ping_pong = has_pair.then(|| PingPong::new(team, vec![0, team.threads() - 1]));
+        Ok(Self { buffers, ping_pong: ping_pong.transpose()? })
     }
 
     pub fn read(&self, team: &Team) -> Result<Reading> {
@@ -72,8 +72,9 @@ impl Yardstick {
         })?;
         let [memory, cache, arithmetic, scalar] =
             [0, 1, 2, 3].map(|part| rates.iter().map(|rates| rates[part]).sum());
-        let rallies = self.game.as_ref().map(|game| game.play(team, TRIPS)).transpose()?;
-        let signals = rallies.map(|rallies| 1e3 / rallies[0].nanoseconds);
+        let timings =
+            self.ping_pong.as_ref().map(|ping_pong| ping_pong.measure(team, TRIPS)).transpose()?;
+        let signals = timings.map(|timings| 1e3 / timings[0].nanoseconds);
         Ok(Reading { arithmetic, cache, memory, scalar, signals })
     }
 }

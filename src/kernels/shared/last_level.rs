@@ -1,4 +1,4 @@
-//! How much of the last cache a kernel can count on.
+//! How much of the last-level cache a kernel can count on.
 
 use crate::affinity::Placement;
 

@@ -8,7 +8,7 @@ pub fn steps(range: Range<usize>, step: usize) -> impl Iterator<Item = Range<usi
     range.clone().step_by(step).map(move |start| start..range.end.min(start + step))
 }
 
-/// Makes one of two ranges that meet, for `Itertools::coalesce`.
+/// Merges two adjacent ranges, for `Itertools::coalesce`.
 pub fn join(
     a: Range<usize>,
     b: Range<usize>,

@@ -1,4 +1,4 @@
-//! Sums over threads, in ⌈log₂ n⌉ steps and in an order that timing cannot change.
+//! A tree reduction: sums over threads in ⌈log₂ n⌉ steps, in an order that timing cannot change.
 //!
 //! Members are the leaves of a binary tree. Of the two that reach a node, the first leaves its
 //! value there and goes back to work; the second adds left to right and climbs on. So nobody waits
@@ -18,15 +18,15 @@ pub const ROUNDS_AHEAD: u64 = 4;
 /// `N` sums in each round. Rounds count from zero, and every member posts each in order.
 pub struct Reduction<const N: usize> {
     members: usize,
-    /// Node i joins the members just before i + 1 with those from i + 1 on.
-    nodes: Vec<CachePadded<Ring<Meeting<N>>>>,
+    /// Node i adds the subtree that ends at member i to the one that starts at member i + 1.
+    nodes: Vec<CachePadded<Ring<Node<N>>>>,
     root: CachePadded<Root<N>>,
 }
 
 type Ring<T> = [T; ROUNDS_AHEAD as usize];
 
 #[derive(Default)]
-struct Meeting<const N: usize> {
+struct Node<const N: usize> {
     sides: [Values<N>; 2],
     arrivals: Counter,
 }
@@ -68,7 +68,7 @@ impl<const N: usize> Reduction<N> {
             if right_start >= self.members {
                 continue;
             }
-            let Meeting { sides, arrivals } = &self.nodes[right_start - 1][slot(round)];
+            let Node { sides, arrivals } = &self.nodes[right_start - 1][slot(round)];
             sides[member >> level & 1].set(value);
             // Carries the first arrival's writes to the second, and leaves the node ready for reuse.
             if arrivals.increment().is_multiple_of(2) {
@@ -116,7 +116,7 @@ mod tests {
         for members in [1, 2, 3, 5, 8, 13, 240] {
             let values = Vec::from_iter((1..=members).map(|n| (n as f64).tan()));
             let sum = Reduction::new(members);
-            // Each stride is prime to every count above, and so visits all members.
+            // Each stride is prime to every count above, and so reaches all members.
             for (round, stride) in (0..).zip([1, 7, 11, 17, 19, 23]) {
                 let mut arrivals = (0..members).map(|turn| (turn + 1) * stride % members);
                 let mut post =

@@ -12,12 +12,12 @@ use crate::data::edges_of;
 #[non_exhaustive]
 pub enum Balance {
     /// Contiguous zones with equal interactions in the last walk; the first has equal counts.
-    /// Unless the team is oversubscribed, a thread that finishes early helps others with theirs.
+    /// Unless the team is oversubscribed, a thread that finishes early steals work from others.
     #[default]
     CostZones,
     /// Equal counts.
     Static,
-    /// Threads start on equal counts, and take pieces from each other as they go.
+    /// Threads start on equal counts, and steal work from each other as they go.
     Dynamic,
 }
 

@@ -26,8 +26,8 @@ pub struct Phases {
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Work {
-    /// The bodies and cells that acted on its bodies. A cost zone's all count for its own thread,
-    /// whoever helped.
+    /// The bodies and cells that acted on its bodies. Those of a cost zone all count for the zone's
+    /// own thread, even where they were stolen.
     pub interactions: u64,
     /// How long it took.
     pub time: Duration,

@@ -21,7 +21,7 @@ use super::schedule::{self, Traversal};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::Census;
-use crate::data::{Buffer, Probe};
+use crate::data::{Buffer, MemoryTracer};
 use crate::kernels::shared::ordering::{SortTimes, SpatialOrder};
 
 /// A tree and its workspace. `I` is what other ranks send for a cell or a body.
@@ -108,7 +108,7 @@ impl<I: Pod + Send + Sync> Driver<I> {
         team: &Team,
         (points, zones): (&'a [Point], Zones),
         in_groups: bool,
-        (results, probes): (&mut [W::Output], &mut [impl Probe]),
+        (results, tracers): (&mut [W::Output], &mut [impl MemoryTracer]),
         prepare: impl FnOnce(Tree<'a>, SiblingSets<'a>, &'a Imports<I>) -> Result<W>,
     ) -> Result<Cost> {
         let (start, tree, mut phases) = (team.now(), self.octree.over(points), self.phases);
@@ -118,7 +118,7 @@ impl<I: Pod + Send + Sync> Driver<I> {
         let prepared = team.now();
 
         team.phase("walk");
-        let work = schedule::run(team, (tree, &zones), &traversal, (results, probes))?;
+        let work = schedule::run(team, (tree, &zones), &traversal, (results, tracers))?;
         phases.zones = zones.time;
         phases.tree += prepared - start;
         phases.walk = team.now() - prepared;

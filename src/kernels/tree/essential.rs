@@ -1,4 +1,5 @@
-//! The points of a tree that targets elsewhere can need, and the tree of such points from elsewhere.
+//! Locally essential trees: the cells and bodies that another rank's targets can need, and those
+//! received from other ranks.
 
 use std::ops::Range;
 
@@ -12,19 +13,19 @@ use crate::affinity::Team;
 use crate::data::{Buffer, concatenate, fill};
 use crate::kernels::shared::ordering::{Bounds, SpatialOrder};
 
-/// For each thread, a list for each part of a system.
+/// What to send, as `lists[thread][rank]`.
 pub type Lists<T> = Vec<Vec<Vec<T>>>;
 
-/// What the other parts of a system must know of one.
+/// What the other ranks know of one rank: the bounding box of its targets, and its root cell.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct Outline {
+pub struct Subdomain {
     low: [f64; 3],
     high: [f64; 3],
     pub root: Node,
 }
 
-impl Outline {
+impl Subdomain {
     /// Of a tree without imports, whose body at each place has a `target`.
     pub fn new(team: &Team, tree: Tree, target: impl Fn(usize) -> [f64; 3] + Sync) -> Result<Self> {
         let Bounds { low, high } = Bounds::on_team(team, tree.points.len(), target)?;
@@ -41,28 +42,28 @@ impl Outline {
     }
 }
 
-/// How one law's tree is cut down for another part.
+/// A law's rule for pruning its tree for another rank, and what it sends for a cell or a body.
 pub trait Exporter: Sync {
     type Item: Send;
 
-    /// Whether the cell at `index` can stand in for its bodies anywhere in `part`. It is the last of
-    /// `around`, which leads down from the root.
-    fn accepts(&self, part: &Outline, index: usize, around: &[&Node]) -> bool;
+    /// Whether the cell at `index` is accepted by every target in `part`. `around` is the path from
+    /// the root down to that cell.
+    fn accepts(&self, part: &Subdomain, index: usize, around: &[&Node]) -> bool;
     fn cell(&self, index: usize) -> Self::Item;
     fn body(&self, place: usize) -> Self::Item;
 }
 
-/// What each of the system's `parts` can need of this one, which is number `own`. In thread order,
-/// the lists are the same on any team.
+/// What each of the ranks' `parts` can need of this rank, which is number `own`. Joined in thread
+/// order, the lists are the same on any team.
 pub fn export<E: Exporter>(
     team: &Team,
     tree: Tree,
-    (parts, own): (&[Outline], usize),
+    (parts, own): (&[Subdomain], usize),
     exporter: &E,
 ) -> Result<Lists<E::Item>> {
     Ok(team.region(|worker| {
         let (mine, mut around) = (worker.share(parts[own].root.count as usize), Vec::new());
-        let for_part = |(index, part): (usize, &Outline)| {
+        let for_part = |(index, part): (usize, &Subdomain)| {
             let mut items = Vec::new();
             if index != own && part.root.count > 0 && !mine.is_empty() {
                 Search { tree, exporter, part, mine: &mine }.list(0, &mut around, &mut items);
@@ -73,16 +74,17 @@ pub fn export<E: Exporter>(
     })?)
 }
 
-/// One thread's search for one part. A thread lists the cells that start in its share.
+/// One thread's search for what one rank needs. A thread lists the cells whose first body is in its
+/// share.
 struct Search<'a, 'b, E> {
     tree: Tree<'a>,
     exporter: &'b E,
-    part: &'b Outline,
+    part: &'b Subdomain,
     mine: &'b Range<usize>,
 }
 
 impl<'a, E: Exporter> Search<'a, '_, E> {
-    /// Lists what is needed at and below the node at `index`, which lies in each of `around`.
+    /// Lists what is needed at and below the node at `index`. `around` holds that node's ancestors.
     fn list(&self, index: usize, around: &mut Vec<&'a Node>, items: &mut Vec<E::Item>) {
         let Self { tree, exporter, part, mine } = *self;
         let node = &tree.nodes[index];
@@ -104,7 +106,7 @@ impl<'a, E: Exporter> Search<'a, '_, E> {
     }
 }
 
-/// What came from other parts, and room to sort it.
+/// The items received from other ranks, and their Morton order.
 pub struct Imports<T> {
     arrived: Buffer<T>,
     order: SpatialOrder,

@@ -48,27 +48,28 @@ impl Group {
     }
 }
 
-/// Visits the groups of at `most` so many bodies that meet `zone`, in order. They all lie under
-/// the first root.
-pub fn for_each_group(tree: Tree, zone: &Range<usize>, most: usize, mut visit: impl FnMut(Group)) {
+/// Calls `each` for the groups of at `most` so many bodies that overlap `zone`, in order. They all
+/// lie under the first root.
+pub fn for_each_group(tree: Tree, zone: &Range<usize>, most: usize, mut each: impl FnMut(Group)) {
     let mut waiting = Vec::from_iter((!zone.is_empty()).then(|| Group::of(tree, &[0])));
     while let Some(group) = waiting.pop() {
         if group.bodies.len() <= most {
-            visit(group);
+            each(group);
             continue;
         }
-        let meets = |half: &Group| zone.start < half.bodies.end && half.bodies.start < zone.end;
-        waiting.extend(group.halves(tree).into_iter().rev().filter(meets));
+        let overlaps = |half: &Group| zone.start < half.bodies.end && half.bodies.start < zone.end;
+        waiting.extend(group.halves(tree).into_iter().rev().filter(overlaps));
     }
 }
 
-/// The bodies of a group, and those of them that lie in one zone.
+/// The part of a group that lies in one zone: all the `group`'s bodies, and the `places` of those
+/// in the zone.
 pub struct Portion {
     pub group: Range<usize>,
     pub places: Range<usize>,
 }
 
-/// The groups that meet `zone`, in order.
+/// The groups that overlap `zone`, in order.
 pub fn portions(tree: Tree, zone: Range<usize>) -> Vec<Portion> {
     let mut portions = Vec::new();
     for_each_group(tree, &zone, GROUP_BODIES, |Group { bodies: group, .. }| {
@@ -84,14 +85,14 @@ pub fn places_of(portions: &[Portion]) -> Range<usize> {
     ends.map_or(0..0, |(first, last)| first.places.start..last.places.end)
 }
 
-/// A group's box with a margin.
+/// A group's bounding box, widened by a margin.
 #[derive(Clone, Copy)]
-pub struct Vicinity {
+pub struct PaddedBox {
     centre: [f64; 3],
     reach: [f64; 3],
 }
 
-impl Vicinity {
+impl PaddedBox {
     #[inline(always)]
     pub fn new(group: &Bounds, margin: f64) -> Self {
         let centre = group.centre();
@@ -101,7 +102,7 @@ impl Vicinity {
         Self { centre, reach: [0, 1, 2].map(reach) }
     }
 
-    /// From the box to the position in each lane.
+    /// The squared distance from the box to the position in each lane.
     #[inline(always)]
     pub fn squared_gap<C: Cpu>(&self, cpu: C, position: [C::f64s; 3]) -> C::f64s {
         let zero = cpu.splat_f64s(0.0);

@@ -5,12 +5,12 @@
 
 pub mod balance;
 pub mod build;
+mod chunks;
 mod cost;
 pub mod descent;
 pub mod driver;
 pub mod essential;
 pub mod grouping;
-mod pieces;
 mod point;
 mod precision;
 pub mod program;

@@ -8,12 +8,12 @@ use itertools::Itertools;
 
 use super::balance::{Balance, Zones};
 use super::build::octree::Tree;
+use super::chunks::{Chunk, join};
 use super::cost::Work;
 use super::grouping::{Portion, places_of, portions};
-use super::pieces::{Piece, join};
 use crate::Result;
 use crate::affinity::Team;
-use crate::data::{Probe, split_at_edges};
+use crate::data::{MemoryTracer, split_at_edges};
 use crate::kernels::shared::tickets::Tickets;
 
 /// The most zones that one thread takes work from, its own included.
@@ -32,7 +32,7 @@ pub trait Traversal: Sync {
         portions: &[Portion],
         results: &mut [Self::Output],
         scratch: &mut Self::Scratch,
-        probe: &mut impl Probe,
+        tracer: &mut impl MemoryTracer,
     ) -> Tally;
 
     /// For each portion of a zone, a score above zero if its group may have to walk more than once.
@@ -42,7 +42,7 @@ pub trait Traversal: Sync {
     }
 }
 
-/// What the walk of some places found.
+/// The interactions of some bodies, and the first of them whose result is not finite.
 #[derive(Default)]
 pub struct Tally {
     interactions: u64,
@@ -68,27 +68,27 @@ impl Tally {
     }
 }
 
-/// A zone that any thread can work on. Its owner makes it, in its own memory.
-struct Offer<'a, F> {
+/// A zone's chunks, which any thread can take. The zone's owner allocates it, on its own NUMA node.
+struct ChunkQueue<'a, F> {
     portions: Vec<Portion>,
-    /// The longest first: the portions of each, and its forces.
-    pieces: Vec<(Range<usize>, Mutex<&'a mut [F]>)>,
+    /// The portions and the results of each chunk, the slowest chunk first.
+    chunks: Vec<(Range<usize>, Mutex<&'a mut [F]>)>,
     tickets: Tickets,
     /// Relaxed: the end of the region publishes them.
     interactions: AtomicU64,
 }
 
-impl<'a, F> Offer<'a, F> {
-    fn new(portions: Vec<Portion>, pieces: Vec<Piece>, mut forces: &'a mut [F]) -> Self {
-        let pieces = pieces.into_iter().map(|piece| {
-            let len = places_of(&portions[piece.portions.clone()]).len();
-            let own = forces.split_off_mut(..len).expect("the pieces fill their zone");
-            ((piece.dearness, len), (piece.portions, Mutex::new(own)))
+impl<'a, F> ChunkQueue<'a, F> {
+    fn new(portions: Vec<Portion>, chunks: Vec<Chunk>, mut results: &'a mut [F]) -> Self {
+        let chunks = chunks.into_iter().map(|chunk| {
+            let len = places_of(&portions[chunk.portions.clone()]).len();
+            let own = results.split_off_mut(..len).expect("the chunks fill their zone");
+            ((chunk.risk, len), (chunk.portions, Mutex::new(own)))
         });
-        let pieces = pieces.sorted_by(|(a, _), (b, _)| b.0.total_cmp(&a.0).then(b.1.cmp(&a.1)));
-        let (pieces, (tickets, interactions)) =
-            (pieces.map(|(_, piece)| piece).collect(), Default::default());
-        Self { portions, pieces, tickets, interactions }
+        let chunks = chunks.sorted_by(|(a, _), (b, _)| b.0.total_cmp(&a.0).then(b.1.cmp(&a.1)));
+        let (chunks, (tickets, interactions)) =
+            (chunks.map(|(_, chunk)| chunk).collect(), Default::default());
+        Self { portions, chunks, tickets, interactions }
     }
 }
 
@@ -97,46 +97,46 @@ pub(super) fn run<W: Traversal>(
     team: &Team,
     (tree, zones): (Tree, &Zones),
     traversal: &W,
-    (forces, probes): (&mut [W::Output], &mut [impl Probe]),
+    (results, tracers): (&mut [W::Output], &mut [impl MemoryTracer]),
 ) -> Result<Vec<Work>> {
-    let (threads, helps) = (team.threads(), zones.allow_stealing(team));
+    let (threads, steals) = (team.threads(), zones.allow_stealing(team));
     let &Zones { balance, ref edges, has_costs, .. } = zones;
-    let offers = Vec::from_iter((0..if helps { threads } else { 0 }).map(|_| OnceLock::new()));
-    let parts = split_at_edges(forces, edges).zip(probes);
-    let mut work = team.region_with(parts, |worker, (forces, probe)| {
+    let queues = Vec::from_iter((0..if steals { threads } else { 0 }).map(|_| OnceLock::new()));
+    let parts = split_at_edges(results, edges).zip(tracers);
+    let mut work = team.region_with(parts, |worker, (results, tracer)| {
         let (me, start, mut work) = (worker.index(), worker.now(), Work::default());
-        let (own, room) = (portions(tree, edges[me]..edges[me + 1]), &mut W::Scratch::default());
-        let mut add = |portions: &[Portion], forces: &mut [W::Output]| {
-            let Tally { interactions, failed } = traversal.walk(portions, forces, room, probe);
+        let (own, scratch) = (portions(tree, edges[me]..edges[me + 1]), &mut W::Scratch::default());
+        let mut add = |portions: &[Portion], results: &mut [W::Output]| {
+            let Tally { interactions, failed } = traversal.walk(portions, results, scratch, tracer);
             work.failed = work.failed.into_iter().chain(failed).min();
             work.interactions += interactions;
             interactions
         };
-        if helps {
-            let pieces = join(&own, &traversal.rewalk_risks(&own, has_costs), balance, has_costs);
-            offers[me].get_or_init(|| Box::new(Offer::new(own, pieces, forces)));
-            // Slow zones lie side by side, so their helpers come from all over the team.
-            let helped = threads.min(MOST_VICTIMS);
-            let owners = (0..helped).map(|turn| (me + turn * threads / helped) % threads);
-            for offer in owners.filter_map(|owner| offers[owner].get()) {
-                let Offer { portions, pieces, tickets, interactions } = &**offer;
-                while let Some(taken) = tickets.take(0, pieces.len(), |_| 1) {
-                    let (piece, forces) = &pieces[taken.start];
-                    let forces = &mut forces.lock().expect("a piece is taken once");
-                    interactions.fetch_add(add(&portions[piece.clone()], forces), Relaxed);
+        if steals {
+            let chunks = join(&own, &traversal.rewalk_risks(&own, has_costs), balance, has_costs);
+            queues[me].get_or_init(|| Box::new(ChunkQueue::new(own, chunks, results)));
+            // Slow zones lie side by side, so each thread's victims are spread over the whole team.
+            let victims = threads.min(MOST_VICTIMS);
+            let owners = (0..victims).map(|turn| (me + turn * threads / victims) % threads);
+            for queue in owners.filter_map(|owner| queues[owner].get()) {
+                let ChunkQueue { portions, chunks, tickets, interactions } = &**queue;
+                while let Some(taken) = tickets.take(0, chunks.len(), |_| 1) {
+                    let (chunk, results) = &chunks[taken.start];
+                    let results = &mut results.lock().expect("a chunk is taken once");
+                    interactions.fetch_add(add(&portions[chunk.clone()], results), Relaxed);
                 }
             }
         } else {
-            add(&own, forces);
+            add(&own, results);
         }
         Work { time: worker.now() - start, ..work }
     })?;
-    if !helps {
+    if !steals {
         return Ok(work);
     }
-    // Each thread frees its own pieces, too.
-    let by_zone = team.region_with(offers, |_, offer| {
-        offer.get().map_or(0, |offer| offer.interactions.load(Relaxed))
+    // Each thread frees its own chunks, too.
+    let by_zone = team.region_with(queues, |_, queue| {
+        queue.get().map_or(0, |queue| queue.interactions.load(Relaxed))
     })?;
     if balance == Balance::CostZones {
         work.iter_mut().zip(by_zone).for_each(|(work, own)| work.interactions = own);

@@ -1,5 +1,6 @@
-//! The search for one plane. It goes by bits and not by length, so an outlier cannot slow it.
-//! It also ends on a round number, where it cuts fewer cells of an octree into slivers.
+//! The search for one plane's position. It narrows the bits of the coordinate and not an interval's
+//! length, so an outlier cannot slow it. It also ends on a round number, where the plane cuts fewer
+//! cells of an octree.
 
 use itertools::Itertools;
 

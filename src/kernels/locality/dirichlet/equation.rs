@@ -1,6 +1,6 @@
 //! One Euler step of one particle: the inner loop that every layout shares.
 
-use crate::data::Probe;
+use crate::data::MemoryTracer;
 use crate::simd::{Cpu, Lanes, MOST_F64_LANES};
 
 pub const DT: f64 = 0.05;
@@ -34,11 +34,17 @@ impl Equation {
     }
 
     #[inline(always)]
-    pub fn advance<C: Cpu>(&self, cpu: C, y: &mut [f64], noise: &[f32], probe: &mut impl Probe) {
+    pub fn advance<C: Cpu>(
+        &self,
+        cpu: C,
+        y: &mut [f64],
+        noise: &[f32],
+        tracer: &mut impl MemoryTracer,
+    ) {
         for values in [y, &self.keep[..], &self.gain, &self.spread] {
-            probe.touch(values);
+            tracer.touch(values);
         }
-        probe.touch(noise);
+        tracer.touch(noise);
         if y.len() < C::F64_LANES {
             self.advance_by_vectors(pulp::Scalar::new(), y, noise);
         } else {

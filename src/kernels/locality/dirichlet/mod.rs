@@ -15,7 +15,7 @@ pub use self::storage::{Raw, Storage};
 use self::equation::Equation;
 use crate::Result;
 use crate::affinity::Team;
-use crate::data::{Probe, Unprobed};
+use crate::data::{MemoryTracer, Untraced};
 use crate::kernels::shared::ranges::steps;
 use crate::simd::{Cpu, Isa, Task};
 
@@ -62,16 +62,16 @@ impl<S: Storage> Ensemble<S> {
 
     pub fn reset(&mut self, team: &Team) -> Result<()> {
         team.region_with(&mut self.shares, |_, Share { particles, storage }| {
-            storage.change(0..particles.len(), &mut Unprobed, |_, y, _| y.fill(0.0));
+            storage.change(0..particles.len(), &mut Untraced, |_, y, _| y.fill(0.0));
         })?;
         Ok(())
     }
 
     /// Takes all steps. Particles do not interact, so no thread waits for another.
-    pub fn advance(&mut self, team: &Team, probes: &mut [impl Probe]) -> Result<()> {
+    pub fn advance(&mut self, team: &Team, tracers: &mut [impl MemoryTracer]) -> Result<()> {
         let Self { problem, isa, ref equation, ref mut shares } = *self;
-        team.region_with(shares.iter_mut().zip(probes), |_, (share, probe)| {
-            isa.run(Steps { problem, equation, share, probe });
+        team.region_with(shares.iter_mut().zip(tracers), |_, (share, tracer)| {
+            isa.run(Steps { problem, equation, share, tracer });
         })?;
         Ok(())
     }
@@ -81,15 +81,15 @@ struct Steps<'a, S, P> {
     problem: Problem,
     equation: &'a Equation,
     share: &'a mut Share<S>,
-    probe: &'a mut P,
+    tracer: &'a mut P,
 }
 
-impl<S: Storage, P: Probe> Task for Steps<'_, S, P> {
+impl<S: Storage, P: MemoryTracer> Task for Steps<'_, S, P> {
     type Output = ();
 
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) {
-        let Self { problem, equation, share: Share { particles, storage }, probe } = self;
+        let Self { problem, equation, share: Share { particles, storage }, tracer } = self;
         let (components, mut noise) = (equation.components(), Noise::new(problem.seed));
         let batch = DEVIATES_AT_ONCE.div_ceil(components);
         let first_deviate = |local: usize| (particles.start + local) * components;
@@ -98,14 +98,14 @@ impl<S: Storage, P: Probe> Task for Steps<'_, S, P> {
             for Range { start, end } in steps(0..particles.len(), batch) {
                 let deviates =
                     cpu.run_apart(noise.draw(step, first_deviate(start)..first_deviate(end)));
-                probe.touch(deviates);
+                tracer.touch(deviates);
                 storage.change(
                     start..end,
-                    probe,
+                    tracer,
                     #[inline(always)]
-                    |index, y, probe| {
+                    |index, y, tracer| {
                         let own = &deviates[(index - start) * components..][..components];
-                        equation.advance(cpu, y, own, probe);
+                        equation.advance(cpu, y, own, tracer);
                     },
                 );
             }

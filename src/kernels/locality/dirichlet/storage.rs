@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::Result;
-use crate::data::{Buffer, Layout, Probe, Unknowns};
+use crate::data::{Buffer, Layout, MemoryTracer, Unknowns};
 
 pub trait Storage: Sized + Send + Sync + 'static {
     /// Zeros, on pages near the calling thread.
@@ -15,10 +15,10 @@ pub trait Storage: Sized + Send + Sync + 'static {
     fn stored(&self) -> &[f64];
 
     /// Calls `change` with the index and the components of each of `particles` in turn.
-    fn change<P: Probe>(
+    fn change<P: MemoryTracer>(
         &mut self,
         particles: Range<usize>,
-        probe: &mut P,
+        tracer: &mut P,
         change: impl FnMut(usize, &mut [f64], &mut P),
     );
 }
@@ -37,13 +37,13 @@ impl<L: Layout> Storage for Unknowns<L> {
     }
 
     #[inline(always)]
-    fn change<P: Probe>(
+    fn change<P: MemoryTracer>(
         &mut self,
         particles: Range<usize>,
-        probe: &mut P,
+        tracer: &mut P,
         change: impl FnMut(usize, &mut [f64], &mut P),
     ) {
-        self.update_probed(particles, probe, change);
+        self.update_traced(particles, tracer, change);
     }
 }
 
@@ -67,15 +67,15 @@ impl Storage for Raw {
     }
 
     #[inline(always)]
-    fn change<P: Probe>(
+    fn change<P: MemoryTracer>(
         &mut self,
         particles: Range<usize>,
-        probe: &mut P,
+        tracer: &mut P,
         mut change: impl FnMut(usize, &mut [f64], &mut P),
     ) {
         let (values, components) = (&mut self.values[..], self.components);
         for index in particles {
-            change(index, &mut values[index * components..][..components], probe);
+            change(index, &mut values[index * components..][..components], tracer);
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::data::{PropertyMajor, UnknownMajor, Unknowns};
 fn advanced<S: Storage>(threads: usize, isa: Isa, problem: Problem) -> Vec<f64> {
     let team = Team::new(&Placement::unpinned(threads)).unwrap();
     let mut ensemble = Ensemble::<S>::new(&team, isa, problem).unwrap();
-    ensemble.advance(&team, &mut Unprobed::each(threads)).unwrap();
+    ensemble.advance(&team, &mut Untraced::each(threads)).unwrap();
     let values = ensemble.shares().iter().flat_map(|share| {
         let places = iproduct!(0..share.particles.len(), 0..problem.components);
         places.map(|(particle, component)| share.storage.value(particle, component))

@@ -5,31 +5,31 @@ use pulp::Scalar;
 use super::list::{AHEAD, PairList};
 use super::share::Share;
 use super::{CORE_SQUARED, CUTOFF};
-use crate::data::Probe;
+use crate::data::MemoryTracer;
 use crate::simd::{Cpu, Lanes, Task};
 
 /// Computes the forces on one thread's particles.
 pub struct Forces<'a, P> {
     pub list: &'a PairList,
     pub share: Share<'a>,
-    pub probe: &'a mut P,
+    pub tracer: &'a mut P,
 }
 
-impl<P: Probe> Task for Forces<'_, P> {
+impl<P: MemoryTracer> Task for Forces<'_, P> {
     type Output = ();
 
     #[inline(always)]
     fn run<C: Cpu>(mut self, cpu: C) {
         for index in self.share.own() {
             let force = self.share.force(index);
-            self.probe.touch(force);
+            self.tracer.touch(force);
             *force = [0.0; 3];
         }
         let (lanes, mut partners) = (C::F64_LANES, &self.list.partners[..]);
         for (turn, run) in self.list.runs.iter().enumerate() {
             let centre = self.share.position(run.first as usize);
-            self.probe.touch(run);
-            self.probe.touch(centre);
+            self.tracer.touch(run);
+            self.tracer.touch(centre);
             let (own, foreign) = (usize::from(run.own), usize::from(run.foreign));
             let (mut total, mut wide) = ([0.0; 3], [cpu.splat_f64s(0.0); 3]);
             if own.max(foreign) >= lanes {
@@ -55,16 +55,16 @@ impl<P: Probe> Task for Forces<'_, P> {
             self.interact::<_, false>(Scalar::new(), *centre, rest[1], foreign_left, &mut total);
 
             let force = self.share.force(run.first as usize);
-            self.probe.touch(force);
+            self.tracer.touch(force);
             *force = [0, 1, 2].map(|axis| force[axis] + total[axis]);
             partners = &partners[own + foreign..];
         }
     }
 }
 
-impl<P: Probe> Forces<'_, P> {
-    /// Adds to `total` the forces of the first `vectors` of `partners` on a particle at `centre`,
-    /// and with `REACTS` takes them from the partners.
+impl<P: MemoryTracer> Forces<'_, P> {
+    /// Adds to `total` the forces of the first `vectors` of `partners` on a particle at `centre`.
+    /// With `REACTS`, it also subtracts them from the partners, by Newton's third law.
     #[inline(always)]
     fn interact<C: Cpu, const REACTS: bool>(
         &mut self,
@@ -76,12 +76,13 @@ impl<P: Probe> Forces<'_, P> {
     ) {
         let lanes = C::F64_LANES;
         let mut forces = [cpu.splat_f64s(0.0); 3];
-        // The reactions trail by a vector, so that they need not wait for its division.
+        // The reactions are stored one vector late, so that the stores need not wait for the
+        // current division.
         for vector in 0..vectors {
             let now = &partners[vector * lanes..][..AHEAD + lanes];
             now[AHEAD..].iter().for_each(|&later| self.share.prefetch::<REACTS>(cpu, later));
-            self.probe.touch(&now[..lanes]);
-            let mut offsets = self.share.positions(cpu, &now[..lanes], self.probe);
+            self.tracer.touch(&now[..lanes]);
+            let mut offsets = self.share.positions(cpu, &now[..lanes], self.tracer);
             let mut softened = cpu.splat_f64s(CORE_SQUARED);
             for axis in 0..3 {
                 offsets[axis] = cpu.sub_f64s(cpu.splat_f64s(centre[axis]), offsets[axis]);
@@ -93,7 +94,7 @@ impl<P: Probe> Forces<'_, P> {
                     cpu,
                     &partners[(vector - 1) * lanes..][..lanes],
                     forces,
-                    self.probe,
+                    self.tracer,
                 );
             }
             for axis in 0..3 {
@@ -106,7 +107,7 @@ impl<P: Probe> Forces<'_, P> {
                 cpu,
                 &partners[(vectors - 1) * lanes..][..lanes],
                 forces,
-                self.probe,
+                self.tracer,
             );
         }
     }

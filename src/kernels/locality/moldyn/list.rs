@@ -1,4 +1,4 @@
-//! One thread's pairs, as runs that share their first particle.
+//! One thread's neighbour list: its pairs, as runs that share their first particle.
 
 use std::ops::Range;
 
@@ -40,7 +40,7 @@ impl PairList {
         Ok(Self { runs: Buffer::zeroed(0)?, partners: Buffer::zeroed(0)?, own: 0, foreign: 0 })
     }
 
-    /// Sorts a list whose runs follow memory. The thread owns the particles in `own`.
+    /// Sorts a list whose runs are in the order of memory. The thread owns the particles in `own`.
     pub fn sort(&mut self, order: PairOrder, own: Range<usize>) -> Result<()> {
         let mut rest = &mut self.partners[..];
         let mut next = |len: usize| rest.split_off_mut(..len).expect("a run has its partners");
@@ -99,13 +99,13 @@ impl PairList {
     }
 }
 
-/// Lists the pairs of a thread's particles, in their turns. A pair within `own` goes to its
-/// earlier end.
+/// Lists the pairs of a thread's particles, in the computation order. A pair within `own` is listed
+/// once, under the particle that is computed first.
 pub struct Listing<'a> {
     pub list: &'a mut PairList,
     pub particles: &'a [Particle],
     pub arrangement: &'a Arrangement,
-    pub turns: &'a [u32],
+    pub schedule: &'a [u32],
     pub own: Range<usize>,
 }
 
@@ -114,10 +114,10 @@ impl Task for Listing<'_> {
 
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) -> Result<()> {
-        let Self { list, particles, arrangement, turns, own } = self;
+        let Self { list, particles, arrangement, schedule, own } = self;
         let mut found = Default::default();
-        list.clear(turns.len(), turns.len() * MOST_PARTNERS)?;
-        for &first in turns {
+        list.clear(schedule.len(), schedule.len() * MOST_PARTNERS)?;
+        for &first in schedule {
             let particle = (particles[first as usize].position, arrangement.ranks[first as usize]);
             arrangement.cells.partners(cpu, particle, &own, &mut found);
             list.push(first, found[0].values(), found[1].values())?;

@@ -22,7 +22,7 @@ use super::particles::{Arrangement, Cloud, REORDER_STEPS, Records, System};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::Census;
-use crate::data::{Probe, Unprobed, split_mut};
+use crate::data::{MemoryTracer, Untraced, split_mut};
 use crate::kernels::shared::cache::Pass;
 use crate::kernels::shared::ordering::{ComputationOrder, Strategy};
 use crate::simd::Isa;
@@ -39,7 +39,7 @@ const SAFE_TRAVEL: f64 = 0.49 * (LIST_RADIUS - CUTOFF);
 pub struct Moldyn {
     /// With their velocities.
     records: Records<Particle, [f64; 3]>,
-    /// Apart, since each thread writes the lengths of its own as it grows.
+    /// Each on its own cache line, since a thread writes its list's lengths as the list grows.
     lists: Vec<CachePadded<PairList>>,
     /// The steps that the lists have served, and the most that a particle has travelled in them.
     age: usize,
@@ -78,12 +78,12 @@ impl Moldyn {
         let (particles, arrangement) = (&self.records.particles[..], &mut self.records.arrangement);
         team.phase("list");
         let sorting = team.region_with(&mut self.lists, |worker, list| {
-            let (own, turns) = (worker.share(particles.len()), arrangement.turns(worker));
+            let (own, schedule) = (worker.share(particles.len()), arrangement.schedule(worker));
             arrangement.isa.run(Listing {
                 list,
                 particles,
                 arrangement,
-                turns,
+                schedule,
                 own: own.clone(),
             })?;
             let start = worker.now();
@@ -122,7 +122,7 @@ impl System for Moldyn {
         }
         self.age += 1;
         team.phase("pass");
-        self.pass(team, &mut Unprobed::each(team.threads()))
+        self.pass(team, &mut Untraced::each(team.threads()))
     }
 
     fn arrangement(&self) -> &Arrangement {
@@ -143,11 +143,13 @@ impl System for Moldyn {
 }
 
 impl Pass for Moldyn {
-    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
+    fn pass<P: MemoryTracer>(&mut self, team: &Team, tracers: &mut [P]) -> Result<()> {
         let isa = self.records.arrangement.isa;
         let parts =
-            izip!(Share::split(&mut self.records.particles, team.threads()), &self.lists, probes);
-        team.region_with(parts, |_, (share, list, probe)| isa.run(Forces { list, share, probe }))?;
+            izip!(Share::split(&mut self.records.particles, team.threads()), &self.lists, tracers);
+        team.region_with(parts, |_, (share, list, tracer)| {
+            isa.run(Forces { list, share, tracer })
+        })?;
         Ok(())
     }
 }

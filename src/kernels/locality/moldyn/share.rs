@@ -7,7 +7,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use crate::affinity::share;
-use crate::data::Probe;
+use crate::data::MemoryTracer;
 use crate::simd::Cpu;
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -67,29 +67,29 @@ impl<'a> Share<'a> {
         &self,
         cpu: C,
         indices: &[u32],
-        probe: &mut impl Probe,
+        tracer: &mut impl MemoryTracer,
     ) -> [C::f64s; 3] {
         assert!(are_within(indices, 0..self.len));
         // SAFETY: as in `position`, with all the bounds checked at once.
         let position = |lane: usize| unsafe { &(*self.first.add(indices[lane] as usize)).position };
-        (0..indices.len()).for_each(|lane| probe.touch(position(lane)));
+        (0..indices.len()).for_each(|lane| tracer.touch(position(lane)));
         cpu.gather_triples(position)
     }
 
-    /// Takes `forces` from a vector of its own particles.
+    /// Subtracts `forces` from a vector of its own particles.
     #[inline(always)]
     pub fn subtract<C: Cpu>(
         &mut self,
         cpu: C,
         indices: &[u32],
         forces: [C::f64s; 3],
-        probe: &mut impl Probe,
+        tracer: &mut impl MemoryTracer,
     ) {
         assert!(are_within(indices, self.own()));
         for (&index, row) in indices.iter().zip(&cpu.split_triples(forces)) {
             // SAFETY: as in `force`, with all the bounds checked at once.
             let force = unsafe { &mut (*self.first.add(index as usize)).force };
-            probe.touch(force);
+            tracer.touch(force);
             cpu.subtract_row(force, *row);
         }
     }

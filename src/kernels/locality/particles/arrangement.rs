@@ -1,4 +1,4 @@
-//! Where each particle lies in memory, and when its turn comes.
+//! The data order and the computation order of the particles.
 
 use std::time::Duration;
 
@@ -8,7 +8,7 @@ use super::{Cells, Cloud, Found};
 use crate::Result;
 use crate::affinity::{Team, Worker};
 use crate::data::memory::Census;
-use crate::data::{Buffer, Unprobed, split_mut};
+use crate::data::{Buffer, Untraced, split_mut};
 use crate::error::require;
 use crate::kernels::shared::ordering::{
     ComputationOrder, Curve, DataOrder, Graph, Order, Strategy,
@@ -20,7 +20,8 @@ const MAX_PARTICLES: usize = 1 << 31;
 
 type Positions<'a> = &'a (dyn Fn(usize) -> [f64; 3] + Sync);
 
-/// Each thread owns a static share of the particles, and takes them by ascending rank.
+/// A particle's *index* is its place in memory, and its *rank* its place in the computation order.
+/// Each thread owns a static share of the indices, and computes them by ascending rank.
 pub struct Arrangement {
     pub strategy: Strategy,
     pub isa: Isa,
@@ -28,8 +29,8 @@ pub struct Arrangement {
     /// The number in the input, and the rank, of the particle at each index.
     pub ids: Buffer<u32>,
     pub ranks: Buffer<u32>,
-    /// Each share's indices, in turn.
-    turns: Buffer<u32>,
+    /// The indices of each thread's share, by ascending rank.
+    schedule: Buffer<u32>,
     spare: Buffer<u32>,
     /// What the last reordering took.
     pub reordering: Duration,
@@ -47,13 +48,13 @@ impl Arrangement {
         let len = cloud.len;
         require!(len <= MAX_PARTICLES, "there can be at most {MAX_PARTICLES} particles, not {len}");
         let numbers = || Buffer::in_shares(team, len);
-        let (ids, ranks, turns, spare) = (numbers()?, numbers()?, numbers()?, numbers()?);
+        let (ids, ranks, schedule, spare) = (numbers()?, numbers()?, numbers()?, numbers()?);
         let cells = Cells::new(team, cloud, radius)?;
-        Ok(Self { strategy, isa, cells, ids, ranks, turns, spare, reordering: Duration::ZERO })
+        Ok(Self { strategy, isa, cells, ids, ranks, schedule, spare, reordering: Duration::ZERO })
     }
 
     pub fn list_pages(&self, census: &mut Census) {
-        for numbers in [&self.ids, &self.ranks, &self.turns, &self.spare] {
+        for numbers in [&self.ids, &self.ranks, &self.schedule, &self.spare] {
             census.shares(numbers);
         }
         self.cells.list_pages(census);
@@ -61,20 +62,21 @@ impl Arrangement {
 
     /// Takes the input's order.
     pub fn restart(&mut self, team: &Team) -> Result<()> {
-        let all = [&mut self.ids, &mut self.ranks, &mut self.turns];
+        let all = [&mut self.ids, &mut self.ranks, &mut self.schedule];
         all.into_iter().try_for_each(|numbers| numbers.fill_with(team, |index| index as u32))
     }
 
-    /// The indices of a worker's particles, in turn.
-    pub fn turns(&self, worker: &Worker) -> &[u32] {
-        &self.turns[worker.share(self.turns.len())]
+    /// The indices of a worker's particles, in the computation order.
+    pub fn schedule(&self, worker: &Worker) -> &[u32] {
+        &self.schedule[worker.share(self.schedule.len())]
     }
 
     pub(super) fn fill_cells(&mut self, team: &Team, position: Positions) -> Result<()> {
         self.cells.fill(team, position, &self.ranks)
     }
 
-    /// Sets the ids, ranks and turns, and returns the order that the particles must now take.
+    /// Sets the ids, the ranks and the schedule, and returns the permutation to apply to the
+    /// particles.
     pub(super) fn renumber(&mut self, team: &Team, position: Positions) -> Result<Option<Order>> {
         let (len, Strategy { data, computation }) = (self.ids.len(), self.strategy);
         let along = |curve| Order::along_curve(team, curve, len, position);
@@ -101,17 +103,17 @@ impl Arrangement {
         if let Some(order) = &order {
             order.apply(team, &mut self.ids, &mut self.spare)?;
         }
-        // Ranks and turns that follow memory stay as they began.
+        // Where the computation follows memory, the ranks and the schedule stay the identity.
         if !follows_memory {
             if let Some(order) = &order {
                 order.apply(team, &mut self.ranks, &mut self.spare)?;
             }
-            self.sort_turns(team)?;
+            self.sort_schedule(team)?;
         }
         Ok(order)
     }
 
-    /// A particle is first touched in the turn of its earliest neighbour, or in its own.
+    /// A particle is first touched when it or its earliest neighbour is computed.
     fn first_touch(&mut self, team: &Team, position: Positions) -> Result<Order> {
         self.fill_cells(team, position)?;
         let (len, graph) = (self.ids.len(), Neighbours::<true> { arrangement: self, position });
@@ -128,12 +130,12 @@ impl Arrangement {
         Order::by_key(team, len, &|index| keys[index])
     }
 
-    fn sort_turns(&mut self, team: &Team) -> Result<()> {
+    fn sort_schedule(&mut self, team: &Team) -> Result<()> {
         let ranks = &self.ranks[..];
-        team.region_with(split_mut(&mut self.turns, team.threads(), 1), |worker, turns| {
+        team.region_with(split_mut(&mut self.schedule, team.threads(), 1), |worker, schedule| {
             let entry = |index: usize| u64::from(ranks[index]) << 32 | index as u64;
             let entries = worker.share(ranks.len()).map(entry).sorted_unstable();
-            turns.iter_mut().zip(entries).for_each(|(turn, entry)| *turn = entry as u32);
+            schedule.iter_mut().zip(entries).for_each(|(slot, entry)| *slot = entry as u32);
         })?;
         Ok(())
     }
@@ -146,7 +148,7 @@ struct Neighbours<'a, const RANKS: bool> {
 }
 
 impl<const RANKS: bool> Graph for Neighbours<'_, RANKS> {
-    type Room = Found;
+    type Scratch = Found;
 
     fn nodes(&self) -> usize {
         self.arrangement.ids.len()
@@ -160,7 +162,7 @@ impl<const RANKS: bool> Graph for Neighbours<'_, RANKS> {
 
             #[inline(always)]
             fn run<C: Cpu>(self, cpu: C) {
-                self.0.neighbours::<C, RANKS>(cpu, self.1, self.2, &mut Unprobed);
+                self.0.neighbours::<C, RANKS>(cpu, self.1, self.2, &mut Untraced);
             }
         }
         let Arrangement { isa, cells, .. } = self.arrangement;

@@ -1,4 +1,5 @@
-//! Finds the particles within a radius, in `f32` copies that are sorted into a grid of cells.
+//! A cell list: finds the particles within a radius, in `f32` copies of the positions that are
+//! sorted into a grid.
 //!
 //! Only the distance decides, and it has the same bits from both ends and on every instruction
 //! set. So each pair is found from both ends or from neither, in any order of the particles.
@@ -12,12 +13,12 @@ use super::grid::{Grid, ROWS};
 use crate::Result;
 use crate::affinity::{Team, share};
 use crate::data::memory::{Census, Owners};
-use crate::data::{Buffer, Probe, Unprobed, split_mut};
+use crate::data::{Buffer, MemoryTracer, Untraced, split_mut};
 use crate::kernels::shared::ordering::{group_starts, sample_sort};
 use crate::simd::{Cpu, MOST_F64_LANES};
 
 const MOST_LANES: usize = 2 * MOST_F64_LANES;
-/// The bits of x, y and z come first.
+/// A particle's columns are the bits of x, y and z, its index and its rank.
 const COLUMNS: usize = 5;
 const INDEX: usize = 3;
 const RANK: usize = 4;
@@ -28,15 +29,15 @@ const STAGGER: usize = 832;
 pub struct Cells {
     radius: f32,
     grid: Grid,
-    /// Each particle's cell, above its index.
+    /// Sort keys: each particle's cell in the high half, and its index in the low.
     entries: Buffer<u64>,
     scratch: Buffer<u64>,
     starts: Buffer<usize>,
-    /// One after another, each by slot.
+    /// The columns, end to end. A *slot* is a particle's place in them, in the order of the cells.
     columns: Buffer<u32>,
 }
 
-/// The result of a search, in room that the next one uses again.
+/// The result of a neighbour search. The next search reuses its buffer.
 #[derive(Default)]
 pub struct Found {
     room: Vec<u32>,
@@ -139,15 +140,15 @@ impl Cells {
         cpu: C,
         centre: [f64; 3],
         found: &mut Found,
-        probe: &mut impl Probe,
+        tracer: &mut impl MemoryTracer,
     ) {
         let (search, labels) =
-            (self.search(centre, probe), self.column(if RANKS { RANK } else { INDEX }));
+            (self.search(centre, tracer), self.column(if RANKS { RANK } else { INDEX }));
         let (room, mut len) = (found.room_for(&search.rows), 0);
         for row in &search.rows {
             for slot in vectors::<C>(row) {
-                let is_near = search.test(cpu, slot..row.end, probe);
-                len += keep(cpu, is_near, load::<C>(&labels[slot..], probe), &mut room[len..]);
+                let is_near = search.test(cpu, slot..row.end, tracer);
+                len += keep(cpu, is_near, load::<C>(&labels[slot..], tracer), &mut room[len..]);
             }
         }
         found.len = len;
@@ -163,19 +164,19 @@ impl Cells {
         own: &Range<usize>,
         [later, foreign]: &mut [Found; 2],
     ) {
-        let probe = &mut Unprobed;
+        let tracer = &mut Untraced;
         let (search, indices, ranks) =
-            (self.search(centre, probe), self.column(INDEX), self.column(RANK));
+            (self.search(centre, tracer), self.column(INDEX), self.column(RANK));
         let (mut lens, rooms) =
             ([0; 2], [later.room_for(&search.rows), foreign.room_for(&search.rows)]);
         let (first, count) = (cpu.splat_u32s(own.start as u32), cpu.splat_u32s(own.len() as u32));
         for row in &search.rows {
             for slot in vectors::<C>(row) {
-                let is_near = search.test(cpu, slot..row.end, probe);
-                let indices = load::<C>(&indices[slot..], probe);
+                let is_near = search.test(cpu, slot..row.end, tracer);
+                let indices = load::<C>(&indices[slot..], tracer);
                 let is_own = cpu.less_than_u32s(cpu.sub_u32s(indices, first), count);
                 let is_later =
-                    cpu.less_than_u32s(cpu.splat_u32s(rank), load::<C>(&ranks[slot..], probe));
+                    cpu.less_than_u32s(cpu.splat_u32s(rank), load::<C>(&ranks[slot..], tracer));
                 let is_later = cpu.and_m32s(is_near, cpu.and_m32s(is_own, is_later));
                 let is_foreign = cpu.and_m32s(is_near, cpu.not_m32s(is_own));
                 lens[0] += keep(cpu, is_later, indices, &mut rooms[0][lens[0]..]);
@@ -186,13 +187,13 @@ impl Cells {
     }
 
     #[inline(always)]
-    fn search(&self, centre: [f64; 3], probe: &mut impl Probe) -> Search<'_> {
+    fn search(&self, centre: [f64; 3], tracer: &mut impl MemoryTracer) -> Search<'_> {
         let (centre, starts) = (centre.map(|value| value as f32), &self.starts[..]);
         let ([firsts, ends], mut rows) = (self.grid.spans(centre), [const { 0..0 }; ROWS]);
         for (row, first, end) in izip!(&mut rows, firsts, ends) {
             let (start, end) = (&starts[first as usize], &starts[end as usize]);
-            probe.touch(start);
-            probe.touch(end);
+            tracer.touch(start);
+            tracer.touch(end);
             *row = *start..*end;
         }
         let coordinates = [self.column(0), self.column(1), self.column(2)];
@@ -211,30 +212,31 @@ struct Search<'a> {
 impl Search<'_> {
     /// Which of the first vector of `slots` are within the radius.
     #[inline(always)]
-    fn test<C: Cpu>(&self, cpu: C, slots: Range<usize>, probe: &mut impl Probe) -> C::m32s {
+    fn test<C: Cpu>(&self, cpu: C, slots: Range<usize>, tracer: &mut impl MemoryTracer) -> C::m32s {
         const LANES: [u32; MOST_LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
         let mut squared = cpu.splat_f32s(0.0);
         for (all, centre) in self.coordinates.into_iter().zip(self.centre) {
-            let values = cpu.transmute_f32s_u32s(load::<C>(&all[slots.start..], probe));
+            let values = cpu.transmute_f32s_u32s(load::<C>(&all[slots.start..], tracer));
             let offset = cpu.sub_f32s(values, cpu.splat_f32s(centre));
             squared = cpu.add_f32s(squared, cpu.mul_f32s(offset, offset));
         }
-        let lanes = load::<C>(&LANES, &mut Unprobed);
+        let lanes = load::<C>(&LANES, &mut Untraced);
         let is_slot = cpu.less_than_u32s(lanes, cpu.splat_u32s(slots.len() as u32));
         cpu.and_m32s(is_slot, cpu.less_than_f32s(squared, cpu.splat_f32s(self.radius_squared)))
     }
 }
 
-/// The first slot of each vector of a row. An empty row has one too, which saves a wrong guess.
+/// The first slot of each vector of a row. An empty row has one too, which avoids a mispredicted
+/// branch.
 #[inline(always)]
 fn vectors<C: Cpu>(row: &Range<usize>) -> impl Iterator<Item = usize> {
     (0..row.len().div_ceil(C::F32_LANES).max(1)).map(|vector| row.start + vector * C::F32_LANES)
 }
 
 #[inline(always)]
-fn load<C: Cpu>(from: &[u32], probe: &mut impl Probe) -> C::u32s {
+fn load<C: Cpu>(from: &[u32], tracer: &mut impl MemoryTracer) -> C::u32s {
     let values = &from[..C::U32_LANES];
-    probe.touch(values);
+    tracer.touch(values);
     bytemuck::pod_read_unaligned(bytemuck::cast_slice(values))
 }
 

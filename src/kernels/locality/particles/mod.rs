@@ -19,7 +19,7 @@ use crate::kernels::shared::cache::Pass;
 use crate::kernels::shared::ordering::Strategy;
 use crate::simd::Isa;
 
-/// The steps for which one arrangement serves.
+/// The steps between two reorderings.
 pub const REORDER_STEPS: usize = 20;
 
 /// A simulation of a cloud. A pass needs a step before it, and gives that step's result again.

@@ -11,17 +11,17 @@ use crate::kernels::shared::ordering::Strategy;
 
 pub struct Records<P, C> {
     pub cloud: Cloud,
-    /// What neighbours read.
+    /// The fields that a particle's neighbours read.
     pub particles: Buffer<P>,
-    /// What else each particle has.
+    /// The fields that only the particle itself uses.
     pub companions: Buffer<C>,
     pub arrangement: Arrangement,
-    /// Kept, since fresh pages would cost more than the move.
+    /// Scratch space for reordering. It is kept, since page faults would cost more than the move.
     spare: (Buffer<P>, Buffer<C>),
 }
 
 impl<P: Pod + Send + Sync, C: Pod + Send + Sync> Records<P, C> {
-    /// [`restart`](Self::restart) comes next.
+    /// Call [`restart`](Self::restart) before any other use.
     pub fn new(team: &Team, cloud: Cloud, arrangement: Arrangement) -> Result<Self> {
         let len = cloud.len;
         let pair =

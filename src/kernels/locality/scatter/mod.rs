@@ -10,7 +10,7 @@ use itertools::izip;
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::{Census, Owners};
-use crate::data::{Buffer, Mesh, Probe, split_at_edges, split_mut};
+use crate::data::{Buffer, MemoryTracer, Mesh, split_at_edges, split_mut};
 use crate::kernels::mesh::layout::Layout;
 use crate::kernels::shared::cache::Pass;
 use crate::kernels::shared::ordering::Strategy;
@@ -65,9 +65,14 @@ impl Scatter {
     }
 
     /// Computes the sums from zero, `sweeps` times, with a barrier between as a solver would have.
-    pub fn sweep<P: Probe>(&mut self, team: &Team, sweeps: usize, probes: &mut [P]) -> Result<()> {
-        let parts = split_mut(&mut self.sums, team.threads(), 1).zip(probes);
-        team.region_with(parts, |worker, (sums, probe)| {
+    pub fn sweep<P: MemoryTracer>(
+        &mut self,
+        team: &Team,
+        sweeps: usize,
+        tracers: &mut [P],
+    ) -> Result<()> {
+        let parts = split_mut(&mut self.sums, team.threads(), 1).zip(tracers);
+        team.region_with(parts, |worker, (sums, tracer)| {
             let ends = self.cuts[worker.index()]..self.cuts[worker.index() + 1];
             for sweep in 0..sweeps {
                 if sweep > 0 {
@@ -75,7 +80,7 @@ impl Scatter {
                 }
                 worker.phase("sweep");
                 let (targets, values) = (&self.targets[ends.clone()], &self.values[ends.clone()]);
-                self.isa.run(Sweep { sums, targets, values, probe });
+                self.isa.run(Sweep { sums, targets, values, tracer });
             }
         })?;
         Ok(())
@@ -96,8 +101,8 @@ impl Scatter {
 }
 
 impl Pass for Scatter {
-    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
-        self.sweep(team, 1, probes)
+    fn pass<P: MemoryTracer>(&mut self, team: &Team, tracers: &mut [P]) -> Result<()> {
+        self.sweep(team, 1, tracers)
     }
 }
 
@@ -105,17 +110,17 @@ struct Sweep<'a, P> {
     sums: &'a mut [[f64; 3]],
     targets: &'a [u32],
     values: &'a [[f64; 3]],
-    probe: &'a mut P,
+    tracer: &'a mut P,
 }
 
-impl<P: Probe> Task for Sweep<'_, P> {
+impl<P: MemoryTracer> Task for Sweep<'_, P> {
     type Output = ();
 
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) {
-        let Self { sums, targets, values, probe } = self;
+        let Self { sums, targets, values, tracer } = self;
         for sum in sums.iter_mut() {
-            probe.touch(sum);
+            tracer.touch(sum);
             *sum = [0.0; 3];
         }
         for (end, (target, values)) in targets.iter().zip(values).enumerate() {
@@ -123,9 +128,9 @@ impl<P: Probe> Task for Sweep<'_, P> {
                 cpu.prefetch(sums.as_ptr().wrapping_add(later as usize));
             }
             let sum = &mut sums[*target as usize];
-            probe.touch(target);
-            probe.touch(values);
-            probe.touch(sum);
+            tracer.touch(target);
+            tracer.touch(values);
+            tracer.touch(sum);
             *sum = [0, 1, 2].map(|axis| sum[axis] + values[axis]);
         }
     }

@@ -1,6 +1,6 @@
 use super::*;
 use crate::affinity::Placement;
-use crate::data::Unprobed;
+use crate::data::Untraced;
 
 #[test]
 fn every_end_reaches_its_node_once_in_every_order() {
@@ -17,7 +17,7 @@ fn every_end_reaches_its_node_once_in_every_order() {
         for strategy in Strategy::all() {
             let mut scatter =
                 Scatter::new(&team, &mesh, strategy, Isa::default(), &values).unwrap();
-            scatter.sweep(&team, 2, &mut Unprobed::each(threads)).unwrap();
+            scatter.sweep(&team, 2, &mut Untraced::each(threads)).unwrap();
             assert!((0..nodes).all(|node| scatter.sum(node) == expected[node]), "{strategy:?}");
         }
     }

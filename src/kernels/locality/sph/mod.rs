@@ -13,7 +13,7 @@ use super::particles::{Arrangement, Cloud, REORDER_STEPS, Records, System};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::Census;
-use crate::data::{Probe, Unprobed, split_mut};
+use crate::data::{MemoryTracer, Untraced, split_mut};
 use crate::kernels::shared::cache::Pass;
 use crate::kernels::shared::ordering::Strategy;
 use crate::simd::Isa;
@@ -95,7 +95,7 @@ impl System for Sph {
         self.records.arrange(team, is_due, |particle| particle.position)?;
         self.steps += 1;
         team.phase("pass");
-        self.pass(team, &mut Unprobed::each(team.threads()))
+        self.pass(team, &mut Untraced::each(team.threads()))
     }
 
     fn arrangement(&self) -> &Arrangement {
@@ -112,18 +112,19 @@ impl System for Sph {
 }
 
 impl Pass for Sph {
-    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()> {
+    fn pass<P: MemoryTracer>(&mut self, team: &Team, tracers: &mut [P]) -> Result<()> {
         let (particles, arrangement) = (&self.records.particles[..], &self.records.arrangement);
-        let parts = izip!(split_mut(&mut self.records.companions, team.threads(), 1), probes);
-        let neighbours = team.region_with(parts, |worker, (sums, probe)| {
-            let (turns, first) = (arrangement.turns(worker), worker.share(particles.len()).start);
+        let parts = izip!(split_mut(&mut self.records.companions, team.threads(), 1), tracers);
+        let neighbours = team.region_with(parts, |worker, (sums, tracer)| {
+            let (schedule, first) =
+                (arrangement.schedule(worker), worker.share(particles.len()).start);
             arrangement.isa.run(Summation {
                 particles,
                 cells: &arrangement.cells,
-                turns,
+                schedule,
                 first,
                 sums,
-                probe,
+                tracer,
             })
         })?;
         self.pairs = neighbours.iter().sum::<u64>() / 2;

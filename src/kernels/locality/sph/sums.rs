@@ -1,7 +1,7 @@
 //! Sums pressure, viscosity and density over each particle's neighbours, a vector at a time.
 
 use super::{Particle, RADIUS, Sums, VISCOSITY};
-use crate::data::Probe;
+use crate::data::MemoryTracer;
 use crate::kernels::locality::particles::{Cells, Found};
 use crate::simd::{Cpu, Lanes, MOST_F64_LANES, Task};
 
@@ -15,25 +15,25 @@ const SLOPE: f64 = 20.0 * PEAK / (RADIUS * RADIUS);
 pub struct Summation<'a, P> {
     pub particles: &'a [Particle],
     pub cells: &'a Cells,
-    pub turns: &'a [u32],
+    pub schedule: &'a [u32],
     pub first: usize,
     pub sums: &'a mut [Sums],
-    pub probe: &'a mut P,
+    pub tracer: &'a mut P,
 }
 
-impl<P: Probe> Task for Summation<'_, P> {
+impl<P: MemoryTracer> Task for Summation<'_, P> {
     /// The neighbours of all the particles together.
     type Output = u64;
 
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) -> u64 {
-        let Self { particles, cells, turns, first, sums, probe } = self;
+        let Self { particles, cells, schedule, first, sums, tracer } = self;
         let (mut found, mut neighbours) = (Found::default(), 0);
-        for index in turns {
+        for index in schedule {
             let particle = &particles[*index as usize];
-            probe.touch(index);
-            probe.touch(particle);
-            cells.neighbours::<C, false>(cpu, particle.position, &mut found, probe);
+            tracer.touch(index);
+            tracer.touch(particle);
+            cells.neighbours::<C, false>(cpu, particle.position, &mut found, tracer);
             let count = found.values().len();
             neighbours += count.saturating_sub(1) as u64;
 
@@ -43,7 +43,7 @@ impl<P: Probe> Task for Summation<'_, P> {
                 for lane in 0..C::F64_LANES {
                     // The last vector is filled with the particle itself, which adds only density.
                     let other = &particles[*others.get(lane).unwrap_or(index) as usize];
-                    probe.touch(other);
+                    tracer.touch(other);
                     for (column, &value) in
                         columns.iter_mut().zip(bytemuck::cast_ref::<_, [f64; FIELDS]>(other))
                     {
@@ -53,7 +53,7 @@ impl<P: Probe> Task for Summation<'_, P> {
                 add_effects(cpu, particle, &columns, &mut totals);
             }
             let sums = &mut sums[*index as usize - first];
-            probe.touch(sums);
+            tracer.touch(sums);
             for (acceleration, total) in sums.acceleration.iter_mut().zip(totals) {
                 *acceleration = SLOPE * cpu.reduce_sum_f64s(total);
             }

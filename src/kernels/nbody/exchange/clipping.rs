@@ -1,4 +1,4 @@
-//! Cells that a face of a part's box runs through.
+//! Cells that are cut by a face of a rank's box.
 //!
 //! The opening rule is tuned to whole cubes, whose quadrupoles nearly vanish. A slice of a cube errs
 //! far more for the same spread, so its spread is overstated, and it is opened sooner.
@@ -10,7 +10,8 @@ use crate::kernels::nbody::walk::frame::power_of_two;
 use crate::kernels::shared::ordering::Bounds;
 use crate::kernels::tree::build::node::Node;
 
-/// The spread, which flatness has raised already, grows by this many times the missing part.
+/// A cell's spread grows by this many times the fraction of its cube that is cut off, on top of any
+/// weight for flatness.
 const PENALTY: f64 = 16.0;
 
 /// Where a tree's points lie with respect to the box.

@@ -1,9 +1,9 @@
-//! Gravity's rule for the points that bodies elsewhere can need.
+//! Gravity's rule for the essential points: those that the bodies of another rank can need.
 //!
-//! A cell goes as one point if the targets in the other's box would accept it. Their allowance
-//! grows with their acceleration, which the sender does not know. It goes by the strongest pull of
-//! any cell around this one, or of the whole system. That falls more slowly with distance than the
-//! error does, so the nearest point of the box is the worst case.
+//! A cell is sent as one point if the targets in the other rank's box would accept it. Their
+//! tolerance grows with their acceleration, which the sender does not know. It uses the strongest
+//! pull of any cell around this one, or of the whole system. That falls more slowly with distance
+//! than the error does, so the nearest point of the box is the worst case.
 
 use super::clipping::{Side, penalise_clipped};
 use crate::Result;
@@ -11,28 +11,29 @@ use crate::affinity::Team;
 use crate::kernels::nbody::settings::{Settings, Walk};
 use crate::kernels::nbody::simulation::Simulation;
 use crate::kernels::nbody::state::State;
-use crate::kernels::nbody::walk::allowance::NEGLIGIBLE;
 use crate::kernels::nbody::walk::opening::{Field, Opening};
+use crate::kernels::nbody::walk::tolerance::NEGLIGIBLE;
 use crate::kernels::tree::Point;
 use crate::kernels::tree::build::node::{Node, squared_distance};
-use crate::kernels::tree::essential::{Exporter, Lists, Outline, export};
+use crate::kernels::tree::essential::{Exporter, Lists, Subdomain, export};
 
 /// Each of these follows a build.
 impl Simulation {
-    /// Treats the bodies as a part of a larger system, and describes them. Once for each build.
-    pub(crate) fn outline(&mut self, team: &Team) -> Result<Outline> {
+    /// This rank's box and root cell. It also penalises the cells that the box clips, so call it
+    /// once for each build.
+    pub(crate) fn subdomain(&mut self, team: &Team) -> Result<Subdomain> {
         let points = &self.state.points[..self.len()];
-        let outline =
-            Outline::new(team, self.driver.octree.over(points), |place| points[place].position)?;
-        penalise_clipped(team, self.driver.octree.nodes_mut(0), &outline.bounds(), Side::Inside)?;
-        Ok(outline)
+        let subdomain =
+            Subdomain::new(team, self.driver.octree.over(points), |place| points[place].position)?;
+        penalise_clipped(team, self.driver.octree.nodes_mut(0), &subdomain.bounds(), Side::Inside)?;
+        Ok(subdomain)
     }
 
-    /// The points that each of the system's `parts` can need of number `own`, for a `walk` at `theta`.
+    /// The points that each of the ranks' `parts` can need of rank `own`, for a `walk` at `theta`.
     pub(crate) fn essential_points(
         &self,
         team: &Team,
-        (parts, own): (&[Outline], usize),
+        (parts, own): (&[Subdomain], usize),
         (walk, theta): (Walk, f64),
     ) -> Result<Lists<Point>> {
         let tree = self.driver.octree.over(self.state.sources(self.settings.sorted));
@@ -40,9 +41,9 @@ impl Simulation {
         export(team, tree, (parts, own), &Monopoles { field, walk, whole: whole(parts) })
     }
 
-    /// After a walk, the whole system's pull on each body over its acceleration: the sum of the
-    /// squares, and the largest.
-    pub(crate) fn cancellation(&self, team: &Team, parts: &[Outline]) -> Result<[f64; 2]> {
+    /// After a walk, how far pulls cancel. For each body, that is the whole system's pull over its
+    /// acceleration. Returns the sum of the squares of those ratios, and the largest.
+    pub(crate) fn cancellation(&self, team: &Team, parts: &[Subdomain]) -> Result<[f64; 2]> {
         let (whole, Settings { gravity, softening, .. }) = (whole(parts), &self.settings);
         let add =
             |[squares, most]: [f64; 2], [more, other]: [f64; 2]| [squares + more, most.max(other)];
@@ -60,22 +61,28 @@ impl Simulation {
         Ok(parts.into_iter().fold([0.0; 2], add))
     }
 
-    /// Makes the `pieces` act on the bodies until the next build, in place of any earlier ones.
+    /// Adds the points `received` from other ranks to the sources until the next build, in place of
+    /// any earlier ones.
     pub(crate) fn import(
         &mut self,
         team: &Team,
         received: &[&[Point]],
-        outline: &Outline,
+        subdomain: &Subdomain,
     ) -> Result<()> {
         let (own, State { points, spare, .. }) = (self.len(), &mut self.state);
         let sources = if self.settings.sorted { points } else { spare };
         self.driver.import(team, received, |&point| point, (sources, own))?;
-        penalise_clipped(team, self.driver.octree.nodes_mut(own), &outline.bounds(), Side::Outside)
+        penalise_clipped(
+            team,
+            self.driver.octree.nodes_mut(own),
+            &subdomain.bounds(),
+            Side::Outside,
+        )
     }
 }
 
 /// The root of the whole system.
-fn whole(parts: &[Outline]) -> Node {
+fn whole(parts: &[Subdomain]) -> Node {
     let roots = parts.iter().map(|part| &part.root).filter(|root| root.monopole.mass > 0.0);
     let whole = Node::default().with_children(roots.clone());
     // A few parts always lie flat, which says nothing of the system.
@@ -100,7 +107,7 @@ struct Monopoles<'a> {
 impl Exporter for Monopoles<'_> {
     type Item = Point;
 
-    fn accepts(&self, part: &Outline, index: usize, around: &[&Node]) -> bool {
+    fn accepts(&self, part: &Subdomain, index: usize, around: &[&Node]) -> bool {
         let node = &self.field.tree.nodes[index];
         let centre = node.monopole.position;
         let squared_gap = part.squared_gap(centre);

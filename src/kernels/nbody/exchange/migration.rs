@@ -9,7 +9,8 @@ use crate::kernels::nbody::simulation::Simulation;
 use crate::kernels::nbody::state::{Motion, State};
 use crate::kernels::tree::{Point, require_room};
 
-/// All that a body takes along. It moves between the drift and the build, so it has no force.
+/// A body as it is sent to another rank. It moves between the drift and the build, so it has no
+/// force.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Migrant {

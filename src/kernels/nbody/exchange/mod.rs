@@ -1,4 +1,4 @@
-//! Between building and walking, when ranks share a system: the bodies and the points that they trade.
+//! What ranks exchange before a walk: migrating bodies, and essential points.
 
 mod clipping;
 pub mod essential;

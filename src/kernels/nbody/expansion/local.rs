@@ -29,7 +29,7 @@ pub struct Source<'a> {
 #[repr(C, align(64))]
 struct Line([u8; 64]);
 
-/// One thread's room for the series of one sphere after another.
+/// A local expansion and its workspace, which one thread reuses from sphere to sphere.
 pub struct Local<T> {
     series: Series,
     /// Vectors, in the layout of [`SIDE`]: Taylor's coefficients, and the derivatives.

@@ -9,7 +9,7 @@ use crate::Result;
 use crate::affinity::share;
 use crate::kernels::nbody::walk::walker::BATCH;
 
-/// Where the walks that have been put down lie, a line for each, beyond any tree and its bodies.
+/// The address of the suspended walks, a line for each, beyond any tree and its bodies.
 const STATES: usize = 1 << 48;
 
 pub struct Core<W: Walks> {
@@ -25,7 +25,8 @@ struct Thread<W: Walks> {
     waiting: Range<usize>,
     batch: Vec<(usize, W::State)>,
     first_state: usize,
-    /// The walk whose turn it is, whether that has yet to be taken up, and the node at which it ends.
+    /// The walk whose turn it is, whether its state has yet to be loaded, and the node at which the
+    /// turn ends.
     turn: usize,
     is_new_turn: bool,
     end: usize,
@@ -34,7 +35,7 @@ struct Thread<W: Walks> {
 }
 
 impl<W: Walks> Core<W> {
-    /// Its threads share the L1 cache, and so do their stretches of the tree.
+    /// Its hardware threads share the L1 cache, so each one's tile is a part of it.
     pub fn new(
         design: CoreDesign,
         caches: Private,

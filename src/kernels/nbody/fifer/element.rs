@@ -37,7 +37,7 @@ pub struct Element<W: Walks> {
     visited: Queue<usize>,
     stage: Stage,
     is_draining: bool,
-    /// The cycle from which the stage can work.
+    /// The cycle in which the array has been reconfigured for the stage.
     configured: u64,
     now: u64,
 }

@@ -8,12 +8,13 @@ use super::unit::{Activity, Counts, Shared, Unit, Walks};
 use crate::Result;
 use crate::affinity::share;
 
-/// Units take turns of these many cycles, in which they can change little of a last level.
-const TURN: u64 = 2048;
+/// The quantum: each unit runs this many cycles before the next does. In so few, it can change
+/// little of the shared last level.
+const QUANTUM: u64 = 2048;
 
 pub struct Model<'a, W> {
     shared: Shared<W>,
-    /// Those that are still at work.
+    /// The units that are still at work.
     busy: Vec<Box<dyn Unit<W> + 'a>>,
     units: u64,
     now: u64,
@@ -46,7 +47,7 @@ impl<'a, W: Walks + 'a> Model<'a, W> {
     pub fn advance(&mut self, cycles: u64) -> Result<bool> {
         let end = self.now.saturating_add(cycles);
         while self.now < end && !self.busy.is_empty() {
-            self.now += TURN;
+            self.now += QUANTUM;
             for at in (0..self.busy.len()).rev() {
                 if let Some(cycle) = self.busy[at].advance(&mut self.shared, self.now)? {
                     self.shared.counts.cycles = self.shared.counts.cycles.max(cycle);

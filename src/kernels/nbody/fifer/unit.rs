@@ -3,12 +3,12 @@
 use crate::Result;
 use crate::kernels::shared::cache::Level;
 
-/// The walks of all bodies, each of which can be put down after any visit.
+/// The walks of all bodies, each of which can be suspended after any visit.
 pub trait Walks {
     type State;
 
     fn bodies(&self) -> usize;
-    /// A walk has passed the last node when its own is this one.
+    /// The number of nodes. A walk whose next node is this one has ended.
     fn nodes(&self) -> usize;
     fn start(&self, body: usize) -> Self::State;
     fn node(&self, state: &Self::State) -> usize;
@@ -33,7 +33,7 @@ pub enum Activity {
 
 pub const ACTIVITIES: [&str; 6] = ["compute", "manage", "drain", "switch", "memory", "idle"];
 
-/// Sums over all units, but for the cycles.
+/// `cycles` is the time of the slowest unit. The rest are sums over all units.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Counts {
     pub cycles: u64,
@@ -55,6 +55,6 @@ pub struct Shared<W> {
 
 /// A core or a processing element.
 pub trait Unit<W> {
-    /// Goes on until the cycle `end`. Gives the cycle of its last work, if that is done.
+    /// Runs until the cycle `end`. Returns the cycle in which the unit finished, if it has.
     fn advance(&mut self, shared: &mut Shared<W>, end: u64) -> Result<Option<u64>>;
 }

@@ -1,4 +1,4 @@
-//! The group walk for small errors, which divides the targets as well as the sources.
+//! The dual tree walk, for small errors. It divides the targets as well as the sources.
 //!
 //! A large group takes what is far from it as one series. Its halves take what is far from them,
 //! and so on, until the rest is cheaper to sum directly. All choices depend on the tree alone, so
@@ -6,14 +6,14 @@
 
 use std::ops::Range;
 
-use super::allowance::Allowance;
 use super::estimate::Estimate;
-use super::feed::{Batches, Feed};
 use super::interact::Targets;
+use super::interaction_list::{Batches, InteractionList};
 use super::opening::Field;
-use super::pending::{Loaded, Outcome, Pending, neighbours_rounding, rounding};
-use super::separation::{Chosen, Distant, Separate, Sphere};
-use crate::data::Probe;
+use super::pending::{GroupTargets, Outcome, Pending, neighbours_rounding, rounding};
+use super::separation::{FarField, Separate, SiblingMask, Sphere};
+use super::tolerance::Tolerance;
+use crate::data::MemoryTracer;
 use crate::kernels::nbody::expansion::accuracy::Series;
 use crate::kernels::nbody::expansion::local::{Evaluate, Expand, Local};
 use crate::kernels::nbody::expansion::multipoles::Multipoles;
@@ -46,7 +46,7 @@ impl Dual<'_> {
     pub fn walk<T: Real>(
         &self,
         zone: Range<usize>,
-        probe: &mut impl Probe,
+        tracer: &mut impl MemoryTracer,
         found: &mut impl FnMut(usize, Force, f64),
     ) {
         let (mut first, mut precise) = (Walk::<T>::new(self), None);
@@ -54,28 +54,29 @@ impl Dual<'_> {
         for_each_group(self.field.tree, &zone, LARGEST_GROUP, |group| {
             let mine = group.bodies.start.max(zone.start)..group.bodies.end.min(zone.end);
             pending.extend(mine.map(Pending::new));
-            first.round(0, &group, &mut pending, probe, found);
+            first.round(0, &group, &mut pending, tracer, found);
             // What is left after pulls cancel needs more digits than the first walk has.
             let mut rounds = 0;
             while !pending.is_empty() {
                 rounds += 1;
                 let precise = precise.get_or_insert_with(|| Box::new(Walk::<f64>::new(self)));
-                precise.round(rounds, &group, &mut pending, probe, found);
+                precise.round(rounds, &group, &mut pending, tracer, found);
             }
         });
     }
 }
 
-/// One thread's room, which serves one group after another.
+/// One thread's workspace, reused from group to group.
 struct Walk<'a, T> {
     dual: &'a Dual<'a>,
     /// The walks that this group has had.
     earlier: usize,
-    /// What each group on the way down has left for its halves.
-    left: Vec<Chosen>,
-    queue: Vec<Chosen>,
+    /// A stack of the sources that each enclosing group was too near to expand, and has left for
+    /// its halves.
+    left: Vec<SiblingMask>,
+    queue: Vec<SiblingMask>,
     coarse: List,
-    distant: Distant<'a>,
+    distant: FarField<'a>,
     local: Local<T>,
     places: Vec<[f64; 3]>,
     near: Vec<u32>,
@@ -83,12 +84,12 @@ struct Walk<'a, T> {
     targets: Vec<Targets<T>>,
 }
 
-/// What a group has from those around it.
+/// What a group inherits from the groups that enclose it.
 #[derive(Clone)]
 struct Inherited {
-    /// A stretch of [`Walk::left`].
+    /// A range of [`Walk::left`].
     sources: Range<usize>,
-    /// The least acceleration that bears out their allowances.
+    /// The least acceleration for which their tolerances were tight enough.
     least: f64,
     /// Their series, as so many interactions for each body.
     cost: u64,
@@ -121,14 +122,14 @@ impl<'a, T: Real> Walk<'a, T> {
         earlier: usize,
         group: &Group,
         pending: &mut Vec<Pending>,
-        probe: &mut impl Probe,
+        tracer: &mut impl MemoryTracer,
         found: &mut impl FnMut(usize, Force, f64),
     ) {
-        (self.earlier, self.left) = (earlier, vec![Chosen::ROOTS]);
+        (self.earlier, self.left) = (earlier, vec![SiblingMask::ROOTS]);
         let bounds = Bounds::of([self.dual.field.tree.points[group.bodies.start].position]);
         let start = Inherited { sources: 0..1, least: 0.0, cost: 0, bounds };
         let gathered = &mut vec![[0.0; 3]; pending.len()];
-        self.descend(group, start, (pending, gathered), probe, found);
+        self.descend(group, start, (pending, gathered), tracer, found);
         pending.retain(|body| !body.has_force);
     }
 
@@ -138,7 +139,7 @@ impl<'a, T: Real> Walk<'a, T> {
         group: &Group,
         inherited: Inherited,
         (pending, gathered): (&mut [Pending], &mut [[f64; 3]]),
-        probe: &mut impl Probe,
+        tracer: &mut impl MemoryTracer,
         found: &mut impl FnMut(usize, Force, f64),
     ) {
         if pending.is_empty() {
@@ -146,7 +147,7 @@ impl<'a, T: Real> Walk<'a, T> {
         }
         let Dual { isa, field, sets, series, .. } = *self.dual;
         let members = &field.tree.points[group.bodies.clone()];
-        probe.touch(members);
+        tracer.touch(members);
         let bounds = Bounds::of(members.iter().map(|point| point.position));
         let distances =
             members.iter().map(|point| squared_distance(point.position, bounds.centre()));
@@ -154,15 +155,15 @@ impl<'a, T: Real> Walk<'a, T> {
             Sphere { centre: bounds.centre(), radius: distances.fold(0.0, f64::max).sqrt() };
         let (acceleration, pull) =
             isa.run(Estimate { field, sets, bounds, queue: &mut self.coarse });
-        let allowance = (0..self.earlier)
-            .fold(Allowance::new(acceleration, pull), |allowance, _| allowance.tighter());
+        let tolerance = (0..self.earlier)
+            .fold(Tolerance::new(acceleration, pull), |tolerance, _| tolerance.tighter());
 
         let start = self.left.len();
-        self.separate(inherited.sources, sphere, members.len(), allowance, probe);
+        self.separate(inherited.sources, sphere, members.len(), tolerance, tracer);
         let pairs = self.add_distant(sphere, pending, gathered);
         let here = Inherited {
             sources: start..self.left.len(),
-            least: inherited.least.max(allowance.least_result()),
+            least: inherited.least.max(tolerance.least_result()),
             cost: inherited.cost + pairs.div_ceil(members.len()) as u64,
             bounds: if sphere.radius > 0.0 { bounds } else { inherited.bounds },
         };
@@ -174,10 +175,10 @@ impl<'a, T: Real> Walk<'a, T> {
             let [low, high] = group.halves(field.tree);
             let cut = pending.partition_point(|body| body.place < high.bodies.start);
             let (pending, gathered) = (pending.split_at_mut(cut), gathered.split_at_mut(cut));
-            self.descend(&low, here.clone(), (pending.0, gathered.0), probe, found);
-            self.descend(&high, here, (pending.1, gathered.1), probe, found);
+            self.descend(&low, here.clone(), (pending.0, gathered.0), tracer, found);
+            self.descend(&high, here, (pending.1, gathered.1), tracer, found);
         } else {
-            self.finish(members, here, (pending, gathered), probe, found);
+            self.finish(members, here, (pending, gathered), tracer, found);
         }
         self.left.truncate(start);
     }
@@ -188,17 +189,17 @@ impl<'a, T: Real> Walk<'a, T> {
         members: &[Point],
         Inherited { sources, least, cost, bounds }: Inherited,
         (pending, gathered): (&mut [Pending], &[[f64; 3]]),
-        probe: &mut impl Probe,
+        tracer: &mut impl MemoryTracer,
         found: &mut impl FnMut(usize, Force, f64),
     ) {
         let Dual { isa, field, sets, series, .. } = *self.dual;
         let Self { left, near, batches, targets, .. } = self;
-        let mut loaded = Loaded::new(field, &bounds, pending, isa.lanes::<T>(), targets);
+        let mut loaded = GroupTargets::new(field, &bounds, pending, isa.lanes::<T>(), targets);
         loaded.start_from(gathered);
         near.clear();
         left[sources].iter().for_each(|chosen| near.extend(chosen.nodes(sets)));
         let sources =
-            isa.run(SumDirectly { field, cells: near, loaded: &mut loaded, batches, probe });
+            isa.run(SumDirectly { field, cells: near, loaded: &mut loaded, batches, tracer });
 
         let is_f64 = size_of::<T>() == size_of::<f64>();
         let rounded = if is_f64 { least } else { least.max(rounding(field, members, &bounds)) };
@@ -209,7 +210,7 @@ impl<'a, T: Real> Walk<'a, T> {
             }
         };
         let outcome = Outcome { sources: cost + sources, least, walks_alone: is_f64 };
-        loaded.settle::<false>(field, pending, outcome, probe, found);
+        loaded.finish::<false>(field, pending, outcome, tracer, found);
     }
 
     fn separate(
@@ -217,8 +218,8 @@ impl<'a, T: Real> Walk<'a, T> {
         sources: Range<usize>,
         sphere: Sphere,
         targets: usize,
-        allowance: Allowance,
-        probe: &mut impl Probe,
+        tolerance: Tolerance,
+        tracer: &mut impl MemoryTracer,
     ) {
         let Dual { isa, field, sets, multipoles, series } = self.dual;
         self.queue.clear();
@@ -229,19 +230,19 @@ impl<'a, T: Real> Walk<'a, T> {
             multipoles,
             series,
             sphere,
-            error: series.tolerance * allowance.for_a_cell,
+            error: series.tolerance * tolerance.reference,
             takes_leaves: targets > series.pairs()[1],
             queue: &mut self.queue,
             distant: &mut self.distant,
             left: &mut self.left,
         });
-        self.queue.iter().for_each(|chosen| probe.touch(sets.starting_at(chosen.eldest)));
-        self.distant.cells.iter().for_each(|cell| probe.touch(cell.moments));
+        self.queue.iter().for_each(|chosen| tracer.touch(sets.starting_at(chosen.first_sibling)));
+        self.distant.cells.iter().for_each(|cell| tracer.touch(cell.moments));
     }
 
     /// Adds the series of the distant sources, and returns what it cost in pairs of bodies.
     fn add_distant(&mut self, sphere: Sphere, pending: &[Pending], sums: &mut [[f64; 3]]) -> usize {
-        let Self { dual, distant: Distant { cells, bodies }, local, places, .. } = self;
+        let Self { dual, distant: FarField { cells, bodies }, local, places, .. } = self;
         if cells.is_empty() && bodies.is_empty() {
             return 0;
         }
@@ -264,18 +265,19 @@ impl<'a, T: Real> Walk<'a, T> {
 struct SumDirectly<'a, 'b, T, P> {
     field: &'a Field<'a>,
     cells: &'a [u32],
-    loaded: &'a mut Loaded<'b, T>,
+    loaded: &'a mut GroupTargets<'b, T>,
     batches: &'a mut Batches<T>,
-    probe: &'a mut P,
+    tracer: &'a mut P,
 }
 
-impl<T: Real, P: Probe> Task for SumDirectly<'_, '_, T, P> {
+impl<T: Real, P: MemoryTracer> Task for SumDirectly<'_, '_, T, P> {
     type Output = u64;
 
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) -> u64 {
-        let mut feed = Feed::<C, T, P, false>::new(cpu, self.loaded, self.batches, self.probe);
-        feed.bodies_of(self.field.tree, self.cells);
-        feed.finish()
+        let mut list =
+            InteractionList::<C, T, P, false>::new(cpu, self.loaded, self.batches, self.tracer);
+        list.bodies_of(self.field.tree, self.cells);
+        list.finish()
     }
 }

@@ -2,12 +2,12 @@
 
 use pulp::Scalar;
 
-use super::allowance::Allowance;
 use super::opening::Field;
-use crate::data::{Probe, Unprobed};
+use super::tolerance::Tolerance;
+use crate::data::{MemoryTracer, Untraced};
 use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::tree::build::block::vectors;
 use crate::kernels::tree::build::node::squared_distance;
-use crate::kernels::tree::build::octet::vectors;
 use crate::kernels::tree::build::siblings::{Cells, SiblingSets};
 use crate::kernels::tree::descent::{Descent, List};
 use crate::simd::{Cpu, Task};
@@ -17,14 +17,14 @@ use crate::simd::{Cpu, Task};
 const COARSE_ANGLE: f64 = 0.9;
 
 #[inline(always)]
-pub fn for_body(field: &Field, position: [f64; 3], probe: &mut impl Probe) -> Allowance {
+pub fn for_body(field: &Field, position: [f64; 3], tracer: &mut impl MemoryTracer) -> Tolerance {
     let (mut sums, mut index) = (Sums::new(Scalar::new(), field, position, 0.0), 0);
     while let Some(node) = field.tree.nodes.get(index) {
-        probe.touch(node);
+        tracer.touch(node);
         index = if sums.add_distant(&node.into()) { node.skip as usize } else { index + 1 };
     }
     let (acceleration, pull) = sums.totals();
-    Allowance::new(acceleration, pull)
+    Tolerance::new(acceleration, pull)
 }
 
 /// The weakest acceleration within `bounds`, and the sum of the pulls' sizes.
@@ -34,10 +34,10 @@ pub fn for_group<C: Cpu>(
     field: &Field,
     bounds: &Bounds,
     mut descent: Descent<C>,
-    probe: &mut impl Probe,
+    tracer: &mut impl MemoryTracer,
 ) -> (f64, f64) {
     let mut sums = Sums::new(cpu, field, bounds.centre(), 0.5 * bounds.extent());
-    while let Some(siblings) = descent.visit(probe) {
+    while let Some(siblings) = descent.visit(tracer) {
         let mut distant = 0;
         for lane in vectors::<C>() {
             distant |= cpu.bits_of_m64s(sums.add_distant(&siblings.cells(lane))) << lane;
@@ -47,7 +47,7 @@ pub fn for_group<C: Cpu>(
     sums.totals()
 }
 
-/// [`for_group`], apart from a walk.
+/// [`for_group`] as a task of its own.
 pub struct Estimate<'a> {
     pub field: &'a Field<'a>,
     pub sets: SiblingSets<'a>,
@@ -61,7 +61,7 @@ impl Task for Estimate<'_> {
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) -> (f64, f64) {
         let Self { field, sets, bounds, queue } = self;
-        for_group(cpu, field, &bounds, Descent::from_roots(cpu, sets, queue), &mut Unprobed)
+        for_group(cpu, field, &bounds, Descent::from_roots(cpu, sets, queue), &mut Untraced)
     }
 }
 
@@ -113,7 +113,8 @@ impl<C: Cpu> Sums<C> {
         distant
     }
 
-    /// The acceleration at the centre, less the tide; and the sum of the pulls' sizes.
+    /// The acceleration at the centre, less its tidal change within reach; and the sum of the
+    /// pulls' sizes.
     #[inline(always)]
     fn totals(&self) -> (f64, f64) {
         let (cpu, [x, y, z]) = (self.cpu, self.acceleration);

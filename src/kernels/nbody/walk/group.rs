@@ -5,55 +5,57 @@
 
 use std::ops::Range;
 
-use super::allowance::Allowance;
 use super::estimate;
-use super::feed::{Batches, Feed};
 use super::interact::Targets;
+use super::interaction_list::{Batches, InteractionList};
 use super::opening::{Field, Opening};
-use super::pending::{Loaded, Outcome, Pending, rounding};
-use crate::data::Probe;
+use super::pending::{GroupTargets, Outcome, Pending, rounding};
+use super::tolerance::Tolerance;
+use crate::data::MemoryTracer;
 use crate::kernels::nbody::state::Force;
 use crate::kernels::shared::ordering::Bounds;
-use crate::kernels::tree::build::octet::vectors;
+use crate::kernels::tree::build::block::vectors;
 use crate::kernels::tree::build::siblings::{SiblingSets, Siblings};
 use crate::kernels::tree::descent::{Descent, List, Visitor};
-use crate::kernels::tree::grouping::{Portion, Vicinity};
+use crate::kernels::tree::grouping::{PaddedBox, Portion};
 use crate::simd::{Cpu, Isa, Real, Task};
 
-/// One thread's room for its walks in `T`, which lasts from one piece to the next.
+/// One thread's workspace for its walks in `T`, which lasts from one chunk to the next.
 #[derive(Default)]
-pub struct Room<T> {
+pub struct Scratch<T> {
     pending: Vec<Pending>,
     /// For first walks, and for later ones. Each is made when it is first needed.
     first: Option<Box<Lists<T>>>,
     later: Option<Box<Lists<f64>>>,
 }
 
-/// Calls `found(place, force, depth)` for each body of the `portions`. The depth of the potential
-/// is computed only with `DEPTH`.
-pub fn walk_groups<T: Real, const DEPTH: bool>(
+/// Calls `found(place, force, potential)` for each body of the `portions`. The potential, Σ m/r, is
+/// computed only with `POTENTIAL`.
+pub fn walk_groups<T: Real, const POTENTIAL: bool>(
     isa: Isa,
     (field, sets): (&Field, SiblingSets),
     portions: &[Portion],
-    Room { pending, first, later }: &mut Room<T>,
-    probe: &mut impl Probe,
+    Scratch { pending, first, later }: &mut Scratch<T>,
+    tracer: &mut impl MemoryTracer,
     mut found: impl FnMut(usize, Force, f64),
 ) {
     for Portion { group, places } in portions {
         pending.extend(places.clone().map(Pending::new));
         let (found, mut earlier) = (&mut found, None);
         while !pending.is_empty() {
-            let walk = Round { field, sets, group: group.clone(), earlier, pending, found, probe };
+            let walk = Round { field, sets, group: group.clone(), earlier, pending, found, tracer };
             // What is left after pulls cancel needs more digits than the first walk has.
             earlier = Some(match earlier {
-                None => isa.run(GroupWalk::<T, _, _, DEPTH>(walk, Lists::of(first, field.theta))),
-                Some(_) => isa.run(GroupWalk::<f64, _, _, DEPTH>(walk, Lists::of(later, 0.0))),
+                None => {
+                    isa.run(GroupWalk::<T, _, _, POTENTIAL>(walk, Lists::of(first, field.theta)))
+                }
+                Some(_) => isa.run(GroupWalk::<f64, _, _, POTENTIAL>(walk, Lists::of(later, 0.0))),
             });
         }
     }
 }
 
-/// They serve one group after another.
+/// The buffers of a walk, reused from group to group.
 struct Lists<T> {
     queue: List,
     /// The leaves that were opened.
@@ -76,82 +78,84 @@ struct Round<'a, F, P> {
     field: &'a Field<'a>,
     sets: SiblingSets<'a>,
     group: Range<usize>,
-    /// What the last walk was allowed.
-    earlier: Option<Allowance>,
+    /// The tolerance of this group's last walk, if it has had one.
+    earlier: Option<Tolerance>,
     pending: &'a mut Vec<Pending>,
     found: &'a mut F,
-    probe: &'a mut P,
+    tracer: &'a mut P,
 }
 
-struct GroupWalk<'a, T, F, P, const DEPTH: bool>(Round<'a, F, P>, &'a mut Lists<T>);
+struct GroupWalk<'a, T, F, P, const POTENTIAL: bool>(Round<'a, F, P>, &'a mut Lists<T>);
 
-impl<T: Real, F: FnMut(usize, Force, f64), P: Probe, const DEPTH: bool> Task
-    for GroupWalk<'_, T, F, P, DEPTH>
+impl<T: Real, F: FnMut(usize, Force, f64), P: MemoryTracer, const POTENTIAL: bool> Task
+    for GroupWalk<'_, T, F, P, POTENTIAL>
 {
-    type Output = Allowance;
+    type Output = Tolerance;
 
     #[inline(always)]
-    fn run<C: Cpu>(self, cpu: C) -> Allowance {
-        let Self(Round { field, sets, group, earlier, pending, found, probe }, lists) = self;
+    fn run<C: Cpu>(self, cpu: C) -> Tolerance {
+        let Self(Round { field, sets, group, earlier, pending, found, tracer }, lists) = self;
         let Lists { queue, leaves, batches, targets } = lists;
         let members = &field.tree.points[group];
-        probe.touch(members);
+        tracer.touch(members);
         let bounds = Bounds::of(members.iter().map(|point| point.position));
-        let mut loaded = Loaded::new(field, &bounds, pending, T::lanes::<C>(), targets);
+        let mut loaded = GroupTargets::new(field, &bounds, pending, T::lanes::<C>(), targets);
 
-        let (allowance, rounding) = match earlier {
+        let (tolerance, rounding) = match earlier {
             Some(earlier) => (earlier.tighter(), 0.0),
             None => {
                 let coarse = Descent::from_roots(cpu, sets, queue);
-                let (acceleration, pull) = estimate::for_group(cpu, field, &bounds, coarse, probe);
-                (Allowance::new(acceleration, pull), rounding(field, members, &bounds))
+                let (acceleration, pull) = estimate::for_group(cpu, field, &bounds, coarse, tracer);
+                (Tolerance::new(acceleration, pull), rounding(field, members, &bounds))
             }
         };
-        let (opening, vicinity) =
-            (Opening::for_group(field.theta, allowance), loaded.frame.vicinity);
-        let feed = Feed::<C, T, P, DEPTH>::new(cpu, &mut loaded, batches, probe);
-        let mut opener = Opener { cpu, opening, vicinity, feed };
+        let (opening, padded_box) =
+            (Opening::for_group(field.theta, tolerance), loaded.frame.padded_box);
+        let list = InteractionList::<C, T, P, POTENTIAL>::new(cpu, &mut loaded, batches, tracer);
+        let mut opener = Opener { cpu, opening, padded_box, list };
         Descent::from_roots(cpu, sets, queue).walk(leaves, &mut opener);
-        let mut feed = opener.feed;
-        feed.bodies_of(field.tree, leaves.items());
-        let sources = feed.finish();
+        let mut list = opener.list;
+        list.bodies_of(field.tree, leaves.items());
+        let sources = list.finish();
 
         let is_exact = field.theta == 0.0 && earlier.is_some();
-        let least = if is_exact { 0.0 } else { allowance.least_result().max(rounding) };
-        loaded.settle::<DEPTH>(
+        let least = if is_exact { 0.0 } else { tolerance.least_result().max(rounding) };
+        loaded.finish::<POTENTIAL>(
             field,
             pending,
             Outcome { sources, least: |_| least, walks_alone: true },
-            probe,
+            tracer,
             found,
         );
         pending.retain(|body| !body.has_force);
-        allowance
+        tolerance
     }
 }
 
-struct Opener<'a, C, T, P, const DEPTH: bool> {
+struct Opener<'a, C, T, P, const POTENTIAL: bool> {
     cpu: C,
     opening: Opening,
-    vicinity: Vicinity,
-    feed: Feed<'a, C, T, P, DEPTH>,
+    padded_box: PaddedBox,
+    list: InteractionList<'a, C, T, P, POTENTIAL>,
 }
 
-impl<C: Cpu, T: Real, P: Probe, const DEPTH: bool> Visitor for Opener<'_, C, T, P, DEPTH> {
+impl<C: Cpu, T: Real, P: MemoryTracer, const POTENTIAL: bool> Visitor
+    for Opener<'_, C, T, P, POTENTIAL>
+{
     #[inline(always)]
-    fn probe(&mut self) -> &mut impl Probe {
-        self.feed.probe()
+    fn tracer(&mut self) -> &mut impl MemoryTracer {
+        self.list.tracer()
     }
 
     #[inline(always)]
-    fn take(&mut self, siblings: &Siblings) -> u8 {
+    fn accept(&mut self, siblings: &Siblings) -> u8 {
         let (cpu, mut accepted) = (self.cpu, 0);
         for lane in vectors::<C>() {
             let cells = siblings.cells(lane);
-            let gap = self.vicinity.squared_gap(cpu, cells.position);
+            let gap = self.padded_box.squared_gap(cpu, cells.position);
             accepted |= cpu.bits_of_m64s(self.opening.accepts(cpu, &cells, gap)) << lane;
         }
-        self.feed.cells(&siblings.monopoles, accepted & (siblings.leaves | siblings.parents));
+        self.list.cells(&siblings.monopoles, accepted & (siblings.leaves | siblings.parents));
         accepted
     }
 }

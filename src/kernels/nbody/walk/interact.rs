@@ -9,14 +9,14 @@ pub const WIDEST: usize = 16;
 /// The x, y, z and masses of some sources, in a group's own units.
 type Sources<'a, T> = [&'a [T]; 4];
 
-/// Up to one vector of targets, and what they have gathered so far.
+/// Up to one vector of targets, and their sums so far.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 pub struct Targets<T> {
     pub position: [[T; WIDEST]; 3],
     pub acceleration: [[f64; WIDEST]; 3],
     /// Σ m/r.
-    pub depth: [f64; WIDEST],
+    pub potential: [f64; WIDEST],
     /// The sources that were too close to be trusted, and so were left out.
     pub too_close: [f64; WIDEST],
 }
@@ -26,7 +26,7 @@ impl<T: Real> Targets<T> {
         Self {
             position: [[T::zero(); WIDEST]; 3],
             acceleration: [[0.0; WIDEST]; 3],
-            depth: [0.0; WIDEST],
+            potential: [0.0; WIDEST],
             too_close: [0.0; WIDEST],
         }
     }
@@ -39,47 +39,47 @@ pub struct Lengths<T> {
     pub too_close: T,
 }
 
-/// How the distances of some sources are taken.
+/// How the kernel computes inverse distances.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Care {
+pub enum Mode {
     /// By the hardware's estimate of a square root, where it has one.
-    Rough,
+    Approximate,
     Exact,
     /// Exact, and counting the pairs that are too close.
-    Watchful,
+    Checked,
 }
 
-/// Adds the pull of `sources` to `targets`, and with `DEPTH` their potential too.
-pub struct Interact<'a, T, const DEPTH: bool> {
+/// Adds the pull of `sources` to `targets`, and with `POTENTIAL` their potential too.
+pub struct Interact<'a, T, const POTENTIAL: bool> {
     pub sources: Sources<'a, T>,
-    pub care: Care,
+    pub mode: Mode,
     pub lengths: Lengths<T>,
     pub targets: &'a mut [Targets<T>],
 }
 
-impl<T: Real, const DEPTH: bool> Task for Interact<'_, T, DEPTH> {
+impl<T: Real, const POTENTIAL: bool> Task for Interact<'_, T, POTENTIAL> {
     type Output = ();
 
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) {
-        let Self { sources, care, lengths, targets } = self;
-        match care {
-            Care::Watchful => {
+        let Self { sources, mode, lengths, targets } = self;
+        match mode {
+            Mode::Checked => {
                 for single in targets.iter_mut().map(std::array::from_mut) {
-                    interact::<C, T, 1, true, true, DEPTH>(cpu, sources, lengths, single);
+                    interact::<C, T, 1, true, true, POTENTIAL>(cpu, sources, lengths, single);
                 }
             }
-            Care::Rough if const { size_of::<T>() < size_of::<f64>() } => {
-                in_pairs::<C, T, false, DEPTH>(cpu, sources, lengths, targets)
+            Mode::Approximate if const { size_of::<T>() < size_of::<f64>() } => {
+                in_pairs::<C, T, false, POTENTIAL>(cpu, sources, lengths, targets)
             }
-            _ => in_pairs::<C, T, true, DEPTH>(cpu, sources, lengths, targets),
+            _ => in_pairs::<C, T, true, POTENTIAL>(cpu, sources, lengths, targets),
         }
     }
 }
 
 /// Two vectors at once hide the latency of the square root, where registers allow.
 #[inline(always)]
-fn in_pairs<C: Cpu, T: Real, const EXACT: bool, const DEPTH: bool>(
+fn in_pairs<C: Cpu, T: Real, const EXACT: bool, const POTENTIAL: bool>(
     cpu: C,
     sources: Sources<T>,
     lengths: Lengths<T>,
@@ -89,11 +89,11 @@ fn in_pairs<C: Cpu, T: Real, const EXACT: bool, const DEPTH: bool>(
         let pairs;
         (pairs, targets) = targets.as_chunks_mut::<2>();
         for pair in pairs {
-            interact::<C, T, 2, EXACT, false, DEPTH>(cpu, sources, lengths, pair);
+            interact::<C, T, 2, EXACT, false, POTENTIAL>(cpu, sources, lengths, pair);
         }
     }
     for single in targets.iter_mut().map(std::array::from_mut) {
-        interact::<C, T, 1, EXACT, false, DEPTH>(cpu, sources, lengths, single);
+        interact::<C, T, 1, EXACT, false, POTENTIAL>(cpu, sources, lengths, single);
     }
 }
 
@@ -103,8 +103,8 @@ fn interact<
     T: Real,
     const N: usize,
     const EXACT: bool,
-    const WATCHFUL: bool,
-    const DEPTH: bool,
+    const CHECKED: bool,
+    const POTENTIAL: bool,
 >(
     cpu: C,
     [x, y, z, mass]: Sources<T>,
@@ -122,14 +122,14 @@ fn interact<
     for (((&x, &y), &z), &mass) in x.iter().zip(y).zip(z).zip(mass) {
         let (x, y, z, mass) =
             (T::splat(cpu, x), T::splat(cpu, y), T::splat(cpu, z), T::splat(cpu, mass));
-        for (position, [ax, ay, az, depth, too_close]) in positions.iter().zip(&mut sums) {
+        for (position, [ax, ay, az, potential, too_close]) in positions.iter().zip(&mut sums) {
             let (dx, dy, dz) = (
                 T::vsub(cpu, x, position[0]),
                 T::vsub(cpu, y, position[1]),
                 T::vsub(cpu, z, position[2]),
             );
             let squared = T::fma(cpu, dz, dz, T::fma(cpu, dy, dy, T::fma(cpu, dx, dx, softening)));
-            let inverse = if WATCHFUL {
+            let inverse = if CHECKED {
                 *too_close =
                     T::if_less(cpu, squared, limit, T::vadd(cpu, *too_close, one), *too_close);
                 T::if_less(cpu, squared, limit, zero, T::rsqrt(cpu, squared))
@@ -138,26 +138,26 @@ fn interact<
             } else {
                 T::fast_rsqrt(cpu, squared)
             };
-            let potential = T::vmul(cpu, mass, inverse);
-            let strength = T::vmul(cpu, potential, T::vmul(cpu, inverse, inverse));
+            let term = T::vmul(cpu, mass, inverse);
+            let strength = T::vmul(cpu, term, T::vmul(cpu, inverse, inverse));
             *ax = T::fma(cpu, strength, dx, *ax);
             *ay = T::fma(cpu, strength, dy, *ay);
             *az = T::fma(cpu, strength, dz, *az);
-            if DEPTH {
-                *depth = T::vadd(cpu, *depth, potential);
+            if POTENTIAL {
+                *potential = T::vadd(cpu, *potential, term);
             }
         }
     }
     for (targets, sums) in targets.iter_mut().zip(sums) {
-        let Targets { acceleration: [ax, ay, az], depth, too_close, .. } = targets;
-        let [x, y, z, potential, count] = sums;
+        let Targets { acceleration: [ax, ay, az], potential, too_close, .. } = targets;
+        let [x, y, z, terms, count] = sums;
         add_lanes::<C, T>(ax, x);
         add_lanes::<C, T>(ay, y);
         add_lanes::<C, T>(az, z);
-        if DEPTH {
-            add_lanes::<C, T>(depth, potential);
+        if POTENTIAL {
+            add_lanes::<C, T>(potential, terms);
         }
-        if WATCHFUL {
+        if CHECKED {
             add_lanes::<C, T>(too_close, count);
         }
     }

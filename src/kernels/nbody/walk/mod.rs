@@ -1,16 +1,16 @@
-//! The second half of a step: forces from the tree. `walker` takes one body at a time, and `group`
-//! and `dual` many. All estimate the acceleration first, and then open cells by the error that it allows.
+//! Forces from the tree. `walker` takes one body at a time, and `group` and `dual` many. All
+//! estimate the acceleration first, and then open cells by a tolerance relative to it.
 
-pub mod allowance;
 mod dual;
 mod estimate;
-mod feed;
 pub mod frame;
 pub mod group;
 mod interact;
+mod interaction_list;
 pub mod opening;
 mod pending;
 mod rewalk;
 mod separation;
+pub mod tolerance;
 pub mod traversal;
 pub mod walker;

@@ -1,4 +1,4 @@
-//! When a cell may stand in for its bodies.
+//! The opening rule, or multipole acceptance criterion: when a cell may stand in for its bodies.
 //!
 //! The classic rule limits the angle that a cell subtends. This one limits its error: the monopole
 //! of a cell at distance d errs by about Σmr²/d⁴, which must be a small part of the target's
@@ -7,7 +7,7 @@
 
 use pulp::Scalar;
 
-use super::allowance::Allowance;
+use super::tolerance::Tolerance;
 use crate::kernels::nbody::settings::{DEFAULT_THETA, Walk};
 use crate::kernels::tree::build::node::Node;
 use crate::kernels::tree::build::octree::Tree;
@@ -18,8 +18,9 @@ use crate::simd::Cpu;
 /// allow more, since distances are taken from its nearest corner.
 const GROUP_ERROR: f64 = 5.5e-3;
 const BODY_ERROR: f64 = 2.5e-4;
-/// Where only one cell's pull is known, it is taken to be this part of that. Less gains no accuracy.
-const UNOPPOSED: f64 = 0.4;
+/// Where only one cell's pull is known, the acceleration is taken to be this fraction of it. A
+/// smaller one gains no accuracy.
+const NET_FRACTION: f64 = 0.4;
 
 /// The rule for one body, or one group of them.
 #[derive(Clone, Copy, Debug)]
@@ -49,20 +50,20 @@ impl<'a> Field<'a> {
 
 impl Opening {
     #[inline(always)]
-    pub fn for_body(theta: f64, allowance: Allowance) -> Self {
-        Self::new(theta, BODY_ERROR * allowance.for_a_cell)
+    pub fn for_body(theta: f64, tolerance: Tolerance) -> Self {
+        Self::new(theta, BODY_ERROR * tolerance.reference)
     }
 
     #[inline(always)]
-    pub fn for_group(theta: f64, allowance: Allowance) -> Self {
-        Self::new(theta, GROUP_ERROR * allowance.for_a_cell)
+    pub fn for_group(theta: f64, tolerance: Tolerance) -> Self {
+        Self::new(theta, GROUP_ERROR * tolerance.reference)
     }
 
     /// For targets of `walk` on which some one cell pulls at least as hard as `pull`.
     #[inline]
     pub fn for_pull(theta: f64, walk: Walk, pull: f64) -> Self {
         let error = if walk == Walk::Group { GROUP_ERROR } else { BODY_ERROR };
-        Self::new(theta, error * UNOPPOSED * pull)
+        Self::new(theta, error * NET_FRACTION * pull)
     }
 
     #[inline(always)]

@@ -1,11 +1,12 @@
-//! The bodies of a group on their way through the SIMD kernel, and whether their results will do.
+//! Loads a group's bodies into the SIMD kernel's vectors, and decides afterwards which results are
+//! accurate enough.
 
-use super::allowance::is_below;
 use super::frame::Frame;
 use super::interact::Targets;
 use super::opening::Field;
+use super::tolerance::is_below;
 use super::walker::walk_alone;
-use crate::data::Probe;
+use crate::data::MemoryTracer;
 use crate::kernels::nbody::state::Force;
 use crate::kernels::shared::ordering::Bounds;
 use crate::kernels::tree::Point;
@@ -15,7 +16,7 @@ use crate::simd::Real;
 /// An acceleration below this part of a group's pull on itself may be mostly the rounding of `f32`.
 const LOST_IN_ROUNDING: f64 = 0.25;
 
-/// A body, and what its walks have cost so far.
+/// A body that still needs its force, and what its walks have cost so far.
 #[derive(Clone, Copy)]
 pub struct Pending {
     pub place: usize,
@@ -35,18 +36,19 @@ pub struct Outcome<F> {
     pub sources: u64,
     /// For each place, the acceleration below which its body needs another walk.
     pub least: F,
-    /// Whether a body that the frame cannot serve walks alone now, or waits for a walk in `f64`.
+    /// Whether a body with a very close neighbour, or a result out of the frame's range, takes the
+    /// scalar walk now. If not, it stays pending for a group walk in `f64`.
     pub walks_alone: bool,
 }
 
 /// Pending bodies in their group's frame, a vector's `lanes` at a time.
-pub struct Loaded<'a, T> {
+pub struct GroupTargets<'a, T> {
     pub frame: Frame<T>,
     pub targets: &'a mut [Targets<T>],
     lanes: usize,
 }
 
-impl<'a, T: Real> Loaded<'a, T> {
+impl<'a, T: Real> GroupTargets<'a, T> {
     #[inline(always)]
     pub fn new(
         field: &Field,
@@ -68,7 +70,7 @@ impl<'a, T: Real> Loaded<'a, T> {
         Self { frame, targets, lanes }
     }
 
-    /// Starts each body from an acceleration that it has gathered elsewhere.
+    /// Starts each body's sum from an acceleration computed elsewhere.
     pub fn start_from(&mut self, accelerations: &[[f64; 3]]) {
         for (targets, gathered) in self.targets.iter_mut().zip(accelerations.chunks(self.lanes)) {
             for (lane, acceleration) in gathered.iter().enumerate() {
@@ -78,51 +80,53 @@ impl<'a, T: Real> Loaded<'a, T> {
         }
     }
 
-    /// Calls `found(place, force, depth)` for each body whose result will do.
+    /// Calls `found(place, force, potential)` for each body whose result is accurate enough, and
+    /// marks it as done.
     #[inline(always)]
-    pub fn settle<const DEPTH: bool>(
+    pub fn finish<const POTENTIAL: bool>(
         &self,
         field: &Field,
         pending: &mut [Pending],
         Outcome { sources, least, walks_alone }: Outcome<impl Fn(usize) -> f64>,
-        probe: &mut impl Probe,
+        tracer: &mut impl MemoryTracer,
         found: &mut impl FnMut(usize, Force, f64),
     ) {
         let Self { frame, targets, lanes } = self;
-        let meets_itself = frame.lengths.softening < frame.lengths.too_close;
+        // With so little softening, the kernel counts each body with mass as too close to itself.
+        let counts_itself = frame.lengths.softening < frame.lengths.too_close;
         for (index, Pending { place, interactions, has_force }) in pending.iter_mut().enumerate() {
             let (body, targets, lane) =
                 (&field.tree.points[*place], &targets[index / lanes], index % lanes);
             let [ax, ay, az] = &targets.acceleration;
             let has_close_pair =
-                targets.too_close[lane] != f64::from(meets_itself && body.mass > 0.0);
+                targets.too_close[lane] != f64::from(counts_itself && body.mass > 0.0);
             *interactions += sources;
             let local = [ax[lane], ay[lane], az[lane]];
-            let (acceleration, depth) = match frame.acceleration(local).filter(|_| !has_close_pair)
-            {
-                Some(acceleration) if is_below(acceleration, least(*place)) => continue,
-                Some(acceleration) => {
-                    let own = match DEPTH && !meets_itself {
-                        true => body.mass / field.softening_squared.sqrt(),
-                        false => 0.0,
-                    };
-                    (acceleration, frame.depth(targets.depth[lane]) - own)
-                }
-                // A hard binary, or sizes that the frame cannot span.
-                None if !walks_alone => continue,
-                None => {
-                    let (force, depth) = walk_alone(field, body, probe);
-                    *interactions += force.interactions;
-                    (force.acceleration, depth)
-                }
-            };
+            let (acceleration, potential) =
+                match frame.acceleration(local).filter(|_| !has_close_pair) {
+                    Some(acceleration) if is_below(acceleration, least(*place)) => continue,
+                    Some(acceleration) => {
+                        let own = match POTENTIAL && !counts_itself {
+                            true => body.mass / field.softening_squared.sqrt(),
+                            false => 0.0,
+                        };
+                        (acceleration, frame.potential(targets.potential[lane]) - own)
+                    }
+                    // A hard binary, or sizes that the frame cannot span.
+                    None if !walks_alone => continue,
+                    None => {
+                        let (force, potential) = walk_alone(field, body, tracer);
+                        *interactions += force.interactions;
+                        (force.acceleration, potential)
+                    }
+                };
             *has_force = true;
-            found(*place, Force { acceleration, interactions: *interactions }, depth);
+            found(*place, Force { acceleration, interactions: *interactions }, potential);
         }
     }
 }
 
-/// The least acceleration that a first walk can be trusted with.
+/// The least acceleration that a first walk resolves. A smaller one may be mostly `f32` rounding.
 #[inline(always)]
 pub fn rounding(field: &Field, members: &[Point], bounds: &Bounds) -> f64 {
     let own: f64 = members.iter().map(|point| point.mass).sum();

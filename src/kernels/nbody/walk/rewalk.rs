@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use super::allowance::Allowance;
 use super::estimate::Estimate;
 use super::opening::Field;
+use super::tolerance::Tolerance;
 use crate::kernels::nbody::state::Motion;
 use crate::kernels::shared::ordering::Bounds;
 use crate::kernels::tree::build::siblings::SiblingSets;
@@ -50,7 +50,7 @@ pub fn risks(
         }
         let bounds = Bounds::of(field.tree.points[group.clone()].iter().map(|body| body.position));
         let (acceleration, pull) = isa.run(Estimate { field, sets, bounds, queue });
-        let cancellation = Allowance::cancellation(acceleration, pull);
+        let cancellation = Tolerance::cancellation(acceleration, pull);
         next_tested = index + 1 + if cancellation < LITTLE_CANCELLATION { SKIPPED } else { 0 };
         was_costly + cancellation.max(0.0)
     };

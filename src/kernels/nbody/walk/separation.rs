@@ -1,12 +1,13 @@
-//! Sorts the cells that reach a sphere of targets into those that a series can carry, and the rest.
+//! Sorts the sources of a sphere of targets into the well-separated ones, which a series can carry,
+//! and the rest.
 
 use super::opening::Field;
 use crate::kernels::nbody::expansion::accuracy::Series;
 use crate::kernels::nbody::expansion::local::Source;
 use crate::kernels::nbody::expansion::multipoles::Multipoles;
 use crate::kernels::tree::Point;
+use crate::kernels::tree::build::block::{BLOCK, vectors};
 use crate::kernels::tree::build::node::squared_distance;
-use crate::kernels::tree::build::octet::{EIGHT, vectors};
 use crate::kernels::tree::build::siblings::SiblingSets;
 use crate::simd::{Cpu, Lanes, Task};
 
@@ -18,23 +19,23 @@ const CLOSEST: f64 = 0.95;
 /// A cell opens if it is this many times as large as the sphere.
 const LARGER: f64 = 1.15;
 
-/// Some of the siblings that start at the node `eldest`.
+/// Some of the siblings that start at the node `first_sibling`.
 #[derive(Clone, Copy)]
-pub struct Chosen {
-    pub eldest: u32,
+pub struct SiblingMask {
+    pub first_sibling: u32,
     pub lanes: u8,
 }
 
-impl Chosen {
-    pub const ROOTS: Self = Self { eldest: 0, lanes: u8::MAX };
+impl SiblingMask {
+    pub const ROOTS: Self = Self { first_sibling: 0, lanes: u8::MAX };
 
     /// Those that have children.
     pub fn parents(self, sets: SiblingSets) -> Self {
-        Self { lanes: self.lanes & sets.starting_at(self.eldest).parents, ..self }
+        Self { lanes: self.lanes & sets.starting_at(self.first_sibling).parents, ..self }
     }
 
     pub fn nodes(self, sets: SiblingSets) -> impl Iterator<Item = u32> {
-        let nodes = &sets.starting_at(self.eldest).nodes;
+        let nodes = &sets.starting_at(self.first_sibling).nodes;
         set_bits(self.lanes).map(|lane| nodes[lane])
     }
 }
@@ -47,7 +48,7 @@ pub struct Sphere {
 
 /// The sources that a series will carry.
 #[derive(Default)]
-pub struct Distant<'a> {
+pub struct FarField<'a> {
     pub cells: Vec<Source<'a>>,
     pub bodies: Vec<Source<'a>>,
 }
@@ -64,9 +65,9 @@ pub struct Separate<'a, 'b> {
     pub error: f64,
     /// Whether the sphere has enough targets to repay a series for a single body.
     pub takes_leaves: bool,
-    pub queue: &'b mut Vec<Chosen>,
-    pub distant: &'b mut Distant<'a>,
-    pub left: &'b mut Vec<Chosen>,
+    pub queue: &'b mut Vec<SiblingMask>,
+    pub distant: &'b mut FarField<'a>,
+    pub left: &'b mut Vec<SiblingMask>,
 }
 
 impl Task for Separate<'_, '_> {
@@ -85,10 +86,10 @@ impl Task for Separate<'_, '_> {
         let (own_radius, mut visited) = (cpu.splat_f64s(sphere.radius), 0);
         distant.cells.clear();
         distant.bodies.clear();
-        while let Some(&Chosen { eldest, lanes }) = queue.get(visited) {
+        while let Some(&SiblingMask { first_sibling, lanes }) = queue.get(visited) {
             visited += 1;
-            let siblings = sets.starting_at(eldest);
-            let (mut inverses, mut far, mut large) = ([0.0; EIGHT], 0, 0);
+            let siblings = sets.starting_at(first_sibling);
+            let (mut inverses, mut far, mut large) = ([0.0; BLOCK], 0, 0);
             for lane in vectors::<C>() {
                 let cells = siblings.cells::<C>(lane);
                 let mut squared = cpu.splat_f64s(field.softening_squared);
@@ -129,11 +130,11 @@ impl Task for Separate<'_, '_> {
                 }
             }
             for lane in set_bits(parents & !far & large) {
-                queue.push(Chosen { eldest: siblings.nodes[lane] + 1, lanes: u8::MAX });
+                queue.push(SiblingMask { first_sibling: siblings.nodes[lane] + 1, lanes: u8::MAX });
             }
             let lanes = (parents & !far & !large) | (leaves & !taken);
             if lanes != 0 {
-                left.push(Chosen { eldest, lanes });
+                left.push(SiblingMask { first_sibling, lanes });
             }
         }
     }

@@ -1,11 +1,11 @@
 //! Gravity as the tree's driver sees it: runs the walk that the settings choose.
 
 use super::dual::Dual;
-use super::group::{Room, walk_groups};
+use super::group::{Scratch, walk_groups};
 use super::opening::Field;
 use super::rewalk;
 use super::walker::{walk_alone, walk_pooled, walk_tiled};
-use crate::data::Probe;
+use crate::data::MemoryTracer;
 use crate::kernels::nbody::expansion::accuracy::Series;
 use crate::kernels::nbody::expansion::multipoles::Multipoles;
 use crate::kernels::nbody::settings::{Settings, Walk};
@@ -31,14 +31,14 @@ pub struct Forces<'a> {
 
 impl Traversal for Forces<'_> {
     type Output = Force;
-    type Scratch = (Room<f32>, Room<f64>);
+    type Scratch = (Scratch<f32>, Scratch<f64>);
 
     fn walk(
         &self,
         portions: &[Portion],
         forces: &mut [Force],
         (single, double): &mut Self::Scratch,
-        probe: &mut impl Probe,
+        tracer: &mut impl MemoryTracer,
     ) -> Tally {
         let Self { settings, ref field, sets, series, tile_nodes, .. } = *self;
         let (&Settings { isa, walk, precision, .. }, places) = (settings, places_of(portions));
@@ -46,21 +46,21 @@ impl Traversal for Forces<'_> {
         let mut store = |place: usize, force: Force, _| forces[place - first] = force;
         let dual = series.map(|(series, multipoles)| Dual { isa, field, sets, multipoles, series });
         match (walk, dual, precision) {
-            (_, Some(dual), Precision::Mixed) => dual.walk::<f32>(places, probe, &mut store),
-            (_, Some(dual), Precision::F64) => dual.walk::<f64>(places, probe, &mut store),
+            (_, Some(dual), Precision::Mixed) => dual.walk::<f32>(places, tracer, &mut store),
+            (_, Some(dual), Precision::F64) => dual.walk::<f64>(places, tracer, &mut store),
             (Walk::Group, _, Precision::Mixed) => {
-                walk_groups::<f32, false>(isa, (field, sets), portions, single, probe, store)
+                walk_groups::<f32, false>(isa, (field, sets), portions, single, tracer, store)
             }
             (Walk::Group, _, Precision::F64) => {
-                walk_groups::<f64, false>(isa, (field, sets), portions, double, probe, store)
+                walk_groups::<f64, false>(isa, (field, sets), portions, double, tracer, store)
             }
             (Walk::Body, ..) => forces
                 .iter_mut()
                 .zip(bodies)
-                .for_each(|(force, body)| *force = walk_alone(field, body, probe).0),
-            (Walk::Tiled, ..) => walk_tiled(field, tile_nodes, bodies, forces, probe),
+                .for_each(|(force, body)| *force = walk_alone(field, body, tracer).0),
+            (Walk::Tiled, ..) => walk_tiled(field, tile_nodes, bodies, forces, tracer),
             (Walk::Pool { size, window }, ..) => {
-                walk_pooled(field, size, window, bodies, forces, probe)
+                walk_pooled(field, size, window, bodies, forces, tracer)
             }
         }
         Tally::of(places_of(portions), forces, |force| (force.interactions, force.acceleration))

@@ -27,7 +27,8 @@ impl Level {
         Self { lines, ways, sets, line_bits: line_bytes.ilog2(), misses: 0 }
     }
 
-    /// Uses each line that `addresses` meet, and passes on the addresses of those that were absent.
+    /// Accesses each line that `addresses` overlap, and calls `missed` with the addresses of each
+    /// miss.
     #[inline]
     pub fn access(&mut self, addresses: Range<usize>, mut missed: impl FnMut(Range<usize>)) {
         for line in addresses.start >> self.line_bits..((addresses.end - 1) >> self.line_bits) + 1 {
@@ -38,7 +39,7 @@ impl Level {
         }
     }
 
-    /// Uses the line of one address, and says whether it was there. This counts no miss.
+    /// Accesses the line of one address, and says whether it hit. The miss counter is not changed.
     #[inline(always)]
     pub fn hits(&mut self, address: usize) -> bool {
         self.promote(address >> self.line_bits)

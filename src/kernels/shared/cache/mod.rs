@@ -1,4 +1,4 @@
-//! A cache simulator, which kernels feed through a [`Probe`].
+//! A trace-driven cache simulator. Kernels report their accesses to it through a [`MemoryTracer`].
 
 mod level;
 mod simulator;
@@ -8,9 +8,10 @@ pub use simulator::{ByLevel, Simulator};
 
 use crate::Result;
 use crate::affinity::Team;
-use crate::data::Probe;
+use crate::data::MemoryTracer;
 
-/// A kernel that spends its time in passes over pairs. Repeating a pass changes nothing.
+/// A kernel whose main loop can be run alone and traced, such as one pass over all pairs. Repeating
+/// a pass changes nothing.
 pub trait Pass {
-    fn pass<P: Probe>(&mut self, team: &Team, probes: &mut [P]) -> Result<()>;
+    fn pass<P: MemoryTracer>(&mut self, team: &Team, tracers: &mut [P]) -> Result<()>;
 }

@@ -1,7 +1,7 @@
 //! Two cache levels and a TLB. A write counts as a read, and nothing is prefetched.
 
 use super::level::{Geometry, Level};
-use crate::data::Probe;
+use crate::data::MemoryTracer;
 
 /// One value for each part of the hierarchy.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
@@ -55,8 +55,8 @@ impl Simulator {
     }
 }
 
-impl Probe for Simulator {
-    // One copy serves every call in every kernel.
+impl MemoryTracer for Simulator {
+    // Not inlined, so that it is compiled once and not at every access of every kernel.
     #[inline(never)]
     fn access(&mut self, address: usize, bytes: usize) {
         if bytes == 0 {

@@ -2,7 +2,8 @@
 
 use std::sync::LazyLock;
 
-/// A curve that visits every cell of a grid, and finishes each quadrant or octant before the next.
+/// A space-filling curve: it passes through every cell of a grid, and finishes each quadrant or
+/// octant before the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Curve {
@@ -83,9 +84,9 @@ impl Hilbert {
     }
 }
 
-/// The turn in which the curve visits `child`, after Hamilton, *Compact Hilbert Indices* (2006).
-/// An orientation is the axis along which the curve crosses a cell, above the corner where it
-/// enters; it becomes the child's.
+/// The position of `child` along the curve, after Hamilton, *Compact Hilbert Indices* (2006). An
+/// orientation holds, in its high bits, the axis along which the curve crosses a cell, and in its
+/// low bits the corner where it enters. `orientation` is updated to the child's.
 fn descend(axes: u32, orientation: &mut u32, child: u32) -> u32 {
     let mask = (1 << axes) - 1;
     let (axis, corner) = (*orientation >> axes, *orientation & mask);

@@ -12,16 +12,16 @@ use crate::Result;
 use crate::affinity::Team;
 use crate::data::{Buffer, split_mut};
 
-/// A level with fewer edges than this does not repay the team's regions.
+/// A level with fewer edges is searched by one thread, since parallel regions would cost more.
 const SMALLEST_TEAM_LEVEL: usize = 1 << 15;
 
 /// An undirected graph, which need not store its edges.
 pub trait Graph: Sync {
-    /// What a thread needs to list neighbours.
-    type Room: Default;
+    /// One thread's workspace for listing neighbours.
+    type Scratch: Default;
 
     fn nodes(&self) -> usize;
-    fn neighbours<'a>(&'a self, node: usize, room: &'a mut Self::Room) -> &'a [u32];
+    fn neighbours<'a>(&'a self, node: usize, scratch: &'a mut Self::Scratch) -> &'a [u32];
 }
 
 impl Order {
@@ -37,9 +37,9 @@ impl Order {
         let mut degrees = Buffer::<u32>::in_shares(team, len)?;
         let sums =
             team.region_with(split_mut(&mut degrees, team.threads(), 1), |worker, degrees| {
-                let mut room = G::Room::default();
+                let mut scratch = G::Scratch::default();
                 for (degree, node) in degrees.iter_mut().zip(worker.share(len)) {
-                    *degree = graph.neighbours(node, &mut room).len() as u32;
+                    *degree = graph.neighbours(node, &mut scratch).len() as u32;
                 }
                 degrees.iter().map(|&degree| degree as usize).sum::<usize>()
             })?;
@@ -53,7 +53,7 @@ impl Order {
             claims: bytemuck::zeroed_vec(len),
             queue: Vec::with_capacity(len),
         };
-        let mut room = G::Room::default();
+        let mut scratch = G::Scratch::default();
         for (rank, &root) in (0..).zip(search.by_degree) {
             if std::mem::replace(search.claims[root as usize].get_mut(), u32::MAX) != 0 {
                 continue;
@@ -62,7 +62,7 @@ impl Order {
             search.queue.push(rank);
             while !level.is_empty() {
                 let next = match level.len() * mean_degree < SMALLEST_TEAM_LEVEL {
-                    true => search.next_level_alone(level.clone(), &mut room),
+                    true => search.next_level_alone(level.clone(), &mut scratch),
                     false => search.next_level_on_team(team, level.clone())?,
                 };
                 search.queue.extend(next.into_iter().map(|entry| entry as u32));
@@ -89,8 +89,8 @@ impl<G: Graph> Search<'_, G> {
         self.by_degree[self.queue[place] as usize]
     }
 
-    fn next_level_alone(&self, level: Range<usize>, room: &mut G::Room) -> Vec<u64> {
-        let mut next = self.entries(self.claim(level, room));
+    fn next_level_alone(&self, level: Range<usize>, scratch: &mut G::Scratch) -> Vec<u64> {
+        let mut next = self.entries(self.claim(level, scratch));
         next.sort_unstable();
         next
     }
@@ -98,8 +98,10 @@ impl<G: Graph> Search<'_, G> {
     fn next_level_on_team(&self, team: &Team, level: Range<usize>) -> Result<Vec<u64>> {
         let parts = team.region(|worker| {
             let mine = worker.share(level.len());
-            let reached = self
-                .claim(level.start + mine.start..level.start + mine.end, &mut G::Room::default());
+            let reached = self.claim(
+                level.start + mine.start..level.start + mine.end,
+                &mut G::Scratch::default(),
+            );
             worker.barrier();
             self.entries(reached)
         })?;
@@ -110,11 +112,11 @@ impl<G: Graph> Search<'_, G> {
     }
 
     /// Claims the neighbours of the nodes at `places`, and returns those that nobody had reached.
-    fn claim(&self, places: Range<usize>, room: &mut G::Room) -> Vec<u32> {
+    fn claim(&self, places: Range<usize>, scratch: &mut G::Scratch) -> Vec<u32> {
         let mut reached = Vec::new();
         for place in places {
             let claim = !(place as u32);
-            for &node in self.graph.neighbours(self.node_at(place) as usize, room) {
+            for &node in self.graph.neighbours(self.node_at(place) as usize, scratch) {
                 // Relaxed: a barrier stands between the claims and their use.
                 let slot = &self.claims[node as usize];
                 if slot.load(Relaxed) < claim && slot.fetch_max(claim, Relaxed) == 0 {
@@ -125,7 +127,8 @@ impl<G: Graph> Search<'_, G> {
         reached
     }
 
-    /// For each node, the place of its parent above its own rank.
+    /// A sort key for each node: its parent's place in the high bits, and its own rank by degree in
+    /// the low.
     fn entries(&self, nodes: Vec<u32>) -> Vec<u64> {
         let entry = |node: usize| {
             u64::from(!self.claims[node].load(Relaxed)) << 32 | u64::from(self.ranks[node])
@@ -153,7 +156,7 @@ impl Adjacency {
 }
 
 impl Graph for Adjacency {
-    type Room = ();
+    type Scratch = ();
 
     fn nodes(&self) -> usize {
         self.starts.len() - 1

@@ -30,7 +30,7 @@ pub use curve::Curve;
 pub(crate) use cuthill_mckee::Graph;
 pub use order::Order;
 pub use pairs::PairOrder;
-pub(crate) use sort::{deal, group_starts, sample_sort};
+pub(crate) use sort::{bucket_sort, group_starts, sample_sort};
 pub(crate) use spatial::{SortTimes, SpatialOrder};
 pub use strategy::Strategy;
 pub(crate) use strategy::{ComputationOrder, DataOrder};

@@ -101,7 +101,7 @@ impl Order {
         Buffer::from_fn(team, len, item).map(Self)
     }
 
-    /// Puts `values` in this order, by way of `spare`.
+    /// Puts `values` in this order, with `spare` as scratch space.
     pub(crate) fn apply<T: Pod + Send + Sync>(
         &self,
         team: &Team,

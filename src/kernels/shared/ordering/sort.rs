@@ -38,7 +38,8 @@ pub fn sample_sort<T: Copy + Ord + Send + Sync>(
     let starts = team.region(|worker| {
         *samples.clone().select_nth_unstable(worker.index() * count / threads).1
     })?;
-    deal(team, values, scratch, |values| buckets(&starts, values), <[T]>::sort_unstable).map(drop)
+    bucket_sort(team, values, scratch, |values| buckets(&starts, values), <[T]>::sort_unstable)
+        .map(drop)
 }
 
 /// For each value, the last bucket that starts no later, or else the first.
@@ -58,7 +59,7 @@ fn buckets<T: Copy + Ord>(starts: &[T], values: [T; AT_ONCE]) -> [usize; AT_ONCE
 
 /// Moves each value, in order, to the bucket of the thread that `buckets_of` names, and has that
 /// thread `finish` it. Returns where each bucket starts and the last ends.
-pub fn deal<T: Copy + Send + Sync>(
+pub fn bucket_sort<T: Copy + Send + Sync>(
     team: &Team,
     values: &mut [T],
     scratch: &mut [T],

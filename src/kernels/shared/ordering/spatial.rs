@@ -18,12 +18,13 @@ use crate::data::{Buffer, split_at_edges, split_mut};
 
 /// Enough for 60 powers of ten between the whole and a crowded cell. Beyond, cells stay crowded.
 const MOST_LAYERS: usize = 20;
-/// A crowded cell with fewer points than this does not repay the team's regions.
+/// A crowded cell with fewer points is sorted by one thread, since parallel regions would cost
+/// more.
 const SMALLEST_TEAM_SORT: usize = 1 << 14;
 /// Up to this many entries, a scan that the hardware prefetches beats searches that miss the cache.
 const LONGEST_SCAN: usize = 2048;
 
-/// The time that a sort spent on each of its parts.
+/// The time that a sort spent on the bounding box, and on the keys.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SortTimes {
     pub bounds: Duration,
@@ -86,8 +87,9 @@ impl SpatialOrder {
         gather(team, from, to, |place| (entries[place] & mask) as usize)
     }
 
-    /// Cuts a crowded cell, keyed in `layer`, where its points first part ways. Returns the layer
-    /// of its children and the octant and places of each; `None` if its points cannot be told apart.
+    /// Splits a crowded cell, keyed in `layer`, at the first level where its points' keys differ.
+    /// Returns the layer of its children and the octant and places of each; `None` if its points
+    /// cannot be told apart.
     pub fn children(
         &self,
         cell: Range<usize>,

@@ -41,7 +41,8 @@ impl Moments {
         })
     }
 
-    /// Σ m·r² of a leaf's bodies. So few are never round, and only lying in a plane tells.
+    /// Σ m·r² of a leaf's bodies, weighted up if they lie in a plane. So few bodies are never
+    /// round, so anisotropy says nothing here.
     #[inline(always)]
     pub fn spread_of_bodies(&self, count: usize) -> f64 {
         /// Fewer bodies lie near a plane by chance.
@@ -55,7 +56,8 @@ impl Moments {
         })
     }
 
-    /// `flatness` gets the moments with a trace of 1, and says 1 or more of a sheet.
+    /// Σ m·r², times a weight that grows with `flatness`. That gets the moments scaled to a trace
+    /// of 1, and returns 0 or less for a round cell, and 1 or more for a sheet.
     #[inline(always)]
     fn weighted(&self, flatness: impl Fn([f64; 6]) -> f64) -> f64 {
         let spread = self.sums[0] + self.sums[1] + self.sums[2];

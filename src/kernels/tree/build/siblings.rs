@@ -1,11 +1,11 @@
-//! The tree once more, with the children of each node side by side, so that one vector operation
-//! tests them all.
+//! A second layout of the tree, with the children of each node side by side, so that one vector
+//! operation tests them all.
 
 use bytemuck::{Pod, Zeroable};
 use pulp::Scalar;
 
+use super::block::{BLOCK, PointBlock};
 use super::node::Node;
-use super::octet::{EIGHT, Octet};
 use super::octree::Tree;
 use crate::Result;
 use crate::affinity::Team;
@@ -33,13 +33,13 @@ impl From<&Node> for Cells<Scalar> {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Siblings {
-    pub monopoles: Octet,
-    pub radius: [f64; EIGHT],
-    spread: [f64; EIGHT],
+    pub monopoles: PointBlock,
+    pub radius: [f64; BLOCK],
+    spread: [f64; BLOCK],
     /// Their indices in the depth-first array.
-    pub nodes: [u32; EIGHT],
-    /// The index of the first, with mass or without.
-    eldest: u32,
+    pub nodes: [u32; BLOCK],
+    /// The index of the first sibling, even if it is massless and left out.
+    first_sibling: u32,
     /// A bit for each lane that holds a leaf, and for each that holds a node with children.
     pub leaves: u8,
     pub parents: u8,
@@ -47,8 +47,8 @@ pub struct Siblings {
 }
 
 impl Siblings {
-    fn new<'a>(eldest: usize, nodes: impl Iterator<Item = (usize, &'a Node)>) -> Self {
-        let mut siblings = Self { eldest: eldest as u32, ..Self::zeroed() };
+    fn new<'a>(first_sibling: usize, nodes: impl Iterator<Item = (usize, &'a Node)>) -> Self {
+        let mut siblings = Self { first_sibling: first_sibling as u32, ..Self::zeroed() };
         for (lane, (index, node)) in nodes.filter(|(_, node)| node.monopole.mass > 0.0).enumerate()
         {
             siblings.monopoles.set(lane, &node.monopole);
@@ -75,7 +75,8 @@ impl Siblings {
 
 pub struct SiblingTable {
     sets: Buffer<Siblings>,
-    /// Valid for the first root and each first child: the number of its set.
+    /// For each node that is the first root or a first child, the number of its set. Other entries
+    /// are unused.
     numbers: Buffer<u32>,
 }
 
@@ -87,16 +88,16 @@ pub struct SiblingSets<'a> {
 }
 
 impl<'a> SiblingSets<'a> {
-    /// The set whose first node in the depth-first array is `eldest`.
+    /// The set whose first node in the depth-first array is `first_sibling`.
     #[inline(always)]
-    pub fn starting_at(self, eldest: u32) -> &'a Siblings {
-        &self.sets[self.number(eldest)]
+    pub fn starting_at(self, first_sibling: u32) -> &'a Siblings {
+        &self.sets[self.number(first_sibling)]
     }
 
     /// Sets are numbered depth first.
     #[inline(always)]
-    pub fn number(self, eldest: u32) -> usize {
-        self.numbers[eldest as usize] as usize
+    pub fn number(self, first_sibling: u32) -> usize {
+        self.numbers[first_sibling as usize] as usize
     }
 
     pub fn len(self) -> usize {
@@ -105,7 +106,7 @@ impl<'a> SiblingSets<'a> {
 
     /// The node whose children make a set.
     pub fn parent(self, number: usize) -> Option<usize> {
-        (self.sets[number].eldest as usize).checked_sub(1)
+        (self.sets[number].first_sibling as usize).checked_sub(1)
     }
 }
 
@@ -122,8 +123,9 @@ impl SiblingTable {
     /// Each thread makes the sets that start in its share of the nodes.
     pub fn build(&mut self, team: &Team, tree: Tree) -> Result<SiblingSets<'_>> {
         let len = tree.nodes.len();
-        let is_eldest = |&index: &usize| index == 0 || !tree.nodes[index - 1].is_leaf(index - 1);
-        let counts = team.region(|worker| worker.share(len).filter(is_eldest).count())?;
+        let is_first_sibling =
+            |&index: &usize| index == 0 || !tree.nodes[index - 1].is_leaf(index - 1);
+        let counts = team.region(|worker| worker.share(len).filter(is_first_sibling).count())?;
         let edges = edges_of(counts);
         self.sets.reuse(team, edges[team.threads()])?;
         self.numbers.reuse(team, len)?;
@@ -135,11 +137,11 @@ impl SiblingTable {
         ));
         team.region_with(parts, |worker, (sets, numbers)| {
             let (mine, first) = (worker.share(len), edges[worker.index()]);
-            for (local, eldest) in mine.clone().filter(is_eldest).enumerate() {
-                numbers[eldest - mine.start] = (first + local) as u32;
-                sets[local] = match eldest.checked_sub(1) {
-                    Some(parent) => Siblings::new(eldest, tree.children(parent)),
-                    None => Siblings::new(eldest, tree.roots()),
+            for (local, first_sibling) in mine.clone().filter(is_first_sibling).enumerate() {
+                numbers[first_sibling - mine.start] = (first + local) as u32;
+                sets[local] = match first_sibling.checked_sub(1) {
+                    Some(parent) => Siblings::new(first_sibling, tree.children(parent)),
+                    None => Siblings::new(first_sibling, tree.roots()),
                 };
             }
         })?;

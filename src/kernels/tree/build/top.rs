@@ -7,16 +7,18 @@ use crate::data::{release, split_at_edges};
 /// Each round finishes cells up to this many times as large as the last did.
 const ROUND_GROWTH: usize = 4;
 
-/// A cell's stretch of a table.
+/// A cell whose entries, from `start` in a table, depend on other threads. `items` has room for
+/// them.
 pub struct Waiting<V> {
     pub start: usize,
     pub bodies: usize,
     pub items: V,
 }
 
-/// Each thread owns the `table` between two `edges`, and has some cells `waiting` there, in a tree
-/// of `len` bodies. `finish(table, start, items, done)` must also cope with children that still
-/// wait, as those of more than `done` bodies may.
+/// Computes the `table` entries of the cells that are `waiting`, in a tree of `len` bodies. Each
+/// thread owns the entries between two `edges`. `finish(table, start, items, done)` fills one
+/// cell's `items`. A child of more than `done` bodies may still be waiting, and `finish` must then
+/// compute that too.
 pub fn finish_top<T: Copy + Send + Sync, V: AsMut<[T]> + Send>(
     team: &Team,
     (table, edges): (&mut [T], &[usize]),

@@ -9,7 +9,7 @@ use crate::kernels::tree::point::Point;
 #[repr(C, packed)]
 pub struct Pair<A, B>(pub A, pub B);
 
-/// A cell or a source, on its way to another part of the system.
+/// A cell or a source as it is sent to another rank: its centre and weight, and its summary.
 pub type Cluster<S> = Pair<Point, S>;
 
 /// An effect, and the interactions that made it.

@@ -6,18 +6,18 @@ use super::summaries::summarise;
 use super::walk::Field;
 use crate::affinity::Team;
 use crate::data::memory::Census;
-use crate::data::{Buffer, Unprobed};
+use crate::data::{Buffer, Untraced};
 use crate::kernels::tree::balance::{Balance, Zones};
 use crate::kernels::tree::build::node::Node;
 use crate::kernels::tree::build::octree::Tree;
 use crate::kernels::tree::cost::Cost;
 use crate::kernels::tree::driver::Driver;
-use crate::kernels::tree::essential::{Exporter, Lists, Outline, export};
+use crate::kernels::tree::essential::{Exporter, Lists, Subdomain, export};
 use crate::kernels::tree::point::Point;
 use crate::simd::Isa;
 use crate::{Error, Result};
 
-/// The sources that one process holds, along the curve.
+/// The sources that one rank holds, in Morton order, and their tree.
 pub struct Part<L: Law<N>, const N: usize> {
     driver: Driver<Cluster<L::Summary>>,
     sources: Buffer<L::Source>,
@@ -70,19 +70,19 @@ impl<L: Law<N>, const N: usize> Part<L, N> {
         })
     }
 
-    pub fn outline(&self, team: &Team, law: &L) -> Result<Outline> {
+    pub fn subdomain(&self, team: &Team, law: &L) -> Result<Subdomain> {
         let sources = &self.sources[..];
-        Outline::new(team, self.driver.octree.over(&self.points), |place| {
+        Subdomain::new(team, self.driver.octree.over(&self.points), |place| {
             law.target(&sources[place])
         })
     }
 
-    /// What each of the system's `parts` can need of number `own`.
+    /// What each of the ranks' `parts` can need of this rank, which is number `own`.
     pub fn export(
         &self,
         team: &Team,
         law: &L,
-        parts: (&[Outline], usize),
+        parts: (&[Subdomain], usize),
     ) -> Result<Lists<Cluster<L::Summary>>> {
         let tree = self.driver.octree.over(&self.points);
         export(team, tree, parts, &Clusters { law, tree, part: self })
@@ -105,7 +105,7 @@ impl<L: Law<N>, const N: usize> Part<L, N> {
     pub fn walk(&mut self, team: &Team, law: &L, isa: Isa, balance: Balance) -> Result<Cost> {
         let Self { driver, sources, points, found, summaries } = self;
         let zones = Zones::new(team, balance, found, |found| found.1)?;
-        let results = (&mut found[..], &mut Unprobed::each(team.threads())[..]);
+        let results = (&mut found[..], &mut Untraced::each(team.threads())[..]);
         let cost = driver.walk(team, (points, zones), true, results, |tree, sets, imports| {
             Ok(Field { law, isa, tree, sets, summaries, sources, imports })
         })?;
@@ -132,7 +132,7 @@ struct Clusters<'a, L: Law<N>, const N: usize> {
 impl<L: Law<N>, const N: usize> Exporter for Clusters<'_, L, N> {
     type Item = Cluster<L::Summary>;
 
-    fn accepts(&self, part: &Outline, index: usize, _: &[&Node]) -> bool {
+    fn accepts(&self, part: &Subdomain, index: usize, _: &[&Node]) -> bool {
         let Node { monopole, radius, .. } = self.tree.nodes[index];
         let gap = part.squared_gap(monopole.position);
         gap > radius * radius && self.law.accepts(&self.part.summaries[index], radius, gap)

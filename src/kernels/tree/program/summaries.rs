@@ -9,8 +9,8 @@ use crate::data::{Buffer, split_at_edges};
 use crate::kernels::tree::build::octree::Tree;
 use crate::kernels::tree::build::top::{Waiting, finish_top};
 
-/// Extends `table` over the tree of the points from `start`, each of which stands for a `member`.
-/// Each summary is merged in the same order on any team.
+/// Appends to `table` the summary of each cell in the tree of the points from `start`. `member`
+/// gives that of one point. Each summary is merged in the same order on any team.
 pub fn summarise<L: Law<N>, const N: usize>(
     team: &Team,
     law: &L,
@@ -78,7 +78,8 @@ impl<L: Law<N>, M: Fn(usize) -> L::Summary, const N: usize> Merger<'_, L, M, N> 
         whole
     }
 
-    /// A cell waits if it reaches into another thread's nodes, and has more than `done` bodies.
+    /// The summary of a cell. It is not yet in the table, and is computed here, if the cell spans
+    /// another thread's nodes and has more than `done` bodies.
     fn finished(&self, table: &[L::Summary], index: usize, done: usize) -> L::Summary {
         let (node, end) = (
             &self.tree.nodes[index],

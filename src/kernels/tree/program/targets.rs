@@ -1,4 +1,4 @@
-//! Some targets in vectors, and the effects that they have gathered.
+//! A group's targets in SIMD vectors, and the effects summed on them so far.
 //!
 //! One source at a time acts on all of them, so what a law works out from the source alone is done
 //! once. Lanes never mix, so an effect does not depend on which others share its vector.
@@ -17,7 +17,7 @@ pub struct Targets<C: Cpu, T: Real, const N: usize> {
     cpu: C,
     origin: [f64; 3],
     vectors: Vec<Lanes<T::Vector<C>, N>>,
-    /// What has acted on them.
+    /// The sources and cells applied so far.
     pub interactions: u64,
 }
 

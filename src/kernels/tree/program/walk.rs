@@ -6,14 +6,14 @@ use std::ops::Range;
 use super::law::Law;
 use super::pair::{Cluster, Found, Pair};
 use super::targets::Targets;
-use crate::data::{Probe, Unprobed};
+use crate::data::{MemoryTracer, Untraced};
 use crate::kernels::shared::ordering::Bounds;
-use crate::kernels::tree::build::octet::{EIGHT, vectors};
+use crate::kernels::tree::build::block::{BLOCK, vectors};
 use crate::kernels::tree::build::octree::Tree;
 use crate::kernels::tree::build::siblings::{SiblingSets, Siblings};
 use crate::kernels::tree::descent::{Descent, List, Visitor};
 use crate::kernels::tree::essential::Imports;
-use crate::kernels::tree::grouping::{Portion, Vicinity, places_of};
+use crate::kernels::tree::grouping::{PaddedBox, Portion, places_of};
 use crate::kernels::tree::precision::Precision;
 use crate::kernels::tree::schedule::{Tally, Traversal};
 use crate::simd::{Cpu, Isa, Lanes, Real, Task};
@@ -25,7 +25,7 @@ pub struct Field<'a, L: Law<N>, const N: usize> {
     pub tree: Tree<'a>,
     pub sets: SiblingSets<'a>,
     pub summaries: &'a [L::Summary],
-    /// Those of the first points. The rest are imports.
+    /// This rank's own sources, which are the tree's first points. The other points are imports.
     pub sources: &'a [L::Source],
     pub imports: &'a Imports<Cluster<L::Summary>>,
 }
@@ -40,7 +40,7 @@ impl<L: Law<N>, const N: usize> Traversal for Field<'_, L, N> {
         portions: &[Portion],
         results: &mut [Found<N>],
         lists: &mut [List; 2],
-        _: &mut impl Probe,
+        _: &mut impl MemoryTracer,
     ) -> Tally {
         let mut rest = &mut *results;
         for Portion { group, places } in portions {
@@ -78,8 +78,13 @@ impl<L: Law<N>, T: Real, const N: usize> Task for In<GroupWalk<'_, L, N>, T> {
             |places: Range<usize>| sources[places].iter().map(|source| law.target(source));
         let bounds = Bounds::of(targets_of(group));
         let targets = Targets::<C, T, N>::new(cpu, bounds.centre(), targets_of(mine));
-        let mut opener =
-            Opener { cpu, field, vicinity: Vicinity::new(&bounds, 0.0), targets, probe: Unprobed };
+        let mut opener = Opener {
+            cpu,
+            field,
+            padded_box: PaddedBox::new(&bounds, 0.0),
+            targets,
+            tracer: Untraced,
+        };
         Descent::from_roots(cpu, sets, queue).walk(leaves, &mut opener);
 
         let mut targets = opener.targets;
@@ -106,22 +111,22 @@ impl<L: Law<N>, T: Real, const N: usize> Task for In<GroupWalk<'_, L, N>, T> {
 struct Opener<'a, C: Cpu, T: Real, L: Law<N>, const N: usize> {
     cpu: C,
     field: &'a Field<'a, L, N>,
-    vicinity: Vicinity,
+    padded_box: PaddedBox,
     targets: Targets<C, T, N>,
-    probe: Unprobed,
+    tracer: Untraced,
 }
 
 impl<C: Cpu, T: Real, L: Law<N>, const N: usize> Visitor for Opener<'_, C, T, L, N> {
     #[inline(always)]
-    fn probe(&mut self) -> &mut impl Probe {
-        &mut self.probe
+    fn tracer(&mut self) -> &mut impl MemoryTracer {
+        &mut self.tracer
     }
 
     #[inline(always)]
-    fn take(&mut self, siblings: &Siblings) -> u8 {
-        let (&Field { law, summaries, .. }, mut gaps, mut accepted) = (self.field, [0.0; EIGHT], 0);
+    fn accept(&mut self, siblings: &Siblings) -> u8 {
+        let (&Field { law, summaries, .. }, mut gaps, mut accepted) = (self.field, [0.0; BLOCK], 0);
         for lane in vectors::<C>() {
-            let gap = self.vicinity.squared_gap(self.cpu, siblings.monopoles.position::<C>(lane));
+            let gap = self.padded_box.squared_gap(self.cpu, siblings.monopoles.position::<C>(lane));
             f64::store::<C>(&mut gaps[lane..], gap);
         }
         let present = (siblings.leaves | siblings.parents).count_ones() as usize;

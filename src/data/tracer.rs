@@ -1,28 +1,28 @@
-//! A listener for the memory accesses of a kernel.
+//! Tracing of a kernel's memory accesses, for the cache simulator.
 
-/// Hears of a kernel's memory accesses. A kernel takes one probe for each thread.
-pub trait Probe: Send {
+/// Receives each memory access that a kernel reports. A kernel takes one for each thread.
+pub trait MemoryTracer: Send {
     fn access(&mut self, address: usize, bytes: usize);
 
-    /// The kernel reads or writes all of `value`.
+    /// Reports a read or a write of all of `value`.
     #[inline(always)]
     fn touch<T: ?Sized>(&mut self, value: &T) {
         self.access(std::ptr::from_ref(value).addr(), size_of_val(value));
     }
 }
 
-/// The probe of timed runs, which compiles to nothing.
+/// The tracer of timed runs, which compiles to nothing.
 #[derive(Clone, Copy)]
-pub struct Unprobed;
+pub struct Untraced;
 
-impl Unprobed {
+impl Untraced {
     /// One for each of `threads`. They take no memory.
     pub fn each(threads: usize) -> Vec<Self> {
         vec![Self; threads]
     }
 }
 
-impl Probe for Unprobed {
+impl MemoryTracer for Untraced {
     #[inline(always)]
     fn access(&mut self, _: usize, _: usize) {}
 }

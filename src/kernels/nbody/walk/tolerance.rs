@@ -1,8 +1,8 @@
-//! The error that a walk is allowed, and what happens when it was allowed too much.
+//! The error tolerance of a walk, and the test of whether it was tight enough.
 //!
-//! The allowance is a part of the acceleration, which is only estimated before the walk. Where pulls
-//! nearly cancel, the true one is far smaller. So a body whose result belies the estimate walks again
-//! with less, until its result bears the allowance out.
+//! The tolerance is relative to the acceleration, which is only estimated before the walk. Where
+//! pulls nearly cancel, the true one is far smaller. So a body whose result is well below the
+//! estimate walks again with a tighter tolerance, until the two agree.
 
 use crate::kernels::tree::build::node::squared_distance;
 
@@ -11,30 +11,31 @@ pub const NEGLIGIBLE: f64 = 1e-5;
 /// Where pulls cancel, the first walk takes the acceleration to be this part of their sum.
 const CANCELLED: f64 = 0.05;
 /// How far an estimate may exceed the result.
-const MISJUDGED: f64 = 3.0;
+const OVERESTIMATE: f64 = 3.0;
 /// Each walk aims at an error this many times smaller. The errors of cells on a sheet all add up,
 /// and there are more of smaller cells, so each cell's must fall by the square of this.
 const STEP: f64 = 4.0;
 
 #[derive(Clone, Copy)]
-pub struct Allowance {
-    /// The acceleration that each cell's error is a part of.
-    pub for_a_cell: f64,
-    /// The least result that bears it out.
+pub struct Tolerance {
+    /// The acceleration to which each cell's error is relative.
+    pub reference: f64,
+    /// The least result for which this tolerance was tight enough.
     least: f64,
     negligible: f64,
 }
 
-impl Allowance {
+impl Tolerance {
     /// From an estimate of the acceleration, and of the sum of the pulls' sizes.
     #[inline(always)]
     pub fn new(acceleration: f64, pull: f64) -> Self {
-        let [for_a_cell, least] =
-            [acceleration, acceleration / MISJUDGED].map(|size| size.max(CANCELLED * pull));
-        Self { for_a_cell, least, negligible: NEGLIGIBLE * pull }
+        let [reference, least] =
+            [acceleration, acceleration / OVERESTIMATE].map(|size| size.max(CANCELLED * pull));
+        Self { reference, least, negligible: NEGLIGIBLE * pull }
     }
 
-    /// Above zero, the pulls seem to cancel. The higher it is, the likelier is another walk.
+    /// How far the pulls seem to cancel. Above zero another walk is likely, and the more so the
+    /// higher it is.
     pub fn cancellation(acceleration: f64, pull: f64) -> f64 {
         CANCELLED - acceleration / pull
     }
@@ -46,7 +47,7 @@ impl Allowance {
     }
 
     pub fn tighter(self) -> Self {
-        Self { for_a_cell: self.for_a_cell / (STEP * STEP), least: self.least / STEP, ..self }
+        Self { reference: self.reference / (STEP * STEP), least: self.least / STEP, ..self }
     }
 }
 

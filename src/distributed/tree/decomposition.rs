@@ -1,4 +1,5 @@
-//! What the ranks of any tree trade before a walk: planes, bodies and essential points.
+//! Domain decomposition for any tree: balancing the ranks' boxes, and the all-to-all exchange of
+//! bodies and essential points.
 
 use std::ops::Range;
 use std::time::{Duration, Instant};
@@ -13,12 +14,13 @@ use crate::distributed::Ranks;
 use crate::distributed::mapper::{Bisection, Sample};
 use crate::kernels::tree::Balance;
 
-/// On each rank. Even from unsorted bodies, these give its load to about one part in a hundred.
+/// The most samples of a rank's bodies. Even from unsorted bodies, they give its load to about one
+/// part in a hundred.
 const SAMPLES: usize = 1 << 14;
 
-/// What sharing the system added to one evaluation, on one rank.
+/// What running across ranks added to one evaluation, on one rank.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Sharing {
+pub struct Overhead {
     /// Sampling the costs and moving the planes.
     pub bisect: Duration,
     /// Sending bodies to their owners.
@@ -35,7 +37,8 @@ pub struct Sharing {
     pub imported: usize,
 }
 
-/// Moves the planes to suit `len` bodies here. One body of each run stands for the `cost` of the run.
+/// Moves the bisection's planes to balance the ranks. This rank's `len` bodies are cut into runs,
+/// and one body of each is sampled with the `cost` of its whole run.
 pub fn rebalance(
     (ranks, team): (&Ranks, &Team),
     (bisection, balance): (&mut Bisection, Balance),
@@ -56,12 +59,14 @@ pub fn rebalance(
     Ok(())
 }
 
-/// One of the `places` of a run. The golden ratio's multiples fall in step with no pattern of the input.
+/// Picks one of the `places` of a run, by Fibonacci hashing, which falls in step with no pattern of
+/// the input.
 pub fn pick(run: usize, places: &Range<usize>) -> usize {
     places.start + ((run as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize % places.len()
 }
 
-/// Sends each rank what `make` gives for the items in `lists[thread][rank]`. The team packs them.
+/// An all-to-all: sends each rank what `make` gives for the items in `lists[thread][rank]`. The
+/// team packs them.
 pub fn exchange<S: Sync, T: Pod + Send + Sync>(
     ranks: &Ranks,
     team: &Team,
@@ -71,7 +76,7 @@ pub fn exchange<S: Sync, T: Pod + Send + Sync>(
 ) -> Result<Vec<Vec<T>>> {
     let (mut all, mut edges) = (Vec::new(), vec![0]);
     for rank in 0..ranks.count() {
-        let pieces = pieces(lists.iter().map(|lists| &lists[rank]));
+        let pieces = non_empty(lists.iter().map(|lists| &lists[rank]));
         edges.push(edges[rank] + pieces.iter().map(|piece| piece.len()).sum::<usize>());
         all.extend(pieces);
     }
@@ -80,8 +85,9 @@ pub fn exchange<S: Sync, T: Pod + Send + Sync>(
     Ok(ranks.exchange(&split_at_edges(outgoing, &edges).collect_vec()))
 }
 
-/// The lists that hold something. Every thread steps over those before its share.
-pub fn pieces<'a, T: 'a>(lists: impl IntoIterator<Item = &'a Vec<T>>) -> Vec<&'a [T]> {
+/// The lists that are not empty. Every thread has to skip those before its share, so fewer are
+/// faster.
+pub fn non_empty<'a, T: 'a>(lists: impl IntoIterator<Item = &'a Vec<T>>) -> Vec<&'a [T]> {
     lists.into_iter().map(Vec::as_slice).filter(|piece| !piece.is_empty()).collect()
 }
 

@@ -1,39 +1,40 @@
-//! Eight points side by side: the unit in which the group walk tests and lists its sources.
+//! Eight points as a structure of arrays: the unit in which the group walk tests and lists its
+//! sources.
 
 use bytemuck::{Pod, Zeroable};
 
 use crate::kernels::tree::point::Point;
 use crate::simd::{Cpu, Lanes};
 
-/// The most children of a node, and the bits of a mask.
-pub const EIGHT: usize = 8;
+/// The points in a block, which is also the most children of a node, and the bits of a mask.
+pub const BLOCK: usize = 8;
 
 /// Spare lanes are massless.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct Octet {
-    position: [[f64; EIGHT]; 3],
-    mass: [f64; EIGHT],
+pub struct PointBlock {
+    position: [[f64; BLOCK]; 3],
+    mass: [f64; BLOCK],
 }
 
-impl Octet {
+impl PointBlock {
     /// The first eight of `points`.
     #[inline(always)]
     pub fn of(points: &[Point]) -> Self {
         let mut padded;
-        let points = match points.first_chunk::<EIGHT>() {
+        let points = match points.first_chunk::<BLOCK>() {
             Some(points) => points,
             None => {
-                padded = [Point::zeroed(); EIGHT];
+                padded = [Point::zeroed(); BLOCK];
                 padded[..points.len()].copy_from_slice(points);
                 &padded
             }
         };
-        let mut octet = Self::zeroed();
+        let mut block = Self::zeroed();
         for (lane, point) in points.iter().enumerate() {
-            octet.set(lane, point);
+            block.set(lane, point);
         }
-        octet
+        block
     }
 
     #[inline(always)]
@@ -60,8 +61,8 @@ impl Octet {
     }
 }
 
-/// The first lane of each vector in an octet.
+/// The first lane of each SIMD vector in a block.
 #[inline(always)]
 pub fn vectors<C: Cpu>() -> impl Iterator<Item = usize> {
-    (0..EIGHT / C::F64_LANES).map(|vector| vector * C::F64_LANES)
+    (0..BLOCK / C::F64_LANES).map(|vector| vector * C::F64_LANES)
 }
