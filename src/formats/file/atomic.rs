@@ -7,6 +7,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use tempfile::NamedTempFile;
 
+/// A temporary file's name is this, and so many letters and digits.
+const PREFIX: &str = ".manycore-";
+const RANDOM_LETTERS: usize = 6;
+
 /// Fills a temporary file beside `path` and renames it. A symbolic link is followed, and
 /// permissions are kept. A pipe or a device cannot be replaced, so it is written to.
 pub fn replace_atomically(
@@ -34,6 +38,23 @@ pub fn check_writable(path: &Path) -> Result<()> {
     stage(path).map(drop).with_context(|| cannot_write(path))
 }
 
+/// Removes the temporary files that killed processes have left in `folder`, as far as it may.
+pub fn remove_abandoned(folder: &Path) {
+    let is_temporary = |entry: &fs::DirEntry| {
+        let name = entry.file_name();
+        let random = name.as_encoded_bytes().strip_prefix(PREFIX.as_bytes()).unwrap_or_default();
+        random.len() == RANDOM_LETTERS
+            && random.iter().all(u8::is_ascii_alphanumeric)
+            && entry.file_type().is_ok_and(|kind| kind.is_file())
+    };
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten().filter(is_temporary) {
+        let file = File::options().append(true).open(entry.path());
+        if file.is_ok_and(|file| file.try_lock().is_ok()) {
+            let _ = fs::remove_file(entry.path());
+        }
+    }
+}
+
 fn cannot_write(path: &Path) -> String {
     format!("cannot write {}", path.display())
 }
@@ -57,8 +78,11 @@ fn stage(path: &Path) -> io::Result<Option<(NamedTempFile, PathBuf)>> {
         target = folder(&target).join(link);
     }
     let temporary = tempfile::Builder::new()
-        .prefix(".manycore-")
+        .prefix(PREFIX)
+        .rand_bytes(RANDOM_LETTERS)
         .make_in(folder(&target), |path| File::create_new(path))?;
+    // Marks it as in use. Where there are no locks, no file counts as abandoned.
+    let _ = temporary.as_file().try_lock();
     if let Some(permissions) = permissions {
         temporary.as_file().set_permissions(permissions)?;
     }

@@ -9,7 +9,7 @@ mod output;
 mod source;
 
 pub use self::alloc::{push, require_bodies, reserve};
-pub use atomic::{check_writable, replace_atomically};
+pub use atomic::{check_writable, remove_abandoned, replace_atomically};
 pub use binary::Binary;
 pub use forecast::Forecast;
 pub use output::{extension, write_file};
