@@ -92,6 +92,7 @@ impl Job<'_> {
             watch: self.is_timed.then_some(&Usage::read),
             takes_yardstick: self.is_timed,
             wait_policy: ranks.agree(placement::wait_policy())?,
+            inputs: self.settings.inputs.clone(),
             outputs: self.outputs.clone(),
             clock: &|| self.began.elapsed().as_secs_f64(),
             interrupted: &signals::INTERRUPTED,

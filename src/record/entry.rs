@@ -2,6 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Inputs;
+
+/// The metric that says why a solver did not reach its tolerance.
+pub const UNCONVERGED: &str = "unconverged";
+
 /// Named values, in the order in which they were added.
 pub type Fields = serde_json::Map<String, serde_json::Value>;
 
@@ -20,6 +25,9 @@ pub struct Record {
     pub benchmark: String,
     pub variant: String,
     pub params: Fields,
+    /// The files that its command read.
+    #[serde(default, skip_serializing_if = "Inputs::is_empty")]
+    pub inputs: Inputs,
     /// The processes that shared the problem.
     #[serde(default = "one")]
     pub ranks: usize,
@@ -73,9 +81,10 @@ fn local() -> String {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Seconds {
     pub samples: Vec<f64>,
+    /// The time that is reported. In a simulation it is the last sample.
     pub median: f64,
     pub min: f64,
-    /// The median's 95% interval; `None` when the samples are too few for one.
+    /// The median's 95% interval; `None` when the samples are too few for one, or simulated.
     pub ci95: Option<[f64; 2]>,
 }
 

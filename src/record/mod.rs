@@ -5,10 +5,11 @@ mod machine;
 pub mod saved;
 mod settings;
 pub mod statistics;
+mod virtual_time;
 mod visits;
 
-pub use entry::{Check, Fields, Record, Seconds, Simulated, fields};
+pub use entry::{Check, Fields, Record, Seconds, Simulated, UNCONVERGED, fields};
 pub use machine::{Machine, MachineCpu};
 pub use saved::{SCHEMA, Saved};
-pub use settings::{SETTINGS_FILE, Settings};
-pub use visits::{DISTURBED, Visit, Yardstick};
+pub use settings::{Inputs, SETTINGS_FILE, Settings};
+pub use visits::{DISTURBED, LOST_SECONDS, Visit, Yardstick};

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::{Machine, Record};
+use super::{Machine, Record, Settings};
 
 /// The version of the record and of `machine.json`. It changes only if a field changes its meaning.
 pub const SCHEMA: u32 = 1;
@@ -29,7 +29,7 @@ impl Saved {
     pub fn load(path: &Path, warn: impl Fn(&str)) -> Result<Self> {
         let file = if path.is_dir() { path.join(RECORDS_FILE) } else { path.to_owned() };
         let bytes = fs::read(&file).with_context(|| format!("cannot read {}", file.display()))?;
-        let (records, intact) = parse_records(&bytes, &file)?;
+        let (mut records, intact) = parse_records(&bytes, &file)?;
         if intact < bytes.len() {
             warn(&format!("{} ends in a torn line, which is left out", file.display()));
         }
@@ -39,6 +39,12 @@ impl Saved {
         let folder = file.parent().filter(|_| file.ends_with(RECORDS_FILE));
         let folder = folder.map(fs::canonicalize).transpose()?;
         let name = folder.as_deref().map_or(file.file_stem(), Path::file_name);
+        // Some studies have the checksums of their inputs only in their settings.
+        if let Some(settings) = folder.as_deref().map_or(Ok(None), Settings::load)? {
+            for record in records.iter_mut().filter(|record| record.inputs.is_empty()) {
+                record.inputs.clone_from(&settings.inputs);
+            }
+        }
         Ok(Self {
             machine: folder.as_deref().map_or(Ok(None), |at| read_json(&at.join(MACHINE_FILE)))?,
             records,
@@ -56,7 +62,7 @@ pub fn parse_records(bytes: &[u8], file: &Path) -> Result<(Vec<Record>, usize)> 
                 break;
             }
             let place = || format!("{}, line {}", file.display(), index + 1);
-            records.push(parse(line).with_context(place)?);
+            records.push(parse::<Record>(line).with_context(place)?.with_last_virtual_time());
         }
         intact += line.len();
     }

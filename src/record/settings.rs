@@ -14,6 +14,9 @@ use super::saved::read_json;
 
 pub const SETTINGS_FILE: &str = "study.json";
 
+/// The length and checksum of each input file, by its path as typed.
+pub type Inputs = BTreeMap<String, String>;
+
 /// What shapes the results but does not show in them.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -21,8 +24,7 @@ pub struct Settings {
     pub schema: u32,
     /// Values by the name of their option or variable.
     pub options: Fields,
-    /// Fingerprints by file name.
-    pub inputs: BTreeMap<String, String>,
+    pub inputs: Inputs,
     /// The options that chose the cases of `manycore bench`, so that a bare `--resume` finds them.
     pub bench: Option<Vec<String>>,
 }

@@ -6,6 +6,8 @@ use super::Record;
 
 /// The metric that names what kept a case from getting clean samples.
 pub const DISTURBED: &str = "disturbed";
+/// The metric that has, for each sample of such a case, the most that lost CPU time could have added.
+pub const LOST_SECONDS: &str = "lost_seconds";
 
 /// The mean rates of a short, fixed piece of work on a case's CPUs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -35,6 +37,19 @@ impl Yardstick {
             signals: mean(|own| own.signals),
         })
     }
+
+    /// The best rates of readings that lost CPU time. Signals stall for as long as either thread
+    /// is off its CPU, so they say nothing then.
+    pub fn best_of_disturbed(all: &[Self]) -> Option<Self> {
+        let best = |part: fn(&Self) -> f64| all.iter().map(part).reduce(f64::max);
+        Some(Self {
+            arithmetic: best(|own| own.arithmetic)?,
+            cache: best(|own| own.cache)?,
+            memory: best(|own| own.memory)?,
+            scalar: best(|own| own.scalar)?,
+            signals: None,
+        })
+    }
 }
 
 /// One of the occasions on which a case was set up and run.
@@ -49,6 +64,16 @@ impl Record {
     /// What kept it from getting clean samples, if anything did.
     pub fn disturbance(&self) -> Option<&str> {
         self.metrics.get(DISTURBED)?.as_str()
+    }
+
+    /// By visit, the least that each sample could have taken undisturbed, if the record tells.
+    pub fn least_undisturbed(&self) -> Option<Vec<Vec<f64>>> {
+        let lost = Vec::<f64>::deserialize(self.metrics.get(LOST_SECONDS)?).ok()?;
+        let samples = &self.seconds.samples;
+        let mut least = samples.iter().zip(&lost).map(|(sample, lost)| (sample - lost).max(0.0));
+        let visits = self.visits().into_iter();
+        let visits = visits.map(|(own, _)| least.by_ref().take(own.len()).collect());
+        (lost.len() == samples.len()).then(|| visits.collect())
     }
 
     /// Over all its visits.

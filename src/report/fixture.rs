@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::record::statistics::summarize;
-use crate::record::{Check, Record, SCHEMA, Visit, Yardstick, fields};
+use crate::record::{Check, Record, SCHEMA, Simulated, Visit, Yardstick, fields};
 
 /// A passed case on the first `threads` CPUs, with seven samples within 3% of `seconds`.
 pub fn record(benchmark: &str, variant: &str, threads: usize, seconds: f64) -> Record {
@@ -12,6 +12,7 @@ pub fn record(benchmark: &str, variant: &str, threads: usize, seconds: f64) -> R
         benchmark: benchmark.into(),
         variant: variant.into(),
         params: fields(json!({"size": 1000, "seed": 1})),
+        inputs: Default::default(),
         ranks: 1,
         threads,
         affinity: "balanced".into(),
@@ -62,6 +63,17 @@ impl Record {
 
     pub(super) fn placed(self, policy: &str, cpus: &[usize]) -> Self {
         Self { affinity: policy.into(), cpus: cpus.into(), ..self }
+    }
+
+    /// With only so many of its samples.
+    pub(super) fn run_only(self, times: usize) -> Self {
+        Self { seconds: summarize(self.seconds.samples[..times].to_vec()), ..self }
+    }
+
+    /// In virtual time, with these samples.
+    pub(super) fn simulating(self, samples: &[f64]) -> Self {
+        let simulated = Some(Simulated { machine: "phi".into(), rates: Default::default() });
+        Self { simulated, seconds: summarize(samples.to_vec()).into_virtual(), ..self }
     }
 
     pub(super) fn failed(self) -> Self {

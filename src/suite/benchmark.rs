@@ -90,6 +90,11 @@ pub trait Workload {
         Vec::new()
     }
 
+    /// Whether its threads go on working until they hear from the others, and do not wait.
+    fn polls(&self) -> bool {
+        false
+    }
+
     /// Builds the problem and the workspace, first touching them on `team`.
     fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>>;
 

@@ -14,8 +14,9 @@ use crate::affinity::hidden::{ThreadUsage, Throttle, thread_usage};
 /// A run is disturbed if one thread lost this share of it, and more than waking a thread may take.
 const LOST_SHARE: f64 = 0.05;
 const LOST_SECONDS: f64 = 3e-4;
-/// What a page fault costs at least.
+/// What a page fault costs at least, and what it may cost.
 const FAULT_SECONDS: f64 = 1e-6;
+const DEAR_FAULT_SECONDS: f64 = 1e-5;
 /// The counts of whole CPUs go in ticks of 10 ms, so shorter runs do not repay reading them.
 const TICKED_SECONDS: f64 = 0.04;
 
@@ -129,12 +130,37 @@ impl Usage {
         found.into_iter().find_map(|(cause, holds)| holds.then_some(cause))
     }
 
+    /// The most seconds that each worker can have lost since `before`: all its time off the CPU,
+    /// and that of its faults past the `fewest`.
+    pub fn losses_since(&self, before: &Self, fewest: u64) -> Vec<f64> {
+        // Not every system takes stolen time out of a thread's CPU time.
+        let ticks = self.ticks.iter().zip(&before.ticks);
+        let stolen = ticks.flat_map(|(now, then)| now.stolen.iter().zip(&then.stolen));
+        let stolen = stolen.map(|(after, before)| after - before).fold(0.0, f64::max);
+        let losses = self.pairs(before).map(|((now, end), (then, start))| {
+            let off = end - start - (now.cpu_seconds - then.cpu_seconds);
+            let faults = (now.minor_faults - then.minor_faults).saturating_sub(fewest);
+            off.max(stolen) + DEAR_FAULT_SECONDS * faults as f64
+        });
+        losses.collect()
+    }
+
     fn pairs<'a>(
         &'a self,
         before: &'a Self,
     ) -> impl Iterator<Item = (&'a (ThreadUsage, f64), &'a (ThreadUsage, f64))> {
         self.workers.iter().zip(&before.workers)
     }
+}
+
+/// The most that lost CPU time could have added to a run of so many `seconds`, given for each
+/// thread the seconds that it lost and those in which it did work that was needed.
+///
+/// At worst, every loss held up all the threads. But the work was done, and takes its time anyhow.
+pub fn most_delay(seconds: f64, threads: &[[f64; 2]]) -> f64 {
+    let lost: f64 = threads.iter().map(|[lost, _]| lost).sum();
+    let worked: f64 = threads.iter().map(|[lost, busy]| (busy - lost).max(0.0)).sum();
+    lost.min(seconds - worked / threads.len() as f64).max(0.0)
 }
 
 impl Ticks {
@@ -219,6 +245,14 @@ mod tests {
             })
         };
         assert_eq!([0.0, 0.5].map(unpinned), [None, Some(Cause::Load)]);
+    }
+
+    #[test]
+    fn losses_add_up_until_only_the_work_is_left() {
+        assert_eq!(most_delay(2.0, &[[1.0, 2.0]]), 1.0);
+        assert_eq!(most_delay(2.0, &[[0.25, 1.0], [0.25, 1.0]]), 0.5);
+        assert_eq!(most_delay(2.0, &[[1.0, 2.0]; 384]), 1.0);
+        assert_eq!(most_delay(2.0, &[[1.0, 0.5]; 384]), 2.0);
     }
 
     #[test]

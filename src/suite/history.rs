@@ -1,12 +1,14 @@
 //! The timed runs of a case on all its visits, and which of them are its samples.
 
+use std::collections::BTreeMap;
+
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::disturbance::Cause;
 use crate::record::statistics::summarize_visits;
-use crate::record::{DISTURBED, Fields, Seconds, Visit, Yardstick, fields};
+use crate::record::{DISTURBED, Fields, LOST_SECONDS, Seconds, Visit, Yardstick, fields};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct History {
@@ -26,6 +28,9 @@ pub struct History {
 pub struct Stay {
     /// The seconds of each, and what disturbed it.
     pub runs: Vec<(f64, Option<Cause>)>,
+    /// By the place of a disturbed run, the most seconds that this could have added.
+    #[serde(default)]
+    pub lost: BTreeMap<usize, f64>,
     /// The turns that had a clean run, and those that had none.
     pub clean_turns: usize,
     pub spoilt_turns: usize,
@@ -54,17 +59,21 @@ impl History {
             runs.enumerate().map(move |(rank, (at, cause))| (rank, visit, at, cause))
         });
         let missing = wanted.saturating_sub(self.clean().count());
-        let standing_in: std::collections::BTreeMap<_, _> = disturbed
+        let standing_in: BTreeMap<_, _> = disturbed
             .sorted()
             .take(missing)
             .map(|(_, visit, at, cause)| ((visit, at), cause))
             .collect();
 
         let (mut kept, mut set_aside) = (vec![Vec::new(); self.visits.len()], Vec::new());
+        let mut lost = Vec::new();
         for (visit, stay) in self.visits.iter().enumerate() {
             for (at, &(seconds, cause)) in stay.runs.iter().enumerate() {
                 let is_kept = cause.is_none() || standing_in.contains_key(&(visit, at));
                 if is_kept { &mut kept[visit] } else { &mut set_aside }.push(seconds);
+                if is_kept {
+                    lost.push(cause.map_or(Some(0.0), |_| stay.lost.get(&at).copied()));
+                }
             }
         }
         let visit = |(kept, stay): (&Vec<f64>, &Stay)| Visit {
@@ -80,6 +89,8 @@ impl History {
         metrics
             .extend(Yardstick::mean(&readings).map(|mean| ("yardstick".to_owned(), json!(mean))));
         metrics.extend(disturbance.map(|cause| (DISTURBED.to_owned(), json!(cause))));
+        let lost = disturbance.and(lost.into_iter().collect::<Option<Vec<_>>>());
+        metrics.extend(lost.map(|lost| (LOST_SECONDS.to_owned(), json!(lost))));
         Selection { seconds: summarize_visits(&kept), metrics, disturbance }
     }
 }

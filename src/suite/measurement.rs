@@ -1,13 +1,14 @@
 //! A prepared case on its way to a record.
 
 use std::rc::Rc;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::case::UNPINNED;
 use super::counters::{Counters, Counting};
-use super::disturbance::{Cause, Usage};
+use super::disturbance::{Cause, Usage, most_delay};
 use super::history::Selection;
 use super::sampling::Samples;
 use super::simulation::VirtualRun;
@@ -16,10 +17,7 @@ use super::tally::Tally;
 use super::{Case, Output, TRACE, Trial, pages, trace, warn};
 use crate::affinity::Team;
 use crate::affinity::hidden::{LeastTimes, Trace};
-use crate::record::{Record, SCHEMA, fields};
-
-/// The metric that says why a solver did not reach its tolerance.
-pub const UNCONVERGED: &str = "unconverged";
+use crate::record::{Inputs, Record, SCHEMA, UNCONVERGED, fields};
 
 /// Seconds since the command began.
 pub type Clock<'a> = &'a dyn Fn() -> f64;
@@ -44,7 +42,7 @@ pub(super) struct Measurement<'a> {
     clean: Tally,
     disturbed: Tally,
     least: LeastTimes,
-    virtual_runs: Vec<VirtualRun>,
+    last_virtual_run: Option<VirtualRun>,
     trace: Option<Trace>,
 }
 
@@ -76,7 +74,7 @@ impl<'a> Measurement<'a> {
             clean: tally(),
             disturbed: tally(),
             least: LeastTimes::default(),
-            virtual_runs: Vec::new(),
+            last_virtual_run: None,
             trace: None,
             station,
         })
@@ -112,7 +110,7 @@ impl<'a> Measurement<'a> {
     fn read_yardstick(&self) -> Result<()> {
         let ranks = &self.case.ranks;
         let is_due = self.station.claims_reading(ranks.max((self.instruments.clock)()));
-        if is_due { ranks.agree(self.station.read()) } else { Ok(()) }
+        if is_due { ranks.agree(self.station.read(self.instruments.watch)) } else { Ok(()) }
     }
 
     /// Times a run from a barrier to the end of the slowest rank.
@@ -137,25 +135,41 @@ impl<'a> Measurement<'a> {
         ranks.agree(ran)?;
 
         let (seconds, history) = (ranks.max(own), &mut self.samples.history);
-        let cause = before.zip(usage()?).and_then(|(before, after)| {
+        let watched = before.zip(usage()?).map(|(before, after)| {
             let faults = after.faults_since(&before).min(history.faults.unwrap_or(u64::MAX));
             history.faults = Some(faults);
-            after.cause_since(&before, seconds, faults)
+            (after.cause_since(&before, seconds, faults), after.losses_since(&before, faults))
         });
+        let (cause, losses) = watched.unwrap_or_default();
         let cause = Cause::ALL.into_iter().find(|&known| ranks.any(cause == Some(known)));
         history.pace = ranks.max(clock() - began);
         if !counts(&self.samples) {
             self.samples.history.overhead += self.samples.pace();
             return Ok(());
         }
-        self.samples.push(seconds, cause);
+        let disturbance = cause.map(|cause| (cause, self.most_delay(seconds, &losses, &busy)));
+        self.samples.push(seconds, disturbance);
+        if simulated.is_some() {
+            // Only the last virtual run is reported.
+            (self.last_virtual_run, self.clean) = (simulated, Tally::new(team.threads(), None));
+        }
         // A thread that memory holds up is busy, as it is in a real run.
         let stalled = simulated.map_or(0.0, |run| run.memory);
         let busy = busy.iter().map(|busy| busy.as_secs_f64() + stalled);
         let tally = if cause.is_none() { &mut self.clean } else { &mut self.disturbed };
         tally.add([own, seconds], busy, traffic, events);
-        self.virtual_runs.extend(simulated);
         Ok(())
+    }
+
+    /// What the `losses` of this rank's threads, and of all others, could have added to a run.
+    fn most_delay(&self, seconds: f64, losses: &[f64], busy: &[Duration]) -> f64 {
+        // A thread that polls is busy even while another holds it up.
+        let needed = if self.case.workload.polls() { 0.0 } else { 1.0 };
+        // A thread of which the system tells nothing may have lost the whole run.
+        let lost = |thread| losses.get(thread).copied().unwrap_or(seconds);
+        let own = (0..).zip(busy).map(|(thread, busy)| [lost(thread), needed * busy.as_secs_f64()]);
+        let all = self.case.ranks.gather(&Vec::from_iter(own));
+        self.case.ranks.max(all.map_or(0.0, |all| most_delay(seconds, &all.concat())))
     }
 
     /// Makes one more run, which is no sample since tracing takes time.
@@ -169,13 +183,14 @@ impl<'a> Measurement<'a> {
     }
 
     /// Checks the last run's result. Also gives what kept the case from getting clean samples.
-    pub fn record(&mut self) -> Result<(Record, Option<Cause>)> {
+    pub fn record(&mut self, inputs: &Inputs) -> Result<(Record, Option<Cause>)> {
         let (case, team, ranks) = (self.case, &self.station.team, &self.case.ranks);
         let start = (self.instruments.clock)();
         // This also fails after another case's failure, when the ranks could not assess together.
         ranks.agree(team.check_binding().map_err(Into::into))?;
         self.samples.stay().yardstick = self.station.yardstick();
         let Selection { seconds, metrics: sampling, disturbance } = self.samples.select();
+        let seconds = if case.simulated.is_some() { seconds.into_virtual() } else { seconds };
         // Before the check, which may work on the same memory.
         let pages = pages::metrics(case, team, &*self.trial)?;
         let assessment = ranks.agree(self.trial.assess(team, seconds.median))?;
@@ -190,7 +205,7 @@ impl<'a> Measurement<'a> {
         metrics.extend(
             if self.clean.is_empty() { &self.disturbed } else { &self.clean }.metrics(ranks, team),
         );
-        metrics.extend(VirtualRun::metrics(&mut self.virtual_runs));
+        metrics.extend(self.last_virtual_run.map(VirtualRun::time_split));
         metrics.extend(pages);
         // A model's `visits` are its own.
         sampling.into_iter().for_each(|(name, value)| _ = metrics.entry(name).or_insert(value));
@@ -201,6 +216,7 @@ impl<'a> Measurement<'a> {
             benchmark: case.benchmark.to_owned(),
             variant: case.workload.variant().to_owned(),
             params: case.params.clone(),
+            inputs: inputs.clone(),
             ranks: ranks.count(),
             threads: team.threads(),
             affinity: if unbound { UNPINNED } else { &case.affinity }.to_owned(),

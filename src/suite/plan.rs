@@ -75,6 +75,16 @@ impl Plan {
                 || format!("{benchmark} {} cannot run on {ranks} ranks", workload.variant());
             self.ranks.agree(workload.rank_memory(ranks, 1).with_context(fault))?;
         }
+        let polling = workloads.iter().find(|workload| workload.polls());
+        if let Some((machine, workload)) = self.simulated.as_ref().zip(polling) {
+            machine.check_polling().with_context(|| {
+                format!(
+                    "{benchmark} {} works on while it waits, so at these --rates its simulation \
+                     would hardly end",
+                    workload.variant()
+                )
+            })?;
+        }
         let workloads: Vec<Rc<dyn Workload>> = workloads.into_iter().map(Rc::from).collect();
         for ((mut affinity, mut placement), memory_policy) in
             iproduct!(placements, &memory_policies)

@@ -13,6 +13,7 @@ use super::station::Station;
 use super::{Case, Output, pages};
 use crate::affinity::WaitPolicy;
 use crate::distributed::Ranks;
+use crate::record::Inputs;
 
 /// A kill loses at most the batch in progress.
 const MAX_BATCH: usize = 64;
@@ -32,6 +33,7 @@ pub struct Runner<'a> {
     pub watch: Option<Watch<'a>>,
     pub takes_yardstick: bool,
     pub wait_policy: WaitPolicy,
+    pub inputs: Inputs,
     /// The files of a single case.
     pub outputs: Vec<Output<'a>>,
     pub clock: Clock<'a>,

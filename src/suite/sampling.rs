@@ -85,11 +85,15 @@ impl Samples {
         !self.present().runs.is_empty()
     }
 
-    pub fn push(&mut self, seconds: f64, cause: Option<Cause>) {
+    /// Adds a run, with what disturbed it and the most seconds that this could have added.
+    pub fn push(&mut self, seconds: f64, disturbance: Option<(Cause, f64)>) {
+        let (cause, lost) = disturbance.unzip();
         self.spare_spent += if self.is_sufficient() { self.pace() } else { 0.0 };
         self.spent += self.pace();
         self.clean_runs += usize::from(cause.is_none());
-        self.stay().runs.push((seconds, cause));
+        let stay = self.stay();
+        stay.lost.extend(lost.map(|lost| (stay.runs.len(), lost)));
+        stay.runs.push((seconds, cause));
     }
 
     /// Ends a turn of so many `runs`.

@@ -8,11 +8,11 @@ use super::conditions::foreseen;
 use super::disturbance::Cause;
 use super::history::History;
 use super::itinerary::Itinerary;
-use super::measurement::{Clock, UNCONVERGED};
+use super::measurement::Clock;
 use super::progress::Progress;
 use super::tour::{Observer, Tour};
 use super::{Case, Runner, Store, is_closed_pipe, note, print, warn};
-use crate::record::{Machine, Record};
+use crate::record::{Machine, Record, UNCONVERGED};
 
 /// One invocation's work on a study.
 pub struct Session<'a> {

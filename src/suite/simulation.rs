@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use anyhow::{Result, ensure};
 use serde::Serialize;
 use serde_json::json;
 
@@ -10,6 +11,11 @@ use crate::affinity::hidden::{Account, LeastTimes, Model};
 use crate::affinity::{Team, Topology};
 use crate::data::memory::{Census, MemoryPolicy};
 use crate::record::{Fields, Simulated, fields};
+
+/// Where threads poll: the most flops that a core may do while a signal is on its way, and the
+/// widest ratio between its throughputs. Real machines stay within 1e5 and 8.
+const MOST_FLOPS_A_SIGNAL: f64 = 2e6;
+const WIDEST_THROUGHPUTS: f64 = 16.0;
 
 /// All that the model takes as given. `None` is no limit.
 #[derive(Clone, Debug, Serialize)]
@@ -52,6 +58,25 @@ impl SimulatedMachine {
 
     pub fn described(&self) -> Simulated {
         Simulated { machine: self.name.clone(), rates: fields(json!(self.rates)) }
+    }
+
+    /// Refuses rates at which threads that poll would take all but for ever. They really do all
+    /// the work that fits in the virtual time for which another thread is held up.
+    pub(super) fn check_polling(&self) -> Result<()> {
+        let throughputs = || self.rates.core_throughput.iter().copied();
+        let (least, most) =
+            (throughputs().fold(f64::MAX, f64::min), throughputs().fold(0.0, f64::max));
+        ensure!(
+            most <= WIDEST_THROUGHPUTS * least,
+            "keep the values of core_throughput within a factor of {WIDEST_THROUGHPUTS}"
+        );
+        let gflops = self.rates.core_gflops * most;
+        let longest = MOST_FLOPS_A_SIGNAL / gflops;
+        ensure!(
+            self.model.latency.iter().all(|&latency| latency <= longest),
+            "with cores of {gflops:.1} GFLOP/s, keep every latency within {longest:.1e} ns"
+        );
+        Ok(())
     }
 
     /// The least seconds in which memory can serve `bytes`, to threads that hold `held` bytes each.
@@ -98,7 +123,7 @@ impl VirtualRun {
         team: &Team,
         trial: &mut dyn Trial,
         least: &mut LeastTimes,
-    ) -> (anyhow::Result<()>, Option<Self>) {
+    ) -> (Result<()>, Option<Self>) {
         let (ran, account) = team.simulate(least, || trial.run(team));
         let run = account.zip(case.simulated.as_ref()).map(|(account, machine)| {
             let mut census = Census::new(team);
@@ -126,14 +151,9 @@ impl VirtualRun {
         self.parts().iter().map(|(_, seconds)| seconds).sum()
     }
 
-    /// The parts of the median run, which add up to the median time.
-    pub fn metrics(runs: &mut [Self]) -> Option<(String, serde_json::Value)> {
-        runs.sort_by(|a, b| a.seconds().total_cmp(&b.seconds()));
-        let [low, high] =
-            [runs.len().checked_sub(1)? / 2, runs.len() / 2].map(|at| runs[at].parts());
-        let mean = |((name, low), (_, high)): ((&str, f64), (&str, f64))| {
-            (name.to_owned(), low.midpoint(high).max(0.0).into())
-        };
-        Some(("time_split".into(), Fields::from_iter(low.into_iter().zip(high).map(mean)).into()))
+    /// The metric of its parts.
+    pub fn time_split(self) -> (String, serde_json::Value) {
+        let parts = self.parts().map(|(name, seconds)| (name.to_owned(), seconds.max(0.0).into()));
+        ("time_split".into(), Fields::from_iter(parts).into())
     }
 }

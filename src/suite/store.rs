@@ -11,7 +11,7 @@ use super::case::{listed, listed_ranks};
 use super::history::History;
 use super::journal::Journal;
 use super::{Case, warn};
-use crate::formats::replace_atomically;
+use crate::formats::{remove_abandoned, replace_atomically};
 use crate::record::saved::{MACHINE_FILE, RECORDS_FILE, parse_records, read_json};
 use crate::record::{Machine, Record, SETTINGS_FILE, Settings};
 use crate::report;
@@ -69,6 +69,9 @@ impl Store {
             store.machine = store
                 .earlier_machine(settings, cases)
                 .with_context(|| format!("cannot resume {name}"))?;
+        }
+        if resume {
+            remove_abandoned(folder);
         }
         store.end_at(&bytes[..intact]).with_context(|| store.cannot_save())?;
         store.write_json(SETTINGS_FILE, settings)?;

@@ -153,13 +153,14 @@ impl<'a> Tour<'a> {
         let (runner, case) = (self.runner, measurement.case);
         let is_traced = runner.outputs.iter().any(|output| output.option == TRACE);
         let traced = if is_traced { measurement.trace() } else { Ok(()) };
-        let (mut record, disturbance) = match traced.and_then(|()| measurement.record()) {
-            Ok(found) => found,
-            Err(error) => {
-                self.fail(at, error);
-                return Ok(());
-            }
-        };
+        let (mut record, disturbance) =
+            match traced.and_then(|()| measurement.record(&runner.inputs)) {
+                Ok(found) => found,
+                Err(error) => {
+                    self.fail(at, error);
+                    return Ok(());
+                }
+            };
         let waiting = wait_policy_name(runner.wait_policy);
         record.metrics.extend(waiting.map(|name| ("wait_policy".into(), name.into())));
         let (samples, passes) = (&measurement.samples, self.itinerary.visits);

@@ -63,6 +63,18 @@ fn a_study_resumes_after_a_torn_line() {
 }
 
 #[test]
+fn resuming_removes_only_the_temporary_files_that_were_abandoned() {
+    let folder = tempdir().unwrap();
+    manycore(&folder, &study(1)).exits(0);
+    let out = folder.path().join("out");
+    let names = [".manycore-a1B2c3", ".manycore-inUse1", ".manycore-my.txt", ".manycore-settings"];
+    let files = names.map(|name| fs::File::create(out.join(name)).unwrap());
+    files[1].lock().unwrap();
+    manycore(&folder, &study(1)).arg("--resume").exits(0);
+    assert_eq!(names.map(|name| out.join(name).exists()), [false, true, true, true]);
+}
+
+#[test]
 fn a_full_disk_is_explained_and_leaves_whole_records() {
     let folder = tempdir().unwrap();
     // A limit on file size, of twice machine.json, fails a write half way as a full disk does.

@@ -94,6 +94,7 @@ impl World {
             watch: Some(&|_, _| Ok(self.usage())),
             takes_yardstick: false,
             wait_policy: Default::default(),
+            inputs: Default::default(),
             outputs: Vec::new(),
             clock: &|| self.now.get(),
             interrupted: &self.interrupted,

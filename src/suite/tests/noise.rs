@@ -37,6 +37,7 @@ fn under_constant_load_a_case_ends_within_its_budget_and_is_marked() {
         let record = &world.run(&cases, None, |_| ()).records[0];
         assert_eq!((record.seconds.samples.len(), record.disturbance()), (samples, Some("load")));
         assert_eq!(record.metrics["disturbed_samples"], json!(vec![2.0; set_aside]));
+        assert_eq!(record.least_undisturbed(), Some(vec![vec![1.0; samples]]));
     }
 }
 

@@ -95,7 +95,12 @@ fn the_first_schema_loads_and_a_newer_one_is_refused() {
 
 #[test]
 fn no_field_of_schema_1_is_lost() {
-    let folder = Path::new("tests/stored/schema-1");
+    for folder in ["schema-1", "schema-1-3fa7a43/smoke", "schema-1-3fa7a43/input"] {
+        assert_no_field_is_lost(&Path::new("tests/stored").join(folder));
+    }
+}
+
+fn assert_no_field_is_lost(folder: &Path) {
     let (saved, text) = (Saved::load(folder, |_| ()).unwrap(), |name| {
         fs::read_to_string(folder.join(name)).unwrap()
     });

@@ -1,0 +1,51 @@
+//! The time of a simulated case. Each of its runs takes the least times of all before it, so its
+//! samples are one estimate as it improves. The last is the best, and they have no interval.
+
+use serde_json::Value;
+
+use super::{Record, Seconds};
+
+/// The metrics that are some work over the reported time.
+const RATES: [&str; 4] = ["rate", "gflops", "gbytes_per_second", "interactions_per_second"];
+
+impl Seconds {
+    /// The same samples, as those of a simulation.
+    pub fn into_virtual(self) -> Self {
+        Self { median: self.samples.last().copied().unwrap_or(self.median), ci95: None, ..self }
+    }
+}
+
+impl Record {
+    /// Moves a simulated record that holds the median of its samples to the last of them, with
+    /// the metrics that follow from the time. Any other record stays as it is.
+    pub(super) fn with_last_virtual_time(mut self) -> Self {
+        if self.simulated.is_none() {
+            return self;
+        }
+        let median = self.seconds.median;
+        self.seconds = self.seconds.into_virtual();
+        let change = self.seconds.median / median;
+        if change == 1.0 || !change.is_normal() {
+            return self;
+        }
+        // This probe times its signals itself.
+        let follows_time = self.benchmark != "latency";
+        for (name, value) in &mut self.metrics {
+            match name.as_str() {
+                "time_split" => scale(value, change),
+                "nanoseconds" if follows_time => scale(value, change),
+                name if follows_time && RATES.contains(&name) => scale(value, 1.0 / change),
+                _ => {}
+            }
+        }
+        self
+    }
+}
+
+fn scale(value: &mut Value, factor: f64) {
+    if let Some(number) = value.as_f64() {
+        *value = (number * factor).into();
+    } else if let Some(parts) = value.as_object_mut() {
+        parts.values_mut().for_each(|part| scale(part, factor));
+    }
+}
