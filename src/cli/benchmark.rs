@@ -105,7 +105,7 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
         session: &session,
         caveat,
     };
-    if session.output.is_some() && !session.dry_run && ranks.is_root() {
+    if (session.output.is_some() || session.json) && !session.dry_run && ranks.is_root() {
         // Every path that is not written is an input. The folder of --output is passed over.
         let paths = matches.ids().filter_map(|id| matches.try_get_many(id.as_str()).ok()?);
         for path in paths.flatten().map(PathBuf::as_path) {

@@ -50,6 +50,10 @@ impl Workload for Solve {
         params
     }
 
+    fn polls(&self) -> bool {
+        self.settings.variant == Variant::Async && self.settings.tolerance.is_some()
+    }
+
     fn memory(&self, threads: usize) -> u64 {
         self.bytes(1, threads)
     }
