@@ -9,7 +9,10 @@ use crate::cli::{benchmark, find, options};
 use crate::simd::Isa;
 
 const RUNS: usize = 5;
-const FMA: &str = "fma --size 20M";
+/// The peak scales every virtual time. Of many runs that are far shorter than a time slice, some
+/// are clean on a busy machine too.
+const FMA: &str = "fma --size 4M";
+const FMA_RUNS: usize = 25;
 /// By distance, for those at which this machine has no two CPUs.
 const ASSUMED_LATENCIES: [f64; 4] = [20.0, 40.0, 100.0, 200.0];
 
@@ -69,7 +72,7 @@ impl Host<'_> {
         let team = Team::new(&Placement::explicit(self.0, &ids, ids.len())?)?;
         let (mut trial, mut fastest) =
             (workloads[0].prepare(&team, Isa::default())?, f64::INFINITY);
-        for _ in 0..RUNS {
+        for _ in 0..if command == FMA { FMA_RUNS } else { RUNS } {
             let start = team.now();
             trial.run(&team)?;
             fastest = fastest.min((team.now() - start).as_secs_f64());
