@@ -7,9 +7,9 @@ use anyhow::{Result, ensure};
 
 use crate::record::Saved;
 use crate::report::Comparison;
-use crate::suite::{is_closed_pipe, print, warn};
+use crate::suite::{is_closed_pipe, note, print, warn};
 
-/// Compare two runs case by case; exit with 1 on a regression or a failed check
+/// Compare two runs case by case; exit with 1 on a regression, or a failed check or solve
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   manycore compare results/before results/after
@@ -22,6 +22,9 @@ pub struct Options {
     /// The slowdown, in percent, past which a significant one is a regression
     #[arg(long, value_name = "PERCENT", default_value = "5%", value_parser = share)]
     threshold: f64,
+    /// Also fail on an inconclusive slowdown past the threshold, or a case missing from the new run
+    #[arg(long)]
+    strict: bool,
     /// Print a JSON line for each case
     #[arg(long)]
     json: bool,
@@ -47,14 +50,19 @@ pub fn run(options: Options) -> Result<ExitCode> {
     comparison.warnings.iter().for_each(|warning| warn(warning));
     ensure!(
         comparison.has_matches(),
-        "{} and {} have no case in common; run both with the same options",
+        "{} and {} have no case in common; run both with the same options and inputs",
         options.old.display(),
         options.new.display()
     );
     let text = if options.json { comparison.json() } else { comparison.text() };
-    match print(&text) {
+    let unproven = if options.strict { comparison.unproven() } else { 0 };
+    let printed = print(&text);
+    if unproven > 0 {
+        note(&format!("--strict fails on missing cases and inconclusive slowdowns: {unproven}"));
+    }
+    match printed {
         // A gate keeps its verdict when its reader stops early.
         Err(error) if !is_closed_pipe(&error) => Err(error),
-        _ => Ok(ExitCode::from(u8::from(comparison.has_failed()))),
+        _ => Ok(ExitCode::from(u8::from(comparison.has_failed() || unproven > 0))),
     }
 }

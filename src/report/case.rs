@@ -9,8 +9,8 @@ use serde_json::Value;
 use super::limit::Limit;
 use super::profile::Profile;
 use super::roof::Roof;
-use super::text;
-use crate::record::statistics::{Ratio, ratio};
+use super::{margin, text};
+use crate::record::statistics::Ratio;
 use crate::record::{Machine, Record};
 
 /// The traits that say where a case ran, and not what it ran.
@@ -63,7 +63,7 @@ impl<'a> Case<'a> {
             });
             case.speed_up = baseline.map(|baseline| match case.threads {
                 1 => Ratio { value: baseline.seconds.median / case.seconds.median, interval: None },
-                _ => ratio(&baseline.seconds.samples, &case.seconds.samples),
+                _ => margin::shown(baseline, case),
             });
         }
         cases
@@ -135,7 +135,7 @@ impl<'a> Case<'a> {
 
     /// How many times as fast as `other` this case is.
     pub fn lead_over(&self, other: &Case) -> Ratio {
-        ratio(&other.seconds.samples, &self.seconds.samples)
+        margin::shown(other, self)
     }
 }
 

@@ -17,6 +17,7 @@ mod group;
 mod limit;
 mod losses;
 mod machine;
+mod margin;
 mod page;
 mod profile;
 mod published;

@@ -21,10 +21,14 @@ pub struct Profile {
     pub methods: &'static [&'static str],
     /// Those of their values that need no option.
     pub default_methods: &'static [(&'static str, &'static str)],
+    /// The metrics that say which way a case took, where its params leave that open.
+    pub plan: &'static [&'static str],
     /// Its columns in the table, the most telling first.
     pub metrics: &'static [Metric],
     /// Whether a case that passed its check also did the whole job.
     pub solved: fn(&Case) -> bool,
+    /// Whether its iteration ran away, even if that was no error of the code.
+    pub diverged: fn(&Case) -> bool,
     /// Something in proportion to a case's work, which weak scaling holds the same for a rank.
     pub work: fn(&Case) -> Option<f64>,
     /// Of the `flops` and the `bytes` of the plain algorithm, the shares that a case is left with.
@@ -69,8 +73,10 @@ impl Profile {
         default_variant: "",
         methods: &[],
         default_methods: &[],
+        plan: &[],
         metrics: &[WAITING],
         solved: |_| true,
+        diverged: |case| case.value("outcome").is_some_and(|outcome| outcome == "diverged"),
         work: |case| case.size(),
         real_shares: |_| [1.0; 2],
         charts: |_| Vec::new(),

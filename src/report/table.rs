@@ -139,7 +139,7 @@ pub fn notes(cases: &[&Case]) -> Vec<String> {
     notes.extend(any(
         |case| case.simulated.is_some(),
         "Simulated times are virtual: they come from a model of the machine, not from a \
-         measurement of it. Losses are shares of the time; added work needs a run on one thread.",
+         measurement of it. Each is that of the last run, and has no interval. Losses are shares of the time; added work needs a run on one thread.",
     ));
     notes.extend(any(
         |case| case.profile.is_model,
@@ -147,7 +147,7 @@ pub fn notes(cases: &[&Case]) -> Vec<String> {
          is only what the model took here.",
     ));
     notes.extend(any(
-        |case| case.seconds.ci95.is_none() && !case.profile.is_model,
+        |case| case.seconds.ci95.is_none() && case.simulated.is_none() && !case.profile.is_model,
         "A time has no 95% interval with fewer than 6 samples; raise --repeats.",
     ));
     notes.extend(measured_once(cases));

@@ -49,6 +49,39 @@ fn every_benchmark_is_checked_in_virtual_time_and_all_its_time_is_explained() {
 }
 
 #[test]
+fn a_simulated_time_is_that_of_the_last_run_and_has_no_interval() {
+    let command = "jacobi --size 64 --iterations 3 --simulate phi --threads 4 --repeats 7";
+    let record = &manycore(".", &format!("{command} --json")).exits(0).records()[0];
+    assert_eq!(record["seconds"]["median"], record["seconds"]["samples"][6]);
+    assert!(record["seconds"]["ci95"].is_null());
+    let number = |pointer: &str| record.pointer(pointer).unwrap().as_f64().unwrap();
+    let parts = record["metrics"]["time_split"].as_object().unwrap().values();
+    for time in [
+        parts.map(|part| part.as_f64().unwrap()).sum(),
+        number("/metrics/bytes") / number("/metrics/rate") / 1e9,
+        number("/metrics/busy_seconds/1") + number("/metrics/waiting_seconds/1"),
+    ] {
+        assert!((time / seconds(record) - 1.0).abs() < 1e-6, "{record}");
+    }
+    let table = manycore(".", command).exits(0).stdout;
+    assert!(!table.contains("95% CI") && !table.contains("raise --repeats"), "{table}");
+}
+
+#[test]
+fn absurd_rates_are_refused_where_threads_would_poll_for_ever() {
+    let solve = format!("jacobi --size 20 --variant async --simulate phi --threads 5 {ONCE}");
+    for (rates, remedy) in [
+        ("far_latency_ns=1e9,package_latency_ns=1e9", "keep every latency within"),
+        ("core_gflops=1e9", "keep every latency within"),
+        ("core_throughput=1:0.001", "within a factor of 16"),
+    ] {
+        manycore(".", &format!("{solve} --rates {rates} --tolerance 1e-6")).refuses(remedy);
+        manycore(".", &format!("{solve} --rates {rates}")).exits(0);
+    }
+    manycore(".", &format!("{solve} --rates package_latency_ns=5000 --tolerance 1e-6")).exits(0);
+}
+
+#[test]
 fn helpers_in_virtual_time_change_no_force_and_no_zone() {
     let folder = tempdir().unwrap();
     let run = |flags: &str| {

@@ -21,8 +21,9 @@ pub const PROFILE: Profile = Profile {
         Metric("residual", "residual", text::scientific),
         Metric("iterations", "iterations", text::whole),
     ],
+    diverged: blew_up,
     solved: |case| {
-        let is_sound = case.metric("blown_up_node").is_none();
+        let is_sound = !blew_up(case);
         let tolerance = case.params.get("tolerance").and_then(|value| value.as_f64());
         is_sound
             && tolerance
@@ -33,6 +34,10 @@ pub const PROFILE: Profile = Profile {
     on_four_ranks: Some("2.8–3.1"),
     ..Profile::DEFAULT
 };
+
+fn blew_up(case: &Case) -> bool {
+    case.metric("blown_up_node").is_some()
+}
 
 #[derive(Deserialize)]
 struct Walls {

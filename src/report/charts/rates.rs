@@ -11,8 +11,8 @@ use crate::report::text;
 
 /// The variants of each problem on the most threads.
 pub fn by_variant(cases: &[&Case]) -> Vec<Figure> {
-    let caption = "Shorter is faster. Whiskers are 95% intervals; * marks oversubscribed \
-                   threads, and ! disturbed runs.";
+    let caption = "Shorter is faster. Measured times have whiskers: 95% intervals. * marks \
+                   oversubscribed threads, and ! disturbed runs.";
     let has_sound = cases.iter().any(|case| case.is_sound());
     let widest = group::widest(&group::only(cases, |case| case.is_sound() || !has_sound));
     let mut problems = group::sharing(&widest, &["size", "input"]);
@@ -44,7 +44,7 @@ pub fn by_variant(cases: &[&Case]) -> Vec<Figure> {
 /// The placements that differ, for each workload and thread count.
 pub fn by_placement(cases: &[&Case]) -> Vec<Figure> {
     let caption = "Longer is faster. Policies joined by = gave the same CPUs and were measured \
-                   once. A difference within the whiskers (95% intervals) may be noise.";
+                   once. A measured difference within the whiskers (95% intervals) may be noise.";
     let contests = group::placements(cases).into_iter().sorted_by_key(|set| set[0].threads);
     let chart = |workload: Group| {
         let sets = Sets::new(group::placements(&workload), &["affinity"]);

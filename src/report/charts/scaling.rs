@@ -5,7 +5,8 @@ use crate::report::case::Case;
 use crate::report::draw::{Axis, Figure, Heading, Plot, Point, Series};
 use crate::report::group::{self, Group};
 
-const SPEED_UP: &str = "Over the same workload on one thread. Whiskers are 95% intervals.";
+const SPEED_UP: &str =
+    "Over the same workload on one thread. Measured times have whiskers: 95% intervals.";
 
 pub fn speed_up(cases: &[&Case]) -> Vec<Figure> {
     plot(cases, "speed-up", SPEED_UP, speed_up_axis, |speed_up, _| speed_up).figures()

@@ -11,6 +11,10 @@ use crate::report::case::Case;
 const SENSITIVITY: f64 = 2.0;
 /// A signal's time varies this much with the address of its cache line. Past that, the CPUs have moved.
 const SIGNAL_SPREAD: f64 = 1.3;
+/// A thread that gets its CPU back finds its caches cold, which no count shows.
+const COLD_CACHES: f64 = 1.25;
+/// A disturbed case that does not tell its loss is taken to have shared each CPU with one process.
+const UNTOLD_LOSS: f64 = 2.0;
 /// This share of the deviations that are found from three visits a side lie below the true one.
 const UNBIASED_RANK: f64 = 0.6;
 
@@ -33,7 +37,11 @@ pub struct Sceptic {
 impl Sceptic {
     pub fn new(pairs: &[[&Case; 2]]) -> Self {
         let drifts = pairs.iter().filter_map(|&pair| drift(pair)).collect_vec();
-        let visits = pairs.iter().flatten().map(|case| case.visits().len().saturating_sub(1));
+        let visits = pairs
+            .iter()
+            .flatten()
+            .filter(|case| is_clean(case))
+            .map(|case| case.visits().len().saturating_sub(1));
         Self {
             usual_drift: quantile(&drifts, UNBIASED_RANK),
             deviations: deviations_among(pairs.len(), visits.sum()),
@@ -42,20 +50,57 @@ impl Sceptic {
 
     /// Of the finding that `slow` takes longer than `fast`. Changes are logarithms of ratios.
     pub fn doubt(&self, fast: &Case, slow: &Case) -> Option<Doubt> {
-        if fast.disturbance().or(slow.disturbance()).is_some() {
-            return Some(Doubt::Disturbed);
-        }
-        let change = log_medians(slow).mean() - log_medians(fast).mean();
-        let machine = machine_change(fast, slow)?;
-        let visits: f64 = [fast, slow].iter().map(|case| 1.0 / case.visits().len() as f64).sum();
-        let spread = drift([fast, slow]).map_or(0.0, |own| own.max(self.usual_drift));
-        let drift = self.deviations * spread * visits.sqrt();
-        (change <= machine.hypot(drift)).then_some(if machine > drift {
+        let (least, untold) = undisturbed(slow);
+        let change = least - log_medians(fast).mean();
+        let (machine, drift) = machine_change(fast, slow)
+            .map_or((0.0, 0.0), |machine| (machine, self.allowed_drift(fast, slow)));
+        let allowance = untold.hypot(machine).hypot(drift);
+        let doubt = if !is_clean(slow) {
+            Doubt::Disturbed
+        } else if machine > drift {
             Doubt::MachineChanged
         } else {
             Doubt::Drift
-        })
+        };
+        // With nothing to allow for, the samples decide.
+        let has_excuse = allowance > 0.0 || !is_clean(slow);
+        (has_excuse && change <= allowance).then_some(doubt)
     }
+
+    fn allowed_drift(&self, fast: &Case, slow: &Case) -> f64 {
+        let visits: f64 = [fast, slow].iter().map(|case| 1.0 / case.visits().len() as f64).sum();
+        let has_visits = [fast, slow].iter().any(|case| case.visits().len() > 1);
+        let own = drift([fast, slow]).unwrap_or(0.0);
+        let spread = if has_visits { own.max(self.usual_drift) } else { 0.0 };
+        self.deviations * spread * visits.sqrt()
+    }
+}
+
+fn is_clean(case: &Case) -> bool {
+    case.disturbance().is_none()
+}
+
+/// The logarithms of the least that a case's time could be undisturbed, and of the allowance for
+/// a loss that its record does not tell.
+fn undisturbed(case: &Case) -> (f64, f64) {
+    let measured = log_medians(case).mean();
+    if is_clean(case) {
+        return (measured, 0.0);
+    }
+    let (least, untold) = match case.least_undisturbed() {
+        // Signals stall for as long as any thread is off its CPU.
+        _ if case.profile.only_signals => (f64::NEG_INFINITY, 0.0),
+        // These are lower bounds, so a visit's high ones tell most. A whole visit may tell nothing.
+        Some(visits) => {
+            let highs = visits.iter().map(|least| quantile(least, 0.75)).collect_vec();
+            (quantile(&highs, 0.5).ln().min(measured), 0.0)
+        }
+        None => {
+            let working = 1.0 - case.metric("waiting_share").unwrap_or(0.0).min(1.0);
+            (measured + working.ln(), UNTOLD_LOSS.ln())
+        }
+    };
+    (least - COLD_CACHES.ln(), untold)
 }
 
 /// How much of a slowdown the yardsticks could explain, if both cases have one.
@@ -67,18 +112,21 @@ fn machine_change(fast: &Case, slow: &Case) -> Option<f64> {
         before.cache / after.cache,
         before.memory / after.memory,
     ];
-    let signals =
-        before.signals.zip(after.signals).map_or(0.0, |(before, after)| (before / after).ln());
+    // Beside other load, the time of a signal tells of that load and not of the machine.
+    let signals = before.signals.zip(after.signals).filter(|_| is_clean(fast) && is_clean(slow));
+    let signals = signals.map_or(0.0, |(before, after)| (before / after).ln());
     // CPUs that lie further apart signal more slowly, and share less: either way may be the slower.
     let signals =
         if slow.profile.only_signals { signals } else { signals.abs() - SIGNAL_SPREAD.ln() };
     Some(SENSITIVITY * parts.map(f64::ln).into_iter().fold(signals.max(0.0), f64::max))
 }
 
-/// The standard deviation of a visit's median, within each of two runs that have several.
+/// The standard deviation of a visit's median, within each of two runs that have several. The
+/// visits of a disturbed case differ by their losses, which are allowed for apart.
 fn drift(pair: [&Case; 2]) -> Option<f64> {
     let variance = |case| Some(log_medians(case).variance()).filter(|own| own.is_finite());
-    let variances = pair.into_iter().filter_map(variance).collect_vec();
+    let variances =
+        pair.into_iter().filter(|case| is_clean(case)).filter_map(variance).collect_vec();
     (!variances.is_empty()).then(|| variances.mean().sqrt())
 }
 
@@ -99,7 +147,8 @@ impl Doubt {
     pub fn remedy(self) -> &'static str {
         match self {
             Self::Disturbed => {
-                "One side got too few clean samples. Run it again with nothing else on its CPUs."
+                "The slower side lost enough CPU time to explain it. Run it again with nothing \
+                 else on its CPUs."
             }
             Self::MachineChanged => {
                 "The yardstick shows that the machine's own speed changed by enough to explain it. \

@@ -2,28 +2,33 @@
 
 mod doubt;
 mod output;
+mod pairing;
 #[cfg(test)]
 mod tests;
 
 use itertools::Itertools;
+use serde_json::Value;
 
 use self::doubt::{Doubt, Sceptic};
-use super::case::{Case, policies};
-use super::{group, text};
-use crate::record::statistics::{Ratio, ratio_among};
-use crate::record::{Machine, Saved};
+use self::pairing::{changed_inputs, pair};
+use super::case::Case;
+use super::{group, margin, text};
+use crate::record::statistics::Ratio;
+use crate::record::{Machine, Saved, UNCONVERGED};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
 #[serde(rename_all = "kebab-case")]
 enum Verdict {
     Regression,
     NewCheckFailed,
+    NewSolveFailed,
     Slower,
     Faster,
     Inconclusive,
     Indistinguishable,
     TooFewSamples,
     OldCheckFailed,
+    OldSolveFailed,
     OnlyInOld,
     OnlyInNew,
 }
@@ -60,15 +65,16 @@ impl<'a> Comparison<'a> {
         }
         let [old, new] = [old, new].map(|saved| Case::all(&saved.records, None, ""));
         let (pairs, only_in_old) = pair(old, new);
-        let is_testable = |old: &Option<Case>, new: &Case| {
-            new.check.passed && old.as_ref().is_some_and(|old| old.check.passed)
-        };
-        let tested = pairs.iter().filter(|(old, new)| is_testable(old, new));
+        let tested = pairs.iter().filter(|(old, new)| failure(old.as_ref(), new).is_none());
         let tested = tested.filter_map(|(old, new)| Some([old.as_ref()?, new])).collect_vec();
         let (tests, sceptic) = (tested.len(), Sceptic::new(&tested));
+        let unmatched = pairs.iter().filter(|(old, _)| old.is_none()).map(|(_, new)| new);
+        warnings
+            .extend(changed_inputs(&only_in_old.iter().collect_vec(), &unmatched.collect_vec()));
         let judged = pairs.into_iter().map(|(old, case)| {
-            let ratio = (old.as_ref().filter(|_| is_testable(&old, &case)))
-                .map(|old| ratio_among(tests, &case.seconds.samples, &old.seconds.samples));
+            let failure = failure(old.as_ref(), &case);
+            let ratio = (old.as_ref().filter(|_| failure.is_none()))
+                .map(|old| margin::judged(&case, old, tests, margin::BETWEEN_STUDIES));
             let doubt = old.as_ref().zip(ratio).and_then(|(old, ratio)| match ratio {
                 _ if ratio.is_above_one() => sceptic.doubt(old, &case),
                 _ if ratio.is_below_one() => sceptic.doubt(&case, old),
@@ -76,9 +82,7 @@ impl<'a> Comparison<'a> {
             });
             let verdict = match ratio {
                 _ if doubt.is_some() => Verdict::Inconclusive,
-                None if !case.check.passed => Verdict::NewCheckFailed,
-                None if old.is_some() => Verdict::OldCheckFailed,
-                None => Verdict::OnlyInNew,
+                None => failure.unwrap_or(Verdict::OnlyInNew),
                 Some(r) if r.is_above_one() && r.value > 1.0 + threshold => Verdict::Regression,
                 Some(r) if r.is_above_one() => Verdict::Slower,
                 Some(r) if r.is_below_one() => Verdict::Faster,
@@ -98,39 +102,47 @@ impl<'a> Comparison<'a> {
         self.rows.iter().any(|row| row.old.is_some())
     }
 
-    /// Whether the new run has a regression or a failed check.
+    /// Whether the new run has a regression, a failed check or a failed solve.
     pub fn has_failed(&self) -> bool {
-        self.rows
-            .iter()
-            .any(|row| matches!(row.verdict, Verdict::Regression | Verdict::NewCheckFailed))
+        let failures = [Verdict::Regression, Verdict::NewCheckFailed, Verdict::NewSolveFailed];
+        self.rows.iter().any(|row| failures.contains(&row.verdict))
+    }
+
+    /// The cases that could hide a regression: missing ones, and inconclusive slowdowns past the threshold.
+    pub fn unproven(&self) -> usize {
+        let is_unproven = |row: &&Row| match row.verdict {
+            Verdict::Inconclusive => row.ratio.is_some_and(|r| r.value > 1.0 + self.threshold),
+            verdict => verdict == Verdict::OnlyInOld,
+        };
+        self.rows.iter().filter(is_unproven).count()
     }
 }
 
-type Pair<'a> = (Option<Case<'a>>, Case<'a>);
-
-/// Each new case with its old one, and the old cases left over. Exact matches are made first, so
-/// that a case that ran on another instruction set never takes the partner of one that did not.
-fn pair<'a>(old: Vec<Case<'a>>, new: Vec<Case<'a>>) -> (Vec<Pair<'a>>, Vec<Case<'a>>) {
-    // First touch is what `local` comes to where the system has no policies.
-    let key = |case: &Case<'a>| {
-        let memory = case.memory.replace("first-touch", "local");
-        (case.key(|name| !matches!(name, "affinity" | "isa" | "memory")), memory)
-    };
-    let places = (0..old.len()).into_group_map_by(|&place| key(&old[place]));
-    let mut old = old.into_iter().map(Some).collect_vec();
-    let mut pairs = new.into_iter().map(|new| (None, new)).collect_vec();
-    for (same_isa, same_name) in [(true, true), (true, false), (false, true), (false, false)] {
-        for (partner, new) in pairs.iter_mut().filter(|(partner, _)| partner.is_none()) {
-            let fits = |old: &mut Case| {
-                policies(old).any(|policy| policies(new).contains(policy))
-                    && (!same_isa || old.isa == new.isa)
-                    && (!same_name || old.affinity == new.affinity)
-            };
-            *partner =
-                places.get(&key(new)).into_iter().flatten().find_map(|&at| old[at].take_if(fits));
-        }
+impl Row<'_> {
+    /// The parts of the plan in which the two sides differ, each with its old and its new value.
+    fn plan_changes(&self) -> Vec<(&'static str, [&Value; 2])> {
+        let change = |&name| {
+            let [old, new] = [self.old.as_ref()?.value(name)?, self.case.value(name)?];
+            (old != new).then_some((name, [old, new]))
+        };
+        self.case.profile.plan.iter().filter_map(change).collect()
     }
-    (pairs, old.into_iter().flatten().collect())
+}
+
+/// Why the times of two cases are not compared. Solves that both stop short of their tolerance
+/// without diverging have done the same job.
+fn failure(old: Option<&Case>, new: &Case) -> Option<Verdict> {
+    let has_missed = |case: &Case| case.metrics.contains_key(UNCONVERGED);
+    let has_failed = |case: &Case, other: Option<&Case>| {
+        (case.profile.diverged)(case) || (has_missed(case) && !other.is_some_and(has_missed))
+    };
+    let failures = [
+        (!new.check.passed, Verdict::NewCheckFailed),
+        (has_failed(new, old), Verdict::NewSolveFailed),
+        (old.is_some_and(|old| !old.check.passed), Verdict::OldCheckFailed),
+        (old.is_some_and(|old| has_failed(old, Some(new))), Verdict::OldSolveFailed),
+    ];
+    failures.into_iter().find_map(|(holds, verdict)| holds.then_some(verdict))
 }
 
 fn machine_changes(old: Option<&Machine>, new: Option<&Machine>) -> Option<String> {

@@ -4,16 +4,13 @@ use std::cmp::Reverse;
 
 use itertools::Itertools;
 
-use super::contests::beats;
+use super::contests::{beats, gains_nothing, had_its_chance};
 use super::{obstacles, size};
 use crate::report::case::{Case, PLACEMENT, policies};
 use crate::report::group::{self, Group, Names, describe};
 use crate::report::limit::excess;
 use crate::report::profile::Profile;
 use crate::report::text;
-
-/// More threads are said to gain nothing only if the whole interval is below this.
-const SLIGHT_GAIN: f64 = 1.1;
 
 pub struct Advice<'a> {
     /// All the ways in which the problem was solved.
@@ -26,9 +23,7 @@ pub struct Advice<'a> {
 impl<'a> Advice<'a> {
     /// For each problem of one benchmark. The first is the one with most cases, and then the largest.
     pub fn all(cases: &[&'a Case]) -> Vec<Self> {
-        let choices =
-            [&["variant", "isa", "memory"], &PLACEMENT[..], cases[0].profile.methods].concat();
-        let problems = group::varying(cases, &choices).into_iter();
+        let problems = group::varying(cases, &choices(cases[0])).into_iter();
         let ranked = problems.sorted_by_key(|rivals| Reverse((rivals.len(), size(rivals[0]))));
         ranked.map(Self::new).collect()
     }
@@ -38,10 +33,8 @@ impl<'a> Advice<'a> {
         let baseline =
             *rivals.iter().min_by_key(|case| departures(case)).expect("a problem has a case");
         let pairs = rivals.len() - 1;
-        // The same CPUs under another name are no choice.
-        let is_choice =
-            |case: &Case| case.cpus != baseline.cpus || changes(case, baseline) != ["affinity"];
-        let winners = group::only(&rivals, |case| is_choice(case) && beats(case, baseline, pairs));
+        let winners =
+            group::only(&rivals, |case| is_choice(case, baseline) && beats(case, baseline, pairs));
         let by_time = |a: &&Case, b: &&Case| a.seconds.median.total_cmp(&b.seconds.median);
         let best = winners.iter().copied().min_by(by_time).and_then(|fastest| {
             let level = winners.iter().copied().filter(|case| !beats(fastest, case, pairs));
@@ -54,11 +47,16 @@ impl<'a> Advice<'a> {
         self.rivals.len() > 1
     }
 
-    pub fn sentences(&self) -> Vec<String> {
+    /// `all` has the cases that were not ranked too.
+    pub fn sentences(&self, all: &[&Case]) -> Vec<String> {
         let (best, problem) = (self.best, describe(self.best, &["size", "input"]));
         let lead = match self.gain() {
             _ if !self.has_rivals() => None,
             Some(gain) => Some(gain),
+            None if !self.is_unbeaten(all) => Some(format!(
+                "{} too few samples to tell whether another is faster.",
+                if self.is_default() { "That is the default; there were" } else { "There were" }
+            )),
             None if self.is_default() => Some("That is the default, and nothing beat it.".into()),
             None => Some("Nothing beat it.".into()),
         };
@@ -103,6 +101,18 @@ impl<'a> Advice<'a> {
         })
     }
 
+    /// Whether every other way had the samples to beat the baseline, where none did.
+    fn is_unbeaten(&self, all: &[&Case]) -> bool {
+        let (baseline, choices) = (self.baseline, choices(self.baseline));
+        let problem = |case: &Case| {
+            case.key(|name| !choices.contains(&name))
+                == baseline.key(|name| !choices.contains(&name))
+        };
+        let mut others = self.rivals.iter().filter(|case| is_choice(case, baseline));
+        others.all(|case| had_its_chance(case, baseline))
+            && !all.iter().any(|case| case.disturbance().is_some() && problem(case))
+    }
+
     fn is_default(&self) -> bool {
         let case = self.baseline;
         let (variant, _, method, placement, memory) = departures(case);
@@ -137,12 +147,8 @@ impl<'a> Advice<'a> {
     fn scaling(&self) -> Option<String> {
         let sweep = self.sweep()?;
         let (first, last) = (sweep[0], *sweep.last()?);
-        let is_top = |at: &usize| {
-            let is_slight = |more: &&Case| {
-                more.lead_over(sweep[*at]).interval.is_some_and(|[_, high]| high < SLIGHT_GAIN)
-            };
-            sweep[at + 1..].iter().all(is_slight)
-        };
+        let is_top =
+            |&at: &usize| sweep[at + 1..].iter().all(|more| gains_nothing(more, sweep[at]));
         let top = sweep[(0..sweep.len()).find(is_top)?];
         let (speed_up, ideal) = (last.lead_over(first), last.threads as f64 / first.threads as f64);
         let subject =
@@ -199,6 +205,16 @@ impl<'a> Advice<'a> {
             place => format!("{} ({place})", self.method(case)),
         }
     }
+}
+
+/// The traits in which the ways of solving one problem differ.
+fn choices(case: &Case) -> Vec<&'static str> {
+    [&["variant", "isa", "memory"], &PLACEMENT[..], case.profile.methods].concat()
+}
+
+/// The same CPUs under another name are no choice.
+fn is_choice(case: &Case, baseline: &Case) -> bool {
+    case.cpus != baseline.cpus || changes(case, baseline).iter().any(|&name| name != "affinity")
 }
 
 /// Sorts the case that is nearest to the defaults first.

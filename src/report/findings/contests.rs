@@ -2,20 +2,41 @@
 
 use itertools::Itertools;
 
-use crate::record::statistics::ratio_among;
 use crate::report::case::{Case, policies};
 use crate::report::group::{self, Group, describe};
-use crate::report::text;
+use crate::report::{margin, text};
 
 /// A smaller lead is not worth a change, however sure it is.
 const LEAST_LEAD: f64 = 1.03;
+/// A lead from this on matters. Below it, more threads gain nothing.
+const SLIGHT_GAIN: f64 = 1.1;
 
 /// Whether `fast` wins, allowing for the number of `pairs` from which this one was picked.
 pub fn beats(fast: &Case, slow: &Case, pairs: usize) -> bool {
-    let lead = fast.lead_over(slow);
+    let lead = margin::judged(slow, fast, pairs, margin::WITHIN_STUDY);
     lead.value >= LEAST_LEAD
         && lead.is_above_one()
-        && ratio_among(pairs, &slow.seconds.samples, &fast.seconds.samples).is_above_one()
+        && (fast.simulated.is_some() || fast.lead_over(slow).is_above_one())
+}
+
+/// Of a `rival` that did not beat `case`: whether it had the samples to. It had not if it leads
+/// by much, and yet not surely.
+pub fn had_its_chance(rival: &Case, case: &Case) -> bool {
+    most_lead(rival, case).is_some() && rival.lead_over(case).value < SLIGHT_GAIN
+}
+
+/// Whether `rival` is surely no more than slightly faster than `case`.
+pub fn gains_nothing(rival: &Case, case: &Case) -> bool {
+    most_lead(rival, case).is_some_and(|lead| lead < SLIGHT_GAIN)
+}
+
+/// The end of the interval of a lead, or a simulated lead itself. `None` with too few samples.
+fn most_lead(fast: &Case, slow: &Case) -> Option<f64> {
+    let lead = match fast.simulated {
+        Some(_) => margin::judged(slow, fast, 1, 0.0),
+        None => fast.lead_over(slow),
+    };
+    lead.interval.map(|[_, high]| high)
 }
 
 /// `None` if there is no such contest, and inside it if none was decided.

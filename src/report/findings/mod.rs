@@ -16,7 +16,7 @@ use super::case::{Case, policies};
 use super::group::{self, Group};
 use super::ranks::Scaling;
 use super::roof::Resource;
-use super::text;
+use super::{margin, text};
 
 const MOST_FAILURES_NAMED: usize = 5;
 const MOST_EXCEPTIONS: usize = 2;
@@ -61,13 +61,14 @@ fn of_one_kind(cases: &[&Case]) -> Vec<Finding> {
     };
     add("checks", Vec::from_iter(failures(cases)), Vec::new());
     let (mut advised, mut unplaced) = (Vec::new(), Vec::new());
-    for cases in by_benchmark(cases) {
+    let all = cases;
+    for cases in by_benchmark(all) {
         let (name, advice) = (&cases[0].benchmark, Advice::all(&cases));
         let (main, others) = advice.split_first().expect("a benchmark has a case");
         let decided = [contests::placement(&cases), contests::memory(&cases)];
         let exceptions =
             others.iter().filter_map(|other| other.exception_to(main)).take(MOST_EXCEPTIONS);
-        let sentences = main.sentences().into_iter().chain(exceptions);
+        let sentences = main.sentences(all).into_iter().chain(exceptions);
         add(
             name,
             sentences.chain(decided.iter().flatten().flatten().cloned()).collect(),
@@ -92,6 +93,13 @@ fn of_one_kind(cases: &[&Case]) -> Vec<Finding> {
         add("job script", vec![text::printable(&sentence)], script.lines());
     }
     add("machine", Vec::from_iter(roof(cases)), Vec::new());
+    if kind.is_some() && !advised.is_empty() {
+        let margin = text::percent(margin::WITHIN_STUDY);
+        let sentence = format!(
+            "Simulated times have no interval, so one beats another only by over {margin}."
+        );
+        add("margin", vec![sentence], Vec::new());
+    }
 
     let unplaced = unplaced.into_iter().into_group_map().into_iter().sorted().rev();
     untold.extend(unplaced.map(|(what, names)| format!("the {what} of {}", text::list(names))));

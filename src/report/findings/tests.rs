@@ -59,6 +59,40 @@ fn only_a_sure_gain_changes_the_default() {
 }
 
 #[test]
+fn nothing_is_called_unbeaten_where_the_samples_could_not_tell() {
+    let rival = |variant, seconds| record("jacobi", variant, 2, seconds);
+    let level = [rival("relaxed", 1.0), rival("direct", 1.0)];
+    for other in [
+        rival("sync", 0.5).run_only(1),
+        rival("sync", 2.0).run_only(1),
+        rival("sync", 1.0).visited(&[(0.2, 1.0), (0.5, 1.0), (3.0, 1.0)]),
+        rival("sync", 0.5).measuring(json!({"disturbed": "load"})),
+    ] {
+        let found = findings(&[&level[..], &[other]].concat());
+        assert!(found.contains("too few samples to tell") && !found.contains("beat"), "{found}");
+    }
+    assert_finds(&level, "Nothing beat it.");
+}
+
+#[test]
+fn simulated_cases_are_ranked_by_their_last_times_and_a_margin() {
+    let rival = |variant, samples: &[f64]| record("jacobi", variant, 2, 1.0).simulating(samples);
+    let beside = |samples| [rival("relaxed", &[1.0; 6]), rival("sync", samples)];
+    assert_finds(&beside(&[3.0, 2.0, 0.8]), "That is 1.25× as fast as relaxed.");
+    assert_finds(&beside(&[0.92; 6]), "Nothing beat it.");
+    assert_finds(&beside(&[0.92; 6]), "one beats another only by over 10%.");
+    assert_finds(&beside(&[0.5; 2]), "too few samples to tell");
+
+    let sweep = |runs| {
+        [(1, 2.0), (2, 1.0), (4, 0.95)].map(|(threads, seconds)| {
+            record("sum", "plain", threads, 1.0).simulating(&vec![seconds; runs])
+        })
+    };
+    assert_finds(&sweep(3), "it is 2.11× as fast as on 1, and gains nothing past 2");
+    assert!(!findings(&sweep(2)).contains("gains nothing"));
+}
+
+#[test]
 fn another_problem_is_named_if_the_advice_fails_there() {
     let rival = |variant, size: u32, seconds| {
         record("jacobi", variant, 2, seconds).with(json!({"size": size}))

@@ -4,6 +4,7 @@ use assert_cmd::cargo::cargo_bin_cmd;
 use serde_json::{Value, json};
 
 use super::fixture::{machine, record, save};
+use crate::common::{Ends, manycore};
 
 /// The exit code, standard output and standard error, with the new run on `cpus` CPUs and the old on 2.
 fn compare(old: &[Value], new: &[Value], cpus: usize, options: &[&str]) -> (i32, String, String) {
@@ -57,6 +58,9 @@ fn an_inconclusive_change_passes_the_gate_and_says_what_would_settle_it() {
     let (code, table, _) = compare(&old, &new, 2, &[]);
     assert!(code == 0 && table.contains("Run old and new again"), "{table}");
     assert!(compare(&old, &new, 2, &["--json"]).1.contains(r#""verdict":"inconclusive""#));
+    assert_eq!(compare(&old, &new, 2, &["--strict"]).0, 1);
+    assert_eq!(compare(&old, &new, 2, &["--strict", "--threshold", "40"]).0, 0);
+    assert_eq!(compare(&new, &old, 2, &["--strict"]).0, 0);
 }
 
 #[test]
@@ -98,4 +102,48 @@ fn nothing_in_common_and_bad_thresholds_are_refused() {
         let (code, _, error) = compare(&runs, &runs, 2, &[threshold]);
         assert!(code == 2 && error.contains("percentage"), "{threshold}");
     }
+}
+
+#[test]
+fn a_strict_gate_fails_on_a_missing_case_and_not_on_an_added_one() {
+    let both = [case("a", 1.0), case("b", 1.0)];
+    assert_eq!(compare(&both, &both[..1], 2, &[]).0, 0);
+    let (code, _, reason) = compare(&both, &both[..1], 2, &["--strict"]);
+    assert!(code == 1 && reason.contains("missing cases"), "{reason}");
+    assert_eq!(compare(&both[..1], &both, 2, &["--strict"]).0, 0);
+}
+
+#[test]
+fn another_plan_is_named() {
+    let [old, new] = [json!({"levels": 2}), json!({"levels": 3, "wide_levels": 0})].map(|plan| {
+        let mut case = record("strassen", "fused", 2, 1.0);
+        case["metrics"] = plan;
+        [case]
+    });
+    let (code, table, _) = compare(&old, &new, 2, &[]);
+    assert!(code == 0 && table.contains("no clear change; other plan"), "{table}");
+    assert!(table.contains("levels was 2 and is 3."), "{table}");
+    let changes = |new| {
+        let line = compare(&old, new, 2, &["--json"]).1;
+        serde_json::from_str::<Value>(&line).unwrap()["plan_changes"].take()
+    };
+    assert_eq!(changes(&new), json!({"levels": {"old": 2, "new": 3}}));
+    assert_eq!(changes(&old), Value::Null);
+}
+
+#[test]
+fn a_file_matches_under_any_path_until_it_changes() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
+    let solve = |matrix: &str, records: &str| {
+        let command = format!("jacobi --matrix {matrix} --threads 1 --repeats 1 --json");
+        write(records, &manycore(&folder, &command).exits(0).stdout);
+    };
+    write("a.txt", "4 1\n1 3\n");
+    solve("a.txt", "old.jsonl");
+    solve("./a.txt", "respelt.jsonl");
+    write("a.txt", "4 1\n1 5\n");
+    solve("a.txt", "changed.jsonl");
+    manycore(&folder, "compare old.jsonl respelt.jsonl --strict").exits(0);
+    manycore(&folder, "compare old.jsonl changed.jsonl").refuses("a.txt has changed");
 }
