@@ -12,7 +12,7 @@ pub const PROFILE: Profile = Profile {
     default_variant: "fused",
     methods: &["levels", "cutoff", "fused_levels", "inner_product", "gemm", "blas"],
     default_methods: &[("levels", "auto"), ("gemm", "native")],
-    plan: &["levels", "fused_levels", "wide_levels", "inner_product", "equilibrated"],
+    plan: &["levels", "fused_levels", "breadth_first_levels", "inner_product", "equilibrated"],
     metrics: &[
         Metric("depth", "levels", text::whole),
         Metric("workspace", "workspace_bytes", text::bytes),

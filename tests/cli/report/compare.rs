@@ -115,11 +115,12 @@ fn a_strict_gate_fails_on_a_missing_case_and_not_on_an_added_one() {
 
 #[test]
 fn another_plan_is_named() {
-    let [old, new] = [json!({"levels": 2}), json!({"levels": 3, "wide_levels": 0})].map(|plan| {
-        let mut case = record("strassen", "fused", 2, 1.0);
-        case["metrics"] = plan;
-        [case]
-    });
+    let [old, new] =
+        [json!({"levels": 2}), json!({"levels": 3, "breadth_first_levels": 0})].map(|plan| {
+            let mut case = record("strassen", "fused", 2, 1.0);
+            case["metrics"] = plan;
+            [case]
+        });
     let (code, table, _) = compare(&old, &new, 2, &[]);
     assert!(code == 0 && table.contains("no clear change; other plan"), "{table}");
     assert!(table.contains("levels was 2 and is 3."), "{table}");
