@@ -51,7 +51,8 @@ impl Sceptic {
     /// Of the finding that `slow` takes longer than `fast`. Changes are logarithms of ratios.
     pub fn doubt(&self, fast: &Case, slow: &Case) -> Option<Doubt> {
         let (least, untold) = undisturbed(slow);
-        let change = least - log_medians(fast).mean();
+        let measured = log_medians(slow).mean() - log_medians(fast).mean();
+        let change = measured.min(least - most_undisturbed(fast));
         let (machine, drift) = machine_change(fast, slow)
             .map_or((0.0, 0.0), |machine| (machine, self.allowed_drift(fast, slow)));
         let allowance = untold.hypot(machine).hypot(drift);
@@ -101,6 +102,17 @@ fn undisturbed(case: &Case) -> (f64, f64) {
         }
     };
     (least - COLD_CACHES.ln(), untold)
+}
+
+/// The logarithm of the most that a case's time could be undisturbed. Its lower bounds leave out
+/// its waits, and the losses within them a second time.
+fn most_undisturbed(case: &Case) -> f64 {
+    let bound = || {
+        let least = case.least_undisturbed()?.concat().into_iter().reduce(f64::max)?;
+        let waiting = case.metric("waiting_share")? * case.seconds.median;
+        (least > 0.0).then(|| (least + 2.0 * waiting).ln())
+    };
+    log_medians(case).mean().min(bound().unwrap_or(f64::INFINITY))
 }
 
 /// How much of a slowdown the yardsticks could explain, if both cases have one.

@@ -58,6 +58,12 @@ fn load_excuses_only_what_was_lost() {
     assert_eq!(against_steady(losing(0.1, case([(1.5, 1.0); 3]))), regression);
     // Visits that differ by their losses are no drift.
     assert_eq!(against_steady(losing(0.3, case([(3.0, 1.0), (4.0, 1.0), (9.0, 1.0)]))), regression);
+    // Both sides lose three quarters of their time, so the change is in the rest.
+    let crowded = |seconds, waiting: f64| {
+        vec![losing(0.75, case([(seconds, 1.0); 3])).measuring(json!({"waiting_share": waiting}))]
+    };
+    assert_eq!(verdicts(crowded(4.0, 0.01), crowded(8.0, 0.01)), [regression]);
+    assert_eq!(verdicts(crowded(4.0, 0.2), crowded(8.0, 0.2)), [excused]);
     // Load on the faster side can only have hidden some of the change.
     assert_eq!(verdicts(vec![losing(0.9, steady())], vec![case([(1.2, 1.0); 3])]), [regression]);
     assert_eq!(verdicts(vec![losing(0.75, slow())], vec![steady()]), [excused]);
@@ -199,4 +205,17 @@ fn load_raises_few_alarms_and_hides_no_large_slowdown() {
         let expected = if slowdown == 1.0 { 0..=2 } else { 45..=50 };
         assert!(expected.contains(&found), "{found} with {noise}, {most}, {tells_loss}");
     }
+}
+
+#[test]
+fn load_on_both_sides_raises_few_alarms_and_hides_no_doubling() {
+    let found = [(0.15, 1.0), (0.03, 1.0), (0.03, 2.0)].map(|(noise, slowdown)| {
+        alarms(|stream| {
+            [(1.0, 1.0), (slowdown, 4.0)].map(|(slowdown, most)| {
+                let study = loaded(study(stream, noise, slowdown), stream, most, true);
+                study.into_iter().map(|case| case.measuring(json!({"waiting_share": 0}))).collect()
+            })
+        })
+    });
+    assert!(found[0] <= 2 && found[1] <= 2 && found[2] >= 45, "{found:?}");
 }
