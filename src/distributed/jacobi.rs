@@ -10,9 +10,9 @@ use super::halo::{Halo, Wanted};
 use super::mapper::BlockRows;
 use crate::affinity::Team;
 use crate::data::memory::{Census, Owners};
-use crate::data::{Csr, SharedF64, SharedVector};
-use crate::kernels::jacobi::{Frame, Goal, Log, Settings, Slab, Squares, Summary, Variant};
-use crate::kernels::shared::norms::norm;
+use crate::data::{Csr, SharedVector};
+use crate::kernels::jacobi::{Distance, Frame, Goal, Log, Plateau, Settings, Slab, Squares, Summary, Variant, stalled};
+use crate::kernels::shared::norms::times_power_of_two;
 
 /// One rank's rows, numbered from the start of its window.
 pub enum Block<'a> {
@@ -29,15 +29,17 @@ pub struct BlockJacobi {
     /// Windows of the even iterates, and of the odd ones.
     iterates: [SharedVector; 2],
     answer: usize,
+    /// The iterates are those of b times 2 to this power.
+    pub exponent: i32,
 }
 
 impl BlockJacobi {
-    /// `rhs` is this rank's window of b, and `rhs_norm` is the norm of it all.
+    /// `rhs` is this rank's window of b.
     pub fn new(
         team: &Team,
         layout: &BlockRows,
         rows: Block,
-        (rhs, rhs_norm): (&[f64], f64),
+        rhs: &[f64],
         settings: &Settings,
     ) -> Result<Self> {
         let (ranks, mut settings) = (layout.ranks.clone(), settings.clone());
@@ -45,26 +47,27 @@ impl BlockJacobi {
         settings.jitter.seed = settings.jitter.seed.wrapping_add(ranks.rank() as u64);
         let blocks = &(0..ranks.count()).map(|rank| layout.place_of(rank)).collect_vec();
         let frame =
-            Frame { first: layout.window().start, blocks, own: ranks.rank(), rhs, rhs_norm };
+            Frame { first: layout.window().start, blocks, own: ranks.rank(), rhs };
         let halo = Halo::new(&ranks, &wanted(layout, &rows));
         let mut slab = match rows {
             Block::Dense(fill) => Slab::dense(team, fill, &frame, &settings),
             Block::Sparse(matrix) => Slab::sparse(team, matrix, &frame, &settings),
         }?;
-        slab.agree(team, |own| norm(ranks.all_gather(own).into_iter()))?;
+        let exponent = slab.normalize(team, |own| ranks.all_gather(own))?;
         let owners = Owners::shares(rhs.len(), team.threads());
         let iterates = [SharedVector::placed(team, &owners)?, SharedVector::placed(team, &owners)?];
-        Ok(Self { ranks, settings, own: layout.own(), slab, halo, iterates, answer: 0 })
+        Ok(Self { ranks, settings, own: layout.own(), slab, halo, iterates, answer: 0, exponent })
     }
 
     /// Iterates from x = 0. Every rank gets the same summary.
     pub fn solve(&mut self, team: &Team) -> Result<Summary> {
-        Goal::of(&self.settings).pursue(|goal| self.iterate(team, goal))
+        Ok(Goal::of(&self.settings).pursue(|goal| self.iterate(team, goal))?)
     }
 
     /// This rank's part of the x of the last solve.
     pub fn solution(&self) -> Vec<f64> {
-        self.iterates[self.answer][self.own.clone()].iter().map(SharedF64::get).collect()
+        let x = self.iterates[self.answer][self.own.clone()].iter();
+        x.map(|x| times_power_of_two(x.get(), -self.exponent)).collect()
     }
 
     /// The stored rows of a dense system, in order. Those of other ranks are empty.
@@ -76,9 +79,9 @@ impl BlockJacobi {
         self.slab.list_pages(census, &self.iterates);
     }
 
-    fn iterate(&mut self, team: &Team, goal: Goal) -> Result<Summary> {
+    fn iterate(&mut self, team: &Team, goal: Goal) -> crate::Result<(Summary, Distance)> {
         self.slab.restart(team, &self.iterates)?;
-        let (mut log, mut k) = (Log::new(), 0);
+        let (mut log, mut plateau, mut k) = (Log::new(), Plateau::default(), 0);
         let verdict = loop {
             if goal.tolerance.is_none() && k == goal.iterations {
                 break None;
@@ -87,8 +90,13 @@ impl BlockJacobi {
             log.note(goal, k, squares);
             if goal.tolerance.is_some() {
                 self.ranks.sum(&mut squares.0);
-                if let Some(verdict) = goal.judge(k, squares) {
-                    break Some(verdict);
+                let mut verdict = goal.judge(k, squares);
+                if verdict.is_none() && goal.may_stall(&mut plateau, k, squares) {
+                    let moved = self.slab.movement(team, &self.iterates[k as usize % 2])?;
+                    verdict = stalled(k, squares, self.total(moved));
+                }
+                if verdict.is_some() {
+                    break verdict;
                 }
             }
             k += 1;
@@ -100,17 +108,24 @@ impl BlockJacobi {
             squares.into_iter().filter(|&(noted, _)| noted < k).unzip();
         self.ranks.sum(&mut squares);
         let history = noted.into_iter().zip(squares.into_iter().map(f64::sqrt));
-        Ok(Summary {
+        let summary = Summary {
             outcome,
             iterations: k,
             iterations_by_thread: vec![k; team.threads()],
             history: history.chain(residual.map(|last| (k, last))).collect(),
             mean_iterations: k as f64,
-        })
+        };
+        let loss = self.slab.scaling_loss(team, &self.iterates[self.answer], self.exponent)?;
+        // Without scaling there is nothing to add up, and no message is spent on it.
+        Ok((summary, if self.exponent == 0 { loss } else { self.total(loss) }))
+    }
+
+    fn total(&self, own: Distance) -> Distance {
+        self.ranks.all_gather(own).into_iter().sum()
     }
 
     /// Returns this rank's share of the squared residual of iterate `k`.
-    fn sweep(&mut self, team: &Team, k: u64) -> Result<Squares> {
+    fn sweep(&mut self, team: &Team, k: u64) -> crate::Result<Squares> {
         let Self { ranks, slab, halo, iterates, settings, .. } = self;
         let [old, new] = [k, k + 1].map(|k| &iterates[k as usize % 2][..]);
         let mut squares = Ok(None);

@@ -9,6 +9,7 @@ mod fifer;
 mod files;
 mod hard_inputs;
 mod job_script;
+mod jacobi;
 mod kernels;
 mod launcher;
 mod layers;

@@ -175,8 +175,10 @@ impl Reference<'_> {
     pub fn dominance(&self) -> Result<f64> {
         let Self { rows, rhs, .. } = self;
         Ok(self.largest(self.by_row(|row| {
-            let (diagonal, others) = rows.split_row(row, rhs, |a, _| a.abs());
-            others / diagonal
+            // A power of two that keeps the sum of a row of huge entries finite.
+            let unit = if rows.diagonal(row).abs() > 1.0 { f64::EPSILON } else { 1.0 };
+            let (diagonal, others) = rows.split_row(row, rhs, |a, _| (unit * a).abs());
+            others / (unit * diagonal)
         })?))
     }
 

@@ -13,7 +13,6 @@ use crate::affinity::Team;
 use crate::benchmarks::support::{WhileInUse, announce, spelling};
 use crate::data::{Csr, Matrix, memory, systems};
 use crate::formats::{self, StoredMatrix};
-use crate::kernels::shared::norms::norm;
 
 /// A stored entry takes 12 bytes and an indirect load, against 8 streamed bytes.
 const SPARSE_BELOW: f64 = 0.25;
@@ -147,10 +146,6 @@ impl System {
     /// Those entries of b.
     pub fn rhs(&self, rows: Range<usize>) -> Vec<f64> {
         self.rhs.as_ref().map_or_else(|| vec![1.0; rows.len()], |rhs| rhs[rows.clone()].to_vec())
-    }
-
-    pub fn rhs_norm(&self) -> f64 {
-        self.rhs.as_ref().map_or((self.n as f64).sqrt(), |rhs| norm(rhs.iter().copied()))
     }
 
     pub fn compressed(&self, team: &Team) -> Result<Rc<Csr>> {

@@ -15,6 +15,7 @@ use crate::distributed::jacobi::{Block, BlockJacobi};
 use crate::distributed::mapper::BlockRows;
 use crate::formats;
 use crate::kernels::jacobi::{Jacobi, Outcome, Settings, Summary, Variant};
+use crate::kernels::shared::norms::times_power_of_two;
 use crate::record::{Check, Fields, fields};
 use crate::simd::Isa;
 use crate::suite::{Assessment, Output, Trial, Workload};
@@ -86,9 +87,7 @@ impl Workload for Solve {
             (BlockRows::new(ranks, system.n, window.clone()), system.rhs(window.clone()));
         let compressed =
             self.sparse.then(|| system.compress(team, rows, window).map(Rc::new)).transpose()?;
-        let load = |rows: Block| {
-            BlockJacobi::new(team, &layout, rows, (&rhs, system.rhs_norm()), &settings)
-        };
+        let load = |rows: Block| BlockJacobi::new(team, &layout, rows, &rhs, &settings);
         let jacobi = match &compressed {
             Some(matrix) => load(Block::Sparse(matrix)),
             None => load(Block::Dense(&system.filler())),
@@ -106,6 +105,7 @@ impl Solve {
         rhs: Vec<f64>,
         solver: Solver,
     ) -> Box<dyn Trial> {
+        let rhs = solver.scaled(rhs);
         Box::new(Prepared { solve: self.clone(), layout, compressed, rhs, solver, summary: None })
     }
 
@@ -135,9 +135,20 @@ impl Solver {
             Self::Across(jacobi) => jacobi.solution(),
         }
     }
+
+    /// b or x times the solver's power of two. That changes no relative error, and keeps the
+    /// check's own sums from overflow and underflow.
+    fn scaled(&self, mut values: Vec<f64>) -> Vec<f64> {
+        let exponent = match self {
+            Self::Alone(jacobi) => jacobi.exponent(),
+            Self::Across(jacobi) => jacobi.exponent,
+        };
+        values.iter_mut().for_each(|value| *value = times_power_of_two(*value, exponent));
+        values
+    }
 }
 
-/// `compressed` and `rhs` span this rank's window.
+/// `compressed` and `rhs` span this rank's window. `rhs` is [scaled](Solver::scaled).
 struct Prepared {
     solve: Solve,
     layout: BlockRows,
@@ -225,10 +236,16 @@ impl Prepared {
                     "Jacobi did not reach {tolerance:e} on {name}: the residual is {residual:.1e} at the limit of {iterations} iterations"
                 )
             }
+            (Outcome::Stalled, Some(tolerance)) => {
+                return Ok(Some(format!(
+                    "Jacobi cannot reach {tolerance:e} on {name}: rounding allows no more, and x has stopped improving after {iterations} iterations. The residual is {residual:.1e}, or {scaled:.1e} with each row divided by its diagonal. Loosen --tolerance{}",
+                    if scaled <= tolerance { ", or divide each row of A and b by its diagonal entry" } else { "" }
+                )));
+            }
             _ => return Ok(None),
         };
         let hint = match reference.dominance()? {
-            dominance if dominance < 1.0 => "The matrix is diagonally dominant, so raise --iterations, or loosen a --tolerance that is near rounding".into(),
+            dominance if dominance < 1.0 => "The matrix is diagonally dominant, so raise --iterations".into(),
             dominance => format!(
                 "Convergence is certain only for a strictly diagonally dominant matrix, and here a row's other entries add up to {dominance:.3} times its diagonal"
             ),
@@ -262,7 +279,7 @@ impl Trial for Prepared {
             (None, Solver::Across(jacobi)) => Rows::Dense(jacobi.dense_rows()),
         };
         let reference = Reference { layout: &self.layout, team, rows, rhs: &self.rhs };
-        let x = self.solver.solution();
+        let x = self.solver.scaled(self.solver.solution());
         let residual = reference.residual(&x)?;
 
         let (entries, pass) = self.pass();
@@ -275,6 +292,7 @@ impl Trial for Prepared {
                 Outcome::Converged => "converged",
                 Outcome::IterationLimit => "iteration-limit",
                 Outcome::Diverged => "diverged",
+                Outcome::Stalled => "stalled",
             },
             "gbytes_per_second": bytes / seconds / 1e9,
             "iterations_by_thread": summary.iterations_by_thread,

@@ -3,14 +3,14 @@
 //! Residuals seen on the way are stale. So when they look final, the team pauses and measures the
 //! quiet vector.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use crossbeam::utils::CachePadded;
 
-use super::drivers::Solve;
+use super::drivers::{Solve, StallTest};
 use super::part::Part;
 use super::squares::Squares;
-use super::stopping::Log;
+use super::stopping::{Log, stalled};
 use crate::Result;
 use crate::affinity::{Team, Worker};
 use crate::kernels::shared::reduction::Reduction;
@@ -23,6 +23,8 @@ struct Lookout {
     at_limit: Reduction<0>,
     /// Relaxed: the meetings around the quiet sweep order all that matters.
     pause: CachePadded<AtomicBool>,
+    /// The last round of `passing` that was on a plateau. Written before a pause, and read in it.
+    plateau_round: AtomicU64,
 }
 
 impl Solve<'_> {
@@ -38,6 +40,7 @@ impl Solve<'_> {
             passing: Reduction::new(members),
             at_limit: Reduction::new(members),
             pause: CachePadded::default(),
+            plateau_round: AtomicU64::new(0),
         };
         team.phase("sweep");
         let sweep = |worker: &Worker, (part, rank)| self.sweep_freely(worker, part, &lookout, rank);
@@ -53,11 +56,12 @@ impl Solve<'_> {
         rank: Option<usize>,
     ) -> Log {
         let Self { board, goal, jitter } = self;
-        let Lookout { passing, at_limit, pause } = lookout;
+        let Lookout { passing, at_limit, pause, plateau_round } = lookout;
         let (x, mut log) = (board.iterate(0), Log::new());
         part.restart(x);
         worker.barrier();
         let (mut k, mut posted, mut pauses) = (0, 0, 0);
+        let (mut test, mut tested_round) = (StallTest::default(), 0);
         loop {
             while let Some(rank) = rank
                 && !pause.load(Relaxed)
@@ -70,7 +74,15 @@ impl Solve<'_> {
                 if goal.tolerance.is_some() {
                     let mut looks_final =
                         k == goal.iterations.max(1) && at_limit.post(rank, 0, []).is_some();
-                    if posted == 0 || passing.total(posted - 1).is_some() {
+                    let last = if posted == 0 { None } else { passing.total(posted - 1) };
+                    // One thread's watch is enough, and each round holds a sweep of every thread.
+                    if let Some(last) = last.filter(|_| rank == 0)
+                        && goal.may_stall(&mut test.plateau, posted, Squares(last))
+                    {
+                        plateau_round.store(posted, Relaxed);
+                        looks_final = true;
+                    }
+                    if posted == 0 || last.is_some() {
                         let total = passing.post(rank, posted, squares.0);
                         looks_final |=
                             total.is_some_and(|sum| goal.judge(0, Squares(sum)).is_some());
@@ -87,13 +99,19 @@ impl Solve<'_> {
             }
             worker.barrier();
             let sweeps = if at_limit.total(0).is_some() { goal.iterations } else { 0 };
+            let round = plateau_round.load(Relaxed);
             if worker.index() == 0 {
                 pause.store(false, Relaxed);
             }
             board.squares.post(worker.index(), pauses, part.sweep(x, board.iterate(1)).0);
             let squares = Squares(board.squares.await_total(worker, pauses));
-            if let Some(verdict) = goal.judge(sweeps, squares) {
-                return log.end(k, Some(verdict));
+            let mut verdict = goal.judge(sweeps, squares);
+            if verdict.is_none() && round > tested_round {
+                tested_round = round;
+                verdict = stalled(round, squares, self.movement(worker, part, &mut test, x));
+            }
+            if verdict.is_some() {
+                return log.end(k, verdict);
             }
             pauses += 1;
         }

@@ -27,6 +27,8 @@ pub struct Board<'a> {
     pub rounds: Reduction<0>,
     /// Round k sums the threads' [`Squares`](super::Squares) of iterate k.
     pub squares: Reduction<2>,
+    /// Sums how far the threads' rows have moved, each time that the residual is on a plateau.
+    pub movements: Reduction<4>,
 }
 
 impl<'a> Board<'a> {
@@ -47,6 +49,7 @@ impl<'a> Board<'a> {
             bands,
             rounds: Reduction::new(members(variant == Variant::Paired)),
             squares: Reduction::new(members(variant == Variant::Async || goal.tolerance.is_some())),
+            movements: Reduction::new(members(goal.tolerance.is_some())),
         }
     }
 

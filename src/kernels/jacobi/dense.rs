@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use super::board::{Bands, Board, snapshot};
 use super::dot::{Dot, ROWS_AT_ONCE};
-use super::equations::{Equations, RightHandSide};
+use super::equations::Equations;
 use super::squares::Squares;
 use crate::Result;
 use crate::affinity::{Worker, share};
@@ -30,7 +30,7 @@ pub type FillRow<'a> = &'a (dyn Fn(usize, &mut [f64]) + Sync);
 
 /// Stores the given rows on the calling thread's pages, each starting on a cache line.
 pub fn load_rows(
-    rhs: &RightHandSide,
+    rhs: &[f64],
     rows: impl Iterator<Item = usize> + Clone,
     fill: FillRow,
 ) -> Result<(Matrix, Equations)> {
@@ -85,7 +85,7 @@ impl DenseRows {
         isa: Isa,
         thread: usize,
         threads: usize,
-        rhs: &RightHandSide,
+        rhs: &[f64],
         fill: FillRow,
     ) -> Result<Self> {
         Self::in_block(isa, share(rhs.len(), threads, thread), (thread, threads), rhs, fill)
@@ -96,7 +96,7 @@ impl DenseRows {
         isa: Isa,
         rows: Range<usize>,
         (owner, owners): (usize, usize),
-        rhs: &RightHandSide,
+        rhs: &[f64],
         fill: FillRow,
     ) -> Result<Self> {
         let (matrix, equations) = load_rows(rhs, rows.clone(), fill)?;

@@ -9,16 +9,27 @@ use super::Variant;
 use super::board::Board;
 use super::jitter::Jitter;
 use super::part::Part;
-use super::squares::Squares;
-use super::stopping::{Goal, Log};
+use super::squares::{Distance, Squares};
+use super::stagnation::Plateau;
+use super::stopping::{Goal, Log, Verdict, stalled};
 use crate::Result;
 use crate::affinity::{Team, Worker};
+use crate::data::SharedF64;
 
 /// One solve.
 pub struct Solve<'a> {
     pub board: Board<'a>,
     pub goal: Goal,
     pub jitter: Jitter,
+}
+
+/// What one thread remembers in order to tell that the solve has stalled.
+#[derive(Default)]
+pub struct StallTest {
+    pub plateau: Plateau,
+    /// How often x has been measured, and the thread's rows of it at the last time.
+    measurements: u64,
+    earlier: Vec<f64>,
 }
 
 impl Solve<'_> {
@@ -31,7 +42,7 @@ impl Solve<'_> {
             parts.iter_mut().map(|part| CachePadded::new(Mutex::new((part, Log::new())))).collect();
         let own = |worker: &Worker| shares[worker.index()].lock().expect("a panic ends the solve");
         team.region(|worker| own(worker).0.restart(x))?;
-        let mut k = 0;
+        let (mut k, mut plateau, mut earlier) = (0, Plateau::default(), Vec::new());
         let verdict = loop {
             if self.goal.tolerance.is_none() && k == self.goal.iterations {
                 break None;
@@ -42,10 +53,18 @@ impl Solve<'_> {
                 self.jitter.delay(worker, k);
                 self.post(worker, log, k, part.sweep(x, next));
             })?;
-            let squares = self.board.squares.total(k);
-            if let Some(verdict) = squares.and_then(|squares| self.goal.judge(k, Squares(squares)))
-            {
-                break Some(verdict);
+            if let Some(squares) = self.board.squares.total(k).map(Squares) {
+                let mut verdict = self.goal.judge(k, squares);
+                if verdict.is_none() && self.goal.may_stall(&mut plateau, k, squares) {
+                    earlier.resize(shares.len(), Vec::new());
+                    let moved = team.region_with(&mut earlier, |worker, earlier| {
+                        own(worker).0.movement(x, earlier)
+                    })?;
+                    verdict = stalled(k, squares, moved.into_iter().sum());
+                }
+                if verdict.is_some() {
+                    break verdict;
+                }
             }
             team.phase("copy");
             team.region(|worker| own(worker).0.for_each_row(|row| x[row].set(next[row].get())))?;
@@ -60,7 +79,7 @@ impl Solve<'_> {
     /// then or is about to. All judge alike, and the ring still holds that iterate.
     pub fn exact(&self, worker: &Worker, part: &mut Part, variant: Variant, lag: u64) -> Log {
         let Self { board, goal, jitter } = self;
-        let mut log = Log::new();
+        let (mut log, mut test) = (Log::new(), StallTest::default());
         part.restart(board.iterate(0));
         worker.barrier();
         let mut k = 0;
@@ -69,8 +88,7 @@ impl Solve<'_> {
                 return log.end(k, None);
             }
             if let (Some(_), Some(judged)) = (goal.tolerance, k.checked_sub(lag)) {
-                let squares = Squares(board.squares.await_total(worker, judged));
-                if let Some(verdict) = goal.judge(judged, squares) {
+                if let Some(verdict) = self.await_verdict(worker, part, &mut test, judged) {
                     return log.end(judged, Some(verdict));
                 }
             }
@@ -100,7 +118,8 @@ impl Solve<'_> {
         let Self { board, goal, jitter } = self;
         part.restart(board.iterate(0));
         worker.barrier();
-        let Part::Sparse(rows) = part else { unreachable!("dense rows have no levels") };
+        let rows = part.sparse().expect("only sparse rows have levels");
+        let mut test = StallTest::default();
         // Only the sweep after an iterate gives its residual.
         let (end, mut log) =
             (goal.iterations.saturating_add(goal.tolerance.is_some().into()), Log::new());
@@ -115,13 +134,44 @@ impl Solve<'_> {
                 self.post(worker, &mut log, k, squares);
             }
             for k in sweeps.filter(|_| goal.tolerance.is_some()) {
-                if let Some(verdict) = goal.judge(k, Squares(board.squares.await_total(worker, k)))
-                {
+                if let Some(verdict) = self.await_verdict(worker, part, &mut test, k) {
                     return log.end(k, Some(verdict));
                 }
             }
         }
         log.end(goal.iterations, None)
+    }
+
+    /// Waits for the residual of iterate `k`, and judges it. All threads get the same verdict.
+    #[inline]
+    fn await_verdict(
+        &self,
+        worker: &Worker,
+        part: &Part,
+        test: &mut StallTest,
+        k: u64,
+    ) -> Option<Verdict> {
+        let squares = Squares(self.board.squares.await_total(worker, k));
+        let verdict = self.goal.judge(k, squares);
+        if verdict.is_none() && self.goal.may_stall(&mut test.plateau, k, squares) {
+            return stalled(k, squares, self.movement(worker, part, test, self.board.iterate(k)));
+        }
+        verdict
+    }
+
+    /// How far all of `x` has moved since the last call. The whole team calls it together.
+    #[cold]
+    pub fn movement(
+        &self,
+        worker: &Worker,
+        part: &Part,
+        test: &mut StallTest,
+        x: &[SharedF64],
+    ) -> Distance {
+        let (sums, round) = (&self.board.movements, test.measurements);
+        test.measurements += 1;
+        sums.post(worker.index(), round, bytemuck::cast(part.movement(x, &mut test.earlier)));
+        bytemuck::cast(sums.await_total(worker, round))
     }
 
     fn post(&self, worker: &Worker, log: &mut Log, k: u64, squares: Squares) {

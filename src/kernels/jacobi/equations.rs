@@ -1,12 +1,13 @@
 //! The update that ends every variant's sweep.
 
+use super::scaling::Magnitudes;
 use super::slices::SLICE;
-use super::squares::Squares;
+use super::squares::{Distance, Squares};
 use crate::Result;
 use crate::data::memory::Census;
 use crate::data::{Buffer, SharedF64};
 use crate::error::require;
-use crate::kernels::shared::norms::norm;
+use crate::kernels::shared::norms::{norm, times_power_of_two};
 use crate::simd::{Cpu, Lanes};
 
 /// The right-hand side and the diagonal of one thread's rows.
@@ -15,33 +16,55 @@ pub struct Equations {
     pub zero_diagonal: Option<usize>,
     /// bᵢ and aᵢᵢ, by slice. Past the last row they say that 1·x = 0.
     terms: Buffer<[[f64; SLICE]; 2]>,
+    rows: usize,
     /// 1/‖b‖ and 1/‖D⁻¹b‖, applied before squaring so that large units do not overflow.
     scales: [f64; 2],
 }
 
 impl Equations {
     /// Takes each row's number and diagonal entry.
-    pub fn new(rhs: &RightHandSide, rows: &[(usize, f64)]) -> Result<Self> {
+    pub fn new(rhs: &[f64], rows: &[(usize, f64)]) -> Result<Self> {
         let mut terms = Buffer::zeroed(rows.len().div_ceil(SLICE))?;
         terms.fill([[0.0; SLICE], [1.0; SLICE]]);
         for (at, &(row, entry)) in rows.iter().enumerate() {
             let [b, diagonal] = &mut terms[at / SLICE];
-            (b[at % SLICE], diagonal[at % SLICE]) = (rhs.values[row], entry);
+            (b[at % SLICE], diagonal[at % SLICE]) = (rhs[row], entry);
         }
         let zero_diagonal =
             rows.iter().find(|&&(_, diagonal)| diagonal == 0.0).map(|&(row, _)| row);
-        Ok(Self { zero_diagonal, terms, scales: [rhs.scale, 0.0] })
+        Ok(Self { zero_diagonal, terms, rows: rows.len(), scales: [0.0; 2] })
     }
 
-    /// These rows' part of ‖D⁻¹b‖, the length of the first step from zero.
-    pub fn first_step(&self) -> f64 {
-        let rows = self.terms.iter().flat_map(|[b, diagonal]| b.iter().zip(diagonal));
-        norm(rows.map(|(b, diagonal)| b / diagonal))
+    /// bᵢ and aᵢᵢ of each row.
+    fn rows(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
+        let rows = self.terms.iter().flat_map(|&[b, diagonal]| b.into_iter().zip(diagonal));
+        rows.take(self.rows)
     }
 
-    /// Takes ‖D⁻¹b‖ of the whole system, which is known only once all rows are loaded.
-    pub fn set_first_step(&mut self, length: f64) {
-        self.scales[1] = inverse(length);
+    pub fn magnitudes(&self) -> Magnitudes {
+        Magnitudes::join(self.rows().map(|(b, diagonal)| Magnitudes::of_row(b, diagonal)))
+    }
+
+    /// Multiplies b by 2^`exponent`, and returns these rows' ‖b‖ and ‖D⁻¹b‖.
+    pub fn scale(&mut self, exponent: i32) -> [f64; 2] {
+        let entries = self.terms.iter_mut().flat_map(|[b, _]| b);
+        entries.for_each(|b| *b = times_power_of_two(*b, exponent));
+        [norm(self.rows().map(|(b, _)| b)), norm(self.rows().map(|(b, diagonal)| b / diagonal))]
+    }
+
+    /// Takes ‖b‖ and ‖D⁻¹b‖ of the whole system. Against a b of zero, a residual counts as it is.
+    pub fn set_norms(&mut self, norms: [f64; 2]) {
+        self.scales = norms.map(|norm| if norm == 0.0 { 1.0 } else { 1.0 / norm });
+    }
+
+    /// These rows' share of the distance between two vectors, given as `pairs` of their entries.
+    pub fn distance(&self, pairs: impl Iterator<Item = (f64, f64)>) -> Distance {
+        let [plain, scaled] = self.scales;
+        let of_row = |((_, diagonal), (x, y)): ((f64, f64), (f64, f64))| {
+            let squares = |x: f64| Squares([(diagonal * x * plain).powi(2), (x * scaled).powi(2)]);
+            Distance { size: squares(x), gap: squares(x - y) }
+        };
+        self.rows().zip(pairs).map(of_row).sum()
     }
 
     pub fn list_pages(&self, census: &mut Census, thread: usize) {
@@ -119,41 +142,11 @@ impl<C: Cpu> Relaxer<'_, C> {
     }
 }
 
-/// A checked right-hand side.
-pub struct RightHandSide<'a> {
-    values: &'a [f64],
-    scale: f64,
-}
-
-impl<'a> RightHandSide<'a> {
-    pub fn new(values: &'a [f64]) -> Result<Self> {
-        require!(!values.is_empty(), "the system has no rows");
-        if let Some(row) = values.iter().position(|value| !value.is_finite()) {
-            return Err(crate::Error::Input(format!(
-                "row {} of the right-hand side is {}",
-                row + 1,
-                values[row]
-            )));
-        }
-        let largest = values.iter().fold(0.0, |largest, value| value.abs().max(largest));
-        if largest < f64::MIN_POSITIVE {
-            return Ok(Self { values, scale: 1.0 });
-        }
-        let norm = values.iter().map(|value| (value / largest).powi(2)).sum::<f64>().sqrt();
-        Ok(Self { values, scale: 1.0 / largest / norm })
+/// Refuses a right-hand side that is empty or not finite.
+pub fn check_rhs(rhs: &[f64]) -> Result<()> {
+    require!(!rhs.is_empty(), "the system has no rows");
+    for (row, value) in (1usize..).zip(rhs) {
+        require!(value.is_finite(), "row {row} of the right-hand side is {value}");
     }
-
-    /// Some of a right-hand side whose norm is `norm`.
-    pub fn part(values: &'a [f64], norm: f64) -> Self {
-        Self { values, scale: inverse(norm) }
-    }
-
-    pub fn len(&self) -> usize {
-        self.values.len()
-    }
-}
-
-/// Against a norm of zero, a residual counts as it is.
-fn inverse(norm: f64) -> f64 {
-    if norm < f64::MIN_POSITIVE { 1.0 } else { 1.0 / norm }
+    Ok(())
 }

@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use super::*;
 use crate::affinity::loom_region;
+use crate::data::SharedF64;
+use crate::kernels::shared::norms::norm;
 
 /// Solves `matrix`·x = (1, 2, …) and compares iterate `count` with the sequential one. The entries
 /// are small integers with ones on the diagonal, so the arithmetic is exact.
@@ -34,7 +36,7 @@ fn model(
     let mut builder = loom::model::Builder::new();
     (builder.preemption_bound, builder.max_branches) = (Some(1), 100_000);
     builder.check(move || {
-        let (rhs, isa) = (RightHandSide::new(&b).unwrap(), "scalar".parse().unwrap());
+        let (rhs, isa) = (&b[..], "scalar".parse().unwrap());
         let fill = |index: usize, row: &mut [f64]| {
             matrix
                 .row(index)
@@ -50,7 +52,7 @@ fn model(
                 isa,
                 &matrix,
                 split.rows_of(thread),
-                &rhs,
+                rhs,
                 split.dependencies(
                     thread,
                     &sources,
@@ -58,11 +60,15 @@ fn model(
                 ),
             )
             .map(Part::Sparse),
-            Variant::Paired => PairedRows::new(isa, thread, threads, &rhs, &fill).map(Part::Paired),
-            _ => DenseRows::new(isa, thread, threads, &rhs, &fill).map(Part::Dense),
+            Variant::Paired => PairedRows::new(isa, thread, threads, rhs, &fill).map(Part::Paired),
+            _ => DenseRows::new(isa, thread, threads, rhs, &fill).map(Part::Dense),
         };
-        let parts: Vec<_> =
-            (0..threads).map(|thread| std::sync::Mutex::new(part(thread).unwrap())).collect();
+        let normalized = |thread| {
+            let mut part = part(thread).unwrap();
+            part.equations_mut().set_norms([norm(b.iter().copied()); 2]);
+            std::sync::Mutex::new(part)
+        };
+        let parts: Vec<_> = (0..threads).map(normalized).collect();
         let iterates = Vec::from_iter((0..=lag).map(|_| SharedVector::zeroed(n))).leak();
         let bands = parts[0].lock().unwrap().bands(n, threads);
         let solve = Arc::new(Solve {

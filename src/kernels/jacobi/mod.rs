@@ -12,11 +12,13 @@ mod jitter;
 mod loom_tests;
 mod paired;
 mod part;
+mod scaling;
 mod slab;
 mod slices;
 mod sparse;
 mod sparse_sweep;
 mod squares;
+mod stagnation;
 mod stopping;
 #[cfg(all(test, not(loom)))]
 mod tests;
@@ -26,22 +28,23 @@ use board::Board;
 use dense::DenseRows;
 use dependencies::Split;
 use drivers::Solve;
-use equations::RightHandSide;
+use equations::check_rhs;
 pub(crate) use jitter::Jitter;
 use paired::PairedRows;
-use part::Part;
+use part::{Part, normalize, scaling_loss};
 pub(crate) use slab::{Frame, Slab};
 use sparse::SparseRows;
-pub(crate) use squares::Squares;
+pub(crate) use squares::{Distance, Squares};
+pub(crate) use stagnation::Plateau;
 pub use stopping::Outcome;
-pub(crate) use stopping::{Goal, Log, SCALED_SLACK};
+pub(crate) use stopping::{Goal, Log, SCALED_SLACK, stalled};
 use waves::{Cache, MOST_DEPTH};
 
-use super::shared::norms::norm;
+use super::shared::norms::times_power_of_two;
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::{Census, Owners};
-use crate::data::{Csr, SharedF64, SharedVector, edges_of, release};
+use crate::data::{Csr, SharedVector, edges_of, release};
 use crate::error::require;
 use crate::kernels::shared::last_level::l3_share;
 use crate::simd::Isa;
@@ -138,6 +141,8 @@ pub struct Jacobi {
     depth: u64,
     iterates: Vec<SharedVector>,
     answer: usize,
+    /// The iterates are those of b times 2 to this power.
+    exponent: i32,
 }
 
 impl Jacobi {
@@ -149,12 +154,13 @@ impl Jacobi {
         rhs: &[f64],
         settings: &Settings,
     ) -> Result<Self> {
-        let (rhs, isa) = (RightHandSide::new(rhs)?, settings.isa);
+        check_rhs(rhs)?;
+        let isa = settings.isa;
         let parts = team.region(|worker| match settings.variant {
-            Variant::Paired => PairedRows::new(isa, worker.index(), worker.threads(), &rhs, &fill)
+            Variant::Paired => PairedRows::new(isa, worker.index(), worker.threads(), rhs, &fill)
                 .map(Part::Paired),
             _ => {
-                DenseRows::new(isa, worker.index(), worker.threads(), &rhs, &fill).map(Part::Dense)
+                DenseRows::new(isa, worker.index(), worker.threads(), rhs, &fill).map(Part::Dense)
             }
         })?;
         Self::assemble(team, parts, DENSE_LAG, settings)
@@ -162,7 +168,8 @@ impl Jacobi {
 
     /// A sparse system. Threads copy blocks of rows with equal numbers of non-zeros.
     pub fn sparse(team: &Team, matrix: &Csr, rhs: &[f64], settings: &Settings) -> Result<Self> {
-        let (rows, columns, rhs) = (matrix.rows(), matrix.columns(), RightHandSide::new(rhs)?);
+        check_rhs(rhs)?;
+        let (rows, columns) = (matrix.rows(), matrix.columns());
         require!(rows == columns, "Jacobi needs a square matrix, not {rows}×{columns}");
         require!(
             rows == rhs.len(),
@@ -180,7 +187,7 @@ impl Jacobi {
                 split.rows_of(worker.index()),
                 split.dependencies(worker.index(), &sources, cache),
             );
-            SparseRows::new(settings.isa, matrix, rows, &rhs, dependencies).map(Part::Sparse)
+            SparseRows::new(settings.isa, matrix, rows, rhs, dependencies).map(Part::Sparse)
         })?;
         Self::assemble(team, parts, SPARSE_LAG, settings)
     }
@@ -199,7 +206,7 @@ impl Jacobi {
         }
         let mut parts: Vec<_> = parts.into_iter().collect::<Result<_>>()?;
         refuse_zero_diagonal(&parts, 0)?;
-        share_first_step(team, &mut parts, |all| all)?;
+        let exponent = normalize(team, &mut parts, |own| vec![own])?;
         let depths =
             parts.iter().filter_map(Part::sparse).map(|rows| rows.dependencies.waves.depth);
         let depth = depths.max().unwrap_or(1) as u64;
@@ -216,10 +223,11 @@ impl Jacobi {
         let owners = Owners::between(&edges_of(parts.iter().map(Part::row_count)));
         let iterates = (0..=lag).map(|_| SharedVector::placed(team, &owners));
         let iterates = iterates.collect::<Result<_>>()?;
-        Ok(Self { settings, parts, lag, depth, iterates, answer: 0 })
+        Ok(Self { settings, parts, lag, depth, iterates, answer: 0, exponent })
     }
 
-    /// Iterates from x = 0. Divergence is an outcome, not an error.
+    /// Iterates from x = 0. Divergence is an outcome, not an error. A solution that is too large
+    /// or too small for `f64` is an error.
     pub fn solve(&mut self, team: &Team) -> Result<Summary> {
         require!(
             team.threads() == self.parts.len(),
@@ -232,10 +240,16 @@ impl Jacobi {
 
     /// The x of the last solve.
     pub fn solution(&self) -> Vec<f64> {
-        self.iterates[self.answer].iter().map(SharedF64::get).collect()
+        let x = self.iterates[self.answer].iter();
+        x.map(|x| times_power_of_two(x.get(), -self.exponent)).collect()
     }
 
-    fn iterate(&mut self, team: &Team, goal: Goal) -> Result<Summary> {
+    /// The power of two by which b is multiplied, to keep the solve within the number range.
+    pub(crate) fn exponent(&self) -> i32 {
+        self.exponent
+    }
+
+    fn iterate(&mut self, team: &Team, goal: Goal) -> Result<(Summary, Distance)> {
         let (variant, lag) = (self.settings.variant, self.lag);
         let bands = self.parts[0].bands(self.iterates[0].len(), team.threads());
         let solve = Solve {
@@ -258,7 +272,7 @@ impl Jacobi {
         let in_place = matches!(variant, Variant::Direct | Variant::Async);
         self.answer =
             if in_place { 0 } else { (summary.iterations % self.iterates.len() as u64) as usize };
-        Ok(summary)
+        Ok((summary, scaling_loss(team, &self.parts, &self.iterates[self.answer], self.exponent)?))
     }
 
     fn summarize(&self, logs: &[Log]) -> Summary {
@@ -323,14 +337,6 @@ fn refuse_zero_diagonal(parts: &[Part], first: usize) -> Result<()> {
             first + row + 1
         ))),
     }
-}
-
-/// Tells every part ‖D⁻¹b‖, which is `whole` of the norm over these parts.
-fn share_first_step(team: &Team, parts: &mut [Part], whole: impl FnOnce(f64) -> f64) -> Result<()> {
-    let lengths = team.region_with(&mut *parts, |_, part| part.equations_mut().first_step())?;
-    let length = whole(norm(lengths.into_iter()));
-    parts.iter_mut().for_each(|part| part.equations_mut().set_first_step(length));
-    Ok(())
 }
 
 fn list_pages(census: &mut Census, parts: &[Part], iterates: &[SharedVector]) {

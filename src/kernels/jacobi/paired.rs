@@ -15,7 +15,7 @@ use std::ops::Range;
 use super::board::Board;
 use super::dense::{FillRow, load_rows};
 use super::dot::{Dot, FEW_ROWS, ROWS_AT_ONCE};
-use super::equations::{Equations, RightHandSide};
+use super::equations::Equations;
 use super::squares::Squares;
 use crate::Result;
 use crate::affinity::{Worker, share};
@@ -84,7 +84,7 @@ impl PairedRows {
         isa: Isa,
         thread: usize,
         threads: usize,
-        rhs: &RightHandSide,
+        rhs: &[f64],
         fill: FillRow,
     ) -> Result<Self> {
         let deal = Deal::new(rhs.len(), threads);

@@ -4,11 +4,14 @@ use super::board::{Bands, Board};
 use super::dense::{self, DenseRows};
 use super::equations::Equations;
 use super::paired::PairedRows;
+use super::scaling::Magnitudes;
 use super::sparse::SparseRows;
-use super::squares::Squares;
-use crate::affinity::Worker;
+use super::squares::{Distance, Squares};
+use crate::Result;
+use crate::affinity::{Team, Worker};
 use crate::data::SharedF64;
 use crate::data::memory::Census;
+use crate::kernels::shared::norms::{norm, times_power_of_two};
 
 pub enum Part {
     Dense(DenseRows),
@@ -81,6 +84,20 @@ impl Part {
         }
     }
 
+    /// These rows' entries of `x`.
+    fn own(&self, x: &[SharedF64]) -> Vec<f64> {
+        let mut own = Vec::with_capacity(self.row_count());
+        self.for_each_row(|row| own.push(x[row].get()));
+        own
+    }
+
+    /// How far these rows of `x` are from `earlier`, which they then replace. Empty stands for zeros.
+    pub fn movement(&self, x: &[SharedF64], earlier: &mut Vec<f64>) -> Distance {
+        let before = std::mem::replace(earlier, self.own(x));
+        let before = before.into_iter().chain(std::iter::repeat(0.0));
+        self.equations().distance(earlier.iter().copied().zip(before))
+    }
+
     /// A sweep that waits for nothing. Returns this thread's share of the squared residual of `old`.
     pub fn sweep(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
         match self {
@@ -98,4 +115,27 @@ impl Part {
             Self::Paired(part) => part.sweep(worker, board, k),
         }
     }
+}
+
+/// Readies loaded parts for their first sweep: scales b by a power of two, whose exponent it
+/// returns, and tells each part the norms of the whole. `gather` gives every rank's value of a number.
+pub fn normalize(team: &Team, parts: &mut [Part], gather: impl Fn(f64) -> Vec<f64>) -> Result<i32> {
+    let magnitudes = team.region_with(&*parts, |_, part| part.equations().magnitudes())?;
+    let exponent = Magnitudes::join(magnitudes).across(&gather).exponent()?;
+    let norms = team.region_with(&mut *parts, |_, part| part.equations_mut().scale(exponent))?;
+    let norms = [0, 1].map(|at| norm(gather(norm(norms.iter().map(|own| own[at]))).into_iter()));
+    parts.iter_mut().for_each(|part| part.equations_mut().set_norms(norms));
+    Ok(exponent)
+}
+
+/// What the parts' rows of `x` lose to overflow or underflow when they are divided by 2^`exponent`.
+pub fn scaling_loss(team: &Team, parts: &[Part], x: &[SharedF64], exponent: i32) -> Result<Distance> {
+    if exponent == 0 {
+        return Ok(Distance::default());
+    }
+    let kept = |x: f64| times_power_of_two(times_power_of_two(x, -exponent), exponent);
+    let losses = team.region_with(parts, |_, part| {
+        part.equations().distance(part.own(x).into_iter().map(|x| (x, kept(x))))
+    })?;
+    Ok(losses.into_iter().sum())
 }

@@ -7,11 +7,10 @@ use itertools::Itertools;
 
 use super::dense::DenseRows;
 use super::dependencies::{Dependencies, Split};
-use super::equations::RightHandSide;
-use super::part::Part;
+use super::part::{Part, normalize, scaling_loss};
 use super::slices::SLICE;
 use super::sparse::SparseRows;
-use super::{Settings, Squares, Variant, refuse_zero_diagonal};
+use super::{Distance, Settings, Squares, Variant, refuse_zero_diagonal};
 use crate::Result;
 use crate::affinity::{Team, Worker, share};
 use crate::data::memory::Census;
@@ -26,8 +25,6 @@ pub struct Frame<'a> {
     pub blocks: &'a [Range<usize>],
     pub own: usize,
     pub rhs: &'a [f64],
-    /// ‖b‖₂ of the whole system.
-    pub rhs_norm: f64,
 }
 
 /// One block of rows, stored on the threads that will sweep it.
@@ -36,6 +33,8 @@ pub struct Slab {
     parts: Vec<Part>,
     /// By thread.
     stages: Vec<Vec<Stage>>,
+    /// By thread, its rows of the iterate that [`movement`](Self::movement) last measured.
+    earlier: Vec<Vec<f64>>,
     /// The sweep that has been begun and not ended.
     unfinished: Option<u64>,
 }
@@ -57,25 +56,25 @@ impl Slab {
         frame: &Frame,
         settings: &Settings,
     ) -> Result<Self> {
-        let (rhs, own) = (RightHandSide::part(frame.rhs, frame.rhs_norm), &frame.blocks[frame.own]);
+        let (rhs, own) = (frame.rhs, &frame.blocks[frame.own]);
         Self::assemble(team, frame, settings, &|worker| {
             let rows = share(own.len(), worker.threads(), worker.index());
             let (rows, place) =
                 (own.start + rows.start..own.start + rows.end, (frame.own, frame.blocks.len()));
-            let rows = DenseRows::in_block(settings.isa, rows, place, &rhs, &fill)?;
+            let rows = DenseRows::in_block(settings.isa, rows, place, rhs, &fill)?;
             Ok((Part::Dense(rows), Vec::new()))
         })
     }
 
     /// `matrix` is as wide and as high as the frame, and empty outside the slab's rows.
     pub fn sparse(team: &Team, matrix: &Csr, frame: &Frame, settings: &Settings) -> Result<Self> {
-        let (rhs, own) = (RightHandSide::part(frame.rhs, frame.rhs_norm), &frame.blocks[frame.own]);
+        let (rhs, own) = (frame.rhs, &frame.blocks[frame.own]);
         let split = Split::new(matrix, team.threads());
         Self::assemble(team, frame, settings, &|worker| {
             let Range { start, end } = split.rows_of(worker.index());
             let rows = start.clamp(own.start, own.end)..end.clamp(own.start, own.end);
             let stages = stages(matrix, rows.clone(), frame);
-            let rows = SparseRows::new(settings.isa, matrix, rows, &rhs, Dependencies::default())?;
+            let rows = SparseRows::new(settings.isa, matrix, rows, rhs, Dependencies::default())?;
             Ok((Part::Sparse(rows), stages))
         })
     }
@@ -88,17 +87,32 @@ impl Slab {
     ) -> Result<Self> {
         let (parts, stages): (Vec<_>, _) = team.region(load)?.into_iter().collect::<Result<_>>()?;
         refuse_zero_diagonal(&parts, frame.first)?;
-        Ok(Self { settings: settings.clone(), parts, stages, unfinished: None })
+        Ok(Self { settings: settings.clone(), parts, stages, earlier: Vec::new(), unfinished: None })
     }
 
-    /// Completes the slab before its first sweep. `whole` turns its part of a norm into the system's.
-    pub fn agree(&mut self, team: &Team, whole: impl FnOnce(f64) -> f64) -> Result<()> {
-        super::share_first_step(team, &mut self.parts, whole)
+    /// Completes the slab before its first sweep, and returns the power of two by which it has
+    /// multiplied b. `gather` gives every rank's value of a number.
+    pub fn normalize(&mut self, team: &Team, gather: impl Fn(f64) -> Vec<f64>) -> Result<i32> {
+        normalize(team, &mut self.parts, gather)
+    }
+
+    /// What the slab's rows of `x` lose when they are divided by 2^`exponent`.
+    pub fn scaling_loss(&self, team: &Team, x: &[SharedF64], exponent: i32) -> Result<Distance> {
+        scaling_loss(team, &self.parts, x, exponent)
+    }
+
+    /// How far the slab's rows of `x` have moved since the last call, or since the restart.
+    pub fn movement(&mut self, team: &Team, x: &[SharedF64]) -> Result<Distance> {
+        self.earlier.resize(self.parts.len(), Vec::new());
+        let parts = self.parts.iter().zip(&mut self.earlier);
+        let moved = team.region_with(parts, |_, (part, earlier)| part.movement(x, earlier))?;
+        Ok(moved.into_iter().sum())
     }
 
     /// Sets the slab's own unknowns to zero, each on the thread that will write it.
     pub fn restart(&mut self, team: &Team, iterates: &[SharedVector]) -> Result<()> {
         team.region_with(&mut self.parts, |_, part| iterates.iter().for_each(|x| part.restart(x)))?;
+        self.earlier.clear();
         Ok(())
     }
 

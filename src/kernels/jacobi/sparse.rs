@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::board::Board;
 use super::dependencies::Dependencies;
-use super::equations::{Equations, RightHandSide};
+use super::equations::Equations;
 use super::slices::{SLICE, Slices};
 use super::sparse_sweep::{Source, Sweep};
 use super::squares::Squares;
@@ -33,7 +33,7 @@ impl SparseRows {
         isa: Isa,
         matrix: &Csr,
         rows: Range<usize>,
-        rhs: &RightHandSide,
+        rhs: &[f64],
         dependencies: Dependencies,
     ) -> Result<Self> {
         let on_diagonal = |row: usize| {

@@ -1,6 +1,10 @@
 //! When a solve ends, and the record of how it got there.
 
-use super::{Settings, Squares, Summary};
+use super::scaling::require_representable;
+use super::squares::{Distance, Squares};
+use super::stagnation::{Plateau, has_stalled};
+use super::{Settings, Summary};
+use crate::Result;
 
 /// Residuals may grow by many powers of ten and still converge, so a solve is given up only here,
 /// which leaves its squares and its iterate finite.
@@ -23,6 +27,8 @@ pub enum Outcome {
     IterationLimit,
     /// The residual grew without bound.
     Diverged,
+    /// Rounding errors keep the residual above the tolerance, and more iterations would not help.
+    Stalled,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -37,22 +43,30 @@ impl Goal {
         Self { iterations: settings.iterations, tolerance: settings.tolerance }
     }
 
-    /// A whole solve by `iterate`, which starts from zero. Divergence is an outcome, not an error.
-    pub fn pursue<E>(
+    /// A whole solve by `iterate`, which starts from zero and also tells what its x loses when it
+    /// is scaled back. Divergence is an outcome, not an error.
+    pub fn pursue(
         self,
-        mut iterate: impl FnMut(Self) -> Result<Summary, E>,
-    ) -> Result<Summary, E> {
-        let mut summary = iterate(self)?;
+        mut iterate: impl FnMut(Self) -> Result<(Summary, Distance)>,
+    ) -> Result<Summary> {
+        let (mut summary, mut loss) = iterate(self)?;
         if self.tolerance.is_none()
             && summary.history.iter().any(|&(_, residual)| is_hopeless(residual))
         {
             // A fixed count does not watch the residual. Watch it now, to stop before the overflow.
-            summary = iterate(Self { tolerance: Some(f64::NEG_INFINITY), ..self })?;
+            (summary, loss) = iterate(Self { tolerance: Some(f64::NEG_INFINITY), ..self })?;
         }
         if summary.outcome == Outcome::IterationLimit && is_diverging(&summary.history) {
             summary.outcome = Outcome::Diverged;
         }
-        Ok(summary)
+        // A divergent x that was large from the start overflows sooner. Return an earlier one.
+        let mut iterations = summary.iterations;
+        while summary.outcome == Outcome::Diverged && loss.is_infinite() && iterations > 0 {
+            iterations /= 2;
+            (summary, loss) = iterate(Self { iterations, ..self })?;
+            summary.outcome = Outcome::Diverged;
+        }
+        require_representable(loss).map(|()| summary)
     }
 
     /// The verdict, if the solve ends at iterate `k`.
@@ -70,10 +84,22 @@ impl Goal {
         };
         Some((outcome, residual))
     }
+
+    /// Whether iterate `k`, which did not end the solve, is to be tested by [`stalled`].
+    /// A fixed count that is watched only for overflow never is.
+    #[inline]
+    pub fn may_stall(self, plateau: &mut Plateau, k: u64, squares: Squares) -> bool {
+        self.tolerance >= Some(0.0) && plateau.is_reached(k, squares)
+    }
 }
 
 /// An outcome, and the residual that decided it.
 pub type Verdict = (Outcome, f64);
+
+/// The verdict, if iterate `k` has `moved` so little that rounding allows no more.
+pub fn stalled(k: u64, squares: Squares, moved: Distance) -> Option<Verdict> {
+    has_stalled(k, squares, moved).then(|| (Outcome::Stalled, squares.plain().sqrt()))
+}
 
 fn is_hopeless(residual: f64) -> bool {
     residual.is_nan() || residual > HOPELESS

@@ -79,6 +79,10 @@ fn iterates(matrix: &Csr) -> impl Iterator<Item = Vec<f64>> {
 
 /// The system in each storage that the variant takes.
 fn solvers(team: &Team, matrix: &Csr, settings: &Settings) -> Vec<Jacobi> {
+    solvers_for(team, matrix, &rhs(matrix.rows()), settings)
+}
+
+fn solvers_for(team: &Team, matrix: &Csr, rhs: &[f64], settings: &Settings) -> Vec<Jacobi> {
     let fill = |index: usize, row: &mut [f64]| {
         matrix
             .row(index)
@@ -87,10 +91,9 @@ fn solvers(team: &Team, matrix: &Csr, settings: &Settings) -> Vec<Jacobi> {
             .zip(matrix.row(index).1)
             .for_each(|(&column, &value)| row[column as usize] = value);
     };
-    let rhs = rhs(matrix.rows());
     let sparse = (settings.variant != Variant::Paired)
-        .then(|| Jacobi::sparse(team, matrix, &rhs, settings).unwrap());
-    sparse.into_iter().chain([Jacobi::dense(team, fill, &rhs, settings).unwrap()]).collect()
+        .then(|| Jacobi::sparse(team, matrix, rhs, settings).unwrap());
+    sparse.into_iter().chain([Jacobi::dense(team, fill, rhs, settings).unwrap()]).collect()
 }
 
 /// Every exact variant stops at iterate `count`, gives it, and gives the same bits again.
@@ -277,7 +280,7 @@ fn divergence_and_the_cap_are_outcomes_with_a_finite_answer() {
         (&full(30), Some(1e-14), 3, Outcome::IterationLimit),
     ];
     for threads in [1, 3] {
-        for variant in EXACT.into_iter().chain([Variant::Async]) {
+        for variant in ALL {
             for (matrix, tolerance, iterations, outcome) in cases {
                 let team = team(threads);
                 for mut solver in solvers(
@@ -304,6 +307,128 @@ fn a_residual_may_grow_a_long_way_and_still_converge() {
         row.iter_mut().skip(index + 1).take(1).for_each(|entry| *entry = 1024.0);
     });
     assert_exact(&team(2), &nilpotent, Settings { tolerance: Some(1e-8), ..Default::default() }, 6);
+}
+
+const ALL: [Variant; 6] = [EXACT[0], EXACT[1], EXACT[2], EXACT[3], EXACT[4], Variant::Async];
+
+/// Solves in every variant and storage, on one thread and on three.
+fn solve_every_way(
+    matrix: &Csr,
+    rhs: &[f64],
+    (iterations, tolerance): (u64, Option<f64>),
+    check: impl Fn(Result<Summary>, Vec<f64>, Variant),
+) {
+    for team in [team(1), team(3)] {
+        for variant in ALL {
+            let settings = Settings { variant, iterations, tolerance, ..Default::default() };
+            for mut solver in solvers_for(&team, matrix, rhs, &settings) {
+                check(solver.solve(&team), solver.solution(), variant);
+            }
+        }
+    }
+}
+
+/// 2.5 on the diagonal and −1 beside it, with each row multiplied by its `size`.
+fn chain(n: usize, size: impl Fn(usize) -> f64 + Sync) -> Csr {
+    from_rows(n, |index, row| {
+        row[index.saturating_sub(1)..n.min(index + 2)].fill(-size(index));
+        row[index] = 2.5 * size(index);
+    })
+}
+
+#[test]
+fn systems_near_either_end_of_the_range_are_solved() {
+    let tiny = f64::from_bits(2);
+    let sizes = [
+        ([1.0; 3], 1e-310),
+        ([1.0; 3], 8e307),
+        ([7e307; 3], 1.0),
+        ([7e307; 3], 1e-300),
+        ([tiny; 3], 1.0),
+        ([tiny; 3], 2f64.powi(1020)),
+        ([1e-290, 1.0, 1e290], 1.0),
+    ];
+    for (rows, unit) in sizes {
+        let b = [0, 1, 2].map(|row| rows[row] * unit * [1.0, 2.0, 1.0][row]);
+        for goal in [(1000, Some(1e-13)), (3000, None)] {
+            solve_every_way(&chain(3, |row| rows[row]), &b, goal, |summary, x, variant| {
+                let case = format!("{rows:?}, {unit:e}, {goal:?}, {variant:?}: {x:?}");
+                let converged = summary.expect(&case).outcome == Outcome::Converged;
+                assert_eq!(converged, goal.1.is_some(), "{case}");
+                let errors = x.iter().zip([18.0, 28.0, 18.0]).map(|(x, y)| x / unit - y / 17.0);
+                // A fixed count of asynchronous sweeps has no one right answer.
+                let bound = if converged || variant != Variant::Async { 1e-10 } else { 2.0 };
+                assert!(errors.map(f64::abs).all(|error| error < bound), "{case}");
+            });
+        }
+    }
+}
+
+#[test]
+fn scaling_keeps_small_unknowns_beside_large_ones() {
+    let (matrix, b) = (from_rows(2, |index, row| row[index] = 2.0), [2e290, 2e-290]);
+    solve_every_way(&matrix, &b, (9, Some(1e-9)), |_, x, _| assert_eq!(x, [1e290, 1e-290]));
+}
+
+#[test]
+fn a_solution_beyond_the_range_is_an_error() {
+    for (a, b, cause) in
+        [(1e-300, 1e300, "overflows"), (1e300, 1e-300, "underflows"), (1.0, 1e-320, "underflows")]
+    {
+        solve_every_way(&chain(3, |_| a), &[b; 3], (999, Some(1e-8)), |summary, _, _| {
+            assert!(summary.unwrap_err().to_string().contains(cause));
+        });
+    }
+    let (matrix, b) = (chain(2, |row| [1e307, 1e-320][row]), [1e307, 1e-320]);
+    let error = Jacobi::sparse(&team(2), &matrix, &b, &Settings::default()).err().unwrap();
+    assert!(error.to_string().starts_with("the rows differ in size"), "{error}");
+}
+
+#[test]
+fn a_huge_system_that_diverges_has_a_finite_answer() {
+    let matrix = from_rows(2, |index, row| (row[1 - index], row[index]) = (3.0, 1.0));
+    solve_every_way(&matrix, &[1e280; 2], (9999, Some(1e-8)), |summary, x, _| {
+        assert_eq!(summary.unwrap().outcome, Outcome::Diverged);
+        assert!(x.iter().all(|x| x.is_finite()));
+    });
+}
+
+#[test]
+fn a_solve_stops_when_rounding_allows_no_more() {
+    let two_fields = chain(60, |row| if row < 30 { 1.0 } else { 1e12 });
+    for (matrix, tolerance) in [(two_fields, 1e-8), (full(40), 1e-20), (poisson(100, 2), 1e-20)] {
+        let expected = iterates(&matrix).nth(2000).unwrap();
+        let goal = (1_000_000, Some(tolerance));
+        solve_every_way(&matrix, &rhs(matrix.rows()), goal, |summary, x, variant| {
+            let Summary { outcome, iterations, .. } = summary.unwrap();
+            assert_eq!(outcome, Outcome::Stalled, "{variant:?}");
+            assert!(iterations < 10_000 || variant == Variant::Async, "{iterations}");
+            assert!(x.iter().zip(&expected).all(|(x, y)| (x / y - 1.0).abs() < 1e-13));
+        });
+    }
+}
+
+/// Each residual stands still for far longer than the solve has taken until then.
+#[test]
+fn a_solve_that_still_moves_is_not_stopped() {
+    let team = team(1);
+    let outcome = |matrix: &Csr, b: &[f64], iterations, tolerance| {
+        let settings = Settings { iterations, tolerance: Some(tolerance), ..Default::default() };
+        Jacobi::sparse(&team, matrix, b, &settings).unwrap().solve(&team).unwrap().outcome
+    };
+    // A pulse of a few roundings passes along a chain, beside a row that is solved at once.
+    let transport = systems::sparse(2000, |row, push| {
+        (row > 1).then(|| push(row - 1, -1.0));
+        push(row, 1.0);
+    });
+    let b = Vec::from_iter([1.0, 1e-15].into_iter().chain([0.0; 1998]));
+    assert_eq!(outcome(&transport, &b, 9999, 1e-16), Outcome::Converged);
+    let pair = |other| from_rows(2, |index, row| (row[1 - index], row[index]) = (other, 1.0));
+    assert_eq!(outcome(&pair(-0.9999), &[1.0, 2.0], 1_000_000, 1e-10), Outcome::Converged);
+    // One singular system drifts for ever, and the other swings. Rounding is the cause of neither.
+    for other in [-1.0, 1.0] {
+        assert_eq!(outcome(&pair(other), &[1.0; 2], 9999, 1e-8), Outcome::IterationLimit);
+    }
 }
 
 #[test]

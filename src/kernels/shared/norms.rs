@@ -22,6 +22,12 @@ pub fn relative(error: f64, scale: f64) -> f64 {
     if error == 0.0 { 0.0 } else { error / scale }
 }
 
+/// `value` · 2^`exponent`, also where that power itself is beyond the number range.
+pub fn times_power_of_two(value: f64, exponent: i32) -> f64 {
+    let third = exponent / 3;
+    value * 2f64.powi(exponent - 2 * third) * 2f64.powi(third) * 2f64.powi(third)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -31,5 +37,12 @@ mod tests {
         assert!(largest([1.0, f64::NAN, 2.0]).is_nan());
         assert!(norm([0.0, f64::NAN].into_iter()).is_nan());
         assert!((norm([3e200, -4e200].into_iter()) / 5e200 - 1.0).abs() < 1e-15);
+    }
+
+    #[test]
+    fn a_power_of_two_reaches_from_one_end_of_the_range_to_the_other() {
+        let (least, most) = (f64::from_bits(1), 2f64.powi(1023));
+        assert_eq!(times_power_of_two(least, 2097), most);
+        assert_eq!(times_power_of_two(most, -2097), least);
     }
 }

@@ -86,6 +86,17 @@ fn faults_of_the_system_are_named_once() {
 }
 
 #[test]
+fn ranks_agree_on_the_scale_of_b_and_on_a_stall() {
+    let folder = crate::jacobi::chain(&[1.0; 3], &[1e-310, 2e-310, 1e-310]);
+    let solve = format!("jacobi {ONCE} --matrix a.txt --rhs b.txt --tolerance 1e-8");
+    mpirun(3, &folder, &format!("{solve} --save x.txt")).exits(0);
+    crate::jacobi::assert_solved(&folder, 1e-310);
+    let folder = crate::jacobi::two_fields();
+    let printed = mpirun(3, &folder, &solve).exits(3);
+    assert_eq!(printed.records()[0]["metrics"]["outcome"], "stalled");
+}
+
+#[test]
 fn a_penalty_row_on_one_rank_does_not_end_the_solve_early() {
     let folder = tempdir().unwrap();
     fs::write(folder.path().join("a.txt"), "2 -1 0\n-1 2 -1\n0 0 1e25\n").unwrap();
