@@ -1,4 +1,5 @@
 //! Jacobi's iteration on block rows. Each sweep needs the unknowns of the sweep before.
+#![allow(unsafe_code)]
 
 use std::ops::Range;
 
@@ -11,7 +12,9 @@ use super::mapper::BlockRows;
 use crate::affinity::Team;
 use crate::data::memory::{Census, Owners};
 use crate::data::{Csr, SharedVector};
-use crate::kernels::jacobi::{Distance, Frame, Goal, Log, Plateau, Settings, Slab, Squares, Summary, Variant, stalled};
+use crate::kernels::jacobi::{
+    Distance, Frame, Goal, Log, Plateau, Settings, Slab, Squares, Summary, Variant, stalled,
+};
 use crate::kernels::shared::norms::times_power_of_two;
 
 /// One rank's rows, numbered from the start of its window.
@@ -46,8 +49,7 @@ impl BlockJacobi {
         // Each rank meets noise of its own.
         settings.jitter.seed = settings.jitter.seed.wrapping_add(ranks.rank() as u64);
         let blocks = &(0..ranks.count()).map(|rank| layout.place_of(rank)).collect_vec();
-        let frame =
-            Frame { first: layout.window().start, blocks, own: ranks.rank(), rhs };
+        let frame = Frame { first: layout.window().start, blocks, own: ranks.rank(), rhs };
         let halo = Halo::new(&ranks, &wanted(layout, &rows));
         let mut slab = match rows {
             Block::Dense(fill) => Slab::dense(team, fill, &frame, &settings),
@@ -134,7 +136,9 @@ impl BlockJacobi {
         halo.refresh(ranks, value, copy, |missing| {
             if squares.is_ok() && (settings.variant == Variant::Relaxed || !missing.contains(&true))
             {
-                squares = slab.advance(team, k, [old, new], missing);
+                // SAFETY: the two iterates are borrowed from `&mut self`, and the halo writes
+                // `old` on this thread, between these calls.
+                squares = unsafe { slab.advance(team, k, [old, new], missing) };
             }
         });
         Ok(squares?.expect("every block has come"))

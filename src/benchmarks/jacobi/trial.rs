@@ -239,13 +239,19 @@ impl Prepared {
             (Outcome::Stalled, Some(tolerance)) => {
                 return Ok(Some(format!(
                     "Jacobi cannot reach {tolerance:e} on {name}: rounding allows no more, and x has stopped improving after {iterations} iterations. The residual is {residual:.1e}, or {scaled:.1e} with each row divided by its diagonal. Loosen --tolerance{}",
-                    if scaled <= tolerance { ", or divide each row of A and b by its diagonal entry" } else { "" }
+                    if scaled <= tolerance {
+                        ", or divide each row of A and b by its diagonal entry"
+                    } else {
+                        ""
+                    }
                 )));
             }
             _ => return Ok(None),
         };
         let hint = match reference.dominance()? {
-            dominance if dominance < 1.0 => "The matrix is diagonally dominant, so raise --iterations".into(),
+            dominance if dominance < 1.0 => {
+                "The matrix is diagonally dominant, so raise --iterations".into()
+            }
             dominance => format!(
                 "Convergence is certain only for a strictly diagonally dominant matrix, and here a row's other entries add up to {dominance:.3} times its diagonal"
             ),

@@ -2,6 +2,7 @@
 //!
 //! Residuals seen on the way are stale. So when they look final, the team pauses and measures the
 //! quiet vector.
+#![allow(unsafe_code)]
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
@@ -28,7 +29,11 @@ struct Lookout {
 }
 
 impl Solve<'_> {
-    pub fn asynchronous(&self, team: &Team, parts: &mut [Part]) -> Result<Vec<Log>> {
+    /// Runs the whole solve on `team`.
+    ///
+    /// # Safety
+    /// `parts` hold different rows, and nothing else uses the board's iterates meanwhile.
+    pub unsafe fn asynchronous(&self, team: &Team, parts: &mut [Part]) -> Result<Vec<Log>> {
         let mut members = 0;
         let enrol = |part: &Part| {
             let has_rows = part.row_count() > 0;
@@ -43,12 +48,19 @@ impl Solve<'_> {
             plateau_round: AtomicU64::new(0),
         };
         team.phase("sweep");
-        let sweep = |worker: &Worker, (part, rank)| self.sweep_freely(worker, part, &lookout, rank);
+        let sweep = |worker: &Worker, (part, rank)| {
+            // SAFETY: the region gives each thread its own part, and the caller promises the rest.
+            unsafe { self.sweep_freely(worker, part, &lookout, rank) }
+        };
         Ok(team.region_with(parts.iter_mut().zip(ranks), sweep)?)
     }
 
     /// `rank` is this thread's among those that have rows.
-    fn sweep_freely(
+    ///
+    /// # Safety
+    /// Every thread of the region calls this once, with its own part of one system. Nothing else
+    /// uses the board or its iterates meanwhile.
+    unsafe fn sweep_freely(
         &self,
         worker: &Worker,
         part: &mut Part,
@@ -68,7 +80,8 @@ impl Solve<'_> {
                 && (goal.tolerance.is_some() || k < goal.iterations)
             {
                 jitter.delay(worker, k);
-                let squares = part.sweep(x, x);
+                // SAFETY: the sweep is in place.
+                let squares = unsafe { part.sweep(x, x) };
                 log.note(*goal, k, squares);
                 k += 1;
                 if goal.tolerance.is_some() {
@@ -103,7 +116,10 @@ impl Solve<'_> {
             if worker.index() == 0 {
                 pause.store(false, Relaxed);
             }
-            board.squares.post(worker.index(), pauses, part.sweep(x, board.iterate(1)).0);
+            // SAFETY: nobody writes `x` between the barrier and the total below, and each thread
+            // writes its own rows of the other vector.
+            let own = unsafe { part.sweep(x, board.iterate(1)) };
+            board.squares.post(worker.index(), pauses, own.0);
             let squares = Squares(board.squares.await_total(worker, pauses));
             let mut verdict = goal.judge(sweeps, squares);
             if verdict.is_none() && round > tested_round {

@@ -139,7 +139,11 @@ impl DenseRows {
     ///
     /// While some are missing it looks again after each step. So it sweeps parts of rows
     /// only for as long as it would otherwise wait, and then streams whole ones.
-    pub fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
+    ///
+    /// # Safety
+    /// Every thread sweeps its own rows of the `board`'s iterates by this function, in order from
+    /// sweep 0, and posts each sweep afterwards. Nothing else writes the iterates meanwhile.
+    pub unsafe fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
         let old = board.iterate(k);
         let own = worker.index()..worker.index() + 1;
         let are_ready = |owners: Range<usize>| owners == own || board.are_ready(owners, k);
@@ -150,7 +154,9 @@ impl DenseRows {
             }
             let ready = || self.segments.iter().positions(Segment::is_ready).collect_vec();
             worker.task(|| (self.next_rows(), ready()));
-            self.step(old);
+            // SAFETY: a segment is ready once its owners have posted the sweep that wrote it. They
+            // write this iterate again only after they have seen this thread post sweep `k`.
+            unsafe { self.step(old) };
         }
         worker.task(|| ());
         self.add_segments(old, board.iterate(k + 1))
@@ -181,7 +187,11 @@ impl DenseRows {
     }
 
     /// Multiplies the next rows by the segments that are ready.
-    pub fn step(&mut self, old: &[SharedF64]) {
+    ///
+    /// # Safety
+    /// The columns of `old` in every segment that [`find_ready`](Self::find_ready) has taken up
+    /// were written before this call, and no thread writes them during it.
+    pub unsafe fn step(&mut self, old: &[SharedF64]) {
         self.isa.run(Step { rows: self.next_rows(), part: self, old });
         let counts = self.segments.iter_mut().filter_map(|segment| segment.steps_left.as_mut());
         counts.for_each(|left| *left = left.saturating_sub(1));
@@ -209,6 +219,7 @@ impl DenseRows {
     }
 }
 
+/// The loop of [`DenseRows::step`], which alone makes one.
 struct Step<'a> {
     rows: Range<usize>,
     part: &'a mut DenseRows,
@@ -228,8 +239,7 @@ impl Task for Step<'_> {
             let rows = first..self.rows.end.min(first + ROWS_AT_ONCE);
             for (at, segment) in segments.iter().enumerate().filter(|(_, own)| own.is_ready()) {
                 let columns = segment.columns.clone();
-                // SAFETY: a ready segment has been written, and its owners write it again only
-                // after this sweep has ended.
+                // SAFETY: the segment is ready, so the caller of `step` rules out writes to it.
                 let x = unsafe { settled(&self.old[columns.clone()]) };
                 let vectors = [&*x];
                 let sums = [&mut partial_sums[at * matrix.rows()..][rows.clone()]];

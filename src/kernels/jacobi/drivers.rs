@@ -1,4 +1,5 @@
 //! The exact iteration loops. They share their sweeps, and differ in how threads keep in step.
+#![allow(unsafe_code)]
 
 use std::mem;
 use std::sync::Mutex;
@@ -35,7 +36,10 @@ pub struct StallTest {
 impl Solve<'_> {
     /// A region for each sweep, and another to copy the new iterate over the old. Call it in a
     /// series, as an OpenMP program starts its regions from its primary thread.
-    pub fn direct(&self, team: &Team, parts: &mut [Part]) -> Result<Vec<Log>> {
+    ///
+    /// # Safety
+    /// `parts` hold different rows, and nothing else uses the board's iterates meanwhile.
+    pub unsafe fn direct(&self, team: &Team, parts: &mut [Part]) -> Result<Vec<Log>> {
         let (x, next) = (self.board.iterate(0), self.board.iterate(1));
         // Handed out once, so that no region has anything to do for each thread in turn.
         let shares: Vec<_> =
@@ -51,7 +55,8 @@ impl Solve<'_> {
             team.region(|worker| {
                 let (part, log) = &mut *own(worker);
                 self.jitter.delay(worker, k);
-                self.post(worker, log, k, part.sweep(x, next));
+                // SAFETY: in this region nobody writes `x`, and each thread writes its own rows of `next`.
+                self.post(worker, log, k, unsafe { part.sweep(x, next) });
             })?;
             if let Some(squares) = self.board.squares.total(k).map(Squares) {
                 let mut verdict = self.goal.judge(k, squares);
@@ -77,7 +82,17 @@ impl Solve<'_> {
     ///
     /// Before sweep k a thread judges iterate k − `lag`, whose residual every thread has posted by
     /// then or is about to. All judge alike, and the ring still holds that iterate.
-    pub fn exact(&self, worker: &Worker, part: &mut Part, variant: Variant, lag: u64) -> Log {
+    ///
+    /// # Safety
+    /// Every thread of the region calls this once, with its own part of one system, which is stored
+    /// for this `variant`. Nothing else uses the board or its iterates meanwhile.
+    pub unsafe fn exact(
+        &self,
+        worker: &Worker,
+        part: &mut Part,
+        variant: Variant,
+        lag: u64,
+    ) -> Log {
         let Self { board, goal, jitter } = self;
         let (mut log, mut test) = (Log::new(), StallTest::default());
         part.restart(board.iterate(0));
@@ -96,8 +111,11 @@ impl Solve<'_> {
                 worker.phase("sweep");
                 jitter.delay(worker, k);
                 let squares = match variant {
-                    Variant::Sync => part.sweep(board.iterate(k), board.iterate(k + 1)),
-                    _ => part.sweep_when_ready(worker, board, k),
+                    // SAFETY: a barrier lies between any two sweeps, and in this one each thread
+                    // writes only its own rows of the next iterate.
+                    Variant::Sync => unsafe { part.sweep(board.iterate(k), board.iterate(k + 1)) },
+                    // SAFETY: all threads run this loop, after the barrier, and post below.
+                    _ => unsafe { part.sweep_when_ready(worker, board, k) },
                 };
                 if variant == Variant::Relaxed {
                     board.post_sweep(worker.index(), k);
@@ -114,7 +132,10 @@ impl Solve<'_> {
 
     /// `wavefront`: `depth` sweeps in each pass over the rows. With a tolerance, their residuals are
     /// judged after the pass, and the ring holds all its iterates.
-    pub fn in_waves(&self, worker: &Worker, part: &mut Part, depth: u64) -> Log {
+    ///
+    /// # Safety
+    /// As for [`exact`](Self::exact).
+    pub unsafe fn in_waves(&self, worker: &Worker, part: &mut Part, depth: u64) -> Log {
         let Self { board, goal, jitter } = self;
         part.restart(board.iterate(0));
         worker.barrier();
@@ -127,9 +148,11 @@ impl Solve<'_> {
             let sweeps = first..end.min(first + depth);
             worker.phase("sweep");
             sweeps.clone().for_each(|k| jitter.delay(worker, k));
-            let inner = rows.sweep_inner(board, sweeps.clone());
+            // SAFETY: all threads run this loop, after the barrier, and post each sweep below.
+            let inner = unsafe { rows.sweep_inner(board, sweeps.clone()) };
             for (wave, k) in sweeps.clone().enumerate() {
-                let squares = inner[wave] + rows.sweep_outer(worker, board, k, wave);
+                // SAFETY: as for the inner part, which is done.
+                let squares = inner[wave] + unsafe { rows.sweep_outer(worker, board, k, wave) };
                 board.post_sweep(worker.index(), k);
                 self.post(worker, &mut log, k, squares);
             }

@@ -1,5 +1,6 @@
 //! Runs the real sweeps under loom, which switches threads at each wait and at any one other point,
 //! and lets every load be as stale as the memory model allows. A missing wait shows as a wrong iterate.
+#![allow(unsafe_code)]
 
 use std::sync::Arc;
 
@@ -79,12 +80,15 @@ fn model(
         let shared = solve.clone();
         loom_region(threads, move |worker| {
             let part = &mut parts[worker.index()].lock().unwrap();
-            let log = match variant {
-                Variant::Wavefront => {
-                    assert!(part.sparse().unwrap().dependencies.waves.depth >= 2);
-                    shared.in_waves(worker, part, 2)
+            // SAFETY: each thread has its own part, and the board is new.
+            let log = unsafe {
+                match variant {
+                    Variant::Wavefront => {
+                        assert!(part.sparse().unwrap().dependencies.waves.depth >= 2);
+                        shared.in_waves(worker, part, 2)
+                    }
+                    _ => shared.exact(worker, part, variant, lag),
                 }
-                _ => shared.exact(worker, part, variant, lag),
             };
             assert_eq!(log.iterations, count);
         });

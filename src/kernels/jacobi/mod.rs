@@ -1,4 +1,5 @@
 //! Jacobi's iteration for Ax = b, dense or sparse, under six kinds of synchronisation.
+#![allow(unsafe_code)]
 
 mod asynchronous;
 mod board;
@@ -157,11 +158,10 @@ impl Jacobi {
         check_rhs(rhs)?;
         let isa = settings.isa;
         let parts = team.region(|worker| match settings.variant {
-            Variant::Paired => PairedRows::new(isa, worker.index(), worker.threads(), rhs, &fill)
-                .map(Part::Paired),
-            _ => {
-                DenseRows::new(isa, worker.index(), worker.threads(), rhs, &fill).map(Part::Dense)
+            Variant::Paired => {
+                PairedRows::new(isa, worker.index(), worker.threads(), rhs, &fill).map(Part::Paired)
             }
+            _ => DenseRows::new(isa, worker.index(), worker.threads(), rhs, &fill).map(Part::Dense),
         })?;
         Self::assemble(team, parts, DENSE_LAG, settings)
     }
@@ -257,15 +257,19 @@ impl Jacobi {
             goal,
             jitter: self.settings.jitter,
         };
-        let logs = match variant {
-            Variant::Direct => solve.direct(team, &mut self.parts)?,
-            Variant::Async => solve.asynchronous(team, &mut self.parts)?,
-            Variant::Wavefront => team.region_with(&mut self.parts, |worker, part| {
-                solve.in_waves(worker, part, self.depth)
-            })?,
-            _ => team.region_with(&mut self.parts, |worker, part| {
-                solve.exact(worker, part, variant, lag)
-            })?,
+        // SAFETY: `&mut self` keeps all else from the iterates, and the board is new. `assemble` got
+        // one part for each thread, stored for this variant, and no two with the same row.
+        let logs = unsafe {
+            match variant {
+                Variant::Direct => solve.direct(team, &mut self.parts)?,
+                Variant::Async => solve.asynchronous(team, &mut self.parts)?,
+                Variant::Wavefront => team.region_with(&mut self.parts, |worker, part| {
+                    solve.in_waves(worker, part, self.depth)
+                })?,
+                _ => team.region_with(&mut self.parts, |worker, part| {
+                    solve.exact(worker, part, variant, lag)
+                })?,
+            }
         };
         let summary = self.summarize(&logs);
         release(team, logs)?;
@@ -298,7 +302,8 @@ impl Jacobi {
     /// The residual of the solution by the solver's own arithmetic. Only for `Async`.
     pub(crate) fn quiet_residual(&mut self, team: &Team) -> Result<f64> {
         let squares = team.region_with(&mut self.parts, |_, part| {
-            part.sweep(&self.iterates[0], &self.iterates[1])
+            // SAFETY: nobody writes the first iterate, and each thread has its own rows of the second.
+            unsafe { part.sweep(&self.iterates[0], &self.iterates[1]) }
         })?;
         Ok(squares.into_iter().sum::<Squares>().plain().sqrt())
     }

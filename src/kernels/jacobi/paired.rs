@@ -103,8 +103,12 @@ impl PairedRows {
         self.carried.fill(0.0);
     }
 
-    /// Sweep `k`, which all threads make together. All of xᵏ must be ready, and all of xᵏ⁺¹ is afterwards.
-    pub fn sweep(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
+    /// Sweep `k`, which all threads make together. All of xᵏ⁺¹ is ready afterwards.
+    ///
+    /// # Safety
+    /// Every thread sweeps its own rows of the `board`'s iterates by this function, in order from
+    /// sweep 0, after a barrier that follows the writing of x⁰. Nothing else writes the iterates.
+    pub unsafe fn sweep(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
         let Self { isa, deal, thread, ref matrix, ref equations, ref mut carried } = *self;
         let (rounds, goes_down) = (deal.rounds(), k.is_multiple_of(2));
         let (old, new, first) = (board.iterate(k), board.iterate(k + 1), k * rounds as u64);

@@ -1,4 +1,5 @@
 //! One thread's rows, in whichever storage.
+#![allow(unsafe_code)]
 
 use super::board::{Bands, Board};
 use super::dense::{self, DenseRows};
@@ -99,20 +100,33 @@ impl Part {
     }
 
     /// A sweep that waits for nothing. Returns this thread's share of the squared residual of `old`.
-    pub fn sweep(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
+    ///
+    /// # Safety
+    /// Either `new` is `old`, or they do not overlap, and during the call no thread writes `old`
+    /// and no other touches this part's rows of `new`.
+    pub unsafe fn sweep(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
         match self {
             Self::Dense(part) => part.sweep(old, new),
-            Self::Sparse(part) => part.sweep(old, new),
+            // SAFETY: the caller's promise.
+            Self::Sparse(part) => unsafe { part.sweep(old, new) },
             Self::Paired(_) => unreachable!("paired rows are swept only by the paired variant"),
         }
     }
 
     /// Sweep `k`, waiting on other threads' flags for what it needs.
-    pub fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
-        match self {
-            Self::Dense(part) => part.sweep_when_ready(worker, board, k),
-            Self::Sparse(part) => part.sweep_when_ready(worker, board, k),
-            Self::Paired(part) => part.sweep(worker, board, k),
+    ///
+    /// # Safety
+    /// Every thread sweeps its own part of one system by this function, in order from sweep 0 and
+    /// after a barrier that follows the writing of x⁰. Unless the parts are paired, it posts each
+    /// sweep to the `board` afterwards. Nothing else writes the `board`'s iterates meanwhile.
+    pub unsafe fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
+        // SAFETY: the caller's promise, which is what each storage asks for.
+        unsafe {
+            match self {
+                Self::Dense(part) => part.sweep_when_ready(worker, board, k),
+                Self::Sparse(part) => part.sweep_when_ready(worker, board, k),
+                Self::Paired(part) => part.sweep(worker, board, k),
+            }
         }
     }
 }
@@ -129,7 +143,12 @@ pub fn normalize(team: &Team, parts: &mut [Part], gather: impl Fn(f64) -> Vec<f6
 }
 
 /// What the parts' rows of `x` lose to overflow or underflow when they are divided by 2^`exponent`.
-pub fn scaling_loss(team: &Team, parts: &[Part], x: &[SharedF64], exponent: i32) -> Result<Distance> {
+pub fn scaling_loss(
+    team: &Team,
+    parts: &[Part],
+    x: &[SharedF64],
+    exponent: i32,
+) -> Result<Distance> {
     if exponent == 0 {
         return Ok(Distance::default());
     }

@@ -1,4 +1,5 @@
 //! Some rows of a system, for a caller that supplies the unknowns of the others.
+#![allow(unsafe_code)]
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -87,7 +88,13 @@ impl Slab {
     ) -> Result<Self> {
         let (parts, stages): (Vec<_>, _) = team.region(load)?.into_iter().collect::<Result<_>>()?;
         refuse_zero_diagonal(&parts, frame.first)?;
-        Ok(Self { settings: settings.clone(), parts, stages, earlier: Vec::new(), unfinished: None })
+        Ok(Self {
+            settings: settings.clone(),
+            parts,
+            stages,
+            earlier: Vec::new(),
+            unfinished: None,
+        })
     }
 
     /// Completes the slab before its first sweep, and returns the power of two by which it has
@@ -119,7 +126,10 @@ impl Slab {
     /// As much of sweep `k` as can be done without the blocks of `old` that are `missing`. Once
     /// none is, the sweep ends, and gives the slab's share of the squared residual of `old`.
     /// Any variant but `Relaxed` needs them all.
-    pub fn advance(
+    ///
+    /// # Safety
+    /// `old` and `new` do not overlap, and no other thread uses either during the call.
+    pub unsafe fn advance(
         &mut self,
         team: &Team,
         k: u64,
@@ -142,19 +152,22 @@ impl Slab {
                         rows.begin();
                     }
                     while rows.find_ready(is_there) {
-                        rows.step(old);
+                        // SAFETY: nobody writes `old` in this region.
+                        unsafe { rows.step(old) };
                     }
                     if ends { rows.add_segments(old, new) } else { Squares::default() }
                 }
                 Part::Sparse(rows) if in_stages => {
                     let due = stages.iter_mut().filter(|stage| stage.squares.is_none());
                     for stage in due.filter(|stage| is_there(stage.blocks.clone())) {
-                        let sweep = |slices| rows.sweep_slices(slices, old, new);
+                        // SAFETY: nobody writes `old`, and each thread has its own rows of `new`.
+                        let sweep = |slices| unsafe { rows.sweep_slices(slices, old, new) };
                         stage.squares = Some(stage.slices.iter().cloned().map(sweep).sum());
                     }
                     stages.iter_mut().filter_map(|stage| stage.squares.take_if(|_| ends)).sum()
                 }
-                whole => whole.sweep(old, new),
+                // SAFETY: as for the slices.
+                whole => unsafe { whole.sweep(old, new) },
             }
         })?;
         Ok(ends.then(|| squares.into_iter().sum()))

@@ -59,14 +59,23 @@ impl SparseRows {
         self.matrix.bytes() + BYTES_PER_ROW * self.rows.len()
     }
 
-    /// Returns these rows' squared residual. Only if `new` is `old` may others write it meanwhile.
-    pub fn sweep(&self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
-        self.sweep_slices(0..self.rows.len().div_ceil(SLICE), old, new)
+    /// Sweeps all rows, and returns their squared residual.
+    ///
+    /// # Safety
+    /// As for [`sweep_slices`](Self::sweep_slices).
+    pub unsafe fn sweep(&self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
+        // SAFETY: the caller's promise.
+        unsafe { self.sweep_slices(0..self.rows.len().div_ceil(SLICE), old, new) }
     }
 
-    /// The same for some slices. The threads that they read must have written `old`, and must not
-    /// write those unknowns again until this returns.
-    pub fn sweep_slices(
+    /// Sweeps some slices, and returns their squared residual.
+    ///
+    /// # Safety
+    /// A sweep in place, where `new` is `old`, uses only atomics and needs nothing. Otherwise the
+    /// two do not overlap, and during the call no other thread
+    /// - writes `old` in this thread's rows, or in a column where the slices have an entry, or
+    /// - reads or writes the slices' rows of `new`.
+    pub unsafe fn sweep_slices(
         &self,
         slices: Range<usize>,
         old: &[SharedF64],
@@ -77,25 +86,35 @@ impl SparseRows {
         if std::ptr::eq(old, new) {
             return isa.run(Sweep { matrix, equations, rows, slices, old: Source::racy(old), new });
         }
-        // SAFETY: a sweep from one vector to another is exact, or measures a quiet vector. Its
-        // driver has waited for the writers of `old`, and they wait for this thread in turn.
+        // SAFETY: the caller's promise.
         let old = unsafe { Source::settled(old) };
         isa.run(Sweep { matrix, equations, rows, slices, old, new })
     }
 
     /// Sweep `k`: first the rows that concern no other thread, then the rest.
-    pub fn sweep_when_ready(&self, worker: &Worker, board: &Board, k: u64) -> Squares {
-        self.sweep_inner(board, k..k + 1)[0] + self.sweep_outer(worker, board, k, 0)
+    ///
+    /// # Safety
+    /// Every thread sweeps its own rows of the `board`'s iterates, in order from sweep 0 and after
+    /// a barrier that follows the writing of x⁰. It does the inner part of a sweep, then the outer
+    /// part, and then posts the sweep. Nothing else writes the iterates meanwhile.
+    pub unsafe fn sweep_when_ready(&self, worker: &Worker, board: &Board, k: u64) -> Squares {
+        // SAFETY: the caller's promise.
+        unsafe { self.sweep_inner(board, k..k + 1)[0] + self.sweep_outer(worker, board, k, 0) }
     }
 
     /// All of several `sweeps` that needs no other thread. Each follows the one before as closely
     /// as it can, so that it finds the matrix in cache.
-    pub fn sweep_inner(&self, board: &Board, sweeps: Range<u64>) -> [Squares; MOST_DEPTH] {
+    ///
+    /// # Safety
+    /// As for [`sweep_when_ready`](Self::sweep_when_ready).
+    pub unsafe fn sweep_inner(&self, board: &Board, sweeps: Range<u64>) -> [Squares; MOST_DEPTH] {
         let mut squares = [Squares::default(); MOST_DEPTH];
         for (wave, slices) in self.dependencies.waves.inner.iter().cloned() {
             let k = sweeps.start + wave as u64;
             if k < sweeps.end {
-                squares[wave] += self.sweep_slices(slices, board.iterate(k), board.iterate(k + 1));
+                let (old, new) = (board.iterate(k), board.iterate(k + 1));
+                // SAFETY: inner slices read only this thread's rows, and no other thread reads them.
+                squares[wave] += unsafe { self.sweep_slices(slices, old, new) };
             }
         }
         squares
@@ -103,11 +122,23 @@ impl SparseRows {
 
     /// The rest of sweep `k`, which was that `wave` of the inner ones. It waits until the threads
     /// that these rows read have written xᵏ, and the threads that read them have finished with xᵏ⁻¹.
-    pub fn sweep_outer(&self, worker: &Worker, board: &Board, k: u64, wave: usize) -> Squares {
+    ///
+    /// # Safety
+    /// As for [`sweep_when_ready`](Self::sweep_when_ready).
+    pub unsafe fn sweep_outer(
+        &self,
+        worker: &Worker,
+        board: &Board,
+        k: u64,
+        wave: usize,
+    ) -> Squares {
         for &neighbour in &self.dependencies.neighbours {
             board.await_ready(worker, neighbour, k);
         }
-        let sweep = |slices| self.sweep_slices(slices, board.iterate(k), board.iterate(k + 1));
+        let (old, new) = (board.iterate(k), board.iterate(k + 1));
+        // SAFETY: the neighbours have posted sweep k − 1, so they have written `old` and no longer
+        // read what `new` held. They begin the outer part of sweep k + 1 only once this one is posted.
+        let sweep = |slices| unsafe { self.sweep_slices(slices, old, new) };
         self.dependencies.waves.outer[wave].iter().cloned().map(sweep).sum()
     }
 }
