@@ -30,7 +30,9 @@ pub use topology::{Cache, Cpu, Subset, Topology};
 pub mod hidden {
     pub use crate::quota::Throttle;
     pub use crate::system::{ThreadUsage, thread_usage};
-    pub use crate::team::{Account, Counter, LeastTimes, Model, Trace, distance};
+    pub use crate::team::{
+        Account, Counter, LeastTimes, Model, Trace, distance, team_address_space,
+    };
 }
 
 /// The most threads in a team.

@@ -12,14 +12,19 @@ use super::options::SessionOptions;
 use super::simulation::Site;
 use super::{dry_run, placement};
 use crate::affinity::format_cpu_list;
+use crate::affinity::hidden::team_address_space;
 use crate::data::memory;
 use crate::distributed::Ranks;
+use crate::kernels::probes::yardstick::Yardstick;
 use crate::record::{Machine, Settings};
 use crate::suite::{
     Allowance, Case, Outcome, Output, Runner, Session, Store, TRACE, Usage, is_closed_pipe, note,
     print, signals, warn,
 };
 use crate::{formats, report};
+
+/// What any case takes besides its estimate: small buffers, records, and the slack of a few mappings.
+const RESERVE: u64 = 32 << 20;
 
 pub struct Job<'a> {
     pub began: Instant,
@@ -44,10 +49,12 @@ pub struct Job<'a> {
 struct Supply {
     nodes: Vec<usize>,
     bytes: u64,
+    /// Whether `ulimit` decides that, once the team has taken its share.
+    is_address_space: bool,
 }
 
 impl Supply {
-    fn of_each(cases: &[Case]) -> Vec<Self> {
+    fn of_each(cases: &[Case], cpus: usize) -> Vec<Self> {
         let mut known = HashMap::new();
         let of = |case: &Case| {
             let look = || {
@@ -55,7 +62,15 @@ impl Supply {
                     Some(_) => memory::allowed_nodes(),
                     None => case.memory_policy.nodes(case.placement.nodes()),
                 };
-                Self { bytes: case.ranks.available_memory(&nodes), nodes }
+                let threads = case.threads();
+                let has_yardstick = case.simulated.is_none() && threads <= cpus;
+                let yardstick = if has_yardstick { Yardstick::bytes(threads) } else { 0 };
+                let beside_team =
+                    |free: u64| free.saturating_sub(team_address_space(threads) + yardstick);
+                let mappable = case.ranks.least(memory::mappable().map_or(u64::MAX, beside_team));
+                let available = case.ranks.available_memory(&nodes);
+                let bytes = available.min(mappable).saturating_sub(RESERVE);
+                Self { nodes, bytes, is_address_space: mappable < available }
             };
             known.entry(Rc::as_ptr(&case.placement)).or_insert_with(look).clone()
         };
@@ -68,7 +83,7 @@ impl Job<'_> {
     pub fn run(&self, conclude: impl FnOnce() -> Result<String>) -> Result<ExitCode> {
         self.check_outputs()?;
         let ranks = Ranks::world();
-        let supplies = Supply::of_each(&self.cases);
+        let supplies = Supply::of_each(&self.cases, self.site.topology.cpus().len());
         let cases = self.cases_that_fit(&supplies)?;
         if self.session.dry_run {
             let available = supplies.iter().map(|supply| supply.bytes).max().unwrap_or(0);
@@ -124,7 +139,7 @@ impl Job<'_> {
 
     fn cases_that_fit(&self, supplies: &[Supply]) -> Result<Vec<Case>> {
         let mut fitting = Vec::new();
-        for (case, Supply { nodes, bytes }) in self.cases.iter().zip(supplies) {
+        for (case, Supply { nodes, bytes, is_address_space }) in self.cases.iter().zip(supplies) {
             if case.memory() <= *bytes {
                 fitting.push(case.clone());
                 continue;
@@ -133,7 +148,9 @@ impl Job<'_> {
             let each = if case.ranks.count() > 1 { " on each rank" } else { "" };
             let mut fault =
                 format!("{case} needs {needed} of memory{each}, and {available} is available");
-            if memory::leaves_out_nodes(nodes) {
+            if *is_address_space {
+                fault += " under `ulimit`, beside what its threads take";
+            } else if memory::leaves_out_nodes(nodes) {
                 fault +=
                     &format!(" on the NUMA nodes that it may use ({})", format_cpu_list(nodes));
             }

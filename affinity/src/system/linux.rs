@@ -109,6 +109,11 @@ pub fn make_room(bytes: u64) -> Result<(), String> {
     Err(format!("they need {needed} MiB of address space, and `ulimit -v` leaves {free} MiB"))
 }
 
+/// The most address space that malloc reserves for threads under `ulimit -v`.
+pub fn malloc_arena_bytes() -> u64 {
+    address_space_limit().map_or(0, limit_malloc_arenas)
+}
+
 fn address_space_limit() -> Option<u64> {
     rustix::process::getrlimit(rustix::process::Resource::As).current
 }

@@ -7,8 +7,8 @@ mod cpuid;
 mod usage;
 
 pub use calls::{
-    confine, expect_many_sleepers, make_room, process_mask, stop_preempting, thread_cpu_time,
-    thread_mask, thread_usage,
+    confine, expect_many_sleepers, make_room, malloc_arena_bytes, process_mask, stop_preempting,
+    thread_cpu_time, thread_mask, thread_usage,
 };
 pub use cpuid::topology_leaf;
 pub use usage::ThreadUsage;

@@ -16,6 +16,10 @@ pub fn make_room(_bytes: u64) -> Result<(), String> {
     Ok(())
 }
 
+pub fn malloc_arena_bytes() -> u64 {
+    0
+}
+
 pub fn thread_cpu_time() -> Option<std::time::Duration> {
     None
 }

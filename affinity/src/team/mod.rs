@@ -28,6 +28,7 @@ pub use flag::ReadyFlag;
 #[cfg(loom)]
 pub use model::loom_region;
 use pool::Pool;
+pub use pool::team_address_space;
 use region::{Pace, Region};
 use simulation::Simulation;
 pub use simulation::{Account, LeastTimes, Model, distance};

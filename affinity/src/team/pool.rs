@@ -10,6 +10,15 @@ const STACK_BYTES: usize = 1 << 20;
 /// A bound on what else a thread maps: guard pages, a signal stack and rayon's queues.
 const THREAD_OVERHEAD_BYTES: usize = 256 << 10;
 
+/// The address space that a team of so many `threads` takes by itself, for stacks and malloc arenas.
+pub fn team_address_space(threads: usize) -> u64 {
+    stack_bytes(threads) + system::malloc_arena_bytes()
+}
+
+fn stack_bytes(threads: usize) -> u64 {
+    threads as u64 * (STACK_BYTES + THREAD_OVERHEAD_BYTES) as u64
+}
+
 /// A rayon pool whose threads have all ended once it is dropped.
 pub(super) struct Pool {
     // Fields drop in order: this one tells the threads to end, and the next waits for them.
@@ -31,7 +40,7 @@ impl Drop for Threads {
 impl Pool {
     pub fn start(threads: usize) -> Result<Self, String> {
         check_threads(threads)?;
-        system::make_room(threads as u64 * (STACK_BYTES + THREAD_OVERHEAD_BYTES) as u64)?;
+        system::make_room(stack_bytes(threads))?;
         let mut started = Threads(Vec::with_capacity(threads));
         let spawn = |worker: rayon::ThreadBuilder| {
             let builder = thread::Builder::new().name(format!("worker-{}", worker.index()));

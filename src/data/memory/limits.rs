@@ -42,7 +42,6 @@ const CGROUPS: [Cgroups; 2] = [
 /// under `root` show them.
 pub fn limits(root: &Path) -> Vec<Limit> {
     let proc = |name| read(&root.join("proc"), name);
-    let kibibytes = |text: &str, key| Some(value(text, key)? * 1024);
     let mut limits = Vec::new();
 
     let meminfo = proc("meminfo");
@@ -57,12 +56,24 @@ pub fn limits(root: &Path) -> Vec<Limit> {
         limits.extend(folders.iter().filter_map(|folder| cgroups.limit(&root.join(folder))));
     }
 
-    let (rlimits, status) = (proc("self/limits"), proc("self/status"));
-    for (limit, usage) in [("Max address space", "VmSize:"), ("Max data size", "VmData:")] {
-        let used = kibibytes(&status, usage).unwrap_or(0);
-        limits.extend(value(&rlimits, limit).map(|size| Limit { size, used }));
-    }
+    limits.extend(resource_limits(root));
     limits
+}
+
+/// `ulimit -v` and `ulimit -d`. They count all that is mapped, whether or not it is ever touched.
+pub fn resource_limits(root: &Path) -> Vec<Limit> {
+    let (rlimits, status) = (read(root, "proc/self/limits"), read(root, "proc/self/status"));
+    let limit = |(limit, usage)| {
+        Some(Limit { size: value(&rlimits, limit)?, used: kibibytes(&status, usage).unwrap_or(0) })
+    };
+    [("Max address space", "VmSize:"), ("Max data size", "VmData:")]
+        .into_iter()
+        .filter_map(limit)
+        .collect()
+}
+
+fn kibibytes(text: &str, key: &str) -> Option<u64> {
+    Some(value(text, key)? * 1024)
 }
 
 impl Cgroups {

@@ -12,7 +12,7 @@ mod policy;
 use std::path::Path;
 
 pub use self::census::Census;
-use self::limits::{Limit, limits};
+use self::limits::{Limit, limits, resource_limits};
 pub(super) use self::mapping::map_pages;
 pub use self::mapping::padding;
 pub use self::owners::Owners;
@@ -47,6 +47,11 @@ pub fn available_on(nodes: &[usize], [on_machine, on_nodes]: [usize; 2]) -> u64 
     let general = limits(Path::new("/")).into_iter().map(|limit| left(limit, on_machine));
     let of_nodes = limit_of(nodes).map(|limit| left(limit, on_nodes));
     general.chain(of_nodes).min().unwrap_or(isize::MAX as u64)
+}
+
+/// The bytes that `ulimit` still lets this process map, if it sets a limit.
+pub fn mappable() -> Option<u64> {
+    resource_limits(Path::new("/")).iter().map(|limit| limit.size.saturating_sub(limit.used)).min()
 }
 
 /// The size of the tightest limit. It does not vary with load, so problem sizes may follow it.

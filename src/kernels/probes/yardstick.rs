@@ -44,7 +44,7 @@ pub struct Yardstick {
 impl Yardstick {
     /// For a team with a CPU for each thread.
     pub fn new(team: &Team) -> Result<Self> {
-        let bytes = (MEMORY_BYTES / team.threads().isqrt()).max(CACHED_BYTES);
+        let bytes = bytes_per_thread(team.threads());
         memory::require((2 * bytes * team.threads()) as u64, "the yardstick")?;
         // An odd count of lines keeps the streams out of each other's cache sets.
         let len = ((bytes / size_of::<[[f64; LINE]; STREAMS]>()) | 1) * LINE * STREAMS;
@@ -52,6 +52,12 @@ impl Yardstick {
         let has_pair = team.cpus().is_some() && team.threads() > 1;
         let ping_pong = has_pair.then(|| PingPong::new(team, vec![0, team.threads() - 1]));
         Ok(Self { buffers, ping_pong: ping_pong.transpose()? })
+    }
+
+    /// The address space that it takes.
+    pub fn bytes(threads: usize) -> u64 {
+        let bytes = bytes_per_thread(threads) as u64;
+        threads as u64 * (bytes + memory::padding(bytes))
     }
 
     pub fn read(&self, team: &Team) -> Result<Reading> {
@@ -77,6 +83,10 @@ impl Yardstick {
         let signals = timings.map(|timings| 1e3 / timings[0].nanoseconds);
         Ok(Reading { arithmetic, cache, memory, scalar, signals })
     }
+}
+
+fn bytes_per_thread(threads: usize) -> usize {
+    (MEMORY_BYTES / threads.isqrt()).max(CACHED_BYTES)
 }
 
 /// Billions a second of what `work` counts, which all threads begin together.
