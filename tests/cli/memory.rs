@@ -1,4 +1,4 @@
-//! Memory policies, as far as any machine can show them. `make check-numa` shows the rest.
+//! Memory limits, and policies as far as any machine can show them. `make check-numa` shows the rest.
 #![cfg(target_os = "linux")]
 
 use std::collections::BTreeMap;
@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
 use tempfile::tempdir;
 
-use crate::common::{Ends, manycore};
+use crate::common::{Ends, manycore, manycore_limited};
 
 const ONCE: &str = "--repeats 1 --warmup 0 --threads 2 --json";
 
@@ -35,6 +35,27 @@ fn each_policy_is_a_case_that_counts_its_pages() {
 fn a_policy_that_cannot_be_had_is_refused() {
     manycore(".", "jacobi --memory near").refuses("not local, interleave or a node such as node:0");
     manycore(".", "jacobi --memory node:5000").refuses("--memory node:5000: there is no node 5000");
+}
+
+/// The tightest limit that admits a case is the one under which a low estimate would show.
+#[test]
+fn a_case_that_is_admitted_under_ulimit_has_room_to_finish() {
+    for case in [
+        "jacobi --input poisson3d --size 200k --iterations 1 --threads 6",
+        "jacobi --size 1500 --iterations 1 --threads 16",
+        "barnes-hut --size 2k --steps 0 --threads 64",
+    ] {
+        let command = format!("{case} --repeats 1 --warmup 0 --json");
+        let under = |megabytes: &u64, flags: &str| {
+            manycore_limited(&format!("-v {}", megabytes << 10), ".", &format!("{command} {flags}"))
+        };
+        let limits = Vec::from_iter((80..600).step_by(4));
+        let is_refused =
+            |limit: &u64| !under(limit, "--dry-run").output().unwrap().status.success();
+        let tightest = limits.partition_point(is_refused);
+        under(&(limits[tightest] - 8), "").refuses("is available under `ulimit`");
+        under(&(limits[tightest] + 1), "").exits(0);
+    }
 }
 
 #[test]

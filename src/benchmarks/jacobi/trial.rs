@@ -9,7 +9,7 @@ use super::check::{Reference, Residual, Rows, has_shrunk};
 use super::system::System;
 use crate::affinity::Team;
 use crate::data::Csr;
-use crate::data::memory::Census;
+use crate::data::memory::{self, Census};
 use crate::distributed::Ranks;
 use crate::distributed::jacobi::{Block, BlockJacobi};
 use crate::distributed::mapper::BlockRows;
@@ -112,13 +112,23 @@ impl Solve {
     /// What each of `ranks` holds.
     fn bytes(&self, ranks: usize, threads: usize) -> u64 {
         let (system, n, share) = (&self.system, self.system.n as f64, 1.0 / ranks as f64);
-        // Sparse rows exist once as a whole and once in parts, with up to half as much again in zeros. A dense thread keeps copies of x.
         let (matrix, window) = if self.sparse {
-            (2.5 * share * system.sparse_bytes(), n.min(share * n + system.reach()))
+            (share * system.sparse_bytes(), n.min(share * n + system.reach()))
         } else {
-            (share * system.dense_bytes() + 3.0 * threads as f64 * 8.0 * n, n)
+            (share * system.dense_bytes(), n)
         };
-        (matrix + 16.0 * 8.0 * window) as u64
+        let padding = |bytes: f64| memory::padding(bytes as u64) as f64;
+        let (threads, vector) = (threads as f64, 8.0 * window);
+        let of_thread = if self.sparse {
+            // Besides the CSR form, its rows with up to half as much again in zeros, in five lists.
+            1.5 * matrix / threads + 5.0 * padding(matrix / threads)
+        } else {
+            // Its rows, and copies of x.
+            matrix / threads + padding(matrix / threads) + 3.0 * vector
+        };
+        let csr = if self.sparse { matrix } else { 0.0 };
+        // The solver has up to five iterates; the other vectors are b and the check's.
+        (csr + threads * of_thread + 16.0 * vector + 5.0 * padding(vector)) as u64
     }
 }
 
