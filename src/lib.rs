@@ -22,5 +22,5 @@ mod simd;
 mod suite;
 
 #[doc(hidden)]
-pub use cli::main;
+pub use cli::{Allocator, main};
 pub use error::{Error, Result};

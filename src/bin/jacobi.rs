@@ -1,5 +1,8 @@
 //! The same as `manycore jacobi`.
 
+#[global_allocator]
+static ALLOCATOR: manycore::Allocator = manycore::Allocator;
+
 fn main() -> std::process::ExitCode {
     manycore::main(Some("jacobi"))
 }

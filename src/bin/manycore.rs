@@ -1,5 +1,8 @@
 //! The whole suite.
 
+#[global_allocator]
+static ALLOCATOR: manycore::Allocator = manycore::Allocator;
+
 fn main() -> std::process::ExitCode {
     manycore::main(None)
 }

@@ -9,7 +9,7 @@ use crate::distributed::Ranks;
 use crate::suite::{is_closed_pipe, mute, note, signals};
 
 /// The exit code of bad usage, bad input and every other error.
-const ERROR: u8 = 2;
+pub const ERROR: u8 = 2;
 
 /// Runs `command` on every rank. Whichever of them fails, the root alone says so.
 pub fn run(command: impl FnOnce() -> Result<ExitCode>) -> ExitCode {

@@ -1,5 +1,6 @@
 //! Flags and environment, turned into cases.
 
+mod allocator;
 mod bench;
 mod benchmark;
 mod compare;
@@ -23,6 +24,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 use clap::{Command, FromArgMatches, Subcommand};
 
+pub use allocator::Allocator;
 pub use placement::PlacementOptions;
 
 use crate::benchmarks::ALL;

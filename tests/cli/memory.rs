@@ -58,6 +58,15 @@ fn a_case_that_is_admitted_under_ulimit_has_room_to_finish() {
     }
 }
 
+/// Saved results are read whole, with no estimate before.
+#[test]
+fn running_out_of_memory_is_an_error_and_no_abort() {
+    let folder = tempdir().unwrap();
+    let results = std::fs::File::create(folder.path().join("results.jsonl")).unwrap();
+    results.set_len(1 << 30).unwrap();
+    manycore_limited("-v 200000", &folder, "report .").refuses("out of memory: cannot allocate");
+}
+
 #[test]
 fn where_the_calls_are_forbidden_pages_go_by_first_touch() {
     let folder = tempdir().unwrap();
