@@ -13,7 +13,7 @@ use crate::affinity::Team;
 use crate::data::memory::{Census, Owners};
 use crate::data::{Csr, SharedVector};
 use crate::kernels::jacobi::{
-    Distance, Frame, Goal, Log, Plateau, Settings, Slab, Squares, Summary, Variant, stalled,
+    Distance, Goal, Log, Plateau, Settings, Slab, Squares, Summary, Variant, Window, stalled,
 };
 use crate::kernels::shared::norms::times_power_of_two;
 
@@ -49,11 +49,11 @@ impl BlockJacobi {
         // Each rank meets noise of its own.
         settings.jitter.seed = settings.jitter.seed.wrapping_add(ranks.rank() as u64);
         let blocks = &(0..ranks.count()).map(|rank| layout.place_of(rank)).collect_vec();
-        let frame = Frame { first: layout.window().start, blocks, own: ranks.rank(), rhs };
+        let window = Window { first: layout.window().start, blocks, own: ranks.rank(), rhs };
         let halo = Halo::new(&ranks, &wanted(layout, &rows));
         let mut slab = match rows {
-            Block::Dense(fill) => Slab::dense(team, fill, &frame, &settings),
-            Block::Sparse(matrix) => Slab::sparse(team, matrix, &frame, &settings),
+            Block::Dense(fill) => Slab::dense(team, fill, &window, &settings),
+            Block::Sparse(matrix) => Slab::sparse(team, matrix, &window, &settings),
         }?;
         let exponent = slab.normalize(team, |own| ranks.all_gather(own))?;
         let owners = Owners::shares(rhs.len(), team.threads());
@@ -63,7 +63,7 @@ impl BlockJacobi {
 
     /// Iterates from x = 0. Every rank gets the same summary.
     pub fn solve(&mut self, team: &Team) -> Result<Summary> {
-        Ok(Goal::of(&self.settings).pursue(|goal| self.iterate(team, goal))?)
+        Ok(Goal::of(&self.settings).solve(|goal| self.iterate(team, goal))?)
     }
 
     /// This rank's part of the x of the last solve.

@@ -182,8 +182,8 @@ impl Reference<'_> {
         })?))
     }
 
-    /// The solution of a system with `dominance` below 1, within a tenth of the least shrinkage.
-    /// Empty if that takes too long to find. For one rank only.
+    /// The solution of a system with `dominance` below 1, to a relative error of (1 − dominance)/10,
+    /// which is enough for [`has_shrunk`]. Empty if that takes too long to find. For one rank only.
     pub fn solution(&self, dominance: f64) -> Result<Vec<f64>> {
         let mut x = vec![0.0; self.layout.own().len()];
         // A step has to shrink by (1 − dominance)², and shrinks by `dominance` at worst.

@@ -178,7 +178,7 @@ impl Prepared {
         (entries, 12.0 * entries + 36.0 * n)
     }
 
-    /// What really moves, where several iterations may share a pass.
+    /// The bytes that an iteration really moves, where several may share a pass over A.
     fn bytes_per_iteration(&self) -> f64 {
         let Solver::Alone(jacobi) = &self.solver else { return self.pass().1 };
         let sharing =
@@ -187,11 +187,7 @@ impl Prepared {
     }
 
     /// A reference vector, computed once for all the cases of a system.
-    fn remembered(
-        &self,
-        key: u64,
-        compute: impl FnOnce() -> Result<Vec<f64>>,
-    ) -> Result<Rc<Vec<f64>>> {
+    fn cached(&self, key: u64, compute: impl FnOnce() -> Result<Vec<f64>>) -> Result<Rc<Vec<f64>>> {
         let mut references = self.solve.system.references.borrow_mut();
         let vector = references.get(&key).cloned().map_or_else(|| compute().map(Rc::new), Ok)?;
         references.insert(key, vector.clone());
@@ -209,7 +205,7 @@ impl Prepared {
     ) -> Result<Check> {
         let Some(claimed) = claimed else {
             let expected =
-                self.remembered(summary.iterations, || reference.iterate(summary.iterations))?;
+                self.cached(summary.iterations, || reference.iterate(summary.iterations))?;
             return Ok(reference.compare(x, &expected, summary.iterations));
         };
         let tolerance = self.solve.settings.tolerance;
@@ -220,14 +216,14 @@ impl Prepared {
         }
         // A fixed number of asynchronous sweeps has no one right answer.
         let dominance = reference.dominance()?;
-        let solution = self.remembered(SOLUTION, || reference.solution(dominance))?;
+        let solution = self.cached(SOLUTION, || reference.solution(dominance))?;
         Ok(Some(has_shrunk(x, &solution, dominance))
             .filter(|shrunk| !shrunk.passed)
             .unwrap_or(confirmed))
     }
 
     /// What went wrong, if the solve diverged or missed its tolerance.
-    fn complaint(
+    fn diagnosis(
         &self,
         reference: &Reference,
         summary: &Summary,
@@ -285,7 +281,7 @@ impl Trial for Prepared {
         let claimed = match &mut self.solver {
             _ if tolerance.is_some() => summary.history.last().map(|&(_, residual)| residual),
             Solver::Alone(jacobi) if variant == Variant::Async => {
-                Some(jacobi.quiet_residual(team)?)
+                Some(jacobi.final_residual(team)?)
             }
             _ => None,
         };
@@ -326,11 +322,11 @@ impl Trial for Prepared {
         }
 
         // A fixed count that was carried out has done what was asked, even if it diverged.
-        let complaint = self.complaint(&reference, &summary, residual)?;
+        let diagnosis = self.diagnosis(&reference, &summary, residual)?;
         let (warning, unconverged) = if tolerance.is_none() && summary.iterations >= planned {
-            (complaint, None)
+            (diagnosis, None)
         } else {
-            (None, complaint)
+            (None, diagnosis)
         };
         let check = self.check(&reference, &summary, &x, residual, claimed)?;
         Ok(Assessment {

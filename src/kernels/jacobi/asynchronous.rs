@@ -1,7 +1,7 @@
 //! Sweeps of one vector in place, with no waiting.
 //!
 //! Residuals seen on the way are stale. So when they look final, the team pauses and measures the
-//! quiet vector.
+//! residual while nobody writes.
 #![allow(unsafe_code)]
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -16,15 +16,15 @@ use crate::Result;
 use crate::affinity::{Team, Worker};
 use crate::kernels::shared::reduction::Reduction;
 
-/// How the threads that have rows learn that it is time to pause.
-struct Lookout {
+/// Termination detection: how the threads that have rows learn that it is time to pause.
+struct Termination {
     /// Each thread adds its latest residual as soon as it finds the last round complete.
-    passing: Reduction<2>,
-    /// Has one round, which completes when all have made the most sweeps allowed.
+    stale_residual: Reduction<2>,
+    /// Completes once every thread has made the most sweeps allowed.
     at_limit: Reduction<0>,
-    /// Relaxed: the meetings around the quiet sweep order all that matters.
+    /// Relaxed: the barrier and the sum in each pause order all that matters.
     pause: CachePadded<AtomicBool>,
-    /// The last round of `passing` that was on a plateau. Written before a pause, and read in it.
+    /// The last round of `stale_residual` that was on a plateau. Written before a pause, and read in it.
     plateau_round: AtomicU64,
 }
 
@@ -32,17 +32,17 @@ impl Solve<'_> {
     /// Runs the whole solve on `team`.
     ///
     /// # Safety
-    /// `parts` hold different rows, and nothing else uses the board's iterates meanwhile.
+    /// `parts` hold different rows, and nothing else uses the shared iterates meanwhile.
     pub unsafe fn asynchronous(&self, team: &Team, parts: &mut [Part]) -> Result<Vec<Log>> {
         let mut members = 0;
-        let enrol = |part: &Part| {
+        let number = |part: &Part| {
             let has_rows = part.row_count() > 0;
             members += usize::from(has_rows);
             has_rows.then(|| members - 1)
         };
-        let ranks: Vec<_> = parts.iter().map(enrol).collect();
-        let lookout = Lookout {
-            passing: Reduction::new(members),
+        let ranks: Vec<_> = parts.iter().map(number).collect();
+        let termination = Termination {
+            stale_residual: Reduction::new(members),
             at_limit: Reduction::new(members),
             pause: CachePadded::default(),
             plateau_round: AtomicU64::new(0),
@@ -50,7 +50,7 @@ impl Solve<'_> {
         team.phase("sweep");
         let sweep = |worker: &Worker, (part, rank)| {
             // SAFETY: the region gives each thread its own part, and the caller promises the rest.
-            unsafe { self.sweep_freely(worker, part, &lookout, rank) }
+            unsafe { self.sweep_freely(worker, part, &termination, rank) }
         };
         Ok(team.region_with(parts.iter_mut().zip(ranks), sweep)?)
     }
@@ -59,17 +59,17 @@ impl Solve<'_> {
     ///
     /// # Safety
     /// Every thread of the region calls this once, with its own part of one system. Nothing else
-    /// uses the board or its iterates meanwhile.
+    /// uses the shared state meanwhile.
     unsafe fn sweep_freely(
         &self,
         worker: &Worker,
         part: &mut Part,
-        lookout: &Lookout,
+        termination: &Termination,
         rank: Option<usize>,
     ) -> Log {
-        let Self { board, goal, jitter } = self;
-        let Lookout { passing, at_limit, pause, plateau_round } = lookout;
-        let (x, mut log) = (board.iterate(0), Log::new());
+        let Self { state, goal, jitter } = self;
+        let Termination { stale_residual, at_limit, pause, plateau_round } = termination;
+        let (x, mut log) = (state.iterate(0), Log::new());
         part.restart(x);
         worker.barrier();
         let (mut k, mut posted, mut pauses) = (0, 0, 0);
@@ -87,8 +87,8 @@ impl Solve<'_> {
                 if goal.tolerance.is_some() {
                     let mut looks_final =
                         k == goal.iterations.max(1) && at_limit.post(rank, 0, []).is_some();
-                    let last = if posted == 0 { None } else { passing.total(posted - 1) };
-                    // One thread's watch is enough, and each round holds a sweep of every thread.
+                    let last = if posted == 0 { None } else { stale_residual.total(posted - 1) };
+                    // One thread watches for a plateau. A round counts as an iteration, since all sweep in it.
                     if let Some(last) = last.filter(|_| rank == 0)
                         && goal.may_stall(&mut test.plateau, posted, Squares(last))
                     {
@@ -96,7 +96,7 @@ impl Solve<'_> {
                         looks_final = true;
                     }
                     if posted == 0 || last.is_some() {
-                        let total = passing.post(rank, posted, squares.0);
+                        let total = stale_residual.post(rank, posted, squares.0);
                         looks_final |=
                             total.is_some_and(|sum| goal.judge(0, Squares(sum)).is_some());
                         posted += 1;
@@ -118,9 +118,9 @@ impl Solve<'_> {
             }
             // SAFETY: nobody writes `x` between the barrier and the total below, and each thread
             // writes its own rows of the other vector.
-            let own = unsafe { part.sweep(x, board.iterate(1)) };
-            board.squares.post(worker.index(), pauses, own.0);
-            let squares = Squares(board.squares.await_total(worker, pauses));
+            let own = unsafe { part.sweep(x, state.iterate(1)) };
+            state.squares.post(worker.index(), pauses, own.0);
+            let squares = Squares(state.squares.await_total(worker, pauses));
             let mut verdict = goal.judge(sweeps, squares);
             if verdict.is_none() && round > tested_round {
                 tested_round = round;

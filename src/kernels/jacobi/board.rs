@@ -9,44 +9,45 @@ use crate::data::{SharedF64, SharedVector};
 use crate::kernels::shared::ranges::steps;
 use crate::kernels::shared::reduction::Reduction;
 
-/// The first `members` threads, in runs of `width` that signal together.
+/// How threads share ready flags: the first `members` threads, in groups of `width`.
 #[derive(Clone, Copy)]
-pub struct Bands {
+pub struct FlagGroups {
     pub members: usize,
     pub width: usize,
 }
 
-pub struct Board<'a> {
+/// The iterates of one solve, and the flags and sums through which its threads keep in step.
+pub struct SharedState<'a> {
     /// A ring: iterate k is at k modulo its length.
     iterates: &'a [SharedVector],
-    /// For `relaxed` and `wavefront`, by band of threads. Once round k is complete, the band's rows of iterate
-    /// k + 1 are ready, and it has read all that it needed of the one before.
+    /// The ready flag of each group of threads, for `relaxed` and `wavefront`. Once round k is
+    /// complete, the group has written its rows of iterate k + 1, and has finished reading iterate k.
     sweeps: Vec<Reduction<0>>,
-    bands: Bands,
+    groups: FlagGroups,
     /// The rounds of `paired` that all threads have finished, over the whole solve.
     pub rounds: Reduction<0>,
-    /// Round k sums the threads' [`Squares`](super::Squares) of iterate k.
+    /// Round k sums the threads' [`Squares`](super::convergence::Squares) of iterate k.
     pub squares: Reduction<2>,
     /// Sums how far the threads' rows have moved, each time that the residual is on a plateau.
     pub movements: Reduction<4>,
 }
 
-impl<'a> Board<'a> {
+impl<'a> SharedState<'a> {
     /// One thread makes this for each solve, so it has room only for what the solve uses.
     pub fn new(
         iterates: &'a [SharedVector],
         threads: usize,
-        bands: Bands,
+        groups: FlagGroups,
         variant: Variant,
         goal: Goal,
     ) -> Self {
         let members = |is_used: bool| if is_used { threads } else { 0 };
         let has_flags = matches!(variant, Variant::Relaxed | Variant::Wavefront);
-        let signalling = steps(0..bands.members.min(members(has_flags)), bands.width);
+        let signalling = steps(0..groups.members.min(members(has_flags)), groups.width);
         Self {
             iterates,
-            sweeps: signalling.map(|band| Reduction::new(band.len())).collect(),
-            bands,
+            sweeps: signalling.map(|group| Reduction::new(group.len())).collect(),
+            groups,
             rounds: Reduction::new(members(variant == Variant::Paired)),
             squares: Reduction::new(members(variant == Variant::Async || goal.tolerance.is_some())),
             movements: Reduction::new(members(goal.tolerance.is_some())),
@@ -56,7 +57,7 @@ impl<'a> Board<'a> {
     /// Announces that a thread has finished sweep `k`.
     #[inline]
     pub fn post_sweep(&self, thread: usize, k: u64) {
-        let Bands { members, width } = self.bands;
+        let FlagGroups { members, width } = self.groups;
         if thread < members {
             self.sweeps[thread / width].post(thread % width, k, []);
         }
@@ -65,15 +66,15 @@ impl<'a> Board<'a> {
     /// Whether these threads' rows of iterate `k` are ready.
     #[inline]
     pub fn are_ready(&self, threads: Range<usize>, k: u64) -> bool {
-        let bands = threads.start / self.bands.width..threads.end.div_ceil(self.bands.width);
-        k == 0 || self.sweeps[bands].iter().all(|band| band.total(k - 1).is_some())
+        let groups = threads.start / self.groups.width..threads.end.div_ceil(self.groups.width);
+        k == 0 || self.sweeps[groups].iter().all(|group| group.total(k - 1).is_some())
     }
 
-    /// Waits until one thread's are.
+    /// Waits until one thread's rows of iterate `k` are ready.
     #[inline]
     pub fn await_ready(&self, worker: &Worker, thread: usize, k: u64) {
         if k > 0 {
-            self.sweeps[thread / self.bands.width].await_total(worker, k - 1);
+            self.sweeps[thread / self.groups.width].await_total(worker, k - 1);
         }
     }
 

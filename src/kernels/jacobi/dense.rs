@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use itertools::Itertools;
 
-use super::board::{Bands, Board, snapshot};
+use super::board::{FlagGroups, SharedState, snapshot};
 use super::dot::{Dot, ROWS_AT_ONCE};
 use super::equations::Equations;
 use super::squares::Squares;
@@ -19,7 +19,7 @@ use crate::simd::{Cpu, Isa, Task};
 /// Neighbouring threads' columns are joined into segments at least this long, because shorter
 /// runs of a row waste the SIMD kernel and the prefetcher.
 const SEGMENT_COLUMNS: usize = 512;
-/// Each segment ends the streams of its rows and costs a sum, so long rows have no more than this.
+/// The most segments in a long row. Each restarts the prefetcher and costs a horizontal sum.
 const MOST_SEGMENTS: usize = 6;
 /// A sweep by segments takes its rows in up to this many steps, and looks at the flags between them.
 const MOST_STEPS: usize = 8;
@@ -58,15 +58,16 @@ pub struct DenseRows {
     segments: Vec<Segment>,
     /// The rows' sums for each segment, added in a fixed order whichever came first.
     partial_sums: Buffer<f64>,
-    /// The steps of this sweep so far. They go round the rows.
+    /// The steps of this sweep so far. After the last rows they start again from the first.
     steps: usize,
     backwards: bool,
 }
 
+/// A range of columns, and the threads that write x there.
 struct Segment {
     owners: Range<usize>,
     columns: Range<usize>,
-    /// In this sweep; `None` until its owners are ready.
+    /// The steps that it still needs in this sweep; `None` until its owners are ready.
     steps_left: Option<usize>,
 }
 
@@ -91,7 +92,7 @@ impl DenseRows {
         Self::in_block(isa, share(rhs.len(), threads, thread), (thread, threads), rhs, fill)
     }
 
-    /// Rows that lie in the static share of `owner`, where x is written by that many `owners`.
+    /// Stores `rows`, which lie in the block of x that `owner` writes. x has `owners` equal blocks.
     pub fn in_block(
         isa: Isa,
         rows: Range<usize>,
@@ -137,16 +138,21 @@ impl DenseRows {
     /// Sweep `k`, taking each segment when its owners' flags show it ready. Having seen every
     /// flag, this thread also knows that nobody still reads the iterate that it overwrites.
     ///
-    /// While some are missing it looks again after each step. So it sweeps parts of rows
-    /// only for as long as it would otherwise wait, and then streams whole ones.
+    /// While segments are missing, it polls their flags after each step. So it sweeps parts of rows
+    /// only for as long as it would otherwise wait, and then streams whole rows.
     ///
     /// # Safety
-    /// Every thread sweeps its own rows of the `board`'s iterates by this function, in order from
+    /// Every thread sweeps its own rows of the shared iterates by this function, in order from
     /// sweep 0, and posts each sweep afterwards. Nothing else writes the iterates meanwhile.
-    pub unsafe fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
-        let old = board.iterate(k);
+    pub unsafe fn sweep_when_ready(
+        &mut self,
+        worker: &Worker,
+        state: &SharedState,
+        k: u64,
+    ) -> Squares {
+        let old = state.iterate(k);
         let own = worker.index()..worker.index() + 1;
-        let are_ready = |owners: Range<usize>| owners == own || board.are_ready(owners, k);
+        let are_ready = |owners: Range<usize>| owners == own || state.are_ready(owners, k);
         self.begin();
         while self.segments.iter().any(|segment| segment.steps_left != Some(0)) {
             if self.segments.iter().any(Segment::is_pending) {
@@ -159,7 +165,7 @@ impl DenseRows {
             unsafe { self.step(old) };
         }
         worker.task(|| ());
-        self.add_segments(old, board.iterate(k + 1))
+        self.add_segments(old, state.iterate(k + 1))
     }
 
     /// Begins a sweep by segments.
@@ -209,7 +215,7 @@ impl DenseRows {
         step * rows..len.min((step + 1) * rows)
     }
 
-    /// Leaves the sums at zero for the next sweep.
+    /// Writes the new unknowns from the finished sums, and zeroes those for the next sweep.
     fn finish(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
         let (rows, sums) = (self.rows.clone(), &mut self.partial_sums[..self.rows.len()]);
         let squares = self.equations.relax(0, sums, &old[rows.clone()], &new[rows]);
@@ -252,9 +258,9 @@ impl Task for Step<'_> {
 
 /// The threads whose columns make one segment signal together, so that a sweep reads a few flags
 /// however many threads there are. Those without rows take no part.
-pub fn bands(n: usize, threads: usize) -> Bands {
+pub fn flag_groups(n: usize, threads: usize) -> FlagGroups {
     let width = SEGMENT_COLUMNS.max(n / MOST_SEGMENTS).div_ceil((n / threads).max(1));
-    Bands { members: threads.min(n), width }
+    FlagGroups { members: threads.min(n), width }
 }
 
 /// Segments start on cache lines. The thread's own is the whole lines of its share.
@@ -265,7 +271,7 @@ fn segments(n: usize, thread: usize, threads: usize) -> Vec<Segment> {
     let own =
         [start.next_multiple_of(CACHE_LINE_ELEMENTS), if end == n { n } else { line_of(end) }];
     let own = own.into_iter().filter(|_| own[0] < own[1]);
-    let joined = shares.iter().step_by(bands(n, threads).width);
+    let joined = shares.iter().step_by(flag_groups(n, threads).width);
     let others = joined.map(|share| share.start).filter(|edge| !(start..=end).contains(edge));
     let edges = others.map(line_of).chain(own).chain([0, n]).sorted_unstable().dedup();
     let owner = |column: usize| shares.partition_point(|share| share.end <= column);

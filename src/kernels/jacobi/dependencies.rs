@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::waves::{Cache, Waves};
 use crate::data::Csr;
 
-/// What one thread's rows have to do with each other, and with the other threads.
+/// The order in which a thread sweeps its rows, and the threads that it waits for.
 #[derive(Default)]
 pub struct Dependencies {
     pub waves: Waves,
@@ -15,15 +15,15 @@ pub struct Dependencies {
     pub neighbours: Vec<usize>,
 }
 
-/// Contiguous blocks of rows with equal numbers of non-zeros, and the marks that threads leave
-/// on them: every thread calls [`survey`](Self::survey) before any asks for its dependencies.
-pub struct Split<'a> {
+/// Contiguous blocks of rows with equal numbers of non-zeros, and which rows lie on a boundary
+/// between them. Every thread calls [`mark_boundary`](Self::mark_boundary) before any asks for its dependencies.
+pub struct Partition<'a> {
     matrix: &'a Csr,
     edges: Vec<usize>,
-    on_border: Vec<AtomicBool>,
+    on_boundary: Vec<AtomicBool>,
 }
 
-impl<'a> Split<'a> {
+impl<'a> Partition<'a> {
     pub fn new(matrix: &'a Csr, threads: usize) -> Self {
         let edge = |thread: usize| {
             matrix.first_row_from(
@@ -31,15 +31,16 @@ impl<'a> Split<'a> {
             )
         };
         let edges = (0..threads).map(edge).chain([matrix.rows()]).collect();
-        Self { matrix, edges, on_border: bytemuck::zeroed_vec(matrix.rows()) }
+        Self { matrix, edges, on_boundary: bytemuck::zeroed_vec(matrix.rows()) }
     }
 
     pub fn rows_of(&self, thread: usize) -> Range<usize> {
         self.edges[thread]..self.edges[thread + 1]
     }
 
-    /// Marks both ends of each entry that leaves a thread's block, and returns whom it reads.
-    pub fn survey(&self, thread: usize) -> BTreeSet<usize> {
+    /// Marks the row and the column of each entry that leaves a thread's block as boundary rows, and
+    /// returns the threads that it reads.
+    pub fn mark_boundary(&self, thread: usize) -> BTreeSet<usize> {
         let (rows, mut sources) = (self.rows_of(thread), BTreeSet::new());
         for row in rows.clone() {
             for column in self
@@ -50,15 +51,15 @@ impl<'a> Split<'a> {
                 .map(|&column| column as usize)
                 .filter(|column| !rows.contains(column))
             {
-                self.on_border[row].store(true, Relaxed);
-                self.on_border[column].store(true, Relaxed);
+                self.on_boundary[row].store(true, Relaxed);
+                self.on_boundary[column].store(true, Relaxed);
                 sources.insert(self.edges.partition_point(|&edge| edge <= column) - 1);
             }
         }
         sources
     }
 
-    /// `sources` holds each thread's survey. Given the bytes of its `cache`, it gets several waves.
+    /// `sources` lists the threads that each thread reads. With a `cache`, the order is a wavefront.
     pub fn dependencies(
         &self,
         thread: usize,
@@ -68,9 +69,9 @@ impl<'a> Split<'a> {
         let is_neighbour =
             |&other: &usize| sources[thread].contains(&other) || sources[other].contains(&thread);
         let neighbours = (0..sources.len()).filter(is_neighbour).collect();
-        let on_border = |row: usize| self.on_border[row].load(Relaxed);
+        let on_boundary = |row: usize| self.on_boundary[row].load(Relaxed);
         Dependencies {
-            waves: Waves::new(self.matrix, self.rows_of(thread), on_border, cache),
+            waves: Waves::new(self.matrix, self.rows_of(thread), on_boundary, cache),
             neighbours,
         }
     }

@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use crossbeam::utils::CachePadded;
 
 use super::Variant;
-use super::board::Board;
+use super::board::SharedState;
 use super::jitter::Jitter;
 use super::part::Part;
 use super::squares::{Distance, Squares};
@@ -19,7 +19,7 @@ use crate::data::SharedF64;
 
 /// One solve.
 pub struct Solve<'a> {
-    pub board: Board<'a>,
+    pub state: SharedState<'a>,
     pub goal: Goal,
     pub jitter: Jitter,
 }
@@ -38,9 +38,9 @@ impl Solve<'_> {
     /// series, as an OpenMP program starts its regions from its primary thread.
     ///
     /// # Safety
-    /// `parts` hold different rows, and nothing else uses the board's iterates meanwhile.
+    /// `parts` hold different rows, and nothing else uses the shared iterates meanwhile.
     pub unsafe fn direct(&self, team: &Team, parts: &mut [Part]) -> Result<Vec<Log>> {
-        let (x, next) = (self.board.iterate(0), self.board.iterate(1));
+        let (x, next) = (self.state.iterate(0), self.state.iterate(1));
         // Handed out once, so that no region has anything to do for each thread in turn.
         let shares: Vec<_> =
             parts.iter_mut().map(|part| CachePadded::new(Mutex::new((part, Log::new())))).collect();
@@ -58,7 +58,7 @@ impl Solve<'_> {
                 // SAFETY: in this region nobody writes `x`, and each thread writes its own rows of `next`.
                 self.post(worker, log, k, unsafe { part.sweep(x, next) });
             })?;
-            if let Some(squares) = self.board.squares.total(k).map(Squares) {
+            if let Some(squares) = self.state.squares.total(k).map(Squares) {
                 let mut verdict = self.goal.judge(k, squares);
                 if verdict.is_none() && self.goal.may_stall(&mut plateau, k, squares) {
                     earlier.resize(shares.len(), Vec::new());
@@ -85,7 +85,7 @@ impl Solve<'_> {
     ///
     /// # Safety
     /// Every thread of the region calls this once, with its own part of one system, which is stored
-    /// for this `variant`. Nothing else uses the board or its iterates meanwhile.
+    /// for this `variant`. Nothing else uses the shared state meanwhile.
     pub unsafe fn exact(
         &self,
         worker: &Worker,
@@ -93,9 +93,9 @@ impl Solve<'_> {
         variant: Variant,
         lag: u64,
     ) -> Log {
-        let Self { board, goal, jitter } = self;
+        let Self { state, goal, jitter } = self;
         let (mut log, mut test) = (Log::new(), StallTest::default());
-        part.restart(board.iterate(0));
+        part.restart(state.iterate(0));
         worker.barrier();
         let mut k = 0;
         loop {
@@ -113,12 +113,12 @@ impl Solve<'_> {
                 let squares = match variant {
                     // SAFETY: a barrier lies between any two sweeps, and in this one each thread
                     // writes only its own rows of the next iterate.
-                    Variant::Sync => unsafe { part.sweep(board.iterate(k), board.iterate(k + 1)) },
+                    Variant::Sync => unsafe { part.sweep(state.iterate(k), state.iterate(k + 1)) },
                     // SAFETY: all threads run this loop, after the barrier, and post below.
-                    _ => unsafe { part.sweep_when_ready(worker, board, k) },
+                    _ => unsafe { part.sweep_when_ready(worker, state, k) },
                 };
                 if variant == Variant::Relaxed {
-                    board.post_sweep(worker.index(), k);
+                    state.post_sweep(worker.index(), k);
                 }
                 self.post(worker, &mut log, k, squares);
             }
@@ -136,8 +136,8 @@ impl Solve<'_> {
     /// # Safety
     /// As for [`exact`](Self::exact).
     pub unsafe fn in_waves(&self, worker: &Worker, part: &mut Part, depth: u64) -> Log {
-        let Self { board, goal, jitter } = self;
-        part.restart(board.iterate(0));
+        let Self { state, goal, jitter } = self;
+        part.restart(state.iterate(0));
         worker.barrier();
         let rows = part.sparse().expect("only sparse rows have levels");
         let mut test = StallTest::default();
@@ -149,11 +149,12 @@ impl Solve<'_> {
             worker.phase("sweep");
             sweeps.clone().for_each(|k| jitter.delay(worker, k));
             // SAFETY: all threads run this loop, after the barrier, and post each sweep below.
-            let inner = unsafe { rows.sweep_inner(board, sweeps.clone()) };
+            let interior = unsafe { rows.sweep_interior(state, sweeps.clone()) };
             for (wave, k) in sweeps.clone().enumerate() {
-                // SAFETY: as for the inner part, which is done.
-                let squares = inner[wave] + unsafe { rows.sweep_outer(worker, board, k, wave) };
-                board.post_sweep(worker.index(), k);
+                // SAFETY: as for the interior part, which is done.
+                let squares =
+                    interior[wave] + unsafe { rows.sweep_boundary(worker, state, k, wave) };
+                state.post_sweep(worker.index(), k);
                 self.post(worker, &mut log, k, squares);
             }
             for k in sweeps.filter(|_| goal.tolerance.is_some()) {
@@ -174,10 +175,10 @@ impl Solve<'_> {
         test: &mut StallTest,
         k: u64,
     ) -> Option<Verdict> {
-        let squares = Squares(self.board.squares.await_total(worker, k));
+        let squares = Squares(self.state.squares.await_total(worker, k));
         let verdict = self.goal.judge(k, squares);
         if verdict.is_none() && self.goal.may_stall(&mut test.plateau, k, squares) {
-            return stalled(k, squares, self.movement(worker, part, test, self.board.iterate(k)));
+            return stalled(k, squares, self.movement(worker, part, test, self.state.iterate(k)));
         }
         verdict
     }
@@ -191,7 +192,7 @@ impl Solve<'_> {
         test: &mut StallTest,
         x: &[SharedF64],
     ) -> Distance {
-        let (sums, round) = (&self.board.movements, test.measurements);
+        let (sums, round) = (&self.state.movements, test.measurements);
         test.measurements += 1;
         sums.post(worker.index(), round, bytemuck::cast(part.movement(x, &mut test.earlier)));
         bytemuck::cast(sums.await_total(worker, round))
@@ -200,7 +201,7 @@ impl Solve<'_> {
     fn post(&self, worker: &Worker, log: &mut Log, k: u64, squares: Squares) {
         log.note(self.goal, k, squares);
         if self.goal.tolerance.is_some() {
-            self.board.squares.post(worker.index(), k, squares.0);
+            self.state.squares.post(worker.index(), k, squares.0);
         }
     }
 }

@@ -96,22 +96,22 @@ impl Equations {
     }
 
     #[inline(always)]
-    pub fn relaxer<C: Cpu>(&self, cpu: C) -> Relaxer<'_, C> {
+    pub fn slice_update<C: Cpu>(&self, cpu: C) -> SliceUpdate<'_, C> {
         let ([plain, scaled], zero) = (self.scales, cpu.splat_f64s(0.0));
         let scales = [cpu.splat_f64s(plain), cpu.splat_f64s(scaled)];
-        Relaxer { cpu, terms: &self.terms, scales, squares: [zero; 2] }
+        SliceUpdate { cpu, terms: &self.terms, scales, squares: [zero; 2] }
     }
 }
 
-/// Does as [`Equations::relax`], a slice at a time.
-pub struct Relaxer<'a, C: Cpu> {
+/// [`Equations::relax`] in SIMD, a slice at a time.
+pub struct SliceUpdate<'a, C: Cpu> {
     cpu: C,
     terms: &'a [[[f64; SLICE]; 2]],
     scales: [C::f64s; 2],
     squares: [C::f64s; 2],
 }
 
-impl<C: Cpu> Relaxer<'_, C> {
+impl<C: Cpu> SliceUpdate<'_, C> {
     /// Gives the slice's new unknowns. `products` are its (Ax)ᵢ, less aᵢᵢxᵢ.
     #[inline(always)]
     pub fn relax(

@@ -46,15 +46,15 @@ fn model(
                 .zip(matrix.row(index).1)
                 .for_each(|(&column, &value)| row[column as usize] = value);
         };
-        let split = Split::new(&matrix, threads);
-        let sources: Vec<_> = (0..threads).map(|thread| split.survey(thread)).collect();
+        let partition = Partition::new(&matrix, threads);
+        let sources: Vec<_> = (0..threads).map(|thread| partition.mark_boundary(thread)).collect();
         let part = |thread| match variant {
             _ if sparse => SparseRows::new(
                 isa,
                 &matrix,
-                split.rows_of(thread),
+                partition.rows_of(thread),
                 rhs,
-                split.dependencies(
+                partition.dependencies(
                     thread,
                     &sources,
                     (variant == Variant::Wavefront).then_some(Cache { l2: 0, all_levels: 1 << 20 }),
@@ -71,16 +71,16 @@ fn model(
         };
         let parts: Vec<_> = (0..threads).map(normalized).collect();
         let iterates = Vec::from_iter((0..=lag).map(|_| SharedVector::zeroed(n))).leak();
-        let bands = parts[0].lock().unwrap().bands(n, threads);
+        let flag_groups = parts[0].lock().unwrap().flag_groups(n, threads);
         let solve = Arc::new(Solve {
-            board: Board::new(iterates, threads, bands, variant, goal),
+            state: SharedState::new(iterates, threads, flag_groups, variant, goal),
             goal,
             jitter: Jitter::default(),
         });
         let shared = solve.clone();
         loom_region(threads, move |worker| {
             let part = &mut parts[worker.index()].lock().unwrap();
-            // SAFETY: each thread has its own part, and the board is new.
+            // SAFETY: each thread has its own part, and the shared state is new.
             let log = unsafe {
                 match variant {
                     Variant::Wavefront => {
@@ -92,7 +92,7 @@ fn model(
             };
             assert_eq!(log.iterations, count);
         });
-        assert_eq!(Vec::from_iter(solve.board.iterate(count).iter().map(SharedF64::get)), expected);
+        assert_eq!(Vec::from_iter(solve.state.iterate(count).iter().map(SharedF64::get)), expected);
     });
 }
 

@@ -25,15 +25,15 @@ mod stopping;
 mod tests;
 mod waves;
 
-use board::Board;
+use board::SharedState;
 use dense::DenseRows;
-use dependencies::Split;
+use dependencies::Partition;
 use drivers::Solve;
 use equations::check_rhs;
 pub(crate) use jitter::Jitter;
 use paired::PairedRows;
 use part::{Part, normalize, scaling_loss};
-pub(crate) use slab::{Frame, Slab};
+pub(crate) use slab::{Slab, Window};
 use sparse::SparseRows;
 pub(crate) use squares::{Distance, Squares};
 pub(crate) use stagnation::Plateau;
@@ -50,7 +50,7 @@ use crate::error::require;
 use crate::kernels::shared::last_level::l3_share;
 use crate::simd::Isa;
 
-/// How far `Relaxed` runs ahead of the verdict on the residual. Having read all of a dense iterate,
+/// How many sweeps `Relaxed` runs ahead of the convergence test. Having read all of a dense iterate,
 /// a thread already has the residual of the one before; sparse threads get one more sweep of slack.
 const DENSE_LAG: u64 = 2;
 const SPARSE_LAG: u64 = 3;
@@ -136,7 +136,7 @@ pub struct Summary {
 pub struct Jacobi {
     settings: Settings,
     parts: Vec<Part>,
-    /// How many sweeps a thread may run ahead of the verdict on the residual.
+    /// How many sweeps a thread may run ahead of the convergence test.
     lag: u64,
     /// The sweeps in one pass over the rows.
     depth: u64,
@@ -177,15 +177,15 @@ impl Jacobi {
             rhs.len()
         );
         require!(settings.variant != Variant::Paired, "the paired variant needs dense storage");
-        let split = Split::new(matrix, team.threads());
+        let partition = Partition::new(matrix, team.threads());
         let l2 = team.placement().caches().l2;
         let all_levels = (CACHE_FILLED * (l2 + l3_share(team.placement())) as f64) as usize;
         let cache = (settings.variant == Variant::Wavefront).then_some(Cache { l2, all_levels });
-        let sources = team.region(|worker| split.survey(worker.index()))?;
+        let sources = team.region(|worker| partition.mark_boundary(worker.index()))?;
         let parts = team.region(|worker| {
             let (rows, dependencies) = (
-                split.rows_of(worker.index()),
-                split.dependencies(worker.index(), &sources, cache),
+                partition.rows_of(worker.index()),
+                partition.dependencies(worker.index(), &sources, cache),
             );
             SparseRows::new(settings.isa, matrix, rows, rhs, dependencies).map(Part::Sparse)
         })?;
@@ -235,7 +235,7 @@ impl Jacobi {
             self.parts.len(),
             team.threads()
         );
-        team.lead(|| Goal::of(&self.settings).pursue(|goal| self.iterate(team, goal)))
+        team.lead(|| Goal::of(&self.settings).solve(|goal| self.iterate(team, goal)))
     }
 
     /// The x of the last solve.
@@ -251,13 +251,13 @@ impl Jacobi {
 
     fn iterate(&mut self, team: &Team, goal: Goal) -> Result<(Summary, Distance)> {
         let (variant, lag) = (self.settings.variant, self.lag);
-        let bands = self.parts[0].bands(self.iterates[0].len(), team.threads());
+        let flag_groups = self.parts[0].flag_groups(self.iterates[0].len(), team.threads());
         let solve = Solve {
-            board: Board::new(&self.iterates, team.threads(), bands, variant, goal),
+            state: SharedState::new(&self.iterates, team.threads(), flag_groups, variant, goal),
             goal,
             jitter: self.settings.jitter,
         };
-        // SAFETY: `&mut self` keeps all else from the iterates, and the board is new. `assemble` got
+        // SAFETY: `&mut self` keeps all else from the iterates, and the shared state is new. `assemble` got
         // one part for each thread, stored for this variant, and no two with the same row.
         let logs = unsafe {
             match variant {
@@ -299,8 +299,8 @@ impl Jacobi {
         }
     }
 
-    /// The residual of the solution by the solver's own arithmetic. Only for `Async`.
-    pub(crate) fn quiet_residual(&mut self, team: &Team) -> Result<f64> {
+    /// The residual of the solution, from one more sweep that leaves it unchanged. Only for `Async`.
+    pub(crate) fn final_residual(&mut self, team: &Team) -> Result<f64> {
         let squares = team.region_with(&mut self.parts, |_, part| {
             // SAFETY: nobody writes the first iterate, and each thread has its own rows of the second.
             unsafe { part.sweep(&self.iterates[0], &self.iterates[1]) }
@@ -329,7 +329,11 @@ impl Jacobi {
 
     /// The rows in a block of `Paired`.
     pub(crate) fn block_rows(&self) -> Option<usize> {
-        if let Part::Paired(part) = &self.parts[0] { Some(part.deal.block_rows) } else { None }
+        if let Part::Paired(part) = &self.parts[0] {
+            Some(part.distribution.block_rows)
+        } else {
+            None
+        }
     }
 }
 

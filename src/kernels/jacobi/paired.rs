@@ -1,18 +1,18 @@
 //! Exact Jacobi that reads half of A for each iteration.
 //!
-//! Rows come in rounds, of which each thread has one block. Even sweeps go down the rounds, through
-//! the lower block triangle, and odd ones up through the upper. Each multiplies its triangle by xᵏ,
-//! which completes xᵏ⁺¹ together with the sum carried from the last sweep, and by the finished
-//! rounds of xᵏ⁺¹, which it carries to the next. All threads have the same columns in a round, and
-//! so the same work.
+//! Rows are distributed block-cyclically, and a *round* is one block of each thread. Even sweeps go
+//! down the rounds, through the lower block triangle, and odd ones up through the upper. A sweep
+//! multiplies its triangle by two vectors at once. The product with xᵏ completes xᵏ⁺¹, together with
+//! the sum carried from the last sweep. The product with the finished rounds of xᵏ⁺¹ is carried to
+//! the next. All threads have the same columns in a round, and so the same work.
 //!
-//! The square on the diagonal belongs to the lower triangle. It meets xᵏ⁺¹ out of cache, in the
-//! next round. A thread begins a round on the columns that are long finished, so it seldom waits.
+//! The diagonal block belongs to the lower triangle. It is multiplied by xᵏ⁺¹ one round later, from
+//! cache. A thread begins a round on the columns that are long finished, so it seldom waits.
 #![allow(unsafe_code)]
 
 use std::ops::Range;
 
-use super::board::Board;
+use super::board::SharedState;
 use super::dense::{FillRow, load_rows};
 use super::dot::{Dot, FEW_ROWS, ROWS_AT_ONCE};
 use super::equations::Equations;
@@ -24,24 +24,24 @@ use crate::data::{Buffer, Matrix, settled};
 use crate::simd::Isa;
 
 const LARGEST_BLOCK: usize = 64;
-/// The squares on the diagonal are read twice, and are one part in this many of A.
+/// The diagonal blocks are read twice, and are one part in this many of A.
 const FEWEST_ROUNDS: usize = 16;
 /// A smaller block does not repay the signals that end its round. Loom needs small ones.
 const FEWEST_ENTRIES: usize = if cfg!(loom) { 1 } else { 1 << 16 };
 
-/// One part in this many of a block is begun before the last round is complete. Its rows are read
-/// in two pieces, which is slower, so the others wait.
+/// One row in this many of a block is begun before the previous round is complete. Such rows are
+/// read in two pieces, which is slower, so the other rows wait for that round.
 const EARLY_PART: usize = 4;
 
-/// How rows are dealt to threads.
+/// The block-cyclic distribution of rows over threads.
 #[derive(Clone, Copy, Debug)]
-pub struct Deal {
+pub struct BlockCyclic {
     n: usize,
     threads: usize,
     pub block_rows: usize,
 }
 
-impl Deal {
+impl BlockCyclic {
     pub fn new(n: usize, threads: usize) -> Self {
         let groups = (n / (FEWEST_ROUNDS * threads)).max(FEWEST_ENTRIES / n) / ROWS_AT_ONCE;
         Self { n, threads, block_rows: (groups * ROWS_AT_ONCE).clamp(FEW_ROWS, LARGEST_BLOCK) }
@@ -71,11 +71,11 @@ impl Deal {
 
 pub struct PairedRows {
     isa: Isa,
-    pub deal: Deal,
+    pub distribution: BlockCyclic,
     pub thread: usize,
     pub matrix: Matrix,
     pub equations: Equations,
-    /// For each row, the other triangle times xᵏ.
+    /// For each row, the product of xᵏ with the triangle that this sweep does not read.
     carried: Buffer<f64>,
 }
 
@@ -87,10 +87,10 @@ impl PairedRows {
         rhs: &[f64],
         fill: FillRow,
     ) -> Result<Self> {
-        let deal = Deal::new(rhs.len(), threads);
-        let (matrix, equations) = load_rows(rhs, deal.rows_of(thread), fill)?;
+        let distribution = BlockCyclic::new(rhs.len(), threads);
+        let (matrix, equations) = load_rows(rhs, distribution.rows_of(thread), fill)?;
         let carried = Buffer::touched(matrix.rows())?;
-        Ok(Self { isa, deal, thread, matrix, equations, carried })
+        Ok(Self { isa, distribution, thread, matrix, equations, carried })
     }
 
     pub fn list_pages(&self, census: &mut Census, thread: usize) {
@@ -106,19 +106,20 @@ impl PairedRows {
     /// Sweep `k`, which all threads make together. All of xᵏ⁺¹ is ready afterwards.
     ///
     /// # Safety
-    /// Every thread sweeps its own rows of the `board`'s iterates by this function, in order from
+    /// Every thread sweeps its own rows of the shared iterates by this function, in order from
     /// sweep 0, after a barrier that follows the writing of x⁰. Nothing else writes the iterates.
-    pub unsafe fn sweep(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
-        let Self { isa, deal, thread, ref matrix, ref equations, ref mut carried } = *self;
-        let (rounds, goes_down) = (deal.rounds(), k.is_multiple_of(2));
-        let (old, new, first) = (board.iterate(k), board.iterate(k + 1), k * rounds as u64);
+    pub unsafe fn sweep(&mut self, worker: &Worker, state: &SharedState, k: u64) -> Squares {
+        let Self { isa, distribution, thread, ref matrix, ref equations, ref mut carried } = *self;
+        let (rounds, goes_down) = (distribution.rounds(), k.is_multiple_of(2));
+        let (old, new, first) = (state.iterate(k), state.iterate(k + 1), k * rounds as u64);
         // The columns of some steps of this sweep.
         let span = |Range { start, end }: Range<usize>| match goes_down {
-            true => deal.span(start..end),
-            false => deal.span(rounds - end..rounds - start),
+            true => distribution.span(start..end),
+            false => distribution.span(rounds - end..rounds - start),
         };
-        let block =
-            |step: usize| deal.block(if goes_down { step } else { rounds - 1 - step }, thread);
+        let block = |step: usize| {
+            distribution.block(if goes_down { step } else { rounds - 1 - step }, thread)
+        };
         // SAFETY: xᵏ is ready, and is overwritten only once every thread has posted its last round
         // of this sweep. The last step, which follows that, does not call this.
         let x = |columns: &Range<usize>| unsafe { settled(&old[columns.clone()]) };
@@ -150,7 +151,7 @@ impl PairedRows {
                     .max(FEW_ROWS)
                     .min(rows.len());
                 add_both(0..early, span(0..before));
-                board.rounds.await_total(worker, first + before as u64);
+                state.rounds.await_total(worker, first + before as u64);
                 add_both(0..early, span(before..step));
                 add_both(early..rows.len(), span(0..step));
             }
@@ -160,10 +161,10 @@ impl PairedRows {
                     add(&rows, diagonal.clone(), &x(&diagonal), products);
                 }
                 squares += equations.relax(rows.start, products, &old[own.clone()], &new[own]);
-                board.rounds.post(thread, first + step as u64, []);
+                state.rounds.post(thread, first + step as u64, []);
                 worker.phase("sweep");
             }
-            // Nobody waits for this, so it follows the signal.
+            // The previous round's diagonal block times xᵏ⁺¹. Nobody waits for it, so it comes last.
             if let Some(before) = step.checked_sub(1).filter(|_| goes_down) {
                 let ([_, rows], square) = (block(before), span(before..step));
                 // SAFETY: as in `add_both`.

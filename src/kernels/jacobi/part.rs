@@ -1,7 +1,7 @@
 //! One thread's rows, in whichever storage.
 #![allow(unsafe_code)]
 
-use super::board::{Bands, Board};
+use super::board::{FlagGroups, SharedState};
 use super::dense::{self, DenseRows};
 use super::equations::Equations;
 use super::paired::PairedRows;
@@ -26,7 +26,7 @@ impl Part {
         match self {
             Self::Dense(part) => part.rows.clone().for_each(visit),
             Self::Sparse(part) => part.rows.clone().for_each(visit),
-            Self::Paired(part) => part.deal.rows_of(part.thread).for_each(visit),
+            Self::Paired(part) => part.distribution.rows_of(part.thread).for_each(visit),
         }
     }
 
@@ -70,10 +70,10 @@ impl Part {
     }
 
     /// How the threads of `relaxed` signal, in a system of `n` rows that is stored like this part.
-    pub fn bands(&self, n: usize, threads: usize) -> Bands {
+    pub fn flag_groups(&self, n: usize, threads: usize) -> FlagGroups {
         match self {
-            Self::Dense(_) => dense::bands(n, threads),
-            _ => Bands { members: threads, width: 1 },
+            Self::Dense(_) => dense::flag_groups(n, threads),
+            _ => FlagGroups { members: threads, width: 1 },
         }
     }
 
@@ -118,14 +118,19 @@ impl Part {
     /// # Safety
     /// Every thread sweeps its own part of one system by this function, in order from sweep 0 and
     /// after a barrier that follows the writing of x⁰. Unless the parts are paired, it posts each
-    /// sweep to the `board` afterwards. Nothing else writes the `board`'s iterates meanwhile.
-    pub unsafe fn sweep_when_ready(&mut self, worker: &Worker, board: &Board, k: u64) -> Squares {
+    /// sweep to the `state` afterwards. Nothing else writes the shared iterates meanwhile.
+    pub unsafe fn sweep_when_ready(
+        &mut self,
+        worker: &Worker,
+        state: &SharedState,
+        k: u64,
+    ) -> Squares {
         // SAFETY: the caller's promise, which is what each storage asks for.
         unsafe {
             match self {
-                Self::Dense(part) => part.sweep_when_ready(worker, board, k),
-                Self::Sparse(part) => part.sweep_when_ready(worker, board, k),
-                Self::Paired(part) => part.sweep(worker, board, k),
+                Self::Dense(part) => part.sweep_when_ready(worker, state, k),
+                Self::Sparse(part) => part.sweep_when_ready(worker, state, k),
+                Self::Paired(part) => part.sweep(worker, state, k),
             }
         }
     }

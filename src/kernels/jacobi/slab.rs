@@ -7,7 +7,7 @@ use std::ops::Range;
 use itertools::Itertools;
 
 use super::dense::DenseRows;
-use super::dependencies::{Dependencies, Split};
+use super::dependencies::{Dependencies, Partition};
 use super::part::{Part, normalize, scaling_loss};
 use super::slices::SLICE;
 use super::sparse::SparseRows;
@@ -18,12 +18,13 @@ use crate::data::memory::Census;
 use crate::data::{Csr, SharedF64, SharedVector};
 use crate::kernels::shared::ranges::{join, steps};
 
-/// A run of a system's unknowns, cut into blocks, of which the slab has one's equations.
-pub struct Frame<'a> {
-    /// The system's number for the run's first unknown. All else is counted from there.
+/// The range of a system's unknowns that a rank holds, cut into one block for each rank.
+pub struct Window<'a> {
+    /// The system's number for the first unknown. All else is counted from there.
     pub first: usize,
     /// In order. Dense rows need the whole system's unknowns, in static shares.
     pub blocks: &'a [Range<usize>],
+    /// The block whose equations the slab has.
     pub own: usize,
     pub rhs: &'a [f64],
 }
@@ -54,27 +55,27 @@ impl Slab {
     pub fn dense(
         team: &Team,
         fill: impl Fn(usize, &mut [f64]) + Sync,
-        frame: &Frame,
+        window: &Window,
         settings: &Settings,
     ) -> Result<Self> {
-        let (rhs, own) = (frame.rhs, &frame.blocks[frame.own]);
-        Self::assemble(team, frame, settings, &|worker| {
+        let (rhs, own) = (window.rhs, &window.blocks[window.own]);
+        Self::assemble(team, window, settings, &|worker| {
             let rows = share(own.len(), worker.threads(), worker.index());
             let (rows, place) =
-                (own.start + rows.start..own.start + rows.end, (frame.own, frame.blocks.len()));
+                (own.start + rows.start..own.start + rows.end, (window.own, window.blocks.len()));
             let rows = DenseRows::in_block(settings.isa, rows, place, rhs, &fill)?;
             Ok((Part::Dense(rows), Vec::new()))
         })
     }
 
-    /// `matrix` is as wide and as high as the frame, and empty outside the slab's rows.
-    pub fn sparse(team: &Team, matrix: &Csr, frame: &Frame, settings: &Settings) -> Result<Self> {
-        let (rhs, own) = (frame.rhs, &frame.blocks[frame.own]);
-        let split = Split::new(matrix, team.threads());
-        Self::assemble(team, frame, settings, &|worker| {
-            let Range { start, end } = split.rows_of(worker.index());
+    /// `matrix` is as wide and as high as the window, and empty outside the slab's rows.
+    pub fn sparse(team: &Team, matrix: &Csr, window: &Window, settings: &Settings) -> Result<Self> {
+        let (rhs, own) = (window.rhs, &window.blocks[window.own]);
+        let partition = Partition::new(matrix, team.threads());
+        Self::assemble(team, window, settings, &|worker| {
+            let Range { start, end } = partition.rows_of(worker.index());
             let rows = start.clamp(own.start, own.end)..end.clamp(own.start, own.end);
-            let stages = stages(matrix, rows.clone(), frame);
+            let stages = stages(matrix, rows.clone(), window);
             let rows = SparseRows::new(settings.isa, matrix, rows, rhs, Dependencies::default())?;
             Ok((Part::Sparse(rows), stages))
         })
@@ -82,12 +83,12 @@ impl Slab {
 
     fn assemble(
         team: &Team,
-        frame: &Frame,
+        window: &Window,
         settings: &Settings,
         load: &(dyn Fn(&Worker) -> Result<Loaded> + Sync),
     ) -> Result<Self> {
         let (parts, stages): (Vec<_>, _) = team.region(load)?.into_iter().collect::<Result<_>>()?;
-        refuse_zero_diagonal(&parts, frame.first)?;
+        refuse_zero_diagonal(&parts, window.first)?;
         Ok(Self {
             settings: settings.clone(),
             parts,
@@ -183,13 +184,13 @@ impl Slab {
     }
 }
 
-fn stages(matrix: &Csr, rows: Range<usize>, frame: &Frame) -> Vec<Stage> {
+fn stages(matrix: &Csr, rows: Range<usize>, window: &Window) -> Vec<Stage> {
     let block_of =
-        |&column: &u32| frame.blocks.partition_point(|block| block.end <= column as usize);
+        |&column: &u32| window.blocks.partition_point(|block| block.end <= column as usize);
     let mut slices = BTreeMap::<_, Vec<_>>::new();
     for (slice, rows) in steps(rows, SLICE).enumerate() {
         let ends = rows.flat_map(|row| matrix.row(row).0).minmax().into_option();
-        let blocks = ends.map_or([frame.own; 2], |ends| <[_; 2]>::from(ends).map(block_of));
+        let blocks = ends.map_or([window.own; 2], |ends| <[_; 2]>::from(ends).map(block_of));
         slices.entry(blocks).or_default().push(slice..slice + 1);
     }
     let stage = |([first, last], slices): ([usize; 2], Vec<_>)| Stage {

@@ -1,9 +1,11 @@
-//! Sparse rows in slices of eight, stored so that a vector takes one entry of each row.
+//! Sparse rows in sliced ELLPACK (SELL): slices of eight rows, stored so that a SIMD vector takes
+//! one entry of each row, with zeros where a row has none.
 //!
-//! A slice is a few *bands* of eight values, with zeros where a row has no entry. A band whose
-//! columns are consecutive needs one index, and loads x whole. Any other has an index for each row:
-//! a short one if the columns lie close. What too few rows share goes to a *tail* for each row,
-//! eight entries at a time, and the last few are *scraps*.
+//! A slice has up to four parts:
+//! - *Diagonals*: eight values in consecutive columns, which need one index and load x as a vector.
+//! - *ELL*: eight values with an index each, of 16 bits if their columns lie close and else of 32.
+//! - *Long rows*: what a row has beyond the ELL part, in CSR form and eight entries at a time.
+//! - The *COO remainder*: the last few entries of each row, one by one.
 
 use std::array;
 use std::ops::Range;
@@ -16,61 +18,63 @@ use crate::data::{Buffer, Csr};
 use crate::error::require;
 
 pub const SLICE: usize = 8;
-/// With fewer entries than these, a band would take far more room than scraps do.
+/// The fewest entries in a diagonal, and in a column of the ELL part. Fewer are smaller as COO.
 const FEWEST_ON_A_DIAGONAL: usize = 4;
-const FEWEST_GATHERED: usize = 5;
+const FEWEST_IN_ELL: usize = 5;
 
 /// Where a slice starts in each list.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Start {
     pub diagonal: u32,
-    pub near: u32,
-    pub far: u32,
-    pub tail: u32,
-    pub scrap: u32,
+    pub ell16: u32,
+    pub ell32: u32,
+    pub long_row: u32,
+    pub coo: u32,
 }
 
-/// The columns of a band that lie close, from the first of them.
+/// The indices of eight ELL values, as 16-bit offsets from the least of them.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct Near {
+pub struct Ell16 {
     pub slice: u32,
     pub base: u32,
     pub offsets: [u16; SLICE],
 }
 
+/// The same where they lie too far apart for that.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct Far {
+pub struct Ell32 {
     pub slice: u32,
     pub columns: [u32; SLICE],
 }
 
-/// A row's tail lies between the `end` of the one before and its own.
+/// A long row's entries lie between the `end` of the row before and its own.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct Tail {
+pub struct LongRow {
     pub row: u32,
     pub end: u32,
 }
 
-/// One entry. The rows of a slice take turns, so that one loop serves them all without waiting for a sum.
+/// An entry of the COO remainder. A slice's rows are interleaved, so that successive additions
+/// go to different sums and can overlap.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct Scrap {
+pub struct CooEntry {
     pub value: f64,
     pub column: u32,
     pub row: u32,
 }
 
-/// Eight values at a time, each eight with its `Index`.
-pub struct Eights<Index> {
+/// A list of SIMD vectors of values, each with the `Index` that says where its entries lie.
+pub struct Vectors<Index> {
     pub indices: Buffer<Index>,
     pub values: Buffer<[f64; SLICE]>,
 }
 
-impl<Index: Pod + Send + Sync> Eights<Index> {
+impl<Index: Pod + Send + Sync> Vectors<Index> {
     fn with_room(capacity: usize) -> Result<Self> {
         Ok(Self { indices: with_room(capacity)?, values: with_room(capacity)? })
     }
@@ -85,20 +89,20 @@ impl<Index: Pod + Send + Sync> Eights<Index> {
     }
 }
 
-/// Some rows of a matrix, less the diagonal, and counted from the first. A zero that fills a band
-/// stands in the column of one of the band's entries, or within a slice's height of it among these
-/// rows' own.
+/// Some rows of a matrix, without the main diagonal and numbered from the first. A padding zero
+/// reads x in the column of a real entry of its vector, or at most seven columns from it and
+/// among these rows' own.
 pub struct Slices {
     /// One more than there are slices.
     pub starts: Buffer<Start>,
     /// Each with its first column.
-    pub diagonals: Eights<u32>,
-    pub near: Eights<Near>,
-    pub far: Eights<Far>,
-    /// They begin with an empty one.
-    pub tails: Buffer<Tail>,
-    pub tail_entries: Eights<[u32; SLICE]>,
-    pub scraps: Buffer<Scrap>,
+    pub diagonals: Vectors<u32>,
+    pub ell16: Vectors<Ell16>,
+    pub ell32: Vectors<Ell32>,
+    /// The first is empty, so that each real one has a predecessor.
+    pub long_rows: Buffer<LongRow>,
+    pub long_row_entries: Vectors<[u32; SLICE]>,
+    pub remainder: Buffer<CooEntry>,
 }
 
 type Entry = (u32, f64);
@@ -113,12 +117,12 @@ impl Slices {
         );
         let mut slices = Self {
             starts: with_room(rows.len() / SLICE + 2)?,
-            diagonals: Eights::with_room(entries / SLICE)?,
-            near: Eights::with_room(entries / SLICE)?,
-            far: Eights::with_room(0)?,
-            tails: Buffer::touched(1)?,
-            tail_entries: Eights::with_room(0)?,
-            scraps: with_room(0)?,
+            diagonals: Vectors::with_room(entries / SLICE)?,
+            ell16: Vectors::with_room(entries / SLICE)?,
+            ell32: Vectors::with_room(0)?,
+            long_rows: Buffer::touched(1)?,
+            long_row_entries: Vectors::with_room(0)?,
+            remainder: with_room(0)?,
         };
         let mut lanes: [Vec<Entry>; SLICE] = Default::default();
         for (slice, first) in (0..).zip(rows.clone().step_by(SLICE)) {
@@ -131,10 +135,10 @@ impl Slices {
             }
             slices.mark_start()?;
             slices.take_diagonals(&mut lanes, &rows)?;
-            let bands = slices.take_gathered(slice, &lanes)?;
-            slices.take_rest(
+            let width = slices.take_ell(slice, &lanes)?;
+            slices.take_remainder(
                 slice,
-                lanes.each_ref().map(|lane| lane.get(bands..).unwrap_or_default()),
+                lanes.each_ref().map(|lane| lane.get(width..).unwrap_or_default()),
             )?;
         }
         slices.mark_start()?;
@@ -151,25 +155,25 @@ impl Slices {
 
     fn lists(&self) -> impl Iterator<Item = &[u8]> {
         use bytemuck::cast_slice as bytes;
-        let Self { starts, diagonals, near, far, tails, tail_entries, scraps } = self;
-        let eights = [diagonals.lists(), near.lists(), far.lists(), tail_entries.lists()];
-        eights.into_iter().flatten().chain([bytes(starts), bytes(tails), bytes(scraps)])
+        let Self { starts, diagonals, ell16, ell32, long_rows, long_row_entries, remainder } = self;
+        let vectors = [diagonals.lists(), ell16.lists(), ell32.lists(), long_row_entries.lists()];
+        vectors.into_iter().flatten().chain([bytes(starts), bytes(long_rows), bytes(remainder)])
     }
 
     fn mark_start(&mut self) -> Result<()> {
         let lengths = [
             self.diagonals.values.len(),
-            self.near.values.len(),
-            self.far.values.len(),
-            self.tails.len() - 1,
-            self.scraps.len(),
+            self.ell16.values.len(),
+            self.ell32.values.len(),
+            self.long_rows.len() - 1,
+            self.remainder.len(),
         ];
-        let [diagonal, near, far, tail, scrap] = lengths.map(|length| length as u32);
-        self.starts.append(&[Start { diagonal, near, far, tail, scrap }])
+        let [diagonal, ell16, ell32, long_row, coo] = lengths.map(|length| length as u32);
+        self.starts.append(&[Start { diagonal, ell16, ell32, long_row, coo }])
     }
 
-    /// Moves the diagonals that enough lanes share into bands. Only among the `own` columns may a
-    /// lane read what its row does not need, since other threads write the rest at any time.
+    /// Moves the diagonals that enough rows share out of `lanes`. A diagonal is padded only within
+    /// the `own` columns, since other threads may be writing the unknowns that it would read elsewhere.
     fn take_diagonals(
         &mut self,
         lanes: &mut [Vec<Entry>; SLICE],
@@ -182,55 +186,58 @@ impl Slices {
             let Some(base) = (0..SLICE).filter_map(base_of).min() else { break };
             let on_it = array::from_fn(|lane| heads[lane].filter(|_| base_of(lane) == Some(base)));
             let is_own = base >= own.start as i64 && base + SLICE as i64 <= own.end as i64;
-            let is_band =
+            let is_stored =
                 on_it.iter().flatten().count() >= if is_own { FEWEST_ON_A_DIAGONAL } else { SLICE };
-            if is_band {
+            if is_stored {
                 self.diagonals.push(base as u32, on_it)?;
             }
             for (lane, entry) in on_it.into_iter().enumerate() {
                 let Some(entry) = entry else { continue };
                 lanes[lane][kept[lane]] = entry;
-                (seen[lane], kept[lane]) = (seen[lane] + 1, kept[lane] + usize::from(!is_band));
+                (seen[lane], kept[lane]) = (seen[lane] + 1, kept[lane] + usize::from(!is_stored));
             }
         }
         lanes.iter_mut().zip(kept).for_each(|(lane, kept)| lane.truncate(kept));
         Ok(())
     }
 
-    /// Makes a band of each lane's n-th entry for as long as enough have one, and counts the bands.
-    fn take_gathered(&mut self, slice: u32, lanes: &[Vec<Entry>; SLICE]) -> Result<usize> {
+    /// Stores each row's n-th entry in the ELL part for as long as enough rows have one, and
+    /// returns the part's width.
+    fn take_ell(&mut self, slice: u32, lanes: &[Vec<Entry>; SLICE]) -> Result<usize> {
         let mut lengths = lanes.each_ref().map(Vec::len);
         lengths.sort_unstable();
-        let bands = lengths[SLICE - FEWEST_GATHERED];
-        for at in 0..bands {
+        let width = lengths[SLICE - FEWEST_IN_ELL];
+        for at in 0..width {
             let entries = lanes.each_ref().map(|lane| lane.get(at).copied());
             let base = entries.iter().flatten().fold(u32::MAX, |base, entry| base.min(entry.0));
             let columns = entries.map(|entry| entry.map_or(base, |(column, _)| column));
             if columns.iter().all(|&column| column - base <= u16::MAX.into()) {
                 let offsets = columns.map(|column| (column - base) as u16);
-                self.near.push(Near { slice, base, offsets }, entries)?;
+                self.ell16.push(Ell16 { slice, base, offsets }, entries)?;
             } else {
-                self.far.push(Far { slice, columns }, entries)?;
+                self.ell32.push(Ell32 { slice, columns }, entries)?;
             }
         }
-        Ok(bands)
+        Ok(width)
     }
 
-    fn take_rest(&mut self, slice: u32, lanes: [&[Entry]; SLICE]) -> Result<()> {
+    /// Stores what is left: whole vectors as long rows, and the rest as COO.
+    fn take_remainder(&mut self, slice: u32, lanes: [&[Entry]; SLICE]) -> Result<()> {
         let lanes = lanes.map(<[Entry]>::as_chunks::<SLICE>);
         let rows = (slice * SLICE as u32..).take(SLICE);
-        for (row, (eights, _)) in
-            rows.clone().zip(lanes).filter(|(_, (eights, _))| !eights.is_empty())
+        for (row, (vectors, _)) in
+            rows.clone().zip(lanes).filter(|(_, (vectors, _))| !vectors.is_empty())
         {
-            for entries in eights {
-                self.tail_entries.push(entries.map(|(column, _)| column), entries.map(Some))?;
+            for entries in vectors {
+                self.long_row_entries.push(entries.map(|(column, _)| column), entries.map(Some))?;
             }
-            self.tails.append(&[Tail { row, end: self.tail_entries.values.len() as u32 }])?;
+            self.long_rows
+                .append(&[LongRow { row, end: self.long_row_entries.values.len() as u32 }])?;
         }
         for at in 0..lanes.iter().map(|(_, few)| few.len()).max().unwrap_or(0) {
             for (row, (_, few)) in rows.clone().zip(lanes) {
-                let scrap = few.get(at).map(|&(column, value)| Scrap { value, column, row });
-                self.scraps.append(scrap.as_slice())?;
+                let coo = few.get(at).map(|&(column, value)| CooEntry { value, column, row });
+                self.remainder.append(coo.as_slice())?;
             }
         }
         Ok(())

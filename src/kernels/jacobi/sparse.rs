@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::board::Board;
+use super::board::SharedState;
 use super::dependencies::Dependencies;
 use super::equations::Equations;
 use super::slices::{SLICE, Slices};
@@ -91,54 +91,60 @@ impl SparseRows {
         isa.run(Sweep { matrix, equations, rows, slices, old, new })
     }
 
-    /// Sweep `k`: first the rows that concern no other thread, then the rest.
+    /// Sweep `k`: first the interior rows, which concern no other thread, then the boundary.
     ///
     /// # Safety
-    /// Every thread sweeps its own rows of the `board`'s iterates, in order from sweep 0 and after
-    /// a barrier that follows the writing of x⁰. It does the inner part of a sweep, then the outer
+    /// Every thread sweeps its own rows of the shared iterates, in order from sweep 0 and after
+    /// a barrier that follows the writing of x⁰. It does the interior part of a sweep, then the boundary
     /// part, and then posts the sweep. Nothing else writes the iterates meanwhile.
-    pub unsafe fn sweep_when_ready(&self, worker: &Worker, board: &Board, k: u64) -> Squares {
+    pub unsafe fn sweep_when_ready(&self, worker: &Worker, state: &SharedState, k: u64) -> Squares {
         // SAFETY: the caller's promise.
-        unsafe { self.sweep_inner(board, k..k + 1)[0] + self.sweep_outer(worker, board, k, 0) }
+        unsafe {
+            self.sweep_interior(state, k..k + 1)[0] + self.sweep_boundary(worker, state, k, 0)
+        }
     }
 
-    /// All of several `sweeps` that needs no other thread. Each follows the one before as closely
+    /// The interior part of several `sweeps`, which needs no other thread. Each follows the one before as closely
     /// as it can, so that it finds the matrix in cache.
     ///
     /// # Safety
     /// As for [`sweep_when_ready`](Self::sweep_when_ready).
-    pub unsafe fn sweep_inner(&self, board: &Board, sweeps: Range<u64>) -> [Squares; MOST_DEPTH] {
+    pub unsafe fn sweep_interior(
+        &self,
+        state: &SharedState,
+        sweeps: Range<u64>,
+    ) -> [Squares; MOST_DEPTH] {
         let mut squares = [Squares::default(); MOST_DEPTH];
-        for (wave, slices) in self.dependencies.waves.inner.iter().cloned() {
+        for (wave, slices) in self.dependencies.waves.interior.iter().cloned() {
             let k = sweeps.start + wave as u64;
             if k < sweeps.end {
-                let (old, new) = (board.iterate(k), board.iterate(k + 1));
-                // SAFETY: inner slices read only this thread's rows, and no other thread reads them.
+                let (old, new) = (state.iterate(k), state.iterate(k + 1));
+                // SAFETY: interior slices read only this thread's rows, and no other thread reads them.
                 squares[wave] += unsafe { self.sweep_slices(slices, old, new) };
             }
         }
         squares
     }
 
-    /// The rest of sweep `k`, which was that `wave` of the inner ones. It waits until the threads
+    /// The boundary part of sweep `k`, which is that `wave` of its pass. It waits until the threads
     /// that these rows read have written xᵏ, and the threads that read them have finished with xᵏ⁻¹.
     ///
     /// # Safety
     /// As for [`sweep_when_ready`](Self::sweep_when_ready).
-    pub unsafe fn sweep_outer(
+    pub unsafe fn sweep_boundary(
         &self,
         worker: &Worker,
-        board: &Board,
+        state: &SharedState,
         k: u64,
         wave: usize,
     ) -> Squares {
         for &neighbour in &self.dependencies.neighbours {
-            board.await_ready(worker, neighbour, k);
+            state.await_ready(worker, neighbour, k);
         }
-        let (old, new) = (board.iterate(k), board.iterate(k + 1));
+        let (old, new) = (state.iterate(k), state.iterate(k + 1));
         // SAFETY: the neighbours have posted sweep k − 1, so they have written `old` and no longer
-        // read what `new` held. They begin the outer part of sweep k + 1 only once this one is posted.
+        // read what `new` held. They begin the boundary part of sweep k + 1 only once this one is posted.
         let sweep = |slices| unsafe { self.sweep_slices(slices, old, new) };
-        self.dependencies.waves.outer[wave].iter().cloned().map(sweep).sum()
+        self.dependencies.waves.boundary[wave].iter().cloned().map(sweep).sum()
     }
 }

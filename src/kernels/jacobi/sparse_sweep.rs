@@ -5,22 +5,22 @@ use std::ops::Range;
 use std::{ptr, slice};
 
 use super::equations::Equations;
-use super::slices::{Far, Near, SLICE, Scrap, Slices, Start, Tail};
+use super::slices::{CooEntry, Ell16, Ell32, LongRow, SLICE, Slices, Start};
 use super::squares::Squares;
 use crate::data::{SharedF64, overwrite, settled};
 use crate::kernels::shared::ranges::steps;
 use crate::simd::{Cpu, Lanes, Task};
 
-/// One stream keeps too few loads in flight for the hardware prefetcher alone.
-const BANDS_AHEAD: usize = 20;
+/// How many vectors ahead to prefetch. One stream keeps too few loads in flight for the hardware prefetcher alone.
+const PREFETCH_DISTANCE: usize = 20;
 /// The slices whose sums are all formed before any is relaxed. Short loops of independent slices
 /// overlap the latencies of the sums and the divisions.
 const BATCH: usize = 16;
 
 /// A value for each row of a slice.
-type Eight = [f64; SLICE];
+type PerRow = [f64; SLICE];
 
-/// An iterate, as a sweep reads it. With `RACY`, through atomics alone.
+/// The iterate that a sweep reads. With `RACY` others may be writing it, so every access is atomic.
 #[derive(Clone, Copy)]
 pub struct Source<'a, const RACY: bool>(&'a [SharedF64]);
 
@@ -47,8 +47,9 @@ impl<const RACY: bool> Source<'_, RACY> {
         if RACY { value.get() } else { (unsafe { settled(slice::from_ref(value)) })[0] }
     }
 
+    /// PerRow consecutive unknowns.
     #[inline(always)]
-    fn run(self, first: usize) -> [f64; SLICE] {
+    fn load(self, first: usize) -> [f64; SLICE] {
         let (shared, mut values) = (&self.0[first..first + SLICE], [0.0; SLICE]);
         if RACY {
             values.iter_mut().zip(shared).for_each(|(value, shared)| *value = shared.get());
@@ -79,9 +80,9 @@ impl<const RACY: bool> Source<'_, RACY> {
         }
     }
 
-    /// Away from the end of x, no short offset needs a check.
+    /// Gathers by 16-bit offsets, which need no bounds checks except near the end of x.
     #[inline(always)]
-    fn gather_near(self, base: u32, offsets: [u16; SLICE]) -> [f64; SLICE] {
+    fn gather_short(self, base: u32, offsets: [u16; SLICE]) -> [f64; SLICE] {
         match self.0[base as usize..].first_chunk::<{ 1 << u16::BITS }>() {
             Some(window) => Source::<RACY>(window).gather(0, offsets),
             None => self.gather(base, offsets),
@@ -91,7 +92,7 @@ impl<const RACY: bool> Source<'_, RACY> {
 
 /// Adds the products of eight values and eight unknowns to their sums.
 #[inline(always)]
-fn add_products<C: Cpu>(cpu: C, sums: &mut Eight, values: &Eight, x: &Eight) {
+fn add_products<C: Cpu>(cpu: C, sums: &mut PerRow, values: &PerRow, x: &PerRow) {
     for lane in (0..SLICE / C::F64_LANES).map(|vector| vector * C::F64_LANES) {
         let (value, x) = (f64::load::<C>(&values[lane..]), f64::load::<C>(&x[lane..]));
         let sum = f64::fma(cpu, value, x, f64::load::<C>(&sums[lane..]));
@@ -99,20 +100,20 @@ fn add_products<C: Cpu>(cpu: C, sums: &mut Eight, values: &Eight, x: &Eight) {
     }
 }
 
-/// Some of a list, each fetching a later one.
+/// Iterates over part of a list, and prefetches the items further on.
 #[inline(always)]
 fn stream<'a, C: Cpu, Index>(
     cpu: C,
-    (indices, values): (&'a [Index], &'a [Eight]),
+    (indices, values): (&'a [Index], &'a [PerRow]),
     Range { start, end }: Range<u32>,
-) -> impl Iterator<Item = (&'a Index, &'a Eight)> {
+) -> impl Iterator<Item = (&'a Index, &'a PerRow)> {
     let part = start as usize..end as usize;
     indices[part.clone()].iter().zip(&values[part]).inspect(
         #[inline(always)]
         move |&(index, values)| {
-            cpu.prefetch(ptr::from_ref(values).wrapping_add(BANDS_AHEAD));
+            cpu.prefetch(ptr::from_ref(values).wrapping_add(PREFETCH_DISTANCE));
             if size_of::<Index>() > size_of::<u32>() {
-                cpu.prefetch(ptr::from_ref(index).wrapping_add(2 * BANDS_AHEAD));
+                cpu.prefetch(ptr::from_ref(index).wrapping_add(2 * PREFETCH_DISTANCE));
             }
         },
     )
@@ -136,7 +137,7 @@ impl<const RACY: bool> Task for Sweep<'_, RACY> {
         let Self { matrix, equations, rows, slices, old, new } = self;
         let (own, new) = (Source::<RACY>(&old.0[rows.clone()]), &new[rows]);
         let (lists, starts) = (Lists::of(matrix), &matrix.starts[..]);
-        let (mut relaxer, mut sums) = (equations.relaxer(cpu), [[0.0; SLICE]; BATCH]);
+        let (mut slice_update, mut sums) = (equations.slice_update(cpu), [[0.0; SLICE]; BATCH]);
         // A sweep in place converges sooner if each slice sees the new values of the last.
         for batch in steps(slices, if RACY { 1 } else { BATCH }) {
             let starts = &starts[batch.start..=batch.end];
@@ -145,89 +146,92 @@ impl<const RACY: bool> Task for Sweep<'_, RACY> {
             for slice in batch {
                 let (first, sums) = (slice * SLICE, &sums[slice % BATCH]);
                 if let Some(new) = new.get(first..first + SLICE) {
-                    old.replace(new, &relaxer.relax(slice, sums, own.run(first)));
+                    old.replace(new, &slice_update.relax(slice, sums, own.load(first)));
                 } else {
                     let (new, mut padded) = (&new[first..], [0.0; SLICE]);
                     (0..new.len()).for_each(|lane| padded[lane] = own.at(first + lane));
-                    old.replace(new, &relaxer.relax(slice, sums, padded)[..new.len()]);
+                    old.replace(new, &slice_update.relax(slice, sums, padded)[..new.len()]);
                 }
             }
         }
-        relaxer.squares()
+        slice_update.squares()
     }
 }
 
-/// The lists of some [`Slices`].
+/// The lists of some [`Slices`], borrowed once for a whole sweep.
 struct Lists<'a> {
-    diagonals: (&'a [u32], &'a [Eight]),
-    near: (&'a [Near], &'a [Eight]),
-    far: (&'a [Far], &'a [Eight]),
-    tails: &'a [Tail],
-    tail_entries: (&'a [[u32; SLICE]], &'a [Eight]),
-    scraps: &'a [Scrap],
+    diagonals: (&'a [u32], &'a [PerRow]),
+    ell16: (&'a [Ell16], &'a [PerRow]),
+    ell32: (&'a [Ell32], &'a [PerRow]),
+    long_rows: &'a [LongRow],
+    long_row_entries: (&'a [[u32; SLICE]], &'a [PerRow]),
+    remainder: &'a [CooEntry],
 }
 
 impl<'a> Lists<'a> {
     #[inline(always)]
-    fn of(Slices { diagonals, near, far, tails, tail_entries, scraps, .. }: &'a Slices) -> Self {
+    fn of(
+        Slices { diagonals, ell16, ell32, long_rows, long_row_entries, remainder, .. }: &'a Slices,
+    ) -> Self {
         Self {
             diagonals: (&diagonals.indices, &diagonals.values),
-            near: (&near.indices, &near.values),
-            far: (&far.indices, &far.values),
-            tails,
-            tail_entries: (&tail_entries.indices, &tail_entries.values),
-            scraps,
+            ell16: (&ell16.indices, &ell16.values),
+            ell32: (&ell32.indices, &ell32.values),
+            long_rows,
+            long_row_entries: (&long_row_entries.indices, &long_row_entries.values),
+            remainder,
         }
     }
 
-    /// Begins the sums of the slices from `first`, which lie between `starts`.
+    /// Sets the sums of a batch of slices, from `first` on, to the products of their diagonals.
     #[inline(always)]
     fn sum_diagonals<C: Cpu, const RACY: bool>(
         &self,
         cpu: C,
         (first, starts): (usize, &[Start]),
         x: Source<RACY>,
-        sums: &mut [Eight; BATCH],
+        sums: &mut [PerRow; BATCH],
     ) {
         for (slice, ends) in (first..).zip(starts.windows(2)) {
             let mut sum = [0.0; SLICE];
             for (&base, values) in stream(cpu, self.diagonals, ends[0].diagonal..ends[1].diagonal) {
-                add_products(cpu, &mut sum, values, &x.run(base as usize));
+                add_products(cpu, &mut sum, values, &x.load(base as usize));
             }
             sums[slice % BATCH] = sum;
         }
     }
 
-    /// One loop takes each list for the whole batch. Loops for each slice would end at places that
-    /// the CPU cannot foresee, and so keep it from starting the next loads.
+    /// Adds the ELL parts, long rows and COO remainders. Each has one loop over the whole batch, since
+    /// a loop for each slice would end in a mispredicted branch and hold up the next loads.
     #[inline(always)]
     fn add_others<C: Cpu, const RACY: bool>(
         &self,
         cpu: C,
         [from, to]: [Start; 2],
         x: Source<RACY>,
-        sums: &mut [Eight; BATCH],
+        sums: &mut [PerRow; BATCH],
     ) {
-        for (&Near { slice, base, offsets }, values) in stream(cpu, self.near, from.near..to.near) {
+        for (&Ell16 { slice, base, offsets }, values) in
+            stream(cpu, self.ell16, from.ell16..to.ell16)
+        {
             let sums = &mut sums[slice as usize % BATCH];
-            add_products(cpu, sums, values, &x.gather_near(base, offsets));
+            add_products(cpu, sums, values, &x.gather_short(base, offsets));
         }
-        for (&Far { slice, columns }, values) in stream(cpu, self.far, from.far..to.far) {
+        for (&Ell32 { slice, columns }, values) in stream(cpu, self.ell32, from.ell32..to.ell32) {
             add_products(cpu, &mut sums[slice as usize % BATCH], values, &x.gather(0, columns));
         }
         let by_row = sums.as_flattened_mut();
-        for ends in self.tails[from.tail as usize..=to.tail as usize].windows(2) {
+        for ends in self.long_rows[from.long_row as usize..=to.long_row as usize].windows(2) {
             let mut sum = [0.0; SLICE];
-            for (&columns, values) in stream(cpu, self.tail_entries, ends[0].end..ends[1].end) {
+            for (&columns, values) in stream(cpu, self.long_row_entries, ends[0].end..ends[1].end) {
                 add_products(cpu, &mut sum, values, &x.gather(0, columns));
             }
             let [a, b, c, d, e, f, g, h] = sum;
             by_row[ends[1].row as usize % (BATCH * SLICE)] += (a + e + (c + g)) + (b + f + (d + h));
         }
-        for scrap in &self.scraps[from.scrap as usize..to.scrap as usize] {
-            cpu.prefetch(ptr::from_ref(scrap).wrapping_add(4 * BANDS_AHEAD));
-            by_row[scrap.row as usize % (BATCH * SLICE)] +=
-                scrap.value * x.at(scrap.column as usize);
+        for coo in &self.remainder[from.coo as usize..to.coo as usize] {
+            cpu.prefetch(ptr::from_ref(coo).wrapping_add(4 * PREFETCH_DISTANCE));
+            by_row[coo.row as usize % (BATCH * SLICE)] += coo.value * x.at(coo.column as usize);
         }
     }
 }

@@ -8,9 +8,9 @@ use crate::Result;
 
 /// Residuals may grow by many powers of ten and still converge, so a solve is given up only here,
 /// which leaves its squares and its iterate finite.
-const HOPELESS: f64 = 1e100;
+const DIVERGENCE_LIMIT: f64 = 1e100;
 /// A solve that runs out of iterations above this residual, and rising, is called divergent.
-const SUSPECT: f64 = 1e6;
+const RISING_LIMIT: f64 = 1e6;
 /// The residual scaled by the diagonal may be this many tolerances. That leaves the verdict to the
 /// plain residual unless some rows are far larger than others.
 pub const SCALED_SLACK: f64 = 100.0;
@@ -31,6 +31,7 @@ pub enum Outcome {
     Stalled,
 }
 
+/// When to stop.
 #[derive(Clone, Copy, Debug)]
 pub struct Goal {
     pub iterations: u64,
@@ -45,13 +46,13 @@ impl Goal {
 
     /// A whole solve by `iterate`, which starts from zero and also tells what its x loses when it
     /// is scaled back. Divergence is an outcome, not an error.
-    pub fn pursue(
+    pub fn solve(
         self,
         mut iterate: impl FnMut(Self) -> Result<(Summary, Distance)>,
     ) -> Result<Summary> {
         let (mut summary, mut loss) = iterate(self)?;
         if self.tolerance.is_none()
-            && summary.history.iter().any(|&(_, residual)| is_hopeless(residual))
+            && summary.history.iter().any(|&(_, residual)| has_blown_up(residual))
         {
             // A fixed count does not watch the residual. Watch it now, to stop before the overflow.
             (summary, loss) = iterate(Self { tolerance: Some(f64::NEG_INFINITY), ..self })?;
@@ -75,7 +76,7 @@ impl Goal {
         let meets = |tolerance: f64| residual <= tolerance && scaled <= SCALED_SLACK * tolerance;
         let outcome = if self.tolerance.is_some_and(meets) {
             Outcome::Converged
-        } else if is_hopeless(residual) {
+        } else if has_blown_up(residual) {
             Outcome::Diverged
         } else if k >= self.iterations {
             Outcome::IterationLimit
@@ -101,18 +102,18 @@ pub fn stalled(k: u64, squares: Squares, moved: Distance) -> Option<Verdict> {
     has_stalled(k, squares, moved).then(|| (Outcome::Stalled, squares.plain().sqrt()))
 }
 
-fn is_hopeless(residual: f64) -> bool {
-    residual.is_nan() || residual > HOPELESS
+fn has_blown_up(residual: f64) -> bool {
+    residual.is_nan() || residual > DIVERGENCE_LIMIT
 }
 
 /// Whether a history of (iteration, residual) ends large and rising.
 fn is_diverging(history: &[(u64, f64)]) -> bool {
     let Some(&(end, last)) = history.last() else { return false };
-    last > SUSPECT
+    last > RISING_LIMIT
         && history.iter().take_while(|&&(k, _)| k <= end / 2).all(|&(_, earlier)| earlier < last)
 }
 
-/// One thread's account of a solve.
+/// What one thread records of a solve.
 #[derive(Debug)]
 pub struct Log {
     /// The iterate that is the answer; in an asynchronous solve, this thread's sweeps.

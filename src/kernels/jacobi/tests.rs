@@ -154,16 +154,16 @@ fn banded(n: usize, reach: usize) -> Csr {
 }
 
 #[test]
-fn every_kind_of_band_and_tail_gives_jacobis_iterates() {
+fn every_part_of_a_slice_gives_jacobis_iterates() {
     let (matrix, team) = (banded(90_001, 80_000), team(2));
     let slices = slices::Slices::new(&matrix, 0..matrix.rows()).unwrap();
     assert!(
         [
             slices.diagonals.values.len(),
-            slices.near.values.len(),
-            slices.far.values.len(),
-            slices.tails.len(),
-            slices.scraps.len()
+            slices.ell16.values.len(),
+            slices.ell32.values.len(),
+            slices.long_rows.len(),
+            slices.remainder.len()
         ]
         .iter()
         .all(|&count| count > 100)
@@ -253,7 +253,7 @@ fn a_tolerance_stops_where_sequential_jacobi_does() {
 }
 
 #[test]
-fn async_reaches_its_tolerance_on_the_quiet_vector() {
+fn async_reaches_its_tolerance_on_the_paused_vector() {
     let settings = Settings {
         variant: Variant::Async,
         iterations: 100_000,
@@ -456,11 +456,11 @@ fn the_first_zero_on_the_diagonal_is_named() {
 #[test]
 fn sparse_threads_get_equal_nonzeros_and_wait_only_for_neighbours() {
     let matrix = poisson(4096, 3);
-    let split = Split::new(&matrix, 8);
-    let sources: Vec<_> = (0..8).map(|thread| split.survey(thread)).collect();
-    assert_eq!(split.dependencies(3, &sources, None).neighbours, [2, 4]);
+    let partition = Partition::new(&matrix, 8);
+    let sources: Vec<_> = (0..8).map(|thread| partition.mark_boundary(thread)).collect();
+    assert_eq!(partition.dependencies(3, &sources, None).neighbours, [2, 4]);
     for thread in 0..8 {
-        let nonzeros: usize = split.rows_of(thread).map(|row| matrix.row(row).0.len()).sum();
+        let nonzeros: usize = partition.rows_of(thread).map(|row| matrix.row(row).0.len()).sum();
         assert!(nonzeros.abs_diff(matrix.nonzeros() / 8) <= 7);
     }
 }

@@ -1,10 +1,10 @@
-//! The order in which a thread takes its sparse rows through several sweeps, so that all but the
-//! first find them in cache.
+//! Temporal blocking: the order in which a thread takes its sparse rows through several sweeps, so
+//! that all but the first find them in cache. Each sweep of such a pass is a *wave*.
 //!
-//! Rows come in chunks. A chunk can join a wave once it, the chunks that it reads and those that
-//! read it have had the wave before; the order of the first wave is free. That one goes through the
-//! levels of a banded order. Where those are too large for the cache, it takes the same part of
-//! each level, and then starts again on the next part.
+//! Rows are grouped in chunks, and two chunks are *linked* if one reads the other. A chunk can join
+//! a wave once it and all that are linked to it have had the wave before. The first wave may take
+//! any order, and follows the level sets of the banded matrix. Where a level is too large for the
+//! cache, it takes the same part of each level, and then starts again on the next part.
 
 use std::ops::Range;
 
@@ -25,16 +25,16 @@ const ENTRIES_PER_LINK: usize = 8;
 const FEW_LINKS: usize = 16;
 /// A level is made to hold this many chunks, to repay a call of the kernel.
 const SHORTEST_LEVEL: usize = 16;
-/// About what a sweep moves for an entry, and for a row.
+/// About how many bytes a sweep moves for an entry, and for a row.
 const BYTES: [usize; 2] = [10, 24];
 /// The waves together aim to fill this part of the cache, since other programs and threads use it too.
-const AIMED_AT: f64 = 0.4;
+const TARGET_FILL: f64 = 0.4;
 /// They aim at an L2 of this size or more, since L3 may be little faster than memory. A smaller one
 /// needs shorter runs, which may cost more than they gain where L3 is fast.
-const ROOMY_L2: usize = 1280 << 10;
+const LARGE_L2: usize = 1280 << 10;
 /// An order will do if this share of the work of its later waves is on rows in cache.
 const ENOUGH_REUSE: f64 = 0.6;
-/// It must also have no greater [`spread`] than this. A whole level's is three.
+/// Its [`spread`] must also be at most this. Sweeping whole levels has a spread of three.
 const MOST_SPREAD: f64 = 6.0;
 
 /// The bytes that one thread can fill.
@@ -44,47 +44,47 @@ pub struct Cache {
     pub all_levels: usize,
 }
 
-/// One thread's slices, as a pass takes them.
+/// The order of one thread's slices in a pass.
 #[derive(Default)]
 pub struct Waves {
-    /// What needs no other thread, in order, each with its wave.
-    pub inner: Vec<(usize, Range<usize>)>,
-    /// For each wave, the rest.
-    pub outer: [Vec<Range<usize>>; MOST_DEPTH],
-    /// The waves that follow each other closely enough to gain.
+    /// The runs of slices that need no other thread, in order, each with its wave.
+    pub interior: Vec<(usize, Range<usize>)>,
+    /// For each wave, the runs that must wait for other threads.
+    pub boundary: [Vec<Range<usize>>; MOST_DEPTH],
+    /// How many waves follow each other closely enough to find their rows in cache.
     pub depth: usize,
 }
 
 impl Waves {
-    /// As deep as pays with this `cache`; with none, a single wave. Rows `on_border`
-    /// concern other threads.
+    /// Plans as many waves as gain from this `cache`, or without one a single wave. Rows
+    /// `on_boundary` read other threads' rows or are read by them.
     pub fn new(
         matrix: &Csr,
         rows: Range<usize>,
-        on_border: impl Fn(usize) -> bool,
+        on_boundary: impl Fn(usize) -> bool,
         cache: Option<Cache>,
     ) -> Self {
         let slices = rows.len().div_ceil(SLICE);
         let mut chunks =
             Chunks { matrix, rows, size: (slices / FEWEST_CHUNKS).clamp(1, CHUNK_SLICES) };
         let links = cache.map(|_| chunks.grow_until_linked());
-        let is_inner = (0..chunks.len()).map(|at| !chunks.rows(at..at + 1).any(&on_border));
-        let is_inner = is_inner.collect_vec();
+        let is_interior = (0..chunks.len()).map(|at| !chunks.rows(at..at + 1).any(&on_boundary));
+        let is_interior = is_interior.collect_vec();
         let deep = links.as_ref().zip(cache).and_then(|(links, cache)| {
             let levels = levels(links);
             let widest = levels.iter().map(|level| chunks.bytes(level.clone())).max()?;
             let to_fit = |bytes: usize| {
-                let parts = MOST_DEPTH as f64 * widest as f64 / (AIMED_AT * bytes as f64);
+                let parts = MOST_DEPTH as f64 * widest as f64 / (TARGET_FILL * bytes as f64);
                 (parts.ceil() as usize).min(chunks.len())
             };
-            let in_l2 = (cache.l2 >= ROOMY_L2).then(|| to_fit(cache.l2));
+            let in_l2 = (cache.l2 >= LARGE_L2).then(|| to_fit(cache.l2));
             let parts = in_l2.into_iter().chain([to_fit(cache.all_levels), 1]).dedup();
             iproduct!((2..=MOST_DEPTH).rev(), parts)
-                .map(|(depth, parts)| order(links, &is_inner, &levels, parts, depth))
+                .map(|(depth, parts)| order(links, &is_interior, &levels, parts, depth))
                 .filter(|order| chunks.reuse(order, cache.all_levels) >= ENOUGH_REUSE)
                 .find(|order| spread(order, links) <= MOST_SPREAD)
         });
-        let single = || runs(is_inner.iter().positions(|&is| is)).map(|run| (0, run)).collect();
+        let single = || runs(is_interior.iter().positions(|&is| is)).map(|run| (0, run)).collect();
         chunks.waves(deep.unwrap_or_else(single), links.as_ref())
     }
 }
@@ -129,7 +129,7 @@ impl Chunks<'_> {
         }
     }
 
-    /// `None` if there are too many.
+    /// The links between the chunks, or `None` if there are too many to store.
     fn links(&self) -> Option<Links> {
         let (len, Range { start, end }) = (self.len(), self.rows.clone());
         let mut room = (self.entries(0..len) / ENTRIES_PER_LINK).max(FEW_LINKS * len);
@@ -139,7 +139,7 @@ impl Chunks<'_> {
             let columns = self.rows(reader..reader + 1).flat_map(|row| self.matrix.row(row).0);
             let columns = columns.map(|&column| column as usize);
             for column in columns.filter(|column| self.rows.contains(column)) {
-                // The zeros that fill a band read a little further than its entries.
+                // The zeros that pad a diagonal read a little further than its entries.
                 for column in [
                     column.saturating_sub(SLICE - 1).max(start),
                     (column + SLICE).min(end) - 1,
@@ -175,8 +175,9 @@ impl Chunks<'_> {
         cached as f64 / later.max(1) as f64
     }
 
-    /// With `links`, the waves that `order` lacks follow it whole. A thread that ran less far ahead
-    /// than its neighbours would stand idle until they came to their borders.
+    /// Turns an order of chunks into one of slices. With `links` it appends the waves that `order`
+    /// lacks, unblocked: a thread with fewer waves than its neighbours would stand idle until they
+    /// came to their boundaries.
     fn waves(&self, mut order: Order, links: Option<&Links>) -> Waves {
         let all = self.rows.len().div_ceil(SLICE);
         let slices = |run: Range<usize>| run.start * self.size..all.min(run.end * self.size);
@@ -192,14 +193,14 @@ impl Chunks<'_> {
         }
         let left_out = |wave| runs(depths.iter().positions(move |&depth| depth <= wave));
         Waves {
-            inner: order.into_iter().map(|(wave, run)| (wave, slices(run))).collect(),
-            outer: std::array::from_fn(|wave| left_out(wave).map(slices).collect()),
+            interior: order.into_iter().map(|(wave, run)| (wave, slices(run))).collect(),
+            boundary: std::array::from_fn(|wave| left_out(wave).map(slices).collect()),
             depth,
         }
     }
 }
 
-/// Stretches of chunks, each linked only to itself and the two beside it.
+/// The level sets: runs of chunks, each linked only to itself and the two beside it.
 fn levels(links: &Links) -> Vec<Range<usize>> {
     let shortest = (links.len() / FEWEST_CHUNKS).clamp(1, SHORTEST_LEVEL);
     let next = |Range { start, end }: &Range<usize>| {
@@ -213,7 +214,7 @@ fn levels(links: &Links) -> Vec<Range<usize>> {
 /// every later wave go as far as it can.
 fn order(
     links: &Links,
-    is_inner: &[bool],
+    is_interior: &[bool],
     levels: &[Range<usize>],
     parts: usize,
     depth: usize,
@@ -223,7 +224,7 @@ fn order(
     let mut order = Order::new();
     for (part, level) in iproduct!(0..parts, levels) {
         let stretch = share(level.len(), parts, part).map(|at| level.start + at);
-        let mut ready = stretch.filter(|&chunk| is_inner[chunk]).collect_vec();
+        let mut ready = stretch.filter(|&chunk| is_interior[chunk]).collect_vec();
         for wave in 0..depth {
             order.extend(runs(ready.iter().copied()).map(|run| (wave, run)));
             if let Some(awaited) = awaited.get_mut(wave) {
@@ -239,7 +240,8 @@ fn order(
     order
 }
 
-/// The chunks that a run is linked to, for each that it sweeps. A run fetches their unknowns anew, so
+/// How many chunks of x the runs read for each chunk that they sweep.
+/// Each run fetches those anew, so
 /// short runs of scattered rows lose more on x than they gain on the matrix.
 fn spread(order: &Order, links: &Links) -> f64 {
     let mut last_run = vec![usize::MAX; links.len()];
@@ -270,10 +272,11 @@ mod tests {
     fn checked_waves_in(matrix: &Csr, cache: Cache) -> Waves {
         let n = matrix.rows();
         let waves = Waves::new(matrix, 0..n, |row| row == n / 3, Some(cache));
-        let outer = waves.outer.iter().enumerate();
-        let outer = outer.flat_map(|(wave, runs)| runs.iter().map(move |run| (wave, run.clone())));
+        let boundary = waves.boundary.iter().enumerate();
+        let boundary =
+            boundary.flat_map(|(wave, runs)| runs.iter().map(move |run| (wave, run.clone())));
         let mut sweeps = vec![0; n];
-        for (wave, slices) in waves.inner.iter().cloned().chain(outer) {
+        for (wave, slices) in waves.interior.iter().cloned().chain(boundary) {
             for row in slices.start * SLICE..n.min(slices.end * SLICE) {
                 let is_there = |&column: &u32| (wave..wave + 2).contains(&sweeps[column as usize]);
                 assert!(sweeps[row] == wave && matrix.row(row).0.iter().all(is_there), "{row}");
@@ -286,7 +289,7 @@ mod tests {
 
     /// How often the first wave goes back for another part of the levels.
     fn returns(waves: &Waves) -> usize {
-        let first = waves.inner.iter().filter(|(wave, _)| *wave == 0);
+        let first = waves.interior.iter().filter(|(wave, _)| *wave == 0);
         first.tuple_windows().filter(|(one, next)| next.1.start < one.1.start).count()
     }
 
@@ -313,7 +316,7 @@ mod tests {
         let matrix = poisson(27_000, 3);
         let [cold, cached] = [1000, 100_000_000].map(|cache| checked_waves(&matrix, cache));
         assert_eq!((cold.depth, cached.depth), (1, 4));
-        assert_eq!(cold.outer, cached.outer);
+        assert_eq!(cold.boundary, cached.boundary);
     }
 
     #[test]
