@@ -1,14 +1,16 @@
 //! The update that ends every variant's sweep.
 
+use super::convergence::{Distance, Squares};
 use super::scaling::Magnitudes;
-use super::slices::SLICE;
-use super::squares::{Distance, Squares};
 use crate::Result;
 use crate::data::memory::Census;
 use crate::data::{Buffer, SharedF64};
 use crate::error::require;
 use crate::kernels::shared::norms::{norm, times_power_of_two};
 use crate::simd::{Cpu, Lanes};
+
+/// The rows that are updated together, and so the height of a sparse slice.
+pub const SLICE: usize = 8;
 
 /// The right-hand side and the diagonal of one thread's rows.
 pub struct Equations {

@@ -1,12 +1,21 @@
 //! Runs the real sweeps under loom, which switches threads at each wait and at any one other point,
-//! and lets every load be as stale as the memory model allows. A missing wait shows as a wrong iterate.
+//! and lets every load be as stale as the memory model allows. A missing wait shows as a wrong
+//! iterate.
 #![allow(unsafe_code)]
 
 use std::sync::Arc;
 
-use super::*;
+use super::convergence::Goal;
+use super::dense::{DenseRows, PairedRows};
+use super::drivers::Solve;
+use super::jitter::Jitter;
+use super::part::Part;
+use super::settings::Variant;
+use super::shared_state::SharedState;
+use super::solver::{DENSE_LAG, SPARSE_LAG};
+use super::sparse::{Cache, Partition, SparseRows};
 use crate::affinity::loom_region;
-use crate::data::SharedF64;
+use crate::data::{Csr, SharedF64, SharedVector};
 use crate::kernels::shared::norms::norm;
 
 /// Solves `matrix`·x = (1, 2, …) and compares iterate `count` with the sequential one. The entries

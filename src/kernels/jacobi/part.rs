@@ -1,17 +1,16 @@
 //! One thread's rows, in whichever storage.
 #![allow(unsafe_code)]
 
-use super::board::{FlagGroups, SharedState};
-use super::dense::{self, DenseRows};
+use super::convergence::{Distance, Squares};
+use super::dense::{DenseRows, PairedRows, flag_groups};
 use super::equations::Equations;
-use super::paired::PairedRows;
 use super::scaling::Magnitudes;
+use super::shared_state::{FlagGroups, SharedState};
 use super::sparse::SparseRows;
-use super::squares::{Distance, Squares};
 use crate::Result;
 use crate::affinity::{Team, Worker};
-use crate::data::SharedF64;
 use crate::data::memory::Census;
+use crate::data::{SharedF64, SharedVector};
 use crate::kernels::shared::norms::{norm, times_power_of_two};
 
 pub enum Part {
@@ -72,7 +71,7 @@ impl Part {
     /// How the threads of `relaxed` signal, in a system of `n` rows that is stored like this part.
     pub fn flag_groups(&self, n: usize, threads: usize) -> FlagGroups {
         match self {
-            Self::Dense(_) => dense::flag_groups(n, threads),
+            Self::Dense(_) => flag_groups(n, threads),
             _ => FlagGroups { members: threads, width: 1 },
         }
     }
@@ -92,14 +91,16 @@ impl Part {
         own
     }
 
-    /// How far these rows of `x` are from `earlier`, which they then replace. Empty stands for zeros.
+    /// How far these rows of `x` are from `earlier`, which they then replace. Empty stands for
+    /// zeros.
     pub fn movement(&self, x: &[SharedF64], earlier: &mut Vec<f64>) -> Distance {
         let before = std::mem::replace(earlier, self.own(x));
         let before = before.into_iter().chain(std::iter::repeat(0.0));
         self.equations().distance(earlier.iter().copied().zip(before))
     }
 
-    /// A sweep that waits for nothing. Returns this thread's share of the squared residual of `old`.
+    /// A sweep that waits for nothing. Returns this thread's share of the squared residual of
+    /// `old`.
     ///
     /// # Safety
     /// Either `new` is `old`, or they do not overlap, and during the call no thread writes `old`
@@ -137,7 +138,8 @@ impl Part {
 }
 
 /// Readies loaded parts for their first sweep: scales b by a power of two, whose exponent it
-/// returns, and tells each part the norms of the whole. `gather` gives every rank's value of a number.
+/// returns, and tells each part the norms of the whole. `gather` gives every rank's value of a
+/// number.
 pub fn normalize(team: &Team, parts: &mut [Part], gather: impl Fn(f64) -> Vec<f64>) -> Result<i32> {
     let magnitudes = team.region_with(&*parts, |_, part| part.equations().magnitudes())?;
     let exponent = Magnitudes::join(magnitudes).across(&gather).exponent()?;
@@ -162,4 +164,33 @@ pub fn scaling_loss(
         part.equations().distance(part.own(x).into_iter().map(|x| (x, kept(x))))
     })?;
     Ok(losses.into_iter().sum())
+}
+
+/// `first` is the system's number for the row that the parts call 0.
+pub fn refuse_zero_diagonal(parts: &[Part], first: usize) -> Result<()> {
+    match parts.iter().filter_map(Part::zero_diagonal).min() {
+        None => Ok(()),
+        Some(row) => Err(crate::Error::Input(format!(
+            "row {} has a zero on the diagonal, by which Jacobi divides",
+            first + row + 1
+        ))),
+    }
+}
+
+pub fn list_pages(census: &mut Census, parts: &[Part], iterates: &[SharedVector]) {
+    (0..).zip(parts).for_each(|(thread, part)| part.list_pages(census, thread));
+    iterates.iter().for_each(|x| census.common(x));
+}
+
+pub fn stored_rows(parts: &[Part], n: usize) -> Vec<&[f64]> {
+    let mut rows = vec![&[][..]; n];
+    for part in parts {
+        if let Part::Dense(DenseRows { matrix, .. }) | Part::Paired(PairedRows { matrix, .. }) =
+            part
+        {
+            let mut stored = matrix.as_slice().chunks_exact(matrix.columns());
+            part.for_each_row(|row| rows[row] = stored.next().map_or(&[], |entries| &entries[..n]));
+        }
+    }
+    rows
 }

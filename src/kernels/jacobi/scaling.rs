@@ -3,7 +3,6 @@
 //! The solver works on 2ᵉb, and so finds 2ᵉx. A power of two changes no digit, A stays as it is,
 //! and the sweeps know nothing of it.
 
-use super::squares::Distance;
 use crate::Result;
 use crate::error::require;
 
@@ -13,8 +12,6 @@ const COMFORTABLE: f64 = 500.0;
 const HIGHEST: f64 = 1000.0;
 /// Below 2 to this, numbers are about to lose digits.
 const LOWEST: f64 = -1020.0;
-/// The relative error that x may gain when it is scaled back into subnormal numbers.
-const MOST_LOSS: f64 = 2.5e-13;
 
 /// The least and the greatest of some base-2 logarithms.
 #[derive(Clone, Copy)]
@@ -76,17 +73,4 @@ impl Magnitudes {
         );
         Ok(exponent as i32)
     }
-}
-
-/// Refuses a solution that f64 cannot hold. `loss` is what scaling it back does to it.
-pub fn require_representable(loss: Distance) -> Result<()> {
-    require!(
-        !loss.is_infinite(),
-        "the solution overflows f64, whose largest number is 1.8e308; scale the right-hand side down"
-    );
-    require!(
-        !loss.exceeds(MOST_LOSS),
-        "the solution underflows f64, which keeps under 12 digits below 1e-311; scale the right-hand side up"
-    );
-    Ok(())
 }

@@ -6,12 +6,12 @@ use std::ops::Range;
 
 use itertools::Itertools;
 
+use super::convergence::{Distance, Squares};
 use super::dense::DenseRows;
-use super::dependencies::{Dependencies, Partition};
-use super::part::{Part, normalize, scaling_loss};
-use super::slices::SLICE;
-use super::sparse::SparseRows;
-use super::{Distance, Settings, Squares, Variant, refuse_zero_diagonal};
+use super::equations::SLICE;
+use super::part::{Part, list_pages, normalize, refuse_zero_diagonal, scaling_loss, stored_rows};
+use super::settings::{Settings, Variant};
+use super::sparse::{Dependencies, Partition, SparseRows};
 use crate::Result;
 use crate::affinity::{Team, Worker, share};
 use crate::data::memory::Census;
@@ -175,12 +175,12 @@ impl Slab {
     }
 
     pub fn list_pages(&self, census: &mut Census, iterates: &[SharedVector]) {
-        super::list_pages(census, &self.parts, iterates);
+        list_pages(census, &self.parts, iterates);
     }
 
     /// The stored rows of a dense slab, by their number among `n`. The others are empty.
     pub fn dense_rows(&self, n: usize) -> Vec<&[f64]> {
-        super::stored_rows(&self.parts, n)
+        stored_rows(&self.parts, n)
     }
 }
 

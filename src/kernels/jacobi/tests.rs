@@ -4,10 +4,18 @@ use std::time::Duration;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::*;
-use crate::affinity::Placement;
+use super::convergence::{Outcome, Summary};
+use super::jitter::Jitter;
+use super::settings::{Settings, Variant};
+use super::solver::Jacobi;
+use super::sparse::Partition;
+use super::sparse::sell::Slices;
+use crate::Result;
+use crate::affinity::{Placement, Team};
+use crate::data::Csr;
 use crate::data::random::Stream;
 use crate::data::systems::{self, poisson, random_row};
+use crate::simd::Isa;
 
 const EXACT: [Variant; 5] =
     [Variant::Relaxed, Variant::Sync, Variant::Direct, Variant::Paired, Variant::Wavefront];
@@ -135,7 +143,8 @@ proptest! {
     }
 }
 
-/// Rows of very uneven length within `reach` of the diagonal, most of which also share three diagonals.
+/// Rows of very uneven length within `reach` of the diagonal, most of which also share three
+/// diagonals.
 fn banded(n: usize, reach: usize) -> Csr {
     systems::sparse(n, |row, push| {
         let mut stream = Stream::new(3, row as u64);
@@ -156,7 +165,7 @@ fn banded(n: usize, reach: usize) -> Csr {
 #[test]
 fn every_part_of_a_slice_gives_jacobis_iterates() {
     let (matrix, team) = (banded(90_001, 80_000), team(2));
-    let slices = slices::Slices::new(&matrix, 0..matrix.rows()).unwrap();
+    let slices = Slices::new(&matrix, 0..matrix.rows()).unwrap();
     assert!(
         [
             slices.diagonals.values.len(),

@@ -8,12 +8,11 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use crossbeam::utils::CachePadded;
 
-use super::drivers::{Solve, StallTest};
-use super::part::Part;
-use super::squares::Squares;
-use super::stopping::{Log, stalled};
+use super::solve::{Solve, StallTest};
 use crate::Result;
 use crate::affinity::{Team, Worker};
+use crate::kernels::jacobi::convergence::{Log, Squares, stalled};
+use crate::kernels::jacobi::part::Part;
 use crate::kernels::shared::reduction::Reduction;
 
 /// Termination detection: how the threads that have rows learn that it is time to pause.
@@ -24,7 +23,8 @@ struct Termination {
     at_limit: Reduction<0>,
     /// Relaxed: the barrier and the sum in each pause order all that matters.
     pause: CachePadded<AtomicBool>,
-    /// The last round of `stale_residual` that was on a plateau. Written before a pause, and read in it.
+    /// The last round of `stale_residual` that was on a plateau. Written before a pause, and read
+    /// in it.
     plateau_round: AtomicU64,
 }
 
@@ -88,7 +88,8 @@ impl Solve<'_> {
                     let mut looks_final =
                         k == goal.iterations.max(1) && at_limit.post(rank, 0, []).is_some();
                     let last = if posted == 0 { None } else { stale_residual.total(posted - 1) };
-                    // One thread watches for a plateau. A round counts as an iteration, since all sweep in it.
+                    // One thread watches for a plateau. A round counts as an iteration, since all
+                    // sweep in it.
                     if let Some(last) = last.filter(|_| rank == 0)
                         && goal.may_stall(&mut test.plateau, posted, Squares(last))
                     {

@@ -2,9 +2,9 @@
 //!
 //! Rows are distributed block-cyclically, and a *round* is one block of each thread. Even sweeps go
 //! down the rounds, through the lower block triangle, and odd ones up through the upper. A sweep
-//! multiplies its triangle by two vectors at once. The product with xᵏ completes xᵏ⁺¹, together with
-//! the sum carried from the last sweep. The product with the finished rounds of xᵏ⁺¹ is carried to
-//! the next. All threads have the same columns in a round, and so the same work.
+//! multiplies its triangle by two vectors at once. The product with xᵏ completes xᵏ⁺¹, together
+//! with the sum carried from the last sweep. The product with the finished rounds of xᵏ⁺¹ is
+//! carried to the next. All threads have the same columns in a round, and so the same work.
 //!
 //! The diagonal block belongs to the lower triangle. It is multiplied by xᵏ⁺¹ one round later, from
 //! cache. A thread begins a round on the columns that are long finished, so it seldom waits.
@@ -12,15 +12,15 @@
 
 use std::ops::Range;
 
-use super::board::SharedState;
-use super::dense::{FillRow, load_rows};
 use super::dot::{Dot, FEW_ROWS, ROWS_AT_ONCE};
-use super::equations::Equations;
-use super::squares::Squares;
+use super::rows::{FillRow, load_rows};
 use crate::Result;
 use crate::affinity::{Worker, share};
 use crate::data::memory::Census;
 use crate::data::{Buffer, Matrix, settled};
+use crate::kernels::jacobi::convergence::Squares;
+use crate::kernels::jacobi::equations::Equations;
+use crate::kernels::jacobi::shared_state::SharedState;
 use crate::simd::Isa;
 
 const LARGEST_BLOCK: usize = 64;
@@ -164,7 +164,8 @@ impl PairedRows {
                 state.rounds.post(thread, first + step as u64, []);
                 worker.phase("sweep");
             }
-            // The previous round's diagonal block times xᵏ⁺¹. Nobody waits for it, so it comes last.
+            // The previous round's diagonal block times xᵏ⁺¹. Nobody waits for it, so it comes
+            // last.
             if let Some(before) = step.checked_sub(1).filter(|_| goes_down) {
                 let ([_, rows], square) = (block(before), span(before..step));
                 // SAFETY: as in `add_both`.

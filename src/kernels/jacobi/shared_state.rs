@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::Variant;
-use super::stopping::Goal;
+use super::convergence::Goal;
+use super::settings::Variant;
 use crate::affinity::Worker;
 use crate::data::{SharedF64, SharedVector};
 use crate::kernels::shared::ranges::steps;
@@ -21,7 +21,8 @@ pub struct SharedState<'a> {
     /// A ring: iterate k is at k modulo its length.
     iterates: &'a [SharedVector],
     /// The ready flag of each group of threads, for `relaxed` and `wavefront`. Once round k is
-    /// complete, the group has written its rows of iterate k + 1, and has finished reading iterate k.
+    /// complete, the group has written its rows of iterate k + 1, and has finished reading iterate
+    /// k.
     sweeps: Vec<Reduction<0>>,
     groups: FlagGroups,
     /// The rounds of `paired` that all threads have finished, over the whole solve.

@@ -6,32 +6,12 @@ use std::sync::Mutex;
 
 use crossbeam::utils::CachePadded;
 
-use super::Variant;
-use super::board::SharedState;
-use super::jitter::Jitter;
-use super::part::Part;
-use super::squares::{Distance, Squares};
-use super::stagnation::Plateau;
-use super::stopping::{Goal, Log, Verdict, stalled};
+use super::solve::{Solve, StallTest};
 use crate::Result;
 use crate::affinity::{Team, Worker};
-use crate::data::SharedF64;
-
-/// One solve.
-pub struct Solve<'a> {
-    pub state: SharedState<'a>,
-    pub goal: Goal,
-    pub jitter: Jitter,
-}
-
-/// What one thread remembers in order to tell that the solve has stalled.
-#[derive(Default)]
-pub struct StallTest {
-    pub plateau: Plateau,
-    /// How often x has been measured, and the thread's rows of it at the last time.
-    measurements: u64,
-    earlier: Vec<f64>,
-}
+use crate::kernels::jacobi::convergence::{Log, Plateau, Squares, Verdict, stalled};
+use crate::kernels::jacobi::part::Part;
+use crate::kernels::jacobi::settings::Variant;
 
 impl Solve<'_> {
     /// A region for each sweep, and another to copy the new iterate over the old. Call it in a
@@ -55,7 +35,8 @@ impl Solve<'_> {
             team.region(|worker| {
                 let (part, log) = &mut *own(worker);
                 self.jitter.delay(worker, k);
-                // SAFETY: in this region nobody writes `x`, and each thread writes its own rows of `next`.
+                // SAFETY: in this region nobody writes `x`, and each thread writes its own rows of
+                // `next`.
                 self.post(worker, log, k, unsafe { part.sweep(x, next) });
             })?;
             if let Some(squares) = self.state.squares.total(k).map(Squares) {
@@ -130,8 +111,8 @@ impl Solve<'_> {
         }
     }
 
-    /// `wavefront`: `depth` sweeps in each pass over the rows. With a tolerance, their residuals are
-    /// judged after the pass, and the ring holds all its iterates.
+    /// `wavefront`: `depth` sweeps in each pass over the rows. With a tolerance, their residuals
+    /// are judged after the pass, and the ring holds all its iterates.
     ///
     /// # Safety
     /// As for [`exact`](Self::exact).
@@ -181,21 +162,6 @@ impl Solve<'_> {
             return stalled(k, squares, self.movement(worker, part, test, self.state.iterate(k)));
         }
         verdict
-    }
-
-    /// How far all of `x` has moved since the last call. The whole team calls it together.
-    #[cold]
-    pub fn movement(
-        &self,
-        worker: &Worker,
-        part: &Part,
-        test: &mut StallTest,
-        x: &[SharedF64],
-    ) -> Distance {
-        let (sums, round) = (&self.state.movements, test.measurements);
-        test.measurements += 1;
-        sums.post(worker.index(), round, bytemuck::cast(part.movement(x, &mut test.earlier)));
-        bytemuck::cast(sums.await_total(worker, round))
     }
 
     fn post(&self, worker: &Worker, log: &mut Log, k: u64, squares: Squares) {

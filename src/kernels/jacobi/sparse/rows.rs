@@ -3,17 +3,17 @@
 
 use std::ops::Range;
 
-use super::board::SharedState;
-use super::dependencies::Dependencies;
-use super::equations::Equations;
-use super::slices::{SLICE, Slices};
-use super::sparse_sweep::{Source, Sweep};
-use super::squares::Squares;
-use super::waves::MOST_DEPTH;
+use super::partition::Dependencies;
+use super::sell::Slices;
+use super::sweep::{Source, Sweep};
+use super::wavefront::MOST_DEPTH;
 use crate::Result;
 use crate::affinity::Worker;
 use crate::data::memory::Census;
 use crate::data::{Csr, SharedF64};
+use crate::kernels::jacobi::convergence::Squares;
+use crate::kernels::jacobi::equations::{Equations, SLICE};
+use crate::kernels::jacobi::shared_state::SharedState;
 use crate::simd::Isa;
 
 /// A sweep moves b, the diagonal, and the old and the new x, besides the matrix.
@@ -95,8 +95,8 @@ impl SparseRows {
     ///
     /// # Safety
     /// Every thread sweeps its own rows of the shared iterates, in order from sweep 0 and after
-    /// a barrier that follows the writing of x⁰. It does the interior part of a sweep, then the boundary
-    /// part, and then posts the sweep. Nothing else writes the iterates meanwhile.
+    /// a barrier that follows the writing of x⁰. It does the interior part of a sweep, then the
+    /// boundary part, and then posts the sweep. Nothing else writes the iterates meanwhile.
     pub unsafe fn sweep_when_ready(&self, worker: &Worker, state: &SharedState, k: u64) -> Squares {
         // SAFETY: the caller's promise.
         unsafe {
@@ -104,8 +104,8 @@ impl SparseRows {
         }
     }
 
-    /// The interior part of several `sweeps`, which needs no other thread. Each follows the one before as closely
-    /// as it can, so that it finds the matrix in cache.
+    /// The interior part of several `sweeps`, which needs no other thread. Each follows the one
+    /// before as closely as it can, so that it finds the matrix in cache.
     ///
     /// # Safety
     /// As for [`sweep_when_ready`](Self::sweep_when_ready).
@@ -119,7 +119,8 @@ impl SparseRows {
             let k = sweeps.start + wave as u64;
             if k < sweeps.end {
                 let (old, new) = (state.iterate(k), state.iterate(k + 1));
-                // SAFETY: interior slices read only this thread's rows, and no other thread reads them.
+                // SAFETY: interior slices read only this thread's rows, and no other thread reads
+                // them.
                 squares[wave] += unsafe { self.sweep_slices(slices, old, new) };
             }
         }
@@ -127,7 +128,8 @@ impl SparseRows {
     }
 
     /// The boundary part of sweep `k`, which is that `wave` of its pass. It waits until the threads
-    /// that these rows read have written xᵏ, and the threads that read them have finished with xᵏ⁻¹.
+    /// that these rows read have written xᵏ, and the threads that read them have finished with
+    /// xᵏ⁻¹.
     ///
     /// # Safety
     /// As for [`sweep_when_ready`](Self::sweep_when_ready).
@@ -143,7 +145,8 @@ impl SparseRows {
         }
         let (old, new) = (state.iterate(k), state.iterate(k + 1));
         // SAFETY: the neighbours have posted sweep k − 1, so they have written `old` and no longer
-        // read what `new` held. They begin the boundary part of sweep k + 1 only once this one is posted.
+        // read what `new` held. They begin the boundary part of sweep k + 1 only once this one is
+        // posted.
         let sweep = |slices| unsafe { self.sweep_slices(slices, old, new) };
         self.dependencies.waves.boundary[wave].iter().cloned().map(sweep).sum()
     }

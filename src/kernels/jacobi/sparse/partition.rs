@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::waves::{Cache, Waves};
+use super::wavefront::{Cache, Waves};
 use crate::data::Csr;
 
 /// The order in which a thread sweeps its rows, and the threads that it waits for.
@@ -16,7 +16,8 @@ pub struct Dependencies {
 }
 
 /// Contiguous blocks of rows with equal numbers of non-zeros, and which rows lie on a boundary
-/// between them. Every thread calls [`mark_boundary`](Self::mark_boundary) before any asks for its dependencies.
+/// between them. Every thread calls [`mark_boundary`](Self::mark_boundary) before any asks for its
+/// dependencies.
 pub struct Partition<'a> {
     matrix: &'a Csr,
     edges: Vec<usize>,
@@ -38,8 +39,8 @@ impl<'a> Partition<'a> {
         self.edges[thread]..self.edges[thread + 1]
     }
 
-    /// Marks the row and the column of each entry that leaves a thread's block as boundary rows, and
-    /// returns the threads that it reads.
+    /// Marks the row and the column of each entry that leaves a thread's block as boundary rows,
+    /// and returns the threads that it reads.
     pub fn mark_boundary(&self, thread: usize) -> BTreeSet<usize> {
         let (rows, mut sources) = (self.rows_of(thread), BTreeSet::new());
         for row in rows.clone() {
@@ -59,7 +60,8 @@ impl<'a> Partition<'a> {
         sources
     }
 
-    /// `sources` lists the threads that each thread reads. With a `cache`, the order is a wavefront.
+    /// `sources` lists the threads that each thread reads. With a `cache`, the order is a
+    /// wavefront.
     pub fn dependencies(
         &self,
         thread: usize,

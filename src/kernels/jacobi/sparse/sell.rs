@@ -16,8 +16,8 @@ use crate::Result;
 use crate::data::memory::Census;
 use crate::data::{Buffer, Csr};
 use crate::error::require;
+use crate::kernels::jacobi::equations::SLICE;
 
-pub const SLICE: usize = 8;
 /// The fewest entries in a diagonal, and in a column of the ELL part. Fewer are smaller as COO.
 const FEWEST_ON_A_DIAGONAL: usize = 4;
 const FEWEST_IN_ELL: usize = 5;
@@ -173,7 +173,8 @@ impl Slices {
     }
 
     /// Moves the diagonals that enough rows share out of `lanes`. A diagonal is padded only within
-    /// the `own` columns, since other threads may be writing the unknowns that it would read elsewhere.
+    /// the `own` columns, since other threads may be writing the unknowns that it would read
+    /// elsewhere.
     fn take_diagonals(
         &mut self,
         lanes: &mut [Vec<Entry>; SLICE],

@@ -1,10 +1,10 @@
 //! When a solve ends, and the record of how it got there.
 
-use super::scaling::require_representable;
 use super::squares::{Distance, Squares};
 use super::stagnation::{Plateau, has_stalled};
-use super::{Settings, Summary};
 use crate::Result;
+use crate::error::require;
+use crate::kernels::jacobi::settings::Settings;
 
 /// Residuals may grow by many powers of ten and still converge, so a solve is given up only here,
 /// which leaves its squares and its iterate finite.
@@ -14,6 +14,8 @@ const RISING_LIMIT: f64 = 1e6;
 /// The residual scaled by the diagonal may be this many tolerances. That leaves the verdict to the
 /// plain residual unless some rows are far larger than others.
 pub const SCALED_SLACK: f64 = 100.0;
+/// The relative error that x may gain when it is scaled back into subnormal numbers.
+const MOST_LOSS: f64 = 2.5e-13;
 /// Residuals kept for each doubling of the iteration count.
 const SAMPLES_PER_DOUBLING: u64 = 16;
 
@@ -29,6 +31,23 @@ pub enum Outcome {
     Diverged,
     /// Rounding errors keep the residual above the tolerance, and more iterations would not help.
     Stalled,
+}
+
+/// How a solve went.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Why it ended.
+    pub outcome: Outcome,
+    /// The number of the iterate returned; for `Async`, the fewest sweeps that any row had.
+    pub iterations: u64,
+    /// The same for each thread's rows.
+    pub iterations_by_thread: Vec<u64>,
+    /// The relative residual at some iterations; for `Async`, as the sweeps saw it in passing.
+    /// With a tolerance, the last entry is that of the solution.
+    pub history: Vec<(u64, f64)>,
+    /// The iterations averaged over the rows.
+    pub(crate) mean_iterations: f64,
 }
 
 /// When to stop.
@@ -148,4 +167,17 @@ impl Log {
         let (outcome, residual) = verdict.unzip();
         Self { iterations, outcome: outcome.unwrap_or(Outcome::IterationLimit), residual, ..self }
     }
+}
+
+/// Refuses a solution that f64 cannot hold. `loss` is what scaling it back does to it.
+fn require_representable(loss: Distance) -> Result<()> {
+    require!(
+        !loss.is_infinite(),
+        "the solution overflows f64, whose largest number is 1.8e308; scale the right-hand side down"
+    );
+    require!(
+        !loss.exceeds(MOST_LOSS),
+        "the solution underflows f64, which keeps under 12 digits below 1e-311; scale the right-hand side up"
+    );
+    Ok(())
 }

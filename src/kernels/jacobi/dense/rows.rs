@@ -6,14 +6,14 @@ use std::ops::Range;
 
 use itertools::Itertools;
 
-use super::board::{FlagGroups, SharedState, snapshot};
 use super::dot::{Dot, ROWS_AT_ONCE};
-use super::equations::Equations;
-use super::squares::Squares;
 use crate::Result;
 use crate::affinity::{Worker, share};
 use crate::data::memory::Census;
 use crate::data::{Buffer, Matrix, SharedF64, settled};
+use crate::kernels::jacobi::convergence::Squares;
+use crate::kernels::jacobi::equations::Equations;
+use crate::kernels::jacobi::shared_state::{FlagGroups, SharedState, snapshot};
 use crate::simd::{Cpu, Isa, Task};
 
 /// Neighbouring threads' columns are joined into segments at least this long, because shorter
@@ -21,7 +21,8 @@ use crate::simd::{Cpu, Isa, Task};
 const SEGMENT_COLUMNS: usize = 512;
 /// The most segments in a long row. Each restarts the prefetcher and costs a horizontal sum.
 const MOST_SEGMENTS: usize = 6;
-/// A sweep by segments takes its rows in up to this many steps, and looks at the flags between them.
+/// A sweep by segments takes its rows in up to this many steps, and looks at the flags between
+/// them.
 const MOST_STEPS: usize = 8;
 const CACHE_LINE_ELEMENTS: usize = 8;
 
@@ -174,7 +175,8 @@ impl DenseRows {
         self.steps = 0;
     }
 
-    /// Takes up the pending segments whose owners `are_ready`, and says whether there is work to do.
+    /// Takes up the pending segments whose owners `are_ready`, and says whether there is work to
+    /// do.
     pub fn find_ready(&mut self, are_ready: impl Fn(Range<usize>) -> bool) -> bool {
         let steps = self.rows.len().div_ceil(self.step_rows());
         for segment in self.segments.iter_mut().filter(|segment| segment.is_pending()) {

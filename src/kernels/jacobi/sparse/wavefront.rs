@@ -10,9 +10,9 @@ use std::ops::Range;
 
 use itertools::{Itertools, iproduct};
 
-use super::slices::SLICE;
 use crate::affinity::share;
 use crate::data::Csr;
+use crate::kernels::jacobi::equations::SLICE;
 use crate::kernels::shared::ranges::join;
 
 /// The most sweeps in one pass over the matrix.
@@ -27,7 +27,8 @@ const FEW_LINKS: usize = 16;
 const SHORTEST_LEVEL: usize = 16;
 /// About how many bytes a sweep moves for an entry, and for a row.
 const BYTES: [usize; 2] = [10, 24];
-/// The waves together aim to fill this part of the cache, since other programs and threads use it too.
+/// The waves together aim to fill this part of the cache, since other programs and threads use it
+/// too.
 const TARGET_FILL: f64 = 0.4;
 /// They aim at an L2 of this size or more, since L3 may be little faster than memory. A smaller one
 /// needs shorter runs, which may cost more than they gain where L3 is fast.
@@ -268,7 +269,8 @@ mod tests {
         checked_waves_in(matrix, Cache { l2: 0, all_levels })
     }
 
-    /// Plays a pass on two buffers. Each row must find the iterate of its wave in all that it reads.
+    /// Plays a pass on two buffers. Each row must find the iterate of its wave in all that it
+    /// reads.
     fn checked_waves_in(matrix: &Csr, cache: Cache) -> Waves {
         let n = matrix.rows();
         let waves = Waves::new(matrix, 0..n, |row| row == n / 3, Some(cache));

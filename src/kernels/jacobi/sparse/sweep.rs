@@ -4,14 +4,15 @@
 use std::ops::Range;
 use std::{ptr, slice};
 
-use super::equations::Equations;
-use super::slices::{CooEntry, Ell16, Ell32, LongRow, SLICE, Slices, Start};
-use super::squares::Squares;
+use super::sell::{CooEntry, Ell16, Ell32, LongRow, Slices, Start};
 use crate::data::{SharedF64, overwrite, settled};
+use crate::kernels::jacobi::convergence::Squares;
+use crate::kernels::jacobi::equations::{Equations, SLICE};
 use crate::kernels::shared::ranges::steps;
 use crate::simd::{Cpu, Lanes, Task};
 
-/// How many vectors ahead to prefetch. One stream keeps too few loads in flight for the hardware prefetcher alone.
+/// How many vectors ahead to prefetch. One stream keeps too few loads in flight for the hardware
+/// prefetcher alone.
 const PREFETCH_DISTANCE: usize = 20;
 /// The slices whose sums are all formed before any is relaxed. Short loops of independent slices
 /// overlap the latencies of the sums and the divisions.
@@ -201,8 +202,8 @@ impl<'a> Lists<'a> {
         }
     }
 
-    /// Adds the ELL parts, long rows and COO remainders. Each has one loop over the whole batch, since
-    /// a loop for each slice would end in a mispredicted branch and hold up the next loads.
+    /// Adds the ELL parts, long rows and COO remainders. Each has one loop over the whole batch,
+    /// since a loop for each slice would end in a mispredicted branch and hold up the next loads.
     #[inline(always)]
     fn add_others<C: Cpu, const RACY: bool>(
         &self,

@@ -1,0 +1,8 @@
+//! Dense rows, and their sweeps.
+
+mod dot;
+mod paired;
+mod rows;
+
+pub use paired::PairedRows;
+pub use rows::{DenseRows, flag_groups};
