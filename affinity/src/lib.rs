@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod cgroup;
 mod cpu_list;
 mod defaults;
 mod error;
@@ -28,6 +29,7 @@ pub use topology::{Cache, Cpu, Subset, Topology};
 /// What the benchmark suite needs for virtual time, traces and disturbed runs. It may change in any release.
 #[doc(hidden)]
 pub mod hidden {
+    pub use crate::cgroup::Cgroup;
     pub use crate::quota::Throttle;
     pub use crate::system::{ThreadUsage, thread_usage};
     pub use crate::team::{

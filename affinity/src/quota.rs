@@ -1,7 +1,8 @@
 //! The CPU time that control groups allow, which no CPU mask shows.
 
-use std::fs::read_to_string;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+
+use crate::cgroup::Cgroup;
 
 /// The CPUs' worth of time that this process may use, under the tightest cgroup (v1 or v2) quota
 /// above it. `None` where there is no quota.
@@ -11,7 +12,7 @@ pub fn cpu_quota() -> Option<f64> {
 
 /// The control groups whose quotas can hold this process back.
 #[derive(Debug, Default)]
-pub struct Throttle(Vec<PathBuf>);
+pub struct Throttle(Vec<Cgroup>);
 
 impl Throttle {
     /// Those above this process.
@@ -20,7 +21,7 @@ impl Throttle {
     }
 
     fn under(root: &Path) -> Self {
-        let groups = groups_under(root).into_iter().flatten();
+        let groups = Cgroup::all(root, "cpu").into_iter();
         Self(groups.filter(|group| quota_of(group).is_some()).collect())
     }
 
@@ -31,44 +32,20 @@ impl Throttle {
             ("throttled_time", count) => Some(1e-9 * count.parse::<f64>().ok()?),
             _ => None,
         };
-        let files = self.0.iter().filter_map(|group| read_to_string(group.join("cpu.stat")).ok());
-        files.filter_map(|file| file.lines().find_map(seconds)).sum()
+        self.0.iter().filter_map(|group| group.read("cpu.stat").lines().find_map(seconds)).sum()
     }
 }
 
 fn quota_under(root: &Path) -> Option<f64> {
-    groups_under(root)?.iter().filter_map(|group| quota_of(group)).reduce(f64::min)
-}
-
-/// The folders of the process's CPU groups, and of all above them.
-fn groups_under(root: &Path) -> Option<Vec<PathBuf>> {
-    let memberships = read_to_string(root.join("proc/self/cgroup")).ok()?;
-    let mounts = std::fs::read(root.join("proc/self/mountinfo")).ok()?;
-    let has_cpu = |controllers: &str| controllers.split(',').any(|name| name == "cpu");
-    let groups_of_mount = |line: &str| {
-        let fields: Vec<_> = line.split(' ').collect();
-        let [_, _, _, top, mount_point, .., "-", file_system, _, options] = fields[..] else {
-            return None;
-        };
-        let group = memberships.lines().find_map(|line| {
-            let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
-            let is_v2 = file_system == "cgroup2" && controllers.is_empty();
-            let is_v1 = file_system == "cgroup" && has_cpu(options) && has_cpu(controllers);
-            (is_v1 || is_v2).then_some(group)
-        })?;
-        // A container mounts only the part of the hierarchy under `top`.
-        let visible = Path::new(group).strip_prefix(top).ok()?;
-        let mount_point = root.join(mount_point.trim_start_matches('/'));
-        Some(Vec::from_iter(visible.ancestors().map(|group| mount_point.join(group))))
-    };
-    Some(String::from_utf8_lossy(&mounts).lines().filter_map(groups_of_mount).flatten().collect())
+    Cgroup::all(root, "cpu").iter().filter_map(quota_of).reduce(f64::min)
 }
 
 /// No limit is `max` in v2, and -1 in v1.
-fn quota_of(group: &Path) -> Option<f64> {
-    let read = |name| read_to_string(group.join(name)).ok();
-    let text = read("cpu.max")
-        .or_else(|| Some(read("cpu.cfs_quota_us")? + " " + &read("cpu.cfs_period_us")?))?;
+fn quota_of(group: &Cgroup) -> Option<f64> {
+    let text = match group.is_v2 {
+        true => group.read("cpu.max"),
+        false => group.read("cpu.cfs_quota_us") + " " + &group.read("cpu.cfs_period_us"),
+    };
     let mut numbers =
         text.split_whitespace().map(|word| word.parse().ok().filter(|&n: &u64| n > 0));
     Some(numbers.next()?? as f64 / numbers.next()?? as f64)

@@ -1,7 +1,9 @@
 //! The limits that Linux puts on a process's memory.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+
+use crate::affinity::hidden::Cgroup;
 
 /// One limit and how much of it is taken, in bytes. Cache that can be reclaimed is not taken.
 #[derive(Debug, PartialEq)]
@@ -11,51 +13,37 @@ pub struct Limit {
 }
 
 /// What one version of cgroups calls things.
-struct Cgroups {
-    file_system: &'static str,
-    /// Empty in version 2, which has one hierarchy for all controllers.
-    controller: &'static str,
+struct Names {
     limits: &'static [&'static str],
     usage: &'static str,
     cache: [&'static str; 2],
 }
 
-const CGROUPS: [Cgroups; 2] = [
-    Cgroups {
-        file_system: "cgroup",
-        controller: "memory",
-        limits: &["memory.limit_in_bytes"],
-        usage: "memory.usage_in_bytes",
-        cache: ["total_active_file", "total_inactive_file"],
-    },
-    Cgroups {
-        file_system: "cgroup2",
-        controller: "",
-        // Past `memory.high` a process is throttled, which would ruin any timing.
-        limits: &["memory.max", "memory.high"],
-        usage: "memory.current",
-        cache: ["active_file", "inactive_file"],
-    },
-];
+const V1: Names = Names {
+    limits: &["memory.limit_in_bytes"],
+    usage: "memory.usage_in_bytes",
+    cache: ["total_active_file", "total_inactive_file"],
+};
+
+const V2: Names = Names {
+    // Past `memory.high` a process is throttled, which would ruin any timing.
+    limits: &["memory.max", "memory.high"],
+    usage: "memory.current",
+    cache: ["active_file", "inactive_file"],
+};
 
 /// Physical memory, each cgroup above this process, and its resource limits, as far as the files
 /// under `root` show them.
 pub fn limits(root: &Path) -> Vec<Limit> {
-    let proc = |name| read(&root.join("proc"), name);
     let mut limits = Vec::new();
 
-    let meminfo = proc("meminfo");
+    let meminfo = read(root, "proc/meminfo");
     if let Some(size) = kibibytes(&meminfo, "MemTotal:") {
         let available = kibibytes(&meminfo, "MemAvailable:").unwrap_or(size);
         limits.push(Limit { size, used: size.saturating_sub(available) });
     }
 
-    let (memberships, mounts) = (proc("self/cgroup"), proc("self/mountinfo"));
-    for cgroups in &CGROUPS {
-        let folders = cgroups.folders(&memberships, &mounts).unwrap_or_default();
-        limits.extend(folders.iter().filter_map(|folder| cgroups.limit(&root.join(folder))));
-    }
-
+    limits.extend(Cgroup::all(root, "memory").iter().filter_map(cgroup_limit));
     limits.extend(resource_limits(root));
     limits
 }
@@ -76,37 +64,15 @@ fn kibibytes(text: &str, key: &str) -> Option<u64> {
     Some(value(text, key)? * 1024)
 }
 
-impl Cgroups {
-    /// The folders of this process's group and of its ancestors, relative to the root.
-    fn folders(&self, memberships: &str, mounts: &str) -> Option<Vec<PathBuf>> {
-        let lists_controller = |list: &str| list.split(',').any(|name| name == self.controller);
-        let group = memberships.lines().find_map(|line| {
-            let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
-            lists_controller(controllers).then_some(Path::new(group))
-        })?;
-        mounts.lines().find_map(|line| {
-            let fields: Vec<_> = line.split(' ').collect();
-            let [_, _, _, subtree, mount_point, .., file_system, _, options] = fields[..] else {
-                return None;
-            };
-            let ours = file_system == self.file_system
-                && (self.controller.is_empty() || lists_controller(options));
-            // A container mounts only its own subtree of the hierarchy.
-            let below = group.strip_prefix(subtree).ok().filter(|_| ours)?;
-            let mount_point = Path::new(mount_point.trim_start_matches('/'));
-            Some(below.ancestors().map(|group| mount_point.join(group)).collect())
-        })
-    }
-
-    fn limit(&self, folder: &Path) -> Option<Limit> {
-        let number = |name: &str| read(folder, name).trim().parse::<u64>().ok();
-        let stat = read(folder, "memory.stat");
-        // Version 1 also tells of ancestors that lie outside the mount.
-        let inherited = value(&stat, "hierarchical_memory_limit");
-        let size = self.limits.iter().filter_map(|name| number(name)).chain(inherited).min()?;
-        let cache = self.cache.iter().filter_map(|key| value(&stat, key)).sum();
-        Some(Limit { size, used: number(self.usage).unwrap_or(0).saturating_sub(cache) })
-    }
+fn cgroup_limit(group: &Cgroup) -> Option<Limit> {
+    let names = if group.is_v2 { V2 } else { V1 };
+    let number = |name: &str| group.read(name).trim().parse::<u64>().ok();
+    let stat = group.read("memory.stat");
+    // Version 1 also tells of ancestors that lie outside the mount.
+    let inherited = value(&stat, "hierarchical_memory_limit");
+    let size = names.limits.iter().filter_map(|name| number(name)).chain(inherited).min()?;
+    let cache = names.cache.iter().filter_map(|key| value(&stat, key)).sum();
+    Some(Limit { size, used: number(names.usage).unwrap_or(0).saturating_sub(cache) })
 }
 
 pub fn read(folder: &Path, name: &str) -> String {
