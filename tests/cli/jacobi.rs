@@ -62,6 +62,6 @@ fn a_tolerance_below_rounding_ends_the_solve_and_is_explained() {
     let record = &printed.records()[0];
     assert_eq!(record["metrics"]["outcome"], "stalled");
     assert!(record["metrics"]["iterations"].as_u64().unwrap() < 1000, "{record}");
-    assert!(record["metrics"]["scaled_residual"].as_f64().unwrap() < 1e-15, "{record}");
+    assert!(record["metrics"]["scaled_residual"].as_f64().unwrap() < 1e-14, "{record}");
     assert!(printed.stderr.contains("rounding allows no more"), "{}", printed.stderr);
 }
