@@ -83,10 +83,10 @@ impl Solve<'_> {
             if goal.tolerance.is_none() && k == goal.iterations {
                 return log.end(k, None);
             }
-            if let (Some(_), Some(judged)) = (goal.tolerance, k.checked_sub(lag)) {
-                if let Some(verdict) = self.await_verdict(worker, part, &mut test, judged) {
-                    return log.end(judged, Some(verdict));
-                }
+            if let (Some(_), Some(judged)) = (goal.tolerance, k.checked_sub(lag))
+                && let Some(verdict) = self.await_verdict(worker, part, &mut test, judged)
+            {
+                return log.end(judged, Some(verdict));
             }
             if k <= goal.iterations {
                 worker.phase("sweep");
