@@ -51,7 +51,8 @@ fn tiny_and_huge_systems_are_solved_and_pass_their_checks() {
 #[test]
 fn a_solution_beyond_the_range_is_refused() {
     for (size, b, cause) in [(1e-300, 1e300, "overflows"), (1e300, 1e-300, "underflows")] {
-        manycore(&chain(&[size; 3], &[b; 3]), SOLVE).refuses(&format!("the solution {cause}"));
+        let folder = chain(&[size; 3], &[b; 3]);
+        manycore(&folder, SOLVE).refuses(&format!("the solution {cause}"));
     }
 }
 
