@@ -14,6 +14,7 @@ use super::options::{self, MeasurementOptions, SessionOptions};
 use super::simulation::{SimulationOptions, Site};
 use crate::affinity::Placement;
 use crate::distributed::Ranks;
+use crate::formats;
 use crate::record::{SCHEMA, Settings};
 use crate::suite::{Allowance, Benchmark, Output, Plan, Sweep, TRACE, check_case_count};
 
@@ -108,11 +109,10 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
     if (session.output.is_some() || session.json) && !session.dry_run && ranks.is_root() {
         // Every path that is not written is an input. The folder of --output is passed over.
         let paths = matches.ids().filter_map(|id| matches.try_get_many(id.as_str()).ok()?);
-        for path in paths.flatten().map(PathBuf::as_path) {
-            if job.outputs().iter().all(|output| output.path != path) {
-                job.settings.add_input(path)?;
-            }
-        }
+        let is_input = |path: &&PathBuf| job.outputs().iter().all(|output| output.path != *path);
+        let mut inputs = formats::take_opened();
+        inputs.extend(paths.flatten().filter(is_input).cloned());
+        inputs.iter().try_for_each(|path| job.settings.add_input(path))?;
     }
     job.run(|| Ok(String::new()))
 }

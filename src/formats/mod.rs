@@ -15,7 +15,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow};
 
 pub(crate) use self::bodies::write_bodies;
-pub(crate) use self::file::{check_writable, remove_abandoned, replace_atomically};
+pub(crate) use self::file::{check_writable, remove_abandoned, replace_atomically, take_opened};
 pub use self::matrix::StoredMatrix;
 pub(crate) use self::matrix::write::{
     check_output, write_matrix, write_sparse, write_table, write_vector,

@@ -5,7 +5,7 @@ use std::io::Write;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use crate::common::{Ends, manycore_limited};
+use crate::common::{Ends, manycore, manycore_limited};
 
 #[test]
 #[cfg(target_os = "linux")]
@@ -31,4 +31,18 @@ fn a_compressed_table_that_cannot_fit_is_refused_before_memory_runs_out() {
         manycore_limited("-v 400000", &folder, &format!("{command} huge.gz"))
             .refuses("rows or more need");
     }
+}
+
+#[test]
+fn a_file_that_a_reader_finds_by_itself_is_an_input_too() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
+    write("plate.ele", "1 3 0\n1 1 2 3\n");
+    for (run, x) in [("old", 1), ("new", 2)] {
+        write("plate.node", &format!("3 2 0 0\n1 0 0\n2 {x} 0\n3 0 1\n"));
+        manycore(&folder, &format!("scatter --mesh plate.ele --repeats 1 --output {run}")).exits(0);
+    }
+    assert!(
+        manycore(&folder, "compare old new").exits(2).stderr.contains("plate.node has changed")
+    );
 }

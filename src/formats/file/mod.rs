@@ -13,7 +13,7 @@ pub use atomic::{check_writable, remove_abandoned, replace_atomically};
 pub use binary::Binary;
 pub use forecast::Forecast;
 pub use output::{extension, write_file};
-pub use source::Source;
+pub use source::{Source, take_opened};
 
 /// Notes on how a file was read, which make up its summary.
 pub type Notes = Vec<String>;

@@ -1,5 +1,7 @@
 //! The bytes of a file or a pipe, decompressed.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
@@ -15,6 +17,16 @@ pub const GZIP_MAGIC: &[u8] = b"\x1f\x8b\x08";
 const HEAD_BYTES: u64 = 512;
 /// Text takes about three times the room of its numbers, so a file that fits stays below this.
 const BYTES_PER_BYTE_OF_MEMORY: u64 = 8;
+
+thread_local! {
+    static OPENED: RefCell<BTreeSet<PathBuf>> = const { RefCell::new(BTreeSet::new()) };
+}
+
+/// The files that this thread's readers have opened since the last call. Some formats keep a part
+/// in a file that the user never named.
+pub fn take_opened() -> BTreeSet<PathBuf> {
+    OPENED.take()
+}
 
 /// A stream whose first bytes can be looked at before they are read.
 pub struct Source {
@@ -35,6 +47,7 @@ impl Source {
         let file = File::open(path)?;
         let mut source = Self::new(file.try_clone()?, limit)?;
         source.path = path.into();
+        OPENED.with_borrow_mut(|opened| opened.insert(path.into()));
         let metadata = file.metadata()?;
         if metadata.is_file() {
             let length = metadata.len();
