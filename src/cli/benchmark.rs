@@ -36,7 +36,7 @@ pub fn command(benchmark: &dyn Benchmark) -> Command {
             .help("Write each thread's phases and waits in a single case, as JSON for Perfetto"),
     ];
     let common = SimulationOptions::augment_args(common);
-    options::accept_negative_values(SessionOptions::augment_args(common).args(files))
+    SessionOptions::augment_args(common).args(files)
 }
 
 /// The benchmark's workloads, as `matches` of its [`command`] choose them, on `placements`.

@@ -52,12 +52,11 @@ fn subcommand(benchmark: &dyn Benchmark) -> Command {
     let size = options::size_option().value_name("N").help("The size, as 4096, 1e6, 1M or 4k");
     let command =
         Command::new(benchmark.name()).args([size, options::variant_option(benchmark).hide(true)]);
-    let command = Options::augment_args(benchmark.describe(command))
+    Options::augment_args(benchmark.describe(command))
         .about(format!("Write the problem of `manycore {}`", benchmark.name()))
         .long_about(None)
         .after_help(EXAMPLES)
-        .after_long_help(None);
-    options::accept_negative_values(command)
+        .after_long_help(None)
 }
 
 /// Puts the benchmark's name in front of the arguments of `generate` if they only imply it: by

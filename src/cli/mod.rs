@@ -74,7 +74,7 @@ impl Tool {
 
 /// Runs the command line. A benchmark's own binary passes its name as `subcommand`.
 pub fn main(subcommand: Option<&str>) -> ExitCode {
-    launch::run(|| dispatch(subcommand, std::env::args_os().collect()))
+    launch::run(|| dispatch(subcommand, options::join_negative_values(std::env::args_os())))
 }
 
 fn dispatch(subcommand: Option<&str>, mut arguments: Vec<OsString>) -> Result<ExitCode> {

@@ -1,9 +1,10 @@
 //! The options that all benchmarks share.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
-use clap::{Arg, ArgAction, ArgMatches, Args, Command};
+use clap::{Arg, ArgAction, ArgMatches, Args};
 use itertools::Itertools;
 use serde_json::json;
 
@@ -166,10 +167,19 @@ pub fn request(benchmark: &dyn Benchmark, matches: &ArgMatches, seed: Option<u64
     Request { sizes, variants, seed }
 }
 
-/// Lets `--size -1` reach its parser, which can say what is wrong with it.
-pub fn accept_negative_values(command: Command) -> Command {
-    command.mut_args(|option| {
-        let takes_values = option.get_action().takes_values();
-        option.allow_negative_numbers(takes_values)
-    })
+/// Makes `--angle=-2,0` of `--angle -2,0`, since clap would take such a value for an option.
+pub fn join_negative_values(words: impl IntoIterator<Item = impl Into<OsString>>) -> Vec<OsString> {
+    let mut has_ended = false;
+    let joined = words.into_iter().map(Into::into).coalesce(|mut word: OsString, next| {
+        has_ended |= word == "--";
+        let is_option =
+            word.to_str().is_some_and(|word| word.starts_with("--") && !word.contains('='));
+        let is_negative = matches!(next.as_encoded_bytes(), [b'-', b'0'..=b'9' | b'.', ..]);
+        if has_ended || !is_option || !is_negative {
+            return Err((word, next));
+        }
+        word.extend([OsString::from("="), next]);
+        Ok(word)
+    });
+    joined.collect()
 }

@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use crate::affinity::{Placement, Policy, Topology};
 use crate::benchmarks::ALL;
-use crate::cli::options::MeasurementOptions;
+use crate::cli::options::{MeasurementOptions, join_negative_values};
 use crate::cli::placer::{Placer, Rule};
 use crate::cli::simulation::{SimulationOptions, Site};
 use crate::cli::{PlacementOptions, benchmark};
@@ -172,7 +172,8 @@ impl Design {
         placer: &Placer,
     ) -> Result<Sweep> {
         let parser = benchmark::command(benchmark).no_binary_name(true);
-        let matches = parser.try_get_matches_from(study.arguments.split_whitespace())?;
+        let words = join_negative_values(study.arguments.split_whitespace());
+        let matches = parser.try_get_matches_from(words)?;
         let measurement = self.measurement.or(MeasurementOptions::from_arg_matches(&matches)?);
         benchmark::sweep(
             benchmark,

@@ -12,7 +12,7 @@ use anyhow::{Context, Result, ensure};
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 
 use super::job::Job;
-use super::options::{SessionOptions, accept_negative_values};
+use super::options::SessionOptions;
 use crate::distributed::Ranks;
 use crate::formats::replace_atomically;
 use crate::record::{SCHEMA, Saved, Settings};
@@ -33,7 +33,7 @@ const SMOKE: &str = "smoke only shows that all works: its problems are tiny and 
                      times say nothing of the machine; for those, use --preset quick";
 
 pub fn command() -> Command {
-    let command = SessionOptions::augment_args(Design::augment_args(Command::new("bench")))
+    SessionOptions::augment_args(Design::augment_args(Command::new("bench")))
         .about("Run the suite: probes, sweeps, summary and report")
         .mut_arg("threads", |option| {
             option.help("Thread counts: 8, 1,2,4, 1..64, max or sweep [default: the preset's]")
@@ -41,8 +41,7 @@ pub fn command() -> Command {
         .mut_arg("output", |option| {
             option.help("The folder for results and report [default: a new one under results/]")
         })
-        .after_help(EXAMPLES);
-    accept_negative_values(command)
+        .after_help(EXAMPLES)
 }
 
 pub fn run(matches: &ArgMatches) -> Result<ExitCode> {
