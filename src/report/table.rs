@@ -58,7 +58,9 @@ impl<'a> Block<'a> {
             self.column("eff.", |case| Some(text::percent(speed_up(case)? / case.threads as f64))),
             self.column("limit", |case| Some(case.limit()?.brief())),
             self.column("check", |case| {
-                Some(if case.check.passed { "ok" } else { "FAILED" }.into())
+                let is_unsolved = case.metrics.contains_key("unconverged");
+                let passed = if is_unsolved { "unsolved" } else { "ok" };
+                Some(if case.check.passed { passed } else { "FAILED" }.into())
             }),
         ])
     }
