@@ -21,8 +21,10 @@ pub struct Mesh {
     pub positions: Option<Vec<[f64; 3]>>,
     /// The corners of those elements that are triangles.
     pub triangles: Vec<[u32; 3]>,
-    /// How many quadrangles and solid elements there are.
-    pub(crate) other_cells: usize,
+    /// The corners of those that are quadrangles, in order round each.
+    pub(crate) quadrangles: Vec<[u32; 4]>,
+    /// How many solid elements there are.
+    pub(crate) solids: usize,
 }
 
 impl Mesh {

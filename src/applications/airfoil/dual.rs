@@ -5,11 +5,12 @@ use std::collections::BTreeMap;
 use bytemuck::{Pod, Zeroable};
 use itertools::Itertools;
 
+use super::plane::{flatten, turn};
+use crate::Result;
 use crate::affinity::Team;
 use crate::data::Mesh;
 use crate::error::require;
 use crate::kernels::shared::ordering::sample_sort;
-use crate::{Error, Result};
 
 /// A node's share of the boundary. It is all zeros inside.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -23,8 +24,10 @@ pub struct Boundary {
 
 #[derive(Default)]
 pub struct Dual {
-    /// Its edges are those of its triangles, in their order.
+    /// Triangles alone, at a constant z. Its edges are those of its triangles, in their order.
     pub mesh: Mesh,
+    /// The given mesh's names for x and y.
+    pub axes: [char; 2],
     /// For each edge, from its first node to its second.
     pub normals: Vec<[f64; 2]>,
     pub boundaries: Vec<Boundary>,
@@ -33,49 +36,16 @@ pub struct Dual {
 }
 
 impl Dual {
-    /// Messages count nodes and triangles from 1.
+    /// Messages count nodes from 1.
     pub fn new(team: &Team, mut mesh: Mesh) -> Result<Self> {
-        require!(
-            mesh.other_cells == 0,
-            "the mesh has {} quadrangles or solid elements, and must be flat triangles alone",
-            mesh.other_cells
-        );
-        let positions = mesh.positions.as_deref().filter(|_| !mesh.triangles.is_empty());
-        let positions = positions.ok_or_else(|| {
-            Error::Input(
-                "the mesh has no triangles with coordinates, and so no closed boundary".into(),
-            )
-        })?;
+        let axes = flatten(&mut mesh)?;
+        let positions = mesh.positions.as_deref().expect("a flat mesh has positions");
         let at = |node: u32| positions[node as usize];
-        let turn = |[a, b, c]: [[f64; 3]; 3]| {
-            (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
-        };
 
         // Each side of each triangle: its ends, whether the triangle lies to its left, and the third corner.
-        let (mut sides, plane) =
-            (Vec::with_capacity(3 * mesh.triangles.len()), at(mesh.triangles[0][0])[2]);
+        let mut sides = Vec::with_capacity(3 * mesh.triangles.len());
         for (index, &[a, b, c]) in mesh.triangles.iter().enumerate() {
-            let longest = [[a, b], [b, c], [c, a]]
-                .map(|[a, b]| (at(a)[0] - at(b)[0]).hypot(at(a)[1] - at(b)[1]));
-            let (longest, area) =
-                (longest.into_iter().fold(0.0, f64::max), turn([a, b, c].map(at)));
-            if let Some(node) =
-                [a, b, c].into_iter().find(|&node| (at(node)[2] - plane).abs() > 1e-6 * longest)
-            {
-                return Err(Error::Input(format!(
-                    "the mesh is not flat: node {} has z = {}, and another has z = {plane}",
-                    node + 1,
-                    at(node)[2]
-                )));
-            }
-            require!(
-                area.abs() > 1e-12 * longest * longest,
-                "triangle {} is degenerate: its nodes {}, {} and {} enclose no area",
-                index + 1,
-                a + 1,
-                b + 1,
-                c + 1
-            );
+            let area = turn([a, b, c].map(at));
             sides.extend(
                 [[a, b, c], [b, c, a], [c, a, b]]
                     .map(|[a, b, c]| ([a.min(b), a.max(b)], (a < b) == (area > 0.0), c, index)),
@@ -137,8 +107,18 @@ impl Dual {
             let Boundary { normal: [x, y], open } = &mut boundaries[node as usize];
             *open = x.hypot(*y);
         }
+        // The flow lies to the left, so a wall runs clockwise, or encloses nothing as a plate does.
+        for wall in &walls {
+            let [x, y, _] = at(wall[0]);
+            let reach = wall.iter().map(|&node| (at(node)[0] - x).hypot(at(node)[1] - y));
+            require!(
+                area(wall) <= 1e-9 * reach.fold(0.0, f64::max).powi(2),
+                "node {} lies on a separate piece of the mesh; mesh the flow alone, with a hole for each wall",
+                wall[0] + 1
+            );
+        }
         let normals;
         (mesh.edges, normals) = faces.into_iter().map(|(_, ends, normal)| (ends, normal)).unzip();
-        Ok(Self { mesh, normals, boundaries, walls })
+        Ok(Self { mesh, axes, normals, boundaries, walls })
     }
 }

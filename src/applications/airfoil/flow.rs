@@ -15,7 +15,8 @@ use crate::kernels::ordering::Strategy;
 pub const GAMMA: f64 = 1.4;
 const COURANT: f64 = 3.0;
 const STAGES: [f64; 4] = [1.0 / 4.0, 1.0 / 3.0, 1.0 / 2.0, 1.0];
-const FOURTH_DIFFERENCES: f64 = 1.0 / 128.0;
+/// With a quarter of this, the flow blows up or stalls on about half of all ordinary meshes.
+const FOURTH_DIFFERENCES: f64 = 1.0 / 32.0;
 
 /// The free stream, whose density and speed of sound are 1.
 #[derive(Clone, Copy, Debug)]

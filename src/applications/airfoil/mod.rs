@@ -3,6 +3,7 @@
 mod dual;
 mod flow;
 mod naca;
+mod plane;
 #[cfg(test)]
 mod tests;
 

@@ -72,6 +72,21 @@ fn lift_follows_the_angle_as_thin_airfoil_theory_says() {
 }
 
 #[test]
+fn a_quadrangle_is_cut_through_a_reflex_or_a_straight_angle() {
+    // The other diagonal is the shorter one.
+    for tip in [0.5, 0.0] {
+        let positions = [[tip, 0.], [0., -1.], [9., 0.], [0., 1.]].map(|[x, y]| [x, y, 0.]);
+        for corners in [[0, 1, 2, 3], [1, 2, 3, 0], [3, 2, 1, 0], [2, 1, 0, 3]] {
+            let (positions, quadrangles) = (Some(positions.into()), vec![corners]);
+            let mesh = Mesh { nodes: 4, positions, quadrangles, ..Mesh::default() };
+            assert!(Dual::new(&team(), mesh).unwrap().mesh.edges.contains(&[0, 2]));
+        }
+    }
+    let collapsed = Mesh { triangles: vec![], quadrangles: vec![[0, 1, 4, 4]], ..square() };
+    assert_eq!(Dual::new(&team(), collapsed).unwrap().mesh.triangles.len(), 1);
+}
+
+#[test]
 fn a_bad_mesh_is_refused_with_its_cause() {
     let refusal = |change: fn(&mut Mesh, &mut [[f64; 3]])| {
         let (mut mesh, mut positions) = (square(), square().positions.unwrap());
@@ -84,5 +99,7 @@ fn a_bad_mesh_is_refused_with_its_cause() {
     assert!(refusal(|_, at| at[4][1] = -1.0).contains("overlap"));
     assert!(refusal(|mesh, _| mesh.triangles.clear()).contains("no closed boundary"));
     assert!(refusal(|mesh, _| mesh.triangles.push([2, 6, 5])).contains("meets itself at node 3"));
-    assert!(refusal(|mesh, _| mesh.other_cells = 2).contains("2 quadrangles"));
+    assert!(refusal(|mesh, _| mesh.quadrangles.push([0, 2, 5, 5])).contains("quadrangle 1 is"));
+    assert!(refusal(|mesh, _| mesh.triangles = vec![[0, 1, 4], [2, 6, 5]]).contains("separate"));
+    assert!(refusal(|mesh, _| mesh.solids = 2).contains("2 solid elements"));
 }

@@ -77,7 +77,7 @@ fn residuals(dual: &Dual, free: Conserved, state: &[Conserved]) -> Vec<(Conserve
     for ([i, j], &normal) in ends().zip(&dual.normals) {
         let [(from, one), (to, other)] = [i, j].map(|node| flux(state[node], normal));
         let second = 0.5 * largest([i, j].map(|node| sensor[node][0] / sensor[node][1]));
-        let (lambda, fourth) = ((one + other) / 2.0, (1.0 / 128.0 - second).max(0.0));
+        let (lambda, fourth) = ((one + other) / 2.0, (1.0 / 32.0 - second).max(0.0));
         let damping =
             |k| second * (w(j, k) - w(i, k)) - fourth * (laplacian[j][k] - laplacian[i][k]);
         let flux = from_fn(|k| (from[k] + to[k]) / 2.0 - lambda * damping(k));

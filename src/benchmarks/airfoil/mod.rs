@@ -2,6 +2,7 @@
 
 mod check;
 mod pressure;
+mod progress;
 mod trial;
 
 use std::path::{Path, PathBuf};
@@ -21,7 +22,9 @@ use crate::data::memory;
 use crate::distributed::Job;
 use crate::formats;
 use crate::suite::values::parse_positive;
-use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
+use crate::suite::{
+    Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count, note,
+};
 use trial::Run;
 
 const DEFAULT_SIZE: usize = 100_000;
@@ -39,7 +42,7 @@ pub struct AirfoilBenchmark;
 
 #[derive(Args)]
 struct Options {
-    /// Read flat triangles from a Gmsh or Triangle file, instead of meshing a NACA 0012
+    /// Read flat triangles or quadrangles from a Gmsh or Triangle file, instead of meshing a NACA 0012
     #[arg(long, value_name = "FILE")]
     mesh: Option<PathBuf>,
 
@@ -92,11 +95,18 @@ impl Options {
         };
         refuse_size(request, "--mesh")?;
         let (name, mesh) = (path.display().to_string(), announce(formats::read_mesh(path, None)?));
-        memory::require(
-            (mesh.triangles.len() as u64 / 2).saturating_mul(DUAL_BYTES_PER_NODE),
-            &name,
-        )?;
+        let nodes = mesh.triangles.len() / 2 + mesh.quadrangles.len();
+        memory::require((nodes as u64).saturating_mul(DUAL_BYTES_PER_NODE), &name)?;
         let dual = Dual::new(&Team::new(&Placement::unpinned(1))?, mesh).context(name.clone())?;
+        ensure!(
+            !dual.walls.is_empty(),
+            "{name}: there is no wall, since the mesh has no hole; leave the airfoil's inside unmeshed, as Gmsh's `Plane Surface(1) = {{far field, airfoil}}` does"
+        );
+        if let [along, up @ 'z'] = dual.axes {
+            note(&format!(
+                "{name} lies in the plane of {along} and {up}, so --angle turns from {along} towards {up}"
+            ));
+        }
         Ok(vec![input(name, dual.mesh.nodes, Some(Rc::new(dual)))])
     }
 }

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::check::{self, CHECKED_ITERATIONS};
 use super::pressure::{self, Frame};
+use super::progress::Progress;
 use super::{DUAL_BYTES_PER_NODE, Input};
 use crate::affinity::Team;
 use crate::applications::airfoil::{Dual, Flow, Stream};
@@ -26,8 +27,6 @@ const TRAFFIC_PER_NODE: f64 =
 const TRAFFIC_PER_EDGE: f64 = 4.0 * (8.0 + (8.0 + 24.0));
 const FLOPS_PER_NODE: f64 = 4.0 * 26.0;
 const FLOPS_PER_EDGE: f64 = 4.0 * (18.0 + 60.0);
-/// A first residual below this, for each unit of the mesh's width, is that of a steady flow.
-const ROUNDING: f64 = 1e-12;
 
 #[derive(Clone)]
 pub struct Run {
@@ -74,15 +73,15 @@ impl Workload for Run {
         let dual = self.input.dual(job)?;
         let flow = Flow::new(job, &dual, self.orders.strategy, self.stream)?;
         let width = ranks.max(Frame::around(&dual, 0..dual.mesh.nodes as u32).width);
-        let (ranks, steady) = (ranks.clone(), ROUNDING * width);
+        let start = Progress::new(self.input.size, width);
         Ok(Box::new(Prepared {
             run: self.clone(),
-            ranks,
+            ranks: ranks.clone(),
             isa,
             dual,
             flow,
-            steady,
-            outcome: (0, 1.0),
+            start,
+            progress: start,
             result: Vec::new(),
         }))
     }
@@ -94,9 +93,9 @@ struct Prepared {
     isa: Isa,
     dual: Rc<Dual>,
     flow: Flow,
-    steady: f64,
-    /// The iterations of the last run, and its last residual over its first.
-    outcome: (usize, f64),
+    /// Before any run, and after the last.
+    start: Progress,
+    progress: Progress,
     /// The state after the last run, which the check moves on from.
     result: Vec<[f64; 4]>,
 }
@@ -109,7 +108,8 @@ impl Prepared {
     /// Of the last run, from what an iteration takes for a node and for an edge.
     fn total(&self, per_node: f64, per_edge: f64) -> f64 {
         let mesh = &self.dual.mesh;
-        self.outcome.0 as f64 * (per_node * mesh.nodes as f64 + per_edge * mesh.edges.len() as f64)
+        self.progress.iterations as f64
+            * (per_node * mesh.nodes as f64 + per_edge * mesh.edges.len() as f64)
     }
 }
 
@@ -119,21 +119,18 @@ impl Trial for Prepared {
     }
 
     fn run(&mut self, team: &Team) -> Result<()> {
-        let (job, &Run { iterations, tolerance, .. }, steady) =
-            (self.job(team), &self.run, self.steady);
-        let (mut first, mut residual) = (None, 1.0);
-        self.flow.iterate_until(&job, iterations, |last| {
-            let first = *first.get_or_insert(last);
-            residual = if first > steady { last / first } else { 0.0 };
-            tolerance.is_some_and(|tolerance| residual <= tolerance)
+        let (job, &Run { iterations, tolerance, .. }) = (self.job(team), &self.run);
+        self.progress = self.start;
+        self.flow.iterate_until(&job, iterations, |norm| {
+            self.progress.add(norm);
+            tolerance.is_some_and(|tolerance| self.progress.is_over(tolerance))
         })?;
-        self.outcome = (self.flow.iterations, residual);
         Ok(())
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
-        let (job, stream, (iterations, residual)) =
-            (&self.job(team), self.run.stream, self.outcome);
+        let (job, &Run { stream, tolerance, .. }) = (&self.job(team), &self.run);
+        let (iterations, residual) = (self.progress.iterations, self.progress.residual);
         let (blown_up, flow) = (self.flow.blown_up, &mut self.flow);
         if blown_up.is_some() {
             // The results are those of the last sound state.
@@ -173,17 +170,15 @@ impl Trial for Prepared {
             metrics.extend(fields(json!({"edge_cut": self.ranks.all_gather(shared.piece.cut_edges()).iter().sum::<usize>()})));
         }
         metrics.extend(pressure::pictures(&self.dual, stream, &self.result));
-        let missed = self.run.tolerance.filter(|&tolerance| residual > tolerance);
-        let unconverged = missed.map(|tolerance| {
-            format!("the residual is {residual:.2e} after {iterations} iterations, above {tolerance:e}; raise --iterations")
-        });
+        let stalled = self.progress.stalled_since(tolerance);
+        metrics.extend(stalled.map(|iteration| ("stalled_since".into(), iteration.into())));
         let blow_up = blown_up.map(|node| {
             format!("the flow blew up in iteration {iterations}: the density or the pressure at node {node} is not positive; try a lower --mach or --angle, or a smoother mesh")
         });
         metrics.extend(blown_up.map(|node| ("blown_up_node".into(), node.into())));
         let rate = (self.total(0.0, 1.0) / seconds / 1e6, "Medge/s");
         Ok(Assessment {
-            unconverged: blow_up.or(unconverged),
+            unconverged: blow_up.or_else(|| self.progress.shortfall(tolerance)),
             ..Assessment::new(check, rate, metrics)
         })
     }
@@ -205,10 +200,8 @@ impl Trial for Prepared {
         if !self.ranks.is_root() {
             return Ok(());
         }
-        formats::write_table(
-            output.path,
-            &["density", "x_momentum", "y_momentum", "energy"],
-            self.result.as_flattened(),
-        )
+        let [along, up] = self.dual.axes.map(|axis| format!("{axis}_momentum"));
+        let columns = ["density", &along, &up, "energy"];
+        formats::write_table(output.path, &columns, self.result.as_flattened())
     }
 }

@@ -18,7 +18,8 @@ pub struct Parts {
     other_tags: HashMap<u64, u32>,
     edges: Edges,
     triangles: Vec<[u32; 3]>,
-    other_cells: usize,
+    quadrangles: Vec<[u32; 4]>,
+    solids: usize,
     element: Vec<u32>,
 }
 
@@ -64,7 +65,8 @@ impl Parts {
         match kind.sides.len() {
             0 | 1 => {}
             3 => push(&mut self.triangles, [0, 1, 2].map(|corner| self.element[corner]))?,
-            _ => self.other_cells += 1,
+            4 => push(&mut self.quadrangles, [0, 1, 2, 3].map(|corner| self.element[corner]))?,
+            _ => self.solids += 1,
         }
         kind.sides.iter().try_for_each(|side| {
             let [a, b] = side.map(|corner| self.element[usize::from(corner)]);
@@ -83,7 +85,8 @@ impl Parts {
             edges: self.edges.list,
             positions: Some(self.positions),
             triangles: self.triangles,
-            other_cells: self.other_cells,
+            quadrangles: self.quadrangles,
+            solids: self.solids,
         }
     }
 }

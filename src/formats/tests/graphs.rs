@@ -122,7 +122,7 @@ fn either_file_of_a_triangle_mesh_gives_the_whole() {
         edges: vec![[0, 1], [1, 2], [2, 0], [2, 3], [3, 0]],
         positions,
         triangles: vec![[0, 1, 2], [0, 2, 3]],
-        other_cells: 0,
+        ..Mesh::default()
     };
     let (nodes, elements) = (("a.1.node", NODES.as_bytes()), ("a.1.ele", TRIANGLES.as_bytes()));
     for files in [[nodes, elements], [elements, nodes], [("a.1.ele.gz", &gzip(TRIANGLES)), nodes]] {

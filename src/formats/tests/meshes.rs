@@ -27,7 +27,8 @@ fn house() -> Mesh {
         edges,
         positions: Some(positions.to_vec()),
         triangles: vec![[2, 1, 4]],
-        other_cells: 1,
+        quadrangles: vec![[0, 1, 2, 3]],
+        solids: 0,
     }
 }
 
@@ -231,8 +232,8 @@ fn a_written_mesh_reads_back_the_same() {
     let path = |name: &str| folder.path().join(name);
     let team = crate::affinity::Team::new(&crate::affinity::Placement::unpinned(1)).unwrap();
     let generated = Mesh::generate(&team, 50, 1).unwrap();
-    let lines = Mesh { triangles: Vec::new(), other_cells: 0, ..house() };
-    let roof = Mesh { edges: vec![[2, 1], [1, 4], [4, 2]], other_cells: 0, ..house() };
+    let lines = Mesh { triangles: Vec::new(), quadrangles: Vec::new(), ..house() };
+    let roof = Mesh { edges: vec![[2, 1], [1, 4], [4, 2]], quadrangles: Vec::new(), ..house() };
     for (name, mesh) in
         [("a.msh", &lines), ("a.msh", &roof), ("b.MSH.gz", &generated), ("c.graph", &graph())]
     {

@@ -23,7 +23,7 @@ pub const PROFILE: Profile = Profile {
     ],
     diverged: blew_up,
     solved: |case| {
-        let is_sound = !blew_up(case);
+        let is_sound = !blew_up(case) && case.metric("stalled_since").is_none();
         let tolerance = case.params.get("tolerance").and_then(|value| value.as_f64());
         is_sound
             && tolerance

@@ -55,7 +55,8 @@ pub fn write(out: &mut dyn Write, positions: &[[f64; 3]], mesh: &Mesh) -> io::Re
             .zip([" ", " ", "\n"])
             .try_for_each(|(&x, end)| write_number(out, x, end))?;
     }
-    let (kind, corners, elements) = match mesh.triangles.is_empty() || mesh.other_cells > 0 {
+    let has_others = !mesh.quadrangles.is_empty() || mesh.solids > 0;
+    let (kind, corners, elements) = match mesh.triangles.is_empty() || has_others {
         true => (1, 2, mesh.edges.as_flattened()),
         false => (2, 3, mesh.triangles.as_flattened()),
     };
