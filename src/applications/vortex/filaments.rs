@@ -1,12 +1,22 @@
 //! Closed filaments: their elements, their motion, and the splitting of stretched segments.
 
+use std::f64::consts::TAU;
+
 use bytemuck::{Pod, Zeroable};
 
 use super::{Element, Field, along, length};
 use crate::Result;
 use crate::affinity::Worker;
-use crate::data::{Buffer, edges_of, split_at_edges};
+use crate::data::{Buffer, edges_of, split_at_edges, split_mut};
 use crate::distributed::Job;
+use crate::error::require;
+
+/// The third-order Runge-Kutta rule of Shu and Osher. A stage takes an Euler step from the stage
+/// before, and goes this share of the way from the start to there.
+const STAGES: [f64; 3] = [1.0, 1.0 / 4.0, 2.0 / 3.0];
+/// The radians that the fastest wave may turn in a substep. The rule lets no wave grow up to √3.
+const LONGEST_TURN: f64 = 1.0;
+const MOST_SUBSTEPS: f64 = 1000.0;
 
 /// A point of a filament, and the segment from it to the next.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -35,25 +45,51 @@ impl Filaments {
         })
     }
 
-    /// A step of the midpoint rule. It shows the field to `evaluated` after each of its two evaluations.
-    pub fn step(
+    /// How many equal substeps make a step of `dt` short enough for the `core`.
+    pub fn substeps(&self, job: &Job, core: f64, dt: f64) -> Result<usize> {
+        let longest = LONGEST_TURN / self.fastest_wave(job, core)?;
+        let substeps = (dt.abs() / longest).ceil().max(1.0);
+        require!(
+            substeps <= MOST_SUBSTEPS,
+            "so thin a core needs steps of {longest:.1e}, and a step is split into {MOST_SUBSTEPS} at most; raise --core or lower --dt"
+        );
+        Ok(substeps as usize)
+    }
+
+    /// A bound on the angular frequency of the filaments' waves. Short ones turn with the core, at
+    /// Γ/(2πδ²), unless the segments are too long to carry them.
+    fn fastest_wave(&self, job: &Job, core: f64) -> Result<f64> {
+        let nodes = &self.nodes[..];
+        let frequency = |at: usize| {
+            let squared_width = (length(segment(nodes, at)).powi(2) / 2.0).max(core * core);
+            nodes[at].circulation.abs() / (TAU * squared_width)
+        };
+        let of_worker =
+            |worker: &Worker| worker.share(nodes.len()).map(frequency).fold(0.0, f64::max);
+        Ok(job.combine(job.team().region(of_worker)?, 0.0, f64::max))
+    }
+
+    /// Advances by one substep. It shows the field to `evaluated` after each evaluation.
+    pub fn advance(
         &mut self,
         job: &Job,
         field: &mut Field,
         dt: f64,
         mut evaluated: impl FnMut(&Field),
     ) -> Result<()> {
-        let Self { nodes, elements, moved } = self;
-        for (is_first, time) in [(true, dt / 2.0), (false, dt)] {
-            let (start, now) = (&nodes[..], if is_first { &nodes[..] } else { &moved[..] });
-            elements.refill(job.team(), now.len(), |at| Element {
-                target: now[at].position,
-                ..element(now, at)
+        let (team, start, moved) = (job.team(), &self.nodes[..], &mut self.moved);
+        moved.refill(team, start.len(), |at| start[at])?;
+        for share in STAGES {
+            self.elements.refill(team, start.len(), |at| Element {
+                target: moved[at].position,
+                ..element(moved, at)
             })?;
-            let velocities = field.velocities(job, elements)?;
-            moved.refill(job.team(), start.len(), |at| Node {
-                position: along(start[at].position, time, velocities[at]),
-                ..start[at]
+            let velocities = field.velocities(job, &self.elements)?;
+            team.region_with(split_mut(moved, team.threads(), 1), |worker, moved| {
+                for (node, at) in moved.iter_mut().zip(worker.share(start.len())) {
+                    let (from, to) = (start[at].position, along(node.position, dt, velocities[at]));
+                    node.position = along(from, share, along(to, -1.0, from));
+                }
             })?;
             evaluated(field);
         }

@@ -10,7 +10,7 @@ fn run(threads: usize, (model, size): (Model, usize), steps: usize, dt: f64) -> 
     let (job, mut filaments) = (&Job::alone(&team), Filaments::new().unwrap());
     let mut field = Field::new(job, 0.2, 0.3, Balance::CostZones).unwrap();
     model.generate(job, size, 1, &mut filaments.nodes).unwrap();
-    (0..steps).for_each(|_| filaments.step(job, &mut field, dt, |_| ()).unwrap());
+    (0..steps).for_each(|_| filaments.advance(job, &mut field, dt, |_| ()).unwrap());
     filaments.make_elements(job).unwrap();
     filaments
 }
@@ -26,11 +26,11 @@ fn one_element_gives_the_law_itself() {
 }
 
 #[test]
-fn halving_the_step_quarters_the_error() {
+fn halving_the_step_leaves_an_eighth_of_the_error() {
     let [coarse, fine, finest] = [2, 4, 32]
         .map(|steps| run(2, (Model::Rings, 80), steps, 0.4 / steps as f64).nodes[0].position);
     let ratio = length(along(coarse, -1.0, finest)) / length(along(fine, -1.0, finest));
-    assert!((3.5..4.6).contains(&ratio), "{ratio}");
+    assert!((7.0..9.2).contains(&ratio), "{ratio}");
 }
 
 #[test]

@@ -20,6 +20,9 @@ const PAIRS: usize = 20_000_000;
 const DEFAULT_TOLERANCE: f64 = 5e-3;
 /// Of the impulse and of a ring's speed, for the length of the segments and of the steps.
 const DISCRETE_TOLERANCE: f64 = 0.02;
+/// Of the rings' tilt. Leapfrogging slowly amplifies the tree's errors, and in the end breaks them up.
+const TILT_TOLERANCE: f64 = 0.2;
+const ROUNDER: &str = "their motion amplifies small errors, so lower --theta or --steps";
 /// The law of a ring's speed holds for thin cores.
 const THICKEST_CORE: f64 = 0.2;
 
@@ -32,6 +35,8 @@ pub struct Totals {
     /// Means, weighted by the strengths.
     height: f64,
     climb: f64,
+    /// The sine of the angle between a segment and the circle round the z axis.
+    tilt: f64,
     strongest: f64,
 }
 
@@ -41,13 +46,14 @@ impl Totals {
         let parts = job.team().region(|worker| {
             let mine = worker.share(elements.len());
             izip!(&elements[mine.clone()], &velocities[mine]).fold(
-                [0.0; 8],
+                [0.0; 9],
                 |sums, (element, velocity)| {
                     let (impulse, weight) = (
                         cross(element.position, element.strength).map(|value| value / 2.0),
                         length(element.strength),
                     );
                     let [x, y, z] = impulse;
+                    let tangent = cross([0.0, 0.0, 1.0], element.position);
                     add(
                         sums,
                         [
@@ -57,6 +63,7 @@ impl Totals {
                             length(impulse),
                             weight * element.position[2],
                             weight * velocity[2],
+                            length(cross(tangent, element.strength)) / length(tangent),
                             weight,
                             weight,
                         ],
@@ -64,21 +71,22 @@ impl Totals {
                 },
             )
         })?;
-        let [x, y, z, impulse_terms, height, climb, weight, strongest] =
-            job.combine(parts, [0.0; 8], add);
+        let [x, y, z, impulse_terms, height, climb, tilt, weight, strongest] =
+            job.combine(parts, [0.0; 9], add);
         Ok(Self {
             impulse: [x, y, z],
             impulse_terms,
             height: height / weight,
             climb: climb / weight,
+            tilt: tilt / weight,
             strongest,
         })
     }
 }
 
 /// The last is a maximum.
-fn add(a: [f64; 8], b: [f64; 8]) -> [f64; 8] {
-    std::array::from_fn(|at| if at == 7 { largest([a[at], b[at]]) } else { a[at] + b[at] })
+fn add(a: [f64; 9], b: [f64; 9]) -> [f64; 9] {
+    std::array::from_fn(|at| if at == 8 { largest([a[at], b[at]]) } else { a[at] + b[at] })
 }
 
 pub struct Verdict {
@@ -114,9 +122,15 @@ impl Verdict {
         let (totals, filaments) =
             (Totals::of(job, elements, field)?, model.filaments(run.start.size)?);
         let (circulation, time) = (model.circulation(filaments), run.steps as f64 * run.dt);
-        // Segments must be shorter than the core, and a step than a radian of the core's own turning.
-        let is_resolved = totals.strongest <= circulation * run.core
-            && (run.steps == 0 || circulation * run.dt.abs() <= 2.0 * PI * run.core.powi(2));
+        if model != Model::Tangle {
+            let check = Check::new(totals.tilt, TILT_TOLERANCE);
+            verdict.metrics.insert("ring_tilt".into(), totals.tilt.into());
+            if verdict.check.passed && !check.passed {
+                verdict.check = check;
+                verdict.warnings.push(format!("the rings are no longer round; {ROUNDER}"));
+            }
+        }
+        let is_resolved = totals.strongest <= circulation * run.core;
         let mut hold = |name: &str, error: f64, more: f64| {
             let check = Check::new(error, DISCRETE_TOLERANCE + tolerance + more);
             verdict.metrics.insert(name.into(), error.into());
@@ -151,9 +165,17 @@ impl Verdict {
             verdict.metrics.insert("ring_speed".into(), travelled.into());
         }
         if !is_resolved && run.steps > 0 {
-            verdict.warnings.push("the segments or the steps are too long for the core, so the motion is not checked; raise --size or --core, or lower --dt".into());
+            verdict.warnings.push("the segments are too long for the core, so the motion is not checked in full; raise --size or --core".into());
         }
         Ok(verdict)
+    }
+
+    /// For rings that broke up in `step`, and so gained this share of elements.
+    pub fn fail_for_growth(&mut self, step: usize, growth: f64) {
+        self.check = Check::new(growth, 0.0);
+        self.metrics.insert("broke_up_in_step".into(), step.into());
+        self.warnings =
+            vec![format!("the rings broke up in step {step}, and the run ended there; {ROUNDER}")];
     }
 }
 

@@ -58,11 +58,11 @@ struct Options {
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_values_t = [DEFAULT_THETA], value_parser = parse_real)]
     theta: Vec<f64>,
 
-    /// Steps of two evaluations each, before the last evaluation [default: 4, or 0 with --elements]
+    /// Steps of three evaluations each, before the last evaluation [default: 4, or 0 with --elements]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = parse_count)]
     steps: Vec<usize>,
 
-    /// The time step
+    /// The time step; one that is too long for the core is split
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "0.01", value_parser = parse_real)]
     dt: Vec<f64>,
 

@@ -10,7 +10,7 @@ use serde_json::json;
 use super::check::{Totals, Verdict};
 use super::{Source, Start, save};
 use crate::affinity::Team;
-use crate::applications::vortex::{Field, Filaments, Node};
+use crate::applications::vortex::{Field, Filaments, Model, Node};
 use crate::benchmarks::ledger::{Ledger, balancer};
 use crate::benchmarks::support::rounded;
 use crate::data::memory::Census;
@@ -103,11 +103,39 @@ impl Workload for Run {
             initial,
             ledger,
             evaluated: 0,
+            substeps: 0,
+            broken_in: None,
         }))
     }
 }
 
 impl Run {
+    /// Gives the substeps taken, and the step in which rings broke up, if they did. Their impulse keeps
+    /// round rings from doubling a segment. Broken ones stretch exponentially, so the run ends there.
+    fn take_steps(
+        &self,
+        job: &Job,
+        filaments: &mut Filaments,
+        field: &mut Field,
+        mut evaluated: impl FnMut(&Field),
+    ) -> Result<(usize, Option<usize>)> {
+        let (are_rings, mut taken) =
+            (matches!(self.start.source, Source::Model(Model::Rings | Model::Ring, _)), 0);
+        for step in 1..=self.steps {
+            let place = || format!("in step {step}");
+            let substeps = filaments.substeps(job, self.core, self.dt).with_context(place)?;
+            for _ in 0..substeps {
+                let dt = self.dt / substeps as f64;
+                filaments.advance(job, field, dt, &mut evaluated).with_context(place)?;
+                taken += 1;
+                if are_rings && job.ranks.stretch(filaments.nodes.len()).1 > self.start.size {
+                    return Ok((taken, Some(step)));
+                }
+            }
+        }
+        Ok((taken, None))
+    }
+
     /// The velocities at the elements themselves.
     fn evaluate(&self, job: &Job, filaments: &mut Filaments, field: &mut Field) -> Result<()> {
         if matches!(self.start.source, Source::Model(..)) {
@@ -128,6 +156,8 @@ struct Prepared {
     ledger: Ledger,
     /// The velocities that the last run found on this rank.
     evaluated: usize,
+    substeps: usize,
+    broken_in: Option<usize>,
 }
 
 impl Prepared {
@@ -151,11 +181,7 @@ impl Trial for Prepared {
             ledger.add(evaluations, field.tree.cost.clone());
             (evaluations, *evaluated) = (evaluations + 1, *evaluated + field.tree.effects().len());
         };
-        for step in 1..=run.steps {
-            filaments
-                .step(job, field, run.dt, &mut enter)
-                .with_context(|| format!("in step {step}"))?;
-        }
+        (self.substeps, self.broken_in) = run.take_steps(job, filaments, field, &mut enter)?;
         run.evaluate(job, filaments, field)?;
         enter(field);
         Ok(())
@@ -163,12 +189,16 @@ impl Trial for Prepared {
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
         let (job, Self { run, ranks, filaments, field, initial, .. }) = (&self.job(team), &*self);
-        let verdict = Verdict::of(job, run, &initial.0, &filaments.elements, field)?;
+        let mut verdict = Verdict::of(job, run, &initial.0, &filaments.elements, field)?;
         let mut counts = [filaments.elements.len() as u64, self.evaluated as u64];
         ranks.sum(&mut counts);
+        if let Some(step) = self.broken_in {
+            verdict.fail_for_growth(step, counts[0] as f64 / run.start.size as f64 - 1.0);
+        }
         let interactions = self.ledger.interactions(ranks) as f64;
         let mut metrics = fields(json!({
             "elements": counts[0],
+            "substeps": self.substeps,
             "interactions_per_second": interactions / seconds,
             "flops": FLOPS_PER_INTERACTION * interactions,
             "bytes": TRAFFIC_PER_ELEMENT * counts[1] as f64,
