@@ -10,9 +10,21 @@ fn filaments_and_flows_agree_with_one_process() {
     let folder = tempdir().unwrap();
     assert_agrees(
         folder.path(),
-        "vortex --model tangle --size 510 --steps 2 --theta 0 --core 0.2 --dt 0.2",
+        "vortex --model tangle --size 510 --steps 2 --theta 0 --core 0.2 --dt 0.4",
     );
     assert_agrees(folder.path(), "airfoil --size 400 --iterations 4 --variant rcm+lexicographic");
+}
+
+#[test]
+fn ranks_without_a_filament_split_a_step_as_the_others_do() {
+    let arguments = format!("vortex {ONCE} --size 320 --steps 1 --dt 0.1 --threads 1");
+    assert_eq!(mpirun(3, ".", &arguments).exits(0).records()[0]["metrics"]["substeps"], 7);
+}
+
+#[test]
+fn a_stall_ends_the_run_on_all_ranks() {
+    let arguments = format!("airfoil {ONCE} --size 32 --tolerance 1e-30 --threads 1");
+    assert!(mpirun(2, ".", &arguments).exits(3).stderr.contains("has stalled"));
 }
 
 #[test]
