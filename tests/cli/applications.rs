@@ -54,7 +54,7 @@ fn rings_leapfrog_without_growing_in_steps_of_any_length() {
 fn rings_that_break_up_fail_their_check() {
     let arguments = format!("vortex --size 101 --core 0.2 --theta 1 --dt 0.2 --threads 1 {ONCE}");
     let vortex = |steps: f64| manycore(".", &format!("{arguments} --steps {steps}")).exits(1);
-    let broken = vortex(150.0);
+    let broken = vortex(400.0);
     let step = metric(&broken.records()[0], "broke_up_in_step");
     assert!(broken.stderr.contains(&format!("broke up in step {step},")), "{}", broken.stderr);
     assert!(vortex(step - 1.0).stderr.contains("no longer round"));
