@@ -12,7 +12,7 @@ PEERS := $(TARGET)/peers
 FEATURES = $(eval FEATURES := $$(shell sh scripts/hwloc.sh))$(FEATURES)
 OPTIONS = $(if $(THREADS),--threads $(THREADS)) $(if $(AFFINITY),--affinity $(AFFINITY)) $(ARGS)
 
-.PHONY: help bench bench-phi bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-api check-install check-arm check-avx512 check-numa
+.PHONY: help bench bench-phi bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-install check-arm check-avx512 check-numa
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
@@ -72,9 +72,6 @@ $(PEERS)/installed: benches/peers/requirements.txt
 dist: ## Pack binaries that need no hwloc, for copying to a cluster
 	$(CARGO) build --release --locked --no-default-features --target-dir $(TARGET)/dist
 	sh scripts/dist.sh $(TARGET)/dist
-
-check-api: ## Check that both crates keep the API of the last release
-	sh scripts/check-api.sh $(TARGET)/tools
 
 check-install: dist ## Try cargo install, the packages, and the archive on older CPUs (slow)
 	sh scripts/check-install.sh $(TARGET)

@@ -2,6 +2,7 @@
 //!
 //! Every kernel runs on a [`Team`](affinity::Team) and keeps its workspace between calls.
 //! [`distributed`] has a tree and a mesh for your own programs, and [`formats`] reads their input.
+//! A [`harness::Benchmark`] of your own, in a [`Suite`], gets the whole command line.
 
 /// Derives `Pod`, which the values on a tree or a mesh need.
 pub use bytemuck;
@@ -10,17 +11,15 @@ pub use manycore_affinity as affinity;
 pub mod data;
 pub mod distributed;
 pub mod formats;
+pub mod harness;
 pub mod kernels;
 
-mod applications;
 mod benchmarks;
 mod cli;
 mod error;
 mod record;
 mod report;
 mod simd;
-mod suite;
 
-#[doc(hidden)]
-pub use cli::{Allocator, main};
+pub use cli::{Allocator, Suite};
 pub use error::{Error, Result};

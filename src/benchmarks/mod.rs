@@ -1,46 +1,37 @@
-//! The benchmarks: options, problem set-up, check and metrics of each.
+//! A folder for each benchmark: its options, presets, problem, check, metrics and charts.
 
 mod airfoil;
 mod barnes_hut;
 mod fifer;
 mod jacobi;
 mod layout;
-mod ledger;
-mod locality;
-mod particles;
+mod moldyn;
 mod probes;
 mod scatter;
+mod shared;
+mod sph;
 mod strassen;
-mod support;
 mod vortex;
 
-use crate::suite::Benchmark;
+pub use probes::{NANOSECONDS, all as probes};
 
-/// Every benchmark, in the order in which `manycore bench` runs them.
-pub const ALL: &[&dyn Benchmark] = &[
-    &probes::FMA,
-    &probes::BANDWIDTH,
-    &probes::CACHE,
-    &probes::BARRIER,
-    &probes::LATENCY,
-    &probes::NUMA,
-    &strassen::StrassenBenchmark,
-    &jacobi::JacobiBenchmark,
-    &barnes_hut::BarnesHutBenchmark,
-    &particles::MOLDYN,
-    &particles::SPH,
-    &scatter::ScatterBenchmark,
-    &layout::LayoutBenchmark,
-    &vortex::VortexBenchmark,
-    &airfoil::AirfoilBenchmark,
-    &fifer::FiferBenchmark,
-];
+use crate::harness::entry::Entry;
+use crate::kernels::locality::moldyn::Moldyn;
+use crate::kernels::locality::sph::Sph;
+use shared::particles::Particles;
 
-#[cfg(test)]
-#[test]
-fn the_report_knows_each_default_variant() {
-    for benchmark in ALL {
-        let known = crate::report::default_variant(benchmark.name());
-        assert!(known.is_none_or(|known| known == benchmark.variants()[0]), "{}", benchmark.name());
-    }
+/// Every benchmark but the probes, in the order in which `manycore bench` runs them.
+pub fn kernels() -> Vec<Entry> {
+    vec![
+        Entry::of::<strassen::Product>(),
+        Entry::of::<jacobi::Solve>(),
+        Entry::of::<barnes_hut::Run>(),
+        Entry::of::<Particles<Moldyn>>(),
+        Entry::of::<Particles<Sph>>(),
+        Entry::of::<scatter::Run>(),
+        Entry::of::<layout::Diffusion>(),
+        Entry::of::<vortex::Run>(),
+        Entry::of::<airfoil::Run>(),
+        Entry::of::<fifer::Run>(),
+    ]
 }

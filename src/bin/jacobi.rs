@@ -4,5 +4,5 @@
 static ALLOCATOR: manycore::Allocator = manycore::Allocator;
 
 fn main() -> std::process::ExitCode {
-    manycore::main(Some("jacobi"))
+    manycore::Suite::standard().run_only("jacobi")
 }

@@ -4,5 +4,5 @@
 static ALLOCATOR: manycore::Allocator = manycore::Allocator;
 
 fn main() -> std::process::ExitCode {
-    manycore::main(None)
+    manycore::Suite::standard().run()
 }

@@ -8,25 +8,26 @@ use anyhow::{Result, bail, ensure};
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
 use itertools::Itertools;
 
-use super::PlacementOptions;
-use super::job::Job;
+use super::invocation::Invocation;
 use super::options::{self, MeasurementOptions, SessionOptions};
-use super::simulation::{SimulationOptions, Site};
+use super::placement::PlacementOptions;
+use super::simulation::SimulationOptions;
+use super::site::Site;
 use crate::affinity::Placement;
 use crate::distributed::Ranks;
 use crate::formats;
+use crate::harness::entry::Entry;
+use crate::harness::measure::{Allowance, TRACE};
+use crate::harness::plan::{Plan, Sweep};
+use crate::harness::{Benchmark, Description, Output};
 use crate::record::{SCHEMA, Settings};
-use crate::suite::{Allowance, Benchmark, Output, Plan, Sweep, TRACE, check_case_count};
+use crate::report::Reporter;
 
 /// The default of `--budget`.
 const BUDGET_SECONDS: f64 = 3.0;
 
-pub fn command(benchmark: &dyn Benchmark) -> Command {
-    let command = Command::new(benchmark.name())
-        .next_help_heading("Problem")
-        .args([options::size_option(), options::variant_option(benchmark)]);
-    let own = benchmark.describe(command);
-    let common = MeasurementOptions::augment_args(PlacementOptions::augment_args(own));
+pub fn command(entry: &Entry) -> Command {
+    let common = MeasurementOptions::augment_args(PlacementOptions::augment_args(entry.command()));
     let file =
         |name| Arg::new(name).long(name).value_name("FILE").value_parser(value_parser!(PathBuf));
     let files = [
@@ -41,27 +42,28 @@ pub fn command(benchmark: &dyn Benchmark) -> Command {
 
 /// The benchmark's workloads, as `matches` of its [`command`] choose them, on `placements`.
 pub fn sweep(
-    benchmark: &dyn Benchmark,
+    entry: &Entry,
     matches: &ArgMatches,
     measurement: &MeasurementOptions,
     site: &Site,
     placements: Vec<(String, Placement)>,
 ) -> Result<Sweep> {
-    if let Some(reason) = benchmark.needs_real_machine().filter(|_| site.simulated.is_some()) {
-        bail!("{} cannot be simulated: {reason}", benchmark.name());
+    let Description { name, needs_real_machine, profile, .. } = entry.description;
+    if let Some(reason) = needs_real_machine.filter(|_| site.simulated.is_some()) {
+        bail!("{name} cannot be simulated: {reason}");
     }
-    let request = options::request(benchmark, matches, measurement.seed);
     let (isas, memory_policies) = (measurement.isas(), measurement.memory_policies(site)?);
-    check_case_count(&[request.sizes.len(), request.variants.len(), placements.len(), isas.len()])?;
-    let mut repetition = measurement.repetition();
-    if benchmark.is_model() {
+    let (mut repetition, seed) =
+        (measurement.repetition(), measurement.seed.unwrap_or(options::DEFAULT_SEED));
+    if profile.is_model {
         repetition.repeats.get_or_insert(1);
         repetition.warmup.get_or_insert(0);
     }
     Ok(Sweep {
-        benchmark: benchmark.name(),
-        workloads: benchmark.workloads(&request, matches)?,
-        seed: request.seed,
+        benchmark: name,
+        is_model: profile.is_model,
+        workloads: entry.workloads(matches, seed, false)?,
+        seed,
         placements,
         memory_policies,
         isas,
@@ -69,7 +71,7 @@ pub fn sweep(
     })
 }
 
-pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> {
+pub fn run(entry: &Entry, reporter: &Reporter, matches: &ArgMatches) -> Result<ExitCode> {
     let began = Instant::now();
     let measurement = MeasurementOptions::from_arg_matches(matches)?;
     let session = SessionOptions::from_arg_matches(matches)?;
@@ -81,7 +83,7 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
     let placements = ranks.agree(placement.resolve(&site.topology, &ranks))?;
     let caveat = placement.placer(&site.topology)?.idle_nodes(&placements);
     let mut plan = Plan::new(&site.topology, site.simulated.clone())?;
-    plan.add(ranks.agree(sweep(benchmark, matches, &measurement, &site, placements))?)?;
+    plan.add(ranks.agree(sweep(entry, matches, &measurement, &site, placements))?)?;
     let cases = plan.into_cases();
     ensure!(!cases.is_empty(), "every case was skipped");
     ranks.require_same("cases", &cases.iter().join("\n"))?;
@@ -89,9 +91,10 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
     let output = |option: &'static str| {
         Some(Output { option, path: matches.get_one::<PathBuf>(option.trim_start_matches('-'))? })
     };
-    let mut job = Job {
+    let mut invocation = Invocation {
         began,
         site: &site,
+        reporter,
         cases,
         settings: Settings {
             schema: SCHEMA,
@@ -109,10 +112,11 @@ pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> 
     if (session.output.is_some() || session.json) && !session.dry_run && ranks.is_root() {
         // Every path that is not written is an input. The folder of --output is passed over.
         let paths = matches.ids().filter_map(|id| matches.try_get_many(id.as_str()).ok()?);
-        let is_input = |path: &&PathBuf| job.outputs().iter().all(|output| output.path != *path);
+        let is_input =
+            |path: &&PathBuf| invocation.outputs().iter().all(|output| output.path != *path);
         let mut inputs = formats::take_opened();
         inputs.extend(paths.flatten().filter(is_input).cloned());
-        inputs.iter().try_for_each(|path| job.settings.add_input(path))?;
+        inputs.iter().try_for_each(|path| invocation.settings.add_input(path))?;
     }
-    job.run(|| Ok(String::new()))
+    invocation.run(|| Ok(String::new()))
 }

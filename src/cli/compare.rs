@@ -5,9 +5,9 @@ use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
 
+use crate::harness::console::{is_closed_pipe, note, print, warn};
 use crate::record::Saved;
-use crate::report::Comparison;
-use crate::suite::{is_closed_pipe, note, print, warn};
+use crate::report::Reporter;
 
 /// Compare two runs case by case; exit with 1 on a regression, or a failed check or solve
 #[derive(clap::Args)]
@@ -38,7 +38,7 @@ fn share(percent: &str) -> Result<f64, &'static str> {
         .ok_or("expected a percentage of 0 or more, such as 5 or 2.5%")
 }
 
-pub fn run(options: Options) -> Result<ExitCode> {
+pub fn run(reporter: &Reporter, options: Options) -> Result<ExitCode> {
     let (old, new) = (Saved::load(&options.old, warn)?, Saved::load(&options.new, warn)?);
     let is_simulated = |run: &Saved| run.records.iter().all(|record| record.simulated.is_some());
     ensure!(
@@ -46,7 +46,7 @@ pub fn run(options: Options) -> Result<ExitCode> {
         "the times of {} are simulated, and cannot be compared with measured ones",
         if is_simulated(&old) { &options.old } else { &options.new }.display()
     );
-    let comparison = Comparison::new(&old, &new, options.threshold);
+    let comparison = reporter.compare(&old, &new, options.threshold);
     comparison.warnings.iter().for_each(|warning| warn(warning));
     ensure!(
         comparison.has_matches(),

@@ -5,8 +5,9 @@ use serde_json::json;
 
 use super::options::SessionOptions;
 use crate::data::memory;
+use crate::harness::console::{note, print, warn};
+use crate::harness::plan::Case;
 use crate::record::Saved;
-use crate::suite::{Case, note, print, warn};
 
 pub fn list(cases: &[Case], session: &SessionOptions, available: u64) -> Result<()> {
     let folder = session.output.as_deref().filter(|_| session.resume);
@@ -30,7 +31,7 @@ fn as_text(case: &Case) -> String {
 fn as_json(case: &Case) -> String {
     let mut line = json!({
         "benchmark": case.benchmark,
-        "variant": case.workload.variant(),
+        "variant": case.workload.variant,
         "params": case.params,
         "ranks": case.ranks.count(),
         "threads": case.threads(),

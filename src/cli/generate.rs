@@ -8,12 +8,15 @@ use std::process::ExitCode;
 use anyhow::{Result, bail, ensure};
 use clap::error::ErrorKind;
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
+use itertools::Itertools;
 
-use super::{PlacementOptions, options};
+use super::options;
+use super::placement::PlacementOptions;
 use crate::affinity::{Team, Topology};
-use crate::benchmarks::ALL;
 use crate::formats;
-use crate::suite::{Benchmark, note};
+use crate::harness::Benchmark;
+use crate::harness::console::note;
+use crate::harness::entry::Entry;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -36,23 +39,29 @@ struct Options {
     placement: PlacementOptions,
 }
 
-pub fn command() -> Command {
-    Command::new("generate")
+/// Only for a suite that has something to generate.
+pub fn command(entries: &[Entry]) -> Option<Command> {
+    let command = Command::new("generate")
         .about("Write a generated problem to a file")
-        .subcommands(ALL.iter().map(|&benchmark| subcommand(benchmark)))
+        .subcommands(writers(entries).map(subcommand))
         .subcommand_value_name("BENCHMARK")
         .subcommand_help_heading("Benchmarks")
         .disable_help_subcommand(true)
         .subcommand_required(true)
         .arg_required_else_help(true)
-        .after_help(EXAMPLES)
+        .after_help(EXAMPLES);
+    Some(command).filter(Command::has_subcommands)
 }
 
-fn subcommand(benchmark: &dyn Benchmark) -> Command {
-    let size = options::size_option().value_name("N").help("The size, as 4096, 1e6, 1M or 4k");
-    let command =
-        Command::new(benchmark.name()).args([size, options::variant_option(benchmark).hide(true)]);
-    Options::augment_args(benchmark.describe(command))
+fn writers(entries: &[Entry]) -> impl Iterator<Item = &Entry> {
+    entries.iter().filter(|entry| entry.description.writes_problem)
+}
+
+fn subcommand(benchmark: &Entry) -> Command {
+    let command = (benchmark.command())
+        .mut_arg("size", |size| size.value_name("N").help("The size, as 4096, 1e6, 1M or 4k"))
+        .mut_arg("variant", |variant| variant.hide(true));
+    Options::augment_args(command)
         .about(format!("Write the problem of `manycore {}`", benchmark.name()))
         .long_about(None)
         .after_help(EXAMPLES)
@@ -61,25 +70,26 @@ fn subcommand(benchmark: &dyn Benchmark) -> Command {
 
 /// Puts the benchmark's name in front of the arguments of `generate` if they only imply it: by
 /// options that one benchmark alone takes, or by starting with the value of one, as `king`.
-pub fn name_benchmark(arguments: &[OsString]) -> Result<Vec<OsString>> {
-    let is_known =
-        |word: &OsString| word == "-h" || word == "--help" || super::find(word).is_some();
+pub fn name_benchmark(entries: &[Entry], arguments: &[OsString]) -> Result<Vec<OsString>> {
+    let is_known = |word: &OsString| {
+        word == "-h" || word == "--help" || writers(entries).any(|entry| word == entry.name())
+    };
     if arguments.first().is_none_or(is_known) {
         return Ok(arguments.to_vec());
     }
-    let candidates = ALL.iter().filter(|benchmark| benchmark.can_go_unnamed());
-    let readings = candidates.flat_map(|&benchmark| readings(benchmark, arguments));
+    let candidates = entries.iter().filter(|entry| entry.description.is_implied_by_options);
+    let readings = candidates.flat_map(|benchmark| readings(benchmark, arguments));
     let mut readings: Vec<_> = readings.collect();
     readings.dedup_by(|a, b| a[0] == b[0]);
     if readings.len() == 1 {
         return Ok(readings.remove(0));
     }
-    let names = ALL.iter().map(|benchmark| benchmark.name()).collect::<Vec<_>>().join(", ");
+    let names = writers(entries).map(Entry::name).collect::<Vec<_>>().join(", ");
     bail!("name the benchmark first, as in `manycore generate NAME --save FILE`; there are {names}")
 }
 
 /// The ways in which `arguments` could be meant for `benchmark`.
-fn readings(benchmark: &dyn Benchmark, arguments: &[OsString]) -> Vec<Vec<OsString>> {
+fn readings(benchmark: &Entry, arguments: &[OsString]) -> Vec<Vec<OsString>> {
     let command = subcommand(benchmark);
     let reading = |option: Option<String>| -> Vec<OsString> {
         let front = [benchmark.name().to_owned()].into_iter().chain(option).map(OsString::from);
@@ -96,66 +106,45 @@ fn readings(benchmark: &dyn Benchmark, arguments: &[OsString]) -> Vec<Vec<OsStri
         let (kind, listed) = (option.get_value_parser().type_id(), option.get_possible_values());
         listed.is_empty() && (kind == TypeId::of::<PathBuf>() || kind == TypeId::of::<String>())
     };
-    let own = benchmark.describe(Command::new("own"));
+    let own = benchmark.own_options();
     let names = own.get_arguments().filter(|&o| !takes_any_word(o)).filter_map(Arg::get_long);
     let readings = names.map(|name| reading(Some(format!("--{name}"))));
     readings.filter(|r| fault(r).is_none_or(|f| f == ErrorKind::MissingRequiredArgument)).collect()
 }
 
-pub fn run(benchmark: &dyn Benchmark, matches: &ArgMatches) -> Result<ExitCode> {
+pub fn run(benchmark: &Entry, matches: &ArgMatches) -> Result<ExitCode> {
     let Options { seed, save, placement } = Options::from_arg_matches(matches)?;
-    let request = options::request(benchmark, matches, seed);
-    ensure!(request.sizes.len() <= 1, "a file holds one problem, so --size takes one value");
     formats::check_problem_output(&save)?;
+    let workloads = benchmark.workloads(matches, seed.unwrap_or(options::DEFAULT_SEED), true)?;
+    let problems = workloads
+        .iter()
+        .unique_by(|one| ["size", "input"].map(|name| one.params.get(name)))
+        .count();
+    ensure!(
+        problems == 1,
+        "a file holds one problem, and these lists make {problems}; give one value of each"
+    );
     let [(_, placement)] = &placement.resolve(&Topology::detect()?, &Default::default())?[..]
     else {
         bail!("generate takes one thread count and one policy");
     };
-    benchmark.generate(&Team::new(placement)?, &request, matches, &save)?;
+    workloads[0].write_problem(&Team::new(placement)?, &save)?;
     note(&format!("Wrote {}", save.display()));
     Ok(ExitCode::SUCCESS)
 }
 
 #[cfg(test)]
 mod tests {
-    use clap::value_parser;
-
     use super::*;
-    use crate::data::Model;
-    use crate::suite::{Preset, Request, Scale, Study, Workload};
-
-    struct Stars;
-
-    impl Benchmark for Stars {
-        fn name(&self) -> &'static str {
-            "stars"
-        }
-
-        fn variants(&self) -> Vec<&'static str> {
-            vec!["only"]
-        }
-
-        fn describe(&self, command: Command) -> Command {
-            command
-                .arg(Arg::new("bodies").long("bodies").value_parser(value_parser!(PathBuf)))
-                .arg(Arg::new("model").long("model").value_parser(value_parser!(Model)))
-        }
-
-        fn workloads(&self, _: &Request, _: &ArgMatches) -> Result<Vec<Box<dyn Workload>>> {
-            Ok(Vec::new())
-        }
-
-        fn studies(&self, _: Preset, _: Scale) -> Vec<Study> {
-            Vec::new()
-        }
-    }
 
     #[test]
     fn an_option_or_its_value_implies_the_benchmark() {
         let words = |text: &str| text.split(' ').map(OsString::from).collect::<Vec<_>>();
-        let read = |text| readings(&Stars, &words(text));
+        let entries = crate::benchmarks::kernels();
+        let stars = entries.iter().find(|entry| entry.name() == "barnes-hut").unwrap();
+        let read = |text| readings(stars, &words(text));
         for typed in ["--model king --size 1e4 --output k.npy", "king --size 1e4 --output k.npy"] {
-            assert_eq!(read(typed), [words("stars --model king --size 1e4 --output k.npy")]);
+            assert_eq!(read(typed), [words("barnes-hut --model king --size 1e4 --output k.npy")]);
         }
         assert_eq!(read("--model queen").len(), 1, "its own parser explains the fault");
         assert!(read("queen --save k.npy").is_empty());

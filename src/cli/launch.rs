@@ -6,7 +6,8 @@ use anyhow::{Result, anyhow};
 use itertools::Itertools;
 
 use crate::distributed::Ranks;
-use crate::suite::{is_closed_pipe, mute, note, signals};
+use crate::harness::console::{is_closed_pipe, mute, note};
+use crate::harness::session::signals;
 
 /// The exit code of bad usage, bad input and every other error.
 pub const ERROR: u8 = 2;
@@ -24,7 +25,10 @@ pub fn run(command: impl FnOnce() -> Result<ExitCode>) -> ExitCode {
         std::panic::set_hook(Box::new(end_all_ranks));
     }
     let arguments = std::env::args_os().skip(1).map(|word| word.display().to_string()).join(" ");
-    let result = ranks.require_same("command line", &arguments).and_then(|()| command());
+    let result = ranks
+        .require_same("command line", &arguments)
+        .and_then(|()| signals::survive_file_size_limit())
+        .and_then(|()| command());
     let result = result.or_else(|error| {
         let usage = error.downcast::<clap::Error>()?;
         // Help that nobody reads is no error.

@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use crate::affinity::Topology;
 use crate::data::memory::MemoryPolicy;
-use crate::suite::warn;
+use crate::harness::console::warn;
 
 /// Read once, before [`resolve`] replaces it.
 pub static INHERITED: LazyLock<Option<MemoryPolicy>> = LazyLock::new(MemoryPolicy::of_this_thread);

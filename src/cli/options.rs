@@ -3,18 +3,20 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::builder::PossibleValuesParser;
-use clap::{Arg, ArgAction, ArgMatches, Args};
+use anyhow::Result;
+use clap::Args;
 use itertools::Itertools;
 use serde_json::json;
 
 use super::memory;
-use super::simulation::Site;
+use super::site::Site;
 use crate::data::memory::MemoryPolicy;
+use crate::harness::Benchmark;
+use crate::harness::measure::wait_policy_name;
+use crate::harness::plan::Repetition;
+use crate::harness::values::{parse_count, parse_positive, parse_seconds};
 use crate::record::{Fields, fields};
 use crate::simd::Isa;
-use crate::suite::values::{parse_count, parse_positive, parse_seconds};
-use crate::suite::{Benchmark, Repetition, Request, wait_policy_name};
 
 pub const DEFAULT_SEED: u64 = 1;
 
@@ -135,36 +137,6 @@ impl MeasurementOptions {
 
 fn runs(count: usize) -> Result<usize, String> {
     if count <= MAX_RUNS { Ok(count) } else { Err(format!("the limit is {MAX_RUNS} runs")) }
-}
-
-pub fn size_option() -> Arg {
-    list_option("size").value_parser(parse_positive).help("Problem sizes, as 4096, 1e6, 1M or 4k")
-}
-
-pub fn variant_option(benchmark: &dyn Benchmark) -> Arg {
-    let variants = benchmark.variants();
-    list_option("variant")
-        .default_value(variants[0])
-        .value_parser(PossibleValuesParser::new(variants.into_iter().chain(["all"])))
-        .help("Variants to compare")
-}
-
-fn list_option(name: &'static str) -> Arg {
-    Arg::new(name).long(name).value_name("LIST").value_delimiter(',').action(ArgAction::Append)
-}
-
-/// Reads the options made by [`size_option`] and [`variant_option`].
-pub fn request(benchmark: &dyn Benchmark, matches: &ArgMatches, seed: Option<u64>) -> Request {
-    let sizes = matches.get_many("size").into_iter().flatten().copied().unique().collect();
-    let names = matches.get_many::<String>("variant").into_iter().flatten();
-    let variants = names
-        .flat_map(|name| {
-            benchmark.variants().into_iter().filter(move |v| name == v || name == "all")
-        })
-        .unique()
-        .collect();
-    let seed = seed.unwrap_or(DEFAULT_SEED);
-    Request { sizes, variants, seed }
 }
 
 /// Makes `--angle=-2,0` of `--angle -2,0`, since clap would take such a value for an option.

@@ -6,10 +6,10 @@ use anyhow::Result;
 use itertools::Itertools;
 use serde_json::json;
 
-use super::PlacementOptions;
+use super::placement::PlacementOptions;
 use super::topology::{MachineOption, map};
 use crate::affinity::{Cpu, Placement, Topology};
-use crate::suite::print;
+use crate::harness::console::print;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -9,7 +9,8 @@ use crate::affinity::{
     Bind, Defaults, Placement, Places, Policy, Subset, Topology, WaitPolicy, parse_cpu_list,
 };
 use crate::distributed::Ranks;
-use crate::suite::{Extent, warn};
+use crate::harness::console::warn;
+use crate::harness::plan::Extent;
 
 // How many threads, and where. A doc comment here would replace the description of a command.
 #[derive(Clone, Debug, clap::Args)]

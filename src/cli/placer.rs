@@ -4,7 +4,8 @@ use anyhow::{Result, anyhow};
 use itertools::{Itertools, iproduct};
 
 use crate::affinity::{Bind, Error, Placement, Places, Policy, Topology};
-use crate::suite::{Extent, check_case_count};
+use crate::harness::entry::check_case_count;
+use crate::harness::plan::Extent;
 
 /// One way to place a team of any size.
 #[derive(Clone, Debug, PartialEq)]

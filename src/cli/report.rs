@@ -7,9 +7,9 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 
 use crate::formats::replace_atomically;
+use crate::harness::console::{print, warn};
 use crate::record::Saved;
-use crate::report;
-use crate::suite::{print, warn};
+use crate::report::Reporter;
 
 /// Write report.html from saved results
 #[derive(clap::Args)]
@@ -25,7 +25,7 @@ pub struct Options {
     charts: Option<PathBuf>,
 }
 
-pub fn run(options: Options) -> Result<ExitCode> {
+pub fn run(reporter: &Reporter, options: Options) -> Result<ExitCode> {
     let runs =
         options.runs.iter().map(|path| Saved::load(path, warn)).collect::<Result<Vec<_>>>()?;
     let first = &options.runs[0];
@@ -34,13 +34,13 @@ pub fn run(options: Options) -> Result<ExitCode> {
     } else {
         first.with_file_name("report.html")
     };
-    write(&page, &report::html(&runs)?)?;
+    write(&page, &reporter.html(&runs)?)?;
     if let Some(folder) = &options.charts {
         fs::create_dir_all(folder)
             .with_context(|| format!("cannot create {}", folder.display()))?;
-        report::charts(&runs).iter().try_for_each(|(name, svg)| write(&folder.join(name), svg))?;
+        reporter.charts(&runs).iter().try_for_each(|(name, svg)| write(&folder.join(name), svg))?;
     }
-    print(&format!("{}Report: {}\n", report::summary(&runs[0]), page.display()))?;
+    print(&format!("{}Report: {}\n", reporter.summary(&runs[0]), page.display()))?;
     Ok(ExitCode::SUCCESS)
 }
 

@@ -5,8 +5,8 @@ use std::str::FromStr;
 use anyhow::{Result, ensure};
 
 use crate::affinity::MAX_THREADS;
-use crate::suite::Extent;
-use crate::suite::values::parse_count;
+use crate::harness::plan::Extent;
+use crate::harness::values::parse_count;
 
 /// Each count costs a placement, whose size grows with the count.
 const MAX_COUNTS: usize = 1024;
@@ -92,7 +92,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::suite::values::tests::seeded;
+    use crate::harness::values::tests::seeded;
 
     fn counts(text: &str) -> Result<Vec<usize>, String> {
         let extent = Extent { nodes: 1, cores: 6, cpus: 12 };

@@ -205,7 +205,8 @@ pub fn release<T: Send>(team: &Team, items: Vec<T>) -> Result<()> {
     Ok(team.region_with(items, |_, item| drop(item)).map(drop)?)
 }
 
-/// Cuts `items`, taken as rows of `width`, into the static shares of `parts` threads.
+/// Cuts `items`, taken as rows of `width`, into the static shares of `parts` threads, for
+/// [`Team::region_with`]. Worker `t` gets the rows of [`Worker::share`](crate::affinity::Worker::share).
 pub fn split_mut<T>(
     mut items: &mut [T],
     parts: usize,

@@ -48,7 +48,7 @@ impl<T: Real> Matrix<T> {
     }
 
     /// Calls `fill(index, row)` on every row, each worker taking its static share.
-    pub(crate) fn update_rows(
+    pub fn update_rows(
         &mut self,
         team: &Team,
         fill: impl Fn(usize, &mut [T]) + Sync,

@@ -14,7 +14,8 @@ mod tracer;
 mod unknowns;
 
 pub use body::Body;
-pub(crate) use buffer::{Buffer, concatenate, edges_of, fill, release, split_at_edges, split_mut};
+pub use buffer::split_mut;
+pub(crate) use buffer::{Buffer, concatenate, edges_of, fill, release, split_at_edges};
 pub use csr::Csr;
 pub use matrix::Matrix;
 pub use mesh::Mesh;

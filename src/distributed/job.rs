@@ -47,6 +47,11 @@ impl<'a> Job<'a> {
         self.team
     }
 
+    /// The instruction set that kernels are to use.
+    pub fn isa(&self) -> Isa {
+        self.isa
+    }
+
     /// This rank's number. The first is 0.
     pub fn rank(&self) -> usize {
         self.ranks.rank()

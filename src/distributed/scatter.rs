@@ -8,7 +8,7 @@ use super::mesh::piece::Piece;
 use crate::affinity::Team;
 use crate::data::Untraced;
 use crate::kernels::locality::scatter::Scatter;
-use crate::kernels::shared::ordering::Strategy;
+use crate::kernels::ordering::Strategy;
 use crate::simd::Isa;
 
 pub struct PieceScatter {

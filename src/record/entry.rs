@@ -4,9 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use super::Inputs;
 
-/// The metric that says why a solver did not reach its tolerance.
-pub const UNCONVERGED: &str = "unconverged";
-
 /// Named values, in the order in which they were added.
 pub type Fields = serde_json::Map<String, serde_json::Value>;
 
@@ -91,9 +88,11 @@ pub struct Seconds {
 /// The verdict on a result.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Check {
+    /// Whether the error is within the tolerance.
     pub passed: bool,
     /// `None` when it is not finite, which JSON cannot hold.
     pub error: Option<f64>,
+    /// The largest error that passes.
     pub tolerance: f64,
 }
 
@@ -102,5 +101,13 @@ impl Check {
     pub fn new(error: f64, tolerance: f64) -> Self {
         let error = error.is_finite().then_some(error);
         Self { passed: error.is_some_and(|error| error <= tolerance), error, tolerance }
+    }
+}
+
+impl Seconds {
+    /// The same samples, as those of a simulation. Each of its runs takes the least times of all
+    /// before it, so they are one estimate as it improves: the last is the best, and none has an interval.
+    pub fn into_virtual(self) -> Self {
+        Self { median: self.samples.last().copied().unwrap_or(self.median), ci95: None, ..self }
     }
 }

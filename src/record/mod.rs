@@ -2,14 +2,19 @@
 
 mod entry;
 mod machine;
+mod metric;
+pub mod metrics;
+mod migration;
 pub mod saved;
+mod schema;
 mod settings;
 pub mod statistics;
-mod virtual_time;
 mod visits;
 
-pub use entry::{Check, Fields, Record, Seconds, Simulated, UNCONVERGED, fields};
+pub use entry::{Check, Fields, Record, Seconds, Simulated, fields};
 pub use machine::{Machine, MachineCpu};
-pub use saved::{SCHEMA, Saved};
+pub use metric::Metric;
+pub use saved::Saved;
+pub use schema::{SCHEMA, read_json};
 pub use settings::{Inputs, SETTINGS_FILE, Settings};
-pub use visits::{DISTURBED, LOST_SECONDS, Visit, Yardstick};
+pub use visits::{DISTURBED, LOST_SECONDS, VISITS, Visit, YARDSTICK, Yardstick};

@@ -1,17 +1,13 @@
 //! Reading results back. Every later version must open what this one wrote.
 
 use std::fs;
-use std::io::ErrorKind;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use serde::Deserialize;
-use serde::de::DeserializeOwned;
 
-use super::{Machine, Record, Settings};
+use super::schema::{parse, without_mark};
+use super::{Machine, Record, Settings, read_json};
 
-/// The version of the record and of `machine.json`. It changes only if a field changes its meaning.
-pub const SCHEMA: u32 = 1;
 pub const RECORDS_FILE: &str = "results.jsonl";
 pub const MACHINE_FILE: &str = "machine.json";
 
@@ -39,11 +35,8 @@ impl Saved {
         let folder = file.parent().filter(|_| file.ends_with(RECORDS_FILE));
         let folder = folder.map(fs::canonicalize).transpose()?;
         let name = folder.as_deref().map_or(file.file_stem(), Path::file_name);
-        // Some studies have the checksums of their inputs only in their settings.
         if let Some(settings) = folder.as_deref().map_or(Ok(None), Settings::load)? {
-            for record in records.iter_mut().filter(|record| record.inputs.is_empty()) {
-                record.inputs.clone_from(&settings.inputs);
-            }
+            records.iter_mut().for_each(|record| record.inherit_inputs(&settings.inputs));
         }
         Ok(Self {
             machine: folder.as_deref().map_or(Ok(None), |at| read_json(&at.join(MACHINE_FILE)))?,
@@ -74,31 +67,4 @@ fn is_torn(line: &[u8]) -> bool {
     !line.ends_with(b"\n")
         && matches!(line[0], b'{' | 0)
         && serde_json::from_slice::<serde_json::Value>(line).is_err()
-}
-
-/// A JSON file that has a `schema`, or `None` if there is no such file.
-pub fn read_json<T: DeserializeOwned>(file: &Path) -> Result<Option<T>> {
-    match fs::read(file) {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-        bytes => bytes.map_err(Into::into).and_then(|bytes| parse(&bytes)).map(Some),
-    }
-    .with_context(|| format!("cannot read {}", file.display()))
-}
-
-fn parse<T: DeserializeOwned>(text: &[u8]) -> Result<T> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        schema: u32,
-    }
-    let text = without_mark(text);
-    let Versioned { schema } = serde_json::from_slice(text).context("not a manycore result")?;
-    ensure!(
-        schema <= SCHEMA,
-        "it has schema {schema}, and this manycore reads up to {SCHEMA}; install a newer one"
-    );
-    Ok(serde_json::from_slice(text)?)
-}
-
-fn without_mark(text: &[u8]) -> &[u8] {
-    text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text)
 }

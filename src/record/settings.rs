@@ -9,8 +9,7 @@ use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::Fields;
-use super::saved::read_json;
+use super::{Fields, read_json};
 
 pub const SETTINGS_FILE: &str = "study.json";
 

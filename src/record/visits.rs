@@ -2,12 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Record;
+use super::{Metric, Record};
 
 /// The metric that names what kept a case from getting clean samples.
-pub const DISTURBED: &str = "disturbed";
+pub const DISTURBED: Metric<String> = Metric::new("disturbed");
 /// The metric that has, for each sample of such a case, the most that lost CPU time could have added.
-pub const LOST_SECONDS: &str = "lost_seconds";
+pub const LOST_SECONDS: Metric<Vec<f64>> = Metric::new("lost_seconds");
+pub const YARDSTICK: Metric<Yardstick> = Metric::new("yardstick");
+/// The record of a model has none, since its own time says nothing.
+pub const VISITS: Metric<Vec<Visit>> = Metric::new("visits");
 
 /// The mean rates of a short, fixed piece of work on a case's CPUs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -63,12 +66,12 @@ pub struct Visit {
 impl Record {
     /// What kept it from getting clean samples, if anything did.
     pub fn disturbance(&self) -> Option<&str> {
-        self.metrics.get(DISTURBED)?.as_str()
+        self.metrics.get(DISTURBED.name)?.as_str()
     }
 
     /// By visit, the least that each sample could have taken undisturbed, if the record tells.
     pub fn least_undisturbed(&self) -> Option<Vec<Vec<f64>>> {
-        let lost = Vec::<f64>::deserialize(self.metrics.get(LOST_SECONDS)?).ok()?;
+        let lost = self.metric(LOST_SECONDS)?;
         let samples = &self.seconds.samples;
         let mut least = samples.iter().zip(&lost).map(|(sample, lost)| (sample - lost).max(0.0));
         let visits = self.visits().into_iter();
@@ -78,14 +81,14 @@ impl Record {
 
     /// Over all its visits.
     pub fn yardstick(&self) -> Option<Yardstick> {
-        Yardstick::deserialize(self.metrics.get("yardstick")?).ok()
+        self.metric(YARDSTICK)
     }
 
     /// The samples of each visit that gave any, with its yardstick. A record that lists no visits had one.
     pub fn visits(&self) -> Vec<(&[f64], Option<Yardstick>)> {
         let listed = || {
             let mut rest = &self.seconds.samples[..];
-            let visits = Vec::<Visit>::deserialize(self.metrics.get("visits")?).ok()?;
+            let visits = self.metric(VISITS)?;
             let split = |visit: Visit| Some((rest.split_off(..visit.samples)?, visit.yardstick));
             visits.into_iter().map(split).collect::<Option<Vec<_>>>()
         };

@@ -6,10 +6,10 @@ use std::ops::Deref;
 use itertools::Itertools;
 use serde_json::Value;
 
-use super::limit::Limit;
 use super::profile::Profile;
 use super::roof::Roof;
 use super::{margin, text};
+use crate::record::metrics::{BYTES, BYTES_MOVED, FLOPS, RATE, RATE_UNIT};
 use crate::record::statistics::Ratio;
 use crate::record::{Machine, Record};
 
@@ -19,7 +19,7 @@ pub const PLACEMENT: [&str; 2] = ["threads", "affinity"];
 pub struct Case<'a> {
     record: &'a Record,
     pub machine: Option<&'a Machine>,
-    pub profile: &'static Profile,
+    pub profile: &'a Profile,
     /// All that tells this case from another, as names and values.
     pub traits: Vec<(&'a str, String)>,
     /// Over the one-thread case, if both passed their checks.
@@ -38,12 +38,22 @@ impl Deref for Case<'_> {
 
 impl<'a> Case<'a> {
     /// The cases of one run, which have the trait `run` if its label is not empty.
-    pub fn all(records: &'a [Record], machine: Option<&'a Machine>, label: &str) -> Vec<Self> {
-        let probes: Vec<_> = records.iter().filter(|record| Roof::reads(record)).collect();
+    pub fn all(
+        profiles: &'a [Profile],
+        records: &'a [Record],
+        machine: Option<&'a Machine>,
+        label: &str,
+    ) -> Vec<Self> {
+        let probes = records.iter().filter_map(|record| {
+            let profile = profile_of(profiles, record);
+            let is_usable = record.check.passed && record.disturbance().is_none();
+            (profile.is_probe && is_usable).then(|| (record, (profile.measures)(record)))
+        });
+        let probes = probes.collect_vec();
         let case = |record: &'a Record| Case {
             record,
             machine,
-            profile: Profile::of(&record.benchmark),
+            profile: profile_of(profiles, record),
             traits: traits(label, record),
             speed_up: None,
             roof: Roof::over(record, &probes),
@@ -81,39 +91,25 @@ impl<'a> Case<'a> {
         key
     }
 
-    /// A metric, or with a name such as `misses/l1`, a part of one.
-    pub fn value(&self, name: &str) -> Option<&Value> {
-        let (metric, part) = name.split_at(name.find('/').unwrap_or(name.len()));
-        self.metrics.get(metric)?.pointer(part)
-    }
-
-    pub fn metric(&self, name: &str) -> Option<f64> {
-        self.value(name)?.as_f64()
-    }
-
     pub fn size(&self) -> Option<f64> {
         self.params.get("size")?.as_f64()
     }
 
     pub fn rate_unit(&self) -> &str {
-        self.metrics.get("rate_unit").and_then(Value::as_str).unwrap_or("rate")
+        self.metrics.get(RATE_UNIT.name).and_then(Value::as_str).unwrap_or("rate")
     }
 
     /// The rates at the ends of the time's interval.
     pub fn rate_interval(&self) -> Option<[f64; 2]> {
-        let work = self.metric("rate")? * self.seconds.median;
+        let work = self.number(RATE)? * self.seconds.median;
         self.seconds.ci95.map(|[fast, slow]| [work / slow, work / fast])
     }
 
     /// The flops that a run really does, and the bytes that it really moves.
     pub fn real_work(&self) -> [Option<f64>; 2] {
         let [flops, bytes] = (self.profile.real_shares)(self);
-        let share_of = |name, share: f64| Some(share * self.metric(name)?);
-        [share_of("flops", flops), self.metric("bytes_moved").or(share_of("bytes", bytes))]
-    }
-
-    pub fn limit(&self) -> Option<Limit> {
-        Limit::of(self).filter(|_| self.is_sound() && !self.profile.is_probe)
+        let share_of = |metric, share: f64| Some(share * self.number(metric)?);
+        [share_of(FLOPS, flops), self.number(BYTES_MOVED).or(share_of(BYTES, bytes))]
     }
 
     /// Whether its time says something about the machine: a right result, from undisturbed CPUs of its own.
@@ -137,6 +133,10 @@ impl<'a> Case<'a> {
     pub fn lead_over(&self, other: &Case) -> Ratio {
         margin::shown(other, self)
     }
+}
+
+pub fn profile_of<'a>(profiles: &'a [Profile], record: &Record) -> &'a Profile {
+    profiles.iter().find(|profile| profile.name == record.benchmark).unwrap_or(&Profile::DEFAULT)
 }
 
 /// Every policy that a record was measured for.

@@ -5,6 +5,13 @@ use serde_json::{Value, json};
 use crate::record::statistics::summarize;
 use crate::record::{Check, Record, SCHEMA, Simulated, Visit, Yardstick, fields};
 
+/// One that knows our own benchmarks.
+pub fn reporter() -> &'static crate::report::Reporter {
+    static REPORTER: std::sync::LazyLock<crate::report::Reporter> =
+        std::sync::LazyLock::new(|| crate::Suite::standard().reporter());
+    &REPORTER
+}
+
 /// A passed case on the first `threads` CPUs, with seven samples within 3% of `seconds`.
 pub fn record(benchmark: &str, variant: &str, threads: usize, seconds: f64) -> Record {
     Record {

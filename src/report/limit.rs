@@ -1,10 +1,11 @@
 //! The limit of the machine that a case comes nearest to, by the work that it really does.
 
-use serde_json::Value;
-
 use super::case::Case;
 use super::roof::Resource;
 use super::text;
+use crate::record::metrics::{
+    DATA_BYTES, FLOP_PRECISION, FlopPrecision, SCATTERED_BYTES, SCATTERED_LOADS,
+};
 
 /// What a load at a random place brings in.
 const LINE_BYTES: f64 = 64.0;
@@ -16,23 +17,32 @@ pub struct Limit {
     pub share: f64,
 }
 
+impl Case<'_> {
+    pub fn limit(&self) -> Option<Limit> {
+        Limit::of(self).filter(|_| self.is_sound() && !self.profile.is_probe)
+    }
+}
+
 impl Limit {
     /// `None` unless every resource that the case counts was probed: the missing one might bind.
     pub fn of(case: &Case) -> Option<Self> {
         let ([flops, bytes], mut limits) = (case.real_work(), Vec::new());
         let share = |amount: f64, rate: f64| amount / case.seconds.median / 1e9 / rate;
         if let Some(flops) = flops {
-            let is_single = case.value("flop_precision").and_then(Value::as_str) == Some("f32");
+            let is_single = case.metric(FLOP_PRECISION) == Some(FlopPrecision::F32);
             let resource = if is_single { Resource::Single } else { Resource::Double };
             limits.push(Self { resource, share: share(flops, case.roof.rate(resource)?) });
         }
         if let Some(bytes) = bytes {
-            let part = |amount: f64, held: &str| {
-                let (resource, rate) = case.roof.level_of(case.metric(held))?;
+            let part = |amount: f64, held: Option<f64>| {
+                let (resource, rate) = case.roof.level_of(held)?;
                 Some(Self { resource, share: share(amount, rate) })
             };
-            let lines = case.metric("scattered_loads").unwrap_or(0.0);
-            let parts = [part(bytes, "data_bytes")?, part(LINE_BYTES * lines, "scattered_bytes")?];
+            let lines = case.number(SCATTERED_LOADS).unwrap_or(0.0);
+            let parts = [
+                part(bytes, case.number(DATA_BYTES))?,
+                part(LINE_BYTES * lines, case.number(SCATTERED_BYTES))?,
+            ];
             limits.push(Self { share: parts[0].share + parts[1].share, ..largest(parts)? });
         }
         largest(limits)
@@ -59,7 +69,7 @@ fn largest(limits: impl IntoIterator<Item = Limit>) -> Option<Limit> {
 /// Why a case is past its limit, if it is.
 pub fn excess(case: &Case) -> Option<&'static str> {
     let limit = case.limit().filter(|limit| limit.is_passed())?;
-    let knows_caches = case.metric("data_bytes").and(case.roof.rate(Resource::L2)).is_some();
+    let knows_caches = case.number(DATA_BYTES).and(case.roof.rate(Resource::L2)).is_some();
     Some(match limit.resource {
         Resource::Memory if !knows_caches && limit.share > 1.1 => {
             "Data that fits in cache, wholly or partly, is not read from memory on every pass."

@@ -1,16 +1,10 @@
 //! Where a simulated case loses time against perfect scaling.
 
 use super::case::Case;
+use crate::record::metrics::{TIME_SPLIT, TimeSplit};
 
-/// Each cause, with its part of the metric `time_split`.
-pub const CAUSES: [(&str, &str); 6] = [
-    ("serial work", "serial"),
-    ("imbalance", "imbalance"),
-    ("added work", "work"),
-    ("signals", "signals"),
-    ("shared cores", "shared_cores"),
-    ("memory", "memory"),
-];
+pub const CAUSES: [&str; 6] =
+    ["serial work", "imbalance", "added work", "signals", "shared cores", "memory"];
 
 /// Shares of a case's time, which add up to one.
 pub struct Losses {
@@ -22,18 +16,16 @@ pub struct Losses {
 
 impl Losses {
     pub fn of(case: &Case) -> Option<Self> {
-        let part =
-            |name: &str| Some(case.metric(&format!("time_split/{name}"))? / case.seconds.median);
-        let work = part("work")?;
+        let TimeSplit { work, serial, imbalance, signals, shared_cores, memory } =
+            case.metric(TIME_SPLIT)?;
+        let [work, serial, imbalance, signals, shared_cores, memory] =
+            [work, serial, imbalance, signals, shared_cores, memory]
+                .map(|seconds| seconds / case.seconds.median);
         let useful = case.speed_up.map_or(work, |speed_up| speed_up.value / case.threads as f64);
-        let share = |(cause, name)| match name {
-            "work" => (cause, work - useful),
-            _ => (cause, part(name).unwrap_or(0.0)),
-        };
-        let mut shares = CAUSES.map(share);
         // What memory costs one thread is no loss of scaling.
-        let excused = (-shares[2].1).clamp(0.0, shares[5].1.max(0.0));
-        (shares[2].1, shares[5].1) = (shares[2].1 + excused, shares[5].1 - excused);
-        Some(Self { useful, shares })
+        let excused = (useful - work).clamp(0.0, memory.max(0.0));
+        let shares =
+            [serial, imbalance, work - useful + excused, signals, shared_cores, memory - excused];
+        Some(Self { useful, shares: std::array::from_fn(|at| (CAUSES[at], shares[at])) })
     }
 }

@@ -1,108 +1,114 @@
 //! Tables, findings, charts and comparisons, made from records alone.
 //!
 //! A benchmark needs nothing here to get its table, findings and default charts. To add its own
-//! columns and charts, give it a [`profile::Profile`] in [`benchmarks`].
+//! columns and charts, it has a [`Profile`](profile::Profile).
 
-mod benchmarks;
-mod case;
-mod charts;
+pub mod case;
+pub mod charts;
 mod compare;
 mod csv;
-mod draw;
+pub mod draw;
 mod findings;
 #[cfg(test)]
 mod fixture;
 mod grid;
-mod group;
+pub mod group;
 mod limit;
 mod losses;
 mod machine;
 mod margin;
 mod page;
-mod profile;
-mod published;
+pub mod profile;
+pub mod published;
 mod ranks;
-mod roof;
-mod table;
-mod text;
+pub mod roof;
+pub mod table;
+pub mod text;
 
 use itertools::Itertools;
 
-use self::case::Case;
-pub use self::compare::Comparison;
-pub use self::csv::csv;
+use self::case::{Case, profile_of};
+use self::compare::Comparison;
 use self::page::Page;
 use self::roof::Resource;
 use crate::record::{Record, Saved};
+use profile::Profile;
 
-/// The records as a table for the terminal.
-pub fn table(records: &[Record]) -> String {
-    table::text(&Case::all(records, None, "").iter().collect_vec())
-}
+pub use self::csv::csv;
 
-/// The findings of a run as a list for the terminal, with the causes that only its machine shows.
-pub fn summary(run: &Saved) -> String {
-    let cases = Case::all(&run.records, run.machine.as_ref(), "");
-    let item = |finding: findings::Finding| {
-        let commands = finding.commands.iter().map(|line| format!("    {line}\n"));
-        text::wrapped(&format!("- {}: {}", finding.topic, finding.sentences.join(" ")))
-            + &commands.collect::<String>()
-    };
-    findings::all(&cases.iter().collect_vec()).into_iter().map(item).collect()
-}
+/// Shows records, with the profiles of the benchmarks that this program has.
+#[derive(Default)]
+pub struct Reporter(pub Vec<Profile>);
 
-/// Whether other records are judged against this one.
-pub fn is_limit(record: &Record) -> bool {
-    Resource::probed_by(record).is_some()
-}
+impl Reporter {
+    /// The records as a table for the terminal.
+    pub fn table(&self, records: &[Record]) -> String {
+        table::text(&Case::all(&self.0, records, None, "").iter().collect_vec())
+    }
 
-/// The places of the probes that measured less than some kernel then reached.
-pub fn passed_probes(records: &[Record]) -> Vec<usize> {
-    let cases = Case::all(records, None, "");
-    let limits = cases.iter().filter_map(|case| Some((case, case.limit()?)));
-    let passed = limits.filter(|(_, limit)| limit.is_passed()).collect_vec();
-    let is_passed = |probe: &Record| {
-        passed.iter().any(|(case, limit)| {
-            Resource::probed_by(probe) == Some(limit.resource) && roof::is_beside(probe, case)
-        })
-    };
-    records.iter().positions(is_passed).collect()
-}
+    /// The findings of a run as a list for the terminal, with the causes that only its machine shows.
+    pub fn summary(&self, run: &Saved) -> String {
+        let cases = Case::all(&self.0, &run.records, run.machine.as_ref(), "");
+        let item = |finding: findings::Finding| {
+            let commands = finding.commands.iter().map(|line| format!("    {line}\n"));
+            text::wrapped(&format!("- {}: {}", finding.topic, finding.sentences.join(" ")))
+                + &commands.collect::<String>()
+        };
+        findings::all(&cases.iter().collect_vec()).into_iter().map(item).collect()
+    }
 
-/// The variant that the report takes for a benchmark's default.
-#[cfg(test)]
-pub fn default_variant(benchmark: &str) -> Option<&'static str> {
-    Some(profile::Profile::of(benchmark)).filter(|own| !own.is_probe).map(|own| own.default_variant)
-}
+    /// A regression is a significant slowdown whose estimate passes `threshold` (0.05 for 5%).
+    pub fn compare<'a>(&'a self, old: &'a Saved, new: &'a Saved, threshold: f64) -> Comparison<'a> {
+        Comparison::new(&self.0, old, new, threshold)
+    }
 
-/// One self-contained page, with the runs overlaid.
-pub fn html(runs: &[Saved]) -> anyhow::Result<String> {
-    Ok(Page::new(&overlay(runs).iter().collect_vec()).html())
-}
+    /// The limit that a record measures, if other records are judged against it.
+    pub fn limit_in(&self, record: &Record) -> Option<Resource> {
+        (profile_of(&self.0, record).measures)(record)
+    }
 
-/// Each chart of the page as a file name and a stand-alone SVG.
-pub fn charts(runs: &[Saved]) -> Vec<(String, String)> {
-    let cases = overlay(runs);
-    let Page { overview, sections, .. } = Page::new(&cases.iter().collect_vec());
-    let figures = sections.into_iter().flat_map(|section| section.figures);
-    let figures = overview.into_iter().chain(figures).collect_vec();
-    let stems = figures.iter().map(|figure| {
-        let words = figure.title.split(|letter: char| !letter.is_ascii_alphanumeric());
-        words.filter(|word| !word.is_empty()).take(12).join("-").to_lowercase()
-    });
-    let names = distinct(stems).into_iter().map(|stem| stem + ".svg");
-    names.zip(figures.iter().map(|figure| figure.svg().0 + "\n")).collect()
-}
+    /// The places of the probes that measured less than some kernel then reached.
+    pub fn passed_probes(&self, records: &[Record]) -> Vec<usize> {
+        let cases = Case::all(&self.0, records, None, "");
+        let limits = cases.iter().filter_map(|case| Some((case, case.limit()?)));
+        let passed = limits.filter(|(_, limit)| limit.is_passed()).collect_vec();
+        let is_passed = |probe: &Record| {
+            passed.iter().any(|(case, limit)| {
+                self.limit_in(probe) == Some(limit.resource) && roof::is_beside(probe, case)
+            })
+        };
+        records.iter().positions(is_passed).collect()
+    }
 
-/// The cases of all runs, which are labelled only if there are several.
-fn overlay(runs: &[Saved]) -> Vec<Case<'_>> {
-    let labels = distinct(runs.iter().map(|run| run.label.clone()));
-    let labels = labels.iter().map(|label| if runs.len() > 1 { label } else { "" });
-    let cases = runs
-        .iter()
-        .zip(labels)
-        .map(|(run, label)| Case::all(&run.records, run.machine.as_ref(), label));
-    cases.flatten().collect()
+    /// One self-contained page, with the runs overlaid.
+    pub fn html(&self, runs: &[Saved]) -> anyhow::Result<String> {
+        Ok(Page::new(&self.overlay(runs).iter().collect_vec()).html())
+    }
+
+    /// Each chart of the page as a file name and a stand-alone SVG.
+    pub fn charts(&self, runs: &[Saved]) -> Vec<(String, String)> {
+        let cases = self.overlay(runs);
+        let Page { overview, sections, .. } = Page::new(&cases.iter().collect_vec());
+        let figures = sections.into_iter().flat_map(|section| section.figures);
+        let figures = overview.into_iter().chain(figures).collect_vec();
+        let stems = figures.iter().map(|figure| {
+            let words = figure.title.split(|letter: char| !letter.is_ascii_alphanumeric());
+            words.filter(|word| !word.is_empty()).take(12).join("-").to_lowercase()
+        });
+        let names = distinct(stems).into_iter().map(|stem| stem + ".svg");
+        names.zip(figures.iter().map(|figure| figure.svg().0 + "\n")).collect()
+    }
+
+    /// The cases of all runs, which are labelled only if there are several.
+    fn overlay<'a>(&'a self, runs: &'a [Saved]) -> Vec<Case<'a>> {
+        let labels = distinct(runs.iter().map(|run| run.label.clone()));
+        let labels = labels.iter().map(|label| if runs.len() > 1 { label } else { "" });
+        let cases = runs
+            .iter()
+            .zip(labels)
+            .map(|(run, label)| Case::all(&self.0, &run.records, run.machine.as_ref(), label));
+        cases.flatten().collect()
+    }
 }
 
 /// The names, with a number after each that came before.

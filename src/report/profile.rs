@@ -1,16 +1,26 @@
 //! What the report knows of a benchmark beyond its records. Every part of it is optional.
 
-use super::benchmarks::PROFILES;
 use super::case::Case;
 use super::draw::Figure;
 use super::grid::Column;
 use super::published::Published;
+use super::roof::Resource;
 use super::text;
+use crate::record::Record;
+use crate::record::metrics::{
+    COMMUNICATION_BYTES, COMMUNICATION_SHARE, EDGE_CUT, LOCAL_SHARE, RANK_IMBALANCE, WAITING_SHARE,
+};
 
+/// How the report shows a benchmark. Start from [`Profile::DEFAULT`], which gives the table, the
+/// findings and the general charts.
+#[derive(Clone, Copy)]
 pub struct Profile {
+    /// The suite fills this in, and the default variant too.
     pub name: &'static str,
     /// A probe measures the machine, so its variants are not rivals.
     pub is_probe: bool,
+    /// The limit of the machine that a probe's record measures.
+    pub measures: fn(&Record) -> Option<Resource>,
     /// A model counts the cycles of another machine, so its own time says nothing.
     pub is_model: bool,
     /// Whether its time is all that of signals between CPUs.
@@ -24,7 +34,7 @@ pub struct Profile {
     /// The metrics that say which way a case took, where its params leave that open.
     pub plan: &'static [&'static str],
     /// Its columns in the table, the most telling first.
-    pub metrics: &'static [Metric],
+    pub columns: &'static [MetricColumn],
     /// Whether a case that passed its check also did the whole job.
     pub solved: fn(&Case) -> bool,
     /// Whether its iteration ran away, even if that was no error of the code.
@@ -35,56 +45,52 @@ pub struct Profile {
     pub real_shares: fn(&Case) -> [f64; 2],
     /// Its own charts, from the cases that passed their checks.
     pub charts: fn(&[&Case]) -> Vec<Figure>,
+    /// What others found, to stand beside our figures.
     pub published: &'static [Published],
     /// The speed-up that Liu and Wu published for their code of this kind, on four workstations.
     pub on_four_ranks: Option<&'static str>,
 }
 
-/// A column's heading, the metric in it, and how its numbers are written.
-pub struct Metric(pub &'static str, pub &'static str, pub fn(f64) -> String);
+/// A column of the table: its heading, and a case's cell in it.
+pub struct MetricColumn(pub &'static str, pub fn(&Case) -> Option<String>);
 
-pub const WAITING: Metric = Metric("waiting", "waiting_share", text::percent);
-pub const LOCAL: Metric = Metric("local", "local_share", text::percent);
+pub const WAITING: MetricColumn =
+    MetricColumn("waiting", |case| case.number(WAITING_SHARE).map(text::percent));
+pub const LOCAL: MetricColumn =
+    MetricColumn("local", |case| case.number(LOCAL_SHARE).map(text::percent));
 /// What cases on several ranks have.
-pub const COMMUNICATION: [Metric; 4] = [
-    Metric("comm.", "communication_share", text::percent),
-    Metric("received", "communication_bytes", text::bytes),
-    Metric("rank imb.", "rank_imbalance", text::number),
-    Metric("edge cut", "edge_cut", text::whole),
+pub const COMMUNICATION: [MetricColumn; 4] = [
+    MetricColumn("comm.", |case| case.number(COMMUNICATION_SHARE).map(text::percent)),
+    MetricColumn("received", |case| case.number(COMMUNICATION_BYTES).map(text::bytes)),
+    MetricColumn("rank imb.", |case| case.number(RANK_IMBALANCE).map(text::number)),
+    MetricColumn("edge cut", |case| case.number(EDGE_CUT).map(text::whole)),
 ];
 
-impl Metric {
-    pub fn column(&self, cases: &[&Case]) -> Column {
-        let Self(heading, name, format) = self;
-        let cell = |case: &&Case| {
-            let value = case.value(name)?;
-            value.as_f64().map(format).or(value.as_str().map(str::to_owned))
-        };
-        Column::numbers(heading, cases.iter().map(cell))
+impl MetricColumn {
+    pub(crate) fn of(&self, cases: &[&Case]) -> Column {
+        Column::numbers(self.0, cases.iter().map(|case| self.1(case)))
     }
 }
 
 impl Profile {
+    /// That of a benchmark about which nothing more is known.
     pub const DEFAULT: Self = Self {
         name: "",
         is_probe: false,
+        measures: |_| None,
         is_model: false,
         only_signals: false,
         default_variant: "",
         methods: &[],
         default_methods: &[],
         plan: &[],
-        metrics: &[WAITING],
+        columns: &[WAITING],
         solved: |_| true,
-        diverged: |case| case.value("outcome").is_some_and(|outcome| outcome == "diverged"),
+        diverged: |_| false,
         work: |case| case.size(),
         real_shares: |_| [1.0; 2],
         charts: |_| Vec::new(),
         published: &[],
         on_four_ranks: None,
     };
-
-    pub fn of(benchmark: &str) -> &'static Self {
-        PROFILES.iter().find(|profile| profile.name == benchmark).unwrap_or(&Self::DEFAULT)
-    }
 }

@@ -11,6 +11,7 @@ use super::group::{self, Group, Names, describe};
 use super::profile::COMMUNICATION;
 use super::table::marked_time;
 use super::text;
+use crate::record::metrics::{COMMUNICATION_BYTES, RATE};
 use crate::record::statistics::Ratio;
 
 /// Sizes are whole numbers, so the work of a rank can stay only nearly the same.
@@ -109,7 +110,7 @@ impl<'a> Scaling<'a> {
         Grid::default()
             .with(columns)
             .with(published)
-            .with(COMMUNICATION.iter().map(|metric| metric.column(&cases)))
+            .with(COMMUNICATION.iter().map(|column| column.of(&cases)))
     }
 
     /// For each row that sets four ranks against one, what others found.
@@ -124,7 +125,7 @@ impl<'a> Scaling<'a> {
     /// How the series that reaches the most ranks fares there; of several, the fastest.
     pub fn finding(&self) -> Option<String> {
         let ends = self.series.iter().filter_map(|cases| Some((cases[0], *cases.last()?)));
-        let rate = |case: &Case| case.metric("rate").unwrap_or(0.0) as u64;
+        let rate = |case: &Case| case.number(RATE).unwrap_or(0.0) as u64;
         let (first, last) = ends.max_by_key(|(_, last)| (last.ranks, rate(last)))?;
         Some(format!(
             "In {} of {}, the efficiency on {} is {} of that on {}.",
@@ -184,7 +185,7 @@ impl<'a> Scaling<'a> {
         let caption = "What the mean rank receives in a run. Oversubscription does not change it.";
         let sets = self.sets(self.series.clone());
         let series = sets.series(|case| {
-            Some(Point::at(case.ranks as f64, case.metric("communication_bytes")? / 1e6))
+            Some(Point::at(case.ranks as f64, case.number(COMMUNICATION_BYTES)? / 1e6))
         });
         let heading = sets.heading(&format!("traffic in {}", self.title()), caption);
         Plot::lines(heading, Axis::swept("ranks"), Axis::linear("MB for each rank"), series)
@@ -213,7 +214,7 @@ mod tests {
 
     use super::*;
     use crate::record::Record;
-    use crate::report::fixture::record;
+    use crate::report::fixture::{record, reporter};
 
     fn on(ranks: usize, size: usize, storage: &str, seconds: f64) -> Record {
         let params = json!({"size": size, "storage": storage});
@@ -222,7 +223,9 @@ mod tests {
 
     /// Each record is a run of its own.
     fn tables(records: &[Record]) -> Vec<(&'static str, String)> {
-        let run = |(at, record)| Case::all(std::slice::from_ref(record), None, &format!("{at}"));
+        let run = |(at, record)| {
+            Case::all(&reporter().0, std::slice::from_ref(record), None, &format!("{at}"))
+        };
         let cases = records.iter().enumerate().flat_map(run).collect_vec();
         let cases = cases.iter().collect_vec();
         let table = |scaling: Scaling| (scaling.title(), scaling.grid().text());
@@ -257,7 +260,7 @@ mod tests {
         let expected = "jacobi: In strong scaling of sync, size 1000, the efficiency on 4 ranks \
                         of 1 thread is 75% of that on 1.";
         let run = crate::record::Saved { records: records.into(), ..Default::default() };
-        let found = crate::report::summary(&run).replace("\n  ", " ");
+        let found = reporter().summary(&run).replace("\n  ", " ");
         assert_eq!(found, format!("- {expected}\n"));
     }
 

@@ -1,8 +1,8 @@
 //! What the machine allowed on a case's CPUs while it ran, from the probes of the same run.
 
 use itertools::Itertools;
-use serde_json::Value;
 
+use crate::record::metrics::{CAPACITY_BYTES, NODE_NANOSECONDS, RATE};
 use crate::record::statistics::quantile;
 use crate::record::{Record, Yardstick};
 
@@ -23,19 +23,6 @@ pub enum Resource {
 impl Resource {
     const ALL: [Self; 6] = [Self::Double, Self::Single, Self::L1, Self::L2, Self::L3, Self::Memory];
     pub const LEVELS: [Self; 4] = [Self::L1, Self::L2, Self::L3, Self::Memory];
-
-    /// The one that a record is a probe of.
-    pub fn probed_by(record: &Record) -> Option<Self> {
-        match (&*record.benchmark, &*record.variant) {
-            ("fma", "f64") => Some(Self::Double),
-            ("fma", "f32") => Some(Self::Single),
-            ("cache", "l1") => Some(Self::L1),
-            ("cache", "l2") => Some(Self::L2),
-            ("cache", "l3") => Some(Self::L3),
-            ("bandwidth", "read") => Some(Self::Memory),
-            _ => None,
-        }
-    }
 
     /// In a table, and in a sentence.
     pub fn names(self) -> [&'static str; 2] {
@@ -69,27 +56,26 @@ pub struct Roof {
 }
 
 impl Roof {
-    pub fn reads(record: &Record) -> bool {
-        let is_probe = Resource::probed_by(record).is_some() || record.benchmark == "numa";
-        is_probe && record.check.passed && record.disturbance().is_none()
-    }
-
-    pub fn over(record: &Record, probes: &[&Record]) -> Self {
-        let near = probes.iter().filter(|probe| is_beside(probe, record)).collect_vec();
+    /// Each of the `probes` comes with the resource that it measures.
+    pub fn over(record: &Record, probes: &[(&Record, Option<Resource>)]) -> Self {
+        let near = probes.iter().filter(|(probe, _)| is_beside(probe, record)).collect_vec();
         let mut roof = Self::default();
         for resource in Resource::ALL {
-            let matching = near.iter().filter(|probe| Resource::probed_by(probe) == Some(resource));
+            let matching = near
+                .iter()
+                .filter(|(_, measured)| *measured == Some(resource))
+                .map(|(probe, _)| probe);
             // A smaller bandwidth probe may have measured a cache.
             let largest = matching.max_set_by_key(|probe| probe.params.get("size")?.as_u64());
             let rates = largest.iter().filter_map(|probe| rate_for(record, probe, resource));
             roof.rates[resource as usize] = rates.reduce(f64::max);
             roof.capacities[resource as usize] =
-                largest.first().and_then(|probe| probe.metrics.get("capacity_bytes")?.as_f64());
+                largest.first().and_then(|probe| probe.number(CAPACITY_BYTES));
         }
         let maps = probes.iter().filter(|_| record.simulated.is_none());
-        let rows = maps.filter_map(|probe| probe.metrics.get("node_nanoseconds")?.as_array());
-        let cells = rows.flatten().filter_map(Value::as_array).flatten();
-        Self { nanoseconds: cells.filter_map(Value::as_f64).reduce(f64::min), ..roof }
+        let cells =
+            maps.filter_map(|(probe, _)| probe.metric(NODE_NANOSECONDS)).flatten().flatten();
+        Self { nanoseconds: cells.flatten().reduce(f64::min), ..roof }
     }
 
     pub fn rate(&self, resource: Resource) -> Option<f64> {
@@ -129,7 +115,7 @@ pub fn is_beside(probe: &Record, record: &Record) -> bool {
 /// A probe's best visit, scaled by how the yardstick moved from then to the record's own time.
 /// Without yardsticks, its fastest run.
 fn rate_for(record: &Record, probe: &Record, resource: Resource) -> Option<f64> {
-    let work = probe.metrics.get("rate")?.as_f64()? * probe.seconds.median;
+    let work = probe.number(RATE)? * probe.seconds.median;
     let scaled = |(samples, then): (&[f64], Option<Yardstick>)| {
         let change = resource.gauge(record.yardstick()?) / resource.gauge(then?);
         Some(change * work / quantile(samples, FAST_END))

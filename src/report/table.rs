@@ -8,6 +8,7 @@ use super::group::{self, Group, Names};
 use super::losses::{CAUSES, Losses};
 use super::profile::{COMMUNICATION, LOCAL};
 use super::{limit, text};
+use crate::record::metrics::{LOCAL_SHARE, RATE};
 
 /// The cases of one problem.
 pub struct Block<'a> {
@@ -51,7 +52,7 @@ impl<'a> Block<'a> {
                 Some(text::interval(case.seconds.ci95?.map(|end| end * scale)))
             }),
             self.column(units.unwrap_or("rate"), |case| {
-                let rate = text::number(case.metric("rate")?);
+                let rate = text::number(case.number(RATE)?);
                 Some(if units.is_some() { rate } else { format!("{rate} {}", case.rate_unit()) })
             }),
             self.column("speed-up", |case| speed_up(case).map(text::number)),
@@ -66,15 +67,15 @@ impl<'a> Block<'a> {
     }
 
     pub fn metrics(&self) -> Vec<Column> {
-        let metrics = COMMUNICATION.iter().chain(self.cases[0].profile.metrics);
-        let is_remote = |case: &&Case| case.metric("local_share").is_some_and(|share| share < 1.0);
+        let metrics = COMMUNICATION.iter().chain(self.cases[0].profile.columns);
+        let is_remote = |case: &&Case| case.number(LOCAL_SHARE).is_some_and(|share| share < 1.0);
         let metrics = metrics.chain(self.cases.iter().any(is_remote).then_some(&LOCAL));
-        Grid::default().with(metrics.map(|metric| metric.column(&self.cases))).0
+        Grid::default().with(metrics.map(|column| column.of(&self.cases))).0
     }
 
     /// The shares of their time that simulated cases lose against perfect scaling.
     pub fn losses(&self) -> Option<Grid> {
-        let column = |(at, (cause, _)): (usize, (&str, _))| {
+        let column = |(at, cause): (usize, &str)| {
             self.column(cause, |case| {
                 let is_known = cause != "added work" || case.speed_up.is_some();
                 Some(text::percent(Losses::of(case).filter(|_| is_known)?.shares[at].1))
@@ -180,8 +181,7 @@ mod tests {
     use serde_json::json;
 
     use crate::record::Record;
-    use crate::report::fixture::{probe, record};
-    use crate::report::table;
+    use crate::report::fixture::{probe, record, reporter};
 
     #[test]
     fn a_sweep_shows_only_what_differs() {
@@ -206,12 +206,12 @@ sort, size 1000, balanced, avx2
 * Oversubscribed: threads shared CPUs, so this time says nothing of a larger machine.
 With 2 threads, balanced and compact give the same CPUs and were measured once.
 ";
-        assert_eq!(table(&records), expected);
+        assert_eq!(reporter().table(&records), expected);
     }
 
     fn with_probes(case: Record) -> String {
         let (peak, single) = (probe("fma", "f64", 2, 100.0), probe("fma", "f32", 2, 200.0));
-        table(&[case, peak, single, probe("bandwidth", "read", 2, 10.0)])
+        reporter().table(&[case, peak, single, probe("bandwidth", "read", 2, 10.0)])
     }
 
     #[test]
@@ -227,12 +227,16 @@ With 2 threads, balanced and compact give the same CPUs and were measured once.
         assert!(with_probes(case(80e9, 9e9).placed("scatter", &[1, 0])).contains("90% mem"));
         assert!(!with_probes(case(80e9, 9e9).placed("scatter", &[0, 2])).contains("limit"));
         assert!(!with_probes(case(80e9, 9e9).failed()).contains("limit"));
-        assert!(!table(&[case(80e9, 1e9), probe("bandwidth", "read", 2, 10.0)]).contains("limit"));
+        assert!(
+            !reporter()
+                .table(&[case(80e9, 1e9), probe("bandwidth", "read", 2, 10.0)])
+                .contains("limit")
+        );
     }
 
     #[test]
     fn probes_have_no_speed_up() {
-        let text = table(&[probe("fma", "f64", 1, 50.0), probe("fma", "f64", 2, 100.0)]);
+        let text = reporter().table(&[probe("fma", "f64", 1, 50.0), probe("fma", "f64", 2, 100.0)]);
         assert!(text.contains("48.5") && !text.contains("speed-up"), "{text}");
     }
 
@@ -261,7 +265,7 @@ With 2 threads, balanced and compact give the same CPUs and were measured once.
             let case =
                 record("any", "x", 2, 1.0).measuring(json!({"bytes": 8e9})).measuring(metrics);
             let memory = probe("bandwidth", "read", 2, 10.0);
-            table(&[case, cache("l2", 80.0, 1e6), cache("l3", 40.0, 4e6), memory])
+            reporter().table(&[case, cache("l2", 80.0, 1e6), cache("l3", 40.0, 4e6), memory])
         };
         // Of 8 MB, one comes from L2, three from L3 and four from memory.
         for (bytes, expected) in
@@ -281,10 +285,10 @@ With 2 threads, balanced and compact give the same CPUs and were measured once.
         };
         // The probe's median is 1.985 s, and its rate is scaled to that.
         let peak = peak.measuring(json!({"rate": 97.0 / 1.985}));
-        assert!(table(&[case(1.0), peak.clone()]).contains("60% FMA"));
-        assert!(table(&[case(0.75), peak.clone()]).contains("80% FMA"));
-        assert_eq!(crate::report::passed_probes(&[case(0.75), peak.clone()]), [0; 0]);
-        assert_eq!(crate::report::passed_probes(&[case(0.5), peak]), [1]);
+        assert!(reporter().table(&[case(1.0), peak.clone()]).contains("60% FMA"));
+        assert!(reporter().table(&[case(0.75), peak.clone()]).contains("80% FMA"));
+        assert_eq!(reporter().passed_probes(&[case(0.75), peak.clone()]), [0; 0]);
+        assert_eq!(reporter().passed_probes(&[case(0.5), peak]), [1]);
     }
 
     #[test]
@@ -292,7 +296,7 @@ With 2 threads, balanced and compact give the same CPUs and were measured once.
         let metrics = json!({"force_error": 1.2e-3, "work_imbalance": 1.01, "energy_drift": 3e-7});
         let case =
             |threads| record("barnes-hut", "costzones", threads, 1.0).measuring(metrics.clone());
-        let text = table(&[case(1), case(2)]);
+        let text = reporter().table(&[case(1), case(2)]);
         assert!(["1.2e-3", "1.01", "3.0e-7"].iter().all(|cell| text.contains(cell)), "{text}");
         assert!(text.lines().all(|line| line.chars().count() <= 100), "{text}");
     }

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each may use those before it.
-const LAYERS: [&str; 13] = [
+const LAYERS: [&str; 12] = [
     "affinity",
     "error",
     "simd",
@@ -12,10 +12,9 @@ const LAYERS: [&str; 13] = [
     "formats",
     "kernels",
     "distributed",
-    "applications",
     "record",
     "report",
-    "suite",
+    "harness",
     "benchmarks",
     "cli",
 ];
@@ -26,8 +25,7 @@ fn may_use(user: &str, used: &str) -> bool {
         rank.unwrap_or_else(|| panic!("`{name}` is not a layer"))
     };
     match (user, used) {
-        ("kernels", "formats")
-        | ("report", "formats" | "kernels" | "distributed" | "applications") => false,
+        ("kernels", "formats") | ("report", "formats" | "kernels" | "distributed") => false,
         _ => rank(used) <= rank(user),
     }
 }
@@ -66,7 +64,8 @@ fn no_import_points_the_wrong_way() {
             module.iter().filter_map(|part| part.to_str()).filter(|&part| part != "mod"),
         );
         // Tests may take what they need.
-        if ["lib", "bin"].contains(&module[0]) || module.iter().any(|part| part.ends_with("tests"))
+        if ["lib", "bin"].contains(&module[0])
+            || module.iter().any(|part| part.ends_with("tests") || *part == "fixture")
         {
             continue;
         }
@@ -82,10 +81,27 @@ fn no_import_points_the_wrong_way() {
 }
 
 #[test]
+fn the_report_and_the_harness_name_no_benchmark() {
+    let names = "fma bandwidth cache barrier latency numa strassen jacobi barnes-hut moldyn sph layout vortex airfoil fifer";
+    let files = ["src/report", "src/harness"].map(|folder| sources(Path::new(folder))).concat();
+    let files =
+        Vec::from_iter(files.iter().filter(|path| !path.to_string_lossy().contains("tests")));
+    assert!(files.len() > 50);
+    for path in files {
+        let text = fs::read_to_string(path).unwrap();
+        let code = text.split("mod tests {").next().unwrap();
+        let named = names.split(' ').find(|name| code.contains(&format!("\"{name}\"")));
+        assert_eq!(named, None, "{}", path.display());
+    }
+}
+
+#[test]
 fn every_spelling_of_an_import_is_seen() {
-    let text = "use crate::{Result, cli::main};\nuse super::x;\nuse super::super::report;\ncrate::suite::warn()";
-    assert_eq!(layers_named(text, 2), ["error", "cli", "suite", "report"]);
+    let text = "use crate::{Result, cli::main};\nuse super::x;\nuse super::super::report;\ncrate::harness::warn()";
+    assert_eq!(layers_named(text, 2), ["error", "cli", "harness", "report"]);
     assert!(
-        may_use("suite", "report") && !may_use("report", "suite") && !may_use("report", "kernels")
+        may_use("harness", "report")
+            && !may_use("report", "harness")
+            && !may_use("report", "kernels")
     );
 }

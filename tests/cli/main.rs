@@ -19,6 +19,7 @@ mod memory;
 mod mpi;
 mod noise;
 mod openmp;
+mod own_benchmark;
 mod public_data;
 mod report;
 mod resume;

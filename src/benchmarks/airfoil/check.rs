@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use itertools::izip;
 
-use crate::applications::airfoil::{Dual, GAMMA, Stream};
+use super::numerics::{Dual, GAMMA, Stream};
 use crate::kernels::shared::norms::{largest, relative};
 use crate::record::Check;
 
@@ -112,7 +112,8 @@ fn a_wrong_state_or_a_false_blow_up_fails() {
     let (team, stream) =
         (Team::new(&Placement::unpinned(1)).unwrap(), Stream { mach: 0.8, degrees: 1.0 });
     let dual =
-        Dual::new(&team, crate::applications::airfoil::naca0012(&team, 100).unwrap()).unwrap();
+        Dual::new(&team, crate::benchmarks::airfoil::numerics::naca0012(&team, 100).unwrap())
+            .unwrap();
     let free = vec![stream.conserved(); dual.mesh.nodes];
     let passes = |iterations, found| compare(&dual, stream, free.clone(), iterations, found).passed;
     assert!(passes(0, Some(&free)) && !passes(1, Some(&free)) && !passes(1, None));

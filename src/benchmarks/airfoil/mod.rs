@@ -1,47 +1,50 @@
 //! `manycore airfoil`: its options, and the workloads that they give.
 
 mod check;
+mod metrics;
+mod numerics;
 mod pressure;
+mod problem;
 mod progress;
+mod report;
 mod trial;
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use anyhow::{Context, Result, ensure};
-use clap::{ArgMatches, Args, Command, FromArgMatches};
+use clap::{Args, FromArgMatches};
 use itertools::iproduct;
+use serde_json::{Value, json};
 
-use super::locality::{CacheOption, variants};
-use super::support::{
-    WhileInUse, announce, distinct, parse_real, parse_tolerance, refuse_size, sizes_or,
-};
+use super::shared::inputs::{WhileInUse, announce, parse_real, parse_tolerance};
+use super::shared::locality::{CacheOption, variants};
 use crate::affinity::{Placement, Team};
-use crate::applications::airfoil::{Dual, Stream, naca0012};
 use crate::data::memory;
 use crate::distributed::Job;
 use crate::formats;
-use crate::suite::values::parse_positive;
-use crate::suite::{
-    Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count, note,
-};
-use trial::Run;
+use crate::harness::console::note;
+use crate::harness::values::parse_positive;
+use crate::harness::{Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial};
+use numerics::{Dual, Stream};
+use problem::{DUAL_BYTES_PER_NODE, Input};
+use trial::Prepared;
+
+pub use trial::Run;
 
 const DEFAULT_SIZE: usize = 100_000;
 const DEFAULT_ITERATIONS: usize = 100;
 const MOST_ITERATIONS: usize = 100_000;
-/// The mesh, and the sides of its triangles twice over, for the making of the dual.
-const DUAL_BYTES_PER_NODE: u64 = 500;
+/// The flow's values, the layout, and the check's copies.
+const BYTES_PER_NODE: u64 = 800;
 const EXAMPLES: &str = "\
 Examples:
   manycore airfoil --size 1M --iterations 10 --variant none+none,random+none,rcm+lexicographic
   manycore airfoil --size 10k --tolerance 1e-4                    lift, drag and the pressure
   manycore airfoil --mesh wing.msh --mach 0.5 --angle 0,2,4 --tolerance 1e-5";
 
-pub struct AirfoilBenchmark;
-
 #[derive(Args)]
-struct Options {
+pub struct Options {
     /// Read flat triangles or quadrangles from a Gmsh or Triangle file, instead of meshing a NACA 0012
     #[arg(long, value_name = "FILE")]
     mesh: Option<PathBuf>,
@@ -63,37 +66,14 @@ struct Options {
     tolerance: Vec<f64>,
 }
 
-/// The mesh that several cases share.
-struct Input {
-    name: String,
-    size: usize,
-    file: Option<Rc<Dual>>,
-    generated: WhileInUse<Dual>,
-}
-
-impl Input {
-    /// Only the first rank needs it.
-    fn dual(&self, job: &Job) -> Result<Rc<Dual>> {
-        let generate = || {
-            let bytes = (self.size as u64).saturating_mul(DUAL_BYTES_PER_NODE);
-            memory::require(bytes, &format!("a mesh of {} nodes", self.size))?;
-            Dual::new(job.team(), naca0012(job.team(), self.size)?)
-        };
-        match &self.file {
-            Some(dual) => Ok(dual.clone()),
-            None => self.generated.get(|| Ok(job.on_first(generate)?)),
-        }
-    }
-}
-
 impl Options {
-    fn inputs(&self, request: &Request) -> Result<Vec<Input>> {
+    fn inputs(&self, request: &Request<&'static str>) -> Result<Vec<Input>> {
         let input = |name, size, file| Input { name, size, file, generated: WhileInUse::default() };
         let Some(path) = &self.mesh else {
             let generated = |size| input("naca0012".into(), size, None);
-            return Ok(sizes_or(request, DEFAULT_SIZE).into_iter().map(generated).collect());
+            return Ok(request.sizes_or(DEFAULT_SIZE).into_iter().map(generated).collect());
         };
-        refuse_size(request, "--mesh")?;
+        request.refuse_size("--mesh")?;
         let (name, mesh) = (path.display().to_string(), announce(formats::read_mesh(path, None)?));
         let nodes = mesh.triangles.len() / 2 + mesh.quadrangles.len();
         memory::require((nodes as u64).saturating_mul(DUAL_BYTES_PER_NODE), &name)?;
@@ -111,25 +91,26 @@ impl Options {
     }
 }
 
-impl Benchmark for AirfoilBenchmark {
-    fn name(&self) -> &'static str {
-        "airfoil"
+impl Benchmark for Run {
+    type Options = Options;
+    type Variant = &'static str;
+
+    fn describe() -> Description {
+        let about =
+            "Solve the Euler flow round an airfoil on the mesh, and compare NODE+EDGE orders";
+        Description {
+            examples: EXAMPLES,
+            profile: report::PROFILE,
+            writes_problem: true,
+            ..Description::new("airfoil", about)
+        }
     }
 
-    fn variants(&self) -> Vec<&'static str> {
-        variants::names().collect()
+    fn variants() -> Vec<(&'static str, &'static str)> {
+        variants::all().collect()
     }
 
-    fn describe(&self, command: Command) -> Command {
-        Options::augment_args(command)
-            .about(
-                "Solve the Euler flow round an airfoil on the mesh, and compare NODE+EDGE orders",
-            )
-            .after_help(EXAMPLES)
-    }
-
-    fn workloads(&self, request: &Request, matches: &ArgMatches) -> Result<Vec<Box<dyn Workload>>> {
-        let options = Options::from_arg_matches(matches)?;
+    fn workloads(options: Options, request: &Request<&'static str>) -> Result<Vec<Self>> {
         let Options { mach, angle, iterations, tolerance, .. } = &options;
         ensure!(
             mach.iter().all(|mach| (1e-3..=1e3).contains(mach)),
@@ -141,14 +122,6 @@ impl Benchmark for AirfoilBenchmark {
         };
         let iterations = if iterations.is_empty() { &[default] } else { &iterations[..] };
         let orders = variants::chosen(request, &CacheOption::default())?;
-        check_case_count(&[
-            request.sizes.len(),
-            mach.len(),
-            angle.len(),
-            iterations.len(),
-            tolerances.len(),
-            orders.len(),
-        ])?;
         let runs = iproduct!(
             options.inputs(request)?.into_iter().map(Rc::new),
             mach,
@@ -157,16 +130,12 @@ impl Benchmark for AirfoilBenchmark {
             tolerances,
             orders
         );
-        Ok(distinct(runs.map(|(input, &mach, &degrees, &iterations, tolerance, orders)| Run {
-            orders,
-            input,
-            stream: Stream { mach, degrees },
-            iterations,
-            tolerance,
+        Ok(Vec::from_iter(runs.map(|(input, &mach, &degrees, &iterations, tolerance, orders)| {
+            Run { orders, input, stream: Stream { mach, degrees }, iterations, tolerance }
         })))
     }
 
-    fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
         if preset != Preset::Full {
             return Vec::new();
         }
@@ -181,19 +150,35 @@ impl Benchmark for AirfoilBenchmark {
         ]
     }
 
-    fn can_go_unnamed(&self) -> bool {
-        false
+    fn variant(&self) -> &'static str {
+        self.orders.name
     }
 
-    fn generate(
-        &self,
-        team: &Team,
-        request: &Request,
-        matches: &ArgMatches,
-        path: &Path,
-    ) -> Result<()> {
-        let dual =
-            Options::from_arg_matches(matches)?.inputs(request)?[0].dual(&Job::alone(team))?;
-        formats::write_mesh(path, &dual.mesh)
+    fn params(&self) -> Value {
+        json!({
+            "size": self.input.size,
+            "input": self.input.name,
+            "mach": self.stream.mach,
+            "angle": self.stream.degrees,
+            "iterations": self.iterations,
+            "tolerance": self.tolerance,
+        })
+    }
+
+    fn memory(&self, _threads: usize) -> u64 {
+        (self.input.size as u64).saturating_mul(BYTES_PER_NODE + DUAL_BYTES_PER_NODE)
+    }
+
+    /// The first rank asks for the room of the whole mesh when it makes it.
+    fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
+        Ok(self.memory(threads) / ranks as u64)
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(Prepared::new(self, job)?))
+    }
+
+    fn write_problem(&self, team: &Team, path: &Path) -> Result<()> {
+        formats::write_mesh(path, &self.input.dual(&Job::alone(team))?.mesh)
     }
 }

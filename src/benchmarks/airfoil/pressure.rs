@@ -1,12 +1,12 @@
 //! The pressure coefficient along the walls and round them, for the report to draw.
 
 use itertools::{Itertools, iproduct};
-use serde_json::json;
 
 use super::check::pressure;
-use crate::applications::airfoil::{Dual, GAMMA, Stream};
-use crate::benchmarks::support::rounded;
-use crate::record::{Fields, fields};
+use super::metrics::{Map, PRESSURE_MAP, WALL_PRESSURE, Walls};
+use super::numerics::{Dual, GAMMA, Stream};
+use crate::benchmarks::shared::inputs::rounded;
+use crate::record::Fields;
 
 const WALL_POINTS: usize = 160;
 /// The map's pixels across and down, the side of one in chords, and its top left corner.
@@ -85,8 +85,8 @@ pub fn pictures(dual: &Dual, stream: Stream, state: &[[f64; 4]]) -> Fields {
             }
         }
     }
-    fields(json!({
-        "wall_pressure": {"upper": upper, "lower": lower},
-        "pressure_map": {"corner": CORNER, "pixel": PIXEL, "hundredths": rows},
-    }))
+    Fields::from_iter([
+        WALL_PRESSURE.is(Walls { upper, lower }),
+        PRESSURE_MAP.is(Map { corner: CORNER, pixel: PIXEL, hundredths: rows }),
+    ])
 }

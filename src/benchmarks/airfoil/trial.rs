@@ -1,4 +1,4 @@
-//! The iterations on one mesh in one order, as the suite runs them.
+//! The iterations on one mesh in one order, as the harness runs them.
 
 use std::rc::Rc;
 
@@ -6,21 +6,21 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::check::{self, CHECKED_ITERATIONS};
+use super::metrics::{BLOWN_UP_NODE, DRAG, ITERATIONS, LIFT, RESIDUAL, STALLED_SINCE};
+use super::numerics::{Dual, Flow, Stream};
 use super::pressure::{self, Frame};
+use super::problem::Input;
 use super::progress::Progress;
-use super::{DUAL_BYTES_PER_NODE, Input};
 use crate::affinity::Team;
-use crate::applications::airfoil::{Dual, Flow, Stream};
-use crate::benchmarks::locality::Orders;
+use crate::benchmarks::shared::locality::Orders;
 use crate::data::memory::Census;
 use crate::distributed::{Job, Ranks};
 use crate::formats;
-use crate::record::{Fields, fields};
+use crate::harness::{Assessment, Output, Trial};
+use crate::record::Fields;
+use crate::record::metrics::{EDGE_CUT, FlopPrecision};
 use crate::simd::Isa;
-use crate::suite::{Assessment, Output, Trial, Workload};
 
-/// The flow's values, the layout, and the check's copies.
-const BYTES_PER_NODE: u64 = 800;
 /// An iteration's four stages, each of which reads or writes a value once in each loop that needs it.
 const TRAFFIC_PER_NODE: f64 =
     4.0 * ((64.0 + 48.0) + (64.0 + 48.0 + 40.0) + (40.0 + 24.0 + 64.0 + 64.0));
@@ -37,57 +37,7 @@ pub struct Run {
     pub tolerance: Option<f64>,
 }
 
-impl Workload for Run {
-    fn variant(&self) -> &'static str {
-        self.orders.name
-    }
-
-    fn params(&self) -> Fields {
-        let mut params = fields(json!({
-            "size": self.input.size,
-            "input": self.input.name,
-            "mach": self.stream.mach,
-            "angle": self.stream.degrees,
-            "iterations": self.iterations,
-            "tolerance": self.tolerance,
-        }));
-        params.retain(|_, value| !value.is_null());
-        params
-    }
-
-    fn memory(&self, _threads: usize) -> u64 {
-        (self.input.size as u64).saturating_mul(BYTES_PER_NODE + DUAL_BYTES_PER_NODE)
-    }
-
-    fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
-        self.prepare_across(&Ranks::default(), team, isa)
-    }
-
-    /// The first rank asks for the room of the whole mesh when it makes it.
-    fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
-        Ok(self.memory(threads) / ranks as u64)
-    }
-
-    fn prepare_across(&self, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
-        let job = &Job { team, ranks: ranks.clone(), isa };
-        let dual = self.input.dual(job)?;
-        let flow = Flow::new(job, &dual, self.orders.strategy, self.stream)?;
-        let width = ranks.max(Frame::around(&dual, 0..dual.mesh.nodes as u32).width);
-        let start = Progress::new(self.input.size, width);
-        Ok(Box::new(Prepared {
-            run: self.clone(),
-            ranks: ranks.clone(),
-            isa,
-            dual,
-            flow,
-            start,
-            progress: start,
-            result: Vec::new(),
-        }))
-    }
-}
-
-struct Prepared {
+pub struct Prepared {
     run: Run,
     ranks: Ranks,
     isa: Isa,
@@ -101,6 +51,24 @@ struct Prepared {
 }
 
 impl Prepared {
+    pub fn new(run: &Run, job: &Job) -> Result<Self> {
+        let (ranks, isa) = (&job.ranks, job.isa);
+        let dual = run.input.dual(job)?;
+        let flow = Flow::new(job, &dual, run.orders.strategy, run.stream)?;
+        let width = ranks.max(Frame::around(&dual, 0..dual.mesh.nodes as u32).width);
+        let start = Progress::new(run.input.size, width);
+        Ok(Self {
+            run: run.clone(),
+            ranks: ranks.clone(),
+            isa,
+            dual,
+            flow,
+            start,
+            progress: start,
+            result: Vec::new(),
+        })
+    }
+
     fn job<'a>(&self, team: &'a Team) -> Job<'a> {
         Job { team, ranks: self.ranks.clone(), isa: self.isa }
     }
@@ -154,33 +122,31 @@ impl Trial for Prepared {
             )
         };
         let (mesh, [lift, drag]) = (&self.dual.mesh, forces.map(|force| force / chord));
-        let mut metrics = fields(json!({
-            "nodes": mesh.nodes,
-            "edges": mesh.edges.len(),
-            "lift": lift,
-            "drag": drag,
-            "chord": chord,
-            "residual": residual,
-            "iterations": iterations,
-            "flops": self.total(FLOPS_PER_NODE, FLOPS_PER_EDGE),
-            "bytes": self.bytes_moved(),
-            "flop_precision": "f64",
-        }));
+        let mut metrics = Fields::from_iter([
+            ("nodes".into(), json!(mesh.nodes)),
+            ("edges".into(), json!(mesh.edges.len())),
+            LIFT.is(lift),
+            DRAG.is(drag),
+            ("chord".into(), json!(chord)),
+            RESIDUAL.is(residual),
+            ITERATIONS.is(iterations),
+        ]);
         if let Some(shared) = &self.flow.domain.shared {
-            metrics.extend(fields(json!({"edge_cut": self.ranks.all_gather(shared.piece.cut_edges()).iter().sum::<usize>()})));
+            let cuts = self.ranks.all_gather(shared.piece.cut_edges() as u64);
+            metrics.extend([EDGE_CUT.is(cuts.iter().sum::<u64>())]);
         }
         metrics.extend(pressure::pictures(&self.dual, stream, &self.result));
         let stalled = self.progress.stalled_since(tolerance);
-        metrics.extend(stalled.map(|iteration| ("stalled_since".into(), iteration.into())));
+        metrics.extend(stalled.map(|iteration| STALLED_SINCE.is(iteration)));
         let blow_up = blown_up.map(|node| {
             format!("the flow blew up in iteration {iterations}: the density or the pressure at node {node} is not positive; try a lower --mach or --angle, or a smoother mesh")
         });
-        metrics.extend(blown_up.map(|node| ("blown_up_node".into(), node.into())));
-        let rate = (self.total(0.0, 1.0) / seconds / 1e6, "Medge/s");
-        Ok(Assessment {
-            unconverged: blow_up.or_else(|| self.progress.shortfall(tolerance)),
-            ..Assessment::new(check, rate, metrics)
-        })
+        metrics.extend(blown_up.map(|node| BLOWN_UP_NODE.is(node as u64)));
+        Ok(Assessment::new(check, self.total(0.0, 1.0) / seconds / 1e6, "Medge/s")
+            .with(metrics)
+            .with_flops(self.total(FLOPS_PER_NODE, FLOPS_PER_EDGE), FlopPrecision::F64)
+            .with_bytes(self.bytes_moved())
+            .unconverged(blow_up.or_else(|| self.progress.shortfall(tolerance))))
     }
 
     fn bytes_moved(&self) -> f64 {

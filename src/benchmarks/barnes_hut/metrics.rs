@@ -6,7 +6,11 @@ use serde_json::json;
 use crate::affinity::Team;
 use crate::distributed::nbody::System;
 use crate::kernels::shared::norms::{largest, norm, relative};
-use crate::record::{Fields, fields};
+use crate::record::{Fields, Metric, fields};
+
+pub const FORCE_ERROR: Metric<f64> = Metric::new("force_error");
+pub const ENERGY_DRIFT: Metric<f64> = Metric::new("energy_drift");
+pub const SAMPLE_POSITIONS: Metric<Vec<[f64; 2]>> = Metric::new("sample_positions");
 
 const PICTURED_BODIES: usize = 600;
 
@@ -49,13 +53,16 @@ impl Totals {
         let slip = norm((0..3).map(|axis| self.momentum[axis] - initial.momentum[axis]));
         // A system that is barely bound has a total energy near zero.
         let energy_scale = energy(initial).abs().max(0.01 * initial.potential.abs());
-        fields(json!({
-            "energy_drift": relative((energy(self) - energy(initial)).abs(), energy_scale),
-            "momentum_drift": relative(slip, self.motion.max(initial.motion)),
-            "total_mass": self.mass,
-            "kinetic_energy": self.kinetic,
-            "potential_energy": self.potential,
-        }))
+        let drift = ENERGY_DRIFT.is(relative((energy(self) - energy(initial)).abs(), energy_scale));
+        [drift]
+            .into_iter()
+            .chain(fields(json!({
+                "momentum_drift": relative(slip, self.motion.max(initial.motion)),
+                "total_mass": self.mass,
+                "kinetic_energy": self.kinetic,
+                "potential_energy": self.potential,
+            })))
+            .collect()
     }
 }
 

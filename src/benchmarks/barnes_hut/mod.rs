@@ -2,6 +2,9 @@
 
 mod check;
 mod metrics;
+mod picture;
+mod presets;
+mod report;
 mod start;
 mod trial;
 
@@ -10,26 +13,35 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use anyhow::{Result, ensure};
-use clap::parser::ValueSource;
-use clap::{ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueEnum};
+use clap::{ArgAction, Args, FromArgMatches, ValueEnum};
 use itertools::iproduct;
+use serde_json::{Value, json};
 
-use super::ledger::{BALANCERS, balancer};
-use super::locality::CacheOption;
-use super::support::{distinct, parse_real};
+use super::shared::inputs::{parse_real, spelling};
+use super::shared::locality::{CacheModel, CacheOption};
+use super::shared::tree::costs::BALANCERS;
 use crate::affinity::Team;
 use crate::data::Body;
-use crate::distributed::Ranks;
+use crate::distributed::{Job, Ranks};
 use crate::formats;
+use crate::harness::values::{parse_count, parse_positive};
+use crate::harness::{Benchmark, Description, Output, Preset, Request, Scale, Study, Trial};
 use crate::kernels::nbody::{LEAST_MIXED_ERROR, Precision, Settings, Walk};
-use crate::suite::values::{parse_count, parse_positive};
-use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
+use crate::kernels::tree::Balance;
 use metrics::Totals;
+use trial::Prepared;
+
 pub use start::{BodyOptions, Start};
-use trial::Run;
+pub use trial::Run;
 pub use trial::{BYTES_PER_BODY, SAVE_ACCELERATIONS};
 
 const DEFAULT_SIZE: usize = 100_000;
+/// A body on a rank, with the messages of the first migration, and room for more than an equal share.
+const BYTES_PER_SHARED_BODY: u64 = 600;
+/// The message, its copies, the keys and the tree.
+const BYTES_PER_IMPORT: u64 = 200;
+/// Below this θ, a rank may import most of the system.
+const WIDE_IMPORTS_THETA: f64 = 0.1;
 const EXAMPLES: &str = "\
 Examples:
   manycore barnes-hut --size 1M --steps 0                        one force evaluation
@@ -38,10 +50,8 @@ Examples:
   manycore barnes-hut --walk body,tiled,pool --sort on,off --steps 0
   manycore barnes-hut --bodies cluster.txt --gravity 0.0043 --steps 100 --dt 1e-3 --save end.npy";
 
-pub struct BarnesHutBenchmark;
-
 #[derive(Args)]
-struct Options {
+pub struct Options {
     #[command(flatten)]
     bodies: BodyOptions,
 
@@ -136,34 +146,31 @@ impl Options {
     }
 }
 
-impl Benchmark for BarnesHutBenchmark {
-    fn name(&self) -> &'static str {
-        "barnes-hut"
+impl Benchmark for Run {
+    type Options = Options;
+    type Variant = Balance;
+
+    fn describe() -> Description {
+        let about = "Simulate gravity with a Barnes-Hut tree, and compare ways to balance it";
+        Description {
+            examples: EXAMPLES,
+            profile: report::PROFILE,
+            writes_problem: true,
+            is_implied_by_options: true,
+            ..Description::new("barnes-hut", about)
+        }
     }
 
-    fn variants(&self) -> Vec<&'static str> {
+    fn variants() -> Vec<(&'static str, Balance)> {
         BALANCERS.into()
     }
 
-    fn describe(&self, command: Command) -> Command {
-        Options::augment_args(command)
-            .about("Simulate gravity with a Barnes-Hut tree, and compare ways to balance it")
-            .after_help(EXAMPLES)
-    }
-
-    fn workloads(&self, request: &Request, matches: &ArgMatches) -> Result<Vec<Box<dyn Workload>>> {
-        let options = Options::from_arg_matches(matches)?;
+    fn workloads(options: Options, request: &Request<Balance>) -> Result<Vec<Self>> {
         let Options { steps, dt, theta, softening, gravity, sort, .. } = &options;
-        check_case_count(&[
-            options.walk.len(),
-            options.precision.len(),
-            options.pool_size.len(),
-            options.pool_window.len(),
-        ])?;
         let (walks, caches, variants) =
             (options.walks(), options.cache.models()?, &request.variants);
-        let insists_on_mixed = matches.value_source("precision") == Some(ValueSource::CommandLine)
-            && walks.contains(&(Walk::Group, Precision::Mixed));
+        let insists_on_mixed =
+            request.is_given("precision") && walks.contains(&(Walk::Group, Precision::Mixed));
         ensure!(
             !insists_on_mixed || options.accuracy.iter().all(|&error| error >= LEAST_MIXED_ERROR),
             "--precision mixed cannot reach an --accuracy below {LEAST_MIXED_ERROR:e}; use f64"
@@ -172,25 +179,16 @@ impl Benchmark for BarnesHutBenchmark {
             [] => Vec::from_iter(theta.iter().map(|&theta| (theta, None))),
             errors => errors.iter().map(|&error| (theta[0], Some(error))).collect(),
         };
-        let physics =
-            [request.sizes.len(), options.bodies.models(), steps.len(), dt.len(), softening.len()];
-        check_case_count(
-            &[
-                &physics[..],
-                &[accuracies.len(), walks.len(), sort.len(), caches.len(), variants.len()],
-            ]
-            .concat(),
-        )?;
 
-        let bytes_per_body =
-            size_of::<Body>().max(BYTES_PER_BODY as usize / Ranks::world().count());
+        let to_run = if request.is_for_file { 0 } else { BYTES_PER_BODY as usize };
+        let bytes_per_body = size_of::<Body>().max(to_run / Ranks::world().count());
         let mut runs = Vec::new();
         for (start, &softening) in iproduct!(
             options.bodies.starts(request, DEFAULT_SIZE, bytes_per_body)?.into_iter().map(Rc::new),
             softening
         ) {
             let initial = Rc::<OnceCell<Totals>>::default();
-            for (&steps, &dt, &(theta, accuracy), &(walk, precision), &sorted, &cache, &name) in
+            for (&steps, &dt, &(theta, accuracy), &(walk, precision), &sorted, &cache, &balance) in
                 iproduct!(steps, dt, &accuracies, &walks, sort, &caches, variants)
             {
                 // A sweep over --sort passes the group walk by; asking only for `off` is refused.
@@ -200,7 +198,7 @@ impl Benchmark for BarnesHutBenchmark {
                     accuracy,
                     softening,
                     gravity: *gravity,
-                    balance: balancer(name),
+                    balance,
                     walk,
                     precision,
                     sorted,
@@ -210,7 +208,6 @@ impl Benchmark for BarnesHutBenchmark {
                 let (start, initial, accelerations) =
                     (start.clone(), initial.clone(), options.save_accelerations.clone());
                 runs.push(Run {
-                    name,
                     start,
                     initial,
                     steps,
@@ -222,55 +219,71 @@ impl Benchmark for BarnesHutBenchmark {
                 });
             }
         }
-        Ok(distinct(runs))
+        Ok(runs)
     }
 
-    fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
-        let size = (250_000 * scale.cores.isqrt()).min((scale.memory / 4096) as usize);
-        let size = match preset {
-            Preset::Smoke => 400,
-            // One thread has to run it nine times, too.
-            Preset::Quick => (size * 2 / 5).min(400_000),
-            _ => size,
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
+        presets::studies(preset, scale)
+    }
+
+    fn variant(&self) -> Balance {
+        self.settings.balance
+    }
+
+    fn params(&self) -> Value {
+        let Settings { theta, accuracy, softening, gravity, walk, precision, sorted, .. } =
+            self.settings;
+        let (walk, pool) = match walk {
+            Walk::Group => (WalkName::Group, None),
+            Walk::Body => (WalkName::Body, None),
+            Walk::Tiled => (WalkName::Tiled, None),
+            Walk::Pool { size, window } => (WalkName::Pool, Some((size, window))),
         };
-        match preset {
-            Preset::Smoke | Preset::Quick => vec![
-                Axis::Threads.study(format!("--size {size} --steps 3 --variant costzones,static")),
-                Axis::Affinity.study(format!("--size {size} --steps 3")),
-                Axis::Fixed.study(format!("--size {size} --steps 3 --variant dynamic")),
-                Axis::Fixed.study(format!("--size {size} --steps 3 --model galaxies --variant all")),
-            ],
-            Preset::Full => vec![
-                Axis::Threads.study(format!("--size {} --model plummer,galaxies --variant all", 4 * size)),
-                Axis::Affinity.study(format!("--size {}", 4 * size)),
-                Axis::Fixed.study(format!("--size {size} --model king --steps 0 --theta 0.4,0.55,0.7,0.9 --precision mixed,f64")),
-                Axis::Fixed.study(format!("--size {size} --steps 0 --accuracy 1e-3,1e-5,1e-7")),
-                Axis::Fixed.study("--size 262144 --steps 0 --walk group,body,tiled,pool --pool-window 1,16 --sort on,off"),
-                Axis::Fixed.study("--size 32768 --steps 0 --walk group,body,tiled,pool --sort on,off --simulate-cache phi"),
-            ],
-            Preset::Phi if scale.is_simulated => {
-                vec![Axis::Threads.study("--model galaxies --size 250k --steps 2 --variant costzones,static")]
-            }
-            Preset::Phi => vec![
-                Axis::Threads.study("--model galaxies --size 1M,4M --steps 20 --variant costzones,static"),
-                Axis::Fixed.study("--size 262144 --steps 0 --walk body,tiled,pool --pool-window 1,16"),
-            ],
-        }
+        json!({
+            "size": self.start.count,
+            "input": self.start.name,
+            "steps": self.steps,
+            "dt": (self.steps > 0).then_some(self.dt),
+            "softening": softening,
+            "gravity": gravity,
+            "theta": accuracy.is_none().then_some(theta),
+            "accuracy": accuracy,
+            "walk": spelling(walk),
+            "precision": if precision == Precision::Mixed { "mixed" } else { "f64" },
+            "sort": (!sorted).then_some("off"),
+            "pool_size": pool.unzip().0,
+            "pool_window": pool.unzip().1,
+            "simulate_cache": self.cache.map(CacheModel::name),
+        })
     }
 
-    fn generate(
-        &self,
-        team: &Team,
-        request: &Request,
-        matches: &ArgMatches,
-        path: &Path,
-    ) -> Result<()> {
-        let starts = Options::from_arg_matches(matches)?.bodies.starts(
-            request,
-            DEFAULT_SIZE,
-            size_of::<Body>(),
-        )?;
-        ensure!(starts.len() == 1, "a file holds one system, so --model takes one value");
-        formats::write_bodies(path, &starts[0].bodies(&Ranks::default(), team)?)
+    fn memory(&self, _threads: usize) -> u64 {
+        let simulations = if self.cache.is_some() { 2 } else { 1 };
+        let per_body = BYTES_PER_BODY + self.settings.moment_bytes_per_body();
+        (self.start.count as u64).saturating_mul(simulations * per_body)
+    }
+
+    fn outputs(&self) -> Vec<Output<'_>> {
+        Vec::from_iter(
+            self.accelerations.as_deref().map(|path| Output { option: SAVE_ACCELERATIONS, path }),
+        )
+    }
+
+    fn rank_memory(&self, ranks: usize, _threads: usize) -> Result<u64> {
+        ensure!(self.cache.is_none(), "--simulate-cache models one process");
+        let (count, own) = (self.start.count as u64, self.start.count.div_ceil(ranks) as u64);
+        let imports = if self.settings.theta < WIDE_IMPORTS_THETA { count } else { own / 2 };
+        let moments = self.settings.moment_bytes_per_body();
+        Ok(own
+            .saturating_mul(BYTES_PER_SHARED_BODY + moments)
+            .saturating_add(imports.saturating_mul(BYTES_PER_IMPORT + moments)))
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(Prepared::new(self, job)?))
+    }
+
+    fn write_problem(&self, team: &Team, path: &Path) -> Result<()> {
+        formats::write_bodies(path, &self.start.bodies(&Ranks::default(), team)?)
     }
 }

@@ -8,11 +8,11 @@ use clap::Args;
 use itertools::iproduct;
 
 use crate::affinity::{Team, share};
-use crate::benchmarks::support::{WhileInUse, announce, refuse_size, sizes_or};
+use crate::benchmarks::shared::inputs::{WhileInUse, announce};
 use crate::data::{Body, Model};
 use crate::distributed::Ranks;
 use crate::formats;
-use crate::suite::Request;
+use crate::harness::Request;
 
 #[derive(Args)]
 pub struct BodyOptions {
@@ -63,18 +63,14 @@ impl Start {
 }
 
 impl BodyOptions {
-    pub fn models(&self) -> usize {
-        self.model.len()
-    }
-
-    pub fn starts(
+    pub fn starts<V>(
         &self,
-        request: &Request,
+        request: &Request<V>,
         default_size: usize,
         bytes_per_body: usize,
     ) -> Result<Vec<Start>> {
         if let Some(path) = &self.bodies {
-            refuse_size(request, "--bodies")?;
+            request.refuse_size("--bodies")?;
             let bodies =
                 announce(formats::read_bodies_for(path, self.columns.as_deref(), bytes_per_body)?);
             return Ok(vec![Start {
@@ -88,6 +84,6 @@ impl BodyOptions {
             count,
             source: Source::Model(model, request.seed, WhileInUse::default()),
         };
-        Ok(iproduct!(&self.model, sizes_or(request, default_size)).map(start).collect())
+        Ok(iproduct!(&self.model, request.sizes_or(default_size)).map(start).collect())
     }
 }

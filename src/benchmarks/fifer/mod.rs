@@ -1,5 +1,7 @@
 //! `manycore fifer`: the machines to model, and the bodies that they walk.
 
+mod metrics;
+mod report;
 mod trial;
 
 use std::path::PathBuf;
@@ -7,20 +9,24 @@ use std::rc::Rc;
 
 use anyhow::{Result, ensure};
 use clap::builder::RangedU64ValueParser;
-use clap::parser::ValueSource;
-use clap::{ArgMatches, Args, Command, FromArgMatches, value_parser};
+use clap::{Args, FromArgMatches, value_parser};
 use itertools::iproduct;
 use serde::Serialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::barnes_hut::{BYTES_PER_BODY, BodyOptions};
-use super::locality::variants::PUBLISHED;
-use super::support::{distinct, parse_real};
-use crate::kernels::nbody::fifer::{Cache, CoreDesign, Design, ElementDesign, Machine, Sorter};
+use super::barnes_hut::{BYTES_PER_BODY, BodyOptions, SAVE_ACCELERATIONS};
+use super::shared::inputs::parse_real;
+use super::shared::locality::variants::PUBLISHED;
+use crate::distributed::Job;
+use crate::harness::{Axis, Benchmark, Description, Output, Preset, Request, Scale, Study, Trial};
+use crate::kernels::nbody::fifer::{
+    Cache, CoreDesign, Design, ElementDesign, LINE_BYTES, Machine, Sorter,
+};
 use crate::kernels::nbody::{Precision, Settings, Walk};
 use crate::record::fields;
-use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
-use trial::Run;
+use trial::Prepared;
+
+pub use trial::Run;
 
 const VARIANTS: [&str; 4] = ["fifer", "fifer-sorted", "core", "core-tiled"];
 /// The variant, the units and the hardware threads of each row of the paper's table.
@@ -35,12 +41,12 @@ const DEFAULT_SIZE: usize = 32_768;
 /// The last level for each unit, in KB.
 const LAST_OF_CORE: usize = 2048;
 const LAST_OF_ELEMENT: usize = 512;
+/// A state in a pool, and its entries in the queues.
+const BYTES_PER_STATE: u64 = 250;
 const EXAMPLES: &str = "\
 Examples:
   manycore fifer --variant published --size 262144       the paper's five configurations
   manycore fifer --variant fifer,fifer-sorted --units 1 --size 100k --pool-size 32,64,128,256,512,1024,2048";
-
-pub struct FiferBenchmark;
 
 fn count() -> RangedU64ValueParser<usize> {
     (1..=1 << 20).into()
@@ -55,7 +61,7 @@ fn cycles() -> RangedU64ValueParser {
 }
 
 #[derive(Args)]
-struct Options {
+pub struct Options {
     #[command(flatten)]
     bodies: BodyOptions,
 
@@ -201,44 +207,33 @@ impl Options {
     }
 }
 
-impl Benchmark for FiferBenchmark {
-    fn name(&self) -> &'static str {
-        "fifer"
+impl Benchmark for Run {
+    type Options = Options;
+    type Variant = &'static str;
+
+    fn describe() -> Description {
+        let about = "Model the cycles of the Fifer accelerator, and of cores, on the tree's walk";
+        Description {
+            examples: EXAMPLES,
+            profile: report::PROFILE,
+            needs_real_machine: Some("it is a model of a machine itself"),
+            ..Description::new("fifer", about)
+        }
     }
 
-    fn variants(&self) -> Vec<&'static str> {
-        VARIANTS.into_iter().chain([PUBLISHED]).collect()
+    fn variants() -> Vec<(&'static str, &'static str)> {
+        VARIANTS.into_iter().chain([PUBLISHED]).map(|name| (name, name)).collect()
     }
 
-    fn describe(&self, command: Command) -> Command {
-        Options::augment_args(command)
-            .about("Model the cycles of the Fifer accelerator, and of cores, on the tree's walk")
-            .after_help(EXAMPLES)
-    }
-
-    fn workloads(&self, request: &Request, matches: &ArgMatches) -> Result<Vec<Box<dyn Workload>>> {
-        let options = Options::from_arg_matches(matches)?;
+    fn workloads(options: Options, request: &Request<&'static str>) -> Result<Vec<Self>> {
         let Options { theta, units, hardware_threads, pool_size, sorter_window, .. } = &options;
-        let lists = [units, hardware_threads, pool_size, sorter_window].map(Vec::len);
-        check_case_count(
-            &[
-                &lists[..],
-                &[
-                    request.sizes.len(),
-                    options.bodies.models(),
-                    theta.len(),
-                    request.variants.len(),
-                ],
-            ]
-            .concat(),
-        )?;
         let names = request.variants.iter().copied().filter(|&name| name != PUBLISHED);
         let mut rows = Vec::from_iter(iproduct!(
             names,
             units.iter().copied(),
             hardware_threads.iter().copied()
         ));
-        let is_given = |name: &str| matches.value_source(name) == Some(ValueSource::CommandLine);
+        let is_given = |name: &str| request.is_given(name);
         // `all` has each variant already.
         if request.variants.contains(&PUBLISHED) && request.variants.len() <= VARIANTS.len() {
             ensure!(
@@ -272,10 +267,10 @@ impl Benchmark for FiferBenchmark {
                 accelerations,
             });
         }
-        Ok(distinct(runs))
+        Ok(runs)
     }
 
-    fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
         let studies = [
             "--variant published",
             "--variant fifer,fifer-sorted --units 1 --size 16k --pool-size 32,64,128,256,512,1024",
@@ -284,15 +279,46 @@ impl Benchmark for FiferBenchmark {
         studies.into_iter().filter(|_| is_wanted).map(|study| Axis::Fixed.study(study)).collect()
     }
 
-    fn needs_real_machine(&self) -> Option<&'static str> {
-        Some("it is a model of a machine itself")
+    fn variant(&self) -> &'static str {
+        self.name
     }
 
-    fn is_model(&self) -> bool {
-        true
+    fn params(&self) -> Value {
+        let mut params = fields(json!({
+            "size": self.start.count,
+            "input": self.start.name,
+            "softening": self.settings.softening,
+            "theta": self.settings.theta,
+            "units": self.machine.units,
+        }));
+        params.extend(fields(match self.machine.design {
+            Design::Cores(core) => json!({"hardware_threads": core.hardware_threads}),
+            Design::Elements(element) => json!({
+                "pool_size": element.pool_size,
+                "sorter_window": element.sorter.map(|sorter| sorter.window),
+                "naive_sorter": element.sorter.and_then(|sorter| sorter.is_naive.then_some("on")),
+            }),
+        }));
+        params.extend(self.changed.clone());
+        params.into()
     }
 
-    fn can_go_unnamed(&self) -> bool {
-        false
+    fn memory(&self, _threads: usize) -> u64 {
+        let Machine { design, units, l1, last, .. } = self.machine;
+        let l2 = if let Design::Cores(core) = design { core.l2.bytes } else { 0 };
+        let tags = units * (l1.bytes + l2 + last.bytes) / LINE_BYTES * size_of::<usize>();
+        (self.start.count as u64)
+            .saturating_mul(BYTES_PER_BODY + BYTES_PER_STATE)
+            .saturating_add(tags as u64)
+    }
+
+    fn outputs(&self) -> Vec<Output<'_>> {
+        Vec::from_iter(
+            self.accelerations.as_deref().map(|path| Output { option: SAVE_ACCELERATIONS, path }),
+        )
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(Prepared::new(self, job.team, job.isa)?))
     }
 }

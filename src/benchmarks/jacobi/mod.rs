@@ -1,6 +1,9 @@
 //! `manycore jacobi`: its options, and the workloads that they give.
 
 mod check;
+mod metrics;
+mod presets;
+mod report;
 mod system;
 mod trial;
 
@@ -9,22 +12,23 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use clap::{ArgMatches, Args, Command, FromArgMatches, ValueEnum};
+use clap::{Args, FromArgMatches, ValueEnum};
 use itertools::iproduct;
+use serde_json::{Value, json};
 
-use super::support::{distinct, parse_real, parse_tolerance, refuse_size, sizes_or};
+use super::shared::inputs::{parse_real, parse_tolerance};
 use crate::affinity::Team;
 use crate::data::memory;
+use crate::distributed::Job;
+use crate::harness::values::parse_positive;
+use crate::harness::{Benchmark, Description, Preset, Request, Scale, Study, Trial};
 use crate::kernels::jacobi::{Jitter, Settings, Variant};
-use crate::suite::values::parse_positive;
-use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
 use system::{Generator, System};
-use trial::Solve;
+
+pub use trial::Solve;
 
 const DEFAULT_ITERATIONS: usize = 100;
 const DEFAULT_CAP: usize = 1_000_000;
-/// On a dense system, `wavefront` would only repeat `relaxed`.
-const DENSE: &str = "relaxed,sync,async,direct,paired";
 const LONGEST_JITTER: f64 = 1e6;
 const EXAMPLES: &str = "\
 Examples:
@@ -34,10 +38,8 @@ Examples:
   manycore jacobi --tolerance 1e-8 --variant sync,async       time to a tolerance
   manycore jacobi --matrix A.mtx --rhs b.npy --tolerance 1e-10 --save x.npy";
 
-pub struct JacobiBenchmark;
-
 #[derive(Args)]
-struct Options {
+pub struct Options {
     /// The generated matrix; --size is its number of rows [default size: 3840 dense, 1e6 sparse]
     #[arg(
         long,
@@ -90,13 +92,13 @@ fn parse_jitter(text: &str) -> Result<Duration, String> {
 }
 
 impl Options {
-    fn systems(&self, request: &Request) -> Result<Vec<System>> {
+    fn systems(&self, request: &Request<Variant>) -> Result<Vec<System>> {
         if let Some(matrix) = &self.matrix {
-            refuse_size(request, "--matrix")?;
+            request.refuse_size("--matrix")?;
             return Ok(vec![System::read(matrix, self.rhs.as_deref())?]);
         }
         let of_generator = |&generator: &Generator| {
-            let sizes = sizes_or(request, generator.default_size());
+            let sizes = request.sizes_or(generator.default_size());
             sizes.into_iter().map(move |n| System::generated(generator, n, request.seed))
         };
         Ok(self.input.iter().flat_map(of_generator).collect())
@@ -121,34 +123,34 @@ fn is_sparse(storage: Storage, variant: Variant, system: &System) -> Result<bool
     Ok(sparse)
 }
 
-impl Benchmark for JacobiBenchmark {
-    fn name(&self) -> &'static str {
-        "jacobi"
+impl Benchmark for Solve {
+    type Options = Options;
+    type Variant = Variant;
+
+    fn describe() -> Description {
+        let about = "Solve Ax = b by Jacobi's iteration, with and without barriers";
+        Description {
+            examples: EXAMPLES,
+            profile: report::PROFILE,
+            writes_problem: true,
+            is_implied_by_options: true,
+            ..Description::new("jacobi", about)
+        }
     }
 
-    fn variants(&self) -> Vec<&'static str> {
-        vec!["relaxed", "sync", "async", "direct", "paired", "wavefront"]
+    fn variants() -> Vec<(&'static str, Variant)> {
+        vec![
+            ("relaxed", Variant::Relaxed),
+            ("sync", Variant::Sync),
+            ("async", Variant::Async),
+            ("direct", Variant::Direct),
+            ("paired", Variant::Paired),
+            ("wavefront", Variant::Wavefront),
+        ]
     }
 
-    fn describe(&self, command: Command) -> Command {
-        Options::augment_args(command)
-            .about("Solve Ax = b by Jacobi's iteration, with and without barriers")
-            .after_help(EXAMPLES)
-    }
-
-    fn workloads(&self, request: &Request, matches: &ArgMatches) -> Result<Vec<Box<dyn Workload>>> {
-        let options = Options::from_arg_matches(matches)?;
-        let Options { input, iterations, tolerance, storage, jitter, .. } = &options;
-        let (sizes, variants) = (&request.sizes, &request.variants);
-        check_case_count(&[
-            sizes.len(),
-            variants.len(),
-            input.len(),
-            iterations.len(),
-            tolerance.len(),
-            storage.len(),
-            jitter.len(),
-        ])?;
+    fn workloads(options: Options, request: &Request<Variant>) -> Result<Vec<Self>> {
+        let Options { iterations, tolerance, storage, jitter, .. } = &options;
         let (tolerances, default) = match &tolerance[..] {
             [] => (vec![None], [DEFAULT_ITERATIONS]),
             given => (given.iter().copied().map(Some).collect(), [DEFAULT_CAP]),
@@ -157,17 +159,9 @@ impl Benchmark for JacobiBenchmark {
         let systems: Vec<_> = options.systems(request)?.into_iter().map(Rc::new).collect();
 
         let mut solves = Vec::new();
-        for (system, &count, &tolerance, &mean, &storage, &name) in
-            iproduct!(&systems, counts, &tolerances, jitter, storage, variants)
+        for (system, &count, &tolerance, &mean, &storage, &variant) in
+            iproduct!(&systems, counts, &tolerances, jitter, storage, &request.variants)
         {
-            let variant = match name {
-                "relaxed" => Variant::Relaxed,
-                "sync" => Variant::Sync,
-                "async" => Variant::Async,
-                "direct" => Variant::Direct,
-                "wavefront" => Variant::Wavefront,
-                _ => Variant::Paired,
-            };
             let jitter = Jitter { mean, seed: request.seed };
             let settings = Settings {
                 variant,
@@ -177,80 +171,59 @@ impl Benchmark for JacobiBenchmark {
                 ..Settings::default()
             };
             solves.push(Solve {
-                name,
                 system: system.clone(),
                 sparse: is_sparse(storage, variant, system)?,
                 settings,
             });
         }
-        Ok(distinct(solves))
+        Ok(solves)
     }
 
-    fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
-        // The published sizes are multiples of 1920. This one is well past the caches, if it fits.
-        let bytes = (6 * scale.cache)
-            .max(scale.cores as u64 * (8 << 20))
-            .max(200 << 20)
-            .min(scale.memory / 16);
-        // A few cores can keep little of a large L3, and in `quick` one thread has to sweep it all.
-        let most = (192 << 20) * scale.cores.min(7) as u64;
-        let bytes = if preset == Preset::Quick { bytes.min(most) } else { bytes };
-        let large = ((bytes / 8).isqrt() as usize).next_multiple_of(1920);
-        let rows = (250_000 * scale.cores.isqrt()).min((scale.memory / 4096) as usize);
-        let rows = if preset == Preset::Quick { rows.min(1_500_000) } else { rows };
-        let (small, large, rows) =
-            if preset == Preset::Smoke { (120, 240, 4096) } else { (1920, large, rows) };
-        let sweeps = if large > 10_000 { 6 } else { 10 };
-        let mut studies = match preset {
-            Preset::Smoke | Preset::Quick => vec![
-                Axis::Threads.study(format!("--size {large} --iterations {sweeps} --variant relaxed,sync,paired"),
-                ),
-                Axis::Affinity.study(format!("--size {large} --iterations {sweeps}")),
-                Axis::Fixed.study(format!("--size {large} --iterations {sweeps} --variant async,direct"),
-                ),
-                Axis::Fixed.study(format!("--size {small} --tolerance 1e-8 --variant {DENSE}")),
-                Axis::Threads.study(format!("--input poisson3d --size {rows} --iterations 40 --variant relaxed,sync,wavefront"),
-                ),
-            ],
-            Preset::Full => vec![
-                Axis::Threads.study(format!("--size 960,1920,3840,{large} --variant {DENSE}")),
-                Axis::Affinity.study(format!("--size 1920,{large} --variant relaxed,sync,paired")),
-                Axis::Fixed.study(format!("--size 3840 --tolerance 1e-8 --variant {DENSE}")),
-                Axis::Threads.study(format!(
-                        "--input poisson2d,poisson3d --size {} --variant relaxed,sync,async,direct,wavefront",
-                        4 * rows
-                    ),
-                ),
-                Axis::Fixed.study(format!(
-                        "--input poisson3d --size {rows} --variant relaxed,sync,async --jitter 0,100,1000"
-                    ),
-                ),
-            ],
-            Preset::Phi if scale.is_simulated => vec![
-                Axis::Threads.study("--input constant --size 1024 --iterations 30 --variant relaxed,sync"),
-                Axis::Threads.study(format!("--input constant --size 4096 --iterations 6 --variant {DENSE}")),
-                Axis::Threads.study("--input constant --size 16384 --iterations 3 --variant relaxed,sync"),
-            ],
-            Preset::Phi => {
-                vec![Axis::Threads.study("--input constant --size 1920,3840,7680,15360,30720 --variant relaxed,sync,async,direct")]
-            }
-        };
-        if preset != Preset::Phi && scale.cpu_nodes.min(scale.memory_nodes) > 1 {
-            let problem = format!("--size {large} --iterations {sweeps}");
-            studies.push(Axis::Fixed.study(format!("{problem} --memory local,interleave")));
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
+        presets::studies(preset, scale)
+    }
+
+    fn variant(&self) -> Variant {
+        self.settings.variant
+    }
+
+    fn params(&self) -> Value {
+        let Settings { iterations, tolerance, jitter, .. } = self.settings;
+        json!({
+            "size": self.system.n,
+            "input": self.system.name,
+            "rhs": self.system.rhs_name,
+            "storage": if self.sparse { "sparse" } else { "dense" },
+            "iterations": iterations,
+            "tolerance": tolerance,
+            "jitter": (!jitter.mean.is_zero()).then(|| jitter.mean.as_nanos() as f64 / 1e3),
+        })
+    }
+
+    fn memory(&self, threads: usize) -> u64 {
+        self.bytes(1, threads)
+    }
+
+    fn polls(&self) -> bool {
+        self.settings.variant == Variant::Async && self.settings.tolerance.is_some()
+    }
+
+    fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
+        ensure!(
+            matches!(self.settings.variant, Variant::Relaxed | Variant::Sync),
+            "only the variants relaxed and sync have a distributed form"
+        );
+        Ok(self.bytes(ranks, threads))
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        match job.ranks.count() {
+            1 => self.alone(job.team, job.isa),
+            _ => self.across(&job.ranks, job.team, job.isa),
         }
-        studies
     }
 
-    fn generate(
-        &self,
-        team: &Team,
-        request: &Request,
-        matches: &ArgMatches,
-        path: &Path,
-    ) -> Result<()> {
-        let systems = Options::from_arg_matches(matches)?.systems(request)?;
-        ensure!(systems.len() == 1, "a file holds one matrix, so --input takes one value");
-        systems[0].write(team, path)
+    fn write_problem(&self, team: &Team, path: &Path) -> Result<()> {
+        self.system.write(team, path)
     }
 }

@@ -10,7 +10,7 @@ use anyhow::{Result, ensure};
 use clap::ValueEnum;
 
 use crate::affinity::Team;
-use crate::benchmarks::support::{WhileInUse, announce, spelling};
+use crate::benchmarks::shared::inputs::{WhileInUse, announce, spelling};
 use crate::data::{Csr, Matrix, memory, systems};
 use crate::formats::{self, StoredMatrix};
 

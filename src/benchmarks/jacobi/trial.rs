@@ -1,11 +1,12 @@
-//! One solve, as the suite runs it.
+//! One solve, as the harness runs it.
 
 use std::rc::Rc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::check::{Reference, Residual, Rows, has_shrunk};
+use super::metrics::{CONVERGENCE, ITERATIONS, OUTCOME, RESIDUAL, outcome_name};
 use super::system::System;
 use crate::affinity::Team;
 use crate::data::Csr;
@@ -14,52 +15,25 @@ use crate::distributed::Ranks;
 use crate::distributed::jacobi::{Block, BlockJacobi};
 use crate::distributed::mapper::BlockRows;
 use crate::formats;
+use crate::harness::{Assessment, Output, Trial};
 use crate::kernels::jacobi::{Jacobi, Outcome, Settings, Summary, Variant};
 use crate::kernels::shared::norms::times_power_of_two;
-use crate::record::{Check, Fields, fields};
+use crate::record::metrics::{BYTES_MOVED, FlopPrecision};
+use crate::record::{Check, Fields};
 use crate::simd::Isa;
-use crate::suite::{Assessment, Output, Trial, Workload};
 
 /// The key of the converged solution among a system's references.
 const SOLUTION: u64 = u64::MAX;
 
 #[derive(Clone)]
 pub struct Solve {
-    pub name: &'static str,
     pub system: Rc<System>,
     pub sparse: bool,
     pub settings: Settings,
 }
 
-impl Workload for Solve {
-    fn variant(&self) -> &'static str {
-        self.name
-    }
-
-    fn params(&self) -> Fields {
-        let Settings { iterations, tolerance, jitter, .. } = self.settings;
-        let mut params = fields(json!({
-            "size": self.system.n,
-            "input": self.system.name,
-            "rhs": self.system.rhs_name,
-            "storage": if self.sparse { "sparse" } else { "dense" },
-            "iterations": iterations,
-            "tolerance": tolerance,
-            "jitter": (!jitter.mean.is_zero()).then(|| jitter.mean.as_nanos() as f64 / 1e3),
-        }));
-        params.retain(|_, value| !value.is_null());
-        params
-    }
-
-    fn polls(&self) -> bool {
-        self.settings.variant == Variant::Async && self.settings.tolerance.is_some()
-    }
-
-    fn memory(&self, threads: usize) -> u64 {
-        self.bytes(1, threads)
-    }
-
-    fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
+impl Solve {
+    pub fn alone(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
         let (system, settings) = (&self.system, Settings { isa, ..self.settings.clone() });
         let (layout, rhs) = (BlockRows::whole(system.n), system.rhs(0..system.n));
         let compressed = self.sparse.then(|| system.compressed(team)).transpose()?;
@@ -71,15 +45,7 @@ impl Workload for Solve {
         Ok(self.trial(layout, compressed, rhs, solver))
     }
 
-    fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
-        ensure!(
-            matches!(self.settings.variant, Variant::Relaxed | Variant::Sync),
-            "only the variants relaxed and sync have a distributed form"
-        );
-        Ok(self.bytes(ranks, threads))
-    }
-
-    fn prepare_across(&self, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
+    pub fn across(&self, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
         let (system, settings) = (&self.system, Settings { isa, ..self.settings.clone() });
         let rows = BlockRows::rows_of(ranks, system.n, ranks.rank());
         let window = if self.sparse { system.window(team, rows.clone())? } else { 0..system.n };
@@ -95,9 +61,7 @@ impl Workload for Solve {
         let solver = Solver::Across(jacobi.with_context(|| system.name.clone())?.into());
         Ok(self.trial(layout, compressed, rhs, solver))
     }
-}
 
-impl Solve {
     fn trial(
         &self,
         layout: BlockRows,
@@ -110,7 +74,7 @@ impl Solve {
     }
 
     /// What each of `ranks` holds.
-    fn bytes(&self, ranks: usize, threads: usize) -> u64 {
+    pub fn bytes(&self, ranks: usize, threads: usize) -> u64 {
         let (system, n, share) = (&self.system, self.system.n as f64, 1.0 / ranks as f64);
         let (matrix, window) = if self.sparse {
             (share * system.sparse_bytes(), n.min(share * n + system.reach()))
@@ -296,24 +260,17 @@ impl Trial for Prepared {
 
         let (entries, pass) = self.pass();
         let bytes = pass * summary.mean_iterations;
-        let mut metrics = fields(json!({
-            "iterations": summary.iterations,
-            "residual": residual.value,
-            "scaled_residual": residual.scaled,
-            "outcome": match summary.outcome {
-                Outcome::Converged => "converged",
-                Outcome::IterationLimit => "iteration-limit",
-                Outcome::Diverged => "diverged",
-                Outcome::Stalled => "stalled",
-            },
-            "gbytes_per_second": bytes / seconds / 1e9,
-            "iterations_by_thread": summary.iterations_by_thread,
-            "convergence": summary.history,
-            "flops": 2.0 * entries * summary.mean_iterations,
-            "bytes": bytes,
-            "bytes_moved": self.bytes_per_iteration() * summary.mean_iterations,
-            "flop_precision": "f64",
-        }));
+        let history = summary.history.iter().map(|&(at, residual)| (at, Some(residual)));
+        let mut metrics = Fields::from_iter([
+            ITERATIONS.is(summary.iterations),
+            RESIDUAL.is(residual.value),
+            ("scaled_residual".into(), json!(residual.scaled)),
+            OUTCOME.is(outcome_name(summary.outcome).to_owned()),
+            ("gbytes_per_second".into(), json!(bytes / seconds / 1e9)),
+            ("iterations_by_thread".into(), json!(summary.iterations_by_thread)),
+            CONVERGENCE.is(Vec::from_iter(history)),
+            BYTES_MOVED.is(self.bytes_per_iteration() * summary.mean_iterations),
+        ]);
         if let Solver::Alone(jacobi) = &self.solver {
             metrics.extend(jacobi.block_rows().map(|rows| ("block_rows".into(), rows.into())));
             metrics.extend(
@@ -329,13 +286,12 @@ impl Trial for Prepared {
             (None, diagnosis)
         };
         let check = self.check(&reference, &summary, &x, residual, claimed)?;
-        Ok(Assessment {
-            check,
-            rate: (bytes / seconds / 1e9, "GB/s"),
-            metrics,
-            warnings: Vec::from_iter(warning),
-            unconverged,
-        })
+        Ok(Assessment::new(check, bytes / seconds / 1e9, "GB/s")
+            .with(metrics)
+            .with_flops(2.0 * entries * summary.mean_iterations, FlopPrecision::F64)
+            .with_bytes(bytes)
+            .warning(warning)
+            .unconverged(unconverged))
     }
 
     fn bytes_moved(&self) -> f64 {

@@ -1,4 +1,4 @@
-//! One ensemble in one layout, as the suite runs it.
+//! One ensemble in one layout, as the harness runs it.
 
 use anyhow::Result;
 use itertools::iproduct;
@@ -6,61 +6,37 @@ use serde_json::json;
 
 use super::check::check;
 use crate::affinity::Team;
-use crate::benchmarks::locality::CacheModel;
+use crate::benchmarks::shared::locality::CacheModel;
 use crate::data::memory::Census;
-use crate::data::{Matrix, PropertyMajor, UnknownMajor, Unknowns, Untraced};
+use crate::data::{Matrix, Untraced};
 use crate::formats;
-use crate::kernels::locality::dirichlet::{Ensemble, Problem, Raw, Share, Storage};
+use crate::harness::{Assessment, Output, Trial};
+use crate::kernels::locality::dirichlet::{Ensemble, Problem, Share, Storage};
 use crate::record::{Fields, fields};
 use crate::simd::Isa;
-use crate::suite::{Assessment, Output, Trial, Workload};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Layout {
+    Raw,
+    UnknownMajor,
+    PropertyMajor,
+}
 
 #[derive(Clone, Copy)]
 pub struct Diffusion {
-    pub variant: &'static str,
+    pub variant: Layout,
     pub problem: Problem,
     pub cache: Option<CacheModel>,
 }
 
-impl Workload for Diffusion {
-    fn variant(&self) -> &'static str {
-        self.variant
-    }
-
-    fn params(&self) -> Fields {
-        let Problem { particles, components, steps, .. } = self.problem;
-        let mut params =
-            fields(json!({ "size": particles, "components": components, "steps": steps }));
-        params.extend(self.cache.map(|cache| cache.param()));
-        params
-    }
-
-    fn memory(&self, threads: usize) -> u64 {
-        let Problem { particles, components, .. } = self.problem;
-        // A share is padded by two cache lines for each component, and to huge pages if it is large.
-        let share = 8.0 * components as f64 * (particles.div_ceil(threads) as f64 + 16.0);
-        let padding = crate::data::memory::padding(share as u64) as f64;
-        // The second copy is for `--save` or for the simulation, which do not overlap.
-        (threads as f64 * (2.0 * share + padding)) as u64
-    }
-
-    fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
-        match self.variant {
-            "raw" => Prepared::<Raw>::boxed(team, isa, *self),
-            "unknown-major" => Prepared::<Unknowns<UnknownMajor>>::boxed(team, isa, *self),
-            _ => Prepared::<Unknowns<PropertyMajor>>::boxed(team, isa, *self),
-        }
-    }
-}
-
-struct Prepared<S> {
+pub struct Prepared<S> {
     workload: Diffusion,
     isa: Isa,
     ensemble: Ensemble<S>,
 }
 
 impl<S: Storage> Prepared<S> {
-    fn boxed(team: &Team, isa: Isa, workload: Diffusion) -> Result<Box<dyn Trial>> {
+    pub fn boxed(team: &Team, isa: Isa, workload: Diffusion) -> Result<Box<dyn Trial>> {
         Ok(Box::new(Self { workload, isa, ensemble: Ensemble::new(team, isa, workload.problem)? }))
     }
 
@@ -101,7 +77,7 @@ impl<S: Storage> Trial for Prepared<S> {
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
         let (Diffusion { problem, cache, .. }, isa) = (self.workload, self.isa);
         let updates = self.updates();
-        let mut metrics = fields(json!({ "updates": updates, "bytes": self.bytes_moved() }));
+        let mut metrics = fields(json!({ "updates": updates }));
         metrics.extend(self.moments(team)?);
         if let Some(cache) = cache {
             metrics.extend(cache.replay(
@@ -110,7 +86,9 @@ impl<S: Storage> Trial for Prepared<S> {
             )?);
         }
         let check = check(team, isa, problem, self.ensemble.shares())?;
-        Ok(Assessment::new(check, (updates / seconds / 1e9, "Gupdate/s"), metrics))
+        Ok(Assessment::new(check, updates / seconds / 1e9, "Gupdate/s")
+            .with_bytes(self.bytes_moved())
+            .with(metrics))
     }
 
     /// Each value is read from memory once a step; its write goes to the same cache line.

@@ -4,36 +4,23 @@ use std::hint::black_box;
 use std::sync::LazyLock;
 
 use anyhow::Result;
-use clap::builder::TypedValueParser;
-use clap::{Arg, value_parser};
-use serde_json::json;
+use clap::builder::RangedU64ValueParser;
+use serde_json::{Value, json};
 
-use super::{Probe, Setting, assessment, buffers, busy_cpus, worst};
+use super::common::{PROBE, Presets, buffers, busy_cpus, every, worst};
 use crate::affinity::{Team, Topology};
-use crate::data::memory::Census;
-use crate::data::{Buffer, memory};
-use crate::kernels::probes::stream::{LINE, Read, STREAMS, Triad};
-use crate::record::Check;
-use crate::simd::Isa;
-use crate::suite::{Assessment, Axis, Trial};
-
-pub const BANDWIDTH: Probe = Probe {
-    name: "bandwidth",
-    variants: &["read", "triad"],
-    about: "Memory bandwidth",
-    help: "--size is the number of bytes that all threads hold together; by default, well past \
-           the caches.\n\nExample:\n  manycore bandwidth --threads sweep --affinity compact,distrib",
-    axes: &[Axis::Threads, Axis::Affinity],
-    default_size: || (*PAST_CACHES).min(memory::total() / 4) as usize,
-    options: || vec![passes_option()],
-    smoke: "--size 1Mi --passes 1",
-    simulated: Some("--variant read --passes 1"),
-    memory: |size, threads| buffers(threads, size.div_ceil(threads)),
-    prepare: |team, isa, Setting { variant, size, passes, .. }| {
-        let streams = Streams::new(team, isa, variant, size)?;
-        Ok(Box::new(Streams { passes: passes.unwrap_or(streams.passes), ..streams }))
-    },
+use crate::data::Buffer;
+use crate::data::memory::{self, Census};
+use crate::distributed::Job;
+use crate::harness::{
+    Assessment, Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial,
 };
+use crate::kernels::probes::stream::{LINE, Read, STREAMS, Triad};
+use crate::record::{Check, fields};
+use crate::report::charts::by_threads;
+use crate::report::profile::Profile;
+use crate::report::roof::Resource;
+use crate::simd::Isa;
 
 /// STREAM's rule: the data is at least this many times the caches.
 const CACHE_MULTIPLE: u64 = 4;
@@ -46,11 +33,79 @@ const RUN_BYTES: f64 = 5e8;
 const MOST_PASSES: usize = 100_000;
 /// The data counts from 1 to this prime, again and again, so that every sum is exact.
 const PERIOD: usize = 1021;
+const HELP: &str = "--size is the number of bytes that all threads hold together; by default, well past \
+           the caches.\n\nExample:\n  manycore bandwidth --threads sweep --affinity compact,distrib";
 
-fn passes_option() -> Arg {
-    let passes = value_parser!(u32).range(1..=MOST_PASSES as i64).map(|passes| passes as usize);
-    let help = "Passes over the data in a run [default: enough for tens of milliseconds]";
-    Arg::new("passes").long("passes").value_name("N").value_parser(passes).help(help)
+#[derive(clap::Args)]
+pub struct Options {
+    /// Passes over the data in a run [default: enough for tens of milliseconds]
+    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::from(1..=MOST_PASSES as u64))]
+    passes: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kernel {
+    Read,
+    Triad,
+}
+
+pub struct Bandwidth {
+    variant: Kernel,
+    size: usize,
+    passes: Option<usize>,
+}
+
+impl Benchmark for Bandwidth {
+    type Options = Options;
+    type Variant = Kernel;
+
+    fn describe() -> Description {
+        let profile = Profile {
+            measures: |record| (record.variant == "read").then_some(Resource::Memory),
+            charts: by_threads,
+            ..PROBE
+        };
+        Description { examples: HELP, profile, ..Description::new("bandwidth", "Memory bandwidth") }
+    }
+
+    fn variants() -> Vec<(&'static str, Kernel)> {
+        vec![("read", Kernel::Read), ("triad", Kernel::Triad)]
+    }
+
+    fn workloads(Options { passes }: Options, request: &Request<Kernel>) -> Result<Vec<Self>> {
+        Ok(every(request, (*PAST_CACHES).min(memory::total() / 4) as usize, |variant, size| Self {
+            variant,
+            size,
+            passes,
+        }))
+    }
+
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
+        Presets {
+            axes: &[Axis::Threads, Axis::Affinity],
+            variants: "all",
+            smoke: "--size 1Mi --passes 1",
+            simulated: Some("--variant read --passes 1"),
+        }
+        .studies(preset, scale)
+    }
+
+    fn variant(&self) -> Kernel {
+        self.variant
+    }
+
+    fn params(&self) -> Value {
+        json!({ "size": self.size, "passes": self.passes })
+    }
+
+    fn memory(&self, threads: usize) -> u64 {
+        buffers(threads, self.size.div_ceil(threads))
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        let streams = Streams::new(job.team, job.isa, self.variant, self.size)?;
+        Ok(Box::new(Streams { passes: self.passes.unwrap_or(streams.passes), ..streams }))
+    }
 }
 
 /// Most L3 caches hold no copy of the L2's lines, so all levels add up. The floor is for virtual
@@ -89,8 +144,8 @@ pub(super) struct Streams {
 }
 
 impl Streams {
-    pub fn new(team: &Team, isa: Isa, variant: &str, size: usize) -> Result<Self> {
-        let is_triad = variant == "triad";
+    pub fn new(team: &Team, isa: Isa, variant: Kernel, size: usize) -> Result<Self> {
+        let is_triad = variant == Kernel::Triad;
         let streams = if is_triad { 3 } else { STREAMS };
         // An odd count of lines keeps the streams out of each other's cache sets.
         let lines = (size / team.threads() / streams / size_of::<[f64; LINE]>()) | 1;
@@ -169,10 +224,9 @@ impl Trial for Streams {
         let error = if self.is_triad { self.triad_error(team)? } else { self.read_error() };
         let rate = self.bytes_moved() / seconds / 1e9;
         let metrics = json!({ "gbytes_per_second": rate, "passes": self.passes });
-        Ok(Assessment {
-            warnings: self.cache_warning(team).into_iter().collect(),
-            ..assessment(Check::new(error, 0.0), (rate, "GB/s"), metrics)
-        })
+        Ok(Assessment::new(Check::new(error, 0.0), rate, "GB/s")
+            .with(fields(metrics))
+            .warning(self.cache_warning(team)))
     }
 }
 
@@ -185,13 +239,16 @@ mod tests {
     #[test]
     fn the_check_sees_one_wrong_element() {
         let team = team(Policy::None, 3);
-        for (isa, variant) in itertools::iproduct!(Isa::available(), BANDWIDTH.variants) {
+        for (isa, variant) in itertools::iproduct!(
+            Isa::available(),
+            Bandwidth::variants().into_iter().map(|(_, variant)| variant)
+        ) {
             for wrong in [0.0, f64::NAN] {
                 let mut trial =
                     Streams { passes: 2, ..Streams::new(&team, isa, variant, 100_000).unwrap() };
                 assert!(!passes(&mut trial, &team));
                 trial.run(&team).unwrap();
-                assert!(passes(&mut trial, &team), "{variant} {isa}");
+                assert!(passes(&mut trial, &team), "{variant:?} {isa}");
                 *trial.buffers[2].last_mut().unwrap() = wrong;
                 trial.run(&team).unwrap();
                 assert!(!passes(&mut trial, &team));
@@ -202,10 +259,10 @@ mod tests {
     #[test]
     fn counts_the_bytes_moved_and_warns_of_cache() {
         let team = team(Policy::None, 1);
-        let mut trial = Streams::new(&team, Isa::default(), "triad", 3 * 64 * 101).unwrap();
+        let mut trial = Streams::new(&team, Isa::default(), Kernel::Triad, 3 * 64 * 101).unwrap();
         trial.passes = 5;
         let assessment = trial.assess(&team, 1.0).unwrap();
-        assert_eq!(assessment.rate.0, (5 * 3 * 64 * 101) as f64 / 1e9);
+        assert_eq!(assessment.rate, (5 * 3 * 64 * 101) as f64 / 1e9);
         assert!(assessment.warnings[0].contains("measures cache"));
     }
 }

@@ -1,31 +1,85 @@
 //! The cost of a barrier, and of starting and ending a parallel region.
 
 use anyhow::Result;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::{Probe, Setting, assessment, bookkeeping, busy_cpus, worst};
+use super::common::{NANOSECONDS, Presets, SIGNALS, bookkeeping, busy_cpus, every, worst};
 use crate::affinity::Team;
+use crate::distributed::Job;
+use crate::harness::{
+    Assessment, Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial,
+};
 use crate::kernels::probes::sync::{SyncCounts, barriers, regions};
 use crate::record::Check;
-use crate::suite::{Assessment, Axis, Trial};
-
-pub const BARRIER: Probe = Probe {
-    name: "barrier",
-    variants: &["barrier", "region"],
-    about: "Cost of a barrier and of a parallel region",
-    help: "--size is the number of arrivals in a run: barriers, or regions, times threads.\n\n\
-           Example:\n  manycore barrier --threads sweep --variant barrier,region",
-    axes: &[Axis::Threads],
-    default_size: || 400_000,
-    options: Vec::new,
-    smoke: "--size 256",
-    simulated: Some("--variant barrier,region --size 20k"),
-    memory: bookkeeping,
-    prepare: |team, _, Setting { variant, size, .. }| Ok(Box::new(Syncs::new(team, variant, size))),
-};
+use crate::report::case::Case;
+use crate::report::charts::Sets;
+use crate::report::draw::{self, Figure, Plot, Point};
+use crate::report::group;
+use crate::report::profile::Profile;
 
 /// Roughly how much longer a barrier or region takes when it goes through the scheduler.
 const SCHEDULER_SLOWDOWN: usize = 64;
+const HELP: &str = "--size is the number of arrivals in a run: barriers, or regions, times threads.\n\n\
+           Example:\n  manycore barrier --threads sweep --variant barrier,region";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Construct {
+    Barrier,
+    Region,
+}
+
+pub struct Barrier {
+    variant: Construct,
+    size: usize,
+}
+
+impl Benchmark for Barrier {
+    type Options = ();
+    type Variant = Construct;
+
+    fn describe() -> Description {
+        let profile = Profile { charts: cost, ..SIGNALS };
+        Description {
+            examples: HELP,
+            profile,
+            ..Description::new("barrier", "Cost of a barrier and of a parallel region")
+        }
+    }
+
+    fn variants() -> Vec<(&'static str, Construct)> {
+        vec![("barrier", Construct::Barrier), ("region", Construct::Region)]
+    }
+
+    fn workloads(_: (), request: &Request<Construct>) -> Result<Vec<Self>> {
+        Ok(every(request, 400_000, |variant, size| Self { variant, size }))
+    }
+
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
+        Presets {
+            axes: &[Axis::Threads],
+            variants: "all",
+            smoke: "--size 256",
+            simulated: Some("--variant barrier,region --size 20k"),
+        }
+        .studies(preset, scale)
+    }
+
+    fn variant(&self) -> Construct {
+        self.variant
+    }
+
+    fn params(&self) -> Value {
+        json!({ "size": self.size })
+    }
+
+    fn memory(&self, threads: usize) -> u64 {
+        bookkeeping(threads)
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(Syncs::new(job.team, self.variant, self.size)))
+    }
+}
 
 struct Syncs {
     is_region: bool,
@@ -34,10 +88,10 @@ struct Syncs {
 }
 
 impl Syncs {
-    fn new(team: &Team, variant: &str, size: usize) -> Self {
+    fn new(team: &Team, variant: Construct, size: usize) -> Self {
         let slowdown = if team.threads() > busy_cpus(team) { SCHEDULER_SLOWDOWN } else { 1 };
         let count = size.div_ceil(team.threads() * slowdown);
-        Self { is_region: variant == "region", count, counts: Vec::new() }
+        Self { is_region: variant == Construct::Region, count, counts: Vec::new() }
     }
 }
 
@@ -55,9 +109,18 @@ impl Trial for Syncs {
             |seen: &SyncCounts| (seen.completed.abs_diff(self.count) + seen.premature) as f64;
         let check = Check::new(worst(self.counts.iter().map(faults)), 0.0);
         let nanoseconds = 1e9 * seconds / self.count as f64;
-        let metrics = json!({ "nanoseconds": nanoseconds, "count": self.count });
-        Ok(assessment(check, (1e3 / nanoseconds, "M/s"), metrics))
+        let metrics = [NANOSECONDS.is(nanoseconds), ("count".into(), json!(self.count))];
+        Ok(Assessment::new(check, 1e3 / nanoseconds, "M/s").with(metrics))
     }
+}
+
+fn cost(cases: &[&Case]) -> Vec<Figure> {
+    let caption = "One barrier inside a parallel region, and one empty region.";
+    let sets = Sets::new(group::sweeps(cases), &["threads"]);
+    let series =
+        sets.series(|case| Some(Point::at(case.threads as f64, case.number(NANOSECONDS)?)));
+    let (x, y) = (draw::Axis::swept("threads"), draw::Axis::powers(10.0, "nanoseconds"));
+    Plot::lines(sets.heading("cost", caption), x, y, series).figures()
 }
 
 #[cfg(test)]
@@ -69,7 +132,7 @@ mod tests {
     #[test]
     fn the_check_sees_a_missed_barrier_or_region() {
         let team = team(Policy::None, 3);
-        for variant in BARRIER.variants {
+        for variant in Barrier::variants().into_iter().map(|(_, variant)| variant) {
             let mut trial = Syncs { count: 70, ..Syncs::new(&team, variant, 1) };
             trial.run(&team).unwrap();
             assert!(passes(&mut trial, &team));

@@ -1,31 +1,77 @@
 //! The peak rate of arithmetic.
 
 use anyhow::Result;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::{Probe, Setting, assessment, bookkeeping, busy_cpus, worst};
+use super::common::{PROBE, Presets, bookkeeping, busy_cpus, every, worst};
 use crate::affinity::Team;
-use crate::kernels::probes::fma::{Chains, GROWTH, Grown, STEPS};
-use crate::record::Check;
-use crate::simd::Isa;
-use crate::suite::{Assessment, Axis, Trial};
-
-pub const FMA: Probe = Probe {
-    name: "fma",
-    variants: &["f64", "f32"],
-    about: "Peak rate of multiply-adds",
-    help: "--size is the number of vector multiply-adds on each CPU.\n\n\
-           Example:\n  manycore fma --threads sweep --variant f64,f32",
-    axes: &[Axis::Threads, Axis::Affinity],
-    default_size: || 120_000_000,
-    options: Vec::new,
-    smoke: "--size 1",
-    simulated: Some("--variant f64,f32 --size 1M"),
-    memory: bookkeeping,
-    prepare: |team, isa, Setting { variant, size, .. }| {
-        Ok(Box::new(Peak::new(team, isa, variant, size)))
-    },
+use crate::distributed::Job;
+use crate::harness::{
+    Assessment, Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial,
 };
+use crate::kernels::probes::fma::{Chains, GROWTH, Grown, STEPS};
+use crate::record::metrics::FlopPrecision;
+use crate::record::{Check, Record};
+use crate::report::charts::by_threads;
+use crate::report::profile::Profile;
+use crate::report::roof::Resource;
+use crate::simd::Isa;
+
+const HELP: &str = "--size is the number of vector multiply-adds on each CPU.\n\n\
+           Example:\n  manycore fma --threads sweep --variant f64,f32";
+
+pub struct Fma {
+    variant: FlopPrecision,
+    size: usize,
+}
+
+impl Benchmark for Fma {
+    type Options = ();
+    type Variant = FlopPrecision;
+
+    fn describe() -> Description {
+        let profile = Profile { measures, charts: by_threads, ..PROBE };
+        Description {
+            examples: HELP,
+            profile,
+            ..Description::new("fma", "Peak rate of multiply-adds")
+        }
+    }
+
+    fn variants() -> Vec<(&'static str, FlopPrecision)> {
+        vec![("f64", FlopPrecision::F64), ("f32", FlopPrecision::F32)]
+    }
+
+    fn workloads(_: (), request: &Request<FlopPrecision>) -> Result<Vec<Self>> {
+        Ok(every(request, 120_000_000, |variant, size| Self { variant, size }))
+    }
+
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
+        Presets {
+            axes: &[Axis::Threads, Axis::Affinity],
+            variants: "all",
+            smoke: "--size 1",
+            simulated: Some("--variant f64,f32 --size 1M"),
+        }
+        .studies(preset, scale)
+    }
+
+    fn variant(&self) -> FlopPrecision {
+        self.variant
+    }
+
+    fn params(&self) -> Value {
+        json!({ "size": self.size })
+    }
+
+    fn memory(&self, threads: usize) -> u64 {
+        bookkeeping(threads)
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(Peak::new(job.team, job.isa, self.variant, self.size)))
+    }
+}
 
 struct Peak {
     isa: Isa,
@@ -36,9 +82,9 @@ struct Peak {
 }
 
 impl Peak {
-    fn new(team: &Team, isa: Isa, variant: &str, size: usize) -> Self {
+    fn new(team: &Team, isa: Isa, variant: FlopPrecision, size: usize) -> Self {
         let instructions = size.div_ceil(team.threads().div_ceil(busy_cpus(team)));
-        Self { isa, is_single: variant == "f32", instructions, results: Vec::new() }
+        Self { isa, is_single: variant == FlopPrecision::F32, instructions, results: Vec::new() }
     }
 }
 
@@ -62,12 +108,13 @@ impl Trial for Peak {
         let passes = self.results.first().map_or(0, |grown| grown.passes);
         let tolerance = STEPS as f64 * epsilon + passes as f64 * f64::EPSILON;
         let gflops = self.results.iter().map(Grown::flops).sum::<f64>() / seconds / 1e9;
-        Ok(assessment(
-            Check::new(error, tolerance),
-            (gflops, "GFLOP/s"),
-            json!({ "gflops": gflops }),
-        ))
+        Ok(Assessment::new(Check::new(error, tolerance), gflops, "GFLOP/s")
+            .with([("gflops".into(), json!(gflops))]))
     }
+}
+
+fn measures(record: &Record) -> Option<Resource> {
+    Some(if record.variant == "f32" { Resource::Single } else { Resource::Double })
 }
 
 #[cfg(test)]
@@ -79,12 +126,15 @@ mod tests {
     #[test]
     fn the_check_sees_one_step_too_few() {
         let team = team(Policy::None, 2);
-        for (isa, variant) in itertools::iproduct!(Isa::available(), FMA.variants) {
+        for (isa, variant) in itertools::iproduct!(
+            Isa::available(),
+            Fma::variants().into_iter().map(|(_, variant)| variant)
+        ) {
             let mut peak = Peak::new(&team, isa, variant, 300_000);
             assert!(!passes(&mut peak, &team));
             for factor in [1.0 / (1.0 + GROWTH), f64::NAN] {
                 peak.run(&team).unwrap();
-                assert!(passes(&mut peak, &team), "{variant} {isa}");
+                assert!(passes(&mut peak, &team), "{variant:?} {isa}");
                 peak.results[1].sum *= factor;
                 assert!(!passes(&mut peak, &team));
             }
@@ -94,8 +144,8 @@ mod tests {
     #[test]
     fn a_multiply_add_is_two_flops() {
         let team = team(Policy::None, 1);
-        let mut peak = Peak::new(&team, "scalar".parse().unwrap(), "f64", 24 * STEPS);
+        let mut peak = Peak::new(&team, "scalar".parse().unwrap(), FlopPrecision::F64, 24 * STEPS);
         peak.run(&team).unwrap();
-        assert_eq!(peak.assess(&team, 1.0).unwrap().rate.0, 48.0 * STEPS as f64 / 1e9);
+        assert_eq!(peak.assess(&team, 1.0).unwrap().rate, 48.0 * STEPS as f64 / 1e9);
     }
 }

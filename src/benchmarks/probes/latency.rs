@@ -2,34 +2,76 @@
 
 use anyhow::Result;
 use itertools::Itertools;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::{Probe, Setting, assessment, bookkeeping};
+use super::common::{NANOSECONDS, Presets, SIGNALS, bookkeeping, every};
+use super::map::Map;
 use crate::affinity::Team;
-use crate::kernels::probes::ping_pong::{PairTiming, PingPong, answer};
-use crate::record::Check;
-use crate::record::statistics::summarize;
-use crate::suite::{Assessment, Axis, Trial};
-
-pub const LATENCY: Probe = Probe {
-    name: "latency",
-    variants: &["ping-pong"],
-    about: "Core-to-core latency",
-    help: "--size is the number of round trips in a run, shared among the pairs of CPUs.\n\n\
-           Example:\n  manycore latency --cpus 0,1,32,64 --json",
-    axes: &[Axis::Fixed],
-    default_size: || 150_000,
-    options: Vec::new,
-    smoke: "--size 1000",
-    simulated: None,
-    memory: bookkeeping,
-    prepare: |team, _, Setting { size, .. }| Ok(Box::new(Latency::new(team, size)?)),
+use crate::distributed::Job;
+use crate::harness::{
+    Assessment, Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial,
 };
+use crate::kernels::probes::ping_pong::{PairTiming, PingPong, answer};
+use crate::record::statistics::summarize;
+use crate::record::{Check, Metric};
+use crate::report::case::Case;
+use crate::report::draw::Figure;
+use crate::report::profile::Profile;
 
 /// The most CPUs on the map, which makes 496 pairs.
 const MOST_PEERS: usize = 32;
 /// Unpinned threads may share a CPU, where a trip takes about this much longer.
 const UNPINNED_SLOWDOWN: usize = 256;
+const HELP: &str = "--size is the number of round trips in a run, shared among the pairs of CPUs.\n\n\
+           Example:\n  manycore latency --cpus 0,1,32,64 --json";
+
+const LATENCY_CPUS: Metric<Vec<usize>> = Metric::new("latency_cpus");
+const LATENCY_NANOSECONDS: Metric<Vec<Vec<Option<f64>>>> = Metric::new("latency_nanoseconds");
+
+pub struct Latency {
+    size: usize,
+}
+
+impl Benchmark for Latency {
+    type Options = ();
+    type Variant = ();
+
+    fn describe() -> Description {
+        let profile = Profile { charts: latency_maps, ..SIGNALS };
+        Description {
+            examples: HELP,
+            profile,
+            ..Description::new("latency", "Core-to-core latency")
+        }
+    }
+
+    fn variants() -> Vec<(&'static str, ())> {
+        vec![("ping-pong", ())]
+    }
+
+    fn workloads(_: (), request: &Request<()>) -> Result<Vec<Self>> {
+        Ok(every(request, 150_000, |(), size| Self { size }))
+    }
+
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
+        Presets { axes: &[Axis::Fixed], variants: "all", smoke: "--size 1000", simulated: None }
+            .studies(preset, scale)
+    }
+
+    fn variant(&self) {}
+
+    fn params(&self) -> Value {
+        json!({ "size": self.size })
+    }
+
+    fn memory(&self, threads: usize) -> u64 {
+        bookkeeping(threads)
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(Exchanges::new(job.team, self.size)?))
+    }
+}
 
 /// One thread for each CPU. Of too many, evenly spaced couples of neighbours, so that the map
 /// has the nearest CPUs as well as the farthest.
@@ -43,7 +85,7 @@ fn choose_peers(cpus: &[usize]) -> Vec<usize> {
     (0..kept).flat_map(|couple| couples[couple * couples.len() / kept]).collect()
 }
 
-struct Latency {
+struct Exchanges {
     ping_pong: PingPong,
     /// For each pair.
     trips: usize,
@@ -51,7 +93,7 @@ struct Latency {
     runs: Vec<Vec<PairTiming>>,
 }
 
-impl Latency {
+impl Exchanges {
     fn new(team: &Team, size: usize) -> Result<Self> {
         let (peers, size) = match team.cpus() {
             Some(cpus) => (choose_peers(cpus), size),
@@ -74,7 +116,7 @@ impl Latency {
     }
 }
 
-impl Trial for Latency {
+impl Trial for Exchanges {
     fn run(&mut self, team: &Team) -> Result<()> {
         self.runs.push(self.ping_pong.measure(team, self.trips)?);
         Ok(())
@@ -98,13 +140,23 @@ impl Trial for Latency {
             _ => None,
         };
         let metrics =
-            json!({ "nanoseconds": nanoseconds, "latency_cpus": cpus, "latency_nanoseconds": map });
+            [NANOSECONDS.is(nanoseconds), LATENCY_CPUS.is(cpus), LATENCY_NANOSECONDS.is(map)];
         let rate = nanoseconds.map_or(0.0, |nanoseconds| 1e3 / nanoseconds);
-        Ok(Assessment {
-            warnings: warning.into_iter().map(String::from).collect(),
-            ..assessment(self.check(), (rate, "M/s"), metrics)
-        })
+        Ok(Assessment::new(self.check(), rate, "M/s")
+            .with(metrics)
+            .warning(warning.map(String::from)))
     }
+}
+
+fn latency_maps(cases: &[&Case]) -> Vec<Figure> {
+    let map = Map {
+        title: "latency: between CPUs",
+        caption: "The time for a cache line to pass between two CPUs. Darker is nearer.",
+        rows: ("CPU", LATENCY_CPUS),
+        columns: ("CPU", LATENCY_CPUS),
+        cells: (" ns", LATENCY_NANOSECONDS),
+    };
+    map.figures(cases)
 }
 
 #[cfg(test)]
@@ -125,7 +177,7 @@ mod tests {
     fn every_pair_plays_and_the_check_sees_an_extra_turn() {
         let team = team(Policy::None, 6);
         let ping_pong = PingPong::new(&team, vec![0, 2, 3, 5]).unwrap();
-        let mut trial = Latency { ping_pong, trips: 3, runs: Vec::new() };
+        let mut trial = Exchanges { ping_pong, trips: 3, runs: Vec::new() };
         assert!(!passes(&mut trial, &team));
         (0..2).for_each(|_| trial.run(&team).unwrap());
         assert!(passes(&mut trial, &team));
@@ -138,7 +190,7 @@ mod tests {
         let machine = Topology::detect().unwrap();
         let placement = Placement::explicit(&machine, &[machine.cpus()[0].id], 3).unwrap();
         let team = Team::new(&placement).unwrap();
-        let mut trial = Latency::new(&team, 1000).unwrap();
+        let mut trial = Exchanges::new(&team, 1000).unwrap();
         trial.run(&team).unwrap();
         let assessment = trial.assess(&team, 1.0).unwrap();
         assert_eq!(assessment.metrics["nanoseconds"].is_null(), team.cpus().is_some());

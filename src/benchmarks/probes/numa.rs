@@ -5,39 +5,102 @@ use std::time::Instant;
 
 use anyhow::{Result, anyhow, ensure};
 use itertools::{Itertools, iproduct};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::bandwidth::{past_caches, sum_of_values, value};
-use super::{Probe, Setting, assessment, buffers};
+use super::common::{PROBE, Presets, buffers, every};
+use super::map::Map;
 use crate::affinity::{Barrier, Team, Topology, confine_thread, share};
 use crate::data::memory::{self, Census, MemoryPolicy};
 use crate::data::{Buffer, random};
+use crate::distributed::Job;
+use crate::harness::{
+    Assessment, Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial,
+};
 use crate::kernels::probes::chase;
 use crate::kernels::probes::stream::{LINE, Read, STREAMS};
-use crate::record::Check;
+use crate::record::metrics::NODE_NANOSECONDS;
 use crate::record::statistics::summarize;
+use crate::record::{Check, Metric};
+use crate::report::case::Case;
+use crate::report::draw::Figure;
+use crate::report::profile::Profile;
 use crate::simd::Isa;
-use crate::suite::{Assessment, Axis, Trial};
-
-pub const NUMA: Probe = Probe {
-    name: "numa",
-    variants: &["bandwidth", "latency"],
-    about: "Bandwidth and latency from each NUMA node's CPUs to each node's memory",
-    help: "--size is the number of bytes on each node; by default, well past a node's caches.\n\n\
-           Example:\n  manycore numa --variant all --output matrix && manycore report matrix",
-    axes: &[Axis::Fixed],
-    default_size,
-    options: Vec::new,
-    smoke: "--size 1Mi",
-    simulated: None,
-    memory: |size, _| buffers(memory::own_nodes().len(), size),
-    prepare: |team, isa, Setting { variant, size, .. }| {
-        Ok(Box::new(Crossings::new(team, isa, variant, size)?))
-    },
-};
 
 /// Some milliseconds of loads from memory.
 const MOST_STEPS: usize = 50_000;
+const HELP: &str = "--size is the number of bytes on each node; by default, well past a node's caches.\n\n\
+           Example:\n  manycore numa --variant all --output matrix && manycore report matrix";
+
+/// It holds a null instead where threads may move between nodes, and then gives no map.
+const CPU_NODES: Metric<Vec<usize>> = Metric::new("cpu_nodes");
+const MEMORY_NODES: Metric<Vec<usize>> = Metric::new("memory_nodes");
+const NODE_GBYTES_PER_SECOND: Metric<Vec<Vec<Option<f64>>>> = Metric::new("node_gbytes_per_second");
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Quantity {
+    Bandwidth,
+    Latency,
+}
+
+pub struct Numa {
+    variant: Quantity,
+    size: usize,
+}
+
+impl Benchmark for Numa {
+    type Options = ();
+    type Variant = Quantity;
+
+    fn describe() -> Description {
+        let profile = Profile { charts: node_maps, ..PROBE };
+        Description {
+            examples: HELP,
+            profile,
+            needs_real_machine: Some("it reads pages that lie on real NUMA nodes"),
+            ..Description::new(
+                "numa",
+                "Bandwidth and latency from each NUMA node's CPUs to each node's memory",
+            )
+        }
+    }
+
+    fn variants() -> Vec<(&'static str, Quantity)> {
+        vec![("bandwidth", Quantity::Bandwidth), ("latency", Quantity::Latency)]
+    }
+
+    fn workloads(_: (), request: &Request<Quantity>) -> Result<Vec<Self>> {
+        Ok(every(request, default_size(), |variant, size| Self { variant, size }))
+    }
+
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
+        // On one node, its bandwidth is that of the `bandwidth` probe.
+        let is_one_node = scale.cpu_nodes.max(scale.memory_nodes) == 1;
+        Presets {
+            axes: &[Axis::Fixed],
+            variants: if is_one_node { "latency" } else { "all" },
+            smoke: "--size 1Mi",
+            simulated: None,
+        }
+        .studies(preset, scale)
+    }
+
+    fn variant(&self) -> Quantity {
+        self.variant
+    }
+
+    fn params(&self) -> Value {
+        json!({ "size": self.size })
+    }
+
+    fn memory(&self, _threads: usize) -> u64 {
+        buffers(memory::own_nodes().len(), self.size)
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(Crossings::new(job.team, job.isa, self.variant, self.size)?))
+    }
+}
 
 fn default_size() -> usize {
     let past_a_node = |machine: Topology| {
@@ -57,7 +120,7 @@ fn default_size() -> usize {
 
 /// One node's threads on one node's memory, once.
 #[derive(Clone, Copy)]
-struct Visit {
+struct Crossing {
     /// GB/s, or nanoseconds a load.
     figure: f64,
     /// The sum of the values, or the line at which the chain ended.
@@ -71,13 +134,13 @@ struct Crossings {
     readers: Vec<(Option<usize>, Vec<usize>)>,
     /// Each node, with cache lines in its memory.
     memories: Vec<(usize, Buffer<[u64; LINE]>)>,
-    /// For each run, reader after reader, a visit to each memory.
-    runs: Vec<Vec<Visit>>,
+    /// For each run, reader after reader, a crossing to each memory.
+    runs: Vec<Vec<Crossing>>,
 }
 
 impl Crossings {
-    fn new(team: &Team, isa: Isa, variant: &str, size: usize) -> Result<Self> {
-        let is_latency = variant == "latency";
+    fn new(team: &Team, isa: Isa, variant: Quantity, size: usize) -> Result<Self> {
+        let is_latency = variant == Quantity::Latency;
         let readers = (0..team.threads()).into_group_map_by(|&t| team.placement().node_of(t));
         let lines = (size / size_of::<[u64; LINE]>()).max(STREAMS);
         let lines = if is_latency { 1 << lines.ilog2() } else { lines - lines % STREAMS };
@@ -101,7 +164,7 @@ impl Crossings {
     }
 
     /// Each of `threads` reads a share of `lines`, all at once.
-    fn read(&self, team: &Team, threads: &[usize], lines: &[[u64; LINE]]) -> Result<Visit> {
+    fn read(&self, team: &Team, threads: &[usize], lines: &[[u64; LINE]]) -> Result<Crossing> {
         let (groups, barrier) = (lines.as_chunks::<STREAMS>().0, Barrier::new(threads.len()));
         let parts = team.region(|worker| {
             let rank = threads.binary_search(&worker.index()).ok()?;
@@ -114,40 +177,44 @@ impl Crossings {
         let whole =
             parts.into_iter().flatten().reduce(|a, b| (a.0.min(b.0), a.1.max(b.1), a.2 + b.2));
         let (start, end, result) = whole.expect("a node has a thread");
-        Ok(Visit { figure: size_of_val(lines) as f64 / (end - start).as_secs_f64() / 1e9, result })
+        Ok(Crossing {
+            figure: size_of_val(lines) as f64 / (end - start).as_secs_f64() / 1e9,
+            result,
+        })
     }
 
     /// `thread` follows the chain from `start`.
-    fn chase(team: &Team, thread: usize, lines: &[[u64; LINE]], start: usize) -> Result<Visit> {
+    fn chase(team: &Team, thread: usize, lines: &[[u64; LINE]], start: usize) -> Result<Crossing> {
         let steps = steps_through(lines);
-        let visits = team.region(|worker| {
+        let crossings = team.region(|worker| {
             (worker.index() == thread).then(|| {
                 let began = Instant::now();
                 let result = black_box(chase::follow(lines, start, steps)) as f64;
-                Visit { figure: 1e9 * began.elapsed().as_secs_f64() / steps as f64, result }
+                Crossing { figure: 1e9 * began.elapsed().as_secs_f64() / steps as f64, result }
             })
         })?;
-        Ok(visits[thread].expect("that thread has run"))
+        Ok(crossings[thread].expect("that thread has run"))
     }
 
-    /// Each visit starts elsewhere, so that it finds few lines of the last ones in cache.
-    fn start_of(&self, run: usize, visit: usize) -> usize {
-        random::hash(run as u64, visit as u64) as usize % self.memories[0].1.len()
+    /// Each crossing starts elsewhere, so that it finds few lines of the last ones in cache.
+    fn start_of(&self, run: usize, crossing: usize) -> usize {
+        random::hash(run as u64, crossing as u64) as usize % self.memories[0].1.len()
     }
 
     /// Counts the wrong results of the last run.
     fn check(&self) -> Check {
-        let (Some(visits), lines) = (self.runs.last(), &self.memories[0].1) else {
+        let (Some(crossings), lines) = (self.runs.last(), &self.memories[0].1) else {
             return Check::new(f64::NAN, 0.0);
         };
-        let expected = |visit: usize| match self.is_latency {
+        let expected = |crossing: usize| match self.is_latency {
             true => (0..steps_through(lines))
-                .fold(self.start_of(self.runs.len() - 1, visit), |line, _| {
+                .fold(self.start_of(self.runs.len() - 1, crossing), |line, _| {
                     chase::successor(line, lines.len())
                 }) as f64,
             false => sum_of_values(LINE * lines.len()),
         };
-        let wrong = visits.iter().enumerate().filter(|(at, visit)| visit.result != expected(*at));
+        let wrong =
+            crossings.iter().enumerate().filter(|(at, crossing)| crossing.result != expected(*at));
         Check::new(wrong.count() as f64, 0.0)
     }
 
@@ -203,12 +270,12 @@ fn fill(
 impl Trial for Crossings {
     fn run(&mut self, team: &Team) -> Result<()> {
         let pairs = iproduct!(&self.readers, &self.memories).enumerate();
-        let visits = pairs.map(|(visit, ((_, threads), (_, lines)))| match self.is_latency {
-            true => Self::chase(team, threads[0], lines, self.start_of(self.runs.len(), visit)),
+        let crossings = pairs.map(|(crossing, ((_, threads), (_, lines)))| match self.is_latency {
+            true => Self::chase(team, threads[0], lines, self.start_of(self.runs.len(), crossing)),
             false => self.read(team, threads, lines),
         });
-        let visits = visits.try_collect()?;
-        self.runs.push(visits);
+        let crossings = crossings.try_collect()?;
+        self.runs.push(crossings);
         Ok(())
     }
 
@@ -217,20 +284,22 @@ impl Trial for Crossings {
     }
 
     fn assess(&mut self, team: &Team, _: f64) -> Result<Assessment> {
-        let median = |visit: usize| {
-            summarize(self.runs.iter().map(|run| run[visit].figure).collect()).median
+        let median = |crossing: usize| {
+            summarize(self.runs.iter().map(|run| run[crossing].figure).collect()).median
         };
         let cells = (0..self.readers.len() * self.memories.len()).map(median).collect_vec();
         let typical = summarize(cells.clone()).median;
-        let (name, rate) = match self.is_latency {
-            true => ("node_nanoseconds", (1e3 / typical, "M/s")),
-            false => ("node_gbytes_per_second", (typical, "GB/s")),
+        let (matrix, rate, unit) = match self.is_latency {
+            true => (NODE_NANOSECONDS, 1e3 / typical, "M/s"),
+            false => (NODE_GBYTES_PER_SECOND, typical, "GB/s"),
         };
-        let metrics = json!({
-            "cpu_nodes": self.readers.iter().map(|(node, _)| node).collect_vec(),
-            "memory_nodes": self.memories.iter().map(|(node, _)| node).collect_vec(),
-            name: cells.chunks(self.memories.len()).collect_vec(),
-        });
+        let rows =
+            cells.chunks(self.memories.len()).map(|row| row.iter().copied().map(Some).collect());
+        let metrics = [
+            (CPU_NODES.name.into(), json!(self.readers.iter().map(|(node, _)| node).collect_vec())),
+            MEMORY_NODES.is(self.memories.iter().map(|&(node, _)| node).collect_vec()),
+            matrix.is(rows.collect_vec()),
+        ];
         let misplaced = self.misplaced(team)?.into_iter().map(|node| {
             format!(
                 "some of the numa probe's pages for node {node} lie elsewhere; use a smaller --size"
@@ -238,11 +307,27 @@ impl Trial for Crossings {
         });
         let unpinned = "unpinned threads give no map of the NUMA nodes; choose another --affinity";
         let unpinned = self.readers[0].0.is_none().then(|| unpinned.to_owned());
-        Ok(Assessment {
-            warnings: misplaced.chain(unpinned).collect(),
-            ..assessment(self.check(), rate, metrics)
-        })
+        Ok(Assessment::new(self.check(), rate, unit)
+            .with(metrics)
+            .warning(misplaced.chain(unpinned)))
     }
+}
+
+fn node_maps(cases: &[&Case]) -> Vec<Figure> {
+    let bandwidth = Map {
+        title: "numa: bandwidth between nodes",
+        caption: "What all threads of one node read from one node's memory. Lighter is faster.",
+        rows: ("node of the CPUs", CPU_NODES),
+        columns: ("node of the memory", MEMORY_NODES),
+        cells: (" GB/s", NODE_GBYTES_PER_SECOND),
+    };
+    let latency = Map {
+        title: "numa: latency between nodes",
+        caption: "How long one thread waits for a load that misses the caches. Darker is nearer.",
+        cells: (" ns", NODE_NANOSECONDS),
+        ..bandwidth
+    };
+    [bandwidth, latency].iter().flat_map(|map| map.figures(cases)).collect()
 }
 
 #[cfg(test)]
@@ -254,15 +339,15 @@ mod tests {
     #[test]
     fn the_check_sees_a_wrong_value_and_a_broken_chain() {
         let team = team(Policy::Compact, 3);
-        for variant in NUMA.variants {
+        for variant in Numa::variants().into_iter().map(|(_, variant)| variant) {
             let mut trial = Crossings::new(&team, Isa::default(), variant, 100_000).unwrap();
             assert!(!trial.check().passed);
             trial.run(&team).unwrap();
-            assert!(passes(&mut trial, &team), "{variant}");
+            assert!(passes(&mut trial, &team), "{variant:?}");
             let start = trial.start_of(1, 0);
             trial.memories[0].1[start][0] = 0;
             trial.run(&team).unwrap();
-            assert!(!passes(&mut trial, &team), "{variant}");
+            assert!(!passes(&mut trial, &team), "{variant:?}");
         }
     }
 

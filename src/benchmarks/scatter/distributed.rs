@@ -8,15 +8,16 @@ use serde_json::json;
 use super::check::{check, values};
 use super::run::{Dealt, Run, save};
 use crate::affinity::Team;
-use crate::data::memory;
-use crate::data::memory::Census;
+use crate::benchmarks::shared::locality::REORDER_SECONDS;
+use crate::data::memory::{self, Census};
 use crate::distributed::Ranks;
 use crate::distributed::mesh::piece::Piece;
 use crate::distributed::scatter::PieceScatter;
-use crate::kernels::shared::ordering::Strategy;
-use crate::record::{Check, fields};
+use crate::harness::{Assessment, Output, Trial};
+use crate::kernels::ordering::Strategy;
+use crate::record::Check;
+use crate::record::metrics::EDGE_CUT;
 use crate::simd::Isa;
-use crate::suite::{Assessment, Output, Trial, Workload};
 
 pub struct Prepared {
     run: Run,
@@ -29,7 +30,7 @@ impl Prepared {
     pub fn new(run: &Run, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Self> {
         let load = || {
             // METIS and the pieces together need less than a whole case would.
-            memory::require(run.memory(1), "partitioning the mesh on the first rank")?;
+            memory::require(run.held_bytes(), "partitioning the mesh on the first rank")?;
             run.input.mesh(team)
         };
         let dealt = run.input.dealt.get(|| {
@@ -64,10 +65,10 @@ impl Trial for Prepared {
         // Only the root's verdict is recorded.
         let mut assessment =
             run.assessment(checked.unwrap_or(Check::new(0.0, 0.0)), edges, seconds);
-        assessment.metrics.extend(fields(json!({"edge_cut": cut, "ghost_nodes": ghosts})));
+        assessment.metrics.extend([EDGE_CUT.is(cut), ("ghost_nodes".into(), json!(ghosts))]);
         if run.orders.strategy != Strategy::NONE {
             let seconds = ranks.max(scatter.kernel.layout.reordering.as_secs_f64());
-            assessment.metrics.insert("reorder_seconds".into(), seconds.into());
+            assessment.metrics.extend([REORDER_SECONDS.is(seconds)]);
         }
         Ok(assessment)
     }

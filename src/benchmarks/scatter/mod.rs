@@ -8,20 +8,23 @@ mod trial;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use anyhow::{Result, bail};
-use clap::{ArgMatches, Args, Command, FromArgMatches};
+use anyhow::{Result, bail, ensure};
+use clap::{Args, FromArgMatches};
 use itertools::iproduct;
+use serde_json::{Value, json};
 
-use super::locality::{CacheOption, Orders, variants};
-use super::support::{WhileInUse, announce, distinct, refuse_size, sizes_or};
+use super::shared::inputs::{WhileInUse, announce};
+use super::shared::locality::{CacheModel, CacheOption, Orders, report, variants};
 use crate::affinity::Team;
 use crate::data::Mesh;
+use crate::distributed::Job;
 use crate::formats;
-use crate::suite::values::parse_positive;
-use crate::suite::{
-    Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count, warn,
-};
-use run::{Input, Run};
+use crate::harness::console::warn;
+use crate::harness::values::parse_positive;
+use crate::harness::{Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial};
+use run::Input;
+
+pub use run::Run;
 
 const DEFAULT_SIZE: usize = 1_000_000;
 const EXAMPLES: &str = "\
@@ -30,10 +33,8 @@ Examples:
   manycore scatter --mesh wing.msh --variant all --simulate-cache host
   manycore scatter --mesh 4elt.graph --variant rcm+lexicographic --save sums.npy";
 
-pub struct ScatterBenchmark;
-
 #[derive(Args)]
-struct Options {
+pub struct Options {
     /// Read the mesh from a Gmsh, Triangle, TetGen or METIS file, a list of edges or a sparse matrix
     #[arg(long, value_name = "FILE")]
     mesh: Option<PathBuf>,
@@ -51,7 +52,7 @@ struct Options {
 }
 
 impl Options {
-    fn inputs(&self, request: &Request) -> Result<Vec<Input>> {
+    fn inputs(&self, request: &Request<&'static str>) -> Result<Vec<Input>> {
         let input = |name, nodes, edges, file| Input {
             name,
             nodes,
@@ -64,9 +65,9 @@ impl Options {
         let Some(path) = &self.mesh else {
             let generated =
                 |nodes: usize| input("triangles".into(), nodes, nodes.saturating_mul(3), None);
-            return Ok(sizes_or(request, DEFAULT_SIZE).into_iter().map(generated).collect());
+            return Ok(request.sizes_or(DEFAULT_SIZE).into_iter().map(generated).collect());
         };
-        refuse_size(request, "--mesh")?;
+        request.refuse_size("--mesh")?;
         let mesh = announce(formats::read_mesh(path, self.coordinates.as_deref())?);
         Ok(vec![input(
             path.display().to_string(),
@@ -77,41 +78,44 @@ impl Options {
     }
 }
 
-impl Benchmark for ScatterBenchmark {
-    fn name(&self) -> &'static str {
-        "scatter"
+impl Benchmark for Run {
+    type Options = Options;
+    type Variant = &'static str;
+
+    fn describe() -> Description {
+        let about =
+            "Add values from the edges of a mesh to its nodes, and compare NODE+EDGE orders";
+        Description {
+            examples: EXAMPLES,
+            profile: report::PROFILE,
+            writes_problem: true,
+            is_implied_by_options: true,
+            ..Description::new("scatter", about)
+        }
     }
 
-    fn variants(&self) -> Vec<&'static str> {
-        variants::names().collect()
+    fn variants() -> Vec<(&'static str, &'static str)> {
+        variants::all().collect()
     }
 
-    fn describe(&self, command: Command) -> Command {
-        Options::augment_args(command)
-            .about("Add values from the edges of a mesh to its nodes, and compare NODE+EDGE orders")
-            .after_help(EXAMPLES)
-    }
-
-    fn workloads(&self, request: &Request, matches: &ArgMatches) -> Result<Vec<Box<dyn Workload>>> {
-        let options = Options::from_arg_matches(matches)?;
+    fn workloads(options: Options, request: &Request<&'static str>) -> Result<Vec<Self>> {
         let mut orders = variants::chosen(request, &options.cache)?;
-        check_case_count(&[request.sizes.len(), orders.len(), options.sweeps.len()])?;
         let inputs = options.inputs(request)?;
         if inputs[0].file.as_ref().is_some_and(|mesh| mesh.positions.is_none())
             && let Some(Orders { name, .. }) = orders.iter().find(|o| o.strategy.needs_positions())
         {
             let lack = format!("{} has none; give them with --coordinates FILE", inputs[0].name);
-            if request.variants.len() < self.variants().len() {
+            if request.variants.len() < Self::variants().len() {
                 bail!("{name} needs coordinates, and {lack}");
             }
             warn(&format!("skipped: the morton and hilbert orders need coordinates, and {lack}"));
             orders.retain(|orders| !orders.strategy.needs_positions());
         }
         let runs = iproduct!(inputs.into_iter().map(Rc::new), options.sweeps, orders);
-        Ok(distinct(runs.map(|(input, sweeps, orders)| Run { orders, input, sweeps })))
+        Ok(Vec::from_iter(runs.map(|(input, sweeps, orders)| Run { orders, input, sweeps })))
     }
 
-    fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
         if preset != Preset::Full {
             return Vec::new();
         }
@@ -128,15 +132,41 @@ impl Benchmark for ScatterBenchmark {
         ]
     }
 
-    fn generate(
-        &self,
-        team: &Team,
-        request: &Request,
-        matches: &ArgMatches,
-        path: &Path,
-    ) -> Result<()> {
-        let mesh = Options::from_arg_matches(matches)?.inputs(request)?[0].mesh(team)?;
+    fn variant(&self) -> &'static str {
+        self.orders.name
+    }
+
+    fn params(&self) -> Value {
+        json!({
+            "size": self.input.nodes,
+            "input": self.input.name,
+            "sweeps": self.sweeps,
+            "simulate_cache": self.orders.cache.map(CacheModel::name),
+        })
+    }
+
+    fn memory(&self, _threads: usize) -> u64 {
+        self.held_bytes()
+    }
+
+    fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
+        ensure!(
+            self.orders.cache.is_none(),
+            "--simulate-cache replays the whole mesh in one process"
+        );
+        Ok(self.memory(threads) / ranks as u64)
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        Ok(match job.ranks.count() {
+            1 => Box::new(trial::Prepared::new(self, job.team, job.isa)?),
+            _ => Box::new(distributed::Prepared::new(self, &job.ranks, job.team, job.isa)?),
+        })
+    }
+
+    fn write_problem(&self, team: &Team, path: &Path) -> Result<()> {
+        let mesh = Rc::unwrap_or_clone(self.input.mesh(team)?);
         // A file of lines keeps the edges in their order.
-        formats::write_mesh(path, &Mesh { triangles: Vec::new(), ..Rc::unwrap_or_clone(mesh) })
+        formats::write_mesh(path, &Mesh { triangles: Vec::new(), quadrangles: Vec::new(), ..mesh })
     }
 }

@@ -1,13 +1,13 @@
 //! Checks a product in O(n²) with plain, compensated loops that share nothing with the kernels.
 
 use anyhow::{Result, ensure};
-use serde_json::{Value, json};
 
+use super::metrics::IdentityError;
 use crate::affinity::Team;
 use crate::data::Matrix;
 use crate::data::random::Stream;
-use crate::kernels::product::strassen::Shape;
 use crate::kernels::shared::norms::{largest, norm, relative};
+use crate::kernels::strassen::Shape;
 use crate::record::Check;
 use crate::simd::Real;
 
@@ -225,7 +225,7 @@ pub fn refuse_overflow<T: Real>(a: &Matrix<T>, b: &Matrix<T>, c: &Matrix<T>) -> 
 }
 
 /// The lowest, highest and mean of |C − I|.
-pub fn identity_error<T: Real>(team: &Team, c: &Matrix<T>) -> Result<Value> {
+pub fn identity_error<T: Real>(team: &Team, c: &Matrix<T>) -> Result<IdentityError> {
     let rows = by_row(team, c, |index, row| {
         let errors = row
             .iter()
@@ -235,9 +235,11 @@ pub fn identity_error<T: Real>(team: &Team, c: &Matrix<T>) -> Result<Value> {
     })?;
     let column = |index: usize| rows.iter().map(move |row| row[index]);
     let mean = column(2).sum::<f64>() / c.as_slice().len() as f64;
-    Ok(
-        json!({"min": column(0).fold(f64::INFINITY, f64::min), "max": largest(column(1)), "mean": mean}),
-    )
+    Ok(IdentityError {
+        min: column(0).fold(f64::INFINITY, f64::min),
+        max: largest(column(1)),
+        mean,
+    })
 }
 
 #[cfg(test)]
@@ -245,7 +247,7 @@ mod tests {
     use super::super::operands::{Generator, Operands};
     use super::*;
     use crate::affinity::Placement;
-    use crate::kernels::product::strassen::{Levels, Settings, Strassen};
+    use crate::kernels::strassen::{Levels, Settings, Strassen};
 
     fn a_corrupted_entry_fails<T: Real>(slip: f64) {
         let (team, shape) =

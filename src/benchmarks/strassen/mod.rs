@@ -1,7 +1,10 @@
 //! `manycore strassen`: its options, and the workloads that they give.
 
 mod check;
+mod metrics;
 mod operands;
+mod presets;
+mod report;
 mod trial;
 
 use std::path::{Path, PathBuf};
@@ -9,21 +12,24 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use clap::{ArgMatches, Args, Command, FromArgMatches, ValueEnum};
+use clap::{Args, FromArgMatches, ValueEnum};
 use itertools::{Itertools, iproduct};
+use serde_json::{Value, json};
 
-use super::support::{distinct, refuse_size, sizes_or, spelling};
+use super::shared::inputs::spelling;
 use crate::affinity::Team;
-use crate::distributed::Ranks;
+use crate::distributed::{Job, Ranks};
 use crate::formats;
-use crate::kernels::product::gemm::{Blas, Library};
-use crate::kernels::product::strassen::{
-    Levels, MAX_FUSED_LEVELS, MAX_LEVELS, Settings, Shape, Variant,
-};
-use crate::suite::values::{parse_count, parse_positive};
-use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, check_case_count, warn};
+use crate::harness::console::warn;
+use crate::harness::values::{parse_count, parse_positive};
+use crate::harness::{Benchmark, Description, Preset, Request, Scale, Study, Trial};
+use crate::kernels::gemm::{Blas, Library};
+use crate::kernels::strassen::{Levels, MAX_FUSED_LEVELS, MAX_LEVELS, Settings, Shape, Variant};
+use metrics::inner_product_name;
 use operands::{Generator, Operands};
-use trial::Product;
+use trial::{Precision, Prepared};
+
+pub use trial::Product;
 
 const DEFAULT_SIZE: usize = 2048;
 const EXAMPLES: &str = "\
@@ -34,10 +40,8 @@ Examples:
   manycore strassen --variant gemm --gemm native,blas --blas libopenblas.so.0
   manycore strassen --a A.mtx --b B.npy --save C.npy";
 
-pub struct StrassenBenchmark;
-
 #[derive(Args)]
-struct Options {
+pub struct Options {
     /// Rectangular products: 6000x3000x5000 is 6000×3000 times 3000×5000
     #[arg(long, value_name = "MxKxN", value_delimiter = ',', value_parser = parse_shape, conflicts_with = "a")]
     shape: Vec<Shape>,
@@ -105,16 +109,6 @@ impl InnerProduct {
     fn winograd_inner(self) -> Option<bool> {
         (self != Self::Auto).then_some(self == Self::Winograd)
     }
-
-    fn name(winograd_inner: bool) -> String {
-        spelling(if winograd_inner { Self::Winograd } else { Self::Plain })
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Precision {
-    F64,
-    F32,
 }
 
 fn parse_shape(text: &str) -> Result<Shape, String> {
@@ -134,9 +128,9 @@ fn parse_levels(text: &str) -> Result<Levels, String> {
 }
 
 impl Options {
-    fn operands(&self, request: &Request) -> Result<Vec<Operands>> {
+    fn operands(&self, request: &Request<Variant>) -> Result<Vec<Operands>> {
         if let Some(a) = &self.a {
-            refuse_size(request, "--a")?;
+            request.refuse_size("--a")?;
             return Ok(vec![Operands::read(
                 a,
                 self.b.as_deref(),
@@ -144,7 +138,7 @@ impl Options {
             )?]);
         }
         let sizes = if self.shape.is_empty() {
-            sizes_or(request, DEFAULT_SIZE)
+            request.sizes_or(DEFAULT_SIZE)
         } else {
             request.sizes.clone()
         };
@@ -174,132 +168,112 @@ impl Options {
     }
 }
 
-impl Benchmark for StrassenBenchmark {
-    fn name(&self) -> &'static str {
-        "strassen"
+impl Benchmark for Product {
+    type Options = Options;
+    type Variant = Variant;
+
+    fn describe() -> Description {
+        let about = "Multiply matrices by Strassen's algorithm over a tuned GEMM";
+        Description {
+            examples: EXAMPLES,
+            profile: report::PROFILE,
+            writes_problem: true,
+            is_implied_by_options: true,
+            ..Description::new("strassen", about)
+        }
     }
 
-    fn variants(&self) -> Vec<&'static str> {
-        vec!["fused", "reordered", "classic", "gemm"]
+    fn variants() -> Vec<(&'static str, Variant)> {
+        use Variant::{Classic, Fused, Gemm, Reordered};
+        vec![("fused", Fused), ("reordered", Reordered), ("classic", Classic), ("gemm", Gemm)]
     }
 
-    fn describe(&self, command: Command) -> Command {
-        Options::augment_args(command)
-            .about("Multiply matrices by Strassen's algorithm over a tuned GEMM")
-            .after_help(EXAMPLES)
-    }
-
-    fn workloads(
-        &self,
-        request: &Request,
-        matches: &ArgMatches,
-    ) -> Result<Vec<Box<dyn crate::suite::Workload>>> {
-        let options = Options::from_arg_matches(matches)?;
+    fn workloads(options: Options, request: &Request<Variant>) -> Result<Vec<Self>> {
         let cutoffs: Vec<_> = options.cutoff.iter().copied().map(Levels::Cutoff).collect();
         let levels = if cutoffs.is_empty() { &options.levels } else { &cutoffs };
         let fused =
             options.fused_levels.iter().copied().map(Some).pad_using(1, |_| None).collect_vec();
-        let problems = request.sizes.len() + options.shape.len();
-        check_case_count(&[
-            problems,
-            request.variants.len(),
-            levels.len(),
-            fused.len(),
-            options.inner_product.len(),
-            options.gemm.len(),
-            options.precision.len(),
-        ])?;
         let libraries = options.libraries()?;
         let operands: Vec<_> = options.operands(request)?.into_iter().map(Rc::new).collect();
 
         let methods = iproduct!(&request.variants, levels, &fused, &options.inner_product);
         let combinations = iproduct!(&operands, &options.precision, &libraries, methods);
-        Ok(distinct(combinations.map(|(operands, &precision, library, method)| {
-            let (&name, &levels, &fused_levels, inner_product) = method;
-            let (name, variant) = match name {
-                "fused" if library.is_none() => (name, Variant::Fused),
-                "fused" => {
-                    warn("only the native GEMM can fuse Strassen's sums, so `reordered` runs over the library instead");
-                    ("reordered", Variant::Reordered)
-                }
-                "reordered" => (name, Variant::Reordered),
-                "classic" => (name, Variant::Classic),
-                _ => (name, Variant::Gemm),
+        Ok(Vec::from_iter(combinations.map(|(operands, &precision, library, method)| {
+            let (&variant, &levels, &fused_levels, inner_product) = method;
+            let variant = if variant == Variant::Fused && library.is_some() {
+                warn("only the native GEMM can fuse Strassen's sums, so `reordered` runs over the library instead");
+                Variant::Reordered
+            } else {
+                variant
             };
             let (winograd_inner, library) = (inner_product.winograd_inner(), library.clone());
             let settings = Settings { variant, levels, fused_levels, winograd_inner, library, ..Settings::default() };
-            Product { name, operands: operands.clone(), precision, settings }
+            Product { operands: operands.clone(), precision, settings }
         })))
     }
 
-    fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
-        // Three matrices and the workspace of each of several cases have to fit together.
-        let fitting = |n: usize| {
-            (0..)
-                .map(|halvings| n >> halvings)
-                .find(|&n| 200 * (n * n) as u64 <= scale.memory)
-                .unwrap_or(1)
-        };
-        let [swept, large] = match scale.cores {
-            _ if preset == Preset::Smoke => [96, 192],
-            // Every case of `quick` runs nine times or more, on one thread too.
-            0..8 if preset == Preset::Quick => [1536, 3072],
-            8..64 if preset == Preset::Quick => [3072, 6144],
-            _ if preset == Preset::Quick => [3072, 10240],
-            0..8 => [2048, 4096],
-            8..64 => [4096, 8192],
-            _ => [6144, 16384],
-        }
-        .map(fitting);
-        // At a tiny size no level pays, and `fused` would be the GEMM again.
-        let levels = if preset == Preset::Smoke { "2" } else { "auto" };
-        match preset {
-            Preset::Smoke | Preset::Quick => vec![
-                Axis::Threads.study(format!("--size {swept} --levels {levels} --variant fused,gemm"),
-                ),
-                Axis::Affinity.study(format!("--size {swept} --levels {levels}")),
-                Axis::Fixed.study(format!("--size {swept} --variant reordered,classic --levels 2"),
-                ),
-                Axis::Fixed.study(format!("--size {large} --levels {levels} --variant fused,gemm"),
-                ),
-            ],
-            Preset::Full => vec![
-                Axis::Threads.study(format!("--size {swept},{large} --variant fused,reordered,gemm"),
-                ),
-                Axis::Affinity.study(format!("--size {large} --variant fused,gemm")),
-                Axis::Fixed.study(format!(
-                        "--size {},{swept},{large} --variant fused,reordered,classic --levels 0,1,2,3,4",
-                        swept / 2
-                    ),
-                ),
-                Axis::Fixed.study(format!(
-                        "--size {swept} --variant gemm --gemm native,matrixmultiply --precision f64,f32"
-                    ),
-                ),
-                Axis::Fixed.study(format!(
-                        "--size {swept} --input identity --levels 0,1,2,3,4 --precision f64,f32"
-                    ),
-                ),
-            ],
-            Preset::Phi if scale.is_simulated => vec![
-                Axis::Threads.study("--size 1024 --variant gemm"),
-                Axis::Threads.study("--size 1024,2048 --variant reordered --levels 2"),
-                Axis::Fixed.study("--size 2048 --variant reordered,fused,gemm --levels 1,2,3"),
-            ],
-            Preset::Phi => vec![Axis::Threads.study("--size 8192,16384 --variant reordered,fused,gemm",
-            )],
-        }
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
+        presets::studies(preset, scale)
     }
 
-    fn generate(
-        &self,
-        team: &Team,
-        request: &Request,
-        matches: &ArgMatches,
-        path: &Path,
-    ) -> Result<()> {
-        let operands = Options::from_arg_matches(matches)?.operands(request)?;
-        ensure!(operands.len() == 1, "a file holds one matrix, so give one size or shape");
-        formats::write_matrix(path, &operands[0].a::<f64>(team)?)
+    fn variant(&self) -> Variant {
+        self.settings.variant
+    }
+
+    fn params(&self) -> Value {
+        let Settings { variant, levels, fused_levels, winograd_inner, library, .. } =
+            &self.settings;
+        let (Shape { m, k, n }, is_fused) = (self.operands.shape, *variant == Variant::Fused);
+        let (levels, cutoff) = match *levels {
+            _ if *variant == Variant::Gemm => (Value::Null, None),
+            Levels::Auto => (json!("auto"), None),
+            Levels::Tune => (json!("tune"), None),
+            Levels::Fixed(levels) => (json!(levels), None),
+            Levels::Cutoff(cutoff) => (Value::Null, Some(cutoff)),
+        };
+        let (gemm, blas) = match library {
+            None => (Gemm::Native, None),
+            Some(Library::MatrixMultiply) => (Gemm::Matrixmultiply, None),
+            Some(Library::Blas(blas)) => (Gemm::Blas, Some(blas.name())),
+        };
+        json!({
+            "size": if m == n && k == n { json!(n) } else { json!(format!("{m}x{k}x{n}")) },
+            "input": self.operands.name,
+            "precision": spelling(self.precision),
+            "gemm": spelling(gemm),
+            "blas": blas,
+            "levels": levels,
+            "cutoff": cutoff,
+            "fused_levels": fused_levels.filter(|_| is_fused),
+            "inner_product": winograd_inner.filter(|_| is_fused).map(inner_product_name),
+        })
+    }
+
+    fn memory(&self, threads: usize) -> u64 {
+        let shape = self.operands.shape;
+        let [m, k, n] = [shape.m, shape.k, shape.n].map(|extent| extent as f64);
+        // Whether a file needs scaled copies shows only in the run, which then asks for the room.
+        let is_scaled =
+            self.operands.product_is_identity() && self.settings.variant != Variant::Gemm;
+        let copies = if is_scaled { 2.0 } else { 1.0 };
+        let matrices = copies * (m * k + k * n) + m * n;
+        (check::memory(shape)
+            + match self.precision {
+                Precision::F64 => 8.0 * matrices + self.settings.memory::<f64>(shape, threads),
+                Precision::F32 => 4.0 * matrices + self.settings.memory::<f32>(shape, threads),
+            }) as u64
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        let product =
+            Self { settings: Settings { isa: job.isa, ..self.settings.clone() }, ..self.clone() };
+        Ok(match self.precision {
+            Precision::F64 => Box::new(Prepared::<f64>::new(job.team, product)?),
+            Precision::F32 => Box::new(Prepared::<f32>::new(job.team, product)?),
+        })
+    }
+
+    fn write_problem(&self, team: &Team, path: &Path) -> Result<()> {
+        formats::write_matrix(path, &self.operands.a::<f64>(team)?)
     }
 }

@@ -6,12 +6,12 @@ use anyhow::{Result, ensure};
 use clap::ValueEnum;
 
 use crate::affinity::Team;
-use crate::benchmarks::support::{announce, spelling};
+use crate::benchmarks::shared::inputs::{announce, spelling};
 use crate::data::random::Stream;
 use crate::data::{Matrix, memory};
 use crate::formats::{self, StoredMatrix};
-use crate::kernels::product::strassen::Shape;
 use crate::kernels::shared::norms::largest;
+use crate::kernels::strassen::Shape;
 use crate::simd::Real;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -1,101 +1,42 @@
-//! One product, as the suite runs it.
+//! One product, as the harness runs it.
 
 use std::rc::Rc;
 
 use anyhow::Result;
+use clap::ValueEnum;
 use serde_json::{Value, json};
 
-use super::check::{self, check, entry_error, identity_error, refuse_overflow};
+use super::check::{check, entry_error, identity_error, refuse_overflow};
+use super::metrics::{
+    BREADTH_FIRST_LEVELS, EQUILIBRATED, FUSED_LEVELS, IDENTITY_ERROR, INNER_PRODUCT, LEVELS,
+    WORKSPACE_BYTES, inner_product_name,
+};
 use super::operands::Operands;
-use super::{InnerProduct, Precision};
 use crate::affinity::Team;
-use crate::benchmarks::support::spelling;
 use crate::data::Matrix;
 use crate::data::memory::Census;
 use crate::formats;
-use crate::kernels::product::gemm::Library;
-use crate::kernels::product::strassen::{
-    ENTRY_TOLERANCE, Levels, MAX_FUSED_LEVELS, Settings, Shape, Strassen, Variant,
-};
-use crate::record::{Check, Fields, fields};
+use crate::harness::{Assessment, Output, Trial};
+use crate::kernels::gemm::Library;
+use crate::kernels::strassen::{ENTRY_TOLERANCE, Levels, Settings, Strassen, Variant};
+use crate::record::metrics::FlopPrecision;
+use crate::record::{Check, Fields};
 use crate::simd::{Isa, Real};
-use crate::suite::{Assessment, Output, Trial, Workload};
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Precision {
+    F64,
+    F32,
+}
 
 #[derive(Clone)]
 pub struct Product {
-    pub name: &'static str,
     pub operands: Rc<Operands>,
     pub precision: Precision,
     pub settings: Settings,
 }
 
-impl Workload for Product {
-    fn variant(&self) -> &'static str {
-        self.name
-    }
-
-    fn params(&self) -> Fields {
-        let (
-            Shape { m, k, n },
-            Settings { variant, levels, fused_levels, winograd_inner, library, .. },
-        ) = (self.operands.shape, &self.settings);
-        let mut params = fields(json!({
-            "size": if m == n && k == n { json!(n) } else { json!(format!("{m}x{k}x{n}")) },
-            "input": self.operands.name,
-            "precision": spelling(self.precision),
-            "gemm": match library {
-                None => "native",
-                Some(Library::MatrixMultiply) => "matrixmultiply",
-                Some(Library::Blas(_)) => "blas",
-            },
-        }));
-        if let Some(Library::Blas(blas)) = library {
-            params.insert("blas".into(), blas.name().into());
-        }
-        match *levels {
-            _ if *variant == Variant::Gemm => None,
-            Levels::Auto => params.insert("levels".into(), "auto".into()),
-            Levels::Tune => params.insert("levels".into(), "tune".into()),
-            Levels::Fixed(levels) => params.insert("levels".into(), levels.into()),
-            Levels::Cutoff(cutoff) => params.insert("cutoff".into(), cutoff.into()),
-        };
-        // With Winograd's inner product, the default depends on the instruction set.
-        if let (Variant::Fused, Some(fused)) = (variant, *fused_levels)
-            && (fused != MAX_FUSED_LEVELS || *winograd_inner == Some(true))
-        {
-            params.insert("fused_levels".into(), fused.into());
-        }
-        if let (Variant::Fused, Some(winograd_inner)) = (variant, *winograd_inner) {
-            params.insert("inner_product".into(), InnerProduct::name(winograd_inner).into());
-        }
-        params
-    }
-
-    fn memory(&self, threads: usize) -> u64 {
-        let shape = self.operands.shape;
-        let [m, k, n] = [shape.m, shape.k, shape.n].map(|extent| extent as f64);
-        // Whether a file needs scaled copies shows only in the run, which then asks for the room.
-        let is_scaled =
-            self.operands.product_is_identity() && self.settings.variant != Variant::Gemm;
-        let copies = if is_scaled { 2.0 } else { 1.0 };
-        let matrices = copies * (m * k + k * n) + m * n;
-        (check::memory(shape)
-            + match self.precision {
-                Precision::F64 => 8.0 * matrices + self.settings.memory::<f64>(shape, threads),
-                Precision::F32 => 4.0 * matrices + self.settings.memory::<f32>(shape, threads),
-            }) as u64
-    }
-
-    fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
-        let product = Self { settings: Settings { isa, ..self.settings.clone() }, ..self.clone() };
-        Ok(match self.precision {
-            Precision::F64 => Box::new(Prepared::<f64>::new(team, product)?),
-            Precision::F32 => Box::new(Prepared::<f32>::new(team, product)?),
-        })
-    }
-}
-
-struct Prepared<T> {
+pub struct Prepared<T> {
     product: Product,
     strassen: Strassen<T>,
     a: Matrix<T>,
@@ -104,7 +45,7 @@ struct Prepared<T> {
 }
 
 impl<T: Real> Prepared<T> {
-    fn new(team: &Team, product: Product) -> Result<Self> {
+    pub fn new(team: &Team, product: Product) -> Result<Self> {
         let Product { operands, settings, .. } = &product;
         let strassen = Strassen::new(team, operands.shape, settings)?;
         let c = strassen.destination(team)?;
@@ -173,21 +114,18 @@ impl<T: Real> Trial for Prepared<T> {
         let Self { product, strassen, a, b, c } = &*self;
         let flops = product.operands.shape.flops();
         let gflops = flops / seconds / 1e9;
-        let mut metrics = fields(json!({
-            "gflops": gflops,
-            "levels": strassen.levels(),
-            "fused_levels": strassen.fused_levels(),
-            "breadth_first_levels": strassen.breadth_first_levels(),
-            "inner_product": InnerProduct::name(strassen.used_winograd_inner()),
-            "equilibrated": strassen.equilibrated(),
-            "workspace_bytes": strassen.workspace_bytes(),
-            "packing_bytes": strassen.packing_bytes(),
-            "flops": flops,
-            "bytes": self.bytes_moved() as u64,
-            "flop_precision": T::NAME,
-        }));
+        let mut metrics = Fields::from_iter([
+            ("gflops".into(), json!(gflops)),
+            LEVELS.is(strassen.levels()),
+            FUSED_LEVELS.is(strassen.fused_levels()),
+            BREADTH_FIRST_LEVELS.is(strassen.breadth_first_levels()),
+            INNER_PRODUCT.is(inner_product_name(strassen.used_winograd_inner()).to_owned()),
+            EQUILIBRATED.is(strassen.equilibrated()),
+            WORKSPACE_BYTES.is(strassen.workspace_bytes()),
+            ("packing_bytes".into(), json!(strassen.packing_bytes())),
+        ]);
         if product.operands.product_is_identity() {
-            metrics.insert("identity_error".into(), identity_error(team, c)?);
+            metrics.extend([IDENTITY_ERROR.is(identity_error(team, c)?)]);
         }
         if let Some(Library::Blas(blas)) = &product.settings.library {
             let control = blas
@@ -195,7 +133,7 @@ impl<T: Real> Trial for Prepared<T> {
                 .map_or("its own threads not controlled".into(), |name| format!("{name}(1)"));
             metrics.insert(
                 "blas_threads".into(),
-                format!("each thread of the team calls it on one tile; {control}").into(),
+                format!("each thread of the team calls it on one block of C; {control}").into(),
             );
         }
         let mut check = check(team, a, b, c, strassen.error_growth())?;
@@ -206,13 +144,15 @@ impl<T: Real> Trial for Prepared<T> {
         if product.settings.levels.is_automatic() && check.passed && entry_error > 1.0 {
             check = Check::new(entry_error * check.tolerance, check.tolerance);
         }
-        Ok(Assessment {
-            check,
-            rate: (gflops, "GFLOP/s"),
-            metrics,
-            warnings: self.warnings(check, entry_error),
-            unconverged: None,
-        })
+        let precision = match product.precision {
+            Precision::F64 => FlopPrecision::F64,
+            Precision::F32 => FlopPrecision::F32,
+        };
+        Ok(Assessment::new(check, gflops, "GFLOP/s")
+            .with(metrics)
+            .with_flops(flops, precision)
+            .with_bytes(self.bytes_moved())
+            .warning(self.warnings(check, entry_error)))
     }
 
     fn bytes_moved(&self) -> f64 {

@@ -4,15 +4,14 @@ use std::f64::consts::PI;
 
 use anyhow::Result;
 use itertools::{Itertools, izip};
-use serde_json::json;
 
-use super::Source;
-use super::trial::Run;
-use crate::applications::vortex::{DEFAULT_THETA, Element, Field, Model, along, length};
+use super::metrics::{IMPULSE_DRIFT, VELOCITY_ERROR};
+use super::numerics::{DEFAULT_THETA, Element, Field, Model, along, length};
+use super::problem::{Run, Source};
 use crate::distributed::Job;
 use crate::distributed::tree::Precision;
 use crate::kernels::shared::norms::{largest, norm, relative};
-use crate::record::{Check, Fields, fields};
+use crate::record::{Check, Fields};
 
 const FEWEST_SAMPLES: usize = 256;
 /// A small system has more of its elements checked, up to this many pairs.
@@ -109,7 +108,7 @@ impl Verdict {
         let error = velocity_error(job, elements, field)?;
         let mut verdict = Self {
             check: Check::new(error, tolerance),
-            metrics: fields(json!({"velocity_error": error})),
+            metrics: Fields::from_iter([VELOCITY_ERROR.is(error)]),
             warnings: Vec::new(),
         };
         if !verdict.check.passed {
@@ -144,7 +143,7 @@ impl Verdict {
         };
         let drift = length(along(totals.impulse, -1.0, initial.impulse));
         hold(
-            "impulse_drift",
+            IMPULSE_DRIFT.name,
             relative(drift, initial.impulse_terms / (filaments as f64).sqrt()),
             0.0,
         );
@@ -227,7 +226,7 @@ fn cross(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
 #[test]
 fn the_velocities_of_another_core_fail() {
     use crate::affinity::{Placement, Team};
-    use crate::applications::vortex::Filaments;
+    use crate::benchmarks::vortex::numerics::Filaments;
 
     let team = Team::new(&Placement::unpinned(2)).unwrap();
     let (job, mut filaments) = (&Job::alone(&team), Filaments::new().unwrap());

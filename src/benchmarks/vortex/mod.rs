@@ -1,40 +1,48 @@
 //! `manycore vortex`: its options, and the workloads that they give.
 
 mod check;
+mod metrics;
+mod numerics;
+mod problem;
+mod report;
 mod trial;
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use anyhow::{Result, ensure};
-use clap::{ArgMatches, Args, Command, FromArgMatches};
+use clap::{Args, FromArgMatches};
 use itertools::iproduct;
+use serde_json::{Value, json};
 
-use super::ledger::BALANCERS;
-use super::support::{announce, distinct, parse_real, refuse_size, sizes_or, spelling};
+use super::shared::inputs::{announce, parse_real, spelling};
+use super::shared::tree::costs::BALANCERS;
 use crate::affinity::Team;
-use crate::applications::vortex::{DEFAULT_THETA, Element, Filaments, Model};
 use crate::distributed::Job;
 use crate::formats;
-use crate::suite::values::parse_count;
-use crate::suite::{Axis, Benchmark, Preset, Request, Scale, Study, Workload, check_case_count};
-use trial::Run;
+use crate::harness::values::parse_count;
+use crate::harness::{Axis, Benchmark, Description, Output, Preset, Request, Scale, Study, Trial};
+use crate::kernels::tree::Balance;
+use numerics::{DEFAULT_THETA, Filaments, Model};
+use problem::{COLUMNS, Source, Start, save};
+use trial::{Prepared, SAVE_VELOCITIES};
+
+pub use problem::Run;
 
 const DEFAULT_SIZE: usize = 100_000;
 const DEFAULT_STEPS: usize = 4;
-const COLUMNS: [&str; 6] = ["x", "y", "z", "ax", "ay", "az"];
 /// The fourth powers of larger values, which the opening rule takes, could overflow.
 const LARGEST_VALUE: f64 = 1e30;
+/// The nodes twice, the elements twice, the keys, the tree and its moments, with room for splits.
+const BYTES_PER_ELEMENT: u64 = 800;
 const EXAMPLES: &str = "\
 Examples:
   manycore vortex --model tangle --size 1M --variant all --threads sweep
   manycore vortex --size 1000 --core 0.1 --steps 300                two rings leapfrog
   manycore vortex --elements wake.csv --steps 0 --save-velocities u.npy";
 
-pub struct VortexBenchmark;
-
 #[derive(Args)]
-struct Options {
+pub struct Options {
     /// The generated filaments; --size is the number of their elements
     #[arg(
         long,
@@ -71,38 +79,8 @@ struct Options {
     save_velocities: Option<PathBuf>,
 }
 
-/// What several cases start from.
-struct Start {
-    name: String,
-    size: usize,
-    source: Source,
-}
-
-enum Source {
-    Model(Model, u64),
-    File(Vec<[f64; 6]>),
-}
-
-impl Start {
-    /// Gives this rank its share of the filaments, or else of the elements.
-    fn fill(&self, job: &Job, filaments: &mut Filaments) -> crate::Result<()> {
-        match &self.source {
-            Source::Model(model, seed) => {
-                model.generate(job, self.size, *seed, &mut filaments.nodes)
-            }
-            Source::File(rows) => {
-                let rows = &rows[job.share(rows.len())];
-                filaments.elements.refill(job.team(), rows.len(), |at| {
-                    let [position, strength] = bytemuck::cast(rows[at]);
-                    Element { position, strength, target: position }
-                })
-            }
-        }
-    }
-}
-
 impl Options {
-    fn starts(&self, request: &Request) -> Result<Vec<Start>> {
+    fn starts(&self, request: &Request<Balance>) -> Result<Vec<Start>> {
         let Some(path) = &self.elements else {
             let start = |(&model, size): (&Model, _)| {
                 model.filaments(size)?;
@@ -112,9 +90,9 @@ impl Options {
                     source: Source::Model(model, request.seed),
                 })
             };
-            return iproduct!(&self.model, sizes_or(request, DEFAULT_SIZE)).map(start).collect();
+            return iproduct!(&self.model, request.sizes_or(DEFAULT_SIZE)).map(start).collect();
         };
-        refuse_size(request, "--elements")?;
+        request.refuse_size("--elements")?;
         ensure!(
             self.steps.iter().all(|&steps| steps == 0),
             "the elements of a file form no filaments, so --elements needs --steps 0"
@@ -132,27 +110,29 @@ impl Options {
     }
 }
 
-impl Benchmark for VortexBenchmark {
-    fn name(&self) -> &'static str {
-        "vortex"
+impl Benchmark for Run {
+    type Options = Options;
+    type Variant = Balance;
+
+    fn describe() -> Description {
+        let about = "Move vortex filaments with the velocity that they induce, on the tree";
+        Description {
+            examples: EXAMPLES,
+            profile: report::PROFILE,
+            writes_problem: true,
+            ..Description::new("vortex", about)
+        }
     }
 
-    fn variants(&self) -> Vec<&'static str> {
+    fn variants() -> Vec<(&'static str, Balance)> {
         BALANCERS.into()
     }
 
-    fn describe(&self, command: Command) -> Command {
-        Options::augment_args(command)
-            .about("Move vortex filaments with the velocity that they induce, on the tree")
-            .after_help(EXAMPLES)
-    }
-
-    fn workloads(&self, request: &Request, matches: &ArgMatches) -> Result<Vec<Box<dyn Workload>>> {
-        let mut options = Options::from_arg_matches(matches)?;
+    fn workloads(mut options: Options, request: &Request<Balance>) -> Result<Vec<Self>> {
         if options.steps.is_empty() {
             options.steps.push(if options.elements.is_some() { 0 } else { DEFAULT_STEPS });
         }
-        let (Options { model, core, theta, steps, dt, save_velocities, .. }, variants) =
+        let (Options { core, theta, steps, dt, save_velocities, .. }, variants) =
             (&options, &request.variants);
         ensure!(
             core.iter().all(|core| (0.0..=LARGEST_VALUE).contains(core)),
@@ -162,15 +142,6 @@ impl Benchmark for VortexBenchmark {
             theta.iter().all(|theta| (0.0..=1.0).contains(theta)),
             "--theta must be from 0 to 1"
         );
-        check_case_count(&[
-            request.sizes.len(),
-            model.len(),
-            core.len(),
-            theta.len(),
-            steps.len(),
-            dt.len(),
-            variants.len(),
-        ])?;
         let runs = iproduct!(
             options.starts(request)?.into_iter().map(Rc::new),
             core,
@@ -179,8 +150,8 @@ impl Benchmark for VortexBenchmark {
             dt,
             variants
         );
-        Ok(distinct(runs.map(|(start, &core, &theta, &steps, &dt, &name)| Run {
-            name,
+        Ok(Vec::from_iter(runs.map(|(start, &core, &theta, &steps, &dt, &balance)| Run {
+            balance,
             start,
             core,
             theta,
@@ -190,7 +161,7 @@ impl Benchmark for VortexBenchmark {
         })))
     }
 
-    fn studies(&self, preset: Preset, scale: Scale) -> Vec<Study> {
+    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
         if preset != Preset::Full {
             return Vec::new();
         }
@@ -202,29 +173,51 @@ impl Benchmark for VortexBenchmark {
         ]
     }
 
-    fn can_go_unnamed(&self) -> bool {
-        false
+    fn variant(&self) -> Balance {
+        self.balance
     }
 
-    fn generate(
-        &self,
-        team: &Team,
-        request: &Request,
-        matches: &ArgMatches,
-        path: &Path,
-    ) -> Result<()> {
-        let starts = Options::from_arg_matches(matches)?.starts(request)?;
-        ensure!(starts.len() == 1, "a file holds one system, so --model takes one value");
+    fn params(&self) -> Value {
+        let Self { start, core, theta, steps, dt, .. } = self;
+        json!({
+            "size": start.size,
+            "input": start.name,
+            "steps": steps,
+            "dt": (*steps > 0).then_some(dt),
+            "core": core,
+            "theta": theta,
+        })
+    }
+
+    fn memory(&self, _threads: usize) -> u64 {
+        (self.start.size as u64).saturating_mul(BYTES_PER_ELEMENT)
+    }
+
+    fn outputs(&self) -> Vec<Output<'_>> {
+        Vec::from_iter(
+            self.velocities.as_deref().map(|path| Output { option: SAVE_VELOCITIES, path }),
+        )
+    }
+
+    /// A rank holds whole filaments, and beside them its visitors and imports.
+    fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
+        let holders = match self.start.source {
+            Source::Model(model, _) => model.filaments(self.start.size)?.min(ranks),
+            Source::File(_) => ranks,
+        };
+        Ok((self.memory(threads) / holders as u64).saturating_mul(2))
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(Prepared::new(self, job)?))
+    }
+
+    fn write_problem(&self, team: &Team, path: &Path) -> Result<()> {
         let (job, mut filaments) = (Job::alone(team), Filaments::new()?);
-        starts[0].fill(&job, &mut filaments)?;
-        if matches!(starts[0].source, Source::Model(..)) {
+        self.start.fill(&job, &mut filaments)?;
+        if matches!(self.start.source, Source::Model(..)) {
             filaments.make_elements(&job)?;
         }
         save(path, &filaments.elements)
     }
-}
-
-fn save(path: &Path, elements: &[Element]) -> Result<()> {
-    let values = elements.iter().flat_map(|element| [element.position, element.strength]).flatten();
-    formats::write_table(path, &COLUMNS, &Vec::from_iter(values))
 }

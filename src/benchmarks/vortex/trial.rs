@@ -1,113 +1,30 @@
-//! One run of the filaments, as the suite times it.
-
-use std::path::PathBuf;
-use std::rc::Rc;
+//! One run of the filaments, as the harness times it.
 
 use anyhow::{Context, Result};
 use itertools::Itertools;
 use serde_json::json;
 
 use super::check::{Totals, Verdict};
-use super::{Source, Start, save};
+use super::metrics::{ELEMENTS, FILAMENTS, Picture};
+use super::numerics::{Field, Filaments, Model, Node};
+use super::problem::{Run, Source, save};
 use crate::affinity::Team;
-use crate::applications::vortex::{Field, Filaments, Model, Node};
-use crate::benchmarks::ledger::{Ledger, balancer};
-use crate::benchmarks::support::rounded;
+use crate::benchmarks::shared::inputs::rounded;
+use crate::benchmarks::shared::tree::costs::{CostLog, flop_precision};
 use crate::data::memory::Census;
-use crate::distributed::tree::Precision;
 use crate::distributed::{Job, Ranks};
 use crate::formats;
-use crate::record::{Fields, fields};
+use crate::harness::{Assessment, Output, Trial};
+use crate::record::Fields;
 use crate::simd::Isa;
-use crate::suite::{Assessment, Output, Trial, Workload};
 
-const SAVE_VELOCITIES: &str = "--save-velocities";
-/// The nodes twice, the elements twice, the keys, the tree and its moments, with room for splits.
-const BYTES_PER_ELEMENT: u64 = 800;
+pub const SAVE_VELOCITIES: &str = "--save-velocities";
 /// Those of a cluster. An element takes about a quarter as many.
 const FLOPS_PER_INTERACTION: f64 = 120.0;
 /// What an evaluation reads or writes for each element outside the walk.
 const TRAFFIC_PER_ELEMENT: f64 = 1000.0;
 const PICTURED_FILAMENTS: usize = 12;
 const PICTURED_NODES: usize = 40;
-
-#[derive(Clone)]
-pub struct Run {
-    pub name: &'static str,
-    pub start: Rc<Start>,
-    pub core: f64,
-    pub theta: f64,
-    pub steps: usize,
-    pub dt: f64,
-    pub velocities: Option<PathBuf>,
-}
-
-impl Workload for Run {
-    fn variant(&self) -> &'static str {
-        self.name
-    }
-
-    fn params(&self) -> Fields {
-        let Self { start, core, theta, steps, dt, .. } = self;
-        let mut params = fields(json!({
-            "size": start.size,
-            "input": start.name,
-            "steps": steps,
-            "dt": (*steps > 0).then_some(dt),
-            "core": core,
-            "theta": theta,
-        }));
-        params.retain(|_, value| !value.is_null());
-        params
-    }
-
-    fn memory(&self, _threads: usize) -> u64 {
-        (self.start.size as u64).saturating_mul(BYTES_PER_ELEMENT)
-    }
-
-    fn outputs(&self) -> Vec<Output<'_>> {
-        Vec::from_iter(
-            self.velocities.as_deref().map(|path| Output { option: SAVE_VELOCITIES, path }),
-        )
-    }
-
-    fn prepare(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
-        self.prepare_across(&Ranks::default(), team, isa)
-    }
-
-    /// A rank holds whole filaments, and beside them its visitors and imports.
-    fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
-        let holders = match self.start.source {
-            Source::Model(model, _) => model.filaments(self.start.size)?.min(ranks),
-            Source::File(_) => ranks,
-        };
-        Ok((self.memory(threads) / holders as u64).saturating_mul(2))
-    }
-
-    fn prepare_across(&self, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
-        let job = &Job { team, ranks: ranks.clone(), isa };
-        let mut filaments = Filaments::new()?;
-        let mut field = Field::new(job, self.core, self.theta, balancer(self.name))?;
-        self.start.fill(job, &mut filaments)?;
-        // This sizes and touches the tree's buffers.
-        self.evaluate(job, &mut filaments, &mut field)?;
-        let initial =
-            (Totals::of(job, &filaments.elements, &field)?, picture(job, &filaments.nodes));
-        let (ranks, ledger) = (ranks.clone(), Ledger::default());
-        Ok(Box::new(Prepared {
-            run: self.clone(),
-            ranks,
-            isa,
-            filaments,
-            field,
-            initial,
-            ledger,
-            evaluated: 0,
-            substeps: 0,
-            broken_in: None,
-        }))
-    }
-}
 
 impl Run {
     /// Gives the substeps taken, and the step in which rings broke up, if they did. Their impulse keeps
@@ -146,14 +63,14 @@ impl Run {
     }
 }
 
-struct Prepared {
+pub struct Prepared {
     run: Run,
     ranks: Ranks,
     isa: Isa,
     filaments: Filaments,
     field: Field,
     initial: (Totals, Picture),
-    ledger: Ledger,
+    costs: CostLog,
     /// The velocities that the last run found on this rank.
     evaluated: usize,
     substeps: usize,
@@ -161,6 +78,29 @@ struct Prepared {
 }
 
 impl Prepared {
+    pub fn new(run: &Run, job: &Job) -> Result<Self> {
+        let mut filaments = Filaments::new()?;
+        let mut field = Field::new(job, run.core, run.theta, run.balance)?;
+        run.start.fill(job, &mut filaments)?;
+        // This sizes and touches the tree's buffers.
+        run.evaluate(job, &mut filaments, &mut field)?;
+        let initial =
+            (Totals::of(job, &filaments.elements, &field)?, picture(job, &filaments.nodes));
+        let (ranks, isa, costs) = (job.ranks.clone(), job.isa, CostLog::default());
+        Ok(Self {
+            run: run.clone(),
+            ranks,
+            isa,
+            filaments,
+            field,
+            initial,
+            costs,
+            evaluated: 0,
+            substeps: 0,
+            broken_in: None,
+        })
+    }
+
     fn job<'a>(&self, team: &'a Team) -> Job<'a> {
         Job { team, ranks: self.ranks.clone(), isa: self.isa }
     }
@@ -169,16 +109,16 @@ impl Prepared {
 impl Trial for Prepared {
     fn reset(&mut self, team: &Team) -> Result<()> {
         let job = &self.job(team);
-        (self.ledger, self.evaluated) = (Ledger::default(), 0);
+        (self.costs, self.evaluated) = (CostLog::default(), 0);
         self.field.tree.forget(job)?;
         Ok(self.run.start.fill(job, &mut self.filaments)?)
     }
 
     fn run(&mut self, team: &Team) -> Result<()> {
         let (job, mut evaluations) = (&self.job(team), 0);
-        let Self { run, filaments, field, ledger, evaluated, .. } = self;
+        let Self { run, filaments, field, costs, evaluated, .. } = self;
         let mut enter = |field: &Field| {
-            ledger.add(evaluations, field.tree.cost.clone());
+            costs.add(evaluations, field.tree.cost.clone());
             (evaluations, *evaluated) = (evaluations + 1, *evaluated + field.tree.effects().len());
         };
         (self.substeps, self.broken_in) = run.take_steps(job, filaments, field, &mut enter)?;
@@ -195,25 +135,22 @@ impl Trial for Prepared {
         if let Some(step) = self.broken_in {
             verdict.fail_for_growth(step, counts[0] as f64 / run.start.size as f64 - 1.0);
         }
-        let interactions = self.ledger.interactions(ranks) as f64;
-        let mut metrics = fields(json!({
-            "elements": counts[0],
-            "substeps": self.substeps,
-            "interactions_per_second": interactions / seconds,
-            "flops": FLOPS_PER_INTERACTION * interactions,
-            "bytes": TRAFFIC_PER_ELEMENT * counts[1] as f64,
-            "flop_precision": if field.precision == Precision::Mixed { "f32" } else { "f64" },
-        }));
+        let interactions = self.costs.interactions(ranks) as f64;
+        let mut metrics = Fields::from_iter([
+            ELEMENTS.is(counts[0]),
+            ("substeps".into(), json!(self.substeps)),
+            ("interactions_per_second".into(), json!(interactions / seconds)),
+        ]);
         metrics.extend(verdict.metrics);
-        metrics.extend(self.ledger.metrics(ranks));
+        metrics.extend(self.costs.metrics(ranks));
         if matches!(run.start.source, Source::Model(..)) {
-            metrics.insert("filaments".into(), json!([initial.1, picture(job, &filaments.nodes)]));
+            metrics.extend([FILAMENTS.is([initial.1.clone(), picture(job, &filaments.nodes)])]);
         }
-        let rate = (counts[1] as f64 / seconds / 1e6, "Melement/s");
-        Ok(Assessment {
-            warnings: verdict.warnings,
-            ..Assessment::new(verdict.check, rate, metrics)
-        })
+        Ok(Assessment::new(verdict.check, counts[1] as f64 / seconds / 1e6, "Melement/s")
+            .with_flops(FLOPS_PER_INTERACTION * interactions, flop_precision(field.precision))
+            .with_bytes(TRAFFIC_PER_ELEMENT * counts[1] as f64)
+            .with(metrics)
+            .warning(verdict.warnings))
     }
 
     fn bytes_moved(&self) -> f64 {
@@ -240,8 +177,6 @@ impl Trial for Prepared {
         written.unwrap_or(Ok(()))
     }
 }
-
-type Picture = Vec<Vec<[f64; 3]>>;
 
 /// Some nodes of each of the first filaments. Only the root gets any.
 fn picture(job: &Job, nodes: &[Node]) -> Picture {

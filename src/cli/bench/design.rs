@@ -1,23 +1,24 @@
 //! The options that choose the suite's cases, and the cases that they give.
 
 use anyhow::{Context, Result, ensure};
-use clap::builder::PossibleValuesParser;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args, Command, FromArgMatches, ValueEnum};
 use itertools::Itertools;
 
 use crate::affinity::{Placement, Policy, Topology};
-use crate::benchmarks::ALL;
+use crate::cli::benchmark;
 use crate::cli::options::{MeasurementOptions, join_negative_values};
+use crate::cli::placement::PlacementOptions;
 use crate::cli::placer::{Placer, Rule};
-use crate::cli::simulation::{SimulationOptions, Site};
-use crate::cli::{PlacementOptions, benchmark};
+use crate::cli::simulation::SimulationOptions;
+use crate::cli::site::Site;
 use crate::data::memory;
-use crate::suite::{
-    Axis, Benchmark, Case, Extent, PHI_CORES, Plan, Preset, Scale, Study, Sweep, warn,
-};
+use crate::harness::console::warn;
+use crate::harness::entry::Entry;
+use crate::harness::plan::{Case, Extent, PHI_CORES, Plan, Sweep};
+use crate::harness::{Axis, Benchmark, Preset, Scale, Study};
 
-/// The fewest that give an interval. Each already takes the least of every stretch so far.
+/// Each run takes the least time of every stretch so far, so more runs leave less noise.
 const SIMULATED_RUNS: usize = 6;
 
 #[derive(Debug, Args)]
@@ -32,7 +33,6 @@ pub struct Design {
 
     /// Run these benchmarks alone
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
-    #[arg(value_parser = PossibleValuesParser::new(ALL.iter().map(|benchmark| benchmark.name())))]
     only: Vec<String>,
 
     #[command(flatten)]
@@ -92,15 +92,15 @@ impl Design {
         self.simulation.site(Topology::detect()?, &self.placement)
     }
 
-    pub fn cases(&self, site: &Site) -> Result<Vec<Case>> {
+    pub fn cases(&self, entries: &[Entry], site: &Site) -> Result<Vec<Case>> {
         let placer = self.placement.placer(&site.topology)?;
         let scale = self.scale(site, placer.extent())?;
         self.explain(&placer);
 
         let mut plan = Plan::new(&site.topology, site.simulated.clone())?;
         let named = |name| self.only.is_empty() || self.only.iter().any(|only| only == name);
-        for &benchmark in ALL.iter().filter(|benchmark| named(benchmark.name())) {
-            let mut studies = benchmark.studies(self.preset, scale);
+        for benchmark in entries.iter().filter(|benchmark| named(benchmark.name())) {
+            let mut studies = (benchmark.studies)(self.preset, scale);
             if self.preset == Preset::Phi && scale.is_simulated {
                 // Its thread study has every policy already.
                 studies.retain(|study| study.axis != Axis::Affinity);
@@ -166,7 +166,7 @@ impl Design {
 
     fn sweep(
         &self,
-        benchmark: &dyn Benchmark,
+        benchmark: &Entry,
         study: &Study,
         site: &Site,
         placer: &Placer,
@@ -237,10 +237,14 @@ mod tests {
                 cache,
                 is_simulated: cores == 1,
             };
-            for (&preset, &benchmark) in
-                Preset::value_variants().iter().flat_map(|p| ALL.iter().map(move |b| (p, b)))
-            {
-                for study in benchmark.studies(preset, scale) {
+            for (&preset, benchmark) in itertools::iproduct!(
+                Preset::value_variants(),
+                &crate::benchmarks::probes()
+                    .into_iter()
+                    .chain(crate::benchmarks::kernels())
+                    .collect_vec()
+            ) {
+                for study in (benchmark.studies)(preset, scale) {
                     let sweep = design.sweep(benchmark, &study, &site, &placer);
                     assert!(!sweep.expect(&study.arguments).workloads.is_empty());
                 }

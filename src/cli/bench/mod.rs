@@ -9,15 +9,19 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
+use clap::builder::PossibleValuesParser;
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 
-use super::job::Job;
+use super::invocation::Invocation;
 use super::options::SessionOptions;
 use crate::distributed::Ranks;
 use crate::formats::replace_atomically;
+use crate::harness::Preset;
+use crate::harness::console::{note, warn};
+use crate::harness::entry::Entry;
+use crate::harness::measure::Allowance;
 use crate::record::{SCHEMA, Saved, Settings};
-use crate::report;
-use crate::suite::{Allowance, Preset, note, warn};
+use crate::report::Reporter;
 use design::Design;
 
 const EXAMPLES: &str = "\
@@ -32,7 +36,7 @@ Examples:
 const SMOKE: &str = "smoke only shows that all works: its problems are tiny and run once, so its \
                      times say nothing of the machine; for those, use --preset quick";
 
-pub fn command() -> Command {
+pub fn command(entries: &[Entry]) -> Command {
     SessionOptions::augment_args(Design::augment_args(Command::new("bench")))
         .about("Run the suite: probes, sweeps, summary and report")
         .mut_arg("threads", |option| {
@@ -41,10 +45,13 @@ pub fn command() -> Command {
         .mut_arg("output", |option| {
             option.help("The folder for results and report [default: a new one under results/]")
         })
+        .mut_arg("only", |option| {
+            option.value_parser(PossibleValuesParser::new(entries.iter().map(Entry::name)))
+        })
         .after_help(EXAMPLES)
 }
 
-pub fn run(matches: &ArgMatches) -> Result<ExitCode> {
+pub fn run(entries: &[Entry], reporter: &Reporter, matches: &ArgMatches) -> Result<ExitCode> {
     ensure!(
         Ranks::world().count() == 1,
         "`manycore bench` measures one machine; across ranks, name a benchmark or use `make bench-mpi`"
@@ -62,7 +69,7 @@ pub fn run(matches: &ArgMatches) -> Result<ExitCode> {
     }
     let design = Design::parse(&arguments)?;
     let site = design.site()?;
-    let cases = design.cases(&site)?;
+    let cases = design.cases(entries, &site)?;
     let is_new = session.output.is_none() && !session.dry_run;
     if is_new {
         session.output = Some(folder::create()?);
@@ -74,9 +81,10 @@ pub fn run(matches: &ArgMatches) -> Result<ExitCode> {
 
     let (each, total) = budgets(design.preset, site.topology.cpus().len());
     let options = design.measurement.settings();
-    let job = Job {
+    let invocation = Invocation {
         began,
         site: &site,
+        reporter,
         cases,
         settings: Settings {
             schema: SCHEMA,
@@ -92,8 +100,8 @@ pub fn run(matches: &ArgMatches) -> Result<ExitCode> {
         session: &session,
         caveat: (design.preset == Preset::Smoke).then(|| SMOKE.to_owned()),
     };
-    job.run(|| conclude(&folder)).inspect_err(|_| {
-        // This removes the folder only if the job was refused before it wrote anything.
+    invocation.run(|| conclude(reporter, &folder)).inspect_err(|_| {
+        // This removes the folder only if the command was refused before it wrote anything.
         let _ = is_new && fs::remove_dir(&folder).is_ok();
     })
 }
@@ -109,10 +117,10 @@ fn budgets(preset: Preset, cpus: usize) -> (f64, Option<f64>) {
 }
 
 /// Writes the report, and returns the findings and its path.
-fn conclude(folder: &Path) -> Result<String> {
+fn conclude(reporter: &Reporter, folder: &Path) -> Result<String> {
     let (path, saved) = (folder.join("report.html"), Saved::load(folder, warn)?);
-    let findings = report::summary(&saved);
-    let page = report::html(&[saved]).context("cannot make the report")?;
+    let findings = reporter.summary(&saved);
+    let page = reporter.html(&[saved]).context("cannot make the report")?;
     replace_atomically(&path, |file| file.write_all(page.as_bytes()))?;
     let heading = if findings.is_empty() { "" } else { "\nFindings\n" };
     Ok(format!("{heading}{findings}\nReport: {}\n", path.display()))

@@ -5,8 +5,10 @@ use itertools::Itertools;
 
 use crate::affinity::hidden::distance;
 use crate::affinity::{Cpu, Placement, Team, Topology};
-use crate::cli::{benchmark, find, options};
-use crate::simd::Isa;
+use crate::benchmarks::{NANOSECONDS, probes};
+use crate::distributed::Job;
+use crate::record::Metric;
+use crate::record::metrics::RATE;
 
 const RUNS: usize = 5;
 /// The peak scales every virtual time. Of many runs that are far shorter than a time slice, some
@@ -20,14 +22,14 @@ pub struct Host<'a>(pub &'a Topology);
 
 impl Host<'_> {
     pub fn core_gflops(&self) -> Result<f64> {
-        self.probe(FMA, &[self.first()], "rate")
+        self.probe(FMA, &[self.first()], RATE)
     }
 
     /// With each count of threads that a core has, as a share of the `peak` of one.
     pub fn core_throughput(&self, peak: f64) -> Result<Vec<f64>> {
         let siblings = self.cpus(|cpu| cpu.core == self.first().core);
         let shared =
-            (2..=siblings.len()).map(|busy| Ok(self.probe(FMA, &siblings[..busy], "rate")? / peak));
+            (2..=siblings.len()).map(|busy| Ok(self.probe(FMA, &siblings[..busy], RATE)? / peak));
         [Ok(1.0)].into_iter().chain(shared).collect()
     }
 
@@ -35,7 +37,7 @@ impl Host<'_> {
     pub fn bandwidths(&self) -> Result<[f64; 2]> {
         let core = self.cpus(|cpu| cpu.core == self.first().core);
         let node = self.cpus(|cpu| cpu.numa == self.first().numa);
-        Ok([self.probe("bandwidth", &core, "rate")?, self.probe("bandwidth", &node, "rate")?])
+        Ok([self.probe("bandwidth", &core, RATE)?, self.probe("bandwidth", &node, RATE)?])
     }
 
     /// Nanoseconds by distance. One that is assumed is no less than any nearer one.
@@ -45,7 +47,7 @@ impl Host<'_> {
             *latency =
                 match self.0.cpus()[1..].iter().find(|cpu| distance(self.first(), cpu) == apart) {
                     Some(other) => {
-                        self.probe("latency --size 2000", &[self.first(), other], "nanoseconds")?
+                        self.probe("latency --size 2000", &[self.first(), other], NANOSECONDS)?
                     }
                     None => latency.max(nearer),
                 };
@@ -62,16 +64,16 @@ impl Host<'_> {
         self.0.cpus().iter().filter(keep).collect()
     }
 
-    /// The `rate` of a probe's fastest run on `cpus`, or else one of its metrics.
-    fn probe(&self, command: &str, cpus: &[&Cpu], metric: &str) -> Result<f64> {
+    /// A metric of a probe's fastest run on `cpus`.
+    fn probe(&self, command: &str, cpus: &[&Cpu], metric: Metric<f64>) -> Result<f64> {
         let words = command.split(' ').collect_vec();
-        let probe = find(words[0]).expect("a probe's name");
-        let matches = benchmark::command(probe).try_get_matches_from(&words)?;
-        let workloads = probe.workloads(&options::request(probe, &matches, None), &matches)?;
+        let probe =
+            probes().into_iter().find(|probe| probe.name() == words[0]).expect("a probe's name");
+        let workloads =
+            probe.workloads(&probe.command().try_get_matches_from(&words)?, 0, false)?;
         let ids = cpus.iter().map(|cpu| cpu.id).collect_vec();
         let team = Team::new(&Placement::explicit(self.0, &ids, ids.len())?)?;
-        let (mut trial, mut fastest) =
-            (workloads[0].prepare(&team, Isa::default())?, f64::INFINITY);
+        let (mut trial, mut fastest) = (workloads[0].prepare(&Job::alone(&team))?, f64::INFINITY);
         for _ in 0..if command == FMA { FMA_RUNS } else { RUNS } {
             let start = team.now();
             trial.run(&team)?;
@@ -79,8 +81,11 @@ impl Host<'_> {
         }
         let found = trial.assess(&team, fastest)?;
         ensure!(found.check.passed, "this machine failed the check of `{command}`");
-        let value =
-            if metric == "rate" { Some(found.rate.0) } else { found.metrics[metric].as_f64() };
+        let value = if metric.name == RATE.name {
+            Some(found.rate)
+        } else {
+            found.metrics[metric.name].as_f64()
+        };
         value.with_context(|| format!("`{command}` measured nothing on this machine"))
     }
 }

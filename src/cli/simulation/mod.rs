@@ -2,16 +2,15 @@
 
 mod host;
 
-use std::rc::Rc;
-
 use anyhow::{Context, Result, bail, ensure};
 use itertools::Itertools;
 
-use super::{PlacementOptions, topology};
+use super::placement::PlacementOptions;
+use super::site::Site;
+use super::topology;
 use crate::affinity::Topology;
 use crate::distributed::Ranks;
-use crate::record::Machine;
-use crate::suite::{Rates, SimulatedMachine};
+use crate::harness::plan::{Rates, SimulatedMachine};
 use host::Host;
 
 /// The cores of `ideal`, unless more threads are asked for: as many as a Xeon Phi has threads.
@@ -31,20 +30,6 @@ pub struct SimulationOptions {
     /// Replace rates of that machine, as core_gflops=30,far_latency_ns=400,core_throughput=1:1.3
     #[arg(long, value_name = "LIST", value_delimiter = ',', requires = "simulate")]
     rates: Vec<String>,
-}
-
-/// Where the cases of a study run.
-pub struct Site {
-    pub topology: Topology,
-    pub simulated: Option<Rc<SimulatedMachine>>,
-    /// The simulated machine, with the rates that the user set.
-    label: Option<String>,
-}
-
-impl Site {
-    pub fn machine(&self) -> Machine {
-        self.label.iter().cloned().fold(Machine::detect(&self.topology), Machine::simulating)
-    }
 }
 
 impl SimulationOptions {

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use crate::affinity::{Cache, Cpu, Topology, cpu_quota, format_cpu_list};
 use crate::data::memory;
-use crate::suite::print;
+use crate::harness::console::print;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -29,7 +29,7 @@ pub struct Residence {
 }
 
 impl Census {
-    pub fn new(team: &Team) -> Self {
+    pub(crate) fn new(team: &Team) -> Self {
         Self { lists: vec![Vec::new(); team.threads()] }
     }
 
@@ -43,7 +43,7 @@ impl Census {
         self.runs(items, &Owners::shares(items.len(), self.lists.len()));
     }
 
-    pub fn runs<T>(&mut self, items: &[T], owners: &Owners) {
+    pub(crate) fn runs<T>(&mut self, items: &[T], owners: &Owners) {
         self.list(items, owners, true);
     }
 
@@ -60,12 +60,12 @@ impl Census {
     }
 
     /// The bytes listed for each thread.
-    pub fn bytes_by_thread(&self) -> Vec<f64> {
+    pub(crate) fn bytes_by_thread(&self) -> Vec<f64> {
         self.lists.iter().map(|list| list.iter().map(|(run, _)| run.len() as f64).sum()).collect()
     }
 
     /// Has the team look up every page. The inner error is the system's refusal to tell.
-    pub fn take(&self, team: &Team) -> Result<io::Result<Residence>> {
+    pub(crate) fn take(&self, team: &Team) -> Result<io::Result<Residence>> {
         let parts =
             team.region(|worker| self.count(worker.index(), team.placement(), calls::nodes_of))?;
         let nodes = nodes::present(Path::new("/")).last().map_or(0, |last| last + 1);

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::affinity::{Team, share};
 use crate::data::{Buffer, Mesh};
 use crate::error::require;
-use crate::kernels::shared::ordering::{
+use crate::kernels::ordering::{
     ComputationOrder, Curve, DataOrder, Order, PairOrder, Strategy, bucket_sort,
 };
 

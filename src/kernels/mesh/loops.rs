@@ -11,7 +11,7 @@ use crate::Result;
 use crate::affinity::{Team, Worker};
 use crate::data::memory::{Census, Owners};
 use crate::data::{Buffer, Mesh, edges_of, split_at_edges, split_mut};
-use crate::kernels::shared::ordering::{Order, Strategy};
+use crate::kernels::ordering::{Order, Strategy};
 use crate::simd::{Cpu, Isa, Task};
 
 /// The edges in a batch. A batch's sums are zeroed just before it runs, so that those misses

@@ -14,7 +14,7 @@ use crate::affinity::Team;
 use crate::data::memory::Census;
 use crate::data::{Body, MemoryTracer, Untraced};
 use crate::error::require;
-use crate::kernels::shared::cache::Pass;
+use crate::kernels::cache::Pass;
 use crate::kernels::tree::balance::Zones;
 use crate::kernels::tree::build::node::Node;
 use crate::kernels::tree::driver::Driver;

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::Census;
 use crate::data::{Body, Buffer, split_mut};
-use crate::kernels::shared::ordering::SpatialOrder;
+use crate::kernels::ordering::SpatialOrder;
 use crate::kernels::tree::{Point, is_usable};
 
 /// The low bits of a body's label, which hold its cost.

@@ -22,7 +22,7 @@ use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::Census;
 use crate::data::{Buffer, MemoryTracer};
-use crate::kernels::shared::ordering::{SortTimes, SpatialOrder};
+use crate::kernels::ordering::{SortTimes, SpatialOrder};
 
 /// A tree and its workspace. `I` is what other ranks send for a cell or a body.
 pub struct Driver<I> {

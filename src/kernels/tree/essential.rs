@@ -11,7 +11,7 @@ use super::point::{Point, require_room};
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::{Buffer, concatenate, fill};
-use crate::kernels::shared::ordering::{Bounds, SpatialOrder};
+use crate::kernels::ordering::{Bounds, SpatialOrder};
 
 /// What to send, as `lists[thread][rank]`.
 pub type Lists<T> = Vec<Vec<Vec<T>>>;

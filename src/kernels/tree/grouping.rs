@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use arrayvec::ArrayVec;
 
-use crate::kernels::shared::ordering::Bounds;
-use crate::kernels::tree::build::octree::Tree;
+use super::build::octree::Tree;
+use crate::kernels::ordering::Bounds;
 use crate::simd::Cpu;
 
 /// Larger groups share more of the walk, but have longer lists.

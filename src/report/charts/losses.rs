@@ -28,7 +28,7 @@ pub fn losses(cases: &[&Case]) -> Vec<Figure> {
                 note: case.speed_up.map(|_| text::percent(useful)).unwrap_or_default(),
             })
         });
-        let parts = ["useful work"].into_iter().chain(CAUSES.map(|(cause, _)| cause));
+        let parts = ["useful work"].into_iter().chain(CAUSES);
         Bars {
             heading: sets.heading("where the time goes", CAPTION),
             unit: "% of the time".into(),

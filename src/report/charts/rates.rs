@@ -3,6 +3,7 @@
 use itertools::Itertools;
 
 use super::{Sets, along};
+use crate::record::metrics::RATE;
 use crate::report::case::{Case, policies};
 use crate::report::draw::{Axis, Bar, Bars, Figure, Plot, Point};
 use crate::report::group::{self, Group};
@@ -49,7 +50,7 @@ pub fn by_placement(cases: &[&Case]) -> Vec<Figure> {
     let chart = |workload: Group| {
         let sets = Sets::new(group::placements(&workload), &["affinity"]);
         let bars = sets.bars(|name, case| {
-            let (rate, policies) = (case.metric("rate")?, policies(case).join(" = "));
+            let (rate, policies) = (case.number(RATE)?, policies(case).join(" = "));
             Some(Bar {
                 name: if name.is_empty() { policies } else { format!("{name}: {policies}") },
                 lengths: vec![rate],
@@ -85,7 +86,7 @@ pub fn rate(
     let series = sets.series(|case| {
         Some(Point {
             interval: case.rate_interval(),
-            ..Point::at(position(case)?, case.metric("rate")?)
+            ..Point::at(position(case)?, case.number(RATE)?)
         })
     });
     let y = Axis::linear(sets.sets.first().map_or("", |set| set[0].rate_unit()));

@@ -3,6 +3,7 @@
 use itertools::Itertools;
 use statrs::statistics::Statistics;
 
+use crate::record::metrics::WAITING_SHARE;
 use crate::record::statistics::{deviations_among, quantile};
 use crate::report::case::Case;
 
@@ -26,15 +27,15 @@ pub enum Doubt {
     Drift,
 }
 
-/// Weighs the changes of one comparison.
-pub struct Sceptic {
+/// How much of a change the noise in one comparison could explain.
+pub struct NoiseModel {
     /// A middling case's drift. A case's own few visits may agree by chance.
     usual_drift: f64,
     /// The standard errors that no case passes by chance.
     deviations: f64,
 }
 
-impl Sceptic {
+impl NoiseModel {
     pub fn new(pairs: &[[&Case; 2]]) -> Self {
         let drifts = pairs.iter().filter_map(|&pair| drift(pair)).collect_vec();
         let visits = pairs
@@ -97,7 +98,7 @@ fn undisturbed(case: &Case) -> (f64, f64) {
             (quantile(&highs, 0.5).ln().min(measured), 0.0)
         }
         None => {
-            let working = 1.0 - case.metric("waiting_share").unwrap_or(0.0).min(1.0);
+            let working = 1.0 - case.number(WAITING_SHARE).unwrap_or(0.0).min(1.0);
             (measured + working.ln(), UNTOLD_LOSS.ln())
         }
     };
@@ -109,7 +110,7 @@ fn undisturbed(case: &Case) -> (f64, f64) {
 fn most_undisturbed(case: &Case) -> f64 {
     let bound = || {
         let least = case.least_undisturbed()?.concat().into_iter().reduce(f64::max)?;
-        let waiting = case.metric("waiting_share")? * case.seconds.median;
+        let waiting = case.number(WAITING_SHARE)? * case.seconds.median;
         (least > 0.0).then(|| (least + 2.0 * waiting).ln())
     };
     log_medians(case).mean().min(bound().unwrap_or(f64::INFINITY))

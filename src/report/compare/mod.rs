@@ -9,12 +9,14 @@ mod tests;
 use itertools::Itertools;
 use serde_json::Value;
 
-use self::doubt::{Doubt, Sceptic};
+use self::doubt::{Doubt, NoiseModel};
 use self::pairing::{changed_inputs, pair};
 use super::case::Case;
+use super::profile::Profile;
 use super::{group, margin, text};
+use crate::record::metrics::UNCONVERGED;
 use crate::record::statistics::Ratio;
-use crate::record::{Machine, Saved, UNCONVERGED};
+use crate::record::{Machine, Saved};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -53,8 +55,7 @@ pub struct Comparison<'a> {
 }
 
 impl<'a> Comparison<'a> {
-    /// A regression is a significant slowdown whose estimate passes `threshold` (0.05 for 5%).
-    pub fn new(old: &'a Saved, new: &'a Saved, threshold: f64) -> Self {
+    pub fn new(profiles: &'a [Profile], old: &'a Saved, new: &'a Saved, threshold: f64) -> Self {
         let mut warnings =
             Vec::from_iter(machine_changes(old.machine.as_ref(), new.machine.as_ref()));
         for (side, run) in [("old", old), ("new", new)] {
@@ -63,11 +64,11 @@ impl<'a> Comparison<'a> {
                 disturbances.map(|what| format!("in the {side} run: {}", text::printable(what))),
             );
         }
-        let [old, new] = [old, new].map(|saved| Case::all(&saved.records, None, ""));
+        let [old, new] = [old, new].map(|saved| Case::all(profiles, &saved.records, None, ""));
         let (pairs, only_in_old) = pair(old, new);
         let tested = pairs.iter().filter(|(old, new)| failure(old.as_ref(), new).is_none());
         let tested = tested.filter_map(|(old, new)| Some([old.as_ref()?, new])).collect_vec();
-        let (tests, sceptic) = (tested.len(), Sceptic::new(&tested));
+        let (tests, noise) = (tested.len(), NoiseModel::new(&tested));
         let unmatched = pairs.iter().filter(|(old, _)| old.is_none()).map(|(_, new)| new);
         warnings
             .extend(changed_inputs(&only_in_old.iter().collect_vec(), &unmatched.collect_vec()));
@@ -76,8 +77,8 @@ impl<'a> Comparison<'a> {
             let ratio = (old.as_ref().filter(|_| failure.is_none()))
                 .map(|old| margin::judged(&case, old, tests, margin::BETWEEN_STUDIES));
             let doubt = old.as_ref().zip(ratio).and_then(|(old, ratio)| match ratio {
-                _ if ratio.is_above_one() => sceptic.doubt(old, &case),
-                _ if ratio.is_below_one() => sceptic.doubt(&case, old),
+                _ if ratio.is_above_one() => noise.doubt(old, &case),
+                _ if ratio.is_below_one() => noise.doubt(&case, old),
                 _ => None,
             });
             let verdict = match ratio {
@@ -122,7 +123,7 @@ impl Row<'_> {
     /// The parts of the plan in which the two sides differ, each with its old and its new value.
     fn plan_changes(&self) -> Vec<(&'static str, [&Value; 2])> {
         let change = |&name| {
-            let [old, new] = [self.old.as_ref()?.value(name)?, self.case.value(name)?];
+            let [old, new] = [self.old.as_ref()?.metrics.get(name)?, self.case.metrics.get(name)?];
             (old != new).then_some((name, [old, new]))
         };
         self.case.profile.plan.iter().filter_map(change).collect()
@@ -132,7 +133,7 @@ impl Row<'_> {
 /// Why the times of two cases are not compared. Solves that both stop short of their tolerance
 /// without diverging have done the same job.
 fn failure(old: Option<&Case>, new: &Case) -> Option<Verdict> {
-    let has_missed = |case: &Case| case.metrics.contains_key(UNCONVERGED);
+    let has_missed = |case: &Case| case.metrics.contains_key(UNCONVERGED.name);
     let has_failed = |case: &Case, other: Option<&Case>| {
         (case.profile.diverged)(case) || (has_missed(case) && !other.is_some_and(has_missed))
     };

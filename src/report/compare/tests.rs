@@ -1,12 +1,12 @@
 use serde_json::json;
 use statrs::distribution::{ContinuousCDF, Normal};
 
+use super::Verdict;
 use super::doubt::Doubt;
-use super::{Comparison, Verdict};
 use crate::data::random::Stream;
 use crate::record::statistics::summarize;
 use crate::record::{Record, Saved};
-use crate::report::fixture::record;
+use crate::report::fixture::{record, reporter};
 
 fn runs(old: Vec<Record>, new: Vec<Record>) -> [Saved; 2] {
     [old, new].map(|records| Saved { records, ..Saved::default() })
@@ -14,7 +14,7 @@ fn runs(old: Vec<Record>, new: Vec<Record>) -> [Saved; 2] {
 
 fn verdicts(old: Vec<Record>, new: Vec<Record>) -> Vec<(Verdict, Option<Doubt>)> {
     let [old, new] = runs(old, new);
-    Comparison::new(&old, &new, 0.05).rows.iter().map(|row| (row.verdict, row.doubt)).collect()
+    reporter().compare(&old, &new, 0.05).rows.iter().map(|row| (row.verdict, row.doubt)).collect()
 }
 
 /// Each visit has its seconds and the machine's speed.
@@ -97,7 +97,7 @@ fn a_solve_that_diverges_or_newly_misses_its_tolerance_fails() {
         (&missed(1.0), &missed(1.0), Verdict::Indistinguishable),
     ] {
         let [old, new] = runs(vec![old.clone()], vec![new.clone()]);
-        let comparison = Comparison::new(&old, &new, 0.05);
+        let comparison = reporter().compare(&old, &new, 0.05);
         assert_eq!(comparison.rows[0].verdict, expected);
         assert_eq!(comparison.has_failed(), expected == Verdict::NewSolveFailed);
     }

@@ -4,10 +4,10 @@
 mod tests;
 
 use itertools::Itertools;
-use serde::Deserialize;
 
 use crate::affinity::{Exports, format_cpu_list};
-use crate::record::Record;
+use crate::record::metrics::{ALLOWED_CPUS_BY_RANK, CPUS_BY_RANK, INTERLEAVED_NODES_BY_RANK};
+use crate::record::{Metric, Record};
 
 /// Where launchers put a process's rank. Those that may run under another come before it.
 const RANK_VARIABLES: [&str; 8] = [
@@ -39,13 +39,11 @@ impl JobScript {
     /// `None` where the record does not say which CPUs every rank had.
     pub fn of(record: &Record) -> Option<Self> {
         let exports = match (&record.cpus[..], record.ranks) {
-            ([], _) => (by_rank(record, "allowed_cpus_by_rank")?.iter())
+            ([], _) => (by_rank(record, ALLOWED_CPUS_BY_RANK)?.iter())
                 .map(|mask| Exports::floating(record.threads, mask))
                 .collect_vec(),
             (cpus, 1) => vec![Exports::pinned(cpus)],
-            _ => {
-                by_rank(record, "cpus_by_rank")?.iter().map(|cpus| Exports::pinned(cpus)).collect()
-            }
+            _ => by_rank(record, CPUS_BY_RANK)?.iter().map(|cpus| Exports::pinned(cpus)).collect(),
         };
         let numactl = numactl(record);
         let unset_policy = numactl.is_none().then(|| record.memory.clone());
@@ -99,7 +97,7 @@ fn numactl(record: &Record) -> Option<Vec<Option<String>>> {
     let common = match policy {
         "local" | "first-touch" => None,
         "interleave" if nodes.is_empty() => {
-            let lists = by_rank(record, "interleaved_nodes_by_rank")?;
+            let lists = by_rank(record, INTERLEAVED_NODES_BY_RANK)?;
             let own = |nodes: &Vec<_>| command("interleave", &format_cpu_list(nodes));
             return Some(lists.iter().map(own).collect());
         }
@@ -114,7 +112,7 @@ fn numactl(record: &Record) -> Option<Vec<Option<String>>> {
 }
 
 /// A metric that lists some CPUs or nodes for every rank.
-fn by_rank(record: &Record, metric: &str) -> Option<Vec<Vec<usize>>> {
-    let lists = Vec::<Vec<usize>>::deserialize(record.metrics.get(metric)?).ok()?;
+fn by_rank(record: &Record, metric: Metric<Vec<Vec<usize>>>) -> Option<Vec<Vec<usize>>> {
+    let lists = record.metric(metric)?;
     (lists.len() == record.ranks && lists.iter().all(|list| !list.is_empty())).then_some(lists)
 }

@@ -2,6 +2,9 @@
 
 use itertools::Itertools;
 
+use crate::record::metrics::{
+    LOCAL_SHARE, SCATTERED_BYTES, SCATTERED_LOADS, WAITING_SHARE, WORK_IMBALANCE,
+};
 use crate::report::case::Case;
 use crate::report::losses::Losses;
 use crate::report::roof::Resource;
@@ -18,15 +21,15 @@ pub fn limit(case: &Case) -> Option<String> {
     if limit.share >= BINDING {
         return Some(format!("is bound by {}, at {}", cause(limit.resource), limit.phrase()));
     }
-    let (level, _) = case.roof.level_of(case.metric("scattered_bytes"))?;
-    if let Some((loads, latency)) = case.metric("scattered_loads").zip(case.roof.nanoseconds) {
+    let (level, _) = case.roof.level_of(case.number(SCATTERED_BYTES))?;
+    if let Some((loads, latency)) = case.number(SCATTERED_LOADS).zip(case.roof.nanoseconds) {
         let each = text::time(case.seconds.median * case.threads as f64 / loads);
         let (place, latency) = (cause(level), text::time(1e-9 * latency));
         return Some(format!(
             "waits for scattered loads from {place}: a thread makes one every {each}, and one from memory takes {latency}"
         ));
     }
-    Some(format!("is bound by no peak rate, and reaches {}", limit.phrase()))
+    Some(format!("reaches {}, so no hardware limit explains its time", limit.phrase()))
 }
 
 fn cause(resource: Resource) -> &'static str {
@@ -53,9 +56,9 @@ pub fn to_scaling(case: &Case, efficiency: f64) -> Vec<String> {
     }
     let is_shared = |resource| [Resource::L3, Resource::Memory].contains(&resource);
     let limit = case.limit().filter(|limit| limit.share >= BINDING && is_shared(limit.resource));
-    let waiting = case.metric("waiting_share").filter(|&share| share >= 0.1);
-    let imbalance = case.metric("work_imbalance").filter(|&ratio| ratio >= 1.1);
-    let remote = case.metric("local_share").map(|local| 1.0 - local).filter(|&share| share >= 0.1);
+    let waiting = case.number(WAITING_SHARE).filter(|&share| share >= 0.1);
+    let imbalance = case.number(WORK_IMBALANCE).filter(|&ratio| ratio >= 1.1);
+    let remote = case.number(LOCAL_SHARE).map(|local| 1.0 - local).filter(|&share| share >= 0.1);
     let quota = case.machine.and_then(|machine| machine.cpu_quota);
     let cores = case.machine.map(|machine| {
         let used = machine.cpus.iter().filter(|cpu| case.cpus.contains(&cpu.id));

@@ -1,12 +1,12 @@
 use serde_json::json;
 
 use crate::record::{Machine, Record, Saved};
-use crate::report::fixture::{probe, record};
-use crate::report::summary;
+use crate::report::fixture::{probe, record, reporter};
 
 /// One line for each finding and each command.
 fn findings_on(machine: Option<Machine>, records: &[Record]) -> String {
-    summary(&Saved { machine, records: records.to_vec(), label: String::new() })
+    reporter()
+        .summary(&Saved { machine, records: records.to_vec(), label: String::new() })
         .replace("\n    ", "\n")
         .replace("\n  ", " ")
 }

@@ -8,7 +8,7 @@ use super::share::Particle;
 use crate::Result;
 use crate::data::Buffer;
 use crate::kernels::locality::particles::Arrangement;
-use crate::kernels::shared::ordering::PairOrder;
+use crate::kernels::ordering::PairOrder;
 use crate::simd::{Cpu, Task};
 
 /// How many pairs ahead a partner is prefetched.

@@ -23,8 +23,8 @@ use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::Census;
 use crate::data::{MemoryTracer, Untraced, split_mut};
-use crate::kernels::shared::cache::Pass;
-use crate::kernels::shared::ordering::{ComputationOrder, Strategy};
+use crate::kernels::cache::Pass;
+use crate::kernels::ordering::{ComputationOrder, Strategy};
 use crate::simd::Isa;
 
 pub const CUTOFF: f64 = 3.5;

@@ -10,9 +10,7 @@ use crate::affinity::{Team, Worker};
 use crate::data::memory::Census;
 use crate::data::{Buffer, Untraced, split_mut};
 use crate::error::require;
-use crate::kernels::shared::ordering::{
-    ComputationOrder, Curve, DataOrder, Graph, Order, Strategy,
-};
+use crate::kernels::ordering::{ComputationOrder, Curve, DataOrder, Graph, Order, Strategy};
 use crate::simd::{Cpu, Isa, Task};
 
 /// Leaves room for the numbers of the cells in 32 bits.

@@ -14,7 +14,7 @@ use crate::Result;
 use crate::affinity::{Team, share};
 use crate::data::memory::{Census, Owners};
 use crate::data::{Buffer, MemoryTracer, Untraced, split_mut};
-use crate::kernels::shared::ordering::{group_starts, sample_sort};
+use crate::kernels::ordering::{group_starts, sample_sort};
 use crate::simd::{Cpu, MOST_F64_LANES};
 
 const MOST_LANES: usize = 2 * MOST_F64_LANES;

@@ -15,8 +15,8 @@ pub use records::Records;
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::Census;
-use crate::kernels::shared::cache::Pass;
-use crate::kernels::shared::ordering::Strategy;
+use crate::kernels::cache::Pass;
+use crate::kernels::ordering::Strategy;
 use crate::simd::Isa;
 
 /// The steps between two reorderings.

@@ -7,7 +7,7 @@ use crate::Result;
 use crate::affinity::Team;
 use crate::data::Buffer;
 use crate::data::memory::Census;
-use crate::kernels::shared::ordering::Strategy;
+use crate::kernels::ordering::Strategy;
 
 pub struct Records<P, C> {
     pub cloud: Cloud,

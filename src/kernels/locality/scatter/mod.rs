@@ -11,9 +11,9 @@ use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::{Census, Owners};
 use crate::data::{Buffer, MemoryTracer, Mesh, split_at_edges, split_mut};
+use crate::kernels::cache::Pass;
 use crate::kernels::mesh::layout::Layout;
-use crate::kernels::shared::cache::Pass;
-use crate::kernels::shared::ordering::Strategy;
+use crate::kernels::ordering::Strategy;
 use crate::simd::{Cpu, Isa, Task};
 
 /// How many ends ahead a sum is prefetched.

@@ -14,8 +14,8 @@ use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::Census;
 use crate::data::{MemoryTracer, Untraced, split_mut};
-use crate::kernels::shared::cache::Pass;
-use crate::kernels::shared::ordering::Strategy;
+use crate::kernels::cache::Pass;
+use crate::kernels::ordering::Strategy;
 use crate::simd::Isa;
 
 /// Where the smoothing function ends. It gives 28,000 particles about 20 neighbours each.

@@ -7,7 +7,7 @@ use crate::Result;
 use crate::affinity::Team;
 use crate::data::split_mut;
 use crate::kernels::nbody::walk::frame::power_of_two;
-use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::ordering::Bounds;
 use crate::kernels::tree::build::node::Node;
 
 /// A cell's spread grows by this many times the fraction of its cube that is cut off, on top of any

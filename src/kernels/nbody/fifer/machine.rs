@@ -1,6 +1,6 @@
 //! The parameters of a modelled machine.
 
-use crate::kernels::shared::cache::{Geometry, Level};
+use crate::kernels::cache::{Geometry, Level};
 
 pub const LINE_BYTES: usize = 64;
 const WAYS: usize = 8;

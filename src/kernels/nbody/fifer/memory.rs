@@ -2,7 +2,7 @@
 
 use super::machine::{Design, Machine};
 use super::unit::Shared;
-use crate::kernels::shared::cache::Level;
+use crate::kernels::cache::Level;
 
 /// One unit's own levels.
 pub struct Private {

@@ -1,7 +1,7 @@
 //! What cores and processing elements have in common: the walks that they run, and their counters.
 
 use crate::Result;
-use crate::kernels::shared::cache::Level;
+use crate::kernels::cache::Level;
 
 /// The walks of all bodies, each of which can be suspended after any visit.
 pub trait Walks {

@@ -18,7 +18,7 @@ use crate::kernels::nbody::expansion::accuracy::Series;
 use crate::kernels::nbody::expansion::local::{Evaluate, Expand, Local};
 use crate::kernels::nbody::expansion::multipoles::Multipoles;
 use crate::kernels::nbody::state::Force;
-use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::ordering::Bounds;
 use crate::kernels::tree::Point;
 use crate::kernels::tree::build::node::squared_distance;
 use crate::kernels::tree::build::siblings::SiblingSets;

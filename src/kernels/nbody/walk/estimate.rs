@@ -5,7 +5,7 @@ use pulp::Scalar;
 use super::opening::Field;
 use super::tolerance::Tolerance;
 use crate::data::{MemoryTracer, Untraced};
-use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::ordering::Bounds;
 use crate::kernels::tree::build::block::vectors;
 use crate::kernels::tree::build::node::squared_distance;
 use crate::kernels::tree::build::siblings::{Cells, SiblingSets};

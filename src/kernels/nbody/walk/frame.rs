@@ -1,7 +1,7 @@
 //! A group's local frame: an origin and units in which `f32` is accurate enough.
 
 use super::interact::Lengths;
-use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::ordering::Bounds;
 use crate::kernels::tree::build::block::{BLOCK, PointBlock};
 use crate::kernels::tree::grouping::PaddedBox;
 use crate::simd::{Cpu, Lanes, Real};

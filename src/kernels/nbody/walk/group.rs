@@ -13,7 +13,7 @@ use super::pending::{GroupTargets, Outcome, Pending, rounding};
 use super::tolerance::Tolerance;
 use crate::data::MemoryTracer;
 use crate::kernels::nbody::state::Force;
-use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::ordering::Bounds;
 use crate::kernels::tree::build::block::vectors;
 use crate::kernels::tree::build::siblings::{SiblingSets, Siblings};
 use crate::kernels::tree::descent::{Descent, List, Visitor};

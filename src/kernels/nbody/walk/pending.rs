@@ -8,7 +8,7 @@ use super::tolerance::is_below;
 use super::walker::walk_alone;
 use crate::data::MemoryTracer;
 use crate::kernels::nbody::state::Force;
-use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::ordering::Bounds;
 use crate::kernels::tree::Point;
 use crate::kernels::tree::build::node::squared_distance;
 use crate::simd::Real;

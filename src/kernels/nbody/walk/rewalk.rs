@@ -7,7 +7,7 @@ use super::estimate::Estimate;
 use super::opening::Field;
 use super::tolerance::Tolerance;
 use crate::kernels::nbody::state::Motion;
-use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::ordering::Bounds;
 use crate::kernels::tree::build::siblings::SiblingSets;
 use crate::kernels::tree::descent::List;
 use crate::kernels::tree::grouping::{Portion, places_of};

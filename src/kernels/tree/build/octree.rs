@@ -15,7 +15,7 @@ use super::top::{Waiting, finish_top};
 use crate::Result;
 use crate::affinity::{Team, share};
 use crate::data::{Buffer, edges_of, split_at_edges};
-use crate::kernels::shared::ordering::SpatialOrder;
+use crate::kernels::ordering::SpatialOrder;
 use crate::kernels::tree::point::Point;
 
 /// The most bodies in a leaf, unless they coincide.

@@ -7,7 +7,7 @@ use super::law::Law;
 use super::pair::{Cluster, Found, Pair};
 use super::targets::Targets;
 use crate::data::{MemoryTracer, Untraced};
-use crate::kernels::shared::ordering::Bounds;
+use crate::kernels::ordering::Bounds;
 use crate::kernels::tree::build::block::{BLOCK, vectors};
 use crate::kernels::tree::build::octree::Tree;
 use crate::kernels::tree::build::siblings::{SiblingSets, Siblings};

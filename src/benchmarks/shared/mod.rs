@@ -1,0 +1,6 @@
+//! What several benchmarks use.
+
+pub mod inputs;
+pub mod locality;
+pub mod particles;
+pub mod tree;

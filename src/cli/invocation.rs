@@ -1,0 +1,221 @@
+//! What `manycore NAME` and `manycore bench` do once they have their cases.
+
+use std::collections::HashMap;
+use std::process::ExitCode;
+use std::rc::Rc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use anyhow::{Result, bail, ensure};
+
+use super::options::SessionOptions;
+use super::site::Site;
+use super::{dry_run, placement};
+use crate::affinity::format_cpu_list;
+use crate::affinity::hidden::team_address_space;
+use crate::data::memory;
+use crate::distributed::Ranks;
+use crate::formats;
+use crate::harness::Output;
+use crate::harness::console::{is_closed_pipe, note, print, warn};
+use crate::harness::measure::{Allowance, Runner, TRACE, Usage};
+use crate::harness::plan::Case;
+use crate::harness::session::{Outcome, Session, signals};
+use crate::harness::store::Store;
+use crate::kernels::probes::yardstick::Yardstick;
+use crate::record::{Machine, Settings};
+use crate::report::Reporter;
+
+/// What any case takes besides its estimate: small buffers, records, and the slack of a few mappings.
+const RESERVE: u64 = 32 << 20;
+
+pub struct Invocation<'a> {
+    pub began: Instant,
+    pub site: &'a Site,
+    pub reporter: &'a Reporter,
+    pub cases: Vec<Case>,
+    pub settings: Settings,
+    pub allowance: Allowance,
+    pub counters: bool,
+    /// Whether the times mean anything, and so are guarded against a noisy machine.
+    pub is_timed: bool,
+    /// Those of options that every benchmark has.
+    pub outputs: Vec<Output<'a>>,
+    /// Whether a case that exceeds the memory is skipped, or refuses the whole command.
+    pub skips_oversized: bool,
+    pub session: &'a SessionOptions,
+    /// What the reader of the results must know of the study's design.
+    pub caveat: Option<String>,
+}
+
+/// The NUMA nodes that a case may take memory from, and how much is available there.
+#[derive(Clone)]
+struct Supply {
+    nodes: Vec<usize>,
+    bytes: u64,
+    /// Whether `ulimit` decides that, once the team has taken its share.
+    is_address_space: bool,
+}
+
+impl Supply {
+    fn of_each(cases: &[Case], cpus: usize) -> Vec<Self> {
+        let mut known = HashMap::new();
+        let of = |case: &Case| {
+            let look = || {
+                let nodes = match case.simulated {
+                    Some(_) => memory::allowed_nodes(),
+                    None => case.memory_policy.nodes(case.placement.nodes()),
+                };
+                let threads = case.threads();
+                let has_yardstick = case.simulated.is_none() && threads <= cpus;
+                let yardstick = if has_yardstick { Yardstick::bytes(threads) } else { 0 };
+                let beside_team =
+                    |free: u64| free.saturating_sub(team_address_space(threads) + yardstick);
+                let mappable = case.ranks.least(memory::mappable().map_or(u64::MAX, beside_team));
+                let available = case.ranks.available_memory(&nodes);
+                let bytes = available.min(mappable).saturating_sub(RESERVE);
+                Self { nodes, bytes, is_address_space: mappable < available }
+            };
+            known.entry(Rc::as_ptr(&case.placement)).or_insert_with(look).clone()
+        };
+        cases.iter().map(of).collect()
+    }
+}
+
+impl Invocation<'_> {
+    /// Refuses what cannot work, measures, and prints the table and then what `conclude` returns.
+    pub fn run(&self, conclude: impl FnOnce() -> Result<String>) -> Result<ExitCode> {
+        self.check_outputs()?;
+        let ranks = Ranks::world();
+        let supplies = Supply::of_each(&self.cases, self.site.topology.cpus().len());
+        let cases = self.cases_that_fit(&supplies)?;
+        if self.session.dry_run {
+            let available = supplies.iter().map(|supply| supply.bytes).max().unwrap_or(0);
+            return dry_run::list(&cases, self.session, available).map(|()| ExitCode::SUCCESS);
+        }
+        self.caveat.iter().for_each(|caveat| warn(caveat));
+        let machine =
+            Machine { warnings: Vec::from_iter(self.caveat.clone()), ..self.site.machine() };
+        let store =
+            ranks.agree(if ranks.is_root() { self.open_files(&machine) } else { Ok(None) })?;
+
+        signals::listen()?;
+        // A small team puts all its pages on one NUMA node, which must not overflow.
+        let room = |supply: &Supply| {
+            supply.bytes / 2 / supply.nodes.len().min(self.site.topology.numa_nodes()) as u64
+        };
+        let runner = Runner {
+            allowance: self.allowance,
+            room: ranks.least(supplies.iter().map(room).min().unwrap_or(0)),
+            counters: self.counters,
+            watch: self.is_timed.then_some(&Usage::read),
+            takes_yardstick: self.is_timed,
+            wait_policy: ranks.agree(placement::wait_policy())?,
+            inputs: self.settings.inputs.clone(),
+            reporter: self.reporter,
+            outputs: self.outputs.clone(),
+            clock: &|| self.began.elapsed().as_secs_f64(),
+            interrupted: &signals::INTERRUPTED,
+            ranks,
+        };
+        let outcome = Session::run(&runner, &cases, &machine, store, self.session.json);
+        match self.summarize(&outcome, conclude) {
+            Err(error) if !is_closed_pipe(&error) => Err(error),
+            _ => Ok(outcome.code().into()),
+        }
+    }
+
+    /// The files that the user asked for.
+    pub fn outputs(&self) -> Vec<Output<'_>> {
+        let own = self.cases.iter().flat_map(|case| case.workload.outputs());
+        self.outputs.iter().copied().chain(own).collect()
+    }
+
+    fn check_outputs(&self) -> Result<()> {
+        let (outputs, count) = (self.outputs(), self.cases.len());
+        for (at, Output { option, path }) in outputs.iter().enumerate() {
+            ensure!(count == 1, "{option} needs a single case, and these options make {count}");
+            if let Some(other) = outputs[..at].iter().find(|other| other.path == *path) {
+                bail!("{} and {option} both name {}", other.option, path.display());
+            }
+        }
+        Ok(())
+    }
+
+    fn cases_that_fit(&self, supplies: &[Supply]) -> Result<Vec<Case>> {
+        let mut fitting = Vec::new();
+        for (case, Supply { nodes, bytes, is_address_space }) in self.cases.iter().zip(supplies) {
+            if case.memory() <= *bytes {
+                fitting.push(case.clone());
+                continue;
+            }
+            let [needed, available] = [case.memory(), *bytes].map(memory::display);
+            let each = if case.ranks.count() > 1 { " on each rank" } else { "" };
+            let mut fault =
+                format!("{case} needs {needed} of memory{each}, and {available} is available");
+            if *is_address_space {
+                fault += " under `ulimit`, beside what its threads take";
+            } else if memory::leaves_out_nodes(nodes) {
+                fault +=
+                    &format!(" on the NUMA nodes that it may use ({})", format_cpu_list(nodes));
+            }
+            ensure!(self.skips_oversized, fault);
+            warn(&format!("skipped: {fault}"));
+        }
+        ensure!(!fitting.is_empty(), "no case is left to run");
+        Ok(fitting)
+    }
+
+    fn open_files(&self, machine: &Machine) -> Result<Option<Store>> {
+        let store = self.open_store(machine)?;
+        // Only now, since they may lie in the folder that the store has made.
+        self.outputs().iter().try_for_each(|output| match output.option {
+            TRACE => formats::check_writable(output.path),
+            _ => formats::check_output(output.path),
+        })?;
+        Ok(store)
+    }
+
+    fn open_store(&self, machine: &Machine) -> Result<Option<Store>> {
+        let SessionOptions { output: Some(folder), resume, .. } = self.session else {
+            return Ok(None);
+        };
+        let store = Store::open(folder, *resume, machine.clone(), &self.settings, &self.cases)?;
+        let unwritten = self.outputs().into_iter().find(|output| !output.path.exists());
+        if let Some(Output { option, .. }) = unwritten.filter(|_| !store.records().is_empty()) {
+            bail!("{option} has nothing to write, since --resume skips the only case");
+        }
+        Ok(Some(store))
+    }
+
+    fn summarize(
+        &self,
+        outcome: &Outcome,
+        conclude: impl FnOnce() -> Result<String>,
+    ) -> Result<()> {
+        if !outcome.records.is_empty() {
+            let conclusion = conclude();
+            let text = conclusion.as_deref().unwrap_or_default();
+            if !self.session.json {
+                print(&(self.reporter.table(&outcome.records) + text))?;
+            } else if !text.is_empty() {
+                note(text.trim());
+            }
+            conclusion?;
+        }
+        if outcome.remaining > 0 {
+            let cause = match signals::INTERRUPTED.load(Relaxed) {
+                true => "Interrupted",
+                false if Ranks::world().has_failed() => "Stopped by the error",
+                false => "Stopped by the time limit",
+            };
+            let remedy = match &self.session.output {
+                Some(folder) => format!("add --output {} --resume to go on", folder.display()),
+                None => "with --output DIR, --resume could go on from here".to_owned(),
+            };
+            let (remaining, all) = (outcome.remaining, self.cases.len());
+            note(&format!("{cause} with {remaining} of {all} cases left; {remedy}."));
+        }
+        Ok(())
+    }
+}

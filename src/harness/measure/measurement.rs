@@ -1,0 +1,256 @@
+//! A prepared case on its way to a record.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+
+use super::counters::{Counters, Counting};
+use super::disturbance::{Cause, Usage, most_delay};
+use super::history::Selection;
+use super::sampling::Samples;
+use super::shared_team::SharedTeam;
+use super::tally::Tally;
+use super::virtual_run::VirtualRun;
+use super::{TRACE, pages, trace};
+use crate::affinity::Team;
+use crate::affinity::hidden::{LeastTimes, Trace};
+use crate::distributed::{Job, Ranks};
+use crate::harness::console::warn;
+use crate::harness::plan::{Case, UNPINNED};
+use crate::harness::{Output, Trial};
+use crate::record::metrics::{RATE, RATE_UNIT, TIME_SPLIT};
+use crate::record::{Fields, Inputs, Record, SCHEMA, VISITS};
+
+/// Seconds since the command began.
+pub type Clock<'a> = &'a dyn Fn() -> f64;
+
+/// Reads the system's counts for a team, before or after a run of about so many seconds.
+pub type Watch<'a> = &'a dyn Fn(&Team, f64) -> Result<Usage>;
+
+#[derive(Clone, Copy)]
+pub struct Instruments<'a> {
+    pub clock: Clock<'a>,
+    pub watch: Option<Watch<'a>>,
+    pub counters: bool,
+}
+
+pub struct Measurement<'a> {
+    pub case: &'a Case,
+    pub shared: Rc<SharedTeam>,
+    pub samples: Samples,
+    trial: Box<dyn Trial>,
+    instruments: Instruments<'a>,
+    /// Of this visit's clean runs, and of the others.
+    clean: Tally,
+    disturbed: Tally,
+    least: LeastTimes,
+    last_virtual_run: Option<VirtualRun>,
+    trace: Option<Trace>,
+}
+
+impl<'a> Measurement<'a> {
+    pub fn new(
+        case: &'a Case,
+        shared: Rc<SharedTeam>,
+        mut samples: Samples,
+        instruments: Instruments<'a>,
+    ) -> Result<Self> {
+        let (team, start) = (&shared.team, (instruments.clock)());
+        // A lone rank's failure is that of one case, and must not end the study.
+        let ranks = if case.ranks.count() > 1 { case.ranks.clone() } else { Ranks::default() };
+        let trial = case.workload.prepare(&Job { team, ranks, isa: case.isa });
+        let trial = trial.and_then(|mut trial| {
+            samples.follow(trial.settle_plan(team, samples.history.plan.as_ref())?);
+            Ok(trial)
+        });
+        samples.history.overhead = (instruments.clock)() - start;
+        let tally = || {
+            Tally::new(team.threads(), instruments.counters.then(|| Counters::new(team.threads())))
+        };
+        Ok(Self {
+            case,
+            trial: case.ranks.agree(trial)?,
+            samples,
+            instruments,
+            clean: tally(),
+            disturbed: tally(),
+            least: LeastTimes::default(),
+            last_virtual_run: None,
+            trace: None,
+            shared,
+        })
+    }
+
+    /// Makes the untimed runs, or else the first turn, so that the length of a run is known.
+    pub fn begin(&mut self, stopped: impl Fn() -> bool) -> Result<()> {
+        match self.case.repetition.warmup {
+            Some(0) => self.turn(),
+            Some(runs) => {
+                (0..runs).take_while(|_| !stopped()).try_for_each(|_| self.run(|_| false))
+            }
+            None => {
+                self.read_yardstick()?;
+                self.run(Samples::affords_one_run)
+            }
+        }
+    }
+
+    /// One timed run, or a burst of short ones.
+    pub fn turn(&mut self) -> Result<()> {
+        for runs in 1.. {
+            self.run(|_| true)?;
+            if !self.samples.continues_turn(runs) {
+                self.samples.end_turn(runs);
+                break;
+            }
+        }
+        self.read_yardstick()
+    }
+
+    /// All ranks read theirs together, since they share the memory.
+    fn read_yardstick(&self) -> Result<()> {
+        let ranks = &self.case.ranks;
+        let is_due = self.shared.claims_reading(ranks.max((self.instruments.clock)()));
+        if is_due { ranks.agree(self.shared.read(self.instruments.watch)) } else { Ok(()) }
+    }
+
+    /// Times a run from a barrier to the end of the slowest rank.
+    fn run(&mut self, counts: impl Fn(&Samples) -> bool) -> Result<()> {
+        let Instruments { clock, watch, .. } = self.instruments;
+        let (team, ranks, began) = (&self.shared.team, &self.case.ranks, clock());
+        let pace = self.samples.pace();
+        let usage = || ranks.agree(watch.map(|watch| watch(team, pace)).transpose());
+        ranks.agree(self.trial.reset(team))?;
+        let before = usage()?;
+        let events = self.clean.is_counting().then(|| Counting::start(team)).flatten();
+        // Wakes this team, as an OpenMP program's would be awake, and sends the others to sleep.
+        ranks.agree(team.region(|_| ()).map_err(Into::into))?;
+        team.take_busy_times();
+        ranks.barrier();
+        ranks.take_traffic();
+        let start = clock();
+        let (ran, simulated) = VirtualRun::of(self.case, team, &mut *self.trial, &mut self.least);
+        let own = simulated.map_or_else(|| clock() - start, VirtualRun::seconds);
+        let traffic = ranks.take_traffic();
+        let (busy, events) = (team.take_busy_times(), events.and_then(Counting::stop));
+        ranks.agree(ran)?;
+
+        let (seconds, history) = (ranks.max(own), &mut self.samples.history);
+        let watched = before.zip(usage()?).map(|(before, after)| {
+            let faults = after.faults_since(&before).min(history.faults.unwrap_or(u64::MAX));
+            history.faults = Some(faults);
+            (after.cause_since(&before, seconds, faults), after.losses_since(&before, faults))
+        });
+        let (cause, losses) = watched.unwrap_or_default();
+        let cause = Cause::ALL.into_iter().find(|&known| ranks.any(cause == Some(known)));
+        history.pace = ranks.max(clock() - began);
+        if !counts(&self.samples) {
+            self.samples.history.overhead += self.samples.pace();
+            return Ok(());
+        }
+        let disturbance = cause.map(|cause| (cause, self.most_delay(seconds, &losses, &busy)));
+        self.samples.push(seconds, disturbance);
+        if simulated.is_some() {
+            // Only the last virtual run is reported.
+            (self.last_virtual_run, self.clean) = (simulated, Tally::new(team.threads(), None));
+        }
+        // A thread that memory holds up is busy, as it is in a real run.
+        let stalled = simulated.map_or(0.0, |run| run.memory);
+        let busy = busy.iter().map(|busy| busy.as_secs_f64() + stalled);
+        let tally = if cause.is_none() { &mut self.clean } else { &mut self.disturbed };
+        tally.add([own, seconds], busy, traffic, events);
+        Ok(())
+    }
+
+    /// What the `losses` of this rank's threads, and of all others, could have added to a run.
+    fn most_delay(&self, seconds: f64, losses: &[f64], busy: &[Duration]) -> f64 {
+        // A thread that polls is busy even while another holds it up.
+        let needed = if self.case.workload.polls() { 0.0 } else { 1.0 };
+        // A thread of which the system tells nothing may have lost the whole run.
+        let lost = |thread| losses.get(thread).copied().unwrap_or(seconds);
+        let own = (0..).zip(busy).map(|(thread, busy)| [lost(thread), needed * busy.as_secs_f64()]);
+        let all = self.case.ranks.gather(&Vec::from_iter(own));
+        self.case.ranks.max(all.map_or(0.0, |all| most_delay(seconds, &all.concat())))
+    }
+
+    /// Makes one more run, which is no sample since tracing takes time.
+    pub fn trace(&mut self) -> Result<()> {
+        let (team, ranks) = (&self.shared.team, &self.case.ranks);
+        ranks.agree(self.trial.reset(team))?;
+        let ((ran, _), trace) =
+            team.trace(|| team.simulate(&mut self.least, || self.trial.run(team)));
+        self.trace = Some(trace).filter(|_| ranks.is_root());
+        ranks.agree(ran)
+    }
+
+    /// Checks the last run's result. Also gives what kept the case from getting clean samples.
+    pub fn record(&mut self, inputs: &Inputs) -> Result<(Record, Option<Cause>)> {
+        let (case, team, ranks) = (self.case, &self.shared.team, &self.case.ranks);
+        let start = (self.instruments.clock)();
+        // This also fails after another case's failure, when the ranks could not assess together.
+        ranks.agree(team.check_binding().map_err(Into::into))?;
+        self.samples.current().yardstick = self.shared.yardstick();
+        let Selection { seconds, metrics: sampling, disturbance } = self.samples.select();
+        let seconds = if case.simulated.is_some() { seconds.into_virtual() } else { seconds };
+        // Before the check, which may work on the same memory.
+        let pages = pages::metrics(case, team, &*self.trial)?;
+        let assessment = ranks.agree(self.trial.assess(team, seconds.median))?;
+        assessment.warnings.iter().for_each(|warning| warn(warning));
+        self.samples.history.overhead += (self.instruments.clock)() - start;
+
+        let mut general = super::reach::metrics(case, team);
+        general.extend(
+            if self.clean.is_empty() { &self.disturbed } else { &self.clean }.metrics(ranks, team),
+        );
+        general.extend(self.last_virtual_run.map(|run| TIME_SPLIT.is(run.time_split())));
+        general.extend(pages);
+        general
+            .extend(sampling.into_iter().filter(|(name, _)| !case.is_model || name != VISITS.name));
+        let mut metrics =
+            Fields::from_iter([RATE.is(assessment.rate), RATE_UNIT.is(assessment.unit.to_owned())]);
+        for (name, value) in assessment.metrics.into_iter().chain(general) {
+            ensure!(
+                !metrics.contains_key(&name),
+                "the harness has a metric `{name}` of its own; give yours another name"
+            );
+            metrics.insert(name, value);
+        }
+
+        let unbound = ranks.any(case.placement.cpus().is_some() && team.cpus().is_none());
+        let record = Record {
+            schema: SCHEMA,
+            benchmark: case.benchmark.to_owned(),
+            variant: case.workload.variant.to_owned(),
+            params: case.params.clone(),
+            inputs: inputs.clone(),
+            ranks: ranks.count(),
+            threads: team.threads(),
+            affinity: if unbound { UNPINNED } else { &case.affinity }.to_owned(),
+            cpus: team.cpus().unwrap_or_default().to_vec(),
+            same_as: if unbound { Vec::new() } else { case.same_as.clone() },
+            oversubscribed: ranks.any(team.is_oversubscribed()) || ranks.is_crowded(),
+            memory: case.memory_policy.to_string(),
+            isa: case.isa.name().to_owned(),
+            simulated: case.simulated.as_ref().map(|machine| machine.described()),
+            seconds,
+            check: assessment.check,
+            metrics,
+        };
+        Ok((record, disturbance))
+    }
+
+    /// Writes `outputs` and the workload's own files.
+    pub fn write_outputs(&self, outputs: &[Output]) -> Result<()> {
+        for output in outputs.iter().copied().chain(self.case.workload.outputs()) {
+            let saved = match output.option {
+                TRACE => {
+                    self.trace.iter().try_for_each(|run| trace::write(output.path, self.case, run))
+                }
+                _ => self.trial.save(output),
+            };
+            self.case.ranks.agree(saved.with_context(|| format!("{} failed", output.option)))?;
+        }
+        Ok(())
+    }
+}

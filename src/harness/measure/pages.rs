@@ -1,0 +1,50 @@
+//! A case's memory policy on its team, and where its pages ended up.
+
+use anyhow::{Context, Result};
+use serde_json::json;
+
+use crate::affinity::{Team, WaitPolicy};
+use crate::data::memory::{Census, MemoryPolicy};
+use crate::harness::Trial;
+use crate::harness::console::warn;
+use crate::harness::plan::Case;
+use crate::record::Fields;
+use crate::record::metrics::{DATA_BYTES, LOCAL_SHARE};
+
+pub fn start_team(case: &Case, waiting: WaitPolicy) -> Result<Team> {
+    if let Some(machine) = &case.simulated {
+        return Ok(Team::simulated(&case.placement, &machine.model)?);
+    }
+    let (team, policy) = (Team::with_wait_policy(&case.placement, waiting)?, &case.memory_policy);
+    let nodes = policy.nodes(case.placement.nodes());
+    let adopted = team.region(|_| policy.adopt(&nodes))?;
+    adopted.into_iter().try_for_each(|result| {
+        result.with_context(|| format!("the system refused the memory policy {policy}"))
+    })?;
+    Ok(team)
+}
+
+/// The bytes on each node are this rank's, and the share is that of all ranks.
+pub fn metrics(case: &Case, team: &Team, trial: &dyn Trial) -> Result<Fields> {
+    let mut census = Census::new(team);
+    trial.list_pages(&mut census);
+    let mut data = [census.bytes_by_thread().iter().sum::<f64>() as u64];
+    case.ranks.sum(&mut data);
+    if case.simulated.is_some() {
+        return Ok(Fields::from_iter([DATA_BYTES.is(data[0])]));
+    }
+    let found = case.ranks.agree(census.take(team).map_err(Into::into))?;
+    if let Err(error) = &found
+        && case.memory_policy != MemoryPolicy::FirstTouch
+    {
+        warn(&format!("this system does not tell where pages are: {error}"));
+    }
+    let mut bytes = found.as_ref().map_or([0; 2], |found| [found.local, found.owned]);
+    case.ranks.sum(&mut bytes);
+    let [local, owned] = bytes.map(|count| count as f64);
+    Ok(Fields::from_iter([
+        DATA_BYTES.is(data[0]),
+        ("pages_by_node".into(), json!(found.ok().map(|found| found.by_node))),
+        LOCAL_SHARE.is((owned > 0.0).then(|| local / owned)),
+    ]))
+}

@@ -1,0 +1,57 @@
+//! A team that the cases of a batch share, and the yardstick that is timed on it between their turns.
+
+use std::cell::{Cell, RefCell};
+
+use anyhow::Result;
+
+use super::measurement::Watch;
+use crate::affinity::Team;
+use crate::kernels::probes::yardstick::{self, Reading};
+use crate::record::Yardstick;
+
+/// Keeps the yardstick to a small part of the time, and from cooling the caches before most short runs.
+const SECONDS_BETWEEN_READINGS: f64 = 0.05;
+
+pub struct SharedTeam {
+    pub team: Team,
+    yardstick: Option<yardstick::Yardstick>,
+    /// The readings that had their CPUs to themselves, and the others.
+    clean: RefCell<Vec<Yardstick>>,
+    disturbed: RefCell<Vec<Yardstick>>,
+    read_at: Cell<f64>,
+}
+
+impl SharedTeam {
+    /// One that has no memory to spare goes without a yardstick.
+    pub fn new(team: Team, takes_yardstick: bool) -> Self {
+        let yardstick = takes_yardstick.then(|| yardstick::Yardstick::new(&team).ok()).flatten();
+        let (clean, disturbed) = Default::default();
+        Self { team, yardstick, clean, disturbed, read_at: f64::NEG_INFINITY.into() }
+    }
+
+    /// Whether a reading is due at this time. The caller then takes it.
+    pub fn claims_reading(&self, now: f64) -> bool {
+        let is_due = now - self.read_at.get() >= SECONDS_BETWEEN_READINGS;
+        is_due.then(|| self.read_at.set(now)).is_some()
+    }
+
+    pub fn read(&self, watch: Option<Watch>) -> Result<()> {
+        let Some(yardstick) = &self.yardstick else { return Ok(()) };
+        let usage = || watch.map(|watch| watch(&self.team, 0.0)).transpose();
+        let (before, start) = (usage()?, self.team.now());
+        let Reading { arithmetic, cache, memory, scalar, signals } = yardstick.read(&self.team)?;
+        let seconds = (self.team.now() - start).as_secs_f64();
+        let cause = before.zip(usage()?).and_then(|(before, after)| {
+            after.cause_since(&before, seconds, after.faults_since(&before))
+        });
+        let readings = if cause.is_none() { &self.clean } else { &self.disturbed };
+        readings.borrow_mut().push(Yardstick { arithmetic, cache, memory, scalar, signals });
+        Ok(())
+    }
+
+    /// The machine's speed so far. Lost CPU time is counted apart, and must not count here again.
+    pub fn yardstick(&self) -> Option<Yardstick> {
+        Yardstick::mean(&self.clean.borrow())
+            .or_else(|| Yardstick::best_of_disturbed(&self.disturbed.borrow()))
+    }
+}

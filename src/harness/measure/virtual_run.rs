@@ -1,0 +1,54 @@
+//! One run of a case on a simulated machine.
+
+use anyhow::Result;
+
+use crate::affinity::Team;
+use crate::affinity::hidden::{Account, LeastTimes};
+use crate::data::memory::Census;
+use crate::harness::Trial;
+use crate::harness::plan::Case;
+use crate::record::metrics::TimeSplit;
+
+/// One run in virtual time.
+#[derive(Clone, Copy)]
+pub struct VirtualRun {
+    account: Account,
+    /// What memory's bandwidth adds.
+    pub memory: f64,
+}
+
+impl VirtualRun {
+    /// Runs `trial`. Gives no virtual run for a case that is measured.
+    pub fn of(
+        case: &Case,
+        team: &Team,
+        trial: &mut dyn Trial,
+        least: &mut LeastTimes,
+    ) -> (Result<()>, Option<Self>) {
+        let (ran, account) = team.simulate(least, || trial.run(team));
+        let run = account.zip(case.simulated.as_ref()).map(|(account, machine)| {
+            let mut census = Census::new(team);
+            trial.list_pages(&mut census);
+            let floor = machine.memory_seconds(
+                &case.placement,
+                &case.memory_policy,
+                trial.bytes_moved(),
+                &census.bytes_by_thread(),
+            );
+            Self { account, memory: (floor - Self { account, memory: 0.0 }.seconds()).max(0.0) }
+        });
+        (ran, run)
+    }
+
+    pub fn seconds(self) -> f64 {
+        let Account { work, serial, imbalance, signals, shared_cores } = self.account;
+        work + serial + imbalance + signals + shared_cores + self.memory
+    }
+
+    pub fn time_split(self) -> TimeSplit {
+        let Account { work, serial, imbalance, signals, shared_cores } = self.account;
+        let [work, serial, imbalance, signals, shared_cores] =
+            [work, serial, imbalance, signals, shared_cores].map(|seconds| seconds.max(0.0));
+        TimeSplit { work, serial, imbalance, signals, shared_cores, memory: self.memory }
+    }
+}

@@ -1,0 +1,224 @@
+//! A benchmark whose runs only move a fake clock.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use anyhow::{Result, ensure};
+use serde_json::{Value, json};
+
+use crate::affinity::hidden::ThreadUsage;
+use crate::affinity::{Placement, Team};
+use crate::data::memory::MemoryPolicy;
+use crate::distributed::Job;
+use crate::harness::entry::Workload;
+use crate::harness::measure::{Allowance, Runner, Usage};
+use crate::harness::plan::{Case, Plan, Repetition, Sweep};
+use crate::harness::session::{Outcome, Session};
+use crate::harness::store::Store;
+use crate::harness::{Assessment, Benchmark, Description, Output, Request, Trial};
+use crate::record::{Check, Fields, Machine};
+use crate::simd::Isa;
+
+/// What the fake trials share, and what they have done.
+#[derive(Default)]
+pub struct World {
+    pub now: Cell<f64>,
+    /// The variant of each run, in order, and the name of each file saved.
+    pub runs: RefCell<String>,
+    /// The address of each prepared trial's team.
+    pub teams: RefCell<Vec<*const Team>>,
+    pub interrupt_after: Cell<Option<usize>>,
+    pub interrupted: AtomicBool,
+    /// The seconds for which other processes have had the CPU.
+    lost: Cell<f64>,
+}
+
+#[derive(Clone)]
+pub struct Fake {
+    pub world: Rc<World>,
+    pub variant: &'static str,
+    pub size: usize,
+    /// The lengths of its runs, in a cycle.
+    pub seconds: Vec<f64>,
+    pub error: f64,
+    pub converges: bool,
+    pub breaks_at: Option<usize>,
+    /// The runs of the whole world that other load disturbs, by their number.
+    pub is_disturbed: fn(usize) -> bool,
+    pub metrics: Fields,
+    /// Set up anew, it takes this many times as long as before.
+    pub drift: f64,
+    visits: Cell<i32>,
+    runs: usize,
+}
+
+pub const MEMORY: u64 = 100;
+pub const BUDGET: f64 = 20.0;
+
+impl World {
+    pub fn new() -> Rc<Self> {
+        Rc::default()
+    }
+
+    pub fn fake(self: &Rc<Self>, variant: &'static str, seconds: &[f64]) -> Fake {
+        let (world, seconds) = (Rc::clone(self), seconds.to_vec());
+        Fake {
+            world,
+            variant,
+            size: 1,
+            seconds,
+            error: 0.0,
+            converges: true,
+            breaks_at: None,
+            is_disturbed: |_| false,
+            metrics: Fields::new(),
+            drift: 1.0,
+            visits: Cell::new(0),
+            runs: 0,
+        }
+    }
+
+    fn usage(&self) -> Usage {
+        let (now, queued_seconds) = (self.now.get(), self.lost.get());
+        let worker =
+            ThreadUsage { cpu_seconds: now - queued_seconds, queued_seconds, ..Default::default() };
+        Usage { workers: vec![(worker, now)], is_pinned: true, ..Usage::default() }
+    }
+
+    /// Runs a session in which `adjust` has changed the runner.
+    pub fn run(
+        &self,
+        cases: &[Case],
+        store: Option<Store>,
+        adjust: impl Fn(&mut Runner),
+    ) -> Outcome {
+        let reporter = crate::Suite::new().reporter();
+        let mut runner = Runner {
+            allowance: Allowance { each: BUDGET, total: None, limit: None },
+            room: u64::MAX,
+            counters: false,
+            watch: Some(&|_, _| Ok(self.usage())),
+            takes_yardstick: false,
+            wait_policy: Default::default(),
+            reporter: &reporter,
+            inputs: Default::default(),
+            outputs: Vec::new(),
+            clock: &|| self.now.get(),
+            interrupted: &self.interrupted,
+            ranks: Default::default(),
+        };
+        adjust(&mut runner);
+        Session::run(&runner, cases, &Machine::default(), store, false)
+    }
+}
+
+impl Fake {
+    pub fn with(mut self, change: impl FnOnce(&mut Self)) -> Self {
+        change(&mut self);
+        self
+    }
+}
+
+/// `fakes` on one unpinned thread.
+pub fn sweep(fakes: impl IntoIterator<Item = Fake>, repetition: Repetition) -> Sweep {
+    Sweep {
+        benchmark: "fake",
+        is_model: false,
+        workloads: fakes
+            .into_iter()
+            .map(|fake| Workload::new(fake.variant, Box::new(fake)).unwrap())
+            .collect(),
+        seed: 1,
+        placements: vec![("none".to_owned(), Placement::unpinned(1))],
+        // The one policy that needs no system call, which a container may forbid.
+        memory_policies: vec![MemoryPolicy::FirstTouch],
+        isas: vec![Isa::default()],
+        repetition,
+    }
+}
+
+pub fn plan(sweeps: impl IntoIterator<Item = Sweep>) -> Vec<Case> {
+    let mut plan = Plan::default();
+    sweeps.into_iter().for_each(|sweep| plan.add(sweep).unwrap());
+    plan.into_cases()
+}
+
+pub fn adaptive(fakes: impl IntoIterator<Item = Fake>) -> Vec<Case> {
+    plan([sweep(fakes, Repetition::default())])
+}
+
+pub fn exactly(repeats: usize, warmup: usize, fakes: impl IntoIterator<Item = Fake>) -> Vec<Case> {
+    plan([sweep(fakes, Repetition { repeats: Some(repeats), warmup: Some(warmup), budget: None })])
+}
+
+impl Benchmark for Fake {
+    type Options = ();
+    type Variant = &'static str;
+
+    fn describe() -> Description {
+        Description::new("fake", "")
+    }
+
+    fn variants() -> Vec<(&'static str, &'static str)> {
+        Vec::new()
+    }
+
+    fn workloads(_: (), _: &Request<&'static str>) -> Result<Vec<Self>> {
+        Ok(Vec::new())
+    }
+
+    fn variant(&self) -> &'static str {
+        self.variant
+    }
+
+    fn params(&self) -> Value {
+        json!({ "size": self.size })
+    }
+
+    fn memory(&self, _: usize) -> u64 {
+        MEMORY
+    }
+
+    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
+        self.world.teams.borrow_mut().push(job.team());
+        let slowdown = self.drift.powi(self.visits.replace(self.visits.get() + 1));
+        let seconds = self.seconds.iter().map(|seconds| slowdown * seconds).collect();
+        Ok(Box::new(Self { seconds, ..self.clone() }))
+    }
+}
+
+impl Trial for Fake {
+    /// Keeps the team busy outside the timed run, which no metric may show.
+    fn reset(&mut self, team: &Team) -> Result<()> {
+        team.region(|_| std::thread::yield_now())?;
+        Ok(())
+    }
+
+    fn run(&mut self, _: &Team) -> Result<()> {
+        let world = &self.world;
+        ensure!(self.breaks_at != Some(self.runs), "the state is not finite");
+        let seconds = self.seconds[self.runs % self.seconds.len()];
+        let lost = if (self.is_disturbed)(world.runs.borrow().len()) { seconds } else { 0.0 };
+        world.now.set(world.now.get() + seconds + lost);
+        world.lost.set(world.lost.get() + lost);
+        self.runs += 1;
+        world.runs.borrow_mut().push_str(self.variant);
+        if world.interrupt_after.get() == Some(world.runs.borrow().len()) {
+            world.interrupted.store(true, Relaxed);
+        }
+        Ok(())
+    }
+
+    fn assess(&mut self, _: &Team, seconds: f64) -> Result<Assessment> {
+        let assessment = Assessment::new(Check::new(self.error, 1e-12), 1.0 / seconds, "runs/s");
+        let why = (!self.converges).then(|| "it diverged".to_owned());
+        Ok(assessment.with(self.metrics.clone()).unconverged(why))
+    }
+
+    fn save(&self, output: Output) -> Result<()> {
+        self.world.runs.borrow_mut().push_str(&format!(" {}", output.path.display()));
+        Ok(())
+    }
+}

@@ -1,0 +1,62 @@
+//! The metrics that the report understands in any benchmark's record. `docs/results.md` describes them.
+
+use serde::{Deserialize, Serialize};
+
+use super::Metric;
+
+pub const RATE: Metric<f64> = Metric::new("rate");
+pub const RATE_UNIT: Metric<String> = Metric::new("rate_unit");
+pub const UNCONVERGED: Metric<String> = Metric::new("unconverged");
+
+// The work of one run, which is set against the machine's limits.
+pub const FLOPS: Metric<f64> = Metric::new("flops");
+pub const FLOP_PRECISION: Metric<FlopPrecision> = Metric::new("flop_precision");
+pub const BYTES: Metric<f64> = Metric::new("bytes");
+pub const BYTES_MOVED: Metric<f64> = Metric::new("bytes_moved");
+pub const DATA_BYTES: Metric<u64> = Metric::new("data_bytes");
+pub const SCATTERED_LOADS: Metric<f64> = Metric::new("scattered_loads");
+pub const SCATTERED_BYTES: Metric<f64> = Metric::new("scattered_bytes");
+
+// What probes add to their rates.
+pub const CAPACITY_BYTES: Metric<usize> = Metric::new("capacity_bytes");
+pub const NODE_NANOSECONDS: Metric<Vec<Vec<Option<f64>>>> = Metric::new("node_nanoseconds");
+
+// What holds a team back.
+pub const WAITING_SHARE: Metric<f64> = Metric::new("waiting_share");
+pub const WORK_IMBALANCE: Metric<f64> = Metric::new("work_imbalance");
+pub const LOCAL_SHARE: Metric<f64> = Metric::new("local_share");
+pub const TIME_SPLIT: Metric<TimeSplit> = Metric::new("time_split");
+
+// Cases on several ranks.
+pub const COMMUNICATION_SHARE: Metric<f64> = Metric::new("communication_share");
+pub const COMMUNICATION_BYTES: Metric<f64> = Metric::new("communication_bytes");
+pub const RANK_IMBALANCE: Metric<f64> = Metric::new("rank_imbalance");
+pub const EDGE_CUT: Metric<u64> = Metric::new("edge_cut");
+
+// What a job script needs besides the record's `cpus` and `memory`.
+pub const CPUS_BY_RANK: Metric<Vec<Vec<usize>>> = Metric::new("cpus_by_rank");
+pub const ALLOWED_CPUS_BY_RANK: Metric<Vec<Vec<usize>>> = Metric::new("allowed_cpus_by_rank");
+pub const INTERLEAVED_NODES_BY_RANK: Metric<Vec<Vec<usize>>> =
+    Metric::new("interleaved_nodes_by_rank");
+
+/// The type that a kernel computes in, which decides the peak that it is set against.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum FlopPrecision {
+    /// Double precision.
+    F64,
+    /// Single precision.
+    F32,
+}
+
+/// Where the time of a simulated run goes, in seconds of the mean thread.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct TimeSplit {
+    pub work: f64,
+    pub serial: f64,
+    pub imbalance: f64,
+    pub signals: f64,
+    pub shared_cores: f64,
+    pub memory: f64,
+}
