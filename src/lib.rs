@@ -23,3 +23,8 @@ mod simd;
 
 pub use cli::{Allocator, Suite};
 pub use error::{Error, Result};
+
+/// Runs the programs in the manual as tests.
+#[cfg(doctest)]
+#[doc = concat!(include_str!("../docs/library.md"), include_str!("../docs/own-benchmark.md"))]
+struct Manual;
