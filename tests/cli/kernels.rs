@@ -177,7 +177,7 @@ fn winograds_inner_product_fuses_one_level_on_avx512_unless_asked_for_two() {
     let usual = if Isa::default().name() == "avx512" { 1 } else { 2 };
     for (options, named, used) in [
         ("plain", None, 2),
-        ("plain --fused-levels 2", None, 2),
+        ("plain --fused-levels 2", Some(2), 2),
         ("plain --fused-levels 1", Some(1), 1),
         ("winograd", None, usual),
         ("winograd --fused-levels 2", Some(2), 2),

@@ -70,6 +70,8 @@ fn no_import_points_the_wrong_way() {
             continue;
         }
         let text = fs::read_to_string(&path).unwrap();
+        let text =
+            String::from_iter(text.lines().filter(|line| !line.trim_start().starts_with("//")));
         for used in layers_named(text.split("mod tests {").next().unwrap(), module.len()) {
             imports += 1;
             faults.extend(

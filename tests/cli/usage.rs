@@ -76,7 +76,7 @@ fn bad_flags_are_refused_with_their_cause() {
         ("bench --only everything", "possible values"),
         ("bench --only barrier --study affinity", "no case"),
         ("generate --size 10 --save x.npy", "name the benchmark"),
-        ("generate barrier --size 1,2 --save x.npy", "one value"),
+        ("generate jacobi --size 1,2 --save x.npy", "one value"),
         ("generate barrier --output x.npy", "no problem to write"),
     ];
     for (arguments, cause) in cases {

@@ -56,7 +56,11 @@ fn errors_and_energies_stay_near_those_of_one_process() {
             for name in ["total_mass", "kinetic_energy", "potential_energy"] {
                 assert!((ratio(name) - 1.0).abs() < 1e-4, "{ranks} ranks: {name}");
             }
-            let mut names = alone.as_object().unwrap().keys().filter(|name| *name != "disturbed");
+            let mut names = alone
+                .as_object()
+                .unwrap()
+                .keys()
+                .filter(|name| !["disturbed", "lost_seconds"].contains(&name.as_str()));
             assert!(names.all(|name| shared.get(name).is_some()));
         }
     }

@@ -103,7 +103,7 @@ fn cases(threads: usize, cores: f64, is_widest: bool) -> Vec<Value> {
                 / 1e9;
             let metrics = json!({
                 "flops": flops, "bytes": 24.0 * n * n, "levels": levels, "workspace_bytes": passes * n * n,
-                "identity_error": {"max": 1e-15 * 3f64.powi(levels) * n.sqrt()},
+                "identity_error": {"min": 0, "mean": 1e-16, "max": 1e-15 * 3f64.powi(levels) * n.sqrt()},
             });
             let params = json!({"size": size, "input": "identity", "levels": levels});
             add(["strassen", variant], params, seconds, (flops / 1e9, "GFLOP/s"), metrics);
@@ -149,7 +149,7 @@ fn bodies(threads: usize, skew: f64) -> Value {
         let skew = if step == 0 { 0.5 } else { skew };
         let work =
             Vec::from_iter((0..threads).map(|t| 1e6 * (1.0 + skew * (0.2 * t as f64).sin())));
-        json!({"interactions": work, "seconds": work})
+        json!({"interactions": Vec::from_iter(work.iter().map(|&count| count as u64)), "seconds": work})
     };
     let spiral = (0..600)
         .map(f64::from)
