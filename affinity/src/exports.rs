@@ -13,16 +13,6 @@ pub struct Exports {
 }
 
 impl Exports {
-    /// The variables that must be unset, since they outrank the settings or shrink the team.
-    pub const RIVALS: [&str; 6] = [
-        "KMP_AFFINITY",
-        "GOMP_CPU_AFFINITY",
-        "KMP_HW_SUBSET",
-        "KMP_PLACE_THREADS",
-        "OMP_THREAD_LIMIT",
-        "OMP_DYNAMIC",
-    ];
-
     /// Thread `t` is bound to the `t`-th of `cpus`, which may repeat.
     pub fn pinned(cpus: &[usize]) -> Self {
         Self { threads: cpus.len(), places: intervals(cpus, |cpu| format!("{{{cpu}}}")) }
@@ -33,27 +23,17 @@ impl Exports {
         Self { threads, places: format!("{{{}}}", intervals(mask, |cpu| cpu.to_string())) }
     }
 
-    /// The variables to set, with their values.
-    pub fn variables(&self) -> [(&'static str, String); 3] {
-        [
-            ("OMP_NUM_THREADS", self.threads.to_string()),
-            ("OMP_PLACES", self.places.clone()),
-            ("OMP_PROC_BIND", "close".to_owned()),
-        ]
-    }
-
-    /// The shell's command that unsets the [rivals](Self::RIVALS).
+    /// The shell's command that unsets the variables that would outrank the settings, or shrink the team.
     pub fn unset_command() -> String {
-        format!("unset {}", Self::RIVALS.join(" "))
+        "unset KMP_AFFINITY GOMP_CPU_AFFINITY KMP_HW_SUBSET KMP_PLACE_THREADS OMP_THREAD_LIMIT \
+         OMP_DYNAMIC"
+            .to_owned()
     }
 
-    /// The shell's command that sets the [variables](Self::variables).
+    /// The shell's command that makes the settings.
     pub fn export_command(&self) -> String {
-        let assignments = self.variables().map(|(name, value)| match value.contains('{') {
-            true => format!("{name}='{value}'"),
-            false => format!("{name}={value}"),
-        });
-        format!("export {}", assignments.join(" "))
+        let Self { threads, places } = self;
+        format!("export OMP_NUM_THREADS={threads} OMP_PLACES='{places}' OMP_PROC_BIND=close")
     }
 }
 

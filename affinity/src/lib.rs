@@ -7,6 +7,7 @@ mod error;
 mod exports;
 mod placement;
 mod quota;
+mod share;
 mod system;
 mod team;
 #[cfg(test)]
@@ -15,15 +16,16 @@ mod topology;
 
 pub use cpu_list::{format_cpu_list, parse_cpu_list};
 pub use defaults::Defaults;
-pub use error::Error;
+pub use error::{Error, TeamError};
 pub use exports::Exports;
 pub use placement::{Bind, CacheShare, Placement, Places, Policy};
 pub use quota::cpu_quota;
+pub use share::share;
 pub use system::confine_thread;
 #[cfg(loom)]
 #[doc(hidden)]
 pub use team::loom_region;
-pub use team::{Barrier, ReadyFlag, Team, TeamError, WaitPolicy, Worker, share};
+pub use team::{Barrier, ReadyFlag, Team, WaitPolicy, Worker};
 pub use topology::{Cache, Cpu, Subset, Topology};
 
 /// What the benchmark suite needs for virtual time, traces and disturbed runs. It may change in any release.

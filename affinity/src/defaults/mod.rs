@@ -15,7 +15,7 @@ const INDEPENDENT: [Reader; 3] = [
     ("OMP_THREAD_LIMIT", Defaults::read_thread_limit),
     ("OMP_WAIT_POLICY", Defaults::read_wait_policy),
 ];
-/// Rivals, in the order in which LLVM's runtime ranks them.
+/// The variables that give a placement, in the order of precedence of LLVM's runtime.
 const PLACING: [&[Reader]; 3] = [
     &[("KMP_AFFINITY", Defaults::read_affinity)],
     &[("GOMP_CPU_AFFINITY", Defaults::read_cpu_affinity)],
@@ -32,7 +32,6 @@ const NARROWING: [&[Reader]; 2] = [
 /// `GOMP_CPU_AFFINITY`; `OMP_PLACES` and `OMP_PROC_BIND`. It is a `policy`, or `cpus`, or one or
 /// both of `places` and `bind`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Defaults {
     /// From `OMP_NUM_THREADS`.
     pub threads: Option<usize>,
@@ -48,7 +47,7 @@ pub struct Defaults {
     pub cpus: Option<Vec<usize>>,
     /// The places of any other placement.
     pub places: Option<Places>,
-    /// How threads are dealt to them.
+    /// How threads are assigned to them.
     pub bind: Option<Bind>,
     /// What gave the placement, as `NAME=value`, for messages about it.
     pub placement_origin: Option<String>,
@@ -86,7 +85,7 @@ impl Defaults {
         Ok(defaults)
     }
 
-    /// Returns the assignments that it found.
+    /// Reads each variable that is set, and returns them as `NAME=value`.
     fn read_all(
         &mut self,
         readers: &[Reader],
@@ -102,19 +101,21 @@ impl Defaults {
         Ok(assignments.join(" "))
     }
 
-    /// Reads `rivals` until one has settled the matter, and returns its assignments.
+    /// Reads `alternatives` in order until `is_settled`, and returns the assignments of the last
+    /// one read. Those after it get a warning.
     fn read_first(
         &mut self,
-        rivals: &[&[Reader]],
+        alternatives: &[&[Reader]],
         variable: &dyn Fn(&str) -> Option<String>,
         is_settled: fn(&Self) -> bool,
     ) -> Result<Option<String>, Error> {
-        for (rank, readers) in rivals.iter().enumerate() {
+        for (rank, readers) in alternatives.iter().enumerate() {
             let origin = self.read_all(readers, variable)?;
             if is_settled(self) {
-                let losers = rivals[rank + 1..].concat().into_iter().map(|(name, _)| name);
+                let outranked = alternatives[rank + 1..].concat().into_iter().map(|(name, _)| name);
                 let warning = |name| format!("{name} is ignored: {origin} outranks it");
-                self.warnings.extend(losers.filter(|name| variable(name).is_some()).map(warning));
+                self.warnings
+                    .extend(outranked.filter(|name| variable(name).is_some()).map(warning));
                 return Ok(Some(origin));
             }
         }

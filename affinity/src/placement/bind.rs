@@ -1,4 +1,4 @@
-//! Deals threads to places, and then to the CPUs of their places.
+//! Assigns threads to places, and then to the CPUs of their places.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -6,10 +6,9 @@ use std::str::FromStr;
 
 use crate::{Cpu, Error};
 
-/// How threads are dealt to places, parsed as `OMP_PROC_BIND` is. Where the standard leaves a
+/// How threads are assigned to places, parsed as `OMP_PROC_BIND` is. Where the standard leaves a
 /// choice, it is that of LLVM's runtime.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub enum Bind {
     /// To consecutive places.
     Close,
@@ -18,7 +17,7 @@ pub enum Bind {
     Spread,
     /// All to the first place.
     Primary,
-    /// To each place in turn, and round again, as `KMP_AFFINITY` and `GOMP_CPU_AFFINITY` deal them.
+    /// Round-robin over the places, as `KMP_AFFINITY` and `GOMP_CPU_AFFINITY` do.
     InTurn,
     /// Not at all: `false`.
     None,
@@ -27,21 +26,21 @@ pub enum Bind {
 impl Bind {
     /// The id of each thread's CPU.
     pub(super) fn assign(self, places: &[Vec<&Cpu>], threads: usize) -> Option<Vec<usize>> {
-        let mut guests = vec![Vec::new(); places.len()];
-        self.deal(places.len(), threads)?
+        let mut members = vec![Vec::new(); places.len()];
+        self.place_of_each(places.len(), threads)?
             .into_iter()
             .zip(0..)
-            .for_each(|(at, t)| guests[at].push(t));
-        let mut filled: Vec<_> = places.iter().zip(guests).collect();
+            .for_each(|(at, t)| members[at].push(t));
+        let mut filled: Vec<_> = places.iter().zip(members).collect();
         // Places may overlap, and the small ones have the least choice.
         filled.sort_by_key(|(place, _)| place.len());
 
         let (mut cpus, mut load) = (vec![0; threads], Load::default());
-        for (place, guests) in filled {
-            let mut chosen: Vec<_> = guests.iter().map(|_| load.take_one_of(place)).collect();
+        for (place, members) in filled {
+            let mut chosen: Vec<_> = members.iter().map(|_| load.take_one_of(place)).collect();
             // As under `balanced`, the threads of a core get consecutive numbers.
             chosen.sort_by_key(|cpu| cpu.core);
-            guests
+            members
                 .into_iter()
                 .zip(chosen)
                 .for_each(|(thread, cpu): (usize, _)| cpus[thread] = cpu.id);
@@ -50,7 +49,7 @@ impl Bind {
     }
 
     /// Each thread's place.
-    fn deal(self, places: usize, threads: usize) -> Option<Vec<usize>> {
+    fn place_of_each(self, places: usize, threads: usize) -> Option<Vec<usize>> {
         Some(match self {
             Self::None => return None,
             Self::Primary => vec![0; threads],

@@ -16,14 +16,13 @@ pub(crate) use tree::Order;
 
 use crate::{Cache, Error, MAX_THREADS, Topology, format_cpu_list, system};
 
-/// What to block for where the system does not tell: sizes that most processors reach.
+/// The cache sizes to assume where the system does not tell. Most processors have at least these.
 const ASSUMED_CACHES: CacheShare =
     CacheShare { l1: 32 << 10, l2: 512 << 10, l3: 0, known_levels: 0 };
 
-/// The bytes of data cache that one thread of a placement can count on. Threads that take turns on
+/// The bytes of data cache that one thread of a placement can count on. Threads that share
 /// one CPU count as one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct CacheShare {
     /// The smallest L1 data cache, divided among the threads placed on it.
     pub l1: usize,
@@ -75,7 +74,7 @@ impl Placement {
         if cpus.is_empty() {
             return Err(Error::Placement("the CPU list is empty".into()));
         }
-        let allowed = sorted_ids(topology);
+        let allowed = topology.sorted_ids();
         if let Some(cpu) = cpus.iter().find(|cpu| allowed.binary_search(cpu).is_err()) {
             let allowed = format_cpu_list(&allowed);
             return Err(Error::Placement(format!(
@@ -89,13 +88,13 @@ impl Placement {
     /// team starts.
     pub fn unpinned(threads: usize) -> Self {
         static MACHINE: LazyLock<Option<Topology>> = LazyLock::new(|| Topology::detect().ok());
-        Self::floating(MACHINE.as_ref(), threads)
+        Self::unpinned_on(MACHINE.as_ref(), threads)
     }
 
     fn assigned(topology: &Topology, cpus: Option<Vec<usize>>, threads: usize) -> Self {
         match cpus {
             Some(cpus) => Self::pinned(topology, cpus),
-            None => Self::floating(Some(topology), threads),
+            None => Self::unpinned_on(Some(topology), threads),
         }
     }
 
@@ -120,7 +119,7 @@ impl Placement {
         }
     }
 
-    fn floating(topology: Option<&Topology>, threads: usize) -> Self {
+    fn unpinned_on(topology: Option<&Topology>, threads: usize) -> Self {
         let bounded = threads.min(MAX_THREADS);
         // A scheduler, too, uses every core before it shares one.
         let likely_caches = topology.and_then(|topology| {
@@ -131,7 +130,7 @@ impl Placement {
         Self {
             threads,
             cpus: None,
-            mask: topology.map_or_else(system::allowed_cpus, sorted_ids),
+            mask: topology.map_or_else(system::allowed_cpus, Topology::sorted_ids),
             cores: topology.map_or(threads, Topology::cores).min(threads),
             caches: likely_caches.unwrap_or(ASSUMED_CACHES),
             cache_groups: vec![(0..bounded).collect()],
@@ -155,7 +154,7 @@ impl Placement {
         self.cpus.as_deref()
     }
 
-    /// Whether some threads must take turns on a CPU.
+    /// Whether some threads must share a CPU.
     pub fn is_oversubscribed(&self) -> bool {
         self.threads > self.mask.len()
     }
@@ -208,10 +207,6 @@ impl CacheShare {
             known_levels: (1..=3).take_while(is_known).count(),
         }
     }
-}
-
-fn sorted_ids(topology: &Topology) -> Vec<usize> {
-    distinct(topology.cpus().iter().map(|cpu| cpu.id))
 }
 
 /// In ascending order.

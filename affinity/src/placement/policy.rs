@@ -1,4 +1,4 @@
-//! The rules that deal threads to CPUs. Each returns one CPU id for each thread.
+//! The rules that assign threads to CPUs. Each returns one CPU id for each thread.
 
 use std::fmt;
 use std::str::FromStr;
@@ -8,7 +8,6 @@ use crate::{Cpu, Error, Topology};
 
 /// How to spread threads. The first three are those of `KMP_AFFINITY` at `granularity=fine`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub enum Policy {
     /// Fills each core, and each package, before the next.
     Compact,
@@ -84,19 +83,20 @@ fn balanced(tree: &Tree, threads: usize) -> Vec<usize> {
     if !tree.is_uniform() {
         return balanced_unequal(&units, threads);
     }
-    let dealt = units.iter().enumerate().flat_map(|(index, unit)| {
+    let assigned = units.iter().enumerate().flat_map(|(index, unit)| {
         unit.iter().cycle().take(crate::share(threads, units.len(), index).len())
     });
-    dealt.map(|cpu| cpu.id).collect()
+    assigned.map(|cpu| cpu.id).collect()
 }
 
 /// Round `k` gives a thread to the `k`-th CPU of every unit that has one. Once all are taken, the
 /// rounds repeat at the same lengths but load the first CPUs of the leading units, as LLVM's do.
 fn balanced_unequal(units: &[&[&Cpu]], threads: usize) -> Vec<usize> {
     let rounds = 0..units.iter().map(|unit| unit.len()).max().unwrap_or(0);
-    let takers = |round: usize| (0..units.len()).filter(move |&unit| units[unit].len() > round);
-    let first_pass = rounds.clone().flat_map(|round| takers(round).map(move |unit| (unit, round)));
-    let later_passes = rounds.cycle().flat_map(|round| 0..takers(round).count());
+    let eligible = |round: usize| (0..units.len()).filter(move |&unit| units[unit].len() > round);
+    let first_pass =
+        rounds.clone().flat_map(|round| eligible(round).map(move |unit| (unit, round)));
+    let later_passes = rounds.cycle().flat_map(|round| 0..eligible(round).count());
     let mut slots: Vec<_> =
         first_pass.chain(later_passes.map(|unit| (unit, 0))).take(threads).collect();
     slots.sort_unstable();

@@ -12,9 +12,10 @@ const CPU: usize = 5;
 /// The order that `KMP_AFFINITY` gives the levels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Order {
-    /// So many of the lowest levels vary slowest, the very lowest first.
+    /// `compact` with a permute: that many of the lowest levels become the most significant, the
+    /// very lowest first.
     Compact(usize),
-    /// All levels do, but for so many of the highest.
+    /// `scatter` with a permute: the same for all levels but that many of the highest.
     Scatter(usize),
 }
 
@@ -58,7 +59,7 @@ impl<'a> Tree<'a> {
         self.levels.iter().all(|&level| is_even(self.parts(level)))
     }
 
-    /// What `balanced` deals threads to: the cores. Without SMT, the packages play their part, or on
+    /// What `balanced` divides threads among: the cores. Without SMT, the packages play their part, or on
     /// an uneven machine the level just above the cores.
     pub fn units(&self) -> Vec<&[&'a Cpu]> {
         let above = if self.is_uniform() { PACKAGE } else { self.levels[self.levels.len() - 3] };

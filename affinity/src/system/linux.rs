@@ -29,8 +29,9 @@ fn mask_of(thread: pid_t) -> Option<Vec<usize>> {
     (status == 0).then(|| decode(&words))
 }
 
-/// Keeps the calling thread on `cpus`, and says whether the system agreed.
-pub fn confine(cpus: &[usize]) -> bool {
+/// Keeps the calling thread on `cpus`, and says whether the system agreed. On the main thread, this
+/// also sets the CPUs that later topologies and teams may use.
+pub fn confine_thread(cpus: &[usize]) -> bool {
     // `core_affinity` takes one CPU, and panics on those past the C library's fixed mask.
     if let &[id] = cpus
         && id < libc::CPU_SETSIZE as usize
@@ -81,15 +82,15 @@ pub fn thread_usage() -> Option<ThreadUsage> {
     })
 }
 
-/// Asks that the calling thread, once woken, let its waker go to sleep before it takes the CPU.
+/// Puts the calling thread under `SCHED_BATCH`, so that it does not preempt the thread that wakes it.
 pub fn stop_preempting() {
     // SAFETY: the parameters are plain integers, for which zero is valid, and the call only reads them.
     unsafe { libc::sched_setscheduler(CALLING_THREAD, libc::SCHED_BATCH, &std::mem::zeroed()) };
 }
 
-/// Since Linux 6.17 a process's table of sleeping threads is sized for its CPUs, and every wake-up
-/// searches one list of it. This sizes it for thousands of threads. Older kernels refuse, and need nothing.
-pub fn expect_many_sleepers() {
+/// Sizes the process's futex hash table for thousands of threads. Since Linux 6.17 it is sized for
+/// the CPUs, and every wake-up searches one of its buckets. Older kernels refuse, and need nothing.
+pub fn enlarge_futex_hash() {
     const PR_FUTEX_HASH: libc::c_int = 78;
     let [set_slots, slots, unused]: [libc::c_ulong; 3] = [1, 4096, 0];
     // SAFETY: the call takes only integers.
@@ -98,7 +99,7 @@ pub fn expect_many_sleepers() {
 
 /// Under `ulimit -v`, makes sure that new threads can map `bytes`. A thread that finds no address
 /// space while it sets itself up aborts the process, so this must be known beforehand.
-pub fn make_room(bytes: u64) -> Result<(), String> {
+pub fn check_address_space(bytes: u64) -> Result<(), String> {
     let Some(limit) = address_space_limit() else { return Ok(()) };
     let needed = bytes + limit_malloc_arenas(limit);
     let free = limit.saturating_sub(address_space_used().unwrap_or(0));
@@ -155,8 +156,8 @@ mod tests {
     fn a_wide_mask_reaches_the_kernel() {
         let cpu = *process_mask().unwrap().last().unwrap();
         let bind = move || {
-            assert!(!confine(&[CPU_LIMIT - 1]));
-            assert!(confine(&[cpu, CPU_LIMIT - 1]));
+            assert!(!confine_thread(&[CPU_LIMIT - 1]));
+            assert!(confine_thread(&[cpu, CPU_LIMIT - 1]));
             thread_mask()
         };
         assert_eq!(std::thread::spawn(bind).join().unwrap(), Some(vec![cpu]));

@@ -8,11 +8,12 @@ pub fn thread_mask() -> Option<Vec<usize>> {
     None
 }
 
-pub fn confine(_cpus: &[usize]) -> bool {
+/// Would keep the calling thread on some CPUs. It always returns false here.
+pub fn confine_thread(_cpus: &[usize]) -> bool {
     false
 }
 
-pub fn make_room(_bytes: u64) -> Result<(), String> {
+pub fn check_address_space(_bytes: u64) -> Result<(), String> {
     Ok(())
 }
 
@@ -31,4 +32,4 @@ pub fn thread_usage() -> Option<super::ThreadUsage> {
 
 pub fn stop_preempting() {}
 
-pub fn expect_many_sleepers() {}
+pub fn enlarge_futex_hash() {}

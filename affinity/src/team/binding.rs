@@ -1,15 +1,14 @@
 //! Binds a team's threads, and notices when something has moved them.
 
-use super::TeamError;
 use super::pool::Pool;
-use crate::{Placement, format_cpu_list, system};
+use crate::{Placement, TeamError, format_cpu_list, system};
 
 /// What the threads read back from the system when they started.
 pub(super) enum Binding {
     /// The CPU of each thread.
     Pinned(Vec<usize>),
     /// The CPUs that all may run on.
-    Floating(Vec<usize>),
+    Unpinned(Vec<usize>),
 }
 
 impl Binding {
@@ -24,24 +23,24 @@ impl Binding {
         pinned.map_or_else(
             || {
                 let mask = if fits { placement.mask() } else { &allowed };
-                pool.broadcast(|_| system::confine(mask));
+                pool.broadcast(|_| system::confine_thread(mask));
                 let found = pool.rayon.install(system::thread_mask);
-                Self::Floating(found.unwrap_or_else(|| mask.to_vec()))
+                Self::Unpinned(found.unwrap_or_else(|| mask.to_vec()))
             },
             Self::Pinned,
         )
     }
 
-    pub fn is_crowded(&self, placement: &Placement) -> bool {
+    pub fn is_oversubscribed(&self, placement: &Placement) -> bool {
         placement.is_oversubscribed()
-            || matches!(self, Self::Floating(mask) if placement.threads() > mask.len())
+            || matches!(self, Self::Unpinned(mask) if placement.threads() > mask.len())
     }
 
     /// On `thread`: fails if its mask is no longer the one that it was given.
     pub fn check(&self, thread: usize) -> Result<(), TeamError> {
         let given = match self {
             Self::Pinned(cpus) => &cpus[thread..=thread],
-            Self::Floating(mask) => mask,
+            Self::Unpinned(mask) => mask,
         };
         system::thread_mask().filter(|found| found != given).map_or(Ok(()), |found| {
             let (given, found) = (format_cpu_list(given), format_cpu_list(&found));
@@ -52,5 +51,5 @@ impl Binding {
 
 /// Some sandboxes accept a binding and ignore it, so only the mask read back counts.
 fn pin(cpu: usize) -> Option<usize> {
-    (system::confine(&[cpu]) && system::thread_mask()? == [cpu]).then_some(cpu)
+    (system::confine_thread(&[cpu]) && system::thread_mask()? == [cpu]).then_some(cpu)
 }

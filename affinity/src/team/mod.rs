@@ -1,87 +1,42 @@
 //! A pinned thread pool with OpenMP-style parallel regions.
+//!
+//! Each part uses only those before it: `primitives`, `waiting`, `simulation` (virtual time),
+//! `sync` (flags, counters and barriers), `region` (what workers see), `pool`, `binding` and
+//! `fork_join` (how regions start and end).
 
-mod barrier;
 mod binding;
-mod counter;
-mod dispatch;
-mod flag;
-#[cfg(loom)]
-mod model;
+mod fork_join;
 mod pool;
+mod primitives;
 mod region;
-mod relay;
 mod simulation;
 mod sync;
 mod timing;
-mod trace;
 mod waiting;
-mod worker;
 
 use std::fmt;
 use std::time::Duration;
 
-pub use barrier::Barrier;
 use binding::Binding;
-pub use counter::Counter;
-use dispatch::Dispatcher;
-pub use flag::ReadyFlag;
-#[cfg(loom)]
-pub use model::loom_region;
+use fork_join::Dispatcher;
 use pool::Pool;
 pub use pool::team_address_space;
-use region::{Pace, Region};
+use region::Region;
+#[cfg(loom)]
+pub use region::loom_region;
+pub use region::{Trace, Worker};
 use simulation::Simulation;
 pub use simulation::{Account, LeastTimes, Model, distance};
-pub use trace::Trace;
-use waiting::Vigil;
+pub use sync::{Barrier, Counter, ReadyFlag};
 pub use waiting::WaitPolicy;
-pub use worker::{Worker, share};
+use waiting::{Blocktime, WaitMode};
 
-use crate::Placement;
-
-/// Why a team could not start, or a region did not finish.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum TeamError {
-    /// The thread count is out of range, or the operating system refused a thread.
-    #[error("cannot start {threads} threads: {cause}")]
-    Start {
-        /// The size of the team.
-        threads: usize,
-        /// The reason.
-        cause: String,
-    },
-    /// A worker panicked, and the others left the region.
-    #[error("thread {thread} panicked: {message}")]
-    Panic {
-        /// The first worker that panicked.
-        thread: usize,
-        /// Its panic message.
-        message: String,
-    },
-    /// A region was started from inside a region of the same team, whose workers are all taken.
-    #[error("a parallel region cannot start inside a region of the same team")]
-    Nested,
-    /// Something changed a worker's CPU mask after the team had set it.
-    #[error(
-        "thread {thread} was bound to CPUs {given}, and is now on {found}: a library in this \
-         process, such as an OpenMP runtime, or another program has moved it"
-    )]
-    Moved {
-        /// The first worker that was moved.
-        thread: usize,
-        /// The list of its CPUs at the start.
-        given: String,
-        /// The list of its CPUs now.
-        found: String,
-    },
-}
+use crate::{Placement, TeamError};
 
 /// Worker threads that stay on their CPUs. They fall asleep soon after a region, and at once when
-/// another team is called.
+/// another team starts one.
 ///
-/// They are the threads of a rayon pool, so rayon's parallel work stays on the team when a region
-/// starts it. Workers take a share of it by calling `rayon::yield_now`.
+/// They are the threads of a rayon pool: [`install`](Self::install) runs parallel iterators on them.
 pub struct Team {
     dispatcher: Dispatcher,
     placement: Placement,
@@ -115,6 +70,7 @@ impl Team {
         Self::start(placement, &real, WaitPolicy::Passive, Some(Simulation::new(model, cpus)))
     }
 
+    /// `real` is where the threads run, which differs from `placement` only in virtual time.
     fn start(
         placement: &Placement,
         real: &Placement,
@@ -124,14 +80,18 @@ impl Team {
         let threads = placement.threads();
         let pool = Pool::start(threads).map_err(|cause| TeamError::Start { threads, cause })?;
         let binding = Binding::apply(&pool, real);
-        let takes_turns = simulation.is_some() || binding.is_crowded(real);
-        let (pace, vigil) = match policy {
-            WaitPolicy::Passive => (Pace::Napping, Vigil::none()),
-            _ if takes_turns => (Pace::Yielding, Vigil::none()),
-            _ => (Pace::Spinning, Vigil::new(policy)),
+        let shares_cpus = simulation.is_some() || binding.is_oversubscribed(real);
+        let (wait_mode, blocktime) = match policy {
+            WaitPolicy::Passive => (WaitMode::Sleep, Blocktime::zero()),
+            _ if shares_cpus => (WaitMode::Yield, Blocktime::zero()),
+            _ => (WaitMode::Spin, Blocktime::new(policy)),
         };
-        let dispatcher =
-            Dispatcher::new(pool, Region::new(threads, pace, takes_turns), vigil, simulation);
+        let dispatcher = Dispatcher::new(
+            pool,
+            Region::new(threads, wait_mode, shares_cpus),
+            blocktime,
+            simulation,
+        );
         Ok(Self { dispatcher, placement: placement.clone(), binding })
     }
 
@@ -150,23 +110,23 @@ impl Team {
         match &self.binding {
             _ if self.dispatcher.simulation().is_some() => self.placement.cpus(),
             Binding::Pinned(cpus) => Some(cpus),
-            Binding::Floating(_) => None,
+            Binding::Unpinned(_) => None,
         }
     }
 
     /// The CPUs on which any worker may run, in ascending order.
     pub fn allowed_cpus(&self) -> &[usize] {
         match &self.binding {
-            Binding::Floating(mask) if self.dispatcher.simulation().is_none() => mask,
+            Binding::Unpinned(mask) if self.dispatcher.simulation().is_none() => mask,
             _ => self.placement.mask(),
         }
     }
 
-    /// Whether some workers take turns on a CPU, by their placement or for want of other CPUs.
+    /// Whether some workers share a CPU, by their placement or for want of other CPUs.
     pub fn is_oversubscribed(&self) -> bool {
         match self.dispatcher.simulation() {
             Some(_) => self.placement.is_oversubscribed(),
-            None => self.binding.is_crowded(&self.placement),
+            None => self.binding.is_oversubscribed(&self.placement),
         }
     }
 
@@ -176,7 +136,7 @@ impl Team {
     }
 
     /// Runs `body` once on every worker, and returns the results in thread order. Regions
-    /// started from several threads take turns.
+    /// started from several threads run one after another.
     pub fn region<R: Send>(&self, body: impl Fn(&Worker) -> R + Sync) -> Result<Vec<R>, TeamError> {
         self.dispatcher.gather(body)
     }
@@ -196,8 +156,8 @@ impl Team {
     /// Runs `series` on worker 0, as OpenMP runs a program on its primary thread. The others poll
     /// for the regions that it starts, unless the team is oversubscribed or passive.
     ///
-    /// A region started from outside hands over to worker 0 and back through the operating system,
-    /// which takes microseconds. A series pays that once.
+    /// A region started from outside wakes worker 0, and then the caller, through the operating
+    /// system, which takes microseconds. A series pays that once.
     ///
     /// ```
     /// use manycore_affinity::{Placement, Team, TeamError};

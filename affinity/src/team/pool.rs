@@ -40,7 +40,7 @@ impl Drop for Threads {
 impl Pool {
     pub fn start(threads: usize) -> Result<Self, String> {
         check_threads(threads)?;
-        system::make_room(stack_bytes(threads))?;
+        system::check_address_space(stack_bytes(threads))?;
         let mut started = Threads(Vec::with_capacity(threads));
         let spawn = |worker: rayon::ThreadBuilder| {
             let builder = thread::Builder::new().name(format!("worker-{}", worker.index()));

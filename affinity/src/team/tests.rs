@@ -11,9 +11,9 @@ fn team(policy: Policy, threads: usize) -> Team {
 
 /// Waits as it would with a CPU for each thread, on a machine of any size.
 fn spinning_team(threads: usize) -> Team {
-    let (region, vigil) =
-        (Region::new(threads, Pace::Spinning, false), Vigil::new(WaitPolicy::Brief));
-    let dispatcher = Dispatcher::new(Pool::start(threads).unwrap(), region, vigil, None);
+    let (region, blocktime) =
+        (Region::new(threads, WaitMode::Spin, false), Blocktime::new(WaitPolicy::Brief));
+    let dispatcher = Dispatcher::new(Pool::start(threads).unwrap(), region, blocktime, None);
     Team { dispatcher, ..team(Policy::Balanced, threads) }
 }
 
@@ -129,7 +129,7 @@ fn the_regions_of_a_series_allow_no_nesting() {
 }
 
 #[test]
-fn series_from_several_threads_take_turns() {
+fn series_from_several_threads_do_not_overlap() {
     let (team, arrivals) = (team(Policy::None, 2), AtomicUsize::new(0));
     let arrive = || team.region(|_| arrivals.fetch_add(1, Relaxed));
     let arrivals_in_a_series = || {
@@ -198,7 +198,7 @@ mod on_linux {
         for (policy, moved_to) in [(Policy::Compact, &all[..]), (Policy::None, &all[..1])] {
             let team = team(policy, 2);
             team.check_binding().unwrap();
-            team.region(|worker| worker.index() == 1 && system::confine(moved_to)).unwrap();
+            team.region(|worker| worker.index() == 1 && system::confine_thread(moved_to)).unwrap();
             let is_noticed =
                 matches!(team.check_binding(), Err(TeamError::Moved { thread: 1, .. }));
             assert_eq!(is_noticed, all.len() > 1);

@@ -20,7 +20,7 @@ impl Team {
         }
     }
 
-    /// Calls `run`. On a simulated team, each stretch of work costs the `least` that it has in any
+    /// Calls `run`. On a simulated team, each CPU burst costs the `least` that it has in any
     /// run, and the account says where the time went.
     pub fn simulate<R>(
         &self,

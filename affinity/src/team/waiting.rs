@@ -5,18 +5,17 @@ use std::time::{Duration, Instant};
 
 use crossbeam::utils::CachePadded;
 
-use super::sync;
+use super::primitives;
 
 /// Polls before the CPU is offered to other threads: some tens of microseconds.
 pub(super) const SPINNING_POLLS: u32 = 2048;
 
-/// The address of the vigil whose team was called last. All other idle teams sleep.
-static LATEST: CachePadded<AtomicUsize> = CachePadded::new(AtomicUsize::new(0));
+/// The address of the [`Blocktime`] of the team that was called last. All other idle teams sleep.
+static CURRENT: CachePadded<AtomicUsize> = CachePadded::new(AtomicUsize::new(0));
 
 /// How long waiting threads keep their CPUs, as `OMP_WAIT_POLICY` sets it. The threads of an
 /// oversubscribed team never spin, and sleep as soon as a region ends.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum WaitPolicy {
     /// They spin and then yield, and sleep a millisecond after a region.
     #[default]
@@ -27,14 +26,25 @@ pub enum WaitPolicy {
     Passive,
 }
 
-/// Decides how long a team's idle threads stay awake. Its atomics only end polling, and publish
-/// nothing, so they are relaxed.
-pub(super) struct Vigil {
+/// How a worker waits for the others within a region.
+#[derive(Clone, Copy, PartialEq)]
+pub enum WaitMode {
+    /// It spins, and then yields.
+    Spin,
+    /// It yields at once.
+    Yield,
+    /// It yields, and then sleeps between polls.
+    Sleep,
+}
+
+/// How long a team's idle threads poll for the next region before they sleep, as `KMP_BLOCKTIME`
+/// sets it in OpenMP. Its atomics only end polling, and publish nothing, so they are relaxed.
+pub(super) struct Blocktime {
     length: Duration,
     in_series: AtomicBool,
 }
 
-impl Vigil {
+impl Blocktime {
     pub fn new(policy: WaitPolicy) -> Self {
         let length = match policy {
             WaitPolicy::Brief => Duration::from_millis(1),
@@ -44,13 +54,13 @@ impl Vigil {
         Self { length, in_series: AtomicBool::new(false) }
     }
 
-    pub fn none() -> Self {
+    pub fn zero() -> Self {
         Self::new(WaitPolicy::Passive)
     }
 
     /// Sends every other idle team to sleep.
-    pub fn claim(&self) {
-        LATEST.store(self.address(), Relaxed);
+    pub fn make_current(&self) {
+        CURRENT.store(self.address(), Relaxed);
     }
 
     /// Through a series, threads stay awake however long the pauses are.
@@ -60,7 +70,7 @@ impl Vigil {
 
     /// Polls `ready` until it holds, or returns false when it is time to sleep.
     #[inline]
-    pub fn watch(&self, spins: bool, mut ready: impl FnMut() -> bool) -> bool {
+    pub fn poll(&self, spins: bool, mut ready: impl FnMut() -> bool) -> bool {
         if self.length.is_zero() {
             return ready();
         }
@@ -69,9 +79,9 @@ impl Vigil {
         }
         let start = Instant::now();
         while self.in_series.load(Relaxed)
-            || (LATEST.load(Relaxed) == self.address() && start.elapsed() < self.length)
+            || (CURRENT.load(Relaxed) == self.address() && start.elapsed() < self.length)
         {
-            offer_cpu();
+            yield_cpu();
             if ready() {
                 return true;
             }
@@ -92,30 +102,32 @@ pub(super) fn spin(polls: u32, ready: &mut impl FnMut() -> bool) -> bool {
     })
 }
 
-pub(super) fn offer_cpu() {
+pub(super) fn yield_cpu() {
     // The hint is also how a hypervisor learns that this virtual CPU only waits.
     std::hint::spin_loop();
-    sync::yield_now();
+    primitives::yield_now();
 }
 
 #[cfg(all(test, not(loom)))]
 mod tests {
-    use super::*;
+    use std::time::Duration;
+
+    use super::Blocktime;
 
     #[test]
-    fn a_call_to_another_team_ends_a_vigil_but_not_a_series() {
-        let endless = Vigil { length: Duration::MAX, ..Vigil::none() };
-        let other = Vigil::none();
+    fn a_call_to_another_team_ends_the_blocktime_but_not_a_series() {
+        let endless = Blocktime { length: Duration::MAX, ..Blocktime::zero() };
+        let other = Blocktime::zero();
         for in_series in [false, true] {
-            endless.claim();
+            endless.make_current();
             endless.set_in_series(in_series);
             let mut polls = 0;
             let is_ready = || {
-                other.claim();
+                other.make_current();
                 polls += 1;
                 polls == 10
             };
-            assert_eq!(endless.watch(false, is_ready), in_series);
+            assert_eq!(endless.poll(false, is_ready), in_series);
         }
     }
 }

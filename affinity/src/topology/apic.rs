@@ -3,7 +3,9 @@
 
 use std::collections::BTreeMap;
 
-use super::{Cpu, Divisions};
+use procfs_core::{CpuInfo, FromRead};
+
+use super::cpu::{Cpu, Divisions};
 
 /// The leaf's types for a die, a tile and a module.
 const TYPES: [u32; 3] = [5, 4, 3];
@@ -13,12 +15,12 @@ const MOST_LEVELS: u32 = 16;
 /// A level's type, and the number of low bits in an APIC id that it and those below it take.
 type Field = (u32, u32);
 
-pub fn divide(cpus: &mut [Cpu]) {
+pub fn set_divisions(cpus: &mut [Cpu]) {
     let fields = fields();
     // A large machine's kernel is slow to write this file.
     let is_divided = fields.iter().any(|(kind, _)| TYPES.contains(kind));
-    let cpuinfo = is_divided.then(|| std::fs::read_to_string("/proc/cpuinfo").ok()).flatten();
-    let ids = apic_ids(&cpuinfo.unwrap_or_default());
+    let cpuinfo = is_divided.then(|| CpuInfo::from_file("/proc/cpuinfo").ok()).flatten();
+    let ids = cpuinfo.as_ref().map(apic_ids).unwrap_or_default();
     for cpu in cpus {
         cpu.divisions = ids.get(&cpu.id).map(|&id| divisions(&fields, id)).unwrap_or_default();
     }
@@ -31,19 +33,14 @@ fn divisions(fields: &[Field], apic_id: usize) -> Divisions {
     })
 }
 
-/// By CPU number.
-fn apic_ids(cpuinfo: &str) -> BTreeMap<usize, usize> {
-    let ids = cpuinfo.split("\n\n").filter_map(|cpu| {
-        let number = |name: &str| {
-            let mut pairs = cpu.lines().filter_map(|line| line.split_once(':'));
-            pairs.find(|(key, _)| key.trim() == name)?.1.trim().parse().ok()
-        };
-        number("processor").zip(number("apicid"))
-    });
-    ids.collect()
+/// The APIC id of each CPU, by its number.
+fn apic_ids(cpuinfo: &CpuInfo) -> BTreeMap<usize, usize> {
+    let number = |at, name| cpuinfo.get_field(at, name)?.parse().ok();
+    let ids = |at| number(at, "processor").zip(number(at, "apicid"));
+    (0..cpuinfo.num_cores()).filter_map(ids).collect()
 }
 
-/// From the threads of a core upwards.
+/// The fields of this processor's APIC ids, from the threads of a core upwards.
 fn fields() -> Vec<Field> {
     let levels = (0..MOST_LEVELS).map_while(crate::system::topology_leaf);
     let fields = levels.map(|[eax, ecx]| (ecx >> 8 & 0xff, eax & 0x1f));
@@ -54,7 +51,7 @@ fn fields() -> Vec<Field> {
 mod tests {
     use super::*;
     use crate::placement::{Level, Order, Permutation};
-    use crate::topology::Survey;
+    use crate::topology::RawTopology;
     use crate::{Bind, Placement, Places, Policy, Topology};
 
     /// The CPUs in `mask`, whose numbers are their APIC ids.
@@ -65,8 +62,8 @@ mod tests {
             divisions: divisions(fields, id),
             ..Cpu::alone(id)
         });
-        let survey = Survey { cpus: cpus.collect(), ..Survey::new("sysfs") };
-        survey.into_topology(|cpu| mask >> cpu.id & 1 == 1).unwrap()
+        let raw = RawTopology { cpus: cpus.collect(), ..RawTopology::new("sysfs") };
+        Topology::from_raw(raw, |cpu| mask >> cpu.id & 1 == 1).unwrap()
     }
 
     /// The CPUs are those that libomp 19 chose when CPUID showed it these fields.
@@ -96,7 +93,8 @@ mod tests {
     fn an_apic_id_holds_the_die_and_the_module() {
         let cpu =
             |id, apic| format!("processor\t: {id}\napicid\t\t: {apic}\ninitial apicid\t: 0\n\n");
-        let ids = apic_ids(&(cpu(0, 0) + &cpu(7, 0b11_0011)));
+        let cpuinfo = cpu(0, 0) + &cpu(7, 0b11_0011);
+        let ids = apic_ids(&CpuInfo::from_read(cpuinfo.as_bytes()).unwrap());
         let fields = [(1, 1), (2, 3), (3, 5), (5, 6)];
         assert_eq!(divisions(&fields, ids[&7]), [Some(1), None, Some(0b110)]);
         assert_eq!(divisions(&fields[..2], ids[&7]), [None; 3]);

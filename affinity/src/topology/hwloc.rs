@@ -10,9 +10,9 @@ use hwlocality::object::attributes::ObjectAttributes;
 use hwlocality::object::types::ObjectType;
 use hwlocality::topology::builder::{BuildFlags, TopologyBuilder};
 
+use super::cpu::{Cache, Cpu, Divisions};
 use super::kinds::{self, Rating};
-use super::survey::{CoreName, Survey, number_cores};
-use super::{Cache, Cpu, Divisions};
+use super::raw::{CoreName, RawTopology, number_cores};
 use crate::Error;
 use crate::cpu_list::CPU_LIMIT;
 
@@ -21,18 +21,19 @@ const MAX_SYNTHETIC_CPUS: usize = 4096;
 const MAX_XML_BYTES: u64 = 64 << 20;
 
 /// `None` where hwloc fails, or where its own environment variables point it at another machine.
-pub fn this_machine() -> Option<Survey> {
+pub fn this_machine() -> Option<RawTopology> {
     // Without the flag, discovery visits every CPU, also those outside the inherited mask.
     let machine = whole_machine(BuildFlags::DONT_CHANGE_BINDING)?.build().ok()?;
-    machine.is_this_system().then(|| survey(&machine, "hwloc"))
+    machine.is_this_system().then(|| convert(&machine, "hwloc"))
 }
 
-/// hwloc would drop what a cgroup forbids, and so the node of a CPU whose memory is not allowed.
+/// A builder that keeps what a cgroup forbids. Otherwise a CPU would lose its NUMA node where that
+/// node's memory is not allowed.
 fn whole_machine(flags: BuildFlags) -> Option<TopologyBuilder> {
     TopologyBuilder::new().with_flags(flags | BuildFlags::INCLUDE_DISALLOWED).ok()
 }
 
-pub fn from_xml(path: &Path) -> Result<Survey, Error> {
+pub fn from_xml(path: &Path) -> Result<RawTopology, Error> {
     let refuse = |cause: &str| Error::Topology(format!("cannot read {}: {cause}", path.display()));
     // hwlocality panics on most errors of a file that it opens itself.
     let mut bytes = Vec::new();
@@ -48,10 +49,10 @@ pub fn from_xml(path: &Path) -> Result<Survey, Error> {
     let machine = machine.ok_or_else(|| {
         refuse("it is not an XML topology that this hwloc reads; `lstopo --of xml` writes one")
     })?;
-    Ok(survey(&machine, "xml"))
+    Ok(convert(&machine, "xml"))
 }
 
-pub fn from_synthetic(description: &str) -> Result<Survey, Error> {
+pub fn from_synthetic(description: &str) -> Result<RawTopology, Error> {
     let refuse = |cause: &str| Error::Topology(format!("bad topology `{description}`: {cause}"));
     let malformed = || refuse("expected levels such as `package:2 core:16 pu:2`");
     if synthetic_cpus(description).ok_or_else(malformed)? > MAX_SYNTHETIC_CPUS {
@@ -61,7 +62,7 @@ pub fn from_synthetic(description: &str) -> Result<Survey, Error> {
         return Err(refuse(&format!("its indexes must be below {CPU_LIMIT}")));
     }
     let builder = TopologyBuilder::new().from_synthetic(description).map_err(|_| malformed())?;
-    Ok(survey(&builder.build().map_err(|_| malformed())?, "synthetic"))
+    Ok(convert(&builder.build().map_err(|_| malformed())?, "synthetic"))
 }
 
 /// The product of the levels' counts. Attributes in `()` and memory in `[]` add no CPUs.
@@ -85,7 +86,7 @@ fn synthetic_indexes(description: &str) -> impl Iterator<Item = usize> {
     numbers.filter(|digits| !digits.is_empty()).map(|digits| digits.parse().unwrap_or(usize::MAX))
 }
 
-fn survey(machine: &hwlocality::Topology, source: &'static str) -> Survey {
+fn convert(machine: &hwlocality::Topology, source: &'static str) -> RawTopology {
     // hwloc lists the kinds from the slowest up.
     let rated: Vec<_> = machine.cpu_kinds().into_iter().flatten().rev().collect();
     let kinds = kinds::number(&Vec::from_iter(rated.iter().map(rating)));
@@ -113,7 +114,7 @@ fn survey(machine: &hwlocality::Topology, source: &'static str) -> Survey {
     };
     let mut cpus = number_cores(machine.objects_with_type(ObjectType::PU).map(cpu).collect());
     cpus.retain(|cpu| machine.allowed_cpuset().is_set(cpu.id));
-    Survey { cpus, caches: machine.normal_objects().filter_map(cache).collect(), source }
+    RawTopology { cpus, caches: machine.normal_objects().filter_map(cache).collect(), source }
 }
 
 fn rating(kind: &CpuKind) -> Rating {
@@ -128,7 +129,8 @@ fn rating(kind: &CpuKind) -> Rating {
     }
 }
 
-/// LLVM's runtime sees none on AMD's and Arm's processors, whatever Linux calls a die there.
+/// A CPU's die, tile and module. LLVM's runtime sees none on AMD's and Arm's processors, whatever
+/// Linux calls a die there.
 fn divisions(unit: &TopologyObject, source: &str) -> Divisions {
     let is_intel = lineage(unit).any(|part| part.info("CPUVendor") == Some(c"GenuineIntel"));
     let group = |name| lineage(unit).find(|part| part.subtype() == Some(name));
@@ -136,7 +138,7 @@ fn divisions(unit: &TopologyObject, source: &str) -> Divisions {
     parts.map(|part| Some(part.filter(|_| is_intel || source == "synthetic")?.logical_index()))
 }
 
-/// hwloc shows a Knights Landing's MCDRAM, in cache mode, as an L3.
+/// Leaves out a Knights Landing's MCDRAM in cache mode, which hwloc shows as an L3.
 fn is_data_cache(object: &TopologyObject) -> bool {
     object.object_type().is_cpu_data_cache() && object.subtype() != Some(c"MemorySideCache")
 }

@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::str::FromStr;
 
-use super::Cpu;
+use super::cpu::Cpu;
 use crate::Error;
 
 /// A level of the machine at which a subset can choose.
 struct Layer {
     symbol: &'static str,
-    /// Any start of one of these means the layer.
+    /// Any prefix of one of these names the layer.
     names: &'static [&'static str],
     plural: &'static str,
     /// Whether the layers below count within it even when the subset leaves it out.
@@ -59,15 +59,16 @@ impl Subset {
                 continue;
             }
             let Choice { count, offset } = choice.unwrap_or(Choice { count: None, offset: 0 });
-            let families: Vec<_> = parents.iter().map(|cpus| split(cpus, layer.key)).collect();
-            let most = families.iter().map(BTreeMap::len).max().unwrap_or(0);
+            let children_by_parent: Vec<_> =
+                parents.iter().map(|cpus| split(cpus, layer.key)).collect();
+            let most = children_by_parent.iter().map(BTreeMap::len).max().unwrap_or(0);
             let (needed, plural) = (offset.saturating_add(count.unwrap_or(1)), layer.plural);
             if needed > most {
                 let cause =
                     format!("the subset {self} needs {needed} {plural}, but {within} {most}");
                 return Err(Error::Placement(cause));
             }
-            let children = families.into_iter().map(BTreeMap::into_values);
+            let children = children_by_parent.into_iter().map(BTreeMap::into_values);
             parents =
                 children.flat_map(|all| all.skip(offset).take(count.unwrap_or(most))).collect();
             within = format!("the {plural} have at most");
@@ -100,7 +101,7 @@ fn parts(item: &str) -> (&str, &str, &str) {
     (count.trim(), unit.trim(), offset.trim())
 }
 
-/// `l` alone could be any cache.
+/// Whether `unit` is a prefix of `name`. `l` alone is none, since it could be any cache.
 fn abbreviates(unit: &str, name: &str) -> bool {
     !matches!(unit, "" | "l") && name.starts_with(unit)
 }

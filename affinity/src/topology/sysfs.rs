@@ -5,26 +5,26 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+use super::cpu::{Cache, Cpu};
 use super::kinds::{self, Rating};
-use super::survey::{CoreName, Survey, number_cores};
-use super::{Cache, Cpu};
+use super::raw::{CoreName, RawTopology, number_cores};
 use crate::{Error, parse_cpu_list};
 
 /// The files that list the CPUs in a CPU's package, die, cluster and core.
 const DOMAINS: [&str; 4] =
     ["core_siblings_list", "die_cpus_list", "cluster_cpus_list", "thread_siblings_list"];
 
-pub fn survey(devices: &Path, allowed: &[usize]) -> Result<Survey, Error> {
+pub fn read_machine(devices: &Path, allowed: &[usize]) -> Result<RawTopology, Error> {
     let nodes = numbered(&devices.join("system/node"), "node").into_iter();
     let nodes = nodes.map(|(node, folder)| Ok((node, cpu_list(&folder.join("cpulist"))?)));
     let nodes = nodes.collect::<Result<Vec<_>, Error>>()?;
 
-    // The other CPUs show where core ids repeat.
+    // CPUs outside the mask are read too, since they show where core ids repeat.
     let mut ids = BTreeSet::from_iter(cpu_list(&devices.join("system/cpu/online"))?);
     ids.extend(allowed);
     let kinds = core_kinds(devices, &ids)?;
 
-    let (mut survey, mut cpus) = (Survey::new("sysfs"), Vec::new());
+    let (mut raw, mut cpus) = (RawTopology::new("sysfs"), Vec::new());
     for id in ids {
         let folder = devices.join(format!("system/cpu/cpu{id}"));
         let file = |name: &str| folder.join("topology").join(name);
@@ -47,14 +47,14 @@ pub fn survey(devices: &Path, allowed: &[usize]) -> Result<Survey, Error> {
             ..Cpu::alone(id)
         };
         cpus.push((cpu, CoreName { id: number(&file("core_id")).unwrap_or(first_cpu), first_cpu }));
-        survey.caches.extend(caches);
+        raw.caches.extend(caches);
     }
-    survey.cpus = number_cores(cpus);
-    survey.cpus.retain(|cpu| allowed.contains(&cpu.id));
-    Ok(survey)
+    raw.cpus = number_cores(cpus);
+    raw.cpus.retain(|cpu| allowed.contains(&cpu.id));
+    Ok(raw)
 }
 
-/// By CPU. Arm rates its cores by capacity, and Intel lists its slower ones.
+/// The kind of each CPU. Arm rates its cores by capacity, and Intel lists its slower ones.
 fn core_kinds(devices: &Path, ids: &BTreeSet<usize>) -> Result<BTreeMap<usize, usize>, Error> {
     let atoms = cpu_list(&devices.join("cpu_atom/cpus"))?;
     let capacity = |id| number(&devices.join(format!("system/cpu/cpu{id}/cpu_capacity")));
@@ -68,7 +68,7 @@ fn core_kinds(devices: &Path, ids: &BTreeSet<usize>) -> Result<BTreeMap<usize, u
     Ok(fastest_first.iter().map(|&(.., id)| id).zip(kinds).collect())
 }
 
-/// Nested sets of CPUs make a tree, in which a branch goes by the name of its first CPU.
+/// A CPU's path in the tree that nested sets of CPUs make. A branch has the number of its first CPU.
 fn path_through(mut domains: Vec<Vec<usize>>) -> Vec<usize> {
     domains.sort_by_key(|cpus| Reverse(cpus.len()));
     domains.iter().filter_map(|cpus| cpus.first().copied()).collect()
@@ -149,7 +149,7 @@ mod tests {
     }
 
     fn read(root: &FakeRoot, allowed: &str) -> Result<Topology, Error> {
-        survey(root.path(), &parse_cpu_list(allowed)?)?.into_topology(|_| true)
+        Topology::from_raw(read_machine(root.path(), &parse_cpu_list(allowed)?)?, |_| true)
     }
 
     #[test]
@@ -220,8 +220,10 @@ mod tests {
     #[test]
     #[cfg(all(feature = "hwloc", target_os = "linux"))]
     fn agrees_with_hwloc_on_this_machine() {
-        let sysfs = survey(Path::new("/sys/devices"), &crate::system::allowed_cpus()).unwrap();
-        let (sysfs, hwloc) = (sysfs.into_topology(|_| true).unwrap(), Topology::detect().unwrap());
+        let sysfs =
+            read_machine(Path::new("/sys/devices"), &crate::system::allowed_cpus()).unwrap();
+        let (sysfs, hwloc) =
+            (Topology::from_raw(sysfs, |_| true).unwrap(), Topology::detect().unwrap());
         let places = |cpu: &Cpu| (cpu.id, cpu.core, cpu.l3);
         assert!(sysfs.cpus().iter().map(places).eq(hwloc.cpus().iter().map(places)));
         assert_eq!(sysfs.caches(), hwloc.caches());

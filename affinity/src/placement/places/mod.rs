@@ -1,4 +1,4 @@
-//! OpenMP's places: the sets of CPUs among which threads are dealt.
+//! OpenMP's places: the sets of CPUs among which threads are distributed.
 
 mod level;
 mod syntax;
@@ -88,7 +88,7 @@ impl Places {
         };
         places.retain(|place: &Vec<_>| !place.is_empty());
         if places.is_empty() {
-            let allowed = format_cpu_list(&super::sorted_ids(topology));
+            let allowed = format_cpu_list(&topology.sorted_ids());
             return Err(Error::Placement(format!(
                 "no place has any of the allowed CPUs, {allowed}"
             )));
@@ -96,7 +96,7 @@ impl Places {
         Ok(places)
     }
 
-    /// A sentence on what was asked for that `topology` does not have.
+    /// A warning, if the places name something that `topology` does not have.
     pub fn shortfall(&self, topology: &Topology) -> Option<String> {
         match &self.list {
             List::Parts { speed: Some(_), .. } if topology.core_kinds() == 1 => {

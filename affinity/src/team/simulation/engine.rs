@@ -1,8 +1,8 @@
-//! Virtual time itself: which thread goes next, and when. Nothing here blocks or reads a clock.
+//! The discrete-event engine: which thread runs next, and when. Nothing here blocks or reads a clock.
 //!
-//! A thread hands in the work that it has done since its last turn, and says what follows it. It
-//! gets its next turn once its core has served that work and its signal has arrived. Times are in
-//! nanoseconds.
+//! A thread submits the work that it has done since it last resumed, and the action that follows.
+//! It resumes once its core has served that work, under processor sharing, and the signal that it
+//! waits for has arrived. Times are in nanoseconds.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
@@ -27,6 +27,7 @@ pub struct Account {
     pub shared_cores: f64,
 }
 
+/// When a flag was written, and when its reader can see that.
 #[derive(Clone, Copy, Default)]
 pub struct Signal {
     pub raised: f64,
@@ -35,21 +36,18 @@ pub struct Signal {
 
 /// What a thread does once its work is served.
 #[derive(Clone, Copy)]
-pub enum Then {
+pub enum Action {
     /// Goes on when this has arrived.
     Receive(Signal),
     /// Waits for a call to [`Engine::signal`].
     Await,
-    Meet {
-        barrier: usize,
-        members: usize,
-        rank: usize,
-    },
+    /// Waits at the barrier that has this address.
+    Barrier { barrier: usize, members: usize, rank: usize },
     /// Leaves the region.
     Finish,
 }
 
-impl Then {
+impl Action {
     pub const RESUME: Self = Self::Receive(Signal { raised: 0.0, arrives: 0.0 });
 }
 
@@ -62,7 +60,7 @@ enum State {
 
 struct Thread {
     state: State,
-    then: Then,
+    action: Action,
     /// When it began to work, or to wait.
     since: f64,
     /// Its time at work in regions.
@@ -74,14 +72,14 @@ struct Core {
     /// The busy threads, each with the work that it had left at `updated`.
     serving: Vec<(usize, f64)>,
     updated: f64,
-    /// The number of the only event for this core that still holds.
+    /// The number of this core's latest event, which cancels its earlier ones.
     event: u64,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Event {
     Served { core: usize },
-    Turn { thread: usize },
+    Resume { thread: usize },
 }
 
 pub struct Engine {
@@ -90,11 +88,11 @@ pub struct Engine {
     cpus: Vec<Cpu>,
     threads: Vec<Thread>,
     cores: Vec<Core>,
-    /// By time, whose bits sort as it does, and then by number.
+    /// The event queue, by time and then by number. A positive float's bits sort as it does.
     events: BinaryHeap<Reverse<(u64, u64, Event)>>,
     scheduled: u64,
-    /// By barrier, the rank and the thread of those that have come.
-    meetings: HashMap<usize, Vec<(usize, usize)>>,
+    /// By barrier, the rank and the thread of the members that have arrived.
+    arrivals: HashMap<usize, Vec<(usize, usize)>>,
     /// The threads that have yet to leave the region.
     unfinished: usize,
     /// In nanoseconds of all threads together.
@@ -104,14 +102,14 @@ pub struct Engine {
 impl Engine {
     pub fn new(model: Model, cpus: Vec<Cpu>) -> Self {
         let thread =
-            |_| Thread { state: State::Finished, then: Then::Finish, since: 0.0, busy: 0.0 };
+            |_| Thread { state: State::Finished, action: Action::Finish, since: 0.0, busy: 0.0 };
         Self {
             now: 0.0,
             threads: (0..cpus.len()).map(thread).collect(),
             cores: (0..model.topology.cores()).map(|_| Core::default()).collect(),
             events: BinaryHeap::new(),
             scheduled: 0,
-            meetings: HashMap::new(),
+            arrivals: HashMap::new(),
             unfinished: 0,
             account: Account::default(),
             model,
@@ -132,32 +130,32 @@ impl Engine {
         }
     }
 
-    /// From the thread whose turn it is. `work` is the time that it takes with a core to itself.
-    pub fn submit(&mut self, thread: usize, work: f64, then: Then) {
+    /// From the running thread. `work` is the time that it takes with a core to itself.
+    pub fn submit(&mut self, thread: usize, work: f64, action: Action) {
         let own = &mut self.threads[thread];
-        (own.state, own.then, own.since) = (State::Working, then, self.now);
+        (own.state, own.action, own.since) = (State::Working, action, self.now);
         self.account.work += work;
         self.account.shared_cores -= work;
         let core = self.cpus[thread].core;
         self.serve(core);
         self.cores[core].serving.push((thread, work * self.model.speed(1)));
-        self.foresee(core);
+        self.schedule_completion(core);
     }
 
-    /// Ends a thread's [`Then::Await`], even if it is still at work. Any later signal is ignored.
+    /// Ends a thread's [`Action::Await`], even if it is still at work. Any later signal is ignored.
     pub fn signal(&mut self, thread: usize, signal: Signal) {
         let own = &mut self.threads[thread];
-        if matches!(own.then, Then::Await) {
-            own.then = Then::Receive(signal);
+        if matches!(own.action, Action::Await) {
+            own.action = Action::Receive(signal);
             if own.state == State::Waiting {
                 self.receive(thread, signal);
             }
         }
     }
 
-    /// Thread 0 starts a region, down the same tree as the relay.
+    /// Thread 0 starts a region, down the same binomial tree as a real team.
     pub fn fork(&mut self) {
-        self.book_serial();
+        self.account_serial();
         self.unfinished = self.threads.len();
         let mut starts = vec![self.now; self.threads.len()];
         for thread in 1..starts.len() {
@@ -166,9 +164,9 @@ impl Engine {
         }
     }
 
-    /// Advances to the next turn, and gives its thread and the time for which that has waited.
+    /// Advances the clock until a thread resumes, and returns it and the interval that it waited.
     /// `None` if no thread can ever go on.
-    pub fn next_turn(&mut self) -> Option<(usize, Range<f64>)> {
+    pub fn next_thread(&mut self) -> Option<(usize, Range<f64>)> {
         loop {
             let Reverse((time, number, event)) = self.events.pop()?;
             match event {
@@ -177,7 +175,7 @@ impl Engine {
                     self.now = f64::from_bits(time);
                     self.complete(core);
                 }
-                Event::Turn { thread } => {
+                Event::Resume { thread } => {
                     self.now = f64::from_bits(time);
                     return Some((thread, self.threads[thread].since..self.now));
                 }
@@ -185,15 +183,15 @@ impl Engine {
         }
     }
 
-    /// A thread that waits in vain, once there is no next turn.
-    pub fn stranded(&self) -> usize {
+    /// A thread that still waits, once the event queue is empty.
+    pub fn deadlocked(&self) -> usize {
         let is_waiting = |thread: &Thread| thread.state == State::Waiting;
         self.threads.iter().position(is_waiting).expect("a region ends when all have left it")
     }
 
     /// Between regions: the account since the last call.
     pub fn take_account(&mut self) -> Account {
-        self.book_serial();
+        self.account_serial();
         let Account { work, serial, imbalance, signals, shared_cores } =
             mem::take(&mut self.account);
         let [work, serial, imbalance, signals, shared_cores] =
@@ -206,7 +204,7 @@ impl Engine {
         self.threads.iter_mut().map(|thread| mem::take(&mut thread.busy))
     }
 
-    fn book_serial(&mut self) {
+    fn account_serial(&mut self) {
         for thread in &mut self.threads[1..] {
             self.account.serial += self.now - mem::replace(&mut thread.since, self.now);
         }
@@ -218,7 +216,7 @@ impl Engine {
         self.scheduled
     }
 
-    /// Gives a core's busy threads what it has done for them since it last changed.
+    /// Brings the remaining work of a core's busy threads up to the present time.
     fn serve(&mut self, core: usize) {
         let Core { serving, updated, .. } = &mut self.cores[core];
         let (elapsed, busy) = (self.now - mem::replace(updated, self.now), serving.len());
@@ -227,8 +225,8 @@ impl Engine {
         }
     }
 
-    /// Schedules the end of the least work on a core, which it puts last.
-    fn foresee(&mut self, core: usize) {
+    /// Schedules the completion of the thread with the least work left on a core, and sorts it last.
+    fn schedule_completion(&mut self, core: usize) {
         let serving = &mut self.cores[core].serving;
         serving.sort_by(|a, b| b.1.total_cmp(&a.1));
         if let Some(&(_, left)) = serving.last() {
@@ -240,24 +238,24 @@ impl Engine {
     fn complete(&mut self, core: usize) {
         self.serve(core);
         let (thread, _) = self.cores[core].serving.pop().expect("an event is for some work");
-        self.foresee(core);
+        self.schedule_completion(core);
         let own = &mut self.threads[thread];
         let taken = self.now - mem::replace(&mut own.since, self.now);
         self.account.shared_cores += taken;
         own.busy += if self.unfinished > 0 { taken } else { 0.0 };
         own.state = State::Waiting;
-        match own.then {
-            Then::Receive(signal) => self.receive(thread, signal),
-            Then::Await => {}
-            Then::Meet { barrier, members, rank } => {
-                let present = self.meetings.entry(barrier).or_default();
+        match own.action {
+            Action::Receive(signal) => self.receive(thread, signal),
+            Action::Await => {}
+            Action::Barrier { barrier, members, rank } => {
+                let present = self.arrivals.entry(barrier).or_default();
                 present.push((rank, thread));
                 if present.len() == members {
                     let present = mem::take(present);
                     self.release(present);
                 }
             }
-            Then::Finish => {
+            Action::Finish => {
                 own.state = State::Finished;
                 self.unfinished -= 1;
                 if self.unfinished == 0 {
@@ -269,11 +267,12 @@ impl Engine {
 
     /// Ends a wait.
     fn receive(&mut self, thread: usize, signal: Signal) {
-        let end = self.book_wait(thread, signal);
-        self.schedule(end, Event::Turn { thread });
+        let end = self.account_wait(thread, signal);
+        self.schedule(end, Event::Resume { thread });
     }
 
-    fn book_wait(&mut self, thread: usize, Signal { raised, arrives }: Signal) -> f64 {
+    /// Adds a wait to the account, and returns the time at which it ends.
+    fn account_wait(&mut self, thread: usize, Signal { raised, arrives }: Signal) -> f64 {
         let since = self.threads[thread].since;
         let [raised, end] = [raised, arrives].map(|time| time.max(since));
         self.account.imbalance += raised - since;
@@ -281,18 +280,18 @@ impl Engine {
         end
     }
 
-    /// Plays out the rounds of the dissemination barrier, now that all its members have come.
+    /// Simulates the rounds of the dissemination barrier, now that all its members have arrived.
     fn release(&mut self, mut members: Vec<(usize, usize)>) {
         members.sort_unstable();
         let count = members.len();
         let mut times =
             Vec::from_iter(members.iter().map(|&(_, thread)| self.threads[thread].since));
         for round in 0..count.next_power_of_two().ilog2() {
-            let hear = |rank: usize| {
+            let after_round = |rank: usize| {
                 let partner = (rank + count - (1 << round)) % count;
                 times[rank].max(times[partner] + self.latency(members[partner].1, members[rank].1))
             };
-            times = (0..count).map(hear).collect();
+            times = (0..count).map(after_round).collect();
         }
         for ((_, thread), arrives) in members.into_iter().zip(times) {
             self.receive(thread, Signal { raised: self.now, arrives });
@@ -303,14 +302,14 @@ impl Engine {
     fn join(&mut self) {
         let mut ends = Vec::from_iter(self.threads.iter().map(|thread| thread.since));
         for thread in (1..ends.len()).rev() {
-            let heard = ends[thread] + self.latency(thread, parent(thread));
-            ends[parent(thread)] = ends[parent(thread)].max(heard);
+            let arrives = ends[thread] + self.latency(thread, parent(thread));
+            ends[parent(thread)] = ends[parent(thread)].max(arrives);
         }
         let signal = Signal { raised: self.now, arrives: ends[0].max(self.now) };
         for thread in 1..ends.len() {
-            self.threads[thread].since = self.book_wait(thread, signal);
+            self.threads[thread].since = self.account_wait(thread, signal);
         }
-        self.meetings.clear();
+        self.arrivals.clear();
         self.receive(0, signal);
     }
 }

@@ -1,12 +1,12 @@
 //! Virtual time: a team's real threads run one at a time, each with a clock of its own.
 
+mod burst;
 mod engine;
 mod model;
-mod seat;
-mod stretch;
+mod scheduler;
 #[cfg(all(test, not(loom)))]
 mod tests;
-mod turns;
+mod thread;
 
 use std::mem;
 use std::ptr;
@@ -14,97 +14,99 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 use std::time::Duration;
 
+use burst::BurstId;
+pub use burst::LeastTimes;
 pub use engine::Account;
-use engine::Then;
+use engine::Action;
 pub use model::{Model, distance};
-pub(super) use seat::{Seat, Stamp, Waited};
-pub use stretch::LeastTimes;
-use stretch::Name;
-use turns::{Simulator, nanoseconds};
+use scheduler::{Scheduler, nanoseconds};
+pub(super) use thread::{LastWrite, VirtualThread, Waited};
 
-use super::relay::Job;
+use super::primitives::Job;
 use crate::{Cpu, system};
 
 /// A simulated team's regions. Whoever calls the team from outside counts as its thread 0, as
 /// the primary thread of an OpenMP program does.
 pub(super) struct Simulation {
-    simulator: Arc<Simulator>,
-    /// Relaxed: the turns order it.
+    scheduler: Arc<Scheduler>,
+    /// Relaxed: the switches between threads order it.
     job: AtomicPtr<()>,
 }
 
 impl Simulation {
     pub fn new(model: &Model, cpus: Vec<Cpu>) -> Self {
-        system::expect_many_sleepers();
-        Self { simulator: Arc::new(Simulator::new(model, cpus)), job: AtomicPtr::default() }
+        system::enlarge_futex_hash();
+        Self { scheduler: Arc::new(Scheduler::new(model, cpus)), job: AtomicPtr::default() }
     }
 
     /// On each worker, before anything else.
-    pub fn enrol(&self, thread: usize) {
+    pub fn register(&self, thread: usize) {
         system::stop_preempting();
-        Seat::take(&self.simulator, thread);
+        VirtualThread::register(&self.scheduler, thread);
     }
 
-    /// The life of a thread other than 0. `work` must not unwind.
+    /// The main loop of a thread other than 0. `work` must not unwind.
     pub fn serve(&self, thread: usize, work: impl Fn(Job)) {
-        self.simulator.await_turn(thread);
-        self.simulator.resume(thread);
+        self.scheduler.wait_until_woken(thread);
+        self.scheduler.resume(thread);
         while let Some(job) = Some(self.job.load(Relaxed)).filter(|job| !job.is_null()) {
             work(job);
-            self.simulator.pause(thread).hand_over(Then::Finish);
+            self.scheduler.pause(thread).suspend(Action::Finish);
         }
     }
 
-    /// On thread 0: does `own_part`, and has all the others do `job`.
-    pub fn spread(&self, job: Job, own_part: impl FnOnce()) {
-        let mut pause = self.simulator.pause(0);
-        pause.catch_up();
+    /// On thread 0: starts all the others on `job`, does `own_part`, and waits for them.
+    pub fn fork_join(&self, job: Job, own_part: impl FnOnce()) {
+        let mut pause = self.scheduler.pause(0);
+        pause.synchronise();
         self.job.store(job, Relaxed);
         pause.state().engine.fork();
         drop(pause);
         own_part();
-        let mut pause = self.simulator.pause(0);
-        pause.hand_over(Then::Finish);
-        pause.state().watchers.clear();
+        let mut pause = self.scheduler.pause(0);
+        pause.suspend(Action::Finish);
+        pause.state().waiters.clear();
     }
 
     /// Makes every thread return from `serve`.
-    pub fn dismiss(&self, threads: usize) {
+    pub fn shut_down(&self, threads: usize) {
         self.job.store(ptr::null_mut(), Relaxed);
-        (1..threads).for_each(|thread| self.simulator.open(thread));
+        (1..threads).for_each(|thread| self.scheduler.wake(thread));
     }
 
-    /// Thread 0's part passes from one real thread to another, which calls [`take_over`](Self::take_over).
-    pub fn step_aside(&self) {
-        drop(self.simulator.pause(0));
+    /// Stops timing thread 0 on this real thread. The caller from outside and worker 0 both act as
+    /// thread 0, and the one that goes on calls [`resume_primary`](Self::resume_primary).
+    pub fn pause_primary(&self) {
+        drop(self.scheduler.pause(0));
     }
 
-    pub fn take_over(&self) {
-        self.simulator.resume(0);
+    pub fn resume_primary(&self) {
+        self.scheduler.resume(0);
     }
 
     /// Thread 0's time, between regions.
     pub fn now(&self) -> Duration {
-        self.simulator.pause(0).catch_up()
+        self.scheduler.pause(0).synchronise()
     }
 
+    /// Calls `run`, with each burst at its `least` time, and says where the time went.
     pub fn time<R>(&self, least: &mut LeastTimes, run: impl FnOnce() -> R) -> (R, Account) {
-        let mut pause = self.simulator.pause(0);
-        pause.catch_up();
+        let mut pause = self.scheduler.pause(0);
+        pause.synchronise();
         let state = pause.state();
         state.engine.take_account();
         state.least = Some(mem::take(least));
-        (0..).zip(&mut state.threads).for_each(|(thread, own)| own.name = Name::first(thread));
-        self.simulator.counters.iter().for_each(|made| made.store(0, Relaxed));
+        (0..).zip(&mut state.threads).for_each(|(thread, own)| own.burst = BurstId::first(thread));
+        self.scheduler.counters.iter().for_each(|count| count.store(0, Relaxed));
         drop(pause);
         let result = run();
-        let mut pause = self.simulator.pause(0);
-        pause.catch_up();
+        let mut pause = self.scheduler.pause(0);
+        pause.synchronise();
         *least = pause.state().least.take().unwrap_or_default();
         (result, pause.state().engine.take_account())
     }
 
     pub fn take_busy_times(&self) -> Vec<Duration> {
-        self.simulator.state().engine.take_busy_times().map(nanoseconds).collect()
+        self.scheduler.state().engine.take_busy_times().map(nanoseconds).collect()
     }
 }

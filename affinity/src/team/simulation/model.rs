@@ -15,7 +15,7 @@ pub struct Model {
     pub throughput: Vec<f64>,
     /// The nanoseconds that a signal takes at each [`distance`].
     pub latency: [f64; 4],
-    /// The real CPU on which all threads take turns; `None` if the placement's CPUs are real.
+    /// The real CPU on which all threads run, one at a time; `None` if the placement's CPUs are real.
     pub real_cpu: Option<usize>,
     /// Stands in for the calling thread's CPU time, so that a test can say what work costs.
     pub fake_clock: Option<fn() -> Duration>,

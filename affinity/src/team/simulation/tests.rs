@@ -104,8 +104,8 @@ fn all_wait_for_a_straggler_and_then_for_the_barriers_rounds() {
     assert_eq!(once(&team, || straggle(&team)), (1000, [300.0, 0.0, 700.0, 0.0, 0.0]));
     assert_eq!(team.take_busy_times()[4..6], [200, 1000].map(Duration::from_nanos));
 
-    // Thread 5 starts two signals late. Thread 4 hears of it through three, and is one from thread 0.
-    // Thread 3 hears through two and is two from thread 0, and thread 7 through one and is three.
+    // Thread 5 starts two signals late. Thread 4 learns of it through three, and is one from thread 0.
+    // Thread 3 learns through two and is two from thread 0, and thread 7 through one and is three.
     let team = with_latency(10.0, 8);
     assert_eq!(once(&team, || straggle(&team)).0, 1000 + 20 + 40);
 }

@@ -1,29 +1,29 @@
 //! Lends borrowed closures to a team's threads, and gathers what they return.
 //!
-//! Everything here rests on one rule: whoever lends a closure waits, without unwinding, until the
-//! relay has brought every baton back.
+//! Everything here rests on one rule: whoever lends a closure waits, without unwinding, until
+//! every thread has joined.
 #![allow(unsafe_code)]
 
 use std::cell::{Cell, OnceCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::{self, NonNull};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
-use super::pool::Pool;
-use super::region::{Failure, Region};
-use super::relay::{Job, Relay};
-use super::simulation::Simulation;
-use super::trace::SERIAL;
-use super::waiting::Vigil;
-use super::{TeamError, Worker};
+use super::tree::ForkJoinTree;
+use crate::TeamError;
+use crate::team::pool::Pool;
+use crate::team::primitives::{Job, lock};
+use crate::team::region::{Failure, Region, SERIAL, Worker};
+use crate::team::simulation::Simulation;
+use crate::team::waiting::Blocktime;
 
 /// A [`Job`] is the address of one of these.
 type Body<'a> = &'a (dyn Fn(&Worker) + Sync);
 
-/// A closure beside its `Body`, away from what the lender writes meanwhile. A worker then fetches
-/// one cache line to start on it, and not a chain of them.
+/// A closure and the reference to it, on a cache line that the caller's other variables do not
+/// share. A worker then fetches one line to start on it, and not a chain of them.
 #[repr(C, align(128))]
-struct Loan<'a, F> {
+struct AlignedBody<'a, F> {
     body: Body<'a>,
     closure: F,
 }
@@ -36,29 +36,34 @@ thread_local! {
 }
 
 /// A team's threads, waiting for work.
-pub(super) struct Dispatcher {
+pub(in crate::team) struct Dispatcher {
     shared: Arc<Shared>,
     /// Held by the caller from outside, since the regions of one team cannot overlap.
-    turn: Mutex<()>,
+    caller: Mutex<()>,
     _pool: Pool,
 }
 
 struct Shared {
-    relay: Relay,
-    /// Takes the place of the relay below thread 0.
+    tree: ForkJoinTree,
+    /// In virtual time, this forks and joins the threads other than 0.
     simulation: Option<Simulation>,
     region: Region,
-    /// The addresses of the teams that the present caller's work lies inside, this one included.
+    /// The addresses of this team and of those whose regions enclose the present call, to detect nesting.
     enclosing: Mutex<Vec<usize>>,
 }
 
 impl Dispatcher {
-    pub fn new(pool: Pool, region: Region, vigil: Vigil, simulation: Option<Simulation>) -> Self {
-        let relay = Relay::new(pool.rayon.current_num_threads(), vigil);
-        let shared = Arc::new(Shared { relay, simulation, region, enclosing: Mutex::default() });
+    pub fn new(
+        pool: Pool,
+        region: Region,
+        blocktime: Blocktime,
+        simulation: Option<Simulation>,
+    ) -> Self {
+        let tree = ForkJoinTree::new(pool.rayon.current_num_threads(), blocktime);
+        let shared = Arc::new(Shared { tree, simulation, region, enclosing: Mutex::default() });
         let theirs = Arc::clone(&shared);
         pool.rayon.spawn_broadcast(move |context| theirs.serve(context.index()));
-        Self { shared, turn: Mutex::new(()), _pool: pool }
+        Self { shared, caller: Mutex::new(()), _pool: pool }
     }
 
     pub fn region(&self) -> &Region {
@@ -69,17 +74,17 @@ impl Dispatcher {
         self.shared.simulation.as_ref()
     }
 
-    /// Runs `body` on every worker, and returns the results in thread order. Where they have no
-    /// size, nothing is done for each thread in turn.
+    /// Runs `body` on every worker, and returns the results in thread order. Zero-sized results
+    /// cost no serial pass over the threads.
     pub fn gather<R: Send>(&self, body: impl Fn(&Worker) -> R + Sync) -> Result<Vec<R>, TeamError> {
         let threads = self.region().threads();
         let mut results = Vec::<R>::with_capacity(threads);
         let slots = Slots(NonNull::from(results.spare_capacity_mut()).cast::<R>());
         // SAFETY: there is a slot for each worker, which runs this once.
         let fill = move |worker: &Worker| unsafe { slots.of(worker.index()).write(body(worker)) };
-        let mut loan = Loan { body: &|_| (), closure: fill };
-        loan.body = &loan.closure;
-        if let Err(Failure { error, finished }) = self.run(&loan.body) {
+        let mut aligned = AlignedBody { body: &|_| (), closure: fill };
+        aligned.body = &aligned.closure;
+        if let Err(Failure { error, finished }) = self.run(&aligned.body) {
             for thread in finished {
                 // SAFETY: this worker filled its slot, and the vector, still empty, will not drop it.
                 unsafe { results.as_mut_ptr().add(thread).drop_in_place() };
@@ -115,21 +120,24 @@ impl Dispatcher {
 
     /// Not generic, so that it is compiled once and not for every region.
     fn run(&self, body: &Body) -> Result<(), Failure> {
-        let Shared { relay, simulation, region, .. } = &*self.shared;
+        let Shared { tree, simulation, region, .. } = &*self.shared;
         if !self.is_led_by_this_thread() {
             return self.lead(false, || self.run(body))?;
         }
         let leading = LEADING.take();
         match simulation {
-            None => relay.spread(0, job_of(body), || region.work(0, *body)),
-            Some(simulation) => simulation.spread(job_of(body), || region.work(0, *body)),
+            None => tree.fork_join(0, job_of(body), || Worker::run(0, region, *body)),
+            Some(simulation) => {
+                simulation.fork_join(job_of(body), || Worker::run(0, region, *body))
+            }
         }
         Worker::new(0, region).phase(SERIAL);
         LEADING.set(leading);
         region.outcome()
     }
 
-    /// Runs `series` on worker 0, and passes on its panic.
+    /// Runs `series` on worker 0, and passes on its panic. With `keeps_awake`, the other workers
+    /// do not sleep until it ends.
     pub fn lead<R: Send>(
         &self,
         keeps_awake: bool,
@@ -147,22 +155,23 @@ impl Dispatcher {
         Ok(outcome.unwrap_or_else(|panic| resume_unwind(panic)))
     }
 
+    /// Wakes worker 0 to run `series`, and sleeps until it has.
     fn call(&self, keeps_awake: bool, series: Body) -> Result<(), TeamError> {
-        let Shared { relay, simulation, enclosing, .. } = &*self.shared;
+        let Shared { tree, simulation, enclosing, .. } = &*self.shared;
         let mut teams =
             OWN.with(|own| own.get().map_or(vec![], |own| lock(&own.enclosing).clone()));
         if teams.contains(&self.shared.address()) {
             return Err(TeamError::Nested);
         }
         teams.push(self.shared.address());
-        let _turn = lock(&self.turn);
+        let _caller = lock(&self.caller);
         *lock(enclosing) = teams;
-        relay.vigil.claim();
-        relay.vigil.set_in_series(keeps_awake);
-        simulation.iter().for_each(Simulation::step_aside);
-        relay.call(job_of(&series));
-        simulation.iter().for_each(Simulation::take_over);
-        relay.vigil.set_in_series(false);
+        tree.blocktime.make_current();
+        tree.blocktime.set_in_series(keeps_awake);
+        simulation.iter().for_each(Simulation::pause_primary);
+        tree.call(job_of(&series));
+        simulation.iter().for_each(Simulation::resume_primary);
+        tree.blocktime.set_in_series(false);
         Ok(())
     }
 
@@ -173,8 +182,8 @@ impl Dispatcher {
 
 impl Drop for Dispatcher {
     fn drop(&mut self) {
-        self.shared.relay.dismiss();
-        self.simulation().inspect(|simulation| simulation.dismiss(self.region().threads()));
+        self.shared.tree.shut_down();
+        self.simulation().inspect(|simulation| simulation.shut_down(self.region().threads()));
     }
 }
 
@@ -182,22 +191,22 @@ impl Shared {
     fn serve(self: &Arc<Self>, thread: usize) {
         OWN.with(|own| own.set(Arc::clone(self)).ok());
         LEADING.set(if thread == 0 { self.address() } else { 0 });
-        let simulation = self.simulation.as_ref().inspect(|simulation| simulation.enrol(thread));
+        let simulation = self.simulation.as_ref().inspect(|simulation| simulation.register(thread));
         let work = |job: Job| {
             // SAFETY: `job_of` made the job, and its lender waits until this thread has finished.
             let body = unsafe { *job.cast::<Body>() };
             match thread {
                 0 => {
-                    simulation.inspect(|simulation| simulation.take_over());
+                    simulation.inspect(|simulation| simulation.resume_primary());
                     body(&Worker::new(0, &self.region));
-                    simulation.inspect(|simulation| simulation.step_aside());
+                    simulation.inspect(|simulation| simulation.pause_primary());
                 }
-                _ => self.region.work(thread, body),
+                _ => Worker::run(thread, &self.region, body),
             }
         };
         match simulation {
             Some(simulation) if thread > 0 => simulation.serve(thread, work),
-            _ => self.relay.serve(thread, work),
+            _ => self.tree.serve(thread, work),
         }
     }
 
@@ -206,7 +215,7 @@ impl Shared {
     }
 }
 
-/// Room for each worker's item or result.
+/// An array with a slot for each worker's item or result.
 struct Slots<R>(NonNull<R>);
 
 // SAFETY: workers only move values in or out, each at a slot of its own.
@@ -220,8 +229,4 @@ impl<R> Slots<R> {
 
 fn job_of(body: &Body) -> Job {
     ptr::from_ref(body).cast_mut().cast()
-}
-
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -3,30 +3,46 @@
 use std::cell::Cell;
 use std::hash::Hash;
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
-use super::region::{Pace, Region};
-use super::simulation::{Seat, Waited};
-use super::waiting::{SPINNING_POLLS, offer_cpu, spin};
-use super::{ReadyFlag, sync};
+use super::state::Region;
+use super::trace::WAIT;
+use crate::share;
+use crate::team::primitives::bound_polling;
+use crate::team::simulation::{VirtualThread, Waited};
+use crate::team::sync::{Barrier, ReadyFlag};
+use crate::team::waiting::{SPINNING_POLLS, WaitMode, spin, yield_cpu};
 
 /// Polls before a wait is timed: reading the clock would add a third to the shortest waits.
 const UNTIMED_POLLS: u32 = 32;
 /// Nobody wakes a passive worker that waits on a condition. After so many yields it sleeps for
-/// a [`NAP`] between polls.
-const YIELDS_BEFORE_NAPS: u64 = 64;
-const NAP: Duration = Duration::from_micros(50);
+/// [`POLL_INTERVAL`] between polls.
+const YIELDS_BEFORE_SLEEP: u64 = 64;
+const POLL_INTERVAL: Duration = Duration::from_micros(50);
 
 /// One thread of a parallel region.
 pub struct Worker<'a> {
     index: usize,
     region: &'a Region,
+    /// Its time at barriers and flags in this region.
     waited: Cell<Duration>,
 }
 
 impl<'a> Worker<'a> {
-    pub(super) fn new(index: usize, region: &'a Region) -> Self {
+    pub(in crate::team) fn new(index: usize, region: &'a Region) -> Self {
         Self { index, region, waited: Cell::default() }
+    }
+
+    /// Runs `body` as thread `index` of `region`. It never unwinds.
+    pub(in crate::team) fn run(index: usize, region: &Region, body: &dyn Fn(&Worker)) {
+        let (worker, start) = (Worker::new(index, region), Instant::now());
+        worker.phase(if region.tracer.is_on() { region.tracer.phase() } else { "" });
+        if let Err(payload) = catch_unwind(AssertUnwindSafe(|| body(&worker))) {
+            region.fail(index, payload);
+        }
+        worker.phase(WAIT);
+        region.add_busy_time(index, start.elapsed().saturating_sub(worker.waited.get()));
     }
 
     /// This thread's number, from zero.
@@ -41,7 +57,7 @@ impl<'a> Worker<'a> {
         self.region.threads()
     }
 
-    /// This thread's part of `0..len`, as OpenMP's `schedule(static)` deals it.
+    /// This thread's part of `0..len`, as OpenMP's `schedule(static)` assigns it.
     #[inline]
     pub fn share(&self, len: usize) -> Range<usize> {
         share(len, self.threads(), self.index)
@@ -56,7 +72,9 @@ impl<'a> Worker<'a> {
     /// Waits until `flag` has reached `generation`.
     #[inline]
     pub fn wait_for(&self, flag: &ReadyFlag, generation: u64) {
-        if !self.waits_virtually(|seat| seat.wait_for(flag.stamp(), &|| flag.load(), generation)) {
+        if !self.waits_virtually(|thread| {
+            thread.wait_for(flag.last_write(), &|| flag.load(), generation)
+        }) {
             self.poll(|| flag.load() >= generation);
         }
     }
@@ -65,15 +83,15 @@ impl<'a> Worker<'a> {
     /// and then yielding. If another worker panics meanwhile, this one unwinds out of the region.
     #[inline]
     pub fn wait_until(&self, mut ready: impl FnMut() -> bool) {
-        if !self.waits_virtually(|seat| seat.wait_until(&mut ready)) {
+        if !self.waits_virtually(|thread| thread.wait_until(&mut ready)) {
             self.poll(ready);
         }
     }
 
-    /// On a simulated team, waits by `wait` and returns true.
+    /// On a simulated team, calls `wait` and returns true. On a real one, only returns false.
     #[inline]
-    pub(super) fn waits_virtually(&self, wait: impl FnOnce(&Seat) -> Waited) -> bool {
-        Seat::with(|seat| self.end_virtual_wait(wait(seat))).is_some()
+    fn waits_virtually(&self, wait: impl FnOnce(&VirtualThread) -> Waited) -> bool {
+        VirtualThread::with(|thread| self.end_virtual_wait(wait(thread))).is_some()
     }
 
     fn end_virtual_wait(&self, waited: Waited) {
@@ -85,8 +103,8 @@ impl<'a> Worker<'a> {
     }
 
     #[inline]
-    pub(super) fn poll(&self, mut ready: impl FnMut() -> bool) {
-        let spins = self.region.pace == Pace::Spinning;
+    fn poll(&self, mut ready: impl FnMut() -> bool) {
+        let spins = self.region.wait_mode == WaitMode::Spin;
         if ready() || (spins && spin(UNTIMED_POLLS, &mut ready)) {
             return;
         }
@@ -97,9 +115,9 @@ impl<'a> Worker<'a> {
                 if ready() {
                     break;
                 }
-                sync::polled_in_vain(yields);
-                if yields >= YIELDS_BEFORE_NAPS && self.region.pace == Pace::Napping {
-                    std::thread::sleep(NAP);
+                bound_polling(yields);
+                if yields >= YIELDS_BEFORE_SLEEP && self.region.wait_mode == WaitMode::Sleep {
+                    std::thread::sleep(POLL_INTERVAL);
                 }
             }
         }
@@ -118,30 +136,31 @@ impl<'a> Worker<'a> {
     /// panicked. A loop that depends on other workers without waiting for them calls this.
     pub fn yield_now(&self) {
         self.region.leave_if_failed();
-        Seat::with(Seat::now).map_or_else(offer_cpu, drop);
+        VirtualThread::with(VirtualThread::now).map_or_else(yield_cpu, drop);
     }
 
     /// As [`yield_now`](Self::yield_now), but keeps a CPU that no other worker needs.
     #[doc(hidden)]
     pub fn give_way(&self) {
-        if self.region.takes_turns { self.yield_now() } else { self.region.leave_if_failed() }
+        if self.region.shares_cpus { self.yield_now() } else { self.region.leave_if_failed() }
     }
 
-    /// Waits until `ready` holds, first with the caller's own way to `poll` on a CPU.
+    /// Waits until `ready` holds. A real thread tests it through `poll`, the caller's own spin loop,
+    /// and yields whenever that gives up.
     #[doc(hidden)]
     #[inline]
     pub fn wait_eagerly(&self, ready: impl Fn() -> bool, poll: impl Fn() -> bool) {
-        if !self.waits_virtually(|seat| seat.wait_until(&mut &ready)) {
+        if !self.waits_virtually(|thread| thread.wait_until(&mut &ready)) {
             while !poll() {
                 self.yield_now();
             }
         }
     }
 
-    /// Stays busy for so long.
+    /// Keeps this thread busy for `length`.
     #[doc(hidden)]
     pub fn stall(&self, length: Duration) {
-        Seat::with(|seat| seat.stall(length)).unwrap_or_else(|| {
+        VirtualThread::with(|thread| thread.stall(length)).unwrap_or_else(|| {
             let start = Instant::now();
             while start.elapsed() < length {
                 self.yield_now();
@@ -152,7 +171,7 @@ impl<'a> Worker<'a> {
     /// This thread's time, on the clock of [`Team::now`](crate::Team::now).
     #[doc(hidden)]
     pub fn now(&self) -> Duration {
-        Seat::with(Seat::now).unwrap_or_else(|| self.region.epoch.elapsed())
+        VirtualThread::with(VirtualThread::now).unwrap_or_else(|| self.region.epoch.elapsed())
     }
 
     /// Names, for a trace, what this thread does from here on. In every run of a program, a thread's
@@ -161,7 +180,7 @@ impl<'a> Worker<'a> {
     #[inline]
     pub fn phase(&self, name: &'static str) {
         let Region { tracer, epoch, .. } = self.region;
-        let time = Seat::with(|seat| seat.pass_landmark(tracer.is_on()));
+        let time = VirtualThread::with(|thread| thread.begin_phase(tracer.is_on()));
         if let Some(time) = time.unwrap_or_else(|| tracer.is_on().then(|| epoch.elapsed())) {
             tracer.mark(self.index, time, name);
         }
@@ -172,18 +191,17 @@ impl<'a> Worker<'a> {
     #[doc(hidden)]
     #[inline]
     pub fn task<K: Hash>(&self, key: impl FnOnce() -> K) {
-        Seat::with(|seat| seat.begin_task(key));
-    }
-
-    /// The time spent waiting so far in this region.
-    pub fn waited(&self) -> Duration {
-        self.waited.get()
+        VirtualThread::with(|thread| thread.begin_task(key));
     }
 }
 
-/// Part `part` of `0..len`, cut into `parts` contiguous ranges whose lengths differ by one at most.
-#[inline]
-pub fn share(len: usize, parts: usize, part: usize) -> Range<usize> {
-    let start = |part: usize| part * (len / parts) + part.min(len % parts);
-    start(part)..start(part + 1)
+impl Barrier {
+    /// Returns once every member has called this, each with its own `rank` in `0..members`.
+    /// What any member wrote before the barrier is visible to all after it.
+    #[inline]
+    pub fn wait(&self, worker: &Worker, rank: usize) {
+        if !worker.waits_virtually(|thread| self.simulate(thread, rank)) {
+            self.run_rounds(rank, |flag, episode| worker.poll(|| flag.load() >= episode));
+        }
+    }
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Pace, Region, Worker};
+use super::{Region, Worker};
+use crate::team::waiting::WaitMode;
 
 /// Runs `body` on `threads` workers, and returns when all have. Call it inside `loom::model`.
 pub fn loom_region(threads: usize, body: impl Fn(&Worker) + Send + Sync + 'static) {
-    let shared = Arc::new((Region::new(threads, Pace::Yielding, true), body));
+    let shared = Arc::new((Region::new(threads, WaitMode::Yield, true), body));
     let work = move |index| {
         let (region, body) = &*shared;
         body(&Worker::new(index, region));

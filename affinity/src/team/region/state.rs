@@ -9,36 +9,30 @@ use std::time::{Duration, Instant};
 
 use crossbeam::utils::CachePadded;
 
-use super::dispatch::lock;
-use super::trace::{Tracer, WAIT};
-use super::{Barrier, TeamError, Worker};
+use super::trace::Tracer;
+use crate::TeamError;
+use crate::team::primitives::lock;
+use crate::team::sync::Barrier;
+use crate::team::waiting::WaitMode;
 
-/// Serves all the regions of a team, so that its cache lines stay where they are.
-pub(super) struct Region {
+/// The shared state of a region. A team reuses one, so that its lines stay in the workers' caches.
+pub struct Region {
     pub barrier: Barrier,
-    pub pace: Pace,
+    pub wait_mode: WaitMode,
     /// Whether some workers share a CPU.
-    pub takes_turns: bool,
+    pub shares_cpus: bool,
     pub tracer: Tracer,
     /// Where real time counts from.
     pub epoch: Instant,
     /// Relaxed: it ends waits, and the end of the region orders all else.
     failed: AtomicBool,
-    /// By thread; `None` for one that only left because another had failed.
+    /// The panic messages by thread; `None` for one that only left because another had failed.
     panics: Mutex<BTreeMap<usize, Option<String>>>,
     busy_nanoseconds: Vec<CachePadded<AtomicU64>>,
 }
 
-/// How a worker waits for the others.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Pace {
-    Spinning,
-    Yielding,
-    Napping,
-}
-
 /// A region that did not finish on every worker.
-pub(super) struct Failure {
+pub struct Failure {
     pub error: TeamError,
     /// The workers on which it did.
     pub finished: Vec<usize>,
@@ -50,15 +44,15 @@ impl From<TeamError> for Failure {
     }
 }
 
-/// Unwinds a worker out of a region in which another has panicked.
+/// The panic payload that unwinds a worker out of a region in which another has panicked.
 struct Abandoned;
 
 impl Region {
-    pub fn new(threads: usize, pace: Pace, takes_turns: bool) -> Self {
+    pub fn new(threads: usize, wait_mode: WaitMode, shares_cpus: bool) -> Self {
         Self {
             barrier: Barrier::new(threads),
-            pace,
-            takes_turns,
+            wait_mode,
+            shares_cpus,
             tracer: Tracer::new(threads),
             epoch: Instant::now(),
             failed: AtomicBool::new(false),
@@ -72,22 +66,21 @@ impl Region {
         self.busy_nanoseconds.len()
     }
 
-    /// One thread's part of a region. It never unwinds.
-    pub fn work(&self, thread: usize, body: &dyn Fn(&Worker)) {
-        let (worker, start) = (Worker::new(thread, self), Instant::now());
-        worker.phase(if self.tracer.is_on() { self.tracer.phase() } else { "" });
-        if let Err(payload) = catch_unwind(AssertUnwindSafe(|| body(&worker))) {
-            self.failed.store(true, Relaxed);
-            lock(&self.panics).insert(thread, panic_message(payload.as_ref()));
-            // Even dropping the payload may panic.
-            let dropped = catch_unwind(AssertUnwindSafe(|| drop(payload)));
-            std::mem::forget(dropped);
-        }
-        worker.phase(WAIT);
-        let busy = start.elapsed().saturating_sub(worker.waited());
+    /// Records that `thread` has panicked, which ends the others' waits. It never unwinds.
+    pub fn fail(&self, thread: usize, payload: Box<dyn Any + Send>) {
+        self.failed.store(true, Relaxed);
+        lock(&self.panics).insert(thread, panic_message(payload.as_ref()));
+        // Even dropping the payload may panic.
+        let dropped = catch_unwind(AssertUnwindSafe(|| drop(payload)));
+        std::mem::forget(dropped);
+    }
+
+    #[inline]
+    pub fn add_busy_time(&self, thread: usize, busy: Duration) {
         self.busy_nanoseconds[thread].fetch_add(busy.as_nanos() as u64, Relaxed);
     }
 
+    /// Unwinds the calling worker if another has panicked.
     pub fn leave_if_failed(&self) {
         if self.failed.load(Relaxed) {
             resume_unwind(Box::new(Abandoned));

@@ -8,12 +8,12 @@ use std::time::Duration;
 
 use crossbeam::utils::CachePadded;
 
-use super::dispatch::lock;
+use crate::team::primitives::lock;
 
-pub(super) const WAIT: &str = "wait";
-pub(super) const SERIAL: &str = "serial";
+pub const WAIT: &str = "wait";
+pub const SERIAL: &str = "serial";
 const UNNAMED: &str = "work";
-/// Over all threads. A viewer loads about this many.
+/// The limit on the marks of all threads together. A trace viewer can load about this many.
 const MOST_MARKS: usize = 2_000_000;
 
 /// A run, thread by thread.
@@ -25,10 +25,10 @@ pub struct Trace {
     pub is_cut_short: bool,
 }
 
-/// From each time on, a thread does the thing named.
+/// A thread's changes of phase: the time of each, and the name of the phase that begins.
 type Marks = Vec<(Duration, &'static str)>;
 
-pub(super) struct Tracer {
+pub struct Tracer {
     /// Relaxed: it changes only between regions.
     is_on: AtomicBool,
     /// The phase in which a region starts.
@@ -64,12 +64,12 @@ impl Tracer {
 
     pub fn mark(&self, thread: usize, time: Duration, name: &'static str) {
         let mut marks = lock(&self.threads[thread]);
-        if marks.len() < self.room() {
+        if marks.len() < self.capacity() {
             marks.push((time, name));
         }
     }
 
-    /// A wait, after which the thread goes on with what it was doing.
+    /// Records a wait, after which the thread returns to its phase.
     pub fn mark_wait(&self, thread: usize, Range { start, end }: Range<Duration>) {
         if start < end {
             let phase = lock(&self.threads[thread]).last().map_or(UNNAMED, |&(_, name)| name);
@@ -81,7 +81,7 @@ impl Tracer {
     pub fn stop(&self, now: Duration) -> Trace {
         self.is_on.store(false, Relaxed);
         let marks = Vec::from_iter(self.threads.iter().map(|marks| mem::take(&mut *lock(marks))));
-        let is_full = |marks: &Marks| marks.len() == self.room();
+        let is_full = |marks: &Marks| marks.len() == self.capacity();
         let spans = |marks: &Marks| {
             let ends =
                 marks[1..].iter().map(|&(time, _)| time).chain((!is_full(marks)).then_some(now));
@@ -96,7 +96,7 @@ impl Tracer {
         }
     }
 
-    fn room(&self) -> usize {
+    fn capacity(&self) -> usize {
         MOST_MARKS / self.threads.len()
     }
 }

@@ -1,10 +1,12 @@
 //! The dissemination barrier of Hensgen, Finkel and Manber (1988).
 
-use super::{ReadyFlag, Worker};
+use super::ReadyFlag;
+use crate::team::simulation::{VirtualThread, Waited};
 
-/// A barrier for some of a team's workers; [`Worker::barrier`] is the one for all of them.
+/// A barrier for some of a team's workers; [`Worker::barrier`](crate::Worker::barrier) is the one
+/// for all of them.
 ///
-/// It takes ⌈log₂ n⌉ rounds. In round r each member hears from the one 2ʳ places before it, so
+/// It takes ⌈log₂ n⌉ rounds. In round r each member waits for the one 2ʳ places before it, so
 /// every flag has one writer and one reader, and no cache line is hot.
 #[derive(Debug)]
 pub struct Barrier {
@@ -23,14 +25,14 @@ impl Barrier {
         Self { members, rounds, flags }
     }
 
-    /// Returns once every member has called this, each with its own `rank` in `0..members`.
-    /// What any member wrote before the barrier is visible to all after it.
+    /// One episode in virtual time.
+    pub(in crate::team) fn simulate(&self, thread: &VirtualThread, rank: usize) -> Waited {
+        thread.barrier(std::ptr::from_ref(self).addr(), self.members, rank)
+    }
+
+    /// One episode in real time. `wait` returns once the flag has reached the generation.
     #[inline]
-    pub fn wait(&self, worker: &Worker, rank: usize) {
-        let address = std::ptr::from_ref(self).addr();
-        if worker.waits_virtually(|seat| seat.meet(address, self.members, rank)) {
-            return;
-        }
+    pub(in crate::team) fn run_rounds(&self, rank: usize, wait: impl Fn(&ReadyFlag, u64)) {
         let flag = |member: usize, round: usize| &self.flags[member * (self.rounds + 1) + round];
         let completed = flag(rank, self.rounds);
         let episode = completed.load() + 1;
@@ -38,14 +40,13 @@ impl Barrier {
             flag(rank, round).store(episode);
             let distance = 1 << round;
             let partner = rank.checked_sub(distance).unwrap_or(rank + self.members - distance);
-            let heard = flag(partner, round);
-            worker.poll(|| heard.load() >= episode);
+            wait(flag(partner, round), episode);
         }
         completed.store(episode);
     }
 
     /// Forgets every arrival. No member may be waiting.
-    pub(super) fn reset(&self) {
+    pub(in crate::team) fn reset(&self) {
         self.flags.iter().for_each(|flag| flag.store(0));
     }
 }
