@@ -34,7 +34,7 @@ use waiting::{Blocktime, WaitMode};
 use crate::{Placement, TeamError};
 
 /// Worker threads that stay on their CPUs. They fall asleep soon after a region, and at once when
-/// another team starts one.
+/// another team is called.
 ///
 /// They are the threads of a rayon pool: [`install`](Self::install) runs parallel iterators on them.
 pub struct Team {
@@ -176,6 +176,38 @@ impl Team {
         series: impl FnOnce() -> Result<R, E> + Send,
     ) -> Result<R, E> {
         self.dispatcher.lead(true, series)?
+    }
+
+    /// Runs `work` on worker 0, while the other workers steal the rayon tasks that it makes. So
+    /// parallel iterators, `join` and `scope` inside it use this team, and not rayon's global pool.
+    ///
+    /// It is one region: a panic in `work` or in its tasks gives [`TeamError::Panic`] for thread 0,
+    /// and no other region of this team can start inside it. A simulated team gives worker 0 all
+    /// the tasks, so they must not wait for each other.
+    ///
+    /// ```
+    /// use manycore_affinity::{Placement, Policy, Team, Topology};
+    /// use rayon::prelude::*;
+    ///
+    /// let topology = Topology::detect()?;
+    /// let team = Team::new(&Placement::new(&topology, Policy::Scatter, topology.cores())?)?;
+    /// let values: Vec<u64> = (1..=1000).collect();
+    /// let squares: u64 = team.install(|| values.par_iter().map(|value| value * value).sum())?;
+    /// assert_eq!(squares, 333_833_500);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn install<R: Send>(&self, work: impl FnOnce() -> R + Send) -> Result<R, TeamError> {
+        let (mut work, done) = (Some(work), ReadyFlag::default());
+        let only_for_worker_0 = (0..self.threads()).map(|_| work.take());
+        let mut results = self.region_with(only_for_worker_0, |worker, work| {
+            let result = work.map(|work| work()).inspect(|_| done.publish(1));
+            worker.wait_until(|| {
+                rayon::yield_now();
+                done.generation() > 0
+            });
+            result
+        })?;
+        Ok(results.swap_remove(0).expect("worker 0 had the work"))
     }
 
     /// Each worker's time in regions since the last call, less its waits at barriers and flags.

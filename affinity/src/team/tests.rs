@@ -1,6 +1,9 @@
+use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use rayon::prelude::*;
 
 use super::*;
 use crate::{MAX_THREADS, Policy, Topology};
@@ -165,6 +168,36 @@ fn items_are_dropped_once_however_their_region_ends() {
     let nested = team.region(|_| team.region_with(items(), |_, _| ())).unwrap();
     assert!(nested.iter().all(|ran| matches!(ran, Err(TeamError::Nested))));
     assert_eq!(std::sync::Arc::strong_count(&item), 1);
+}
+
+#[test]
+fn installed_tasks_run_on_all_of_the_teams_threads() {
+    let passive = Team::with_wait_policy(&Placement::unpinned(3), WaitPolicy::Passive).unwrap();
+    for team in [team(Policy::Compact, 1), team(Policy::Scatter, 5), spinning_team(3), passive] {
+        let this_thread = || std::thread::current().id();
+        // No task ends before all have begun, so each needs a thread of its own.
+        let all_begun = std::sync::Barrier::new(team.threads());
+        let task = |_| {
+            all_begun.wait();
+            this_thread()
+        };
+        let tasks = (0..team.threads()).into_par_iter().with_max_len(1).map(task);
+        let used: HashSet<_> = team.install(|| tasks.collect()).unwrap();
+        assert_eq!(used, HashSet::from_iter(team.region(|_| this_thread()).unwrap()));
+    }
+}
+
+#[test]
+fn a_panic_in_a_stolen_task_or_a_nested_install_is_an_error() {
+    let (team, both_begun) = (team(Policy::None, 3), std::sync::Barrier::new(2));
+    let stolen = || {
+        both_begun.wait();
+        panic!("bad")
+    };
+    let outcome = team.install(|| rayon::join(|| both_begun.wait(), stolen));
+    assert_eq!(outcome.unwrap_err().to_string(), "thread 0 panicked: bad");
+    assert!(matches!(team.install(|| team.install(|| ())), Ok(Err(TeamError::Nested))));
+    assert_eq!(team.lead(|| team.install(|| 7)).unwrap(), 7);
 }
 
 #[cfg(target_os = "linux")]

@@ -4,6 +4,8 @@ use std::cell::Cell;
 use std::sync::Mutex;
 use std::time::Duration;
 
+use rayon::prelude::*;
+
 use super::{Account, LeastTimes, Model};
 use crate::hidden::Counter;
 use crate::{Placement, Policy, ReadyFlag, Team, TeamError, Topology};
@@ -206,6 +208,14 @@ fn a_panic_or_a_deadlock_ends_the_region_and_spares_the_team() {
         team.region(|worker| (worker.barrier(), worker.index()).1).unwrap(),
         [0, 1, 2, 3, 4]
     );
+}
+
+#[test]
+fn installed_tasks_are_the_work_of_thread_0() {
+    let team = with_latency(0.0, 4);
+    assert!(matches!(team.install(|| panic!("lost")), Err(TeamError::Panic { thread: 0, .. })));
+    let tasks = || (0..8).into_par_iter().for_each(|_| spend(100));
+    assert_eq!(once(&team, || team.install(tasks).unwrap()), (800, [200.0, 0.0, 600.0, 0.0, 0.0]));
 }
 
 #[test]
