@@ -108,11 +108,10 @@ pub(super) fn yield_cpu() {
     primitives::yield_now();
 }
 
-#[cfg(all(test, not(loom)))]
+#[cfg(not(loom))]
+#[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
-    use super::Blocktime;
+    use super::*;
 
     #[test]
     fn a_call_to_another_team_ends_the_blocktime_but_not_a_series() {

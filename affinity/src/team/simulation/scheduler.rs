@@ -60,14 +60,14 @@ struct Semaphore {
 
 impl Scheduler {
     pub fn new(model: &Model, cpus: Vec<Cpu>) -> Self {
-        let progress = |thread| ThreadState {
+        let initial = |thread| ThreadState {
             burst: BurstId::first(thread),
             pending: 0.0,
             wait: 0,
             stopwatch: Stopwatch::new(model.fake_clock),
         };
         let (threads, semaphores) =
-            (0..cpus.len()).map(|at| (progress(at), Semaphore::default())).unzip();
+            (0..cpus.len()).map(|at| (initial(at), Semaphore::default())).unzip();
         let state = State {
             engine: Engine::new(model.clone(), cpus),
             threads,
