@@ -3,7 +3,13 @@
 use bytemuck::Pod;
 
 use super::triples::Triples;
-use super::{CACHE_LINE, Task, prefetch};
+use super::{CACHE_LINE, prefetch};
+
+/// Work that is compiled for each instruction set. Mark `run` as `#[inline(always)]`.
+pub trait Task {
+    type Output;
+    fn run<C: Cpu>(self, cpu: C) -> Self::Output;
+}
 
 /// Proof that an instruction set is present, and the way to its vector operations.
 pub trait Cpu: Triples {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::str::FromStr;
 
-use super::{Cpu, Real};
+use super::{Cpu, Real, Task};
 use crate::{Error, Result};
 
 /// An instruction set that this CPU is known to have. Parse `auto`, `avx512`, `avx2`, `neon` or
@@ -24,12 +24,6 @@ enum Token {
 }
 
 const NAMES: [&str; 4] = ["avx512", "avx2", "neon", "scalar"];
-
-/// Work that is compiled for each instruction set. Mark `run` as `#[inline(always)]`.
-pub trait Task {
-    type Output;
-    fn run<C: Cpu>(self, cpu: C) -> Self::Output;
-}
 
 impl Isa {
     /// The instruction sets of this CPU, widest first.

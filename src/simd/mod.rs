@@ -6,16 +6,16 @@
 mod cpu;
 mod evict;
 mod isa;
-mod pin;
+mod keep_in_register;
 mod prefetch;
 mod real;
 mod triples;
 mod vector;
 
-pub use cpu::Cpu;
+pub use cpu::{Cpu, Task};
 pub use evict::evict;
-pub use isa::{Isa, Task};
-pub use pin::pin;
+pub use isa::Isa;
+pub use keep_in_register::keep_in_register;
 pub(crate) use prefetch::{CACHE_LINE, prefetch, prefetch_to_write};
 pub use real::{Lanes, Real};
 pub use vector::{Packed, Vector};

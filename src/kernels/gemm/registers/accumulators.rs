@@ -2,7 +2,7 @@
 
 use super::inner_product::add_pair;
 use super::tile::{K_UNROLL, RowOfB, SUB_ITERATION};
-use crate::simd::{CACHE_LINE, Cpu, Real, pin};
+use crate::simd::{CACHE_LINE, Cpu, Real, keep_in_register};
 
 /// A micro-panel of B is prefetched this many rows ahead. The hardware's prefetcher falls behind
 /// while other lines are on their way from memory.
@@ -56,7 +56,7 @@ impl<C: Cpu, T: Real, const ROWS: usize, const VECTORS: usize, const WINOGRAD_IN
         for (row, sums) in self.0.iter_mut().enumerate() {
             let a = T::splat(cpu, a[row * K_UNROLL]);
             for (sum, &b) in sums.iter_mut().zip(&b) {
-                *sum = pin(cpu, T::fma(cpu, a, b, *sum));
+                *sum = keep_in_register(cpu, T::fma(cpu, a, b, *sum));
             }
         }
     }

@@ -16,7 +16,7 @@ use std::hint::black_box;
 use crossbeam::utils::CachePadded;
 
 use super::tile::{K_UNROLL, RowOfB, SUB_ITERATION};
-use crate::simd::{Cpu, Isa, Real, pin};
+use crate::simd::{Cpu, Isa, Real, keep_in_register};
 
 /// For each sub-iteration, whether its pair uses (b′ − a)(b − a′).
 const IS_NEGATED: [bool; 4] = [false, true, true, false];
@@ -60,7 +60,7 @@ pub fn add_pair<C: Cpu, T: Real, const ROWS: usize, const VECTORS: usize, const 
     // from vector to vector by one addition each, and need only two registers.
     for b in &mut b {
         for vector in (1..VECTORS).rev() {
-            b[vector] = pin(cpu, T::vsub(cpu, b[vector], b[vector - 1]));
+            b[vector] = keep_in_register(cpu, T::vsub(cpu, b[vector], b[vector - 1]));
         }
     }
     // The compiler will not unroll a loop this long, and would then keep the sums in memory.
@@ -91,12 +91,12 @@ fn add_to_row<C: Cpu, T: Real, const VECTORS: usize, const INDEX: usize>(
         } else {
             (T::vadd(cpu, b[1][vector], x), T::vadd(cpu, b[0][vector], y))
         };
-        *sum = pin(cpu, add_signed::<C, T>(cpu, INDEX, [x, y], *sum));
+        *sum = keep_in_register(cpu, add_signed::<C, T>(cpu, INDEX, [x, y], *sum));
     }
     // Keeps the factors' registers taken. Otherwise the compiler gives one to the last sum, and
     // then has to copy all the sums between registers.
-    pin(cpu, x);
-    pin(cpu, y);
+    keep_in_register(cpu, x);
+    keep_in_register(cpu, y);
 }
 
 /// Adds `x·y` to `sum`, or subtracts it in a `sub_iteration` that is negated.
@@ -176,7 +176,10 @@ fn corrections_of_a<C: Cpu, T: Real, const MR: usize>(cpu: C, a: &[T]) -> [T; MR
                 let neighbours: [T; K_UNROLL] =
                     array::from_fn(|lane| a[(k + (lane ^ 1)) % K_UNROLL]);
                 let factors = [T::load::<C>(&a[k..]), T::load::<C>(&neighbours)];
-                *sum = pin(cpu, add_signed::<C, T>(cpu, k / SUB_ITERATION, factors, *sum));
+                *sum = keep_in_register(
+                    cpu,
+                    add_signed::<C, T>(cpu, k / SUB_ITERATION, factors, *sum),
+                );
             }
         }
     }

@@ -10,7 +10,7 @@ use super::Cpu;
 
 /// Gives back `vector`, at no cost.
 #[inline(always)]
-pub fn pin<C: Cpu, V: Pod>(_: C, vector: V) -> V {
+pub fn keep_in_register<C: Cpu, V: Pod>(_: C, vector: V) -> V {
     #[cfg(target_arch = "x86_64")]
     match const { size_of::<V>() } {
         32 if C::F64_LANES == 4 => {
