@@ -1,14 +1,12 @@
 //! The cost of a barrier, and of starting and ending a parallel region.
 
 use anyhow::Result;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::common::{NANOSECONDS, Presets, SIGNALS, bookkeeping, busy_cpus, every, worst};
+use super::common::{NANOSECONDS, Presets, SIGNALS, busy_cpus, worst};
+use super::probe::Probe;
 use crate::affinity::Team;
-use crate::distributed::Job;
-use crate::harness::{
-    Assessment, Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial,
-};
+use crate::harness::{Assessment, Axis, Description, Scale, Trial};
 use crate::kernels::probes::sync::{SyncCounts, barriers, regions};
 use crate::record::Check;
 use crate::report::case::Case;
@@ -16,6 +14,7 @@ use crate::report::charts::Sets;
 use crate::report::draw::{self, Figure, Plot, Point};
 use crate::report::group;
 use crate::report::profile::Profile;
+use crate::simd::Isa;
 
 /// Roughly how much longer a barrier or region takes when it goes through the scheduler.
 const SCHEDULER_SLOWDOWN: usize = 64;
@@ -28,70 +27,39 @@ pub enum Construct {
     Region,
 }
 
-pub struct Barrier {
-    variant: Construct,
-    size: usize,
+pub struct Syncs {
+    is_region: bool,
+    count: usize,
+    counts: Vec<SyncCounts>,
 }
 
-impl Benchmark for Barrier {
-    type Options = ();
+impl Probe for Syncs {
     type Variant = Construct;
+    const DESCRIPTION: Description = Description {
+        examples: HELP,
+        profile: Profile { charts: cost, ..SIGNALS },
+        ..Description::new("barrier", "Cost of a barrier and of a parallel region")
+    };
+    const VARIANTS: &[(&str, Construct)] =
+        &[("barrier", Construct::Barrier), ("region", Construct::Region)];
 
-    fn describe() -> Description {
-        let profile = Profile { charts: cost, ..SIGNALS };
-        Description {
-            examples: HELP,
-            profile,
-            ..Description::new("barrier", "Cost of a barrier and of a parallel region")
-        }
+    fn default_size() -> usize {
+        400_000
     }
 
-    fn variants() -> Vec<(&'static str, Construct)> {
-        vec![("barrier", Construct::Barrier), ("region", Construct::Region)]
-    }
-
-    fn workloads(_: (), request: &Request<Construct>) -> Result<Vec<Self>> {
-        Ok(every(request, 400_000, |variant, size| Self { variant, size }))
-    }
-
-    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
+    fn presets(_: Scale) -> Presets {
         Presets {
             axes: &[Axis::Threads],
             variants: "all",
             smoke: "--size 256",
             simulated: Some("--variant barrier,region --size 20k"),
         }
-        .studies(preset, scale)
     }
 
-    fn variant(&self) -> Construct {
-        self.variant
-    }
-
-    fn params(&self) -> Value {
-        json!({ "size": self.size })
-    }
-
-    fn memory(&self, threads: usize) -> u64 {
-        bookkeeping(threads)
-    }
-
-    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
-        Ok(Box::new(Syncs::new(job.team, self.variant, self.size)))
-    }
-}
-
-struct Syncs {
-    is_region: bool,
-    count: usize,
-    counts: Vec<SyncCounts>,
-}
-
-impl Syncs {
-    fn new(team: &Team, variant: Construct, size: usize) -> Self {
+    fn new(team: &Team, _: Isa, variant: Construct, size: usize) -> Result<Self> {
         let slowdown = if team.threads() > busy_cpus(team) { SCHEDULER_SLOWDOWN } else { 1 };
         let count = size.div_ceil(team.threads() * slowdown);
-        Self { is_region: variant == Construct::Region, count, counts: Vec::new() }
+        Ok(Self { is_region: variant == Construct::Region, count, counts: Vec::new() })
     }
 }
 
@@ -132,8 +100,9 @@ mod tests {
     #[test]
     fn the_check_sees_a_missed_barrier_or_region() {
         let team = team(Policy::None, 3);
-        for variant in Barrier::variants().into_iter().map(|(_, variant)| variant) {
-            let mut trial = Syncs { count: 70, ..Syncs::new(&team, variant, 1) };
+        for &(_, variant) in Syncs::VARIANTS {
+            let mut trial =
+                Syncs { count: 70, ..Syncs::new(&team, Isa::default(), variant, 1).unwrap() };
             trial.run(&team).unwrap();
             assert!(passes(&mut trial, &team));
             trial.counts[2].completed -= 1;

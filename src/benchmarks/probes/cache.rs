@@ -1,20 +1,18 @@
 //! The rate at which each level of cache can be read.
 
 use anyhow::Result;
-use serde_json::{Value, json};
 
 use super::bandwidth::{Kernel, Streams};
-use super::common::{PROBE, Presets, buffers, busy_cpus, every};
+use super::common::{PROBE, Presets, buffers, busy_cpus};
+use super::probe::Probe;
 use crate::affinity::{CacheShare, Placement, Team};
-use crate::distributed::Job;
-use crate::harness::{
-    Assessment, Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial,
-};
+use crate::harness::{Assessment, Axis, Description, Scale, Trial};
 use crate::record::Record;
 use crate::record::metrics::CAPACITY_BYTES;
 use crate::report::charts::by_threads;
 use crate::report::profile::Profile;
 use crate::report::roof::Resource;
+use crate::simd::Isa;
 
 /// A virtual machine may report its host's whole L3, of which it can keep little.
 const MOST_BYTES: usize = 16 << 20;
@@ -22,72 +20,50 @@ const HELP: &str = "--size is the number of bytes that each CPU reads in a run, 
            fit the level.\n\nExample:\n  manycore cache --variant all --threads 1,max";
 
 /// Its variant is the level.
-pub struct Cache {
-    variant: usize,
-    size: usize,
+pub struct Level {
+    streams: Streams,
+    capacity: usize,
 }
 
-impl Benchmark for Cache {
-    type Options = ();
+impl Probe for Level {
     type Variant = usize;
+    const DESCRIPTION: Description = Description {
+        examples: HELP,
+        profile: Profile { measures, charts: by_threads, ..PROBE },
+        ..Description::new("cache", "Bandwidth of each level of cache")
+    };
+    const VARIANTS: &[(&str, usize)] = &[("l1", 1), ("l2", 2), ("l3", 3)];
 
-    fn describe() -> Description {
-        let profile = Profile { measures, charts: by_threads, ..PROBE };
-        Description {
-            examples: HELP,
-            profile,
-            ..Description::new("cache", "Bandwidth of each level of cache")
-        }
+    fn default_size() -> usize {
+        500_000_000
     }
 
-    fn variants() -> Vec<(&'static str, usize)> {
-        vec![("l1", 1), ("l2", 2), ("l3", 3)]
-    }
-
-    fn workloads(_: (), request: &Request<usize>) -> Result<Vec<Self>> {
-        Ok(every(request, 500_000_000, |variant, size| Self { variant, size }))
-    }
-
-    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
+    fn presets(_: Scale) -> Presets {
         Presets {
             axes: &[Axis::Threads, Axis::Affinity],
             variants: "all",
             smoke: "--size 1",
             simulated: None,
         }
-        .studies(preset, scale)
     }
 
-    fn variant(&self) -> usize {
-        self.variant
+    fn new(team: &Team, isa: Isa, level: usize, size: usize) -> Result<Self> {
+        let (caches, groups) = (team.placement().caches(), team.placement().cache_groups().len());
+        let (held, capacity) = extents(level, caches, busy_cpus(team), groups);
+        let mut streams = Streams::new(team, isa, Kernel::Read, held * team.threads())?;
+        streams.passes = size.div_ceil(held * team.threads().div_ceil(busy_cpus(team)));
+        Ok(Self { streams, capacity })
     }
 
-    fn params(&self) -> Value {
-        json!({ "size": self.size })
-    }
-
-    fn memory(&self, threads: usize) -> u64 {
+    fn memory(threads: usize, _: usize) -> u64 {
         buffers(threads, MOST_BYTES)
     }
 
     /// The data must be sized by this level and by those before it.
-    fn lack(&self, placement: &Placement) -> Option<String> {
+    fn lack(level: usize, placement: &Placement) -> Option<String> {
         let unknown = placement.caches().known_levels + 1;
-        (self.variant >= unknown)
+        (level >= unknown)
             .then(|| format!("some of its CPUs have no L{unknown} cache, or none of a known size"))
-    }
-
-    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
-        let (team, placement) = (job.team, job.team.placement());
-        let (held, capacity) = extents(
-            self.variant,
-            placement.caches(),
-            busy_cpus(team),
-            placement.cache_groups().len(),
-        );
-        let mut streams = Streams::new(team, job.isa, Kernel::Read, held * team.threads())?;
-        streams.passes = self.size.div_ceil(held * team.threads().div_ceil(busy_cpus(team)));
-        Ok(Box::new(Level { streams, capacity }))
     }
 }
 
@@ -100,11 +76,6 @@ fn extents(level: usize, caches: CacheShare, cpus: usize, groups: usize) -> (usi
         _ => ((l2 + l3 * groups / cpus / 2).min(8 * l2), l2 * cpus + l3 * groups),
     };
     (held.clamp(1, MOST_BYTES), capacity)
-}
-
-struct Level {
-    streams: Streams,
-    capacity: usize,
 }
 
 impl Trial for Level {
@@ -121,7 +92,7 @@ impl Trial for Level {
 }
 
 fn measures(record: &Record) -> Option<Resource> {
-    let level = Cache::variants().iter().position(|&(name, _)| name == record.variant)?;
+    let level = Level::VARIANTS.iter().position(|&(name, _)| name == record.variant)?;
     Some(Resource::LEVELS[level])
 }
 

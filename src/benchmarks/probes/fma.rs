@@ -1,14 +1,12 @@
 //! The peak rate of arithmetic.
 
 use anyhow::Result;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::common::{PROBE, Presets, bookkeeping, busy_cpus, every, worst};
+use super::common::{PROBE, Presets, busy_cpus, worst};
+use super::probe::Probe;
 use crate::affinity::Team;
-use crate::distributed::Job;
-use crate::harness::{
-    Assessment, Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial,
-};
+use crate::harness::{Assessment, Axis, Description, Scale, Trial};
 use crate::kernels::probes::fma::{Chains, GROWTH, Grown, STEPS};
 use crate::record::metrics::FlopPrecision;
 use crate::record::{Check, Record};
@@ -20,60 +18,7 @@ use crate::simd::Isa;
 const HELP: &str = "--size is the number of vector multiply-adds on each CPU.\n\n\
            Example:\n  manycore fma --threads sweep --variant f64,f32";
 
-pub struct Fma {
-    variant: FlopPrecision,
-    size: usize,
-}
-
-impl Benchmark for Fma {
-    type Options = ();
-    type Variant = FlopPrecision;
-
-    fn describe() -> Description {
-        let profile = Profile { measures, charts: by_threads, ..PROBE };
-        Description {
-            examples: HELP,
-            profile,
-            ..Description::new("fma", "Peak rate of multiply-adds")
-        }
-    }
-
-    fn variants() -> Vec<(&'static str, FlopPrecision)> {
-        vec![("f64", FlopPrecision::F64), ("f32", FlopPrecision::F32)]
-    }
-
-    fn workloads(_: (), request: &Request<FlopPrecision>) -> Result<Vec<Self>> {
-        Ok(every(request, 120_000_000, |variant, size| Self { variant, size }))
-    }
-
-    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
-        Presets {
-            axes: &[Axis::Threads, Axis::Affinity],
-            variants: "all",
-            smoke: "--size 1",
-            simulated: Some("--variant f64,f32 --size 1M"),
-        }
-        .studies(preset, scale)
-    }
-
-    fn variant(&self) -> FlopPrecision {
-        self.variant
-    }
-
-    fn params(&self) -> Value {
-        json!({ "size": self.size })
-    }
-
-    fn memory(&self, threads: usize) -> u64 {
-        bookkeeping(threads)
-    }
-
-    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
-        Ok(Box::new(Peak::new(job.team, job.isa, self.variant, self.size)))
-    }
-}
-
-struct Peak {
+pub struct Peak {
     isa: Isa,
     is_single: bool,
     /// For each thread.
@@ -81,10 +26,37 @@ struct Peak {
     results: Vec<Grown>,
 }
 
-impl Peak {
-    fn new(team: &Team, isa: Isa, variant: FlopPrecision, size: usize) -> Self {
+impl Probe for Peak {
+    type Variant = FlopPrecision;
+    const DESCRIPTION: Description = Description {
+        examples: HELP,
+        profile: Profile { measures, charts: by_threads, ..PROBE },
+        ..Description::new("fma", "Peak rate of multiply-adds")
+    };
+    const VARIANTS: &[(&str, FlopPrecision)] =
+        &[("f64", FlopPrecision::F64), ("f32", FlopPrecision::F32)];
+
+    fn default_size() -> usize {
+        120_000_000
+    }
+
+    fn presets(_: Scale) -> Presets {
+        Presets {
+            axes: &[Axis::Threads, Axis::Affinity],
+            variants: "all",
+            smoke: "--size 1",
+            simulated: Some("--variant f64,f32 --size 1M"),
+        }
+    }
+
+    fn new(team: &Team, isa: Isa, variant: FlopPrecision, size: usize) -> Result<Self> {
         let instructions = size.div_ceil(team.threads().div_ceil(busy_cpus(team)));
-        Self { isa, is_single: variant == FlopPrecision::F32, instructions, results: Vec::new() }
+        Ok(Self {
+            isa,
+            is_single: variant == FlopPrecision::F32,
+            instructions,
+            results: Vec::new(),
+        })
     }
 }
 
@@ -126,11 +98,8 @@ mod tests {
     #[test]
     fn the_check_sees_one_step_too_few() {
         let team = team(Policy::None, 2);
-        for (isa, variant) in itertools::iproduct!(
-            Isa::available(),
-            Fma::variants().into_iter().map(|(_, variant)| variant)
-        ) {
-            let mut peak = Peak::new(&team, isa, variant, 300_000);
+        for (isa, &(_, variant)) in itertools::iproduct!(Isa::available(), Peak::VARIANTS) {
+            let mut peak = Peak::new(&team, isa, variant, 300_000).unwrap();
             assert!(!passes(&mut peak, &team));
             for factor in [1.0 / (1.0 + GROWTH), f64::NAN] {
                 peak.run(&team).unwrap();
@@ -144,7 +113,8 @@ mod tests {
     #[test]
     fn a_multiply_add_is_two_flops() {
         let team = team(Policy::None, 1);
-        let mut peak = Peak::new(&team, "scalar".parse().unwrap(), FlopPrecision::F64, 24 * STEPS);
+        let mut peak =
+            Peak::new(&team, "scalar".parse().unwrap(), FlopPrecision::F64, 24 * STEPS).unwrap();
         peak.run(&team).unwrap();
         assert_eq!(peak.assess(&team, 1.0).unwrap().rate, 48.0 * STEPS as f64 / 1e9);
     }

@@ -2,21 +2,19 @@
 
 use anyhow::Result;
 use itertools::Itertools;
-use serde_json::{Value, json};
 
-use super::common::{NANOSECONDS, Presets, SIGNALS, bookkeeping, every};
+use super::common::{NANOSECONDS, Presets, SIGNALS};
 use super::map::Map;
+use super::probe::Probe;
 use crate::affinity::Team;
-use crate::distributed::Job;
-use crate::harness::{
-    Assessment, Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial,
-};
+use crate::harness::{Assessment, Axis, Description, Scale, Trial};
 use crate::kernels::probes::ping_pong::{PairTiming, PingPong, answer};
 use crate::record::statistics::summarize;
 use crate::record::{Check, Metric};
 use crate::report::case::Case;
 use crate::report::draw::Figure;
 use crate::report::profile::Profile;
+use crate::simd::Isa;
 
 /// The most CPUs on the map, which makes 496 pairs.
 const MOST_PEERS: usize = 32;
@@ -27,51 +25,6 @@ const HELP: &str = "--size is the number of round trips in a run, shared among t
 
 const LATENCY_CPUS: Metric<Vec<usize>> = Metric::new("latency_cpus");
 const LATENCY_NANOSECONDS: Metric<Vec<Vec<Option<f64>>>> = Metric::new("latency_nanoseconds");
-
-pub struct Latency {
-    size: usize,
-}
-
-impl Benchmark for Latency {
-    type Options = ();
-    type Variant = ();
-
-    fn describe() -> Description {
-        let profile = Profile { charts: latency_maps, ..SIGNALS };
-        Description {
-            examples: HELP,
-            profile,
-            ..Description::new("latency", "Core-to-core latency")
-        }
-    }
-
-    fn variants() -> Vec<(&'static str, ())> {
-        vec![("ping-pong", ())]
-    }
-
-    fn workloads(_: (), request: &Request<()>) -> Result<Vec<Self>> {
-        Ok(every(request, 150_000, |(), size| Self { size }))
-    }
-
-    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
-        Presets { axes: &[Axis::Fixed], variants: "all", smoke: "--size 1000", simulated: None }
-            .studies(preset, scale)
-    }
-
-    fn variant(&self) {}
-
-    fn params(&self) -> Value {
-        json!({ "size": self.size })
-    }
-
-    fn memory(&self, threads: usize) -> u64 {
-        bookkeeping(threads)
-    }
-
-    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
-        Ok(Box::new(Exchanges::new(job.team, self.size)?))
-    }
-}
 
 /// One thread for each CPU. Of too many, evenly spaced couples of neighbours, so that the map
 /// has the nearest CPUs as well as the farthest.
@@ -85,7 +38,7 @@ fn choose_peers(cpus: &[usize]) -> Vec<usize> {
     (0..kept).flat_map(|couple| couples[couple * couples.len() / kept]).collect()
 }
 
-struct Exchanges {
+pub struct Exchanges {
     ping_pong: PingPong,
     /// For each pair.
     trips: usize,
@@ -93,8 +46,24 @@ struct Exchanges {
     runs: Vec<Vec<PairTiming>>,
 }
 
-impl Exchanges {
-    fn new(team: &Team, size: usize) -> Result<Self> {
+impl Probe for Exchanges {
+    type Variant = ();
+    const DESCRIPTION: Description = Description {
+        examples: HELP,
+        profile: Profile { charts: latency_maps, ..SIGNALS },
+        ..Description::new("latency", "Core-to-core latency")
+    };
+    const VARIANTS: &[(&str, ())] = &[("ping-pong", ())];
+
+    fn default_size() -> usize {
+        150_000
+    }
+
+    fn presets(_: Scale) -> Presets {
+        Presets { axes: &[Axis::Fixed], variants: "all", smoke: "--size 1000", simulated: None }
+    }
+
+    fn new(team: &Team, _: Isa, (): (), size: usize) -> Result<Self> {
         let (peers, size) = match team.cpus() {
             Some(cpus) => (choose_peers(cpus), size),
             None => ((0..team.threads().min(2)).collect(), size.div_ceil(UNPINNED_SLOWDOWN)),
@@ -106,7 +75,9 @@ impl Exchanges {
             runs: Vec::new(),
         })
     }
+}
 
+impl Exchanges {
     /// Counts the pairs whose last token is not what one thread gets by playing both sides.
     fn check(&self) -> Check {
         let expected = (0..=self.trips).fold(0, |token, _| answer(answer(token)));
@@ -190,7 +161,7 @@ mod tests {
         let machine = Topology::detect().unwrap();
         let placement = Placement::explicit(&machine, &[machine.cpus()[0].id], 3).unwrap();
         let team = Team::new(&placement).unwrap();
-        let mut trial = Exchanges::new(&team, 1000).unwrap();
+        let mut trial = Exchanges::new(&team, Isa::default(), (), 1000).unwrap();
         trial.run(&team).unwrap();
         let assessment = trial.assess(&team, 1.0).unwrap();
         assert_eq!(assessment.metrics["nanoseconds"].is_null(), team.cpus().is_some());

@@ -11,19 +11,21 @@ mod fma;
 mod latency;
 mod map;
 mod numa;
+mod probe;
 
 use crate::harness::entry::Entry;
+use probe::ProbeWorkload;
 
 pub use common::NANOSECONDS;
 
 pub fn all() -> Vec<Entry> {
     vec![
-        Entry::of::<fma::Fma>(),
+        Entry::of::<ProbeWorkload<fma::Peak>>(),
         Entry::of::<bandwidth::Bandwidth>(),
-        Entry::of::<cache::Cache>(),
-        Entry::of::<barrier::Barrier>(),
-        Entry::of::<latency::Latency>(),
-        Entry::of::<numa::Numa>(),
+        Entry::of::<ProbeWorkload<cache::Level>>(),
+        Entry::of::<ProbeWorkload<barrier::Syncs>>(),
+        Entry::of::<ProbeWorkload<latency::Exchanges>>(),
+        Entry::of::<ProbeWorkload<numa::Crossings>>(),
     ]
 }
 

@@ -5,18 +5,16 @@ use std::time::Instant;
 
 use anyhow::{Result, anyhow, ensure};
 use itertools::{Itertools, iproduct};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::bandwidth::{past_caches, sum_of_values, value};
-use super::common::{PROBE, Presets, buffers, every};
+use super::common::{PROBE, Presets, buffers};
 use super::map::Map;
+use super::probe::Probe;
 use crate::affinity::{Barrier, Team, Topology, confine_thread, share};
 use crate::data::memory::{self, Census, MemoryPolicy};
 use crate::data::{Buffer, random};
-use crate::distributed::Job;
-use crate::harness::{
-    Assessment, Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial,
-};
+use crate::harness::{Assessment, Axis, Description, Scale, Trial};
 use crate::kernels::probes::chase;
 use crate::kernels::probes::stream::{LINE, Read, STREAMS};
 use crate::record::metrics::NODE_NANOSECONDS;
@@ -43,81 +41,6 @@ pub enum Quantity {
     Latency,
 }
 
-pub struct Numa {
-    variant: Quantity,
-    size: usize,
-}
-
-impl Benchmark for Numa {
-    type Options = ();
-    type Variant = Quantity;
-
-    fn describe() -> Description {
-        let profile = Profile { charts: node_maps, ..PROBE };
-        Description {
-            examples: HELP,
-            profile,
-            needs_real_machine: Some("it reads pages that lie on real NUMA nodes"),
-            ..Description::new(
-                "numa",
-                "Bandwidth and latency from each NUMA node's CPUs to each node's memory",
-            )
-        }
-    }
-
-    fn variants() -> Vec<(&'static str, Quantity)> {
-        vec![("bandwidth", Quantity::Bandwidth), ("latency", Quantity::Latency)]
-    }
-
-    fn workloads(_: (), request: &Request<Quantity>) -> Result<Vec<Self>> {
-        Ok(every(request, default_size(), |variant, size| Self { variant, size }))
-    }
-
-    fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
-        // On one node, its bandwidth is that of the `bandwidth` probe.
-        let is_one_node = scale.cpu_nodes.max(scale.memory_nodes) == 1;
-        Presets {
-            axes: &[Axis::Fixed],
-            variants: if is_one_node { "latency" } else { "all" },
-            smoke: "--size 1Mi",
-            simulated: None,
-        }
-        .studies(preset, scale)
-    }
-
-    fn variant(&self) -> Quantity {
-        self.variant
-    }
-
-    fn params(&self) -> Value {
-        json!({ "size": self.size })
-    }
-
-    fn memory(&self, _threads: usize) -> u64 {
-        buffers(memory::own_nodes().len(), self.size)
-    }
-
-    fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
-        Ok(Box::new(Crossings::new(job.team, job.isa, self.variant, self.size)?))
-    }
-}
-
-fn default_size() -> usize {
-    let past_a_node = |machine: Topology| {
-        let nodes = machine.cpus().iter().map(|cpu| (cpu.numa, cpu.id)).into_group_map();
-        let of_node = |cpus: Vec<usize>| {
-            let caches = machine.caches().iter();
-            let caches = caches.filter(|cache| cache.cpus.iter().any(|cpu| cpus.contains(cpu)));
-            caches.map(|cache| cache.bytes as u64).sum()
-        };
-        past_caches(nodes.into_values().map(of_node).max().unwrap_or(0), machine.cores())
-    };
-    let wanted = Topology::detect().map_or(0, past_a_node).max(256 << 20);
-    let nodes = memory::own_nodes();
-    let smallest = nodes.iter().map(|&node| memory::total_on(&[node])).min().unwrap_or(0);
-    wanted.min(smallest.min(memory::total() / nodes.len() as u64) / 4) as usize
-}
-
 /// One node's threads on one node's memory, once.
 #[derive(Clone, Copy)]
 struct Crossing {
@@ -127,7 +50,7 @@ struct Crossing {
     result: f64,
 }
 
-struct Crossings {
+pub struct Crossings {
     isa: Isa,
     is_latency: bool,
     /// The threads on each node. Those that the system may move count as one unknown node.
@@ -138,7 +61,51 @@ struct Crossings {
     runs: Vec<Vec<Crossing>>,
 }
 
-impl Crossings {
+impl Probe for Crossings {
+    type Variant = Quantity;
+    const DESCRIPTION: Description = Description {
+        examples: HELP,
+        profile: Profile { charts: node_maps, ..PROBE },
+        needs_real_machine: Some("it reads pages that lie on real NUMA nodes"),
+        ..Description::new(
+            "numa",
+            "Bandwidth and latency from each NUMA node's CPUs to each node's memory",
+        )
+    };
+    const VARIANTS: &[(&str, Quantity)] =
+        &[("bandwidth", Quantity::Bandwidth), ("latency", Quantity::Latency)];
+
+    fn default_size() -> usize {
+        let past_a_node = |machine: Topology| {
+            let nodes = machine.cpus().iter().map(|cpu| (cpu.numa, cpu.id)).into_group_map();
+            let of_node = |cpus: Vec<usize>| {
+                let caches = machine.caches().iter();
+                let caches = caches.filter(|cache| cache.cpus.iter().any(|cpu| cpus.contains(cpu)));
+                caches.map(|cache| cache.bytes as u64).sum()
+            };
+            past_caches(nodes.into_values().map(of_node).max().unwrap_or(0), machine.cores())
+        };
+        let wanted = Topology::detect().map_or(0, past_a_node).max(256 << 20);
+        let nodes = memory::own_nodes();
+        let smallest = nodes.iter().map(|&node| memory::total_on(&[node])).min().unwrap_or(0);
+        wanted.min(smallest.min(memory::total() / nodes.len() as u64) / 4) as usize
+    }
+
+    fn presets(scale: Scale) -> Presets {
+        // On one node, its bandwidth is that of the `bandwidth` probe.
+        let is_one_node = scale.cpu_nodes.max(scale.memory_nodes) == 1;
+        Presets {
+            axes: &[Axis::Fixed],
+            variants: if is_one_node { "latency" } else { "all" },
+            smoke: "--size 1Mi",
+            simulated: None,
+        }
+    }
+
+    fn memory(_: usize, size: usize) -> u64 {
+        buffers(memory::own_nodes().len(), size)
+    }
+
     fn new(team: &Team, isa: Isa, variant: Quantity, size: usize) -> Result<Self> {
         let is_latency = variant == Quantity::Latency;
         let readers = (0..team.threads()).into_group_map_by(|&t| team.placement().node_of(t));
@@ -162,7 +129,9 @@ impl Crossings {
         let readers = readers.into_iter().sorted().collect();
         Ok(Self { isa, is_latency, readers, memories, runs: Vec::new() })
     }
+}
 
+impl Crossings {
     /// Each of `threads` reads a share of `lines`, all at once.
     fn read(&self, team: &Team, threads: &[usize], lines: &[[u64; LINE]]) -> Result<Crossing> {
         let (groups, barrier) = (lines.as_chunks::<STREAMS>().0, Barrier::new(threads.len()));
@@ -339,7 +308,7 @@ mod tests {
     #[test]
     fn the_check_sees_a_wrong_value_and_a_broken_chain() {
         let team = team(Policy::Compact, 3);
-        for variant in Numa::variants().into_iter().map(|(_, variant)| variant) {
+        for &(_, variant) in Crossings::VARIANTS {
             let mut trial = Crossings::new(&team, Isa::default(), variant, 100_000).unwrap();
             assert!(!trial.check().passed);
             trial.run(&team).unwrap();
