@@ -1,8 +1,6 @@
 //! Jacobi's iteration on block rows. Each sweep needs the unknowns of the sweep before.
 #![allow(unsafe_code)]
 
-use std::ops::Range;
-
 use anyhow::Result;
 use itertools::Itertools;
 
@@ -10,30 +8,19 @@ use super::Ranks;
 use super::halo::{Halo, Wanted};
 use super::mapper::BlockRows;
 use crate::affinity::Team;
-use crate::data::memory::{Census, Owners};
-use crate::data::{Csr, SharedVector};
+use crate::data::memory::Owners;
 use crate::kernels::jacobi::{
-    Distance, Goal, Log, Plateau, Settings, Slab, Squares, Summary, Variant, Window, stalled,
+    Block, Distance, Goal, Log, Plateau, Settings, Slab, Squares, StoredSystem, Summary, Variant,
+    Window, stalled,
 };
-use crate::kernels::shared::norms::times_power_of_two;
-
-/// One rank's rows, numbered from the start of its window.
-pub enum Block<'a> {
-    Dense(&'a (dyn Fn(usize, &mut [f64]) + Sync)),
-    Sparse(&'a Csr),
-}
 
 pub struct BlockJacobi {
     ranks: Ranks,
     settings: Settings,
-    own: Range<usize>,
     slab: Slab,
     halo: Halo,
-    /// Windows of the even iterates, and of the odd ones.
-    iterates: [SharedVector; 2],
-    answer: usize,
-    /// The iterates are those of b times 2 to this power.
-    pub exponent: i32,
+    /// Its iterates are windows: of the even ones, and of the odd ones.
+    pub stored: StoredSystem,
 }
 
 impl BlockJacobi {
@@ -49,16 +36,13 @@ impl BlockJacobi {
         // Each rank meets noise of its own.
         settings.jitter.seed = settings.jitter.seed.wrapping_add(ranks.rank() as u64);
         let blocks = &(0..ranks.count()).map(|rank| layout.place_of(rank)).collect_vec();
-        let window = Window { first: layout.window().start, blocks, own: ranks.rank(), rhs };
+        let window = Window { blocks, own: ranks.rank(), rhs };
         let halo = Halo::new(&ranks, &wanted(layout, &rows));
-        let mut slab = match rows {
-            Block::Dense(fill) => Slab::dense(team, fill, &window, &settings),
-            Block::Sparse(matrix) => Slab::sparse(team, matrix, &window, &settings),
-        }?;
-        let exponent = slab.normalize(team, |own| ranks.all_gather(own))?;
-        let owners = Owners::shares(rhs.len(), team.threads());
-        let iterates = [SharedVector::placed(team, &owners)?, SharedVector::placed(team, &owners)?];
-        Ok(Self { ranks, settings, own: layout.own(), slab, halo, iterates, answer: 0, exponent })
+        let (slab, parts) = Slab::new(team, rows, &window, &settings)?;
+        let (gather, owners) =
+            (|own| ranks.all_gather(own), Owners::shares(rhs.len(), team.threads()));
+        let stored = StoredSystem::new(team, parts, layout.window().start, gather, (2, &owners))?;
+        Ok(Self { ranks, settings, slab, halo, stored })
     }
 
     /// Iterates from x = 0. Every rank gets the same summary.
@@ -66,24 +50,12 @@ impl BlockJacobi {
         Ok(Goal::of(&self.settings).solve(|goal| self.iterate(team, goal))?)
     }
 
-    /// This rank's part of the x of the last solve.
-    pub fn solution(&self) -> Vec<f64> {
-        let x = self.iterates[self.answer][self.own.clone()].iter();
-        x.map(|x| times_power_of_two(x.get(), -self.exponent)).collect()
-    }
-
-    /// The stored rows of a dense system, in order. Those of other ranks are empty.
-    pub fn dense_rows(&self) -> Vec<&[f64]> {
-        self.slab.dense_rows(self.iterates[0].len())
-    }
-
-    pub fn list_pages(&self, census: &mut Census) {
-        self.slab.list_pages(census, &self.iterates);
-    }
-
     fn iterate(&mut self, team: &Team, goal: Goal) -> crate::Result<(Summary, Distance)> {
-        self.slab.restart(team, &self.iterates)?;
-        let (mut log, mut plateau, mut k) = (Log::new(), Plateau::default(), 0);
+        let StoredSystem { parts, iterates, .. } = &mut self.stored;
+        team.region_with(parts, |_, part| iterates.iter().for_each(|x| part.restart(x)))?;
+        // By thread, its rows of the iterate whose movement was last measured.
+        let mut earlier = vec![Vec::new(); team.threads()];
+        let (mut log, mut plateau, mut k) = (Log::default(), Plateau::default(), 0);
         let verdict = loop {
             if goal.tolerance.is_none() && k == goal.iterations {
                 break None;
@@ -94,8 +66,11 @@ impl BlockJacobi {
                 self.ranks.sum(&mut squares.0);
                 let mut verdict = goal.judge(k, squares);
                 if verdict.is_none() && goal.may_stall(&mut plateau, k, squares) {
-                    let moved = self.slab.movement(team, &self.iterates[k as usize % 2])?;
-                    verdict = stalled(k, squares, self.total(moved));
+                    let x = &self.stored.iterates[k as usize % 2];
+                    let parts = self.stored.parts.iter().zip(&mut earlier);
+                    let moved =
+                        team.region_with(parts, |_, (part, earlier)| part.movement(x, earlier))?;
+                    verdict = stalled(k, squares, self.total(moved.into_iter().sum()));
                 }
                 if verdict.is_some() {
                     break verdict;
@@ -103,23 +78,23 @@ impl BlockJacobi {
             }
             k += 1;
         };
-        self.answer = k as usize % 2;
+        self.stored.answer = k as usize % 2;
 
-        let Log { outcome, residual, squares, .. } = log.end(k, verdict);
+        let log = log.end(k, verdict);
         let (noted, mut squares): (Vec<_>, Vec<_>) =
-            squares.into_iter().filter(|&(noted, _)| noted < k).unzip();
+            log.squares.iter().copied().filter(|&(noted, _)| noted < k).unzip();
         self.ranks.sum(&mut squares);
         let history = noted.into_iter().zip(squares.into_iter().map(f64::sqrt));
         let summary = Summary {
-            outcome,
+            outcome: log.outcome(),
             iterations: k,
             iterations_by_thread: vec![k; team.threads()],
-            history: history.chain(residual.map(|last| (k, last))).collect(),
+            history: history.chain(verdict.map(|(_, last)| (k, last))).collect(),
             mean_iterations: k as f64,
         };
-        let loss = self.slab.scaling_loss(team, &self.iterates[self.answer], self.exponent)?;
+        let loss = self.stored.scaling_loss(team)?;
         // Without scaling there is nothing to add up, and no message is spent on it.
-        Ok((summary, if self.exponent == 0 { loss } else { self.total(loss) }))
+        Ok((summary, if self.stored.exponent == 0 { loss } else { self.total(loss) }))
     }
 
     fn total(&self, own: Distance) -> Distance {
@@ -128,7 +103,8 @@ impl BlockJacobi {
 
     /// Returns this rank's share of the squared residual of iterate `k`.
     fn sweep(&mut self, team: &Team, k: u64) -> crate::Result<Squares> {
-        let Self { ranks, slab, halo, iterates, settings, .. } = self;
+        let Self { ranks, slab, halo, settings, stored } = self;
+        let StoredSystem { parts, iterates, .. } = stored;
         let [old, new] = [k, k + 1].map(|k| &iterates[k as usize % 2][..]);
         let mut squares = Ok(None);
         let (value, copy) =
@@ -136,9 +112,9 @@ impl BlockJacobi {
         halo.refresh(ranks, value, copy, |missing| {
             if squares.is_ok() && (settings.variant == Variant::Relaxed || !missing.contains(&true))
             {
-                // SAFETY: the two iterates are borrowed from `&mut self`, and the halo writes
-                // `old` on this thread, between these calls.
-                squares = unsafe { slab.advance(team, k, [old, new], missing) };
+                // SAFETY: the slab's parts and the two iterates are borrowed from `&mut self`, and
+                // the halo writes `old` on this thread, between these calls.
+                squares = unsafe { slab.advance(team, parts, k, [old, new], missing) };
             }
         });
         Ok(squares?.expect("every block has come"))

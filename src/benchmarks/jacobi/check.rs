@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use crate::affinity::Team;
-use crate::data::Csr;
+use crate::data::{Csr, fill};
 use crate::distributed::mapper::BlockRows;
 use crate::kernels::jacobi::SCALED_SLACK;
 use crate::kernels::shared::norms::{largest, norm, relative};
@@ -112,14 +112,7 @@ impl Reference<'_> {
             return Ok(own.map(value).collect());
         }
         let mut values = vec![0.0; n];
-        self.team.region_with(
-            crate::data::split_mut(&mut values, self.team.threads(), 1),
-            |worker, part| {
-                part.iter_mut()
-                    .zip(worker.share(n))
-                    .for_each(|(slot, row)| *slot = value(first + row));
-            },
-        )?;
+        fill(self.team, &mut values, |row| value(first + row))?;
         Ok(values)
     }
 

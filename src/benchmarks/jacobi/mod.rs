@@ -217,10 +217,7 @@ impl Benchmark for Solve {
     }
 
     fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
-        match job.ranks.count() {
-            1 => self.alone(job.team, job.isa),
-            _ => self.across(&job.ranks, job.team, job.isa),
-        }
+        self.trial(job)
     }
 
     fn write_problem(&self, team: &Team, path: &Path) -> Result<()> {

@@ -20,14 +20,11 @@ pub fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
     let sweeps = if large > 10_000 { 6 } else { 10 };
     let mut studies = match preset {
             Preset::Smoke | Preset::Quick => vec![
-                Axis::Threads.study(format!("--size {large} --iterations {sweeps} --variant relaxed,sync,paired"),
-                ),
+                Axis::Threads.study(format!("--size {large} --iterations {sweeps} --variant relaxed,sync,paired")),
                 Axis::Affinity.study(format!("--size {large} --iterations {sweeps}")),
-                Axis::Fixed.study(format!("--size {large} --iterations {sweeps} --variant async,direct"),
-                ),
+                Axis::Fixed.study(format!("--size {large} --iterations {sweeps} --variant async,direct")),
                 Axis::Fixed.study(format!("--size {small} --tolerance 1e-8 --variant {DENSE}")),
-                Axis::Threads.study(format!("--input poisson3d --size {rows} --iterations 40 --variant relaxed,sync,wavefront"),
-                ),
+                Axis::Threads.study(format!("--input poisson3d --size {rows} --iterations 40 --variant relaxed,sync,wavefront")),
             ],
             Preset::Full => vec![
                 Axis::Threads.study(format!("--size 960,1920,3840,{large} --variant {DENSE}")),
@@ -36,12 +33,10 @@ pub fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
                 Axis::Threads.study(format!(
                         "--input poisson2d,poisson3d --size {} --variant relaxed,sync,async,direct,wavefront",
                         4 * rows
-                    ),
-                ),
+                )),
                 Axis::Fixed.study(format!(
                         "--input poisson3d --size {rows} --variant relaxed,sync,async --jitter 0,100,1000"
-                    ),
-                ),
+                )),
             ],
             Preset::Phi if scale.is_simulated => vec![
                 Axis::Threads.study("--input constant --size 1024 --iterations 30 --variant relaxed,sync"),

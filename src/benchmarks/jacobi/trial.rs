@@ -11,16 +11,15 @@ use super::system::System;
 use crate::affinity::Team;
 use crate::data::Csr;
 use crate::data::memory::{self, Census};
-use crate::distributed::Ranks;
-use crate::distributed::jacobi::{Block, BlockJacobi};
+use crate::distributed::Job;
+use crate::distributed::jacobi::BlockJacobi;
 use crate::distributed::mapper::BlockRows;
 use crate::formats;
 use crate::harness::{Assessment, Output, Trial};
-use crate::kernels::jacobi::{Jacobi, Outcome, Settings, Summary, Variant};
+use crate::kernels::jacobi::{Block, Jacobi, Outcome, Settings, StoredSystem, Summary, Variant};
 use crate::kernels::shared::norms::times_power_of_two;
 use crate::record::metrics::{BYTES_MOVED, FlopPrecision};
 use crate::record::{Check, Fields};
-use crate::simd::Isa;
 
 /// The key of the converged solution among a system's references.
 const SOLUTION: u64 = u64::MAX;
@@ -33,44 +32,42 @@ pub struct Solve {
 }
 
 impl Solve {
-    pub fn alone(&self, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
+    pub fn trial(&self, &Job { team, ref ranks, isa }: &Job) -> Result<Box<dyn Trial>> {
         let (system, settings) = (&self.system, Settings { isa, ..self.settings.clone() });
-        let (layout, rhs) = (BlockRows::whole(system.n), system.rhs(0..system.n));
-        let compressed = self.sparse.then(|| system.compressed(team)).transpose()?;
-        let jacobi = match &compressed {
-            Some(matrix) => Jacobi::sparse(team, matrix, &rhs, &settings),
-            None => Jacobi::dense(team, system.filler(), &rhs, &settings),
-        };
-        let solver = Solver::Alone(jacobi.with_context(|| system.name.clone())?);
-        Ok(self.trial(layout, compressed, rhs, solver))
-    }
-
-    pub fn across(&self, ranks: &Ranks, team: &Team, isa: Isa) -> Result<Box<dyn Trial>> {
-        let (system, settings) = (&self.system, Settings { isa, ..self.settings.clone() });
-        let rows = BlockRows::rows_of(ranks, system.n, ranks.rank());
-        let window = if self.sparse { system.window(team, rows.clone())? } else { 0..system.n };
+        let (is_alone, rows) =
+            (ranks.count() == 1, BlockRows::rows_of(ranks, system.n, ranks.rank()));
+        let window =
+            if self.sparse && !is_alone { system.window(team, rows.clone())? } else { 0..system.n };
         let (layout, rhs) =
             (BlockRows::new(ranks, system.n, window.clone()), system.rhs(window.clone()));
-        let compressed =
-            self.sparse.then(|| system.compress(team, rows, window).map(Rc::new)).transpose()?;
-        let load = |rows: Block| BlockJacobi::new(team, &layout, rows, &rhs, &settings);
-        let jacobi = match &compressed {
-            Some(matrix) => load(Block::Sparse(matrix)),
-            None => load(Block::Dense(&system.filler())),
+        let compressed = match (self.sparse, is_alone) {
+            (false, _) => None,
+            (true, true) => Some(system.compressed(team)?),
+            (true, false) => Some(Rc::new(system.compress(team, rows, window)?)),
         };
-        let solver = Solver::Across(jacobi.with_context(|| system.name.clone())?.into());
-        Ok(self.trial(layout, compressed, rhs, solver))
-    }
-
-    fn trial(
-        &self,
-        layout: BlockRows,
-        compressed: Option<Rc<Csr>>,
-        rhs: Vec<f64>,
-        solver: Solver,
-    ) -> Box<dyn Trial> {
+        let load = || -> Result<Solver> {
+            let across = |rows: Block| BlockJacobi::new(team, &layout, rows, &rhs, &settings);
+            Ok(match (&compressed, is_alone) {
+                (Some(matrix), true) => {
+                    Solver::Alone(Jacobi::sparse(team, matrix, &rhs, &settings)?)
+                }
+                (None, true) => {
+                    Solver::Alone(Jacobi::dense(team, system.filler(), &rhs, &settings)?)
+                }
+                (Some(matrix), false) => Solver::Across(across(Block::Sparse(matrix))?.into()),
+                (None, false) => Solver::Across(across(Block::Dense(&system.filler()))?.into()),
+            })
+        };
+        let solver = load().with_context(|| system.name.clone())?;
         let rhs = solver.scaled(rhs);
-        Box::new(Prepared { solve: self.clone(), layout, compressed, rhs, solver, summary: None })
+        Ok(Box::new(Prepared {
+            solve: self.clone(),
+            layout,
+            compressed,
+            rhs,
+            solver,
+            summary: None,
+        }))
     }
 
     /// What each of `ranks` holds.
@@ -102,21 +99,17 @@ enum Solver {
 }
 
 impl Solver {
-    /// This rank's part of x.
-    fn solution(&self) -> Vec<f64> {
+    fn stored(&self) -> &StoredSystem {
         match self {
-            Self::Alone(jacobi) => jacobi.solution(),
-            Self::Across(jacobi) => jacobi.solution(),
+            Self::Alone(jacobi) => &jacobi.stored,
+            Self::Across(jacobi) => &jacobi.stored,
         }
     }
 
     /// b or x times the solver's power of two. That changes no relative error, and keeps the
     /// check's own sums from overflow and underflow.
     fn scaled(&self, mut values: Vec<f64>) -> Vec<f64> {
-        let exponent = match self {
-            Self::Alone(jacobi) => jacobi.exponent(),
-            Self::Across(jacobi) => jacobi.exponent,
-        };
+        let exponent = self.stored().exponent;
         values.iter_mut().for_each(|value| *value = times_power_of_two(*value, exponent));
         values
     }
@@ -145,8 +138,7 @@ impl Prepared {
     /// The bytes that an iteration really moves, where several may share a pass over A.
     fn bytes_per_iteration(&self) -> f64 {
         let Solver::Alone(jacobi) = &self.solver else { return self.pass().1 };
-        let sharing =
-            if self.solve.settings.variant == Variant::Paired { 2 } else { jacobi.depth() };
+        let sharing = if self.solve.settings.variant == Variant::Paired { 2 } else { jacobi.depth };
         jacobi.sparse_bytes().map_or(self.pass().1, |bytes| bytes as f64) / sharing as f64
     }
 
@@ -249,13 +241,12 @@ impl Trial for Prepared {
             }
             _ => None,
         };
-        let rows = match (&self.compressed, &self.solver) {
-            (Some(matrix), _) => Rows::Sparse(matrix),
-            (None, Solver::Alone(jacobi)) => Rows::Dense(jacobi.dense_rows()),
-            (None, Solver::Across(jacobi)) => Rows::Dense(jacobi.dense_rows()),
+        let rows = match &self.compressed {
+            Some(matrix) => Rows::Sparse(matrix),
+            None => Rows::Dense(self.solver.stored().dense_rows()),
         };
         let reference = Reference { layout: &self.layout, team, rows, rhs: &self.rhs };
-        let x = self.solver.scaled(self.solver.solution());
+        let x = self.solver.scaled(self.solver.stored().solution(self.layout.own()));
         let residual = reference.residual(&x)?;
 
         let (entries, pass) = self.pass();
@@ -274,7 +265,7 @@ impl Trial for Prepared {
         if let Solver::Alone(jacobi) = &self.solver {
             metrics.extend(jacobi.block_rows().map(|rows| ("block_rows".into(), rows.into())));
             metrics.extend(
-                (variant == Variant::Wavefront).then(|| ("depth".into(), jacobi.depth().into())),
+                (variant == Variant::Wavefront).then(|| ("depth".into(), jacobi.depth.into())),
             );
         }
 
@@ -300,14 +291,11 @@ impl Trial for Prepared {
     }
 
     fn list_pages(&self, census: &mut Census) {
-        match &self.solver {
-            Solver::Alone(jacobi) => jacobi.list_pages(census),
-            Solver::Across(jacobi) => jacobi.list_pages(census),
-        }
+        self.solver.stored().list_pages(census);
     }
 
     fn save(&self, output: Output) -> Result<()> {
-        let parts = self.layout.ranks.gather(&self.solver.solution());
+        let parts = self.layout.ranks.gather(&self.solver.stored().solution(self.layout.own()));
         parts.map_or(Ok(()), |parts| formats::write_vector(output.path, &parts.concat()))
     }
 }

@@ -2,7 +2,7 @@
 
 // Each thread holds a `part`: its rows, `dense` or `sparse`, and their `equations`. The `drivers`
 // sweep the parts until `convergence` ends the solve. `solver` does that for a whole system, and
-// `slab` sweeps one rank's rows of one.
+// `slab` sweeps one rank's rows of one. Both keep their parts and iterates in `stored`.
 
 mod convergence;
 mod dense;
@@ -18,6 +18,7 @@ mod shared_state;
 mod slab;
 mod solver;
 mod sparse;
+mod stored;
 #[cfg(all(test, not(loom)))]
 mod tests;
 
@@ -25,5 +26,6 @@ pub(crate) use convergence::{Distance, Goal, Log, Plateau, SCALED_SLACK, Squares
 pub use convergence::{Outcome, Summary};
 pub(crate) use jitter::Jitter;
 pub use settings::{Settings, Variant};
-pub(crate) use slab::{Slab, Window};
+pub(crate) use slab::{Block, Slab, Window};
 pub use solver::Jacobi;
+pub(crate) use stored::StoredSystem;

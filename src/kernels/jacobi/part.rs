@@ -4,14 +4,11 @@
 use super::convergence::{Distance, Squares};
 use super::dense::{DenseRows, PairedRows, flag_groups};
 use super::equations::Equations;
-use super::scaling::Magnitudes;
 use super::shared_state::{FlagGroups, SharedState};
 use super::sparse::SparseRows;
-use crate::Result;
-use crate::affinity::{Team, Worker};
+use crate::affinity::Worker;
+use crate::data::SharedF64;
 use crate::data::memory::Census;
-use crate::data::{SharedF64, SharedVector};
-use crate::kernels::shared::norms::{norm, times_power_of_two};
 
 pub enum Part {
     Dense(DenseRows),
@@ -33,13 +30,9 @@ impl Part {
         self.equations().list_pages(census, thread);
         match self {
             Self::Dense(part) => part.list_pages(census, thread),
-            Self::Sparse(part) => part.list_pages(census, thread),
+            Self::Sparse(part) => part.matrix.list_pages(census, thread),
             Self::Paired(part) => part.list_pages(census, thread),
         }
-    }
-
-    pub fn zero_diagonal(&self) -> Option<usize> {
-        self.equations().zero_diagonal
     }
 
     pub fn equations_mut(&mut self) -> &mut Equations {
@@ -49,7 +42,7 @@ impl Part {
         equations
     }
 
-    fn equations(&self) -> &Equations {
+    pub fn equations(&self) -> &Equations {
         let (Self::Dense(DenseRows { equations, .. })
         | Self::Sparse(SparseRows { equations, .. })
         | Self::Paired(PairedRows { equations, .. })) = self;
@@ -85,7 +78,7 @@ impl Part {
     }
 
     /// These rows' entries of `x`.
-    fn own(&self, x: &[SharedF64]) -> Vec<f64> {
+    pub fn own(&self, x: &[SharedF64]) -> Vec<f64> {
         let mut own = Vec::with_capacity(self.row_count());
         self.for_each_row(|row| own.push(x[row].get()));
         own
@@ -135,62 +128,4 @@ impl Part {
             }
         }
     }
-}
-
-/// Readies loaded parts for their first sweep: scales b by a power of two, whose exponent it
-/// returns, and tells each part the norms of the whole. `gather` gives every rank's value of a
-/// number.
-pub fn normalize(team: &Team, parts: &mut [Part], gather: impl Fn(f64) -> Vec<f64>) -> Result<i32> {
-    let magnitudes = team.region_with(&*parts, |_, part| part.equations().magnitudes())?;
-    let exponent = Magnitudes::join(magnitudes).across(&gather).exponent()?;
-    let norms = team.region_with(&mut *parts, |_, part| part.equations_mut().scale(exponent))?;
-    let norms = [0, 1].map(|at| norm(gather(norm(norms.iter().map(|own| own[at]))).into_iter()));
-    parts.iter_mut().for_each(|part| part.equations_mut().set_norms(norms));
-    Ok(exponent)
-}
-
-/// What the parts' rows of `x` lose to overflow or underflow when they are divided by 2^`exponent`.
-pub fn scaling_loss(
-    team: &Team,
-    parts: &[Part],
-    x: &[SharedF64],
-    exponent: i32,
-) -> Result<Distance> {
-    if exponent == 0 {
-        return Ok(Distance::default());
-    }
-    let kept = |x: f64| times_power_of_two(times_power_of_two(x, -exponent), exponent);
-    let losses = team.region_with(parts, |_, part| {
-        part.equations().distance(part.own(x).into_iter().map(|x| (x, kept(x))))
-    })?;
-    Ok(losses.into_iter().sum())
-}
-
-/// `first` is the system's number for the row that the parts call 0.
-pub fn refuse_zero_diagonal(parts: &[Part], first: usize) -> Result<()> {
-    match parts.iter().filter_map(Part::zero_diagonal).min() {
-        None => Ok(()),
-        Some(row) => Err(crate::Error::Input(format!(
-            "row {} has a zero on the diagonal, by which Jacobi divides",
-            first + row + 1
-        ))),
-    }
-}
-
-pub fn list_pages(census: &mut Census, parts: &[Part], iterates: &[SharedVector]) {
-    (0..).zip(parts).for_each(|(thread, part)| part.list_pages(census, thread));
-    iterates.iter().for_each(|x| census.common(x));
-}
-
-pub fn stored_rows(parts: &[Part], n: usize) -> Vec<&[f64]> {
-    let mut rows = vec![&[][..]; n];
-    for part in parts {
-        if let Part::Dense(DenseRows { matrix, .. }) | Part::Paired(PairedRows { matrix, .. }) =
-            part
-        {
-            let mut stored = matrix.as_slice().chunks_exact(matrix.columns());
-            part.for_each_row(|row| rows[row] = stored.next().map_or(&[], |entries| &entries[..n]));
-        }
-    }
-    rows
 }

@@ -25,7 +25,6 @@ pub enum Variant {
 
 /// The choices for a solve. Start from the default and set fields.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Settings {
     /// The synchronisation.
     pub variant: Variant,

@@ -6,22 +6,20 @@ use std::ops::Range;
 
 use itertools::Itertools;
 
-use super::convergence::{Distance, Squares};
-use super::dense::DenseRows;
+use super::convergence::Squares;
+use super::dense::{DenseRows, FillRow};
 use super::equations::SLICE;
-use super::part::{Part, list_pages, normalize, refuse_zero_diagonal, scaling_loss, stored_rows};
+use super::part::Part;
 use super::settings::{Settings, Variant};
 use super::sparse::{Dependencies, Partition, SparseRows};
 use crate::Result;
-use crate::affinity::{Team, Worker, share};
-use crate::data::memory::Census;
-use crate::data::{Csr, SharedF64, SharedVector};
+use crate::affinity::Team;
+use crate::data::{Csr, SharedF64};
 use crate::kernels::shared::ranges::{join, steps};
 
-/// The range of a system's unknowns that a rank holds, cut into one block for each rank.
+/// The range of a system's unknowns that a rank holds, cut into one block for each rank. All is
+/// counted from its start.
 pub struct Window<'a> {
-    /// The system's number for the first unknown. All else is counted from there.
-    pub first: usize,
     /// In order. Dense rows need the whole system's unknowns, in static shares.
     pub blocks: &'a [Range<usize>],
     /// The block whose equations the slab has.
@@ -29,14 +27,18 @@ pub struct Window<'a> {
     pub rhs: &'a [f64],
 }
 
-/// One block of rows, stored on the threads that will sweep it.
+/// One rank's rows, numbered from the start of its window.
+pub enum Block<'a> {
+    Dense(FillRow<'a>),
+    /// As wide and as high as the window, and empty outside the rank's rows.
+    Sparse(&'a Csr),
+}
+
+/// How far a team has come in its sweep of one block of rows.
 pub struct Slab {
     settings: Settings,
-    parts: Vec<Part>,
     /// By thread.
     stages: Vec<Vec<Stage>>,
-    /// By thread, its rows of the iterate that [`movement`](Self::movement) last measured.
-    earlier: Vec<Vec<f64>>,
     /// The sweep that has been begun and not ended.
     unfinished: Option<u64>,
 }
@@ -49,79 +51,36 @@ struct Stage {
     squares: Option<Squares>,
 }
 
-type Loaded = (Part, Vec<Stage>);
-
 impl Slab {
-    pub fn dense(
+    /// Also gives the parts, which it has stored on the threads that will sweep them.
+    pub fn new(
         team: &Team,
-        fill: impl Fn(usize, &mut [f64]) + Sync,
+        block: Block,
         window: &Window,
         settings: &Settings,
-    ) -> Result<Self> {
-        let (rhs, own) = (window.rhs, &window.blocks[window.own]);
-        Self::assemble(team, window, settings, &|worker| {
-            let rows = share(own.len(), worker.threads(), worker.index());
-            let (rows, place) =
-                (own.start + rows.start..own.start + rows.end, (window.own, window.blocks.len()));
-            let rows = DenseRows::in_block(settings.isa, rows, place, rhs, &fill)?;
-            Ok((Part::Dense(rows), Vec::new()))
-        })
-    }
-
-    /// `matrix` is as wide and as high as the window, and empty outside the slab's rows.
-    pub fn sparse(team: &Team, matrix: &Csr, window: &Window, settings: &Settings) -> Result<Self> {
-        let (rhs, own) = (window.rhs, &window.blocks[window.own]);
-        let partition = Partition::new(matrix, team.threads());
-        Self::assemble(team, window, settings, &|worker| {
-            let Range { start, end } = partition.rows_of(worker.index());
-            let rows = start.clamp(own.start, own.end)..end.clamp(own.start, own.end);
-            let stages = stages(matrix, rows.clone(), window);
-            let rows = SparseRows::new(settings.isa, matrix, rows, rhs, Dependencies::default())?;
-            Ok((Part::Sparse(rows), stages))
-        })
-    }
-
-    fn assemble(
-        team: &Team,
-        window: &Window,
-        settings: &Settings,
-        load: &(dyn Fn(&Worker) -> Result<Loaded> + Sync),
-    ) -> Result<Self> {
-        let (parts, stages): (Vec<_>, _) = team.region(load)?.into_iter().collect::<Result<_>>()?;
-        refuse_zero_diagonal(&parts, window.first)?;
-        Ok(Self {
-            settings: settings.clone(),
-            parts,
-            stages,
-            earlier: Vec::new(),
-            unfinished: None,
-        })
-    }
-
-    /// Completes the slab before its first sweep, and returns the power of two by which it has
-    /// multiplied b. `gather` gives every rank's value of a number.
-    pub fn normalize(&mut self, team: &Team, gather: impl Fn(f64) -> Vec<f64>) -> Result<i32> {
-        normalize(team, &mut self.parts, gather)
-    }
-
-    /// What the slab's rows of `x` lose when they are divided by 2^`exponent`.
-    pub fn scaling_loss(&self, team: &Team, x: &[SharedF64], exponent: i32) -> Result<Distance> {
-        scaling_loss(team, &self.parts, x, exponent)
-    }
-
-    /// How far the slab's rows of `x` have moved since the last call, or since the restart.
-    pub fn movement(&mut self, team: &Team, x: &[SharedF64]) -> Result<Distance> {
-        self.earlier.resize(self.parts.len(), Vec::new());
-        let parts = self.parts.iter().zip(&mut self.earlier);
-        let moved = team.region_with(parts, |_, (part, earlier)| part.movement(x, earlier))?;
-        Ok(moved.into_iter().sum())
-    }
-
-    /// Sets the slab's own unknowns to zero, each on the thread that will write it.
-    pub fn restart(&mut self, team: &Team, iterates: &[SharedVector]) -> Result<()> {
-        team.region_with(&mut self.parts, |_, part| iterates.iter().for_each(|x| part.restart(x)))?;
-        self.earlier.clear();
-        Ok(())
+    ) -> Result<(Self, Vec<Part>)> {
+        let (isa, rhs, own) = (settings.isa, window.rhs, &window.blocks[window.own]);
+        let loaded = match block {
+            Block::Dense(fill) => team.region(|worker| {
+                let rows = worker.share(own.len());
+                let rows = own.start + rows.start..own.start + rows.end;
+                let rows =
+                    DenseRows::in_block(isa, rows, (window.own, window.blocks.len()), rhs, fill)?;
+                Ok((Part::Dense(rows), Vec::new()))
+            }),
+            Block::Sparse(matrix) => {
+                let partition = Partition::new(matrix, team.threads());
+                team.region(|worker| {
+                    let Range { start, end } = partition.rows_of(worker.index());
+                    let rows = start.clamp(own.start, own.end)..end.clamp(own.start, own.end);
+                    let stages = stages(matrix, rows.clone(), window);
+                    let rows = SparseRows::new(isa, matrix, rows, rhs, Dependencies::default())?;
+                    Ok((Part::Sparse(rows), stages))
+                })
+            }
+        }?;
+        let (parts, stages) = loaded.into_iter().collect::<Result<_>>()?;
+        Ok((Self { settings: settings.clone(), stages, unfinished: None }, parts))
     }
 
     /// As much of sweep `k` as can be done without the blocks of `old` that are `missing`. Once
@@ -129,10 +88,12 @@ impl Slab {
     /// Any variant but `Relaxed` needs them all.
     ///
     /// # Safety
-    /// `old` and `new` do not overlap, and no other thread uses either during the call.
+    /// `parts` came with this slab. `old` and `new` do not overlap, and no other thread uses either
+    /// during the call.
     pub unsafe fn advance(
         &mut self,
         team: &Team,
+        parts: &mut [Part],
         k: u64,
         [old, new]: [&[SharedF64]; 2],
         missing: &[bool],
@@ -142,7 +103,7 @@ impl Slab {
         let is_there = |blocks: Range<usize>| !missing[blocks].contains(&true);
         // `Relaxed` goes by stages even when all is there, so that its rounding is always the same.
         let (jitter, in_stages) = (self.settings.jitter, self.settings.variant == Variant::Relaxed);
-        let parts = self.parts.iter_mut().zip(&mut self.stages);
+        let parts = parts.iter_mut().zip(&mut self.stages);
         let squares = team.region_with(parts, |worker, (part, stages)| {
             if begins {
                 jitter.delay(worker, k);
@@ -172,15 +133,6 @@ impl Slab {
             }
         })?;
         Ok(ends.then(|| squares.into_iter().sum()))
-    }
-
-    pub fn list_pages(&self, census: &mut Census, iterates: &[SharedVector]) {
-        list_pages(census, &self.parts, iterates);
-    }
-
-    /// The stored rows of a dense slab, by their number among `n`. The others are empty.
-    pub fn dense_rows(&self, n: usize) -> Vec<&[f64]> {
-        stored_rows(&self.parts, n)
     }
 }
 

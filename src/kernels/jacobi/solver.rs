@@ -5,17 +5,17 @@ use super::convergence::{Distance, Goal, Log, Squares, Summary};
 use super::dense::{DenseRows, PairedRows};
 use super::drivers::Solve;
 use super::equations::check_rhs;
-use super::part::{Part, list_pages, normalize, refuse_zero_diagonal, scaling_loss, stored_rows};
+use super::part::Part;
 use super::settings::{Settings, Variant};
 use super::shared_state::SharedState;
 use super::sparse::{Cache, MOST_DEPTH, Partition, SparseRows};
+use super::stored::StoredSystem;
 use crate::Result;
 use crate::affinity::Team;
-use crate::data::memory::{Census, Owners};
-use crate::data::{Csr, SharedVector, edges_of, release};
+use crate::data::memory::Owners;
+use crate::data::{Csr, edges_of, release};
 use crate::error::require;
 use crate::kernels::shared::last_level::l3_share;
-use crate::kernels::shared::norms::times_power_of_two;
 use crate::kernels::shared::reduction::ROUNDS_AHEAD;
 
 /// How many sweeps `Relaxed` runs ahead of the convergence test. Having read all of a dense
@@ -44,15 +44,11 @@ const CACHE_FILLED: f64 = 0.75;
 /// ```
 pub struct Jacobi {
     pub(super) settings: Settings,
-    parts: Vec<Part>,
+    pub(crate) stored: StoredSystem,
     /// How many sweeps a thread may run ahead of the convergence test.
     lag: u64,
     /// The sweeps in one pass over the rows.
-    pub(super) depth: u64,
-    pub(super) iterates: Vec<SharedVector>,
-    answer: usize,
-    /// The iterates are those of b times 2 to this power.
-    exponent: i32,
+    pub(crate) depth: u64,
 }
 
 impl Jacobi {
@@ -113,9 +109,7 @@ impl Jacobi {
                 "the tolerance must be zero or more, not {tolerance}"
             );
         }
-        let mut parts: Vec<_> = parts.into_iter().collect::<Result<_>>()?;
-        refuse_zero_diagonal(&parts, 0)?;
-        let exponent = normalize(team, &mut parts, |own| vec![own])?;
+        let parts: Vec<_> = parts.into_iter().collect::<Result<_>>()?;
         let depths =
             parts.iter().filter_map(Part::sparse).map(|rows| rows.dependencies.waves.depth);
         let depth = depths.max().unwrap_or(1) as u64;
@@ -130,18 +124,17 @@ impl Jacobi {
         };
         // The blocks of `Paired` are shorter than a page, so its x is only spread.
         let owners = Owners::between(&edges_of(parts.iter().map(Part::row_count)));
-        let iterates = (0..=lag).map(|_| SharedVector::placed(team, &owners));
-        let iterates = iterates.collect::<Result<_>>()?;
-        Ok(Self { settings, parts, lag, depth, iterates, answer: 0, exponent })
+        let stored = StoredSystem::new(team, parts, 0, |own| vec![own], (lag + 1, &owners))?;
+        Ok(Self { settings, stored, lag, depth })
     }
 
     /// Iterates from x = 0. Divergence is an outcome, not an error. A solution that is too large
     /// or too small for `f64` is an error.
     pub fn solve(&mut self, team: &Team) -> Result<Summary> {
         require!(
-            team.threads() == self.parts.len(),
+            team.threads() == self.stored.parts.len(),
             "the system is laid out for {} threads, not {}",
-            self.parts.len(),
+            self.stored.parts.len(),
             team.threads()
         );
         team.lead(|| Goal::of(&self.settings).solve(|goal| self.iterate(team, goal)))
@@ -149,20 +142,15 @@ impl Jacobi {
 
     /// The x of the last solve.
     pub fn solution(&self) -> Vec<f64> {
-        let x = self.iterates[self.answer].iter();
-        x.map(|x| times_power_of_two(x.get(), -self.exponent)).collect()
-    }
-
-    /// The power of two by which b is multiplied, to keep the solve within the number range.
-    pub(crate) fn exponent(&self) -> i32 {
-        self.exponent
+        self.stored.solution(0..self.stored.iterates[0].len())
     }
 
     fn iterate(&mut self, team: &Team, goal: Goal) -> Result<(Summary, Distance)> {
         let (variant, lag) = (self.settings.variant, self.lag);
-        let flag_groups = self.parts[0].flag_groups(self.iterates[0].len(), team.threads());
+        let StoredSystem { parts, iterates, .. } = &mut self.stored;
+        let flag_groups = parts[0].flag_groups(iterates[0].len(), team.threads());
         let solve = Solve {
-            state: SharedState::new(&self.iterates, team.threads(), flag_groups, variant, goal),
+            state: SharedState::new(iterates, team.threads(), flag_groups, variant, goal),
             goal,
             jitter: self.settings.jitter,
         };
@@ -171,26 +159,25 @@ impl Jacobi {
         // same row.
         let logs = unsafe {
             match variant {
-                Variant::Direct => solve.direct(team, &mut self.parts)?,
-                Variant::Async => solve.asynchronous(team, &mut self.parts)?,
-                Variant::Wavefront => team.region_with(&mut self.parts, |worker, part| {
-                    solve.in_waves(worker, part, self.depth)
-                })?,
-                _ => team.region_with(&mut self.parts, |worker, part| {
-                    solve.exact(worker, part, variant, lag)
-                })?,
+                Variant::Direct => solve.direct(team, parts)?,
+                Variant::Async => solve.asynchronous(team, parts)?,
+                Variant::Wavefront => team
+                    .region_with(parts, |worker, part| solve.in_waves(worker, part, self.depth))?,
+                _ => {
+                    team.region_with(parts, |worker, part| solve.exact(worker, part, variant, lag))?
+                }
             }
         };
         let summary = self.summarize(&logs);
         release(team, logs)?;
         let in_place = matches!(variant, Variant::Direct | Variant::Async);
-        self.answer =
-            if in_place { 0 } else { (summary.iterations % self.iterates.len() as u64) as usize };
-        Ok((summary, scaling_loss(team, &self.parts, &self.iterates[self.answer], self.exponent)?))
+        self.stored.answer = if in_place { 0 } else { (summary.iterations % (lag + 1)) as usize };
+        Ok((summary, self.stored.scaling_loss(team)?))
     }
 
     fn summarize(&self, logs: &[Log]) -> Summary {
-        let working = || logs.iter().zip(&self.parts).filter(|(_, part)| part.row_count() > 0);
+        let working =
+            || logs.iter().zip(&self.stored.parts).filter(|(_, part)| part.row_count() > 0);
         let iterations = working().map(|(log, _)| log.iterations).min().unwrap_or(0);
         let history = (0..).map_while(|sample: usize| {
             let (k, squares) = working().try_fold((0, 0.0), |(_, sum), (log, _)| {
@@ -201,47 +188,33 @@ impl Jacobi {
         let row_sweeps: f64 =
             working().map(|(log, part)| log.iterations as f64 * part.row_count() as f64).sum();
         Summary {
-            outcome: logs[0].outcome,
+            outcome: logs[0].outcome(),
             iterations,
             iterations_by_thread: logs.iter().map(|log| log.iterations).collect(),
-            history: history.chain(logs[0].residual.map(|last| (iterations, last))).collect(),
-            mean_iterations: row_sweeps / self.iterates[0].len() as f64,
+            history: history.chain(logs[0].verdict.map(|(_, last)| (iterations, last))).collect(),
+            mean_iterations: row_sweeps / self.stored.iterates[0].len() as f64,
         }
     }
 
     /// The residual of the solution, from one more sweep that leaves it unchanged. Only for
     /// `Async`.
     pub(crate) fn final_residual(&mut self, team: &Team) -> Result<f64> {
-        let squares = team.region_with(&mut self.parts, |_, part| {
+        let squares = team.region_with(&mut self.stored.parts, |_, part| {
             // SAFETY: nobody writes the first iterate, and each thread has its own rows of the
             // second.
-            unsafe { part.sweep(&self.iterates[0], &self.iterates[1]) }
+            unsafe { part.sweep(&self.stored.iterates[0], &self.stored.iterates[1]) }
         })?;
         Ok(squares.into_iter().sum::<Squares>().plain().sqrt())
     }
 
-    /// The stored rows of a dense system, in order, so that a check needs no copy of them.
-    pub(crate) fn dense_rows(&self) -> Vec<&[f64]> {
-        stored_rows(&self.parts, self.iterates[0].len())
-    }
-
-    pub(crate) fn list_pages(&self, census: &mut Census) {
-        list_pages(census, &self.parts, &self.iterates);
-    }
-
-    /// The sweeps that share one pass over the matrix.
-    pub(crate) fn depth(&self) -> u64 {
-        self.depth
-    }
-
     /// What one pass over a sparse system reads and writes.
     pub(crate) fn sparse_bytes(&self) -> Option<usize> {
-        self.parts.iter().map(|part| Some(part.sparse()?.bytes())).sum()
+        self.stored.parts.iter().map(|part| Some(part.sparse()?.bytes())).sum()
     }
 
     /// The rows in a block of `Paired`.
     pub(crate) fn block_rows(&self) -> Option<usize> {
-        if let Part::Paired(part) = &self.parts[0] {
+        if let Part::Paired(part) = &self.stored.parts[0] {
             Some(part.distribution.block_rows)
         } else {
             None

@@ -35,7 +35,6 @@ pub enum Outcome {
 
 /// How a solve went.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Summary {
     /// Why it ended.
     pub outcome: Outcome,
@@ -133,27 +132,17 @@ fn is_diverging(history: &[(u64, f64)]) -> bool {
 }
 
 /// What one thread records of a solve.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Log {
     /// The iterate that is the answer; in an asynchronous solve, this thread's sweeps.
     pub iterations: u64,
-    pub outcome: Outcome,
-    /// The residual of the answer, if the solve watched it.
-    pub residual: Option<f64>,
+    /// On the answer, if the solve watched its residual.
+    pub verdict: Option<Verdict>,
     /// This thread's share of the squared residual, at some iterations.
     pub squares: Vec<(u64, f64)>,
 }
 
 impl Log {
-    pub fn new() -> Self {
-        Self {
-            iterations: 0,
-            outcome: Outcome::IterationLimit,
-            residual: None,
-            squares: Vec::new(),
-        }
-    }
-
     /// Keeps the residual of early iterates, of ever fewer later ones, and of the last.
     pub fn note(&mut self, goal: Goal, k: u64, squares: Squares) {
         let spacing = 1 << (k / SAMPLES_PER_DOUBLING).checked_ilog2().unwrap_or(0);
@@ -164,8 +153,11 @@ impl Log {
 
     /// Ends with the verdict on a watched residual, or without one at the fixed count.
     pub fn end(self, iterations: u64, verdict: Option<Verdict>) -> Self {
-        let (outcome, residual) = verdict.unzip();
-        Self { iterations, outcome: outcome.unwrap_or(Outcome::IterationLimit), residual, ..self }
+        Self { iterations, verdict, ..self }
+    }
+
+    pub fn outcome(&self) -> Outcome {
+        self.verdict.map_or(Outcome::IterationLimit, |(outcome, _)| outcome)
     }
 }
 

@@ -5,4 +5,4 @@ mod paired;
 mod rows;
 
 pub use paired::PairedRows;
-pub use rows::{DenseRows, flag_groups};
+pub use rows::{DenseRows, FillRow, flag_groups};

@@ -69,7 +69,7 @@ impl Solve<'_> {
     ) -> Log {
         let Self { state, goal, jitter } = self;
         let Termination { stale_residual, at_limit, pause, plateau_round } = termination;
-        let (x, mut log) = (state.iterate(0), Log::new());
+        let (x, mut log) = (state.iterate(0), Log::default());
         part.restart(x);
         worker.barrier();
         let (mut k, mut posted, mut pauses) = (0, 0, 0);

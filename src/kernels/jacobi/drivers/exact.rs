@@ -22,8 +22,10 @@ impl Solve<'_> {
     pub unsafe fn direct(&self, team: &Team, parts: &mut [Part]) -> Result<Vec<Log>> {
         let (x, next) = (self.state.iterate(0), self.state.iterate(1));
         // Handed out once, so that no region has anything to do for each thread in turn.
-        let shares: Vec<_> =
-            parts.iter_mut().map(|part| CachePadded::new(Mutex::new((part, Log::new())))).collect();
+        let shares: Vec<_> = parts
+            .iter_mut()
+            .map(|part| CachePadded::new(Mutex::new((part, Log::default()))))
+            .collect();
         let own = |worker: &Worker| shares[worker.index()].lock().expect("a panic ends the solve");
         team.region(|worker| own(worker).0.restart(x))?;
         let (mut k, mut plateau, mut earlier) = (0, Plateau::default(), Vec::new());
@@ -56,7 +58,7 @@ impl Solve<'_> {
             team.region(|worker| own(worker).0.for_each_row(|row| x[row].set(next[row].get())))?;
             k += 1;
         };
-        Ok(team.region(|worker| mem::replace(&mut own(worker).1, Log::new()).end(k, verdict))?)
+        Ok(team.region(|worker| mem::take(&mut own(worker).1).end(k, verdict))?)
     }
 
     /// `sync`, `relaxed` and `paired`, which all give Jacobi's own iterates.
@@ -75,7 +77,7 @@ impl Solve<'_> {
         lag: u64,
     ) -> Log {
         let Self { state, goal, jitter } = self;
-        let (mut log, mut test) = (Log::new(), StallTest::default());
+        let (mut log, mut test) = (Log::default(), StallTest::default());
         part.restart(state.iterate(0));
         worker.barrier();
         let mut k = 0;
@@ -124,7 +126,7 @@ impl Solve<'_> {
         let mut test = StallTest::default();
         // Only the sweep after an iterate gives its residual.
         let (end, mut log) =
-            (goal.iterations.saturating_add(goal.tolerance.is_some().into()), Log::new());
+            (goal.iterations.saturating_add(goal.tolerance.is_some().into()), Log::default());
         for first in (0..end).step_by(depth as usize) {
             let sweeps = first..end.min(first + depth);
             worker.phase("sweep");

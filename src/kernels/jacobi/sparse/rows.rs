@@ -9,7 +9,6 @@ use super::sweep::{Source, Sweep};
 use super::wavefront::MOST_DEPTH;
 use crate::Result;
 use crate::affinity::Worker;
-use crate::data::memory::Census;
 use crate::data::{Csr, SharedF64};
 use crate::kernels::jacobi::convergence::Squares;
 use crate::kernels::jacobi::equations::{Equations, SLICE};
@@ -23,7 +22,7 @@ const BYTES_PER_ROW: usize = 4 * size_of::<f64>();
 pub struct SparseRows {
     isa: Isa,
     pub rows: Range<usize>,
-    matrix: Box<Slices>,
+    pub matrix: Box<Slices>,
     pub equations: Equations,
     pub dependencies: Dependencies,
 }
@@ -48,10 +47,6 @@ impl SparseRows {
             equations,
             dependencies,
         })
-    }
-
-    pub fn list_pages(&self, census: &mut Census, thread: usize) {
-        self.matrix.list_pages(census, thread);
     }
 
     /// What one sweep reads and writes.

@@ -48,7 +48,7 @@ impl<const RACY: bool> Source<'_, RACY> {
         if RACY { value.get() } else { (unsafe { settled(slice::from_ref(value)) })[0] }
     }
 
-    /// PerRow consecutive unknowns.
+    /// Eight consecutive unknowns.
     #[inline(always)]
     fn load(self, first: usize) -> [f64; SLICE] {
         let (shared, mut values) = (&self.0[first..first + SLICE], [0.0; SLICE]);

@@ -241,9 +241,8 @@ fn order(
     order
 }
 
-/// How many chunks of x the runs read for each chunk that they sweep.
-/// Each run fetches those anew, so
-/// short runs of scattered rows lose more on x than they gain on the matrix.
+/// How many chunks of x the runs read for each chunk that they sweep. Each run fetches those anew,
+/// so short runs of scattered rows lose more on x than they gain on the matrix.
 fn spread(order: &Order, links: &Links) -> f64 {
     let mut last_run = vec![usize::MAX; links.len()];
     let (mut linked, mut swept) = (0, 0);
