@@ -9,7 +9,7 @@ use super::loops::blocking::Blocking;
 pub use super::loops::l3_group::NativeThread;
 use super::loops::l3_group::Workspace;
 use super::operands::shape::Shape;
-use super::registers::tile::{TileSize, tile_size};
+use super::registers::tile::tile_size;
 use super::threads::partition::{Submatrix, by_l3_group, l3_groups_by_node};
 use crate::Result;
 use crate::affinity::{Placement, Team};
@@ -31,7 +31,7 @@ pub fn plan<T: Real>(
     winograd_inner: bool,
 ) -> (Blocking, Vec<Vec<Submatrix>>) {
     let blocking = Blocking::new::<T>(isa, placement, shape.k, sub_teams, winograd_inner);
-    (blocking, by_l3_group(placement, shape, blocking.tile(), sub_teams))
+    (blocking, by_l3_group(placement, shape, (blocking.mr, blocking.nr), sub_teams))
 }
 
 /// The side of the smallest square product whose interleaved packing hides behind its arithmetic.
@@ -72,10 +72,6 @@ impl<T: Real> Native<T> {
     /// The size of the packing buffers.
     pub fn bytes(&self) -> usize {
         self.groups.iter().flat_map(Workspace::buffers).map(size_of_val).sum()
-    }
-
-    pub fn tile(&self) -> TileSize {
-        self.blocking.tile()
     }
 
     pub fn list_pages(&self, census: &mut Census) {

@@ -6,15 +6,18 @@ use std::ops::Range;
 use itertools::iproduct;
 
 use super::block::{Block, Store};
-use super::schedule::{Gemm, Schedule, Step, Sum};
+use super::schedule::{Gemm, Recursion, Schedule, Step, Sum};
+use super::settings::Settings;
 use crate::Result;
 use crate::affinity::{Team, Worker};
 use crate::data::Matrix;
 use crate::data::memory::Census;
+use crate::kernels::gemm::Shape;
 use crate::kernels::gemm::external::library::{self, Library, LibraryThread};
 use crate::kernels::gemm::native::{Native, NativeThread};
 use crate::kernels::gemm::operands::terms::{Combine, Product, map};
 use crate::kernels::gemm::operands::view::RawView;
+use crate::kernels::gemm::registers::tile::tile_size;
 use crate::kernels::gemm::threads::ownership::Ownership;
 use crate::kernels::shared::ranges::steps;
 use crate::simd::{Isa, Real};
@@ -49,31 +52,31 @@ enum GemmThread<'a, T> {
 impl<T: Real> Executor<T> {
     pub fn new(
         team: &Team,
-        isa: Isa,
-        schedule: Schedule,
-        temporaries: &[(usize, usize)],
-        library: Option<Library>,
+        settings: &Settings,
+        shape: Shape,
+        recursion: Recursion,
     ) -> Result<Self> {
-        if let Some(Library::Blas(blas)) = &library {
+        let (isa, schedule) = (settings.isa, Schedule::new(shape, recursion));
+        if let Some(Library::Blas(blas)) = &settings.library {
             blas.admit(team.threads())?;
             team.region(|_| blas.use_one_thread())?;
         }
-        let base = match library {
-            Some(library) => Base::Library(library),
+        let (base, tile) = match &settings.library {
+            Some(library) => (Base::Library(library.clone()), library::TILE),
             None => {
                 let plan = |&Gemm { shape, sub_teams, products, winograd_inner }: &Gemm| {
                     Native::new(team, isa, (shape, sub_teams), products, winograd_inner)
                 };
-                Base::Native(schedule.gemms.iter().map(plan).collect::<Result<_>>()?)
+                let gemms = schedule.gemms.iter().map(plan).collect::<Result<_>>()?;
+                (Base::Native(gemms), tile_size::<T>(isa))
             }
-        };
-        let tile = match &base {
-            Base::Native(gemms) => gemms[0].tile(),
-            Base::Library(_) => library::TILE,
         };
         let ownership = Ownership::new(team.placement(), schedule.gemms[0].shape, tile);
         let mut executor = Self { isa, schedule, temporaries: Vec::new(), base, ownership };
-        let placed = temporaries.iter().map(|&extents| executor.destination(team, extents));
+        let placed = recursion
+            .temporaries(shape)
+            .into_iter()
+            .map(|extents| executor.destination(team, extents));
         executor.temporaries = placed.collect::<Result<_>>()?;
         Ok(executor)
     }
@@ -128,15 +131,10 @@ impl<T: Real> Executor<T> {
                 }
             }
             Base::Library(library) => {
-                self.schedule.gemms.iter().for_each(|&Gemm { shape, .. }| {
-                    enrol(
-                        library
-                            .per_thread(team.placement(), shape)
-                            .into_iter()
-                            .map(GemmThread::Library)
-                            .collect(),
-                    );
-                })
+                for plan in &self.schedule.gemms {
+                    let handles = library.per_thread(team.placement(), plan.shape);
+                    enrol(handles.into_iter().map(GemmThread::Library).collect());
+                }
             }
         }
         let stores = Stores {

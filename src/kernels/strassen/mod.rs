@@ -20,7 +20,7 @@ use error_bound::Bounds;
 pub(crate) use error_bound::ENTRY_TOLERANCE;
 use execute::Executor;
 use scaling::Scaling;
-use schedule::{Form, Recursion, Schedule};
+use schedule::{Form, Recursion};
 pub use settings::{Levels, Settings, Variant};
 pub(crate) use settings::{MAX_FUSED_LEVELS, MAX_LEVELS};
 
@@ -37,17 +37,6 @@ const TUNING_ROUNDS: usize = 2;
 const TUNING_TURN: Duration = Duration::from_millis(20);
 
 impl Settings {
-    fn executor<T: Real>(
-        &self,
-        team: &Team,
-        shape: Shape,
-        recursion: Recursion,
-    ) -> Result<Executor<T>> {
-        let (schedule, temporaries) =
-            (Schedule::new(shape, recursion), recursion.temporaries(shape));
-        Executor::new(team, self.isa, schedule, &temporaries, self.library.clone())
-    }
-
     /// An upper estimate of the bytes that a plan allocates, besides scaled copies of A and B.
     pub(crate) fn memory<T>(&self, shape: Shape, threads: usize) -> f64 {
         const PACKING_PER_THREAD: f64 = 4e6;
@@ -156,7 +145,7 @@ impl<T: Real> Strassen<T> {
             threads: team.threads(),
             settings: settings.clone(),
             recursion,
-            executor: settings.executor(team, shape, recursion)?,
+            executor: Executor::new(team, settings, shape, recursion)?,
             scaled: None,
             plain: None,
             route: Route::AsGiven,
@@ -238,7 +227,7 @@ impl<T: Real> Strassen<T> {
             |candidate: &Recursion| (candidate.levels, candidate.winograd_inner) == choice;
         let recursion = self.candidates(team).into_iter().find(is_chosen);
         let recursion = recursion.ok_or_else(|| Error::Input("no such plan was tuned".into()))?;
-        self.executor = self.settings.executor(team, self.shape, recursion)?;
+        self.executor = Executor::new(team, &self.settings, self.shape, recursion)?;
         (self.recursion, self.awaits_tuning) = (recursion, false);
         Ok(())
     }
@@ -277,7 +266,7 @@ impl<T: Real> Strassen<T> {
             return Ok(());
         }
         (self.route, self.used_winograd_inner) = (Route::GemmAlone, false);
-        let make = || self.settings.executor(team, self.shape, Recursion::PLAIN);
+        let make = || Executor::new(team, &self.settings, self.shape, Recursion::PLAIN);
         let plain = self.plain.take().map_or_else(make, Ok)?;
         self.plain.insert(plain).run(team, operands, c, None)
     }

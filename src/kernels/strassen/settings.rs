@@ -51,8 +51,7 @@ impl Levels {
 }
 
 /// The choices for a product. Start from the default and set fields.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
+#[derive(Clone, Debug, Default)]
 pub struct Settings {
     /// The algorithm.
     pub variant: Variant,
@@ -65,13 +64,6 @@ pub struct Settings {
     pub(crate) winograd_inner: Option<bool>,
     /// Replaces the native GEMM. Nothing can be fused into it.
     pub(crate) library: Option<Library>,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        let (variant, levels, isa) = Default::default();
-        Self { variant, levels, isa, fused_levels: None, winograd_inner: None, library: None }
-    }
 }
 
 impl Settings {

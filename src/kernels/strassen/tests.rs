@@ -134,7 +134,8 @@ fn breadth_first_levels_change_no_bit() {
             winograd_inner: false,
         };
         let mut executor =
-            Settings::default().executor(&team, Shape::square(n), recursion).unwrap();
+            super::execute::Executor::new(&team, &Settings::default(), Shape::square(n), recursion)
+                .unwrap();
         let mut c = Matrix::from_rows(&team, n, n, |_, row| row.fill(f64::NAN)).unwrap();
         executor.run(&team, [&a, &b], &mut c, None).unwrap();
         c

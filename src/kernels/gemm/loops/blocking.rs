@@ -2,7 +2,7 @@
 
 use crate::affinity::Placement;
 use crate::kernels::gemm::registers::inner_product::{kc_factor, row_corrections_len};
-use crate::kernels::gemm::registers::tile::{K_UNROLL, TileSize, tile_size};
+use crate::kernels::gemm::registers::tile::{K_UNROLL, tile_size};
 use crate::kernels::gemm::threads::partition::{Submatrix, l3_groups_by_node};
 use crate::kernels::shared::last_level::l3_share;
 use crate::simd::{Isa, Real};
@@ -76,10 +76,6 @@ impl Blocking {
         // power of two apart, its parts would fall in one set of each cache.
         let strides = [mr * kc + row_corrections_len(winograd_inner), nr * (kc + 1)];
         Self { mr, nr, kc, strides, block_micro_panels: b_micro_panels, max_mc_nc }
-    }
-
-    pub fn tile(&self) -> TileSize {
-        (self.mr, self.nr)
     }
 
     /// MC and NC for a submatrix of C.
