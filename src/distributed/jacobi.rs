@@ -20,7 +20,7 @@ pub struct BlockJacobi {
     slab: Slab,
     halo: Halo,
     /// Its iterates are windows: of the even ones, and of the odd ones.
-    pub stored: StoredSystem,
+    stored: StoredSystem,
 }
 
 impl BlockJacobi {
@@ -50,11 +50,15 @@ impl BlockJacobi {
         Ok(Goal::of(&self.settings).solve(|goal| self.iterate(team, goal))?)
     }
 
+    pub fn stored(&self) -> &StoredSystem {
+        &self.stored
+    }
+
     fn iterate(&mut self, team: &Team, goal: Goal) -> crate::Result<(Summary, Distance)> {
         let StoredSystem { parts, iterates, .. } = &mut self.stored;
         team.region_with(parts, |_, part| iterates.iter().for_each(|x| part.restart(x)))?;
         // By thread, its rows of the iterate whose movement was last measured.
-        let mut earlier = vec![Vec::new(); team.threads()];
+        let mut earlier = Vec::new();
         let (mut log, mut plateau, mut k) = (Log::default(), Plateau::default(), 0);
         let verdict = loop {
             if goal.tolerance.is_none() && k == goal.iterations {
@@ -66,6 +70,7 @@ impl BlockJacobi {
                 self.ranks.sum(&mut squares.0);
                 let mut verdict = goal.judge(k, squares);
                 if verdict.is_none() && goal.may_stall(&mut plateau, k, squares) {
+                    earlier.resize(team.threads(), Vec::new());
                     let x = &self.stored.iterates[k as usize % 2];
                     let parts = self.stored.parts.iter().zip(&mut earlier);
                     let moved =
@@ -135,4 +140,46 @@ fn wanted(layout: &BlockRows, rows: &Block) -> Vec<Wanted> {
         read.map(|here| [there(here) as u32, here as u32]).collect()
     };
     (0..layout.ranks.count()).map(of_owner).collect()
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use itertools::iproduct;
+
+    use super::*;
+    use crate::affinity::Placement;
+    use crate::data::systems::{poisson, random_row};
+    use crate::kernels::jacobi::{Jacobi, Outcome};
+
+    #[test]
+    fn one_block_solves_as_a_whole_system_does() {
+        let (n, team) = (36, Team::new(&Placement::unpinned(2)).unwrap());
+        let (layout, matrix) = (BlockRows::new(&Ranks::default(), n, 0..n), poisson(n, 2));
+        let fill = |index: usize, row: &mut [f64]| random_row(1, index, row);
+        // So large that it has to be scaled.
+        let rhs = Vec::from_iter((1..=n).map(|row| 1e250 / row as f64));
+        let (goals, mut outcomes) = ([(None, 7), (Some(0.0), 9999)], Vec::new());
+        for (variant, is_sparse, (tolerance, iterations)) in
+            iproduct!([Variant::Sync, Variant::Relaxed], [false, true], goals)
+        {
+            let mut settings = Settings::default();
+            (settings.variant, settings.tolerance, settings.iterations) =
+                (variant, tolerance, iterations);
+            let (rows, whole) = match is_sparse {
+                true => (Block::Sparse(&matrix), Jacobi::sparse(&team, &matrix, &rhs, &settings)),
+                false => (Block::Dense(&fill), Jacobi::dense(&team, fill, &rhs, &settings)),
+            };
+            let mut whole = whole.unwrap();
+            whole.solve(&team).unwrap();
+            let mut block = BlockJacobi::new(&team, &layout, rows, &rhs, &settings).unwrap();
+            let outcome = block.solve(&team).unwrap().outcome;
+            assert_eq!(outcome == Outcome::IterationLimit, tolerance.is_none());
+            outcomes.push(outcome);
+            for (x, expected) in block.stored().solution(0..n).into_iter().zip(whole.solution()) {
+                assert!((x / expected - 1.0).abs() < 1e-13, "{settings:?}");
+            }
+        }
+        // The others may reach a residual of exactly zero.
+        assert!(outcomes.contains(&Outcome::Stalled));
+    }
 }

@@ -101,8 +101,8 @@ enum Solver {
 impl Solver {
     fn stored(&self) -> &StoredSystem {
         match self {
-            Self::Alone(jacobi) => &jacobi.stored,
-            Self::Across(jacobi) => &jacobi.stored,
+            Self::Alone(jacobi) => jacobi.stored(),
+            Self::Across(jacobi) => jacobi.stored(),
         }
     }
 
@@ -138,7 +138,8 @@ impl Prepared {
     /// The bytes that an iteration really moves, where several may share a pass over A.
     fn bytes_per_iteration(&self) -> f64 {
         let Solver::Alone(jacobi) = &self.solver else { return self.pass().1 };
-        let sharing = if self.solve.settings.variant == Variant::Paired { 2 } else { jacobi.depth };
+        let sharing =
+            if self.solve.settings.variant == Variant::Paired { 2 } else { jacobi.depth() };
         jacobi.sparse_bytes().map_or(self.pass().1, |bytes| bytes as f64) / sharing as f64
     }
 
@@ -265,7 +266,7 @@ impl Trial for Prepared {
         if let Solver::Alone(jacobi) = &self.solver {
             metrics.extend(jacobi.block_rows().map(|rows| ("block_rows".into(), rows.into())));
             metrics.extend(
-                (variant == Variant::Wavefront).then(|| ("depth".into(), jacobi.depth.into())),
+                (variant == Variant::Wavefront).then(|| ("depth".into(), jacobi.depth().into())),
             );
         }
 

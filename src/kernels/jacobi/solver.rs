@@ -44,11 +44,11 @@ const CACHE_FILLED: f64 = 0.75;
 /// ```
 pub struct Jacobi {
     pub(super) settings: Settings,
-    pub(crate) stored: StoredSystem,
+    pub(super) stored: StoredSystem,
     /// How many sweeps a thread may run ahead of the convergence test.
     lag: u64,
     /// The sweeps in one pass over the rows.
-    pub(crate) depth: u64,
+    pub(super) depth: u64,
 }
 
 impl Jacobi {
@@ -205,6 +205,15 @@ impl Jacobi {
             unsafe { part.sweep(&self.stored.iterates[0], &self.stored.iterates[1]) }
         })?;
         Ok(squares.into_iter().sum::<Squares>().plain().sqrt())
+    }
+
+    pub(crate) fn stored(&self) -> &StoredSystem {
+        &self.stored
+    }
+
+    /// The sweeps that share one pass over the matrix.
+    pub(crate) fn depth(&self) -> u64 {
+        self.depth
     }
 
     /// What one pass over a sparse system reads and writes.

@@ -6,6 +6,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::levels::{Rates, cheapest};
+use super::schedule::Schedule;
 use super::schedule::Step;
 use super::*;
 use crate::affinity::Placement;
@@ -134,8 +135,7 @@ fn breadth_first_levels_change_no_bit() {
             winograd_inner: false,
         };
         let mut executor =
-            super::execute::Executor::new(&team, &Settings::default(), Shape::square(n), recursion)
-                .unwrap();
+            Executor::new(&team, &Settings::default(), Shape::square(n), recursion).unwrap();
         let mut c = Matrix::from_rows(&team, n, n, |_, row| row.fill(f64::NAN)).unwrap();
         executor.run(&team, [&a, &b], &mut c, None).unwrap();
         c
