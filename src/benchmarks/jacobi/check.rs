@@ -225,7 +225,7 @@ mod tests {
         let matrix =
             Matrix::from_rows(team, n, n, |index, row| systems::random_row(1, index, row)).unwrap();
         test(&Reference {
-            layout: &BlockRows::whole(n),
+            layout: &BlockRows::new(&Default::default(), n, 0..n),
             team,
             rows: Rows::Dense((0..n).map(|row| matrix.row(row)).collect()),
             rhs: &vec![1.0; n],
@@ -265,7 +265,7 @@ mod tests {
     fn a_huge_row_does_not_hide_a_false_claim_of_convergence() {
         let matrix = [[1e30, 0.0, 0.0], [-1.0, 2.0, -1.0], [0.0, -1.0, 2.0]];
         let reference = Reference {
-            layout: &BlockRows::whole(3),
+            layout: &BlockRows::new(&Default::default(), 3, 0..3),
             team: &Team::new(&Placement::unpinned(1)).unwrap(),
             rows: Rows::Dense(matrix.iter().map(|row| &row[..]).collect()),
             rhs: &[1e30, 1.0, 1.0],

@@ -27,11 +27,6 @@ impl BlockRows {
         Self { ranks: ranks.clone(), n, windows: ranks.all_gather([window.start, window.end]) }
     }
 
-    /// All rows, on this process alone.
-    pub fn whole(n: usize) -> Self {
-        Self::new(&Ranks::default(), n, 0..n)
-    }
-
     pub fn window_of(&self, rank: usize) -> Range<usize> {
         self.windows[rank][0]..self.windows[rank][1]
     }
