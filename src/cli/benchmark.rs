@@ -11,15 +11,14 @@ use itertools::Itertools;
 use super::invocation::Invocation;
 use super::options::{self, MeasurementOptions, SessionOptions};
 use super::placement::PlacementOptions;
-use super::simulation::SimulationOptions;
-use super::site::Site;
+use super::simulation::{SimulationOptions, Site};
 use crate::affinity::Placement;
 use crate::distributed::Ranks;
 use crate::formats;
 use crate::harness::entry::Entry;
 use crate::harness::measure::{Allowance, TRACE};
 use crate::harness::plan::{Plan, Sweep};
-use crate::harness::{Benchmark, Description, Output};
+use crate::harness::{Description, Output};
 use crate::record::{SCHEMA, Settings};
 use crate::report::Reporter;
 

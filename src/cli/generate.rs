@@ -14,7 +14,6 @@ use super::options;
 use super::placement::PlacementOptions;
 use crate::affinity::{Team, Topology};
 use crate::formats;
-use crate::harness::Benchmark;
 use crate::harness::console::note;
 use crate::harness::entry::Entry;
 

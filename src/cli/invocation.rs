@@ -9,7 +9,7 @@ use std::time::Instant;
 use anyhow::{Result, bail, ensure};
 
 use super::options::SessionOptions;
-use super::site::Site;
+use super::simulation::Site;
 use super::{dry_run, placement};
 use crate::affinity::format_cpu_list;
 use crate::affinity::hidden::team_address_space;
@@ -20,7 +20,7 @@ use crate::harness::Output;
 use crate::harness::console::{is_closed_pipe, note, print, warn};
 use crate::harness::measure::{Allowance, Runner, TRACE, Usage};
 use crate::harness::plan::Case;
-use crate::harness::session::{Outcome, Session, signals};
+use crate::harness::session::{self, Outcome, signals};
 use crate::harness::store::Store;
 use crate::kernels::probes::yardstick::Yardstick;
 use crate::record::{Machine, Settings};
@@ -118,7 +118,7 @@ impl Invocation<'_> {
             interrupted: &signals::INTERRUPTED,
             ranks,
         };
-        let outcome = Session::run(&runner, &cases, &machine, store, self.session.json);
+        let outcome = session::run(&runner, &cases, &machine, store, self.session.json);
         match self.summarize(&outcome, conclude) {
             Err(error) if !is_closed_pipe(&error) => Err(error),
             _ => Ok(outcome.code().into()),

@@ -15,7 +15,6 @@ mod placement;
 mod placer;
 mod report;
 mod simulation;
-mod site;
 mod suite;
 mod threads;
 mod topology;

@@ -9,9 +9,8 @@ use itertools::Itertools;
 use serde_json::json;
 
 use super::memory;
-use super::site::Site;
+use super::simulation::Site;
 use crate::data::memory::MemoryPolicy;
-use crate::harness::Benchmark;
 use crate::harness::measure::wait_policy_name;
 use crate::harness::plan::Repetition;
 use crate::harness::values::{parse_count, parse_positive, parse_seconds};

@@ -10,6 +10,7 @@ use super::placement::PlacementOptions;
 use super::topology::{MachineOption, map};
 use crate::affinity::{Cpu, Placement, Topology};
 use crate::harness::console::print;
+use crate::report::text;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -54,10 +55,7 @@ pub fn run(options: Options) -> Result<ExitCode> {
 }
 
 fn describe(topology: &Topology, placement: &Placement) -> String {
-    let threads = match placement.threads() {
-        1 => "1 thread".to_owned(),
-        count => format!("{count} threads"),
-    };
+    let threads = text::count(placement.threads(), "thread");
     let crowding = if placement.is_oversubscribed() { ", oversubscribed" } else { "" };
     let Some(cpus) = placement.cpus() else {
         return format!("{threads}, placed by the operating system{crowding}\n");

@@ -34,7 +34,7 @@ pub fn run(reporter: &Reporter, options: Options) -> Result<ExitCode> {
     } else {
         first.with_file_name("report.html")
     };
-    write(&page, &reporter.html(&runs)?)?;
+    write(&page, &reporter.html(&runs))?;
     if let Some(folder) = &options.charts {
         fs::create_dir_all(folder)
             .with_context(|| format!("cannot create {}", folder.display()))?;

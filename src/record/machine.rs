@@ -1,10 +1,10 @@
 //! `machine.json`: where and how a folder of results was made. It names no host and no user.
 
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use anyhow::{Result, bail, ensure};
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::SCHEMA;
@@ -116,11 +116,6 @@ impl Machine {
         }
     }
 
-    /// This machine as it runs a simulation of another, whose CPUs it does not really have.
-    pub fn simulating(self, name: String) -> Self {
-        Self { simulated: Some(name), governor: None, cpu_quota: None, ..self }
-    }
-
     /// Names the first difference from `now`. Like nodes of a cluster count as one machine.
     pub fn check_same(&self, now: &Self) -> Result<()> {
         ensure!(
@@ -171,8 +166,8 @@ fn model(cpuinfo: &str) -> Option<String> {
 
 fn governors(topology: &Topology) -> Option<String> {
     let of = |id| read(&format!("/sys/devices/system/cpu/cpu{id}/cpufreq/scaling_governor"));
-    let names: BTreeSet<_> = topology.cpus().iter().filter_map(|cpu| of(cpu.id)).collect();
-    names.into_iter().reduce(|all, name| format!("{all} and {name}"))
+    let names = topology.cpus().iter().filter_map(|cpu| of(cpu.id)).sorted().dedup();
+    names.reduce(|all, name| format!("{all} and {name}"))
 }
 
 /// The command line without the program's folder, and with `~` for the home folder.

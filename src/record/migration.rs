@@ -1,5 +1,5 @@
-//! Brings the records of earlier releases up to date as they are read. Missing fields have their
-//! defaults on [`Record`] itself.
+//! Brings the records of earlier releases up to date as they are read. A missing field that has no
+//! default here reads as empty.
 
 use serde_json::Value;
 
@@ -9,6 +9,16 @@ use super::{Inputs, Record};
 const RATES: [&str; 4] = ["rate", "gflops", "gbytes_per_second", "interactions_per_second"];
 
 impl Record {
+    /// A record without `ranks` is of one process.
+    pub(super) fn default_ranks() -> usize {
+        1
+    }
+
+    /// A record without `memory` has the default policy.
+    pub(super) fn default_memory() -> String {
+        "local".to_owned()
+    }
+
     /// Gives a record without checksums those that its study kept for all its records.
     pub(super) fn inherit_inputs(&mut self, of_study: &Inputs) {
         if self.inputs.is_empty() {

@@ -1,6 +1,5 @@
 //! `study.json`: what a study must have in common with the one that it resumes.
 
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::io;
 use std::path::Path;
@@ -9,12 +8,9 @@ use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Fields, read_json};
+use super::{Fields, Inputs, read_json};
 
 pub const SETTINGS_FILE: &str = "study.json";
-
-/// The length and checksum of each input file, by its path as typed.
-pub type Inputs = BTreeMap<String, String>;
 
 /// What shapes the results but does not show in them.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -1,7 +1,6 @@
 //! `results.csv`: a row for each record, and a column for each single value that any of them has.
 
-use std::collections::HashMap;
-
+use itertools::Itertools;
 use serde_json::{Value, json};
 
 use crate::record::{Fields, Record, fields};
@@ -9,13 +8,8 @@ use crate::record::{Fields, Record, fields};
 /// The records as CSV. Lists (samples, per-thread figures) stay in `results.jsonl`.
 pub fn csv(records: &[Record]) -> String {
     let rows: Vec<Fields> = records.iter().map(row).collect();
-    let mut first_seen = HashMap::new();
-    for name in rows.iter().flat_map(Fields::keys) {
-        let next = first_seen.len();
-        first_seen.entry(name.as_str()).or_insert(next);
-    }
-    let mut columns: Vec<&str> = first_seen.keys().copied().collect();
-    columns.sort_by_key(|name| (name.starts_with("metrics."), first_seen[name]));
+    let names = rows.iter().flat_map(Fields::keys).unique();
+    let columns = names.sorted_by_key(|name| name.starts_with("metrics.")).collect_vec();
 
     let mut writer = csv::Writer::from_writer(Vec::new());
     let mut write = |cells: Vec<String>| writer.write_record(cells).expect("rows of equal length");
@@ -29,7 +23,6 @@ pub fn csv(records: &[Record]) -> String {
 }
 
 fn row(record: &Record) -> Fields {
-    let cpus: Vec<String> = record.cpus.iter().map(usize::to_string).collect();
     let mut row = fields(json!({
         "benchmark": record.benchmark,
         "variant": record.variant,
@@ -37,7 +30,7 @@ fn row(record: &Record) -> Fields {
         "threads": record.threads,
         "affinity": record.affinity,
         "same_as": record.same_as.join(" "),
-        "cpus": cpus.join(" "),
+        "cpus": record.cpus.iter().join(" "),
         "oversubscribed": record.oversubscribed,
         "isa": record.isa,
         "samples": record.seconds.samples.len(),
@@ -84,6 +77,8 @@ fn cell(value: &Value) -> String {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::HashMap;
+
     use super::*;
     use crate::report::fixture::record;
 

@@ -25,7 +25,7 @@ impl Case<'_> {
 
 impl Limit {
     /// `None` unless every resource that the case counts was probed: the missing one might bind.
-    pub fn of(case: &Case) -> Option<Self> {
+    fn of(case: &Case) -> Option<Self> {
         let ([flops, bytes], mut limits) = (case.real_work(), Vec::new());
         let share = |amount: f64, rate: f64| amount / case.seconds.median / 1e9 / rate;
         if let Some(flops) = flops {

@@ -1,7 +1,7 @@
 //! Tables, findings, charts and comparisons, made from records alone.
 //!
 //! A benchmark needs nothing here to get its table, findings and default charts. To add its own
-//! columns and charts, it has a [`Profile`](profile::Profile).
+//! columns and charts, it has a [`Profile`].
 
 pub mod case;
 pub mod charts;
@@ -30,9 +30,9 @@ use itertools::Itertools;
 use self::case::{Case, profile_of};
 use self::compare::Comparison;
 use self::page::Page;
+use self::profile::Profile;
 use self::roof::Resource;
 use crate::record::{Record, Saved};
-use profile::Profile;
 
 pub use self::csv::csv;
 
@@ -81,8 +81,8 @@ impl Reporter {
     }
 
     /// One self-contained page, with the runs overlaid.
-    pub fn html(&self, runs: &[Saved]) -> anyhow::Result<String> {
-        Ok(Page::new(&self.overlay(runs).iter().collect_vec()).html())
+    pub fn html(&self, runs: &[Saved]) -> String {
+        Page::new(&self.overlay(runs).iter().collect_vec()).html()
     }
 
     /// Each chart of the page as a file name and a stand-alone SVG.

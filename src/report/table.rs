@@ -2,13 +2,13 @@
 
 use itertools::Itertools;
 
-use super::case::Case;
+use super::case::{Case, PLACEMENT, policies};
 use super::grid::{Column, Grid};
 use super::group::{self, Group, Names};
 use super::losses::{CAUSES, Losses};
 use super::profile::{COMMUNICATION, LOCAL};
 use super::{limit, text};
-use crate::record::metrics::{LOCAL_SHARE, RATE};
+use crate::record::metrics::{LOCAL_SHARE, RATE, UNCONVERGED};
 
 /// The cases of one problem.
 pub struct Block<'a> {
@@ -25,7 +25,7 @@ impl<'a> Block<'a> {
     }
 
     fn new(problem: Group<'a>) -> Self {
-        let workloads = group::varying(&problem, &super::case::PLACEMENT).into_iter();
+        let workloads = group::varying(&problem, &PLACEMENT).into_iter();
         let cases =
             workloads.flat_map(|cases| cases.into_iter().sorted_by_key(|case| case.threads));
         let cases = cases.collect_vec();
@@ -59,7 +59,7 @@ impl<'a> Block<'a> {
             self.column("eff.", |case| Some(text::percent(speed_up(case)? / case.threads as f64))),
             self.column("limit", |case| Some(case.limit()?.brief())),
             self.column("check", |case| {
-                let is_unsolved = case.metrics.contains_key("unconverged");
+                let is_unsolved = case.metrics.contains_key(UNCONVERGED.name);
                 let passed = if is_unsolved { "unsolved" } else { "ok" };
                 Some(if case.check.passed { passed } else { "FAILED" }.into())
             }),
@@ -165,8 +165,7 @@ pub fn notes(cases: &[&Case]) -> Vec<String> {
 }
 
 fn measured_once(cases: &[&Case]) -> Vec<String> {
-    let names =
-        |case: &Case| super::case::policies(case).map(text::printable).sorted().collect_vec();
+    let names = |case: &Case| policies(case).map(text::printable).sorted().collect_vec();
     let merged = group::only(cases, |case| !case.same_as.is_empty());
     let note = |cases: Group| {
         let counts = text::list(cases.iter().map(|case| case.threads).sorted().dedup());

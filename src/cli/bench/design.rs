@@ -10,13 +10,12 @@ use crate::cli::benchmark;
 use crate::cli::options::{MeasurementOptions, join_negative_values};
 use crate::cli::placement::PlacementOptions;
 use crate::cli::placer::{Placer, Rule};
-use crate::cli::simulation::SimulationOptions;
-use crate::cli::site::Site;
+use crate::cli::simulation::{SimulationOptions, Site};
 use crate::data::memory;
 use crate::harness::console::warn;
 use crate::harness::entry::Entry;
 use crate::harness::plan::{Case, Extent, PHI_CORES, Plan, Sweep};
-use crate::harness::{Axis, Benchmark, Preset, Scale, Study};
+use crate::harness::{Axis, Preset, Scale, Study};
 
 /// Each run takes the least time of every stretch so far, so more runs leave less noise.
 const SIMULATED_RUNS: usize = 6;

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use clap::builder::PossibleValuesParser;
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 
@@ -120,7 +120,7 @@ fn budgets(preset: Preset, cpus: usize) -> (f64, Option<f64>) {
 fn conclude(reporter: &Reporter, folder: &Path) -> Result<String> {
     let (path, saved) = (folder.join("report.html"), Saved::load(folder, warn)?);
     let findings = reporter.summary(&saved);
-    let page = reporter.html(&[saved]).context("cannot make the report")?;
+    let page = reporter.html(&[saved]);
     replace_atomically(&path, |file| file.write_all(page.as_bytes()))?;
     let heading = if findings.is_empty() { "" } else { "\nFindings\n" };
     Ok(format!("{heading}{findings}\nReport: {}\n", path.display()))

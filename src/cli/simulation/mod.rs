@@ -2,15 +2,17 @@
 
 mod host;
 
+use std::rc::Rc;
+
 use anyhow::{Context, Result, bail, ensure};
 use itertools::Itertools;
 
 use super::placement::PlacementOptions;
-use super::site::Site;
 use super::topology;
 use crate::affinity::Topology;
 use crate::distributed::Ranks;
 use crate::harness::plan::{Rates, SimulatedMachine};
+use crate::record::Machine;
 use host::Host;
 
 /// The cores of `ideal`, unless more threads are asked for: as many as a Xeon Phi has threads.
@@ -19,6 +21,25 @@ const IDEAL_CORES: usize = 240;
 const RATES: std::ops::RangeInclusive<f64> = 1e-3..=1e9;
 const RATE_NAMES: &str = "core_gflops, core_throughput, node_gbytes_per_second, \
     core_gbytes_per_second, core_latency_ns, l3_latency_ns, package_latency_ns, far_latency_ns";
+
+/// The machine that the cases of a study run on.
+pub struct Site {
+    pub topology: Topology,
+    pub simulated: Option<Rc<SimulatedMachine>>,
+    /// The simulated machine's name, with the rates that the user set.
+    label: Option<String>,
+}
+
+impl Site {
+    /// Its `machine.json`. The real CPUs' governor and quota do not apply to simulated ones.
+    pub fn machine(&self) -> Machine {
+        let real = Machine::detect(&self.topology);
+        match self.label.clone() {
+            None => real,
+            simulated => Machine { simulated, governor: None, cpu_quota: None, ..real },
+        }
+    }
+}
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Virtual time")]

@@ -58,6 +58,9 @@ pub struct Usage {
     pub ticks: Option<Ticks>,
 }
 
+/// Reads the system's counts for a team, before or after a run of about so many seconds.
+pub type Watch<'a> = &'a dyn Fn(&Team, f64) -> Result<Usage>;
+
 /// Seconds on the team's CPUs, each to within a tick.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Ticks {

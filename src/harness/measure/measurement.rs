@@ -6,14 +6,13 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use super::counters::{Counters, Counting};
-use super::disturbance::{Cause, Usage, most_delay};
+use super::disturbance::{Cause, Watch, most_delay};
 use super::history::Selection;
 use super::sampling::Samples;
 use super::shared_team::SharedTeam;
 use super::tally::Tally;
 use super::virtual_run::VirtualRun;
-use super::{TRACE, pages, trace};
-use crate::affinity::Team;
+use super::{TRACE, binding, trace};
 use crate::affinity::hidden::{LeastTimes, Trace};
 use crate::distributed::{Job, Ranks};
 use crate::harness::console::warn;
@@ -24,9 +23,6 @@ use crate::record::{Fields, Inputs, Record, SCHEMA, VISITS};
 
 /// Seconds since the command began.
 pub type Clock<'a> = &'a dyn Fn() -> f64;
-
-/// Reads the system's counts for a team, before or after a run of about so many seconds.
-pub type Watch<'a> = &'a dyn Fn(&Team, f64) -> Result<Usage>;
 
 #[derive(Clone, Copy)]
 pub struct Instruments<'a> {
@@ -194,12 +190,12 @@ impl<'a> Measurement<'a> {
         let Selection { seconds, metrics: sampling, disturbance } = self.samples.select();
         let seconds = if case.simulated.is_some() { seconds.into_virtual() } else { seconds };
         // Before the check, which may work on the same memory.
-        let pages = pages::metrics(case, team, &*self.trial)?;
+        let pages = binding::page_metrics(case, team, &*self.trial)?;
         let assessment = ranks.agree(self.trial.assess(team, seconds.median))?;
         assessment.warnings.iter().for_each(|warning| warn(warning));
         self.samples.history.overhead += (self.instruments.clock)() - start;
 
-        let mut general = super::reach::metrics(case, team);
+        let mut general = binding::mask_metrics(case, team);
         general.extend(
             if self.clean.is_empty() { &self.disturbed } else { &self.clean }.metrics(ranks, team),
         );

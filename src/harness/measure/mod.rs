@@ -1,22 +1,21 @@
-//! Runs cases in turn, watches for noise, and makes their records.
+//! Times the runs of a case, watches for noise, and makes its record.
 
-mod communication;
+mod binding;
 mod counters;
-pub(super) mod disturbance;
-pub(super) mod history;
-pub(super) mod measurement;
-mod pages;
-mod reach;
+mod disturbance;
+mod history;
+mod measurement;
 mod runner;
 mod sampling;
-pub(super) mod schedule;
-pub(super) mod scheduler;
+mod schedule;
 mod shared_team;
 mod tally;
 mod trace;
 mod virtual_run;
 
-pub use disturbance::Usage;
-pub use runner::{Runner, wait_policy_name};
-pub use schedule::Allowance;
+pub use disturbance::{Cause, Usage};
+pub use history::History;
+pub use measurement::{Clock, Measurement};
+pub use runner::{Batch, Runner, still_needed, wait_policy_name};
+pub use schedule::{Allowance, Open, Schedule};
 pub use trace::TRACE;

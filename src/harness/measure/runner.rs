@@ -5,10 +5,12 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::Result;
+use itertools::Itertools;
 
+use super::binding;
+use super::disturbance::Watch;
 use super::history::History;
-use super::measurement::{Clock, Instruments, Measurement, Watch};
-use super::pages;
+use super::measurement::{Clock, Instruments, Measurement};
 use super::sampling::{Budget, Samples};
 use super::schedule::Allowance;
 use super::shared_team::SharedTeam;
@@ -66,13 +68,11 @@ impl Runner<'_> {
     pub fn admits(&self, batch: &Batch, case: &Case) -> bool {
         let Some((_, last)) = batch.last() else { return self.has_time_for(0.0) };
         let cases = || batch.iter().map(|(_, m)| m.case).chain([case]);
-        let mut teams: Vec<_> = cases().map(|c| (Rc::as_ptr(&c.placement), c.threads())).collect();
-        teams.sort_unstable();
-        teams.dedup();
+        let teams = cases().unique_by(|case| Rc::as_ptr(&case.placement));
         batch.len() < MAX_BATCH
             && last.case.problem() == case.problem()
             && cases().map(Case::memory).fold(0, u64::saturating_add) <= self.room
-            && teams.iter().map(|(_, threads)| threads).sum::<usize>() <= MAX_BATCH_THREADS
+            && teams.map(Case::threads).sum::<usize>() <= MAX_BATCH_THREADS
             // The newcomer's warm-up, guessed from its predecessor's, must leave the others their time.
             && self.has_time_for(still_needed(batch) + last.samples.pace())
     }
@@ -88,7 +88,7 @@ impl Runner<'_> {
             match batch.iter().find(|(_, m)| Rc::ptr_eq(&m.case.placement, &case.placement)) {
                 Some((_, other)) => Rc::clone(&other.shared),
                 None => {
-                    let team = self.ranks.agree(pages::start_team(case, self.wait_policy))?;
+                    let team = self.ranks.agree(binding::start_team(case, self.wait_policy))?;
                     let is_comparable =
                         case.repetition.repeats.is_none_or(|runs| runs >= FEWEST_COMPARED);
                     let takes_yardstick =

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use anyhow::Result;
 
-use super::measurement::Watch;
+use super::disturbance::Watch;
 use crate::affinity::Team;
 use crate::kernels::probes::yardstick::{self, Reading};
 use crate::record::Yardstick;

@@ -1,27 +1,31 @@
 //! What the threads and ranks of a case did, summed over some timed runs.
 
+use itertools::Itertools;
 use serde_json::json;
 
-use super::communication::Communication;
 use super::counters::Counters;
 use crate::affinity::Team;
 use crate::distributed::{Ranks, Traffic};
-use crate::record::metrics::WAITING_SHARE;
+use crate::record::metrics::{
+    COMMUNICATION_BYTES, COMMUNICATION_SHARE, CPUS_BY_RANK, RANK_IMBALANCE, WAITING_SHARE,
+};
 use crate::record::{Fields, fields};
 
+#[derive(Default)]
 pub struct Tally {
     runs: usize,
     seconds: f64,
     /// By thread.
     busy: Vec<f64>,
-    communication: Communication,
+    /// The seconds that this rank spent outside communication, and the bytes that it received.
+    working: f64,
+    bytes: f64,
     counters: Option<Counters>,
 }
 
 impl Tally {
     pub fn new(threads: usize, counters: Option<Counters>) -> Self {
-        let communication = Communication::default();
-        Self { runs: 0, seconds: 0.0, busy: vec![0.0; threads], communication, counters }
+        Self { busy: vec![0.0; threads], counters, ..Self::default() }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -43,7 +47,8 @@ impl Tally {
     ) {
         (self.runs, self.seconds) = (self.runs + 1, self.seconds + slowest);
         self.busy.iter_mut().zip(busy).for_each(|(sum, busy)| *sum += busy);
-        self.communication.add(own, traffic);
+        self.working += own - traffic.seconds;
+        self.bytes += traffic.bytes as f64;
         self.counters = self.counters.take().zip(events).map(|(sum, run)| sum.add(&run));
     }
 
@@ -57,8 +62,31 @@ impl Tally {
         let share = shares.iter().sum::<f64>() / shares.len() as f64;
         let mut metrics = fields(json!({ "busy_seconds": busy, "waiting_seconds": waiting }));
         metrics.extend([WAITING_SHARE.is(share)]);
-        metrics.extend(self.communication.metrics(ranks, team, mean));
+        metrics.extend(self.communication(ranks, team, mean));
         metrics.extend(self.counters.iter().flat_map(|sum| sum.metrics(self.runs)));
         metrics
+    }
+
+    /// Means for a run that took the slowest rank `seconds`. A rank communicates whenever it
+    /// does not work, so also while it waits for that one to end. One rank has no such metrics.
+    fn communication(&self, ranks: &Ranks, team: &Team, seconds: f64) -> Fields {
+        if ranks.count() == 1 {
+            return Fields::new();
+        }
+        let [working, bytes] =
+            [self.working, self.bytes].map(|sum| ranks.all_gather(sum / self.runs as f64));
+        let waiting = working.iter().map(|working| (seconds - working).max(0.0)).collect_vec();
+        let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+        let hosts = (0..ranks.count()).map(|rank| ranks.host_of(rank)).unique().count();
+        Fields::from_iter([
+            ("hosts".into(), json!(hosts)),
+            ("communication_seconds".into(), json!(mean(&waiting))),
+            COMMUNICATION_SHARE.is(mean(&waiting) / seconds),
+            COMMUNICATION_BYTES.is(mean(&bytes)),
+            RANK_IMBALANCE.is(working.iter().copied().fold(0.0, f64::max) / mean(&working)),
+            ("communication_seconds_by_rank".into(), json!(waiting)),
+            ("communication_bytes_by_rank".into(), json!(bytes)),
+            CPUS_BY_RANK.is(ranks.gather(team.cpus().unwrap_or_default())),
+        ])
     }
 }

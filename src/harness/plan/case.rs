@@ -5,12 +5,13 @@ use std::rc::Rc;
 
 use serde_json::Value;
 
-use super::{Repetition, SimulatedMachine};
+use super::SimulatedMachine;
 use crate::affinity::{Placement, Team};
 use crate::data::memory::MemoryPolicy;
 use crate::distributed::Ranks;
 use crate::harness::entry::Workload;
 use crate::record::{Fields, Record};
+use crate::report::text;
 use crate::simd::Isa;
 
 /// The `affinity` of threads that the system refused to bind.
@@ -35,6 +36,15 @@ pub struct Case {
     pub isa: Isa,
     pub simulated: Option<Rc<SimulatedMachine>>,
     pub repetition: Repetition,
+}
+
+/// What the user asked of the runs of a case.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Repetition {
+    pub repeats: Option<usize>,
+    pub warmup: Option<usize>,
+    /// Seconds.
+    pub budget: Option<f64>,
 }
 
 impl Case {
@@ -113,9 +123,5 @@ pub fn listed_ranks(count: usize) -> String {
 
 /// ` name=value` for each field.
 pub fn listed<'a>(fields: impl IntoIterator<Item = (&'a String, &'a Value)>) -> String {
-    let field = |(name, value): (&String, &Value)| match value {
-        Value::String(text) => format!(" {name}={text}"),
-        other => format!(" {name}={other}"),
-    };
-    fields.into_iter().map(field).collect()
+    fields.into_iter().map(|(name, value)| format!(" {name}={}", text::value(value))).collect()
 }

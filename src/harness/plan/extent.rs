@@ -1,5 +1,7 @@
 //! The thread counts worth measuring on a machine.
 
+use itertools::Itertools;
+
 use crate::harness::{Axis, Preset};
 
 /// The core counts of the published Xeon Phi runs, each with all its hardware threads.
@@ -45,10 +47,7 @@ impl Extent {
     }
 
     fn tidy(self, counts: impl IntoIterator<Item = usize>) -> Vec<usize> {
-        let mut counts: Vec<_> = counts.into_iter().map(|n| n.clamp(1, self.cpus)).collect();
-        counts.sort_unstable();
-        counts.dedup();
-        counts
+        counts.into_iter().map(|count| count.clamp(1, self.cpus)).sorted().dedup().collect()
     }
 }
 

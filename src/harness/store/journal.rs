@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use crate::harness::console::warn;
-use crate::harness::measure::history::History;
+use crate::harness::measure::History;
 use crate::harness::plan::Case;
 
 const JOURNAL_FILE: &str = "visits.jsonl";

@@ -15,7 +15,7 @@ use crate::distributed::Job;
 use crate::harness::entry::Workload;
 use crate::harness::measure::{Allowance, Runner, Usage};
 use crate::harness::plan::{Case, Plan, Repetition, Sweep};
-use crate::harness::session::{Outcome, Session};
+use crate::harness::session::{self, Outcome};
 use crate::harness::store::Store;
 use crate::harness::{Assessment, Benchmark, Description, Output, Request, Trial};
 use crate::record::{Check, Fields, Machine};
@@ -110,7 +110,7 @@ impl World {
             ranks: Default::default(),
         };
         adjust(&mut runner);
-        Session::run(&runner, cases, &Machine::default(), store, false)
+        session::run(&runner, cases, &Machine::default(), store, false)
     }
 }
 

@@ -89,6 +89,6 @@ pub fn rate(
             ..Point::at(position(case)?, case.number(RATE)?)
         })
     });
-    let y = Axis::linear(sets.sets.first().map_or("", |set| set[0].rate_unit()));
+    let y = Axis::linear(sets.rate_unit());
     Plot::lines(sets.heading(title, caption), x, y, series).figures()
 }

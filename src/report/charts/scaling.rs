@@ -1,5 +1,7 @@
 //! Speed-up and efficiency against threads.
 
+use itertools::Itertools;
+
 use super::Sets;
 use crate::report::case::Case;
 use crate::report::draw::{Axis, Figure, Heading, Plot, Point, Series};
@@ -61,9 +63,8 @@ fn plot(
     height: fn(f64, f64) -> f64,
 ) -> Plot {
     let sweeps = group::sweeps(cases);
-    let mut counts: Vec<_> = sweeps.iter().flatten().map(|case| case.threads as f64).collect();
-    counts.sort_by(f64::total_cmp);
-    counts.dedup();
+    let counts = sweeps.iter().flatten().map(|case| case.threads).sorted().dedup();
+    let counts = counts.map(|threads| threads as f64).collect_vec();
     let sets = Sets::new(sweeps, &["threads"]);
     let series = sets.series(|case| point(case, height));
     let ideal = counts.iter().map(|&threads| Point::at(threads, height(threads, threads)));

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use itertools::Itertools;
 
 use super::contests::{beats, gains_nothing, had_its_chance};
-use super::{obstacles, size};
+use super::obstacles;
 use crate::report::case::{Case, PLACEMENT, policies};
 use crate::report::group::{self, Group, Names, describe};
 use crate::report::limit::excess;
@@ -23,6 +23,7 @@ pub struct Advice<'a> {
 impl<'a> Advice<'a> {
     /// For each problem of one benchmark. The first is the one with most cases, and then the largest.
     pub fn all(cases: &[&'a Case]) -> Vec<Self> {
+        let size = |case: &Case| case.size().unwrap_or(0.0) as u64;
         let problems = group::varying(cases, &choices(cases[0])).into_iter();
         let ranked = problems.sorted_by_key(|rivals| Reverse((rivals.len(), size(rivals[0]))));
         ranked.map(Self::new).collect()

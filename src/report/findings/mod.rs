@@ -157,7 +157,3 @@ fn disturbed(cases: &[&Case]) -> Option<String> {
     let count = cases.iter().filter(|case| case.disturbance().is_some()).count();
     (count > 0).then(|| format!("{} that got too few clean samples", text::count(count, "case")))
 }
-
-fn size(case: &Case) -> u64 {
-    case.size().unwrap_or(0.0) as u64
-}

@@ -1,6 +1,6 @@
 //! `--counters`: hardware events on each worker thread, during timed runs.
 
-mod level;
+mod events;
 #[cfg_attr(not(target_os = "linux"), path = "unsupported.rs")]
 mod perf;
 
@@ -11,17 +11,13 @@ use serde_json::Value;
 use crate::affinity::Team;
 use crate::harness::console::warn;
 use crate::record::Fields;
-
-const EVENTS: [&str; 3] = ["cycles", "instructions", "cache_misses"];
-
-/// One thread's count of each event.
-type Counts = [f64; EVENTS.len()];
+use events::{Counts, EVENTS, cache_miss_level};
 
 /// Sums over runs, by thread.
-pub(super) struct Counters(Vec<Counts>);
+pub struct Counters(Vec<Counts>);
 
 /// Counters that are open for one run. Keeping a batch's open would use up the file descriptors.
-pub(super) struct Counting(Vec<perf::Events>);
+pub struct Counting(Vec<perf::Events>);
 
 impl Counters {
     pub fn new(threads: usize) -> Self {
@@ -42,7 +38,7 @@ impl Counters {
             metrics.insert(name.to_owned(), means.clone().sum::<u64>().into());
             metrics.insert(format!("{name}_by_thread"), Value::from_iter(means));
         }
-        metrics.insert("cache_miss_level".to_owned(), level::of_this_machine().into());
+        metrics.insert("cache_miss_level".to_owned(), cache_miss_level().into());
         metrics
     }
 }

@@ -8,7 +8,7 @@ use perf_event::events::Hardware;
 use perf_event::{Builder, CountAndTime, Counter};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use super::{Counts, EVENTS};
+use super::events::{Counts, EVENTS};
 use crate::affinity::parse_cpu_list;
 
 /// The counting hardware of one kind of core on a hybrid processor.

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::Counts;
+use super::events::Counts;
 
 pub enum Events {}
 

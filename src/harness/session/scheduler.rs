@@ -5,33 +5,16 @@
 
 use anyhow::Result;
 
-use super::TRACE;
-use super::disturbance::Cause;
-use super::history::History;
-use super::measurement::Measurement;
-use super::runner::{Batch, Runner, still_needed, wait_policy_name};
-use super::schedule::{Open, Schedule};
-use crate::harness::plan::Case;
-use crate::record::Record;
+use super::recorder::Recorder;
+use crate::harness::measure::{
+    Batch, Measurement, Open, Runner, Schedule, TRACE, still_needed, wait_policy_name,
+};
 
-/// Hears what becomes of the cases. An error from it ends the study.
-pub trait Observer {
-    /// Work on `case` begins or goes on, with so many visits left in the study.
-    fn working(&mut self, case: &Case, visits_left: usize);
-    /// A visit has ended, and the case stays open.
-    fn visited(&mut self, case: &Case, history: &History) -> Result<()>;
-    fn disturbed(&mut self, cause: Cause);
-    fn measured(&mut self, case: &Case, record: Record) -> Result<()>;
-    /// All that the study has so far.
-    fn records(&self) -> &[Record];
-    fn failed(&mut self, case: &Case, error: anyhow::Error);
-}
-
-/// A runner at work on some cases.
+/// Decides which case runs next, and hands what it finds to the recorder.
 pub struct Scheduler<'a> {
     pub runner: &'a Runner<'a>,
     pub schedule: Schedule<'a>,
-    pub observer: &'a mut dyn Observer,
+    pub recorder: Recorder<'a>,
 }
 
 impl<'a> Scheduler<'a> {
@@ -47,7 +30,7 @@ impl<'a> Scheduler<'a> {
         }
         for at in 0..self.schedule.cases.len() {
             if let Some(draft) = self.schedule.open[at].take().and_then(|open| open.draft) {
-                self.runner.ranks.agree(self.observer.measured(&self.schedule.cases[at], draft))?;
+                self.runner.ranks.agree(self.recorder.measured(&self.schedule.cases[at], draft))?;
             }
         }
         Ok(())
@@ -58,7 +41,10 @@ impl<'a> Scheduler<'a> {
         let open = self.schedule.open.iter().enumerate();
         let (places, mut records): (Vec<_>, Vec<_>) =
             open.filter_map(|(at, open)| Some((at, open.as_ref()?.draft.clone()?))).unzip();
-        records.extend_from_slice(if places.is_empty() { &[] } else { self.observer.records() });
+        if places.is_empty() {
+            return places;
+        }
+        records.extend_from_slice(&self.recorder.outcome.records);
         self.runner
             .reporter
             .passed_probes(&records)
@@ -85,7 +71,7 @@ impl<'a> Scheduler<'a> {
         let (runner, cases) = (self.runner, self.schedule.cases);
         let (budget, mut batch) = (self.schedule.budgets(pass, runner.now()), Batch::new());
         while let Some(&at) = waiting.first().filter(|&&at| runner.admits(&batch, &cases[at])) {
-            self.observer.working(&cases[at], self.schedule.visits_left());
+            self.recorder.working(&cases[at], self.schedule.visits_left());
             let history = self.schedule.open[at].as_ref().map(|open| open.history.clone());
             match runner.start(&cases[at], history.unwrap_or_default(), &batch, budget(&cases[at]))
             {
@@ -142,7 +128,7 @@ impl<'a> Scheduler<'a> {
             if !in_time {
                 return true;
             }
-            self.observer.working(measurement.case, left);
+            self.recorder.working(measurement.case, left);
             measurement.turn().map_err(|error| self.fail(*at, error)).is_ok()
         });
         in_time
@@ -164,24 +150,24 @@ impl<'a> Scheduler<'a> {
         let waiting = wait_policy_name(runner.wait_policy);
         record.metrics.extend(waiting.map(|name| ("wait_policy".into(), name.into())));
         let (samples, passes) = (&measurement.samples, self.schedule.visits);
-        disturbance.filter(|_| samples.is_last()).inspect(|&cause| self.observer.disturbed(cause));
+        disturbance.filter(|_| samples.is_last()).inspect(|&cause| self.recorder.disturbed(cause));
         // A limit waits for the kernels, which may show that it has to be taken again.
         let is_held = passes > 1 && pass <= passes && runner.reporter.limit_in(&record).is_some();
         if record.check.passed && (is_held || !samples.is_last()) {
             let draft = (samples.is_last() || samples.has_interval()).then_some(record);
             self.schedule.open[at] = Some(Open { history: samples.history.clone(), draft });
-            return self.observer.visited(case, &samples.history);
+            return self.recorder.visited(case, &samples.history);
         }
         self.schedule.open[at] = None;
         // The files come first, since a closed pipe ends the study.
         let written = measurement.write_outputs(&runner.outputs);
-        runner.ranks.agree(self.observer.measured(case, record))?;
-        written.unwrap_or_else(|error| self.observer.failed(case, error));
+        runner.ranks.agree(self.recorder.measured(case, record))?;
+        written.unwrap_or_else(|error| self.recorder.failed(case, error));
         Ok(())
     }
 
     fn fail(&mut self, at: usize, error: anyhow::Error) {
         self.schedule.open[at] = None;
-        self.observer.failed(&self.schedule.cases[at], error);
+        self.recorder.failed(&self.schedule.cases[at], error);
     }
 }

@@ -1,8 +1,11 @@
 //! One line of `results.jsonl`.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use super::Inputs;
+/// The length and checksum of each input file, by its path as typed.
+pub type Inputs = BTreeMap<String, String>;
 
 /// Named values, in the order in which they were added.
 pub type Fields = serde_json::Map<String, serde_json::Value>;
@@ -26,7 +29,7 @@ pub struct Record {
     #[serde(default, skip_serializing_if = "Inputs::is_empty")]
     pub inputs: Inputs,
     /// The processes that shared the problem.
-    #[serde(default = "one")]
+    #[serde(default = "Record::default_ranks")]
     pub ranks: usize,
     /// On each rank.
     pub threads: usize,
@@ -39,8 +42,8 @@ pub struct Record {
     pub same_as: Vec<String>,
     #[serde(default)]
     pub oversubscribed: bool,
-    /// The memory policy. Records from before there was a choice have the present default.
-    #[serde(default = "local")]
+    /// The memory policy.
+    #[serde(default = "Record::default_memory")]
     pub memory: String,
     pub isa: String,
     /// With it, every time in the record is virtual.
@@ -64,14 +67,6 @@ impl Record {
     pub fn simulated_on(&self) -> Option<&str> {
         Some(&self.simulated.as_ref()?.machine)
     }
-}
-
-fn one() -> usize {
-    1
-}
-
-fn local() -> String {
-    "local".to_owned()
 }
 
 /// The timed runs of a case.

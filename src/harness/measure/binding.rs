@@ -1,4 +1,4 @@
-//! A case's memory policy on its team, and where its pages ended up.
+//! Binds a case's team to its CPUs and memory policy, and reports where threads and pages could go.
 
 use anyhow::{Context, Result};
 use serde_json::json;
@@ -9,7 +9,9 @@ use crate::harness::Trial;
 use crate::harness::console::warn;
 use crate::harness::plan::Case;
 use crate::record::Fields;
-use crate::record::metrics::{DATA_BYTES, LOCAL_SHARE};
+use crate::record::metrics::{
+    ALLOWED_CPUS_BY_RANK, DATA_BYTES, INTERLEAVED_NODES_BY_RANK, LOCAL_SHARE,
+};
 
 pub fn start_team(case: &Case, waiting: WaitPolicy) -> Result<Team> {
     if let Some(machine) = &case.simulated {
@@ -24,8 +26,8 @@ pub fn start_team(case: &Case, waiting: WaitPolicy) -> Result<Team> {
     Ok(team)
 }
 
-/// The bytes on each node are this rank's, and the share is that of all ranks.
-pub fn metrics(case: &Case, team: &Team, trial: &dyn Trial) -> Result<Fields> {
+/// Where the pages are. The bytes on each node are this rank's, and the share is that of all ranks.
+pub fn page_metrics(case: &Case, team: &Team, trial: &dyn Trial) -> Result<Fields> {
     let mut census = Census::new(team);
     trial.list_pages(&mut census);
     let mut data = [census.bytes_by_thread().iter().sum::<f64>() as u64];
@@ -47,4 +49,20 @@ pub fn metrics(case: &Case, team: &Team, trial: &dyn Trial) -> Result<Fields> {
         ("pages_by_node".into(), json!(found.ok().map(|found| found.by_node))),
         LOCAL_SHARE.is((owned > 0.0).then(|| local / owned)),
     ]))
+}
+
+/// The CPUs and nodes that a case could use, where its record's `cpus` and `memory` do not name them.
+pub fn mask_metrics(case: &Case, team: &Team) -> Fields {
+    let (ranks, policy, mut metrics) = (&case.ranks, &case.memory_policy, Fields::new());
+    if ranks.any(team.cpus().is_none()) {
+        metrics.extend([ALLOWED_CPUS_BY_RANK.is(ranks.gather(team.allowed_cpus()))]);
+    }
+    if ranks.any(*policy == MemoryPolicy::Interleave) {
+        let nodes = match case.simulated {
+            Some(_) => case.placement.nodes().to_vec(),
+            None => policy.nodes(case.placement.nodes()),
+        };
+        metrics.extend([INTERLEAVED_NODES_BY_RANK.is(ranks.gather(&nodes))]);
+    }
+    metrics
 }
