@@ -11,12 +11,12 @@ use itertools::Itertools;
 use super::invocation::Invocation;
 use super::options::{self, MeasurementOptions, SessionOptions};
 use super::placement::PlacementOptions;
-use super::simulation::{SimulationOptions, Site};
+use super::simulation::{SimulationOptions, Target};
 use crate::affinity::Placement;
 use crate::distributed::Ranks;
 use crate::formats;
 use crate::harness::entry::Entry;
-use crate::harness::measure::{Allowance, TRACE};
+use crate::harness::measure::{StudyBudget, TRACE};
 use crate::harness::plan::{Plan, Sweep};
 use crate::harness::{Description, Output};
 use crate::record::{SCHEMA, Settings};
@@ -44,14 +44,14 @@ pub fn sweep(
     entry: &Entry,
     matches: &ArgMatches,
     measurement: &MeasurementOptions,
-    site: &Site,
+    target: &Target,
     placements: Vec<(String, Placement)>,
 ) -> Result<Sweep> {
     let Description { name, needs_real_machine, profile, .. } = entry.description;
-    if let Some(reason) = needs_real_machine.filter(|_| site.simulated.is_some()) {
+    if let Some(reason) = needs_real_machine.filter(|_| target.simulated.is_some()) {
         bail!("{name} cannot be simulated: {reason}");
     }
-    let (isas, memory_policies) = (measurement.isas(), measurement.memory_policies(site)?);
+    let (isas, memory_policies) = (measurement.isas(), measurement.memory_policies(target)?);
     let (mut repetition, seed) =
         (measurement.repetition(), measurement.seed.unwrap_or(options::DEFAULT_SEED));
     if profile.is_model {
@@ -77,12 +77,12 @@ pub fn run(entry: &Entry, reporter: &Reporter, matches: &ArgMatches) -> Result<E
     ensure!(!session.resume || session.output.is_some(), "--resume needs --output DIR");
     let ranks = Ranks::world();
     let placement = PlacementOptions::from_arg_matches(matches)?;
-    let site =
-        SimulationOptions::from_arg_matches(matches)?.site(ranks.claim_cpus()?, &placement)?;
-    let placements = ranks.agree(placement.resolve(&site.topology, &ranks))?;
-    let caveat = placement.placer(&site.topology)?.idle_nodes(&placements);
-    let mut plan = Plan::new(&site.topology, site.simulated.clone())?;
-    plan.add(ranks.agree(sweep(entry, matches, &measurement, &site, placements))?)?;
+    let target =
+        SimulationOptions::from_arg_matches(matches)?.target(ranks.claim_cpus()?, &placement)?;
+    let placements = ranks.agree(placement.resolve(&target.topology, &ranks))?;
+    let caveat = placement.placer(&target.topology)?.idle_nodes(&placements);
+    let mut plan = Plan::new(&target.topology, target.simulated.clone())?;
+    plan.add(ranks.agree(sweep(entry, matches, &measurement, &target, placements))?)?;
     let cases = plan.into_cases();
     ensure!(!cases.is_empty(), "every case was skipped");
     ranks.require_same("cases", &cases.iter().join("\n"))?;
@@ -92,7 +92,7 @@ pub fn run(entry: &Entry, reporter: &Reporter, matches: &ArgMatches) -> Result<E
     };
     let mut invocation = Invocation {
         began,
-        site: &site,
+        target: &target,
         reporter,
         cases,
         settings: Settings {
@@ -100,7 +100,7 @@ pub fn run(entry: &Entry, reporter: &Reporter, matches: &ArgMatches) -> Result<E
             options: measurement.settings(),
             ..Settings::default()
         },
-        allowance: Allowance { each: BUDGET_SECONDS, total: None, limit: session.time_limit },
+        budget: StudyBudget { per_case: BUDGET_SECONDS, total: None, limit: session.time_limit },
         counters: measurement.counters,
         is_timed: true,
         outputs: ["--save", TRACE].into_iter().filter_map(output).collect(),

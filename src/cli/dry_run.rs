@@ -13,7 +13,7 @@ pub fn list(cases: &[Case], session: &SessionOptions, available: u64) -> Result<
     let folder = session.output.as_deref().filter(|_| session.resume);
     let saved =
         folder.and_then(|folder| Saved::load(folder, warn).ok()).unwrap_or_default().records;
-    let waiting = cases.iter().filter(|case| !saved.iter().any(|record| case.gave(record)));
+    let waiting = cases.iter().filter(|case| !saved.iter().any(|record| case.matches(record)));
     let lines: Vec<_> = waiting.map(if session.json { as_json } else { as_text }).collect();
     print(&lines.concat())?;
     note(&format!("Cases: {}. Memory available: {}.", lines.len(), memory::display(available)));

@@ -76,39 +76,40 @@ pub fn name_benchmark(entries: &[Entry], arguments: &[OsString]) -> Result<Vec<O
     if arguments.first().is_none_or(is_known) {
         return Ok(arguments.to_vec());
     }
-    let candidates = entries.iter().filter(|entry| entry.description.is_implied_by_options);
-    let readings = candidates.flat_map(|benchmark| readings(benchmark, arguments));
-    let mut readings: Vec<_> = readings.collect();
-    readings.dedup_by(|a, b| a[0] == b[0]);
-    if readings.len() == 1 {
-        return Ok(readings.remove(0));
+    let benchmarks = entries.iter().filter(|entry| entry.description.is_implied_by_options);
+    let lines = benchmarks.flat_map(|benchmark| candidate_lines(benchmark, arguments));
+    if let Ok(line) = lines.dedup_by(|a, b| a[0] == b[0]).exactly_one() {
+        return Ok(line);
     }
-    let names = writers(entries).map(Entry::name).collect::<Vec<_>>().join(", ");
+    let names = writers(entries).map(Entry::name).join(", ");
     bail!("name the benchmark first, as in `manycore generate NAME --save FILE`; there are {names}")
 }
 
-/// The ways in which `arguments` could be meant for `benchmark`.
-fn readings(benchmark: &Entry, arguments: &[OsString]) -> Vec<Vec<OsString>> {
+/// The full command lines that `arguments` could stand for, if they are meant for `benchmark`.
+fn candidate_lines(benchmark: &Entry, arguments: &[OsString]) -> Vec<Vec<OsString>> {
     let command = subcommand(benchmark);
-    let reading = |option: Option<String>| -> Vec<OsString> {
+    let line = |option: Option<String>| -> Vec<OsString> {
         let front = [benchmark.name().to_owned()].into_iter().chain(option).map(OsString::from);
         front.chain(arguments.iter().cloned()).collect()
     };
     let fault =
-        |reading: &Vec<OsString>| Some(command.clone().try_get_matches_from(reading).err()?.kind());
+        |line: &Vec<OsString>| Some(command.clone().try_get_matches_from(line).err()?.kind());
     if arguments[0].as_encoded_bytes().starts_with(b"-") {
         // Any other fault is best explained by this benchmark's parser.
-        let readings = [reading(None)].into_iter();
-        return readings.filter(|r| fault(r) != Some(ErrorKind::UnknownArgument)).collect();
+        let lines = [line(None)].into_iter();
+        return lines.filter(|line| fault(line) != Some(ErrorKind::UnknownArgument)).collect();
     }
     let takes_any_word = |option: &Arg| {
         let (kind, listed) = (option.get_value_parser().type_id(), option.get_possible_values());
         listed.is_empty() && (kind == TypeId::of::<PathBuf>() || kind == TypeId::of::<String>())
     };
-    let own = benchmark.own_options();
-    let names = own.get_arguments().filter(|&o| !takes_any_word(o)).filter_map(Arg::get_long);
-    let readings = names.map(|name| reading(Some(format!("--{name}"))));
-    readings.filter(|r| fault(r).is_none_or(|f| f == ErrorKind::MissingRequiredArgument)).collect()
+    let options = benchmark.own_options();
+    let names =
+        options.get_arguments().filter(|&option| !takes_any_word(option)).filter_map(Arg::get_long);
+    let lines = names.map(|name| line(Some(format!("--{name}"))));
+    lines
+        .filter(|line| fault(line).is_none_or(|kind| kind == ErrorKind::MissingRequiredArgument))
+        .collect()
 }
 
 pub fn run(benchmark: &Entry, matches: &ArgMatches) -> Result<ExitCode> {
@@ -141,7 +142,7 @@ mod tests {
         let words = |text: &str| text.split(' ').map(OsString::from).collect::<Vec<_>>();
         let entries = crate::benchmarks::kernels();
         let stars = entries.iter().find(|entry| entry.name() == "barnes-hut").unwrap();
-        let read = |text| readings(stars, &words(text));
+        let read = |text| candidate_lines(stars, &words(text));
         for typed in ["--model king --size 1e4 --output k.npy", "king --size 1e4 --output k.npy"] {
             assert_eq!(read(typed), [words("barnes-hut --model king --size 1e4 --output k.npy")]);
         }

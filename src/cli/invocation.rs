@@ -9,7 +9,7 @@ use std::time::Instant;
 use anyhow::{Result, bail, ensure};
 
 use super::options::SessionOptions;
-use super::simulation::Site;
+use super::simulation::Target;
 use super::{dry_run, placement};
 use crate::affinity::format_cpu_list;
 use crate::affinity::hidden::team_address_space;
@@ -18,7 +18,7 @@ use crate::distributed::Ranks;
 use crate::formats;
 use crate::harness::Output;
 use crate::harness::console::{is_closed_pipe, note, print, warn};
-use crate::harness::measure::{Allowance, Runner, TRACE, Usage};
+use crate::harness::measure::{Runner, StudyBudget, TRACE, Usage};
 use crate::harness::plan::Case;
 use crate::harness::session::{self, Outcome, signals};
 use crate::harness::store::Store;
@@ -31,15 +31,15 @@ const RESERVE: u64 = 32 << 20;
 
 pub struct Invocation<'a> {
     pub began: Instant,
-    pub site: &'a Site,
+    pub target: &'a Target,
     pub reporter: &'a Reporter,
     pub cases: Vec<Case>,
     pub settings: Settings,
-    pub allowance: Allowance,
+    pub budget: StudyBudget,
     pub counters: bool,
     /// Whether the times mean anything, and so are guarded against a noisy machine.
     pub is_timed: bool,
-    /// Those of options that every benchmark has.
+    /// The files of `--save` and `--trace`.
     pub outputs: Vec<Output<'a>>,
     /// Whether a case that exceeds the memory is skipped, or refuses the whole command.
     pub skips_oversized: bool,
@@ -50,18 +50,18 @@ pub struct Invocation<'a> {
 
 /// The NUMA nodes that a case may take memory from, and how much is available there.
 #[derive(Clone)]
-struct Supply {
+struct FreeMemory {
     nodes: Vec<usize>,
     bytes: u64,
-    /// Whether `ulimit` decides that, once the team has taken its share.
+    /// Whether the limit is the address space that `ulimit` leaves beside the team.
     is_address_space: bool,
 }
 
-impl Supply {
+impl FreeMemory {
     fn of_each(cases: &[Case], cpus: usize) -> Vec<Self> {
         let mut known = HashMap::new();
         let of = |case: &Case| {
-            let look = || {
+            let measure = || {
                 let nodes = match case.simulated {
                     Some(_) => memory::allowed_nodes(),
                     None => case.memory_policy.nodes(case.placement.nodes()),
@@ -76,7 +76,7 @@ impl Supply {
                 let bytes = available.min(mappable).saturating_sub(RESERVE);
                 Self { nodes, bytes, is_address_space: mappable < available }
             };
-            known.entry(Rc::as_ptr(&case.placement)).or_insert_with(look).clone()
+            known.entry(Rc::as_ptr(&case.placement)).or_insert_with(measure).clone()
         };
         cases.iter().map(of).collect()
     }
@@ -87,28 +87,28 @@ impl Invocation<'_> {
     pub fn run(&self, conclude: impl FnOnce() -> Result<String>) -> Result<ExitCode> {
         self.check_outputs()?;
         let ranks = Ranks::world();
-        let supplies = Supply::of_each(&self.cases, self.site.topology.cpus().len());
-        let cases = self.cases_that_fit(&supplies)?;
+        let free_memory = FreeMemory::of_each(&self.cases, self.target.topology.cpus().len());
+        let cases = self.cases_that_fit(&free_memory)?;
         if self.session.dry_run {
-            let available = supplies.iter().map(|supply| supply.bytes).max().unwrap_or(0);
+            let available = free_memory.iter().map(|free| free.bytes).max().unwrap_or(0);
             return dry_run::list(&cases, self.session, available).map(|()| ExitCode::SUCCESS);
         }
         self.caveat.iter().for_each(|caveat| warn(caveat));
         let machine =
-            Machine { warnings: Vec::from_iter(self.caveat.clone()), ..self.site.machine() };
+            Machine { warnings: Vec::from_iter(self.caveat.clone()), ..self.target.machine() };
         let store =
             ranks.agree(if ranks.is_root() { self.open_files(&machine) } else { Ok(None) })?;
 
         signals::listen()?;
         // A small team puts all its pages on one NUMA node, which must not overflow.
-        let room = |supply: &Supply| {
-            supply.bytes / 2 / supply.nodes.len().min(self.site.topology.numa_nodes()) as u64
+        let batch_bytes = |free: &FreeMemory| {
+            free.bytes / 2 / free.nodes.len().min(self.target.topology.numa_nodes()) as u64
         };
         let runner = Runner {
-            allowance: self.allowance,
-            room: ranks.least(supplies.iter().map(room).min().unwrap_or(0)),
+            budget: self.budget,
+            batch_bytes: ranks.least(free_memory.iter().map(batch_bytes).min().unwrap_or(0)),
             counters: self.counters,
-            watch: self.is_timed.then_some(&Usage::read),
+            read_usage: self.is_timed.then_some(&Usage::read),
             takes_yardstick: self.is_timed,
             wait_policy: ranks.agree(placement::wait_policy())?,
             inputs: self.settings.inputs.clone(),
@@ -127,8 +127,8 @@ impl Invocation<'_> {
 
     /// The files that the user asked for.
     pub fn outputs(&self) -> Vec<Output<'_>> {
-        let own = self.cases.iter().flat_map(|case| case.workload.outputs());
-        self.outputs.iter().copied().chain(own).collect()
+        let of_workloads = self.cases.iter().flat_map(|case| case.workload.outputs());
+        self.outputs.iter().copied().chain(of_workloads).collect()
     }
 
     fn check_outputs(&self) -> Result<()> {
@@ -142,9 +142,11 @@ impl Invocation<'_> {
         Ok(())
     }
 
-    fn cases_that_fit(&self, supplies: &[Supply]) -> Result<Vec<Case>> {
+    fn cases_that_fit(&self, free_memory: &[FreeMemory]) -> Result<Vec<Case>> {
         let mut fitting = Vec::new();
-        for (case, Supply { nodes, bytes, is_address_space }) in self.cases.iter().zip(supplies) {
+        for (case, FreeMemory { nodes, bytes, is_address_space }) in
+            self.cases.iter().zip(free_memory)
+        {
             if case.memory() <= *bytes {
                 fitting.push(case.clone());
                 continue;

@@ -9,7 +9,7 @@ use itertools::Itertools;
 use serde_json::json;
 
 use super::memory;
-use super::simulation::Site;
+use super::simulation::Target;
 use crate::data::memory::MemoryPolicy;
 use crate::harness::measure::wait_policy_name;
 use crate::harness::plan::Repetition;
@@ -90,9 +90,9 @@ impl MeasurementOptions {
             .collect()
     }
 
-    pub fn memory_policies(&self, site: &Site) -> anyhow::Result<Vec<MemoryPolicy>> {
-        match site.simulated {
-            Some(_) => memory::resolve_simulated(&self.memory, &site.topology),
+    pub fn memory_policies(&self, target: &Target) -> anyhow::Result<Vec<MemoryPolicy>> {
+        match target.simulated {
+            Some(_) => memory::resolve_simulated(&self.memory, &target.topology),
             None => memory::resolve(&self.memory),
         }
     }

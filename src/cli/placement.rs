@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use itertools::Itertools;
 
-use super::placer::{Placer, Rule, blame};
+use super::placer::{Placer, Rule, with_origin};
 use super::threads::ThreadList;
 use crate::affinity::{
     Bind, Defaults, Placement, Places, Policy, Subset, Topology, WaitPolicy, parse_cpu_list,
@@ -72,7 +72,7 @@ impl PlacementOptions {
 
     /// Whether a flag says how threads are placed.
     pub fn names_rules(&self) -> bool {
-        self.has_whole_rule() || self.places.is_some() || !self.bind.is_empty()
+        self.names_policy_or_cpus() || self.places.is_some() || !self.bind.is_empty()
     }
 
     /// Applies the flags and the environment.
@@ -83,7 +83,7 @@ impl PlacementOptions {
         let topology = match self.subset.as_ref().or(defaults.subset.as_ref()) {
             Some(subset) if !matches!(rules[..], [Rule::Cpus(_)]) => topology
                 .subset(subset)
-                .map_err(|error| blame(defaults.subset_origin.as_deref(), error))?,
+                .map_err(|error| with_origin(defaults.subset_origin.as_deref(), error))?,
             _ => topology.clone(),
         };
         let origin = defaults.placement_origin.filter(|_| self.places.is_none());
@@ -93,18 +93,18 @@ impl PlacementOptions {
         Ok(placer)
     }
 
-    fn has_whole_rule(&self) -> bool {
+    fn names_policy_or_cpus(&self) -> bool {
         self.cpus.is_some() || !self.affinity.is_empty()
     }
 
-    /// Such a variable is not read at all, so it cannot be an error.
+    /// Whether a flag overrides an environment variable, which is then not read and cannot be an error.
     fn overrides(&self, variable: &str) -> bool {
         match variable {
             "OMP_NUM_THREADS" => self.threads.is_some(),
             "OMP_THREAD_LIMIT" => self.threads.as_ref().is_some_and(ThreadList::is_all_numbers),
             "KMP_HW_SUBSET" | "KMP_PLACE_THREADS" => self.subset.is_some() || self.cpus.is_some(),
-            "OMP_PLACES" => self.has_whole_rule() || self.places.is_some(),
-            "OMP_PROC_BIND" => self.has_whole_rule() || !self.bind.is_empty(),
+            "OMP_PLACES" => self.names_policy_or_cpus() || self.places.is_some(),
+            "OMP_PROC_BIND" => self.names_policy_or_cpus() || !self.bind.is_empty(),
             "KMP_AFFINITY" | "GOMP_CPU_AFFINITY" => self.names_rules(),
             _ => false,
         }

@@ -34,7 +34,7 @@ impl Rule {
         }
     }
 
-    /// What it can reach of `topology`.
+    /// What it can use of `topology`.
     fn extent(&self, topology: &Topology) -> Result<Extent, Error> {
         let all = topology.cpus().iter();
         let reached = match self {
@@ -59,9 +59,10 @@ pub struct Placer {
     topology: Topology,
     /// Empty where the user named none.
     rules: Vec<Rule>,
-    /// The variables that had a part in the rules.
+    /// The environment variables that the rules came from, for messages.
     origin: Option<String>,
-    pub reach: Extent,
+    /// The part of the machine that the first rule can use.
+    pub available: Extent,
     /// `OMP_NUM_THREADS`.
     pub threads: Option<usize>,
     /// `OMP_THREAD_LIMIT`.
@@ -71,20 +72,21 @@ pub struct Placer {
 impl Placer {
     pub fn new(topology: Topology, rules: Vec<Rule>, origin: Option<String>) -> Result<Self> {
         let first = rules.first().unwrap_or(&Rule::Policy(Policy::None));
-        let reach = first.extent(&topology).map_err(|error| blame(origin.as_deref(), error))?;
-        Ok(Self { topology, rules, origin, reach, threads: None, thread_limit: None })
+        let available =
+            first.extent(&topology).map_err(|error| with_origin(origin.as_deref(), error))?;
+        Ok(Self { topology, rules, origin, available, threads: None, thread_limit: None })
     }
 
-    /// The reach, within the thread limit.
+    /// What is available, within the thread limit.
     pub fn extent(&self) -> Extent {
         let limited = |count: usize| count.min(self.thread_limit.unwrap_or(count));
-        let Extent { nodes, cores, cpus } = self.reach;
+        let Extent { nodes, cores, cpus } = self.available;
         Extent { nodes, cores: limited(cores), cpus: limited(cpus) }
     }
 
     /// The thread count where no flag gives one.
     pub fn default_threads(&self) -> usize {
-        let wanted = self.threads.unwrap_or(self.reach.cpus);
+        let wanted = self.threads.unwrap_or(self.available.cpus);
         wanted.min(self.thread_limit.unwrap_or(wanted))
     }
 
@@ -94,7 +96,7 @@ impl Placer {
 
     /// Whether a policy would put threads on CPUs that the user's rule leaves out.
     pub fn is_confined(&self) -> bool {
-        self.lists_cpus() || self.reach.cpus < self.topology.cpus().len()
+        self.lists_cpus() || self.available.cpus < self.topology.cpus().len()
     }
 
     pub fn rules_or(&self, usual: Policy) -> Vec<Rule> {
@@ -108,7 +110,8 @@ impl Placer {
         places.shortfall(&self.topology).map(|shortfall| format!("{origin}: {shortfall}"))
     }
 
-    /// Tells of the largest of `placements` that leaves NUMA nodes idle where `distrib` would not.
+    /// A warning about the largest of `placements` that leaves NUMA nodes idle where `distrib`
+    /// would not.
     pub fn idle_nodes(&self, placements: &[(String, Placement)]) -> Option<String> {
         let is_narrow = |(_, placement): &&(String, Placement)| {
             Placement::new(&self.topology, Policy::Distrib, placement.threads())
@@ -129,14 +132,14 @@ impl Placer {
         check_case_count(&[counts.len(), rules.len()])?;
         let place = |(&threads, rule): (_, &Rule)| match rule.place(&self.topology, threads) {
             Ok(placement) => Ok((rule.name(), placement)),
-            Err(error) => Err(blame(self.origin.as_deref(), error)),
+            Err(error) => Err(with_origin(self.origin.as_deref(), error)),
         };
         iproduct!(counts, rules).map(place).collect()
     }
 }
 
 /// Names the variables, if any, that led to `error`.
-pub fn blame(origin: Option<&str>, error: Error) -> anyhow::Error {
+pub fn with_origin(origin: Option<&str>, error: Error) -> anyhow::Error {
     origin.map_or_else(|| anyhow!("{error}"), |origin| anyhow!("{origin}: {error}"))
 }
 

@@ -154,7 +154,7 @@ impl<V> Request<V> {
         Ok(())
     }
 
-    /// Whether the user typed the option with this field's name, or left it to its default.
+    /// Whether the user typed the option with this field's name, and did not leave it to its default.
     pub fn is_given(&self, field: &str) -> bool {
         self.given.iter().any(|given| given == field)
     }

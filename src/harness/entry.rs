@@ -93,7 +93,7 @@ impl Entry {
     ) -> Result<Vec<Workload>> {
         let sizes = matches.get_many("size").into_iter().flatten().copied().unique().collect_vec();
         let named = |name: &String| {
-            self.variants.iter().positions(|own| name == own || name == "all").collect_vec()
+            self.variants.iter().positions(|known| name == known || name == "all").collect_vec()
         };
         let variants = matches
             .get_many("variant")
@@ -104,8 +104,8 @@ impl Entry {
             .collect_vec();
 
         // Before any file is read, or any list multiplied out.
-        let own = self.own_options();
-        let ids = || own.get_arguments().map(|option| option.get_id().as_str());
+        let options = self.own_options();
+        let ids = || options.get_arguments().map(|option| option.get_id().as_str());
         let lengths = ids().filter_map(|id| Some(matches.get_raw(id)?.len()));
         check_case_count(&lengths.chain([sizes.len(), variants.len()]).collect_vec())?;
 
@@ -120,7 +120,7 @@ impl Entry {
     }
 }
 
-/// The `request` names its variants by their places in the benchmark's list.
+/// The `request` names its variants by their indices in the benchmark's list.
 fn workloads<B: Benchmark>(matches: &ArgMatches, request: Request<usize>) -> Result<Vec<Workload>> {
     let (Request { sizes, variants, seed, is_for_file, given }, all) = (request, B::variants());
     let variants = variants.into_iter().map(|at| all[at].1).collect();

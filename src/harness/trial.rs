@@ -12,8 +12,8 @@ use crate::record::{Check, Fields};
 
 /// A prepared case. Every call gets the team that prepared it.
 pub trait Trial {
-    /// Decides what the options leave open, before a visit's first run, and names the decision.
-    /// The case's later visits get that as `earlier`, so that all its samples time one algorithm.
+    /// Decides what the options leave open, before the first run, and names the decision. If the
+    /// case is prepared again it gets that as `earlier`, so that all its samples time one algorithm.
     fn settle_plan(&mut self, _team: &Team, _earlier: Option<&Value>) -> Result<Option<Value>> {
         Ok(None)
     }

@@ -62,7 +62,7 @@ pub struct Machine {
     pub command: Vec<String>,
     /// When the study began, in RFC 3339.
     pub started: String,
-    /// What might have disturbed the measurements, each with its remedy.
+    /// What may have biased the measurements, each with its remedy.
     pub warnings: Vec<String>,
 }
 
@@ -116,7 +116,7 @@ impl Machine {
         }
     }
 
-    /// Names the first difference from `now`. Like nodes of a cluster count as one machine.
+    /// Names the first difference from `now`. Identical nodes of a cluster count as one machine.
     pub fn check_same(&self, now: &Self) -> Result<()> {
         ensure!(
             self.simulated == now.simulated,

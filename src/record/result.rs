@@ -100,8 +100,8 @@ impl Check {
 }
 
 impl Seconds {
-    /// The same samples, as those of a simulation. Each of its runs takes the least times of all
-    /// before it, so they are one estimate as it improves: the last is the best, and none has an interval.
+    /// The same samples, as those of a simulation. Each simulated run uses the least times
+    /// measured in all runs so far, so the last is the best estimate, and there is no interval.
     pub fn into_virtual(self) -> Self {
         Self { median: self.samples.last().copied().unwrap_or(self.median), ci95: None, ..self }
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-use super::schema::{parse, without_mark};
+use super::schema::{parse, without_bom};
 use super::{Machine, Record, Settings, read_json};
 
 pub const RECORDS_FILE: &str = "results.jsonl";
@@ -50,7 +50,7 @@ impl Saved {
 pub fn parse_records(bytes: &[u8], file: &Path) -> Result<(Vec<Record>, usize)> {
     let (mut records, mut intact) = (Vec::new(), 0);
     for (index, line) in bytes.split_inclusive(|&byte| byte == b'\n').enumerate() {
-        if !without_mark(line).trim_ascii().is_empty() {
+        if !without_bom(line).trim_ascii().is_empty() {
             if is_torn(line) {
                 break;
             }

@@ -20,12 +20,13 @@ pub fn read_json<T: DeserializeOwned>(file: &Path) -> Result<Option<T>> {
     .with_context(|| format!("cannot read {}", file.display()))
 }
 
+/// Reads JSON, unless its `schema` is newer than this program.
 pub fn parse<T: DeserializeOwned>(text: &[u8]) -> Result<T> {
     #[derive(Deserialize)]
     struct Versioned {
         schema: u32,
     }
-    let text = without_mark(text);
+    let text = without_bom(text);
     let Versioned { schema } = serde_json::from_slice(text).context("not a manycore result")?;
     ensure!(
         schema <= SCHEMA,
@@ -34,6 +35,7 @@ pub fn parse<T: DeserializeOwned>(text: &[u8]) -> Result<T> {
     Ok(serde_json::from_slice(text)?)
 }
 
-pub fn without_mark(text: &[u8]) -> &[u8] {
+/// Without a UTF-8 byte order mark.
+pub fn without_bom(text: &[u8]) -> &[u8] {
     text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text)
 }

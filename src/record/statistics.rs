@@ -11,7 +11,7 @@ use super::Seconds;
 const TAIL: f64 = 0.025;
 
 /// The most samples a side whose orderings can be counted in a `u128`.
-const MOST_RANKED: usize = 64;
+const MAX_RANKED: usize = 64;
 
 /// The median, the minimum and the median's interval of `samples`, which keep their order.
 pub fn summarize(samples: Vec<f64>) -> Seconds {
@@ -25,8 +25,9 @@ pub fn summarize(samples: Vec<f64>) -> Seconds {
 pub fn summarize_visits(visits: &[Vec<f64>]) -> Seconds {
     let mut seconds = summarize(visits.concat());
     for visit in visits.iter().filter(|visit| !visit.is_empty()) {
-        let own = quantile(visit, 0.5);
-        seconds.ci95 = seconds.ci95.map(|[low, high]| [low.min(own), high.max(own)]);
+        let visit_median = quantile(visit, 0.5);
+        seconds.ci95 =
+            seconds.ci95.map(|[low, high]| [low.min(visit_median), high.max(visit_median)]);
     }
     seconds
 }
@@ -76,9 +77,9 @@ pub fn ratio_among(count: usize, numerator: &[f64], denominator: &[f64]) -> Rati
     })
 }
 
-/// The standard errors on each side of one of `count` intervals that all hold together, where the
-/// error was estimated with so many degrees of `freedom`.
-pub fn deviations_among(count: usize, freedom: usize) -> f64 {
+/// Student's critical value, with so many degrees of `freedom`, for one of `count` intervals that
+/// all hold together (Bonferroni).
+pub fn critical_t(count: usize, freedom: usize) -> f64 {
     let student = StudentsT::new(0.0, 1.0, freedom.max(1) as f64).expect("the freedom is positive");
     -student.inverse_cdf(TAIL / count.max(1) as f64)
 }
@@ -131,9 +132,9 @@ fn rank_interval(top: &[f64], bottom: &[f64], tail: f64) -> Option<[f64; 2]> {
     Some([shifts[dropped], shifts[shifts.len() - 1 - dropped]])
 }
 
-/// At most [`MOST_RANKED`] evenly spaced values. Thinning only widens an interval.
+/// At most [`MAX_RANKED`] evenly spaced values. Thinning only widens an interval.
 fn quantiles(sorted: &[f64]) -> Vec<f64> {
-    let count = sorted.len().min(MOST_RANKED);
+    let count = sorted.len().min(MAX_RANKED);
     (0..count).map(|i| sorted[(2 * i + 1) * sorted.len() / (2 * count)]).collect()
 }
 
@@ -216,7 +217,7 @@ mod tests {
     #[test]
     fn orderings_are_counted_exactly() {
         assert_eq!(orderings_by_inversions(2, 3), [1, 1, 2, 2, 2, 1, 1]);
-        let all: u128 = orderings_by_inversions(MOST_RANKED, MOST_RANKED).iter().sum();
+        let all: u128 = orderings_by_inversions(MAX_RANKED, MAX_RANKED).iter().sum();
         assert_eq!(all, 23951146041928082866135587776380551750);
     }
 

@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Metric, Record};
 
-/// The metric that names what kept a case from getting clean samples.
+/// What kept a case from getting clean samples.
 pub const DISTURBED: Metric<String> = Metric::new("disturbed");
-/// The metric that has, for each sample of such a case, the most that lost CPU time could have added.
+/// For each sample of such a case, the most that lost CPU time could have added.
 pub const LOST_SECONDS: Metric<Vec<f64>> = Metric::new("lost_seconds");
 pub const YARDSTICK: Metric<Yardstick> = Metric::new("yardstick");
 /// The record of a model has none, since its own time says nothing.
@@ -33,11 +33,11 @@ impl Yardstick {
             Some(sum / all.len() as f64)
         };
         Some(Self {
-            arithmetic: mean(|own| Some(own.arithmetic))?,
-            cache: mean(|own| Some(own.cache))?,
-            memory: mean(|own| Some(own.memory))?,
-            scalar: mean(|own| Some(own.scalar))?,
-            signals: mean(|own| own.signals),
+            arithmetic: mean(|reading| Some(reading.arithmetic))?,
+            cache: mean(|reading| Some(reading.cache))?,
+            memory: mean(|reading| Some(reading.memory))?,
+            scalar: mean(|reading| Some(reading.scalar))?,
+            signals: mean(|reading| reading.signals),
         })
     }
 
@@ -46,16 +46,16 @@ impl Yardstick {
     pub fn best_of_disturbed(all: &[Self]) -> Option<Self> {
         let best = |part: fn(&Self) -> f64| all.iter().map(part).reduce(f64::max);
         Some(Self {
-            arithmetic: best(|own| own.arithmetic)?,
-            cache: best(|own| own.cache)?,
-            memory: best(|own| own.memory)?,
-            scalar: best(|own| own.scalar)?,
+            arithmetic: best(|reading| reading.arithmetic)?,
+            cache: best(|reading| reading.cache)?,
+            memory: best(|reading| reading.memory)?,
+            scalar: best(|reading| reading.scalar)?,
             signals: None,
         })
     }
 }
 
-/// One of the occasions on which a case was set up and run.
+/// One occasion on which a case was set up, run and checked. A study spreads several over its time.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Visit {
     /// How many of the record's samples it gave.
@@ -75,7 +75,7 @@ impl Record {
         let samples = &self.seconds.samples;
         let mut least = samples.iter().zip(&lost).map(|(sample, lost)| (sample - lost).max(0.0));
         let visits = self.visits().into_iter();
-        let visits = visits.map(|(own, _)| least.by_ref().take(own.len()).collect());
+        let visits = visits.map(|(samples, _)| least.by_ref().take(samples.len()).collect());
         (lost.len() == samples.len()).then(|| visits.collect())
     }
 
@@ -86,14 +86,14 @@ impl Record {
 
     /// The samples of each visit that gave any, with its yardstick. A record that lists no visits had one.
     pub fn visits(&self) -> Vec<(&[f64], Option<Yardstick>)> {
-        let listed = || {
+        let as_recorded = || {
             let mut rest = &self.seconds.samples[..];
             let visits = self.metric(VISITS)?;
             let split = |visit: Visit| Some((rest.split_off(..visit.samples)?, visit.yardstick));
             visits.into_iter().map(split).collect::<Option<Vec<_>>>()
         };
         let mut visits =
-            listed().unwrap_or_else(|| vec![(&self.seconds.samples[..], self.yardstick())]);
+            as_recorded().unwrap_or_else(|| vec![(&self.seconds.samples[..], self.yardstick())]);
         visits.retain(|(samples, _)| !samples.is_empty());
         visits
     }

@@ -13,7 +13,7 @@ use crate::record::metrics::{BYTES, BYTES_MOVED, FLOPS, RATE, RATE_UNIT};
 use crate::record::statistics::Ratio;
 use crate::record::{Machine, Record};
 
-/// The traits that say where a case ran, and not what it ran.
+/// The attributes that say where a case ran, and not what it ran.
 pub const PLACEMENT: [&str; 2] = ["threads", "affinity"];
 
 pub struct Case<'a> {
@@ -21,7 +21,7 @@ pub struct Case<'a> {
     pub machine: Option<&'a Machine>,
     pub profile: &'a Profile,
     /// All that tells this case from another, as names and values.
-    pub traits: Vec<(&'a str, String)>,
+    pub attributes: Vec<(&'a str, String)>,
     /// Over the one-thread case, if both passed their checks.
     pub speed_up: Option<Ratio>,
     /// What the probes measured on the same CPUs.
@@ -37,7 +37,7 @@ impl Deref for Case<'_> {
 }
 
 impl<'a> Case<'a> {
-    /// The cases of one run, which have the trait `run` if its label is not empty.
+    /// The cases of one run, which have the attribute `run` if its label is not empty.
     pub fn all(
         profiles: &'a [Profile],
         records: &'a [Record],
@@ -54,20 +54,23 @@ impl<'a> Case<'a> {
             record,
             machine,
             profile: profile_of(profiles, record),
-            traits: traits(label, record),
+            attributes: attributes(label, record),
             speed_up: None,
             roof: Roof::over(record, &probes),
         };
         let mut cases: Vec<_> = records.iter().map(case).collect();
 
-        let mut alone: HashMap<_, Vec<&Record>> = HashMap::new();
+        let mut one_thread: HashMap<_, Vec<&Record>> = HashMap::new();
         for case in cases.iter().filter(|case| case.threads == 1 && case.check.passed) {
-            alone.entry(case.key(|name| !PLACEMENT.contains(&name))).or_default().push(case.record);
+            one_thread
+                .entry(case.key(|name| !PLACEMENT.contains(&name)))
+                .or_default()
+                .push(case.record);
         }
         // A probe's work depends on its threads, so its times give no speed-up.
         let is_timed = |case: &&mut Self| !case.profile.is_probe && !case.profile.is_model;
         for case in cases.iter_mut().filter(|case| case.check.passed).filter(is_timed) {
-            let baselines = alone.get(&case.key(|name| !PLACEMENT.contains(&name)));
+            let baselines = one_thread.get(&case.key(|name| !PLACEMENT.contains(&name)));
             let baseline = baselines.into_iter().flatten().min_by_key(|baseline| {
                 (!policies(baseline).any(|name| name == case.affinity), baseline.cpus.is_empty())
             });
@@ -80,13 +83,13 @@ impl<'a> Case<'a> {
     }
 
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.traits.iter().find(|(own, _)| *own == name).map(|(_, value)| value.as_str())
+        self.attributes.iter().find(|(key, _)| *key == name).map(|(_, value)| value.as_str())
     }
 
-    /// Equal for cases that agree in the chosen traits.
+    /// Equal for cases that agree in the chosen attributes.
     pub fn key(&self, chosen: impl Fn(&str) -> bool) -> Vec<(&'a str, String)> {
         let mut key: Vec<_> =
-            self.traits.iter().filter(|(name, _)| chosen(name)).cloned().collect();
+            self.attributes.iter().filter(|(name, _)| chosen(name)).cloned().collect();
         key.sort();
         key
     }
@@ -144,22 +147,22 @@ pub fn policies(record: &Record) -> impl Iterator<Item = &str> {
     std::iter::once(&record.affinity).chain(&record.same_as).map(String::as_str)
 }
 
-fn traits<'a>(run: &str, record: &'a Record) -> Vec<(&'a str, String)> {
-    let mut traits = vec![
+fn attributes<'a>(run: &str, record: &'a Record) -> Vec<(&'a str, String)> {
+    let mut attributes = vec![
         ("run", run.to_owned()),
         ("benchmark", record.benchmark.clone()),
         ("simulated", record.simulated_on().unwrap_or_default().to_owned()),
         ("variant", record.variant.clone()),
     ];
     let params = record.params.iter().filter(|(_, value)| !value.is_null());
-    traits.extend(params.map(|(name, value)| (name.as_str(), text::value(value))));
-    traits.extend([
+    attributes.extend(params.map(|(name, value)| (name.as_str(), text::value(value))));
+    attributes.extend([
         ("ranks", record.ranks.to_string()),
         ("threads", record.threads.to_string()),
         ("affinity", record.affinity.clone()),
         ("memory", record.memory.clone()),
         ("isa", record.isa.clone()),
     ]);
-    traits.retain(|(_, value)| !value.is_empty());
-    traits
+    attributes.retain(|(_, value)| !value.is_empty());
+    attributes
 }

@@ -23,12 +23,12 @@ pub fn by<'a, K: Hash + Eq>(cases: &[&'a Case], key: impl Fn(&'a Case) -> K) -> 
     groups
 }
 
-/// The sets of cases that agree in the traits named.
+/// The sets of cases that agree in the attributes named.
 pub fn sharing<'a>(cases: &[&'a Case], names: &[&str]) -> Vec<Group<'a>> {
     by(cases, |case| case.key(|name| names.contains(&name)))
 }
 
-/// The sets of cases that differ only in the traits named.
+/// The sets of cases that differ only in the attributes named.
 pub fn varying<'a>(cases: &[&'a Case], names: &[&str]) -> Vec<Group<'a>> {
     by(cases, |case| case.key(|name| !names.contains(&name)))
 }
@@ -74,7 +74,7 @@ pub fn placements<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
     groups.filter(|group| group.len() > 1).collect()
 }
 
-/// The names of a set's traits, split into those that all its cases share and those that differ.
+/// The names of a set's attributes, split into those that all its cases share and those that differ.
 pub struct Names<'a> {
     pub shared: Vec<&'a str>,
     pub differing: Vec<&'a str>,
@@ -82,7 +82,7 @@ pub struct Names<'a> {
 
 impl<'a> Names<'a> {
     pub fn of(cases: &[&'a Case]) -> Self {
-        let names = cases.iter().flat_map(|case| &case.traits).map(|(name, _)| *name).unique();
+        let names = cases.iter().flat_map(|case| &case.attributes).map(|(name, _)| *name).unique();
         let names = names
             .sorted_by_key(|name| ["ranks", "threads", "affinity", "memory", "isa"].contains(name));
         let (mut shared, differing): (Vec<_>, _) =
@@ -103,7 +103,7 @@ impl<'a> Names<'a> {
     }
 }
 
-/// The named traits of a case: `fused, size 4096, 2 threads`.
+/// The named attributes of a case: `fused, size 4096, 2 threads`.
 pub fn describe(case: &Case, names: &[&str]) -> String {
     let phrase = |name: &&str| {
         let value = case.get(name)?;

@@ -7,7 +7,7 @@ use crate::record::metrics::{
     DATA_BYTES, FLOP_PRECISION, FlopPrecision, SCATTERED_BYTES, SCATTERED_LOADS,
 };
 
-/// What a load at a random place brings in.
+/// A cache line, which is what a load at a random address brings in.
 const LINE_BYTES: f64 = 64.0;
 
 /// The resource of which a case uses the largest share.
@@ -49,7 +49,7 @@ impl Limit {
     }
 
     /// Whether the share shows as more than 100%.
-    pub fn is_passed(self) -> bool {
+    pub fn is_exceeded(self) -> bool {
         self.share >= 1.005
     }
 
@@ -68,7 +68,7 @@ fn largest(limits: impl IntoIterator<Item = Limit>) -> Option<Limit> {
 
 /// Why a case is past its limit, if it is.
 pub fn excess(case: &Case) -> Option<&'static str> {
-    let limit = case.limit().filter(|limit| limit.is_passed())?;
+    let limit = case.limit().filter(|limit| limit.is_exceeded())?;
     let knows_caches = case.number(DATA_BYTES).and(case.roof.rate(Resource::L2)).is_some();
     Some(match limit.resource {
         Resource::Memory if !knows_caches && limit.share > 1.1 => {

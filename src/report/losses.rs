@@ -23,9 +23,9 @@ impl Losses {
                 .map(|seconds| seconds / case.seconds.median);
         let useful = case.speed_up.map_or(work, |speed_up| speed_up.value / case.threads as f64);
         // What memory costs one thread is no loss of scaling.
-        let excused = (useful - work).clamp(0.0, memory.max(0.0));
+        let baseline = (useful - work).clamp(0.0, memory.max(0.0));
         let shares =
-            [serial, imbalance, work - useful + excused, signals, shared_cores, memory - excused];
+            [serial, imbalance, work - useful + baseline, signals, shared_cores, memory - baseline];
         Some(Self { useful, shares: std::array::from_fn(|at| (CAUSES[at], shares[at])) })
     }
 }

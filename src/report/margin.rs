@@ -9,7 +9,7 @@ pub const WITHIN_STUDY: f64 = 0.1;
 /// The same for two studies, between which the real machine's speed may have changed too.
 pub const BETWEEN_STUDIES: f64 = 0.25;
 /// With fewer runs, a simulated time keeps too much of their noise for either margin.
-const FEWEST_RUNS: usize = 3;
+const MIN_RUNS: usize = 3;
 
 /// One time over another, as it is shown.
 pub fn shown(top: &Record, bottom: &Record) -> Ratio {
@@ -19,13 +19,13 @@ pub fn shown(top: &Record, bottom: &Record) -> Ratio {
     }
 }
 
-/// The same as one of `count` that are judged together, with the `margin` as the interval of
-/// simulated times. Without an interval, the samples are too few to tell.
+/// The same, for one of `count` ratios that are judged together, with the `margin` as the
+/// interval of simulated times. Without an interval, the samples are too few to tell.
 pub fn judged(top: &Record, bottom: &Record, count: usize, margin: f64) -> Ratio {
     if top.simulated.is_none() {
         return ratio_among(count, &top.seconds.samples, &bottom.seconds.samples);
     }
     let (value, factor) = (shown(top, bottom).value, 1.0 + margin);
-    let has_runs = [top, bottom].iter().all(|side| side.seconds.samples.len() >= FEWEST_RUNS);
+    let has_runs = [top, bottom].iter().all(|side| side.seconds.samples.len() >= MIN_RUNS);
     Ratio { value, interval: has_runs.then_some([value / factor, value * factor]) }
 }

@@ -67,17 +67,17 @@ impl Reporter {
         (profile_of(&self.0, record).measures)(record)
     }
 
-    /// The places of the probes that measured less than some kernel then reached.
-    pub fn passed_probes(&self, records: &[Record]) -> Vec<usize> {
+    /// The indices of the probes that measured less than some kernel then reached.
+    pub fn exceeded_probes(&self, records: &[Record]) -> Vec<usize> {
         let cases = Case::all(&self.0, records, None, "");
         let limits = cases.iter().filter_map(|case| Some((case, case.limit()?)));
-        let passed = limits.filter(|(_, limit)| limit.is_passed()).collect_vec();
-        let is_passed = |probe: &Record| {
-            passed.iter().any(|(case, limit)| {
-                self.limit_in(probe) == Some(limit.resource) && roof::is_beside(probe, case)
+        let exceeded = limits.filter(|(_, limit)| limit.is_exceeded()).collect_vec();
+        let is_exceeded = |probe: &Record| {
+            exceeded.iter().any(|(case, limit)| {
+                self.limit_in(probe) == Some(limit.resource) && roof::has_same_cpus(probe, case)
             })
         };
-        records.iter().positions(is_passed).collect()
+        records.iter().positions(is_exceeded).collect()
     }
 
     /// One self-contained page, with the runs overlaid.
@@ -111,7 +111,7 @@ impl Reporter {
     }
 }
 
-/// The names, with a number after each that came before.
+/// The names, with a number added to each repeat.
 fn distinct(names: impl Iterator<Item = String>) -> Vec<String> {
     let mut taken = std::collections::HashSet::new();
     let claim = |name: String| {

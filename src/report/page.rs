@@ -64,7 +64,8 @@ impl<'a> Page<'a> {
         let sweeps = findings::sweeps(cases);
         let of_all = (sweeps.len() > 1 && benchmarks.len() > 1).then(|| charts::overview(&sweeps));
         let mut overview = of_all.into_iter().flatten().next().or_else(|| {
-            let first = sections[first_benchmark..].iter_mut().find(|own| !own.figures.is_empty());
+            let first =
+                sections[first_benchmark..].iter_mut().find(|section| !section.figures.is_empty());
             Some(first?.figures.remove(0))
         });
         let charted = sections.split_off(first_benchmark);

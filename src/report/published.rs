@@ -10,7 +10,7 @@ pub const FATAYER: &str =
     "Fatayer, Experimental Evaluation of Parallel Program Scalability on Xeon Phi SMP (2014)";
 
 /// A problem more than this many times as large or as small as a published one is no match for it.
-const FURTHEST: f64 = 5.0;
+const MAX_SIZE_RATIO: f64 = 5.0;
 
 /// What others found on another machine.
 pub struct Published {
@@ -24,9 +24,9 @@ pub struct Published {
 
 /// How to find our own figure.
 pub enum Ours {
-    /// The trait in which two cases differ, and its values in the faster and the slower one.
+    /// The attribute in which two cases differ, and its values in the faster and the slower one.
     Lead([&'static str; 3]),
-    /// Something of the cases of one variant.
+    /// A variant, and the figure of one of its cases.
     Own(&'static str, fn(&Case) -> Option<String>),
 }
 
@@ -41,11 +41,12 @@ impl Published {
             let cell = |&(size, _): &(f64, &str)| {
                 let near =
                     found.iter().filter_map(|(case, figure)| Some((case.size()?, case, figure)));
-                let near = near.filter(|(own, ..)| {
-                    nearest(*own) == Some(size) && distance(*own, size) <= distance(FURTHEST, 1.0)
+                let near = near.filter(|(our_size, ..)| {
+                    nearest(*our_size) == Some(size)
+                        && distance(*our_size, size) <= distance(MAX_SIZE_RATIO, 1.0)
                 });
-                let (_, case, figure) = near.min_by_key(|(own, case, _)| {
-                    (std::cmp::Reverse(case.threads), distance(*own, size))
+                let (_, case, figure) = near.min_by_key(|(our_size, case, _)| {
+                    (std::cmp::Reverse(case.threads), distance(*our_size, size))
                 })?;
                 Some(format!(
                     "{figure} at {}",
@@ -79,7 +80,7 @@ impl Ours {
             }
         };
         let free = [&[name, PLACEMENT[1]], run[0].profile.methods].concat();
-        let contests =
+        let comparisons =
             group::by(&rivals, |case| (case.key(|name| !free.contains(&name)), &case.cpus));
         let pair = |rivals: group::Group<'a>| {
             let side = |value| group::only(&rivals, |case| case.get(name) == Some(value));
@@ -88,6 +89,6 @@ impl Ours {
                 pairs.min_by_key(|&(a, b)| group::Names::of(&[a, b]).differing.len())?;
             Some((fast, text::times(fast.lead_over(slow))))
         };
-        contests.into_iter().filter_map(pair).collect()
+        comparisons.into_iter().filter_map(pair).collect()
     }
 }

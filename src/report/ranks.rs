@@ -48,7 +48,7 @@ impl<'a> Scaling<'a> {
     }
 
     fn new(kind: Kind, cases: &[&'a Case]) -> Self {
-        let held = |case: &Case| {
+        let fixed_work = |case: &Case| {
             work(case).unwrap_or(0.0) / if kind == Kind::Weak { case.ranks as f64 } else { 1.0 }
         };
         let slack = if kind == Kind::Weak { 1.0 + SAME_WORK } else { 1.0 };
@@ -57,8 +57,8 @@ impl<'a> Scaling<'a> {
         });
         let mut series = Vec::new();
         for mut cases in workloads {
-            cases.sort_by(|a, b| held(a).total_cmp(&held(b)));
-            for alike in cases.chunk_by(|a, b| held(b) <= slack * held(a)) {
+            cases.sort_by(|a, b| fixed_work(a).total_cmp(&fixed_work(b)));
+            for alike in cases.chunk_by(|a, b| fixed_work(b) <= slack * fixed_work(a)) {
                 let by_ranks = alike.iter().copied().sorted_by_key(|case| case.ranks);
                 series.push(by_ranks.unique_by(|case| case.ranks).collect_vec());
             }
@@ -198,7 +198,7 @@ fn work(case: &Case) -> Option<f64> {
 
 /// How many times as much work `case` does in a second as `first`.
 fn speed_up(first: &Case, case: &Case) -> Ratio {
-    let growth = work(case).zip(work(first)).map_or(1.0, |(own, first)| own / first);
+    let growth = work(case).zip(work(first)).map_or(1.0, |(work, first)| work / first);
     let Ratio { value, interval } = case.lead_over(first);
     let interval = interval.filter(|_| case.ranks != first.ranks);
     Ratio { value: growth * value, interval: interval.map(|ends| ends.map(|end| growth * end)) }

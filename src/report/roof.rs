@@ -6,8 +6,8 @@ use crate::record::metrics::{CAPACITY_BYTES, NODE_NANOSECONDS, RATE};
 use crate::record::statistics::quantile;
 use crate::record::{Record, Yardstick};
 
-/// Noise only lowers a ceiling, so a probe counts with the fast end of a visit's runs.
-const FAST_END: f64 = 0.25;
+/// Noise only lowers a ceiling, so a probe counts with the fast quartile of a visit's runs.
+const FAST_QUARTILE: f64 = 0.25;
 
 /// Something whose rate a probe measures. The levels of memory are in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +24,7 @@ impl Resource {
     const ALL: [Self; 6] = [Self::Double, Self::Single, Self::L1, Self::L2, Self::L3, Self::Memory];
     pub const LEVELS: [Self; 4] = [Self::L1, Self::L2, Self::L3, Self::Memory];
 
-    /// In a table, and in a sentence.
+    /// Its name in a table, and that of its limit in a sentence.
     pub fn names(self) -> [&'static str; 2] {
         match self {
             Self::Double | Self::Single => ["FMA", "FMA peak"],
@@ -35,8 +35,8 @@ impl Resource {
         }
     }
 
-    /// The part of a yardstick that moves with it.
-    fn gauge(self, yardstick: Yardstick) -> f64 {
+    /// The rate of a yardstick that changes as it does.
+    fn rate_in(self, yardstick: Yardstick) -> f64 {
         match self {
             Self::Double | Self::Single => yardstick.arithmetic,
             Self::L1 | Self::L2 | Self::L3 => yardstick.cache,
@@ -51,14 +51,14 @@ pub struct Roof {
     rates: [Option<f64>; 6],
     /// For a cache, the bytes that fit in it and in those before it.
     capacities: [Option<f64>; 6],
-    /// Of one load from the nearest memory.
+    /// The latency of a load from the nearest memory.
     pub nanoseconds: Option<f64>,
 }
 
 impl Roof {
     /// Each of the `probes` comes with the resource that it measures.
     pub fn over(record: &Record, probes: &[(&Record, Option<Resource>)]) -> Self {
-        let near = probes.iter().filter(|(probe, _)| is_beside(probe, record)).collect_vec();
+        let near = probes.iter().filter(|(probe, _)| has_same_cpus(probe, record)).collect_vec();
         let mut roof = Self::default();
         for resource in Resource::ALL {
             let matching = near
@@ -90,12 +90,12 @@ impl Roof {
         };
         let (mut served, mut seconds) = (0.0, 0.0);
         for level in Resource::LEVELS {
-            let room =
+            let capacity =
                 self.capacities[level as usize].or((level == Resource::Memory).then_some(bytes));
-            let Some((room, rate)) = room.zip(self.rate(level)) else { continue };
-            seconds += (room.min(bytes) - served).max(0.0) / rate;
-            served = room;
-            if room >= bytes {
+            let Some((capacity, rate)) = capacity.zip(self.rate(level)) else { continue };
+            seconds += (capacity.min(bytes) - served).max(0.0) / rate;
+            served = capacity;
+            if capacity >= bytes {
                 return Some((level, bytes / seconds));
             }
         }
@@ -104,7 +104,7 @@ impl Roof {
 }
 
 /// Whether a probe had the record's CPUs, in whatever order.
-pub fn is_beside(probe: &Record, record: &Record) -> bool {
+pub fn has_same_cpus(probe: &Record, record: &Record) -> bool {
     let cpus = |record: &Record| record.cpus.iter().copied().sorted().collect_vec();
     probe.ranks == record.ranks
         && probe.simulated_on() == record.simulated_on()
@@ -117,8 +117,8 @@ pub fn is_beside(probe: &Record, record: &Record) -> bool {
 fn rate_for(record: &Record, probe: &Record, resource: Resource) -> Option<f64> {
     let work = probe.number(RATE)? * probe.seconds.median;
     let scaled = |(samples, then): (&[f64], Option<Yardstick>)| {
-        let change = resource.gauge(record.yardstick()?) / resource.gauge(then?);
-        Some(change * work / quantile(samples, FAST_END))
+        let change = resource.rate_in(record.yardstick()?) / resource.rate_in(then?);
+        Some(change * work / quantile(samples, FAST_QUARTILE))
     };
     let best = probe.visits().into_iter().filter_map(scaled).reduce(f64::max);
     Some(best.unwrap_or(work / probe.seconds.min))

@@ -1,4 +1,4 @@
-//! The table of results: a block for each problem, with only the traits that differ as columns.
+//! The table of results: a block for each problem, with only the attributes that differ as columns.
 
 use itertools::Itertools;
 
@@ -81,9 +81,9 @@ impl<'a> Block<'a> {
                 Some(text::percent(Losses::of(case).filter(|_| is_known)?.shares[at].1))
             })
         };
-        let is_telling = |case: &&Case| case.simulated.is_some() && !case.profile.is_probe;
+        let has_losses = |case: &&Case| case.simulated.is_some() && !case.profile.is_probe;
         let columns = CAUSES.into_iter().enumerate().map(column);
-        self.cases.iter().any(is_telling).then(|| self.identity.clone().with(columns))
+        self.cases.iter().any(has_losses).then(|| self.identity.clone().with(columns))
     }
 
     /// The metrics that do not fit beside the results go below them if `is_detailed`.
@@ -120,7 +120,7 @@ pub fn text(cases: &[&Case]) -> String {
 
 /// What the marks on these cases' times mean.
 pub fn marks(cases: &[&Case]) -> Vec<String> {
-    let crowded = cases.iter().any(|case| case.oversubscribed).then(|| {
+    let oversubscribed = cases.iter().any(|case| case.oversubscribed).then(|| {
         "* Oversubscribed: threads shared CPUs, so this time says nothing of a larger machine."
             .into()
     });
@@ -131,7 +131,7 @@ pub fn marks(cases: &[&Case]) -> Vec<String> {
             text::list(causes)
         )
     });
-    crowded.into_iter().chain(disturbed).collect()
+    oversubscribed.into_iter().chain(disturbed).collect()
 }
 
 /// What a reader must know so as not to misread the table.
@@ -146,7 +146,7 @@ pub fn notes(cases: &[&Case]) -> Vec<String> {
     ));
     notes.extend(any(
         |case| case.profile.is_model,
-        "Cycles, misses and visits a cycle are modelled, on assumed caches and latencies. The time \
+        "Cycles, misses and rates are modelled, on assumed caches and latencies. The time \
          is only what the model took here.",
     ));
     notes.extend(any(
@@ -286,8 +286,8 @@ With 2 threads, balanced and compact give the same CPUs and were measured once.
         let peak = peak.measuring(json!({"rate": 97.0 / 1.985}));
         assert!(reporter().table(&[case(1.0), peak.clone()]).contains("60% FMA"));
         assert!(reporter().table(&[case(0.75), peak.clone()]).contains("80% FMA"));
-        assert_eq!(reporter().passed_probes(&[case(0.75), peak.clone()]), [0; 0]);
-        assert_eq!(reporter().passed_probes(&[case(0.5), peak]), [1]);
+        assert_eq!(reporter().exceeded_probes(&[case(0.75), peak.clone()]), [0; 0]);
+        assert_eq!(reporter().exceeded_probes(&[case(0.5), peak]), [1]);
     }
 
     #[test]

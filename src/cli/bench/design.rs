@@ -10,14 +10,15 @@ use crate::cli::benchmark;
 use crate::cli::options::{MeasurementOptions, join_negative_values};
 use crate::cli::placement::PlacementOptions;
 use crate::cli::placer::{Placer, Rule};
-use crate::cli::simulation::{SimulationOptions, Site};
+use crate::cli::simulation::{SimulationOptions, Target};
 use crate::data::memory;
 use crate::harness::console::warn;
 use crate::harness::entry::Entry;
 use crate::harness::plan::{Case, Extent, PHI_CORES, Plan, Sweep};
 use crate::harness::{Axis, Preset, Scale, Study};
 
-/// Each run takes the least time of every stretch so far, so more runs leave less noise.
+/// A simulated run uses the least time measured so far for each stretch of work, so more runs
+/// leave less noise.
 const SIMULATED_RUNS: usize = 6;
 
 #[derive(Debug, Args)]
@@ -87,16 +88,16 @@ impl Design {
         Self::augment_args(Command::new("bench").no_binary_name(true))
     }
 
-    pub fn site(&self) -> Result<Site> {
-        self.simulation.site(Topology::detect()?, &self.placement)
+    pub fn target(&self) -> Result<Target> {
+        self.simulation.target(Topology::detect()?, &self.placement)
     }
 
-    pub fn cases(&self, entries: &[Entry], site: &Site) -> Result<Vec<Case>> {
-        let placer = self.placement.placer(&site.topology)?;
-        let scale = self.scale(site, placer.extent())?;
+    pub fn cases(&self, entries: &[Entry], target: &Target) -> Result<Vec<Case>> {
+        let placer = self.placement.placer(&target.topology)?;
+        let scale = self.scale(target, placer.extent())?;
         self.explain(&placer);
 
-        let mut plan = Plan::new(&site.topology, site.simulated.clone())?;
+        let mut plan = Plan::new(&target.topology, target.simulated.clone())?;
         let named = |name| self.only.is_empty() || self.only.iter().any(|only| only == name);
         for benchmark in entries.iter().filter(|benchmark| named(benchmark.name())) {
             let mut studies = (benchmark.studies)(self.preset, scale);
@@ -106,7 +107,7 @@ impl Design {
             }
             for study in studies.iter().filter(|study| self.includes(study.axis)) {
                 let name = format!("{} {}", benchmark.name(), study.arguments);
-                match self.sweep(benchmark, study, site, &placer) {
+                match self.sweep(benchmark, study, target, &placer) {
                     Err(error) if matches!(error.downcast_ref(), Some(crate::Error::Memory(_))) => {
                         warn(&format!("skipped {name}: {error:#}"));
                     }
@@ -119,9 +120,9 @@ impl Design {
         Ok(cases)
     }
 
-    fn scale(&self, site: &Site, extent: Extent) -> Result<Scale> {
-        let is_simulated = site.simulated.is_some();
-        let policies = self.measurement.memory_policies(site)?;
+    fn scale(&self, target: &Target, extent: Extent) -> Result<Scale> {
+        let is_simulated = target.simulated.is_some();
+        let policies = self.measurement.memory_policies(target)?;
         let totals = policies.iter().map(|policy| memory::total_on(&policy.nodes(&[])));
         Ok(Scale {
             cores: if is_simulated { 1 } else { extent.cores },
@@ -140,7 +141,7 @@ impl Design {
         }
         let extent = placer.extent();
         let most = placer.default_threads();
-        if most < placer.reach.cpus {
+        if most < placer.available.cpus {
             let variable =
                 if placer.threads == Some(most) { "OMP_NUM_THREADS" } else { "OMP_THREAD_LIMIT" };
             warn(&format!("{variable} stops the suite at {most} threads; unset it to use all"));
@@ -167,7 +168,7 @@ impl Design {
         &self,
         benchmark: &Entry,
         study: &Study,
-        site: &Site,
+        target: &Target,
         placer: &Placer,
     ) -> Result<Sweep> {
         let parser = benchmark::command(benchmark).no_binary_name(true);
@@ -178,7 +179,7 @@ impl Design {
             benchmark,
             &matches,
             &measurement,
-            site,
+            target,
             self.placements(study.axis, placer)?,
         )
     }
@@ -192,22 +193,24 @@ impl Design {
                 counts.unique().collect()
             }
         };
-        let usual = match self.preset {
+        let default = match self.preset {
             Preset::Phi => Policy::Compact,
             // `balanced` would bring in the nodes one by one, and so bend every scaling curve.
             _ if placer.extent().nodes > 1 => Policy::Distrib,
             _ => Policy::Balanced,
         };
-        let mut rules = placer.rules_or(usual);
-        let is_free = !self.placement.names_rules() && !placer.is_confined();
+        let mut rules = placer.rules_or(default);
+        let may_add_policies = !self.placement.names_rules() && !placer.is_confined();
         match axis {
             Axis::Fixed => placer.place(counts.into_iter().max().as_slice(), &rules[..1]),
-            Axis::Affinity if is_free => {
+            Axis::Affinity if may_add_policies => {
                 // The default stays first, so that it names a case that several policies share.
                 rules.extend(Policy::ALL.iter().copied().map(Rule::Policy));
                 placer.place(&counts, &rules)
             }
-            Axis::Threads if self.preset == Preset::Phi && self.simulation.is_on() && is_free => {
+            Axis::Threads
+                if self.preset == Preset::Phi && self.simulation.is_on() && may_add_policies =>
+            {
                 rules.extend([Policy::Scatter, Policy::Balanced].map(Rule::Policy));
                 placer.place(&counts, &rules)
             }
@@ -223,8 +226,8 @@ mod tests {
     #[test]
     fn every_study_of_every_preset_makes_workloads_on_a_small_and_a_large_machine() {
         let design = Design::parse(&[]).unwrap();
-        let (site, placer) =
-            (design.site().unwrap(), design.placement.placer(&Topology::phi()).unwrap());
+        let (target, placer) =
+            (design.target().unwrap(), design.placement.placer(&Topology::phi()).unwrap());
         for (cores, nodes, memory, cache) in
             [(1, 1, 2 << 30, 0), (2, 1, 8 << 30, 32 << 20), (256, 8, 1 << 40, 1 << 30)]
         {
@@ -244,7 +247,7 @@ mod tests {
                     .collect_vec()
             ) {
                 for study in (benchmark.studies)(preset, scale) {
-                    let sweep = design.sweep(benchmark, &study, &site, &placer);
+                    let sweep = design.sweep(benchmark, &study, &target, &placer);
                     assert!(!sweep.expect(&study.arguments).workloads.is_empty());
                 }
             }

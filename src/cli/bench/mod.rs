@@ -19,7 +19,7 @@ use crate::formats::replace_atomically;
 use crate::harness::Preset;
 use crate::harness::console::{note, warn};
 use crate::harness::entry::Entry;
-use crate::harness::measure::Allowance;
+use crate::harness::measure::StudyBudget;
 use crate::record::{SCHEMA, Saved, Settings};
 use crate::report::Reporter;
 use design::Design;
@@ -68,8 +68,8 @@ pub fn run(entries: &[Entry], reporter: &Reporter, matches: &ArgMatches) -> Resu
         }
     }
     let design = Design::parse(&arguments)?;
-    let site = design.site()?;
-    let cases = design.cases(entries, &site)?;
+    let target = design.target()?;
+    let cases = design.cases(entries, &target)?;
     let is_new = session.output.is_none() && !session.dry_run;
     if is_new {
         session.output = Some(folder::create()?);
@@ -79,11 +79,11 @@ pub fn run(entries: &[Entry], reporter: &Reporter, matches: &ArgMatches) -> Resu
         note(&format!("Results go to {}", folder.display()));
     }
 
-    let (each, total) = budgets(design.preset, site.topology.cpus().len());
+    let (per_case, total) = budgets(design.preset, target.topology.cpus().len());
     let options = design.measurement.settings();
     let invocation = Invocation {
         began,
-        site: &site,
+        target: &target,
         reporter,
         cases,
         settings: Settings {
@@ -92,7 +92,7 @@ pub fn run(entries: &[Entry], reporter: &Reporter, matches: &ArgMatches) -> Resu
             bench: Some(arguments),
             ..Settings::default()
         },
-        allowance: Allowance { each, total, limit: session.time_limit },
+        budget: StudyBudget { per_case, total, limit: session.time_limit },
         counters: design.measurement.counters,
         is_timed: design.preset != Preset::Smoke,
         outputs: Vec::new(),

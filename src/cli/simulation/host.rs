@@ -15,7 +15,8 @@ const RUNS: usize = 5;
 /// are clean on a busy machine too.
 const FMA: &str = "fma --size 4M";
 const FMA_RUNS: usize = 25;
-/// By distance, for those at which this machine has no two CPUs.
+/// Nanoseconds within a core, an L3 cache and a package, and between packages. Each is used where
+/// this machine has no two CPUs that far apart.
 const ASSUMED_LATENCIES: [f64; 4] = [20.0, 40.0, 100.0, 200.0];
 
 pub struct Host<'a>(pub &'a Topology);
@@ -25,7 +26,7 @@ impl Host<'_> {
         self.probe(FMA, &[self.first()], RATE)
     }
 
-    /// With each count of threads that a core has, as a share of the `peak` of one.
+    /// A core's throughput with 1, 2, … busy threads, as a share of the `peak` of one.
     pub fn core_throughput(&self, peak: f64) -> Result<Vec<f64>> {
         let siblings = self.cpus(|cpu| cpu.core == self.first().core);
         let shared =

@@ -23,14 +23,14 @@ const RATE_NAMES: &str = "core_gflops, core_throughput, node_gbytes_per_second, 
     core_gbytes_per_second, core_latency_ns, l3_latency_ns, package_latency_ns, far_latency_ns";
 
 /// The machine that the cases of a study run on.
-pub struct Site {
+pub struct Target {
     pub topology: Topology,
     pub simulated: Option<Rc<SimulatedMachine>>,
     /// The simulated machine's name, with the rates that the user set.
     label: Option<String>,
 }
 
-impl Site {
+impl Target {
     /// Its `machine.json`. The real CPUs' governor and quota do not apply to simulated ones.
     pub fn machine(&self) -> Machine {
         let real = Machine::detect(&self.topology);
@@ -59,9 +59,9 @@ impl SimulationOptions {
     }
 
     /// `here` is the real machine.
-    pub fn site(&self, here: Topology, placement: &PlacementOptions) -> Result<Site> {
+    pub fn target(&self, here: Topology, placement: &PlacementOptions) -> Result<Target> {
         let Some(name) = self.simulate.clone() else {
-            return Ok(Site { topology: here, simulated: None, label: None });
+            return Ok(Target { topology: here, simulated: None, label: None });
         };
         ensure!(Ranks::world().count() == 1, "--simulate models one process, not several ranks");
         let topology = match &*name {
@@ -70,7 +70,7 @@ impl SimulationOptions {
             other => topology::named(other)
                 .context("--simulate takes ideal, host, phi, an XML file or a synthetic string")?,
         };
-        let mut rates = usual_rates(&name, &Host(&here))?;
+        let mut rates = default_rates(&name, &Host(&here))?;
         for setting in &self.rates {
             set(&mut rates, setting).with_context(|| format!("--rates {setting}"))?;
         }
@@ -80,11 +80,11 @@ impl SimulationOptions {
         };
         let real_cpu = (name != "host").then(|| here.cpus()[0].id);
         let machine = SimulatedMachine::new(name, topology.clone(), rates, real_cpu);
-        Ok(Site { topology, simulated: Some(machine.into()), label: Some(label) })
+        Ok(Target { topology, simulated: Some(machine.into()), label: Some(label) })
     }
 }
 
-fn usual_rates(name: &str, host: &Host) -> Result<Rates> {
+fn default_rates(name: &str, host: &Host) -> Result<Rates> {
     let peak = host.core_gflops()?;
     let with_latencies = |[core, l3, package, far]: [f64; 4]| Rates {
         core_gflops: peak,

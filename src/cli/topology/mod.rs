@@ -100,11 +100,15 @@ fn id_list<'a>(cpus: impl IntoIterator<Item = &'a Cpu>) -> String {
 }
 
 fn memory_nodes(topology: &Topology, nodes: &[usize]) -> String {
-    let is_apart = |node: &usize| topology.cpus().iter().all(|cpu| cpu.numa != *node);
-    match nodes.iter().copied().filter(is_apart).collect_vec() {
-        apart if apart.is_empty() => format_cpu_list(nodes),
-        apart => {
-            format!("{} (no allowed CPU on {})", format_cpu_list(nodes), format_cpu_list(&apart))
+    let lacks_cpus = |node: &usize| topology.cpus().iter().all(|cpu| cpu.numa != *node);
+    match nodes.iter().copied().filter(lacks_cpus).collect_vec() {
+        without_cpus if without_cpus.is_empty() => format_cpu_list(nodes),
+        without_cpus => {
+            format!(
+                "{} (no allowed CPU on {})",
+                format_cpu_list(nodes),
+                format_cpu_list(&without_cpus)
+            )
         }
     }
 }

@@ -12,11 +12,13 @@ use crate::record::{
     DISTURBED, Fields, LOST_SECONDS, Seconds, VISITS, Visit, YARDSTICK, Yardstick, fields,
 };
 
+/// Stored in `visits.jsonl`, so its JSON keys must not change.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct History {
     pub visits: Vec<VisitRuns>,
-    /// The cost of the last run, timed or warming up, with the untimed work around it.
-    pub pace: f64,
+    /// The seconds of the last run, timed or warming up, with the untimed work around it.
+    #[serde(rename = "pace")]
+    pub run_cost: f64,
     /// The seconds that the last visit took to set up, warm up and check.
     pub overhead: f64,
     /// The fewest page faults that a run has had.
@@ -25,25 +27,26 @@ pub struct History {
     pub plan: Option<serde_json::Value>,
 }
 
-/// What one visit found.
+/// The timed runs of one visit.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct VisitRuns {
     /// The seconds of each, and what disturbed it.
     pub runs: Vec<(f64, Option<Cause>)>,
-    /// By the place of a disturbed run, the most seconds that this could have added.
+    /// By the index of a disturbed run, the most seconds that the disturbance could have added.
     #[serde(default)]
     pub lost: BTreeMap<usize, f64>,
     /// The turns that had a clean run, and those that had none.
     pub clean_turns: usize,
-    pub spoilt_turns: usize,
+    #[serde(rename = "spoilt_turns")]
+    pub disturbed_turns: usize,
     pub yardstick: Option<Yardstick>,
 }
 
-/// A case's samples, and the metrics that tell how they were come by.
+/// A case's samples, and the metrics that tell how they were taken.
 pub struct Selection {
     pub seconds: Seconds,
     pub metrics: Fields,
-    /// What disturbed most of those that had to stand in for clean ones.
+    /// The commonest cause among the disturbed runs that had to be kept.
     pub disturbance: Option<Cause>,
 }
 
@@ -56,35 +59,35 @@ impl History {
     /// The clean runs. If they are fewer than `wanted`, disturbed ones make up the number, from
     /// each visit in turn.
     pub fn select(&self, wanted: usize) -> Selection {
-        let disturbed = self.visits.iter().enumerate().flat_map(|(visit, own)| {
-            let runs = own.runs.iter().enumerate().filter_map(|(at, run)| Some((at, run.1?)));
-            runs.enumerate().map(move |(rank, (at, cause))| (rank, visit, at, cause))
+        let disturbed = self.visits.iter().enumerate().flat_map(|(index, visit)| {
+            let runs = visit.runs.iter().enumerate().filter_map(|(at, run)| Some((at, run.1?)));
+            runs.enumerate().map(move |(rank, (at, cause))| (rank, index, at, cause))
         });
         let missing = wanted.saturating_sub(self.clean().count());
-        let standing_in: BTreeMap<_, _> = disturbed
+        let kept_disturbed: BTreeMap<_, _> = disturbed
             .sorted()
             .take(missing)
-            .map(|(_, visit, at, cause)| ((visit, at), cause))
+            .map(|(_, index, at, cause)| ((index, at), cause))
             .collect();
 
         let (mut kept, mut set_aside) = (vec![Vec::new(); self.visits.len()], Vec::new());
         let mut lost = Vec::new();
-        for (visit, own) in self.visits.iter().enumerate() {
-            for (at, &(seconds, cause)) in own.runs.iter().enumerate() {
-                let is_kept = cause.is_none() || standing_in.contains_key(&(visit, at));
-                if is_kept { &mut kept[visit] } else { &mut set_aside }.push(seconds);
+        for (index, visit) in self.visits.iter().enumerate() {
+            for (at, &(seconds, cause)) in visit.runs.iter().enumerate() {
+                let is_kept = cause.is_none() || kept_disturbed.contains_key(&(index, at));
+                if is_kept { &mut kept[index] } else { &mut set_aside }.push(seconds);
                 if is_kept {
-                    lost.push(cause.map_or(Some(0.0), |_| own.lost.get(&at).copied()));
+                    lost.push(cause.map_or(Some(0.0), |_| visit.lost.get(&at).copied()));
                 }
             }
         }
-        let visit = |(kept, own): (&Vec<f64>, &VisitRuns)| Visit {
+        let to_visit = |(kept, visit): (&Vec<f64>, &VisitRuns)| Visit {
             samples: kept.len(),
-            yardstick: own.yardstick,
+            yardstick: visit.yardstick,
         };
-        let visits = kept.iter().zip(&self.visits).map(visit).collect_vec();
-        let readings = self.visits.iter().filter_map(|own| own.yardstick).collect_vec();
-        let count = |cause: &Cause| standing_in.values().filter(|own| *own == cause).count();
+        let visits = kept.iter().zip(&self.visits).map(to_visit).collect_vec();
+        let readings = self.visits.iter().filter_map(|visit| visit.yardstick).collect_vec();
+        let count = |cause: &Cause| kept_disturbed.values().filter(|kept| *kept == cause).count();
         let disturbance = Cause::ALL.into_iter().filter(|cause| count(cause) > 0).max_by_key(count);
 
         let mut metrics = fields(json!({ "disturbed_samples": set_aside }));

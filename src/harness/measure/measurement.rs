@@ -6,11 +6,11 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use super::counters::{Counters, Counting};
-use super::disturbance::{Cause, Watch, most_delay};
+use super::disturbance::{Cause, UsageReader, most_delay};
 use super::history::Selection;
 use super::sampling::Samples;
 use super::shared_team::SharedTeam;
-use super::tally::Tally;
+use super::totals::RunTotals;
 use super::virtual_run::VirtualRun;
 use super::{TRACE, binding, trace};
 use crate::affinity::hidden::{LeastTimes, Trace};
@@ -27,20 +27,21 @@ pub type Clock<'a> = &'a dyn Fn() -> f64;
 #[derive(Clone, Copy)]
 pub struct Instruments<'a> {
     pub clock: Clock<'a>,
-    pub watch: Option<Watch<'a>>,
+    pub read_usage: Option<UsageReader<'a>>,
     pub counters: bool,
 }
 
 pub struct Measurement<'a> {
     pub case: &'a Case,
-    pub shared: Rc<SharedTeam>,
+    pub shared_team: Rc<SharedTeam>,
     pub samples: Samples,
     trial: Box<dyn Trial>,
     instruments: Instruments<'a>,
-    /// Of this visit's clean runs, and of the others.
-    clean: Tally,
-    disturbed: Tally,
-    least: LeastTimes,
+    /// Sums over this visit's clean runs, and over the others.
+    clean: RunTotals,
+    disturbed: RunTotals,
+    /// In a simulation, the least time that each stretch of work has taken so far.
+    least_times: LeastTimes,
     last_virtual_run: Option<VirtualRun>,
     trace: Option<Trace>,
 }
@@ -48,11 +49,11 @@ pub struct Measurement<'a> {
 impl<'a> Measurement<'a> {
     pub fn new(
         case: &'a Case,
-        shared: Rc<SharedTeam>,
+        shared_team: Rc<SharedTeam>,
         mut samples: Samples,
         instruments: Instruments<'a>,
     ) -> Result<Self> {
-        let (team, start) = (&shared.team, (instruments.clock)());
+        let (team, start) = (&shared_team.team, (instruments.clock)());
         // A lone rank's failure is that of one case, and must not end the study.
         let ranks = if case.ranks.count() > 1 { case.ranks.clone() } else { Ranks::default() };
         let trial = case.workload.prepare(&Job { team, ranks, isa: case.isa });
@@ -61,20 +62,23 @@ impl<'a> Measurement<'a> {
             Ok(trial)
         });
         samples.history.overhead = (instruments.clock)() - start;
-        let tally = || {
-            Tally::new(team.threads(), instruments.counters.then(|| Counters::new(team.threads())))
+        let new_totals = || {
+            RunTotals::new(
+                team.threads(),
+                instruments.counters.then(|| Counters::new(team.threads())),
+            )
         };
         Ok(Self {
             case,
             trial: case.ranks.agree(trial)?,
             samples,
             instruments,
-            clean: tally(),
-            disturbed: tally(),
-            least: LeastTimes::default(),
+            clean: new_totals(),
+            disturbed: new_totals(),
+            least_times: LeastTimes::default(),
             last_virtual_run: None,
             trace: None,
-            shared,
+            shared_team,
         })
     }
 
@@ -107,16 +111,21 @@ impl<'a> Measurement<'a> {
     /// All ranks read theirs together, since they share the memory.
     fn read_yardstick(&self) -> Result<()> {
         let ranks = &self.case.ranks;
-        let is_due = self.shared.claims_reading(ranks.max((self.instruments.clock)()));
-        if is_due { ranks.agree(self.shared.read(self.instruments.watch)) } else { Ok(()) }
+        let is_due = self.shared_team.claim_reading(ranks.max((self.instruments.clock)()));
+        if is_due {
+            ranks.agree(self.shared_team.read_yardstick(self.instruments.read_usage))
+        } else {
+            Ok(())
+        }
     }
 
     /// Times a run from a barrier to the end of the slowest rank.
-    fn run(&mut self, counts: impl Fn(&Samples) -> bool) -> Result<()> {
-        let Instruments { clock, watch, .. } = self.instruments;
-        let (team, ranks, began) = (&self.shared.team, &self.case.ranks, clock());
-        let pace = self.samples.pace();
-        let usage = || ranks.agree(watch.map(|watch| watch(team, pace)).transpose());
+    /// It becomes a sample if `is_sample` says so afterwards, and is a warm-up otherwise.
+    fn run(&mut self, is_sample: impl Fn(&Samples) -> bool) -> Result<()> {
+        let Instruments { clock, read_usage, .. } = self.instruments;
+        let (team, ranks, began) = (&self.shared_team.team, &self.case.ranks, clock());
+        let run_cost = self.samples.run_cost();
+        let usage = || ranks.agree(read_usage.map(|read| read(team, run_cost)).transpose());
         ranks.agree(self.trial.reset(team))?;
         let before = usage()?;
         let events = self.clean.is_counting().then(|| Counting::start(team)).flatten();
@@ -126,67 +135,70 @@ impl<'a> Measurement<'a> {
         ranks.barrier();
         ranks.take_traffic();
         let start = clock();
-        let (ran, simulated) = VirtualRun::of(self.case, team, &mut *self.trial, &mut self.least);
-        let own = simulated.map_or_else(|| clock() - start, VirtualRun::seconds);
+        let (ran, simulated) =
+            VirtualRun::of(self.case, team, &mut *self.trial, &mut self.least_times);
+        let rank_seconds = simulated.map_or_else(|| clock() - start, VirtualRun::seconds);
         let traffic = ranks.take_traffic();
         let (busy, events) = (team.take_busy_times(), events.and_then(Counting::stop));
         ranks.agree(ran)?;
 
-        let (seconds, history) = (ranks.max(own), &mut self.samples.history);
-        let watched = before.zip(usage()?).map(|(before, after)| {
+        let (seconds, history) = (ranks.max(rank_seconds), &mut self.samples.history);
+        let observed = before.zip(usage()?).map(|(before, after)| {
             let faults = after.faults_since(&before).min(history.faults.unwrap_or(u64::MAX));
             history.faults = Some(faults);
             (after.cause_since(&before, seconds, faults), after.losses_since(&before, faults))
         });
-        let (cause, losses) = watched.unwrap_or_default();
+        let (cause, losses) = observed.unwrap_or_default();
         let cause = Cause::ALL.into_iter().find(|&known| ranks.any(cause == Some(known)));
-        history.pace = ranks.max(clock() - began);
-        if !counts(&self.samples) {
-            self.samples.history.overhead += self.samples.pace();
+        history.run_cost = ranks.max(clock() - began);
+        if !is_sample(&self.samples) {
+            self.samples.history.overhead += self.samples.run_cost();
             return Ok(());
         }
         let disturbance = cause.map(|cause| (cause, self.most_delay(seconds, &losses, &busy)));
         self.samples.push(seconds, disturbance);
         if simulated.is_some() {
             // Only the last virtual run is reported.
-            (self.last_virtual_run, self.clean) = (simulated, Tally::new(team.threads(), None));
+            (self.last_virtual_run, self.clean) = (simulated, RunTotals::new(team.threads(), None));
         }
         // A thread that memory holds up is busy, as it is in a real run.
         let stalled = simulated.map_or(0.0, |run| run.memory);
         let busy = busy.iter().map(|busy| busy.as_secs_f64() + stalled);
-        let tally = if cause.is_none() { &mut self.clean } else { &mut self.disturbed };
-        tally.add([own, seconds], busy, traffic, events);
+        let totals = if cause.is_none() { &mut self.clean } else { &mut self.disturbed };
+        totals.add([rank_seconds, seconds], busy, traffic, events);
         Ok(())
     }
 
-    /// What the `losses` of this rank's threads, and of all others, could have added to a run.
+    /// The most that lost CPU time, on all ranks, could have added to a run. `losses` and `busy`
+    /// are those of this rank's threads.
     fn most_delay(&self, seconds: f64, losses: &[f64], busy: &[Duration]) -> f64 {
         // A thread that polls is busy even while another holds it up.
         let needed = if self.case.workload.polls() { 0.0 } else { 1.0 };
         // A thread of which the system tells nothing may have lost the whole run.
         let lost = |thread| losses.get(thread).copied().unwrap_or(seconds);
-        let own = (0..).zip(busy).map(|(thread, busy)| [lost(thread), needed * busy.as_secs_f64()]);
-        let all = self.case.ranks.gather(&Vec::from_iter(own));
+        let threads =
+            (0..).zip(busy).map(|(thread, busy)| [lost(thread), needed * busy.as_secs_f64()]);
+        let all = self.case.ranks.gather(&Vec::from_iter(threads));
         self.case.ranks.max(all.map_or(0.0, |all| most_delay(seconds, &all.concat())))
     }
 
     /// Makes one more run, which is no sample since tracing takes time.
     pub fn trace(&mut self) -> Result<()> {
-        let (team, ranks) = (&self.shared.team, &self.case.ranks);
+        let (team, ranks) = (&self.shared_team.team, &self.case.ranks);
         ranks.agree(self.trial.reset(team))?;
         let ((ran, _), trace) =
-            team.trace(|| team.simulate(&mut self.least, || self.trial.run(team)));
+            team.trace(|| team.simulate(&mut self.least_times, || self.trial.run(team)));
         self.trace = Some(trace).filter(|_| ranks.is_root());
         ranks.agree(ran)
     }
 
     /// Checks the last run's result. Also gives what kept the case from getting clean samples.
     pub fn record(&mut self, inputs: &Inputs) -> Result<(Record, Option<Cause>)> {
-        let (case, team, ranks) = (self.case, &self.shared.team, &self.case.ranks);
+        let (case, team, ranks) = (self.case, &self.shared_team.team, &self.case.ranks);
         let start = (self.instruments.clock)();
         // This also fails after another case's failure, when the ranks could not assess together.
         ranks.agree(team.check_binding().map_err(Into::into))?;
-        self.samples.current().yardstick = self.shared.yardstick();
+        self.samples.visit_mut().yardstick = self.shared_team.yardstick();
         let Selection { seconds, metrics: sampling, disturbance } = self.samples.select();
         let seconds = if case.simulated.is_some() { seconds.into_virtual() } else { seconds };
         // Before the check, which may work on the same memory.

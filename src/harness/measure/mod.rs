@@ -9,7 +9,7 @@ mod runner;
 mod sampling;
 mod schedule;
 mod shared_team;
-mod tally;
+mod totals;
 mod trace;
 mod virtual_run;
 
@@ -17,5 +17,5 @@ pub use disturbance::{Cause, Usage};
 pub use history::History;
 pub use measurement::{Clock, Measurement};
 pub use runner::{Batch, Runner, still_needed, wait_policy_name};
-pub use schedule::{Allowance, Open, Schedule};
+pub use schedule::{Pending, Schedule, StudyBudget};
 pub use trace::TRACE;

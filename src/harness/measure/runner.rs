@@ -8,11 +8,11 @@ use anyhow::Result;
 use itertools::Itertools;
 
 use super::binding;
-use super::disturbance::Watch;
+use super::disturbance::UsageReader;
 use super::history::History;
 use super::measurement::{Clock, Instruments, Measurement};
-use super::sampling::{Budget, Samples};
-use super::schedule::Allowance;
+use super::sampling::{Samples, VisitBudget};
+use super::schedule::StudyBudget;
 use super::shared_team::SharedTeam;
 use crate::affinity::WaitPolicy;
 use crate::distributed::Ranks;
@@ -26,17 +26,17 @@ const MAX_BATCH: usize = 64;
 /// Sleeping teams count against the process limit too, which is often 4096.
 const MAX_BATCH_THREADS: usize = 2048;
 /// Fewer samples give no verdict in a comparison, and so need no yardstick.
-const FEWEST_COMPARED: usize = 3;
+const MIN_COMPARED_SAMPLES: usize = 3;
 /// The share of a time limit in which runs are made; the rest is for checks and the report.
 const RUNNING_SHARE: f64 = 0.9;
 
 pub struct Runner<'a> {
-    pub allowance: Allowance,
+    pub budget: StudyBudget,
     /// The bytes that the cases of a batch may hold together.
-    pub room: u64,
+    pub batch_bytes: u64,
     pub counters: bool,
     /// Without it no run counts as disturbed.
-    pub watch: Option<Watch<'a>>,
+    pub read_usage: Option<UsageReader<'a>>,
     pub takes_yardstick: bool,
     pub wait_policy: WaitPolicy,
     pub inputs: Inputs,
@@ -57,57 +57,63 @@ pub fn wait_policy_name(policy: WaitPolicy) -> Option<&'static str> {
     }
 }
 
-/// Each with its place among the cases.
+/// Cases that take turns, each with its index in the schedule.
 pub type Batch<'a> = Vec<(usize, Measurement<'a>)>;
 
+/// The seconds until every case of the batch has enough samples.
 pub fn still_needed(batch: &Batch) -> f64 {
     batch.iter().map(|(_, measurement)| measurement.samples.still_needed()).sum()
 }
 
 impl Runner<'_> {
+    /// Whether `case` may join the batch.
     pub fn admits(&self, batch: &Batch, case: &Case) -> bool {
         let Some((_, last)) = batch.last() else { return self.has_time_for(0.0) };
         let cases = || batch.iter().map(|(_, m)| m.case).chain([case]);
         let teams = cases().unique_by(|case| Rc::as_ptr(&case.placement));
         batch.len() < MAX_BATCH
             && last.case.problem() == case.problem()
-            && cases().map(Case::memory).fold(0, u64::saturating_add) <= self.room
+            && cases().map(Case::memory).fold(0, u64::saturating_add) <= self.batch_bytes
             && teams.map(Case::threads).sum::<usize>() <= MAX_BATCH_THREADS
-            // The newcomer's warm-up, guessed from its predecessor's, must leave the others their time.
-            && self.has_time_for(still_needed(batch) + last.samples.pace())
+            // The new case's warm-up, guessed from the last one's, must leave the others their time.
+            && self.has_time_for(still_needed(batch) + last.samples.run_cost())
     }
 
+    /// Prepares a case and warms it up, on a team of the batch if one has its placement.
     pub fn start<'a>(
         &'a self,
         case: &'a Case,
         history: History,
         batch: &Batch,
-        budget: Budget,
+        budget: VisitBudget,
     ) -> Result<Measurement<'a>> {
-        let shared =
+        let shared_team =
             match batch.iter().find(|(_, m)| Rc::ptr_eq(&m.case.placement, &case.placement)) {
-                Some((_, other)) => Rc::clone(&other.shared),
+                Some((_, other)) => Rc::clone(&other.shared_team),
                 None => {
                     let team = self.ranks.agree(binding::start_team(case, self.wait_policy))?;
                     let is_comparable =
-                        case.repetition.repeats.is_none_or(|runs| runs >= FEWEST_COMPARED);
+                        case.repetition.repeats.is_none_or(|runs| runs >= MIN_COMPARED_SAMPLES);
                     let takes_yardstick =
                         self.takes_yardstick && is_comparable && case.has_own_cpus(&team);
                     Rc::new(SharedTeam::new(team, takes_yardstick))
                 }
             };
-        let watch = self.watch.filter(|_| case.has_own_cpus(&shared.team));
-        let instruments =
-            Instruments { clock: self.clock, watch, counters: self.counters && !case.is_model };
+        let read_usage = self.read_usage.filter(|_| case.has_own_cpus(&shared_team.team));
+        let instruments = Instruments {
+            clock: self.clock,
+            read_usage,
+            counters: self.counters && !case.is_model,
+        };
         let samples = Samples::new(history, case.repetition.repeats, budget);
-        let mut measurement = Measurement::new(case, shared, samples, instruments)?;
+        let mut measurement = Measurement::new(case, shared_team, samples, instruments)?;
         measurement.begin(|| !self.has_time_for(0.0))?;
         Ok(measurement)
     }
 
     pub fn has_time_for(&self, seconds: f64) -> bool {
         let fits = |limit| self.now() + seconds <= RUNNING_SHARE * limit;
-        !self.must_stop() && self.allowance.limit.is_none_or(fits)
+        !self.must_stop() && self.budget.limit.is_none_or(fits)
     }
 
     pub fn now(&self) -> f64 {

@@ -5,47 +5,47 @@ use super::history::{History, Selection, VisitRuns};
 use crate::record::statistics::summarize;
 
 /// The fewest samples whose median has a 95% interval.
-pub const ENOUGH_TURNS: usize = 6;
+pub const MIN_TURNS: usize = 6;
 /// An interval is tight when its width is within this share of the median.
 const TIGHT: f64 = 0.02;
 /// Keeps the record of a very short, noisy run small.
-const MOST_SAMPLES: usize = 200;
+const MAX_SAMPLES: usize = 200;
 /// A turn repeats a short run, so that most samples do not pay for the change of case.
 const BURST_RUNS: usize = 5;
 const BURST_SECONDS: f64 = 0.01;
-/// Where spare time is shared out, a shorter run gets as much as one of this length.
-pub const SHORTEST_SHARE: f64 = 0.05;
+/// Seconds. When spare time is shared out, a shorter run counts as this long.
+pub const MIN_RUN_COST: f64 = 0.05;
 
 /// What a case may spend on one visit.
 #[derive(Clone, Copy, Debug)]
-pub struct Budget {
+pub struct VisitBudget {
     /// For the runs of all its visits.
     pub seconds: f64,
     /// The visits among which those are divided, and whether this one has to complete the case.
     pub visits: usize,
     pub is_last: bool,
-    /// In a study with a total: the turns that it has time for, beyond those that an interval needs.
-    /// Such a case gets its interval however long it is.
+    /// In a study with a total time: the turns that fit beyond those that an interval needs.
+    /// Such a case gets its interval however long its runs are.
     pub spare_turns: Option<f64>,
 }
 
 /// The runs of a case, and the rule for when a visit has made enough.
 #[derive(Clone, Debug)]
 pub struct Samples {
-    /// Its last visit is the present one.
+    /// Its last visit is the current one.
     pub history: History,
     repeats: Option<usize>,
-    budget: Budget,
-    /// On this visit's timed runs, with the untimed work around each, which takes the user's time too.
+    budget: VisitBudget,
+    /// The seconds of this visit's timed runs, with the untimed work around each.
     spent: f64,
-    /// The part of that after the visit had enough.
+    /// The part of that which was spent after the visit had enough samples.
     spare_spent: f64,
     /// Over all visits.
     clean_runs: usize,
 }
 
 impl Samples {
-    pub fn new(mut history: History, repeats: Option<usize>, budget: Budget) -> Self {
+    pub fn new(mut history: History, repeats: Option<usize>, budget: VisitBudget) -> Self {
         history.visits.push(VisitRuns::default());
         let clean_runs = history.clean().count();
         Self { history, repeats, budget, spent: 0.0, spare_spent: 0.0, clean_runs }
@@ -58,38 +58,38 @@ impl Samples {
         }
     }
 
-    pub fn pace(&self) -> f64 {
-        self.history.pace
+    pub fn run_cost(&self) -> f64 {
+        self.history.run_cost
     }
 
-    pub fn current(&mut self) -> &mut VisitRuns {
-        self.history.visits.last_mut().expect("the present visit")
+    pub fn visit_mut(&mut self) -> &mut VisitRuns {
+        self.history.visits.last_mut().expect("the current visit")
     }
 
-    fn present(&self) -> &VisitRuns {
-        self.history.visits.last().expect("the present visit")
+    fn visit(&self) -> &VisitRuns {
+        self.history.visits.last().expect("the current visit")
     }
 
     pub fn has_run(&self) -> bool {
-        !self.present().runs.is_empty()
+        !self.visit().runs.is_empty()
     }
 
     /// Adds a run, with what disturbed it and the most seconds that this could have added.
     pub fn push(&mut self, seconds: f64, disturbance: Option<(Cause, f64)>) {
         let (cause, lost) = disturbance.unzip();
-        self.spare_spent += if self.is_sufficient() { self.pace() } else { 0.0 };
-        self.spent += self.pace();
+        self.spare_spent += if self.is_sufficient() { self.run_cost() } else { 0.0 };
+        self.spent += self.run_cost();
         self.clean_runs += usize::from(cause.is_none());
-        let own = self.current();
-        own.lost.extend(lost.map(|lost| (own.runs.len(), lost)));
-        own.runs.push((seconds, cause));
+        let visit = self.visit_mut();
+        visit.lost.extend(lost.map(|lost| (visit.runs.len(), lost)));
+        visit.runs.push((seconds, cause));
     }
 
     /// Ends a turn of so many `runs`.
     pub fn end_turn(&mut self, runs: usize) {
-        let own = self.current();
-        let is_clean = own.runs.iter().rev().take(runs).any(|(_, cause)| cause.is_none());
-        *if is_clean { &mut own.clean_turns } else { &mut own.spoilt_turns } += 1;
+        let visit = self.visit_mut();
+        let is_clean = visit.runs.iter().rev().take(runs).any(|(_, cause)| cause.is_none());
+        *if is_clean { &mut visit.clean_turns } else { &mut visit.disturbed_turns } += 1;
     }
 
     /// Whether this visit completes the case. One that cannot afford an interval gets no second.
@@ -98,33 +98,34 @@ impl Samples {
     }
 
     fn affords_interval(&self) -> bool {
-        ENOUGH_TURNS as f64 * self.pace() <= self.patience()
+        MIN_TURNS as f64 * self.run_cost() <= self.max_seconds()
     }
 
     /// Whether runs are so long that only one fits, which leaves no time to warm up.
     pub fn affords_one_run(&self) -> bool {
-        self.repeats.is_none() && 2.0 * self.pace() > self.patience()
+        self.repeats.is_none() && 2.0 * self.run_cost() > self.max_seconds()
     }
 
     /// Whether a turn that has made `runs` runs makes another.
     pub fn continues_turn(&self, runs: usize) -> bool {
-        let most = self.repeats.map_or(BURST_RUNS, |n| (n / ENOUGH_TURNS).min(BURST_RUNS));
-        runs < most && (runs + 1) as f64 * self.pace() <= BURST_SECONDS && !self.is_exhausted()
+        let most = self.repeats.map_or(BURST_RUNS, |n| (n / MIN_TURNS).min(BURST_RUNS));
+        runs < most && (runs + 1) as f64 * self.run_cost() <= BURST_SECONDS && !self.is_exhausted()
     }
 
     /// Whether the visit could end now: it has its part of an interval, or will never afford that.
     pub fn is_sufficient(&self) -> bool {
-        let is_too_long = self.repeats.is_none() && self.spent + self.pace() > self.patience();
+        let is_too_long =
+            self.repeats.is_none() && self.spent + self.run_cost() > self.max_seconds();
         self.has_run() && (self.missing() == 0 || is_too_long)
     }
 
     /// Whether the visit may make no more runs.
     pub fn is_exhausted(&self) -> bool {
-        let Budget { seconds, visits, spare_turns, .. } = self.budget;
-        let spare = spare_turns.unwrap_or(f64::INFINITY) * self.pace().max(SHORTEST_SHARE);
+        let VisitBudget { seconds, visits, spare_turns, .. } = self.budget;
+        let spare = spare_turns.unwrap_or(f64::INFINITY) * self.run_cost().max(MIN_RUN_COST);
         let is_spent = self.spent >= seconds / visits as f64
-            || self.spare_spent + 0.5 * self.pace() > spare
-            || self.present().runs.len() >= MOST_SAMPLES / visits;
+            || self.spare_spent + 0.5 * self.run_cost() > spare
+            || self.visit().runs.len() >= MAX_SAMPLES / visits;
         self.is_sufficient() && (self.repeats.is_some() || is_spent)
     }
 
@@ -138,47 +139,50 @@ impl Samples {
 
     /// The time that it will take to become sufficient.
     pub fn still_needed(&self) -> f64 {
-        let most = if self.repeats.is_some() { f64::INFINITY } else { self.patience() };
-        if self.is_sufficient() { 0.0 } else { (self.missing() as f64 * self.pace()).min(most) }
+        let most = if self.repeats.is_some() { f64::INFINITY } else { self.max_seconds() };
+        if self.is_sufficient() { 0.0 } else { (self.missing() as f64 * self.run_cost()).min(most) }
     }
 
     /// Whether the case could do without another visit.
     pub fn has_interval(&self) -> bool {
-        self.history.visits.iter().map(|own| own.clean_turns).sum::<usize>() >= ENOUGH_TURNS
+        self.history.visits.iter().map(|visit| visit.clean_turns).sum::<usize>() >= MIN_TURNS
     }
 
     pub fn select(&self) -> Selection {
         // Runs too long for an interval are no reason to keep a disturbed one.
-        let wanted = if self.affords_interval() { ENOUGH_TURNS } else { 1 };
+        let wanted = if self.affords_interval() { MIN_TURNS } else { 1 };
         self.history.select(self.repeats.unwrap_or(wanted))
     }
 
     /// The turns, or with `repeats` the runs, that this visit has yet to make. Disturbed ones count
     /// once it can no longer afford to take them again.
     fn missing(&self) -> usize {
-        let own = self.present();
+        let visit = self.visit();
         if let Some(repeats) = self.repeats {
-            let retakes = self.may_retake(own.runs.len() - self.clean_runs, repeats);
-            return repeats.saturating_sub(if retakes { self.clean_runs } else { own.runs.len() });
+            let retakes = self.may_retake(visit.runs.len() - self.clean_runs, repeats);
+            let made = if retakes { self.clean_runs } else { visit.runs.len() };
+            return repeats.saturating_sub(made);
         }
-        let retakes = self.may_retake(own.spoilt_turns, ENOUGH_TURNS);
-        let turns = |own: &VisitRuns| own.clean_turns + if retakes { 0 } else { own.spoilt_turns };
-        let (visits, each) = (&self.history.visits, ENOUGH_TURNS / self.budget.visits);
-        let in_all = if self.is_last() { ENOUGH_TURNS } else { each * visits.len() };
-        in_all.saturating_sub(visits.iter().map(turns).sum()).max(each.saturating_sub(turns(own)))
+        let retakes = self.may_retake(visit.disturbed_turns, MIN_TURNS);
+        let turns =
+            |visit: &VisitRuns| visit.clean_turns + if retakes { 0 } else { visit.disturbed_turns };
+        let (visits, each) = (&self.history.visits, MIN_TURNS / self.budget.visits);
+        let in_all = if self.is_last() { MIN_TURNS } else { each * visits.len() };
+        in_all.saturating_sub(visits.iter().map(turns).sum()).max(each.saturating_sub(turns(visit)))
     }
 
-    /// Whether the last of so many `spoilt` turns is taken again, where some number are `wanted`.
-    fn may_retake(&self, spoilt: usize, wanted: usize) -> bool {
-        let Budget { seconds, visits, .. } = self.budget;
-        spoilt <= wanted
-            && spoilt.saturating_sub(1) as f64 * self.pace() <= seconds / visits as f64
-            && self.pace() <= seconds
+    /// Whether the last of so many `disturbed` turns is taken again, when `wanted` clean ones are needed.
+    fn may_retake(&self, disturbed: usize, wanted: usize) -> bool {
+        let VisitBudget { seconds, visits, .. } = self.budget;
+        disturbed <= wanted
+            && disturbed.saturating_sub(1) as f64 * self.run_cost() <= seconds / visits as f64
+            && self.run_cost() <= seconds
     }
 
-    /// A run that fits the budget gets an interval; longer ones get what fits in as much time.
-    fn patience(&self) -> f64 {
-        let is_endless = self.budget.spare_turns.is_some();
-        if is_endless { f64::INFINITY } else { ENOUGH_TURNS as f64 * self.budget.seconds }
+    /// The most that a visit spends on getting an interval. Runs that each fit the budget get one;
+    /// longer ones get the samples that fit in this time.
+    fn max_seconds(&self) -> f64 {
+        let is_unlimited = self.budget.spare_turns.is_some();
+        if is_unlimited { f64::INFINITY } else { MIN_TURNS as f64 * self.budget.seconds }
     }
 }

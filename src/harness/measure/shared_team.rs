@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use anyhow::Result;
 
-use super::disturbance::Watch;
+use super::disturbance::UsageReader;
 use crate::affinity::Team;
 use crate::kernels::probes::yardstick::{self, Reading};
 use crate::record::Yardstick;
@@ -18,26 +18,29 @@ pub struct SharedTeam {
     /// The readings that had their CPUs to themselves, and the others.
     clean: RefCell<Vec<Yardstick>>,
     disturbed: RefCell<Vec<Yardstick>>,
-    read_at: Cell<f64>,
+    last_read_at: Cell<f64>,
 }
 
 impl SharedTeam {
-    /// One that has no memory to spare goes without a yardstick.
+    /// Goes without a yardstick if there is no memory for one.
     pub fn new(team: Team, takes_yardstick: bool) -> Self {
         let yardstick = takes_yardstick.then(|| yardstick::Yardstick::new(&team).ok()).flatten();
         let (clean, disturbed) = Default::default();
-        Self { team, yardstick, clean, disturbed, read_at: f64::NEG_INFINITY.into() }
+        Self { team, yardstick, clean, disturbed, last_read_at: f64::NEG_INFINITY.into() }
     }
 
     /// Whether a reading is due at this time. The caller then takes it.
-    pub fn claims_reading(&self, now: f64) -> bool {
-        let is_due = now - self.read_at.get() >= SECONDS_BETWEEN_READINGS;
-        is_due.then(|| self.read_at.set(now)).is_some()
+    pub fn claim_reading(&self, now: f64) -> bool {
+        let is_due = now - self.last_read_at.get() >= SECONDS_BETWEEN_READINGS;
+        if is_due {
+            self.last_read_at.set(now);
+        }
+        is_due
     }
 
-    pub fn read(&self, watch: Option<Watch>) -> Result<()> {
+    pub fn read_yardstick(&self, read_usage: Option<UsageReader>) -> Result<()> {
         let Some(yardstick) = &self.yardstick else { return Ok(()) };
-        let usage = || watch.map(|watch| watch(&self.team, 0.0)).transpose();
+        let usage = || read_usage.map(|read| read(&self.team, 0.0)).transpose();
         let (before, start) = (usage()?, self.team.now());
         let Reading { arithmetic, cache, memory, scalar, signals } = yardstick.read(&self.team)?;
         let seconds = (self.team.now() - start).as_secs_f64();

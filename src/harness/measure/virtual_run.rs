@@ -13,7 +13,7 @@ use crate::record::metrics::TimeSplit;
 #[derive(Clone, Copy)]
 pub struct VirtualRun {
     account: Account,
-    /// What memory's bandwidth adds.
+    /// The seconds that the limit of memory bandwidth adds.
     pub memory: f64,
 }
 
@@ -23,9 +23,9 @@ impl VirtualRun {
         case: &Case,
         team: &Team,
         trial: &mut dyn Trial,
-        least: &mut LeastTimes,
+        least_times: &mut LeastTimes,
     ) -> (Result<()>, Option<Self>) {
-        let (ran, account) = team.simulate(least, || trial.run(team));
+        let (ran, account) = team.simulate(least_times, || trial.run(team));
         let run = account.zip(case.simulated.as_ref()).map(|(account, machine)| {
             let mut census = Census::new(team);
             trial.list_pages(&mut census);

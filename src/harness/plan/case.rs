@@ -70,11 +70,11 @@ impl Case {
     /// Names the problem. Cases that share it are compared with each other.
     pub fn problem(&self) -> String {
         let named = self.params.iter().filter(|(name, _)| ["size", "input"].contains(&&name[..]));
-        format!("{}{}", self.benchmark, listed(named))
+        format!("{}{}", self.benchmark, format_fields(named))
     }
 
     /// Whether `record` is a result of this case.
-    pub fn gave(&self, record: &Record) -> bool {
+    pub fn matches(&self, record: &Record) -> bool {
         record.threads == self.threads()
             && record.ranks == self.ranks.count()
             && record.benchmark == self.benchmark
@@ -97,8 +97,8 @@ impl fmt::Display for Case {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let Self { benchmark, affinity, isa, .. } = self;
         let (variant, threads) = (self.workload.variant, self.threads());
-        let params = listed(self.params.iter().filter(|(name, _)| *name != "seed"));
-        let ranks = listed_ranks(self.ranks.count());
+        let params = format_fields(self.params.iter().filter(|(name, _)| *name != "seed"));
+        let ranks = format_ranks(self.ranks.count());
         write!(
             formatter,
             "{benchmark} {variant}{params}{ranks} threads={threads} {affinity} {isa}"
@@ -117,11 +117,11 @@ impl fmt::Display for Case {
 }
 
 /// ` ranks=count`, if there are several.
-pub fn listed_ranks(count: usize) -> String {
+pub fn format_ranks(count: usize) -> String {
     if count > 1 { format!(" ranks={count}") } else { String::new() }
 }
 
 /// ` name=value` for each field.
-pub fn listed<'a>(fields: impl IntoIterator<Item = (&'a String, &'a Value)>) -> String {
+pub fn format_fields<'a>(fields: impl IntoIterator<Item = (&'a String, &'a Value)>) -> String {
     fields.into_iter().map(|(name, value)| format!(" {name}={}", text::value(value))).collect()
 }

@@ -18,35 +18,38 @@ pub struct Extent {
 impl Extent {
     /// The powers of two, all cores and all CPUs.
     pub fn sweep(self) -> Vec<usize> {
-        self.tidy((0..=self.cpus.ilog2()).map(|power| 1 << power).chain([self.cores, self.cpus]))
+        self.clamped((0..=self.cpus.ilog2()).map(|power| 1 << power).chain([self.cores, self.cpus]))
     }
 
     /// The thread counts that a preset runs along an axis.
     pub fn counts(self, preset: Preset, axis: Axis) -> Vec<usize> {
         let Self { nodes, cores, cpus } = self;
         // Policies differ most on a machine that is partly filled, and not at all for one thread.
-        let shared = |counts: &[usize]| self.tidy(counts.iter().map(|&count| count.max(2)));
+        let at_least_two =
+            |counts: &[usize]| self.clamped(counts.iter().map(|&count| count.max(2)));
         match (axis, preset) {
             (Axis::Fixed, _) => vec![cpus],
             // Problems grow with the machine, so small teams on a large one are what takes time.
             (Axis::Threads, Preset::Smoke | Preset::Quick) => {
-                self.tidy([1, cores / 4, cores / 2, cores, cpus])
+                self.clamped([1, cores / 4, cores / 2, cores, cpus])
             }
             (Axis::Threads, Preset::Full) => {
-                self.tidy(self.sweep().into_iter().chain([cores / 2, cores * 3 / 4]))
+                self.clamped(self.sweep().into_iter().chain([cores / 2, cores * 3 / 4]))
             }
-            (Axis::Threads, Preset::Phi) => {
-                self.tidy(PHI_CORES.map(|used| used * (cpus / cores)).into_iter().chain([1, cpus]))
-            }
+            (Axis::Threads, Preset::Phi) => self
+                .clamped(PHI_CORES.map(|used| used * (cpus / cores)).into_iter().chain([1, cpus])),
             // One node's worth of threads is what some policies keep on that node, and others spread.
             (Axis::Affinity, Preset::Smoke | Preset::Quick) => {
-                shared(&[cores / nodes, cores / 2, cores])
+                at_least_two(&[cores / nodes, cores / 2, cores])
             }
-            (Axis::Affinity, _) => shared(&[cores / nodes, cores / 4, cores / 2, cores, cpus]),
+            (Axis::Affinity, _) => {
+                at_least_two(&[cores / nodes, cores / 4, cores / 2, cores, cpus])
+            }
         }
     }
 
-    fn tidy(self, counts: impl IntoIterator<Item = usize>) -> Vec<usize> {
+    /// Within the CPUs, rising, and each once.
+    fn clamped(self, counts: impl IntoIterator<Item = usize>) -> Vec<usize> {
         counts.into_iter().map(|count| count.clamp(1, self.cpus)).sorted().dedup().collect()
     }
 }

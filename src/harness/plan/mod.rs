@@ -5,7 +5,7 @@ mod extent;
 mod simulated;
 mod sweep;
 
-pub use case::{Case, Repetition, UNPINNED, listed, listed_ranks};
+pub use case::{Case, Repetition, UNPINNED, format_fields, format_ranks};
 pub use extent::{Extent, PHI_CORES};
 pub use simulated::{Rates, SimulatedMachine};
 pub use sweep::{Plan, Sweep};

@@ -13,8 +13,8 @@ use crate::record::{Simulated, fields};
 
 /// Where threads poll: the most flops that a core may do while a signal is on its way, and the
 /// widest ratio between its throughputs. Real machines stay within 1e5 and 8.
-const MOST_FLOPS_A_SIGNAL: f64 = 2e6;
-const WIDEST_THROUGHPUTS: f64 = 16.0;
+const MAX_FLOPS_PER_SIGNAL: f64 = 2e6;
+const MAX_THROUGHPUT_RATIO: f64 = 16.0;
 
 /// All that the model takes as given. `None` is no limit.
 #[derive(Clone, Debug, Serialize)]
@@ -59,18 +59,18 @@ impl SimulatedMachine {
         Simulated { machine: self.name.clone(), rates: fields(json!(self.rates)) }
     }
 
-    /// Refuses rates at which threads that poll would take all but for ever. They really do all
+    /// Refuses rates at which threads that poll would hardly end. They really do all
     /// the work that fits in the virtual time for which another thread is held up.
     pub fn check_polling(&self) -> Result<()> {
         let throughputs = || self.rates.core_throughput.iter().copied();
         let (least, most) =
             (throughputs().fold(f64::MAX, f64::min), throughputs().fold(0.0, f64::max));
         ensure!(
-            most <= WIDEST_THROUGHPUTS * least,
-            "keep the values of core_throughput within a factor of {WIDEST_THROUGHPUTS}"
+            most <= MAX_THROUGHPUT_RATIO * least,
+            "keep the values of core_throughput within a factor of {MAX_THROUGHPUT_RATIO}"
         );
         let gflops = self.rates.core_gflops * most;
-        let longest = MOST_FLOPS_A_SIGNAL / gflops;
+        let longest = MAX_FLOPS_PER_SIGNAL / gflops;
         ensure!(
             self.model.latency.iter().all(|&latency| latency <= longest),
             "with cores of {gflops:.1} GFLOP/s, keep every latency within {longest:.1e} ns"
@@ -90,13 +90,15 @@ impl SimulatedMachine {
         let in_use = self.model.topology.caches().iter().filter(|cache| {
             cache.level > 1 && cpus.iter().any(|cpu| cache.cpus.binary_search(&cpu.id).is_ok())
         });
-        let missed = 1.0 - in_use.map(|cache| cache.bytes as f64).sum::<f64>() / all;
-        if missed <= 0.0 || all == 0.0 {
+        let miss_share = 1.0 - in_use.map(|cache| cache.bytes as f64).sum::<f64>() / all;
+        if miss_share <= 0.0 || all == 0.0 {
             return 0.0;
         }
         let busiest = |part: &dyn Fn(usize) -> usize| {
             let mut shares = BTreeMap::<_, f64>::new();
-            (0..).zip(held).for_each(|(at, own)| *shares.entry(part(at)).or_default() += own / all);
+            (0..)
+                .zip(held)
+                .for_each(|(at, held)| *shares.entry(part(at)).or_default() += held / all);
             shares.into_values().fold(0.0, f64::max)
         };
         let of_node = match policy {
@@ -109,6 +111,6 @@ impl SimulatedMachine {
             (busiest(&|thread| cpus[thread].core), self.rates.core_gbytes_per_second),
         ];
         let times = limits.into_iter().filter_map(|(share, rate)| Some(share / rate?));
-        times.fold(0.0, f64::max) * missed * bytes / 1e9
+        times.fold(0.0, f64::max) * miss_share * bytes / 1e9
     }
 }

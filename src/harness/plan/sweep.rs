@@ -6,7 +6,7 @@ use std::rc::Rc;
 use anyhow::{Context, Result};
 use itertools::iproduct;
 
-use super::case::{UNPINNED, listed};
+use super::case::{UNPINNED, format_fields};
 use super::{Case, Repetition, SimulatedMachine};
 use crate::affinity::{Placement, Policy, Team, Topology};
 use crate::data::memory::MemoryPolicy;
@@ -129,21 +129,23 @@ impl Plan {
         self.cases
     }
 
-    /// Two placements are one only if they are on every rank.
+    /// The index of a placement, which is added if it is new. Two are the same only if they are
+    /// the same on every rank.
     fn intern(&mut self, new: Placement, policy: &MemoryPolicy) -> usize {
         let same = |(old, old_policy): &(Rc<Placement>, _)| {
             old.threads() == new.threads() && old.cpus() == new.cpus() && old_policy == policy
         };
-        let mut dissent: Vec<_> = self.placements.iter().map(|old| u64::from(!same(old))).collect();
-        self.ranks.sum(&mut dissent);
-        dissent.iter().position(|&ranks| ranks == 0).unwrap_or_else(|| {
+        let mut ranks_differing: Vec<_> =
+            self.placements.iter().map(|old| u64::from(!same(old))).collect();
+        self.ranks.sum(&mut ranks_differing);
+        ranks_differing.iter().position(|&ranks| ranks == 0).unwrap_or_else(|| {
             self.placements.push((Rc::new(new), policy.clone()));
             self.placements.len() - 1
         })
     }
 
     fn insert(&mut self, placement: usize, case: Case) {
-        let (variant, params) = (case.workload.variant, listed(&case.params));
+        let (variant, params) = (case.workload.variant, format_fields(&case.params));
         let text = format!("{} {variant} {}{params}", case.benchmark, case.isa);
         let index = *self.known.entry((placement, text)).or_insert(self.cases.len());
         match self.cases.get_mut(index) {

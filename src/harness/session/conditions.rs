@@ -1,19 +1,20 @@
-//! What on this machine could bend the measurements, each with its remedy.
+//! What on this machine could bias the measurements, each with its remedy.
 
 use std::collections::BTreeSet;
 
 use crate::harness::plan::Case;
 use crate::record::Machine;
 
-const CROWDED: &str = "the ranks are oversubscribed: a machine has too few CPUs to give each its \
-                       own, so their times say nothing of scaling; start fewer ranks on it, or \
-                       let the launcher bind them more widely";
+const RANKS_OVERSUBSCRIBED: &str = "\
+    the ranks are oversubscribed: a machine has too few CPUs to give each its own, so their times \
+    say nothing of scaling; start fewer ranks on it, or let the launcher bind them more widely";
 
-pub fn foreseen(machine: &Machine, cases: &[Case]) -> Vec<String> {
+pub fn warnings_for(machine: &Machine, cases: &[Case]) -> Vec<String> {
     let is_crowded = cases.iter().any(|case| case.ranks.is_crowded());
-    let mut warnings = Vec::from_iter(is_crowded.then(|| CROWDED.to_owned()));
-    let crowded = cases.iter().filter(|case| case.ranks.any(case.placement.is_oversubscribed()));
-    if let Some(threads) = crowded.map(Case::threads).max() {
+    let mut warnings = Vec::from_iter(is_crowded.then(|| RANKS_OVERSUBSCRIBED.to_owned()));
+    let oversubscribed =
+        cases.iter().filter(|case| case.ranks.any(case.placement.is_oversubscribed()));
+    if let Some(threads) = oversubscribed.map(Case::threads).max() {
         warnings.push(format!(
             "{threads} threads are oversubscribed: they take turns on CPUs, so their times say \
              nothing of scaling; for timing, stay within --threads max"

@@ -27,7 +27,7 @@ pub fn run(
 ) -> Outcome {
     let records = store.as_ref().map_or(&[][..], Store::records).to_vec();
     // Only the root has a store.
-    let is_saved = |case: &Case| u8::from(records.iter().any(|record| case.gave(record)));
+    let is_saved = |case: &Case| u8::from(records.iter().any(|record| case.matches(record)));
     let mut saved: Vec<_> = cases.iter().map(is_saved).collect();
     runner.ranks.broadcast(&mut saved);
     let waiting = cases.iter().zip(saved).filter(|&(_, saved)| saved == 0);
@@ -36,9 +36,9 @@ pub fn run(
         note(&format!("Resuming: {} cases are saved, {} to run.", records.len(), waiting.len()));
     }
     let history = |case| store.as_ref().map(|store| store.history(case)).unwrap_or_default();
-    let schedule = Schedule::new(&waiting, waiting.iter().map(history).collect(), runner.allowance);
+    let schedule = Schedule::new(&waiting, waiting.iter().map(history).collect(), runner.budget);
     let warnings = if machine.simulated.is_none() {
-        conditions::foreseen(machine, &waiting)
+        conditions::warnings_for(machine, &waiting)
     } else {
         Vec::new()
     };
@@ -52,9 +52,9 @@ pub fn run(
         errors: Default::default(),
         outcome: Outcome { records, remaining: waiting.len(), failed: false },
     };
-    let mut scheduler = Scheduler { runner, schedule, recorder };
+    let mut scheduler = Scheduler { runner, schedule, recorder, is_first: true };
     let ran = scheduler.run();
     let mut outcome = scheduler.recorder.finish(ran);
-    outcome.records.sort_by_cached_key(|record| cases.iter().position(|case| case.gave(record)));
+    outcome.records.sort_by_cached_key(|record| cases.iter().position(|case| case.matches(record)));
     outcome
 }

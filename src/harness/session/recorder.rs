@@ -69,7 +69,7 @@ impl Recorder<'_> {
 
     /// Saves the runs of a case that awaits another visit.
     pub fn visited(&mut self, case: &Case, history: &History) -> Result<()> {
-        self.store.as_ref().map_or(Ok(()), |store| store.keep(case, history))
+        self.store.as_ref().map_or(Ok(()), |store| store.save_history(case, history))
     }
 
     pub fn disturbed(&mut self, cause: Cause) {

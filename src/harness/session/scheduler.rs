@@ -7,78 +7,84 @@ use anyhow::Result;
 
 use super::recorder::Recorder;
 use crate::harness::measure::{
-    Batch, Measurement, Open, Runner, Schedule, TRACE, still_needed, wait_policy_name,
+    Batch, Measurement, Pending, Runner, Schedule, TRACE, still_needed, wait_policy_name,
 };
 
-/// Decides which case runs next, and hands what it finds to the recorder.
+/// Decides which case runs next, and hands the results to the recorder.
 pub struct Scheduler<'a> {
     pub runner: &'a Runner<'a>,
     pub schedule: Schedule<'a>,
     pub recorder: Recorder<'a>,
+    /// Whether no batch has ended yet.
+    pub is_first: bool,
 }
 
 impl<'a> Scheduler<'a> {
     /// Measures the cases until they are done, the time is up or a signal comes.
     pub fn run(&mut self) -> Result<()> {
-        let (mut is_first, passes) = (true, self.schedule.visits);
-        let mut goes_on = true;
+        let passes = self.schedule.visits;
+        let mut can_continue = true;
         for pass in 1..=passes {
-            goes_on = goes_on && self.pass(pass, &self.schedule.due(pass), &mut is_first)?;
+            can_continue = can_continue && self.pass(pass, &self.schedule.due(pass))?;
         }
-        if goes_on {
-            self.pass(passes + 1, &self.doubted_probes(), &mut is_first)?;
+        if can_continue {
+            self.pass(passes + 1, &self.exceeded_probes())?;
         }
         for at in 0..self.schedule.cases.len() {
-            if let Some(draft) = self.schedule.open[at].take().and_then(|open| open.draft) {
+            if let Some(draft) = self.schedule.pending[at].take().and_then(|pending| pending.draft)
+            {
                 self.runner.ranks.agree(self.recorder.measured(&self.schedule.cases[at], draft))?;
             }
         }
         Ok(())
     }
 
-    /// The probes whose limits some kernel has passed.
-    fn doubted_probes(&self) -> Vec<usize> {
-        let open = self.schedule.open.iter().enumerate();
-        let (places, mut records): (Vec<_>, Vec<_>) =
-            open.filter_map(|(at, open)| Some((at, open.as_ref()?.draft.clone()?))).unzip();
-        if places.is_empty() {
-            return places;
+    /// The probes whose measured limits some kernel has exceeded. They get one more visit.
+    fn exceeded_probes(&self) -> Vec<usize> {
+        let pending = self.schedule.pending.iter().enumerate();
+        let (indices, mut records): (Vec<_>, Vec<_>) = pending
+            .filter_map(|(at, pending)| Some((at, pending.as_ref()?.draft.clone()?)))
+            .unzip();
+        if indices.is_empty() {
+            return indices;
         }
         records.extend_from_slice(&self.recorder.outcome.records);
         self.runner
             .reporter
-            .passed_probes(&records)
+            .exceeded_probes(&records)
             .into_iter()
-            .filter_map(|at| places.get(at).copied())
+            .filter_map(|at| indices.get(at).copied())
             .collect()
     }
 
     /// Visits these cases, and returns whether the study can go on.
-    fn pass(&mut self, pass: usize, mut waiting: &[usize], is_first: &mut bool) -> Result<bool> {
+    fn pass(&mut self, pass: usize, mut waiting: &[usize]) -> Result<bool> {
         while !waiting.is_empty() {
             let before = waiting.len();
-            let batch = self.gather(pass, &mut waiting, *is_first);
-            if waiting.len() == before || !self.interleave(pass, batch, std::mem::take(is_first))? {
+            let batch = self.form_batch(pass, &mut waiting);
+            if waiting.len() == before || !self.interleave(pass, batch)? {
                 return Ok(false);
             }
+            self.is_first = false;
         }
         Ok(true)
     }
 
     /// Prepares and warms up the next cases, for as long as memory and time can hold them all.
     /// The first case of a study is taken however long it is, so that a resumed study advances.
-    fn gather(&mut self, pass: usize, waiting: &mut &[usize], is_first: bool) -> Batch<'a> {
+    fn form_batch(&mut self, pass: usize, waiting: &mut &[usize]) -> Batch<'a> {
         let (runner, cases) = (self.runner, self.schedule.cases);
-        let (budget, mut batch) = (self.schedule.budgets(pass, runner.now()), Batch::new());
+        let (budget_of, mut batch) = (self.schedule.budgets(pass, runner.now()), Batch::new());
         while let Some(&at) = waiting.first().filter(|&&at| runner.admits(&batch, &cases[at])) {
-            self.recorder.working(&cases[at], self.schedule.visits_left());
-            let history = self.schedule.open[at].as_ref().map(|open| open.history.clone());
-            match runner.start(&cases[at], history.unwrap_or_default(), &batch, budget(&cases[at]))
-            {
+            let case = &cases[at];
+            self.recorder.working(case, self.schedule.visits_left());
+            let history = self.schedule.pending[at].as_ref().map(|pending| pending.history.clone());
+            match runner.start(case, history.unwrap_or_default(), &batch, budget_of(case)) {
                 Err(error) => self.fail(at, error),
                 Ok(new) => {
                     let needed = still_needed(&batch) + new.samples.still_needed();
-                    let must_take = new.samples.is_sufficient() || (is_first && batch.is_empty());
+                    let must_take =
+                        new.samples.is_sufficient() || (self.is_first && batch.is_empty());
                     if !must_take && !runner.has_time_for(needed) {
                         break;
                     }
@@ -90,14 +96,14 @@ impl<'a> Scheduler<'a> {
         batch
     }
 
-    /// Gives each case a turn a round, and ends its visit when it has had enough. A tight case keeps
-    /// its rivals company until they are tight too. Returns whether the study can go on.
-    fn interleave(&mut self, pass: usize, mut batch: Batch, is_first: bool) -> Result<bool> {
+    /// Gives each case a turn a round, and ends its visit when it has had enough. A case whose
+    /// interval is tight runs on until those of the others are. Returns whether the study can go on.
+    fn interleave(&mut self, pass: usize, mut batch: Batch) -> Result<bool> {
         loop {
-            let settled =
+            let all_done =
                 batch.iter().all(|(_, m)| m.samples.is_exhausted() || m.samples.is_tight());
             // Records keep the order of their cases.
-            let ended = batch.iter().take_while(|(_, m)| settled || m.samples.is_exhausted());
+            let ended = batch.iter().take_while(|(_, m)| all_done || m.samples.is_exhausted());
             for ended in batch.drain(..ended.count()) {
                 self.finish(pass, ended)?;
             }
@@ -106,10 +112,10 @@ impl<'a> Scheduler<'a> {
             }
             if !self.round(&mut batch) {
                 // Samples too few for an interval are kept only if no later attempt would get more.
-                let hopeless = is_first && batch.len() == 1 && !self.runner.must_stop();
+                let never_fits = self.is_first && batch.len() == 1 && !self.runner.must_stop();
                 let usable = |(_, m): &(usize, Measurement)| {
                     let any = m.case.repetition.repeats.is_none() && m.samples.has_run();
-                    m.samples.is_sufficient() || (hopeless && any)
+                    m.samples.is_sufficient() || (never_fits && any)
                 };
                 batch.into_iter().filter(usable).try_for_each(|ended| self.finish(pass, ended))?;
                 return Ok(false);
@@ -124,7 +130,7 @@ impl<'a> Scheduler<'a> {
             if measurement.samples.is_exhausted() {
                 return true;
             }
-            in_time = in_time && self.runner.has_time_for(measurement.samples.pace());
+            in_time = in_time && self.runner.has_time_for(measurement.samples.run_cost());
             if !in_time {
                 return true;
             }
@@ -134,7 +140,7 @@ impl<'a> Scheduler<'a> {
         in_time
     }
 
-    /// Checks a visit's result, and records the case or leaves it open.
+    /// Checks a visit's result, and records the case or leaves it pending.
     fn finish(&mut self, pass: usize, (at, mut measurement): (usize, Measurement)) -> Result<()> {
         let (runner, case) = (self.runner, measurement.case);
         let is_traced = runner.outputs.iter().any(|output| output.option == TRACE);
@@ -150,15 +156,18 @@ impl<'a> Scheduler<'a> {
         let waiting = wait_policy_name(runner.wait_policy);
         record.metrics.extend(waiting.map(|name| ("wait_policy".into(), name.into())));
         let (samples, passes) = (&measurement.samples, self.schedule.visits);
-        disturbance.filter(|_| samples.is_last()).inspect(|&cause| self.recorder.disturbed(cause));
-        // A limit waits for the kernels, which may show that it has to be taken again.
-        let is_held = passes > 1 && pass <= passes && runner.reporter.limit_in(&record).is_some();
-        if record.check.passed && (is_held || !samples.is_last()) {
+        if let Some(cause) = disturbance.filter(|_| samples.is_last()) {
+            self.recorder.disturbed(cause);
+        }
+        // A probe's record waits for the kernels, which may show that it has to be measured again.
+        let awaits_kernels =
+            passes > 1 && pass <= passes && runner.reporter.limit_in(&record).is_some();
+        if record.check.passed && (awaits_kernels || !samples.is_last()) {
             let draft = (samples.is_last() || samples.has_interval()).then_some(record);
-            self.schedule.open[at] = Some(Open { history: samples.history.clone(), draft });
+            self.schedule.pending[at] = Some(Pending { history: samples.history.clone(), draft });
             return self.recorder.visited(case, &samples.history);
         }
-        self.schedule.open[at] = None;
+        self.schedule.pending[at] = None;
         // The files come first, since a closed pipe ends the study.
         let written = measurement.write_outputs(&runner.outputs);
         runner.ranks.agree(self.recorder.measured(case, record))?;
@@ -167,7 +176,7 @@ impl<'a> Scheduler<'a> {
     }
 
     fn fail(&mut self, at: usize, error: anyhow::Error) {
-        self.schedule.open[at] = None;
+        self.schedule.pending[at] = None;
         self.recorder.failed(&self.schedule.cases[at], error);
     }
 }

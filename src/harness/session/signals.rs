@@ -17,8 +17,9 @@ use crate::harness::console::note;
 pub static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 static SIGNAL: OnceLock<i32> = OnceLock::new();
 
-/// `timeout` and batch systems signal both the process and its group, which is one request.
-const ECHO: Duration = Duration::from_millis(200);
+/// Two signals within this time are one request, since `timeout` and batch systems signal both the
+/// process and its group.
+const REPEAT_WINDOW: Duration = Duration::from_millis(200);
 /// How many such periods the current run and the checks get: ten seconds.
 const GRACE_PERIODS: usize = 50;
 
@@ -33,7 +34,7 @@ pub fn listen() -> Result<()> {
         let notice = || note("Stopping after the current run; a second Ctrl-C stops at once.");
         let _ = thread::Builder::new().spawn(notice);
         for period in 0..GRACE_PERIODS {
-            thread::sleep(ECHO);
+            thread::sleep(REPEAT_WINDOW);
             if signals.pending().count() > 0 && period > 0 {
                 break;
             }

@@ -11,7 +11,7 @@ use crate::harness::plan::Case;
 
 const JOURNAL_FILE: &str = "visits.jsonl";
 
-/// Each line is a case and its history. The last for a case holds.
+/// Each line is a case and its history. The last line for a case replaces the earlier ones.
 pub struct Journal {
     path: PathBuf,
     histories: BTreeMap<String, History>,
@@ -42,14 +42,14 @@ impl Journal {
         self.histories.get(&name(case)).cloned().unwrap_or_default()
     }
 
-    /// The line end comes first, to part this line from one that a crash has torn.
+    /// The line end comes first, to separate this line from one that a crash has torn.
     pub fn append(&self, case: &Case, history: &History) -> io::Result<()> {
         let line = format!("\n{}", serde_json::to_string(&(name(case), history))?);
         File::options().append(true).create(true).open(&self.path)?.write_all(line.as_bytes())
     }
 
     pub fn remove(&self) {
-        // One that stays behind only holds cases that have their records.
+        // A journal that cannot be removed is harmless: all its cases have records.
         let _ = fs::remove_file(&self.path);
     }
 }

@@ -12,14 +12,14 @@ use serde::Serialize;
 use crate::formats::{remove_abandoned, replace_atomically};
 use crate::harness::console::warn;
 use crate::harness::measure::History;
-use crate::harness::plan::{Case, listed, listed_ranks};
+use crate::harness::plan::{Case, format_fields, format_ranks};
 use crate::record::saved::{MACHINE_FILE, RECORDS_FILE, parse_records};
 use crate::record::{Machine, Record, SETTINGS_FILE, Settings, read_json};
 use crate::report;
 use journal::Journal;
 
 const CSV_FILE: &str = "results.csv";
-/// The CSV is rewritten whole, so past this many records only once for each as many more.
+/// The CSV is rewritten whole, so past this many records only after every so many.
 const CSV_STRIDE: usize = 100;
 
 /// Holds the folder's lock until it is dropped.
@@ -90,11 +90,12 @@ impl Store {
         self.journal.history(case)
     }
 
-    pub fn keep(&self, case: &Case, history: &History) -> Result<()> {
+    /// Saves the runs of a case that awaits another visit.
+    pub fn save_history(&self, case: &Case, history: &History) -> Result<()> {
         self.journal.append(case, history).with_context(|| self.cannot_save())
     }
 
-    /// Adds a record for good, or leaves the file as it was.
+    /// Adds a record and syncs it to disk, or leaves the file as it was.
     pub fn append(&mut self, record: &Record) -> Result<()> {
         let line = serde_json::to_string(record)? + "\n";
         let length = self.file.metadata()?.len();
@@ -131,13 +132,14 @@ impl Store {
         let earlier =
             Settings::load(&self.folder)?.with_context(|| format!("{SETTINGS_FILE} is missing"))?;
         earlier.check_same(settings)?;
-        if let Some(stray) = self.records.iter().find(|r| !cases.iter().any(|case| case.gave(r))) {
+        if let Some(stray) = self.records.iter().find(|r| !cases.iter().any(|case| case.matches(r)))
+        {
             let Record { benchmark, variant, threads, affinity, isa, memory, .. } = stray;
             bail!(
                 "it was made with other settings: this command lacks its case {benchmark} \
                  {variant}{}{} threads={threads} {affinity} {isa} memory={memory}",
-                listed(&stray.params),
-                listed_ranks(stray.ranks)
+                format_fields(&stray.params),
+                format_ranks(stray.ranks)
             );
         }
         Ok(machine)

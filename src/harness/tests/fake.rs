@@ -13,7 +13,7 @@ use crate::affinity::{Placement, Team};
 use crate::data::memory::MemoryPolicy;
 use crate::distributed::Job;
 use crate::harness::entry::Workload;
-use crate::harness::measure::{Allowance, Runner, Usage};
+use crate::harness::measure::{Runner, StudyBudget, Usage};
 use crate::harness::plan::{Case, Plan, Repetition, Sweep};
 use crate::harness::session::{self, Outcome};
 use crate::harness::store::Store;
@@ -96,10 +96,10 @@ impl World {
     ) -> Outcome {
         let reporter = crate::Suite::new().reporter();
         let mut runner = Runner {
-            allowance: Allowance { each: BUDGET, total: None, limit: None },
-            room: u64::MAX,
+            budget: StudyBudget { per_case: BUDGET, total: None, limit: None },
+            batch_bytes: u64::MAX,
             counters: false,
-            watch: Some(&|_, _| Ok(self.usage())),
+            read_usage: Some(&|_, _| Ok(self.usage())),
             takes_yardstick: false,
             wait_policy: Default::default(),
             reporter: &reporter,

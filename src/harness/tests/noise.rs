@@ -76,7 +76,7 @@ fn resuming_keeps_the_visits_that_were_made() {
     let run = |resume| {
         let store =
             Store::open(folder.path(), resume, Machine::default(), &Settings::default(), &cases);
-        store.map(|store| world.run(&cases, Some(store), |runner| runner.allowance.each = 6.0))
+        store.map(|store| world.run(&cases, Some(store), |runner| runner.budget.per_case = 6.0))
     };
     // A visit is a warm-up and two runs. This is in the fourth.
     world.interrupt_after.set(Some(10));
@@ -105,12 +105,12 @@ fn an_interrupt_keeps_a_case_whose_first_visit_gave_an_interval() {
 fn with_a_total_even_the_longest_case_gets_an_interval() {
     let world = World::new();
     let cases = two_problems(&world, |fake| fake.seconds = vec![10.0 * BUDGET]);
-    let outcome = world.run(&cases, None, |runner| runner.allowance.total = Some(10.0));
+    let outcome = world.run(&cases, None, |runner| runner.budget.total = Some(10.0));
     assert!(outcome.records.iter().all(|record| visit_counts(record) == [2, 2, 2]));
 }
 
 #[test]
-fn a_probe_that_a_kernel_has_passed_is_taken_again() {
+fn a_probe_that_a_kernel_has_exceeded_is_taken_again() {
     for (gflops, visits) in [(0.9, 3), (1.2, 4)] {
         let world = World::new();
         let probe = sweep([world.fake("f64", &[1.0])], Repetition::default());

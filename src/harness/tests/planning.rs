@@ -1,7 +1,7 @@
 use super::fake::*;
 use crate::affinity::{Placement, Policy, Topology};
 use crate::harness::plan::{Plan, Repetition, Sweep};
-use crate::harness::session::conditions::foreseen;
+use crate::harness::session::conditions::warnings_for;
 use crate::record::Machine;
 
 fn on_phi(threads: usize, policies: &[Policy]) -> Sweep {
@@ -50,7 +50,7 @@ fn each_condition_warns_only_when_it_touches_the_cases() {
         ..Machine::detect(&Topology::phi())
     };
     let warnings = |machine: &Machine, threads| {
-        foreseen(machine, &plan([on_phi(threads, &[Policy::Compact])])).join("\n")
+        warnings_for(machine, &plan([on_phi(threads, &[Policy::Compact])])).join("\n")
     };
     assert_eq!(warnings(&machine, 240), "");
     assert!(warnings(&machine, 241).contains("oversubscribed"));

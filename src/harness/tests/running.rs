@@ -70,9 +70,9 @@ fn a_short_run_gets_a_burst_each_turn() {
 fn a_batch_holds_what_fits_in_memory() {
     let world = World::new();
     let cases = exactly(2, 0, ["a", "b", "c"].map(|name| world.fake(name, &[1.0])));
-    world.run(&cases, None, |runner| runner.room = 2 * MEMORY);
+    world.run(&cases, None, |runner| runner.batch_bytes = 2 * MEMORY);
     assert_eq!(world.runs.take(), "ababcc");
-    world.run(&cases, None, |runner| runner.room = 0);
+    world.run(&cases, None, |runner| runner.batch_bytes = 0);
     assert_eq!(world.runs.take(), "aabbcc");
 }
 
@@ -100,7 +100,7 @@ fn an_interrupt_keeps_the_cases_that_have_an_interval() {
 fn a_time_limit_completes_some_cases_where_it_could_begin_all() {
     let world = World::new();
     let cases = exactly(10, 1, ["a", "b", "c", "d"].map(|name| world.fake(name, &[1.0])));
-    let outcome = world.run(&cases, None, |runner| runner.allowance.limit = Some(30.0));
+    let outcome = world.run(&cases, None, |runner| runner.budget.limit = Some(30.0));
     assert_eq!((sample_counts(&outcome), outcome.remaining), (vec![10, 10], 2));
     assert!(world.now.get() <= 30.0);
 }
@@ -109,7 +109,7 @@ fn a_time_limit_completes_some_cases_where_it_could_begin_all() {
 fn a_case_too_long_for_the_time_limit_keeps_the_samples_that_fit() {
     let world = World::new();
     let cases = adaptive([world.fake("a", &[10.0])]);
-    let outcome = world.run(&cases, None, |runner| runner.allowance.limit = Some(40.0));
+    let outcome = world.run(&cases, None, |runner| runner.budget.limit = Some(40.0));
     assert_eq!((sample_counts(&outcome), world.now.get()), (vec![2], 30.0));
 }
 
@@ -119,7 +119,7 @@ fn budgets_shrink_so_that_all_cases_fit() {
         let world = World::new();
         let noisy = |size| world.fake("a", &[0.1, 0.3]).with(|fake| fake.size = size);
         let outcome = world.run(&adaptive((0..20).map(noisy)), None, |runner| {
-            (runner.allowance.total, runner.allowance.limit) = (total, limit);
+            (runner.budget.total, runner.budget.limit) = (total, limit);
         });
         assert_eq!(outcome.records.len(), 20);
         assert!(outcome.records.iter().all(|record| record.seconds.ci95.is_some()));

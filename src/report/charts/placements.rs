@@ -14,7 +14,7 @@ use crate::report::text;
 const CAPTION: &str = "A column is a core, and a square one of its CPUs. Dark squares hold \
     threads, numbered where there is room. Wide gaps part packages and NUMA nodes, and narrow \
     ones L3 caches.";
-const MOST_THREAD_COUNTS: usize = 12;
+const MAX_THREAD_COUNTS: usize = 12;
 const CORES_IN_A_ROW: usize = 64;
 const LEFT: f64 = MARGIN + 78.0;
 
@@ -29,7 +29,7 @@ pub fn placements(cases: &[&Case]) -> Vec<Figure> {
     let counts = group::by(&pinned, |case| case.threads);
     let placements = counts.iter().map(|cases| group::by(cases, |case| &case.cpus));
     let compared = placements.filter(|alike| alike.len() > 1).collect_vec();
-    let stride = compared.len().div_ceil(MOST_THREAD_COUNTS).max(1);
+    let stride = compared.len().div_ceil(MAX_THREAD_COUNTS).max(1);
 
     let figure = |placements: Vec<group::Group>| {
         let pitch = map.height + 34.0;

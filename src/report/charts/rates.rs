@@ -46,7 +46,7 @@ pub fn by_variant(cases: &[&Case]) -> Vec<Figure> {
 pub fn by_placement(cases: &[&Case]) -> Vec<Figure> {
     let caption = "Longer is faster. Policies joined by = gave the same CPUs and were measured \
                    once. A measured difference within the whiskers (95% intervals) may be noise.";
-    let contests = group::placements(cases).into_iter().sorted_by_key(|set| set[0].threads);
+    let comparisons = group::placements(cases).into_iter().sorted_by_key(|set| set[0].threads);
     let chart = |workload: Group| {
         let sets = Sets::new(group::placements(&workload), &["affinity"]);
         let bars = sets.bars(|name, case| {
@@ -61,7 +61,7 @@ pub fn by_placement(cases: &[&Case]) -> Vec<Figure> {
         let (heading, unit) = (sets.heading("placement", caption), workload[0].rate_unit().into());
         Bars { heading, unit, parts: Vec::new(), sets: bars }.figures()
     };
-    let workloads = group::varying(&contests.concat(), &["run", "threads", "affinity"]);
+    let workloads = group::varying(&comparisons.concat(), &["run", "threads", "affinity"]);
     workloads.into_iter().flat_map(chart).collect()
 }
 

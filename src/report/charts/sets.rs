@@ -14,15 +14,16 @@ pub struct Sets<'a> {
 }
 
 impl<'a> Sets<'a> {
-    /// `axes` are the traits that the chart shows in some other way.
+    /// `axes` are the attributes that the chart shows in some other way.
     pub fn new(sets: Vec<Group<'a>>, axes: &[&str]) -> Self {
         let all = sets.concat();
         let mut names = Names::of(&all).without(axes).without(&["benchmark"]);
         // Every chart of a simulation is stamped with it.
         names.shared.retain(|&name| name != "simulated");
-        let between_sets = Names::of(&sets.iter().filter_map(namesake).collect_vec()).differing;
+        let between_sets =
+            Names::of(&sets.iter().filter_map(representative).collect_vec()).differing;
         names.differing.retain(|name| between_sets.contains(name));
-        // Like sets from different runs go side by side.
+        // Matching sets from different runs go side by side.
         let is_kind = |name: &str| {
             !["run", "threads", "isa"].contains(&name) && names.differing.contains(&name)
         };
@@ -52,7 +53,7 @@ impl<'a> Sets<'a> {
     fn named(&self) -> impl Iterator<Item = (String, &Group<'a>)> {
         self.sets
             .iter()
-            .filter_map(|set| Some((describe(namesake(set)?, &self.names.differing), set)))
+            .filter_map(|set| Some((describe(representative(set)?, &self.names.differing), set)))
     }
 
     /// A series for each set, with the points that its cases give.
@@ -90,7 +91,7 @@ impl<'a> Sets<'a> {
 }
 
 /// The case that names a set: the last of those that fewest other policies share.
-fn namesake<'a>(set: &Group<'a>) -> Option<&'a Case<'a>> {
+fn representative<'a>(set: &Group<'a>) -> Option<&'a Case<'a>> {
     set.iter().rev().copied().min_by_key(|case| case.same_as.len())
 }
 

@@ -4,21 +4,22 @@ use itertools::Itertools;
 use statrs::statistics::Statistics;
 
 use crate::record::metrics::WAITING_SHARE;
-use crate::record::statistics::{deviations_among, quantile};
+use crate::record::statistics::{critical_t, quantile};
 use crate::report::case::Case;
 
-/// A kernel leans on more of a core than any one part of the yardstick does. Beside other tenants
-/// its time has moved by up to this power of the yardstick's.
+/// On a shared host, a kernel slows down by up to this power of the yardstick's slowdown, since it
+/// uses more of a core than any one part of the yardstick does.
 const SENSITIVITY: f64 = 2.0;
 /// A signal's time varies this much with the address of its cache line. Past that, the CPUs have moved.
 const SIGNAL_SPREAD: f64 = 1.3;
 /// A thread that gets its CPU back finds its caches cold, which no count shows.
 const COLD_CACHES: f64 = 1.25;
-/// A disturbed case that does not tell its loss is taken to have shared each CPU with one process.
-const UNTOLD_LOSS: f64 = 2.0;
-/// This share of the deviations that are found from three visits a side lie below the true one.
-const UNBIASED_RANK: f64 = 0.6;
+/// A disturbed case without `lost_seconds` is taken to have shared each CPU with one process.
+const UNRECORDED_LOSS: f64 = 2.0;
+/// Of standard deviations estimated from three visits a side, this share lie below the true one.
+const UNBIASED_QUANTILE: f64 = 0.6;
 
+/// Why a change is inconclusive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Doubt {
@@ -29,10 +30,10 @@ pub enum Doubt {
 
 /// How much of a change the noise in one comparison could explain.
 pub struct NoiseModel {
-    /// A middling case's drift. A case's own few visits may agree by chance.
+    /// The drift of a typical case. It is a floor, since a case's own few visits may agree by chance.
     usual_drift: f64,
-    /// The standard errors that no case passes by chance.
-    deviations: f64,
+    /// The number of standard errors that no case should exceed by chance.
+    critical_t: f64,
 }
 
 impl NoiseModel {
@@ -44,19 +45,20 @@ impl NoiseModel {
             .filter(|case| is_clean(case))
             .map(|case| case.visits().len().saturating_sub(1));
         Self {
-            usual_drift: quantile(&drifts, UNBIASED_RANK),
-            deviations: deviations_among(pairs.len(), visits.sum()),
+            usual_drift: quantile(&drifts, UNBIASED_QUANTILE),
+            critical_t: critical_t(pairs.len(), visits.sum()),
         }
     }
 
-    /// Of the finding that `slow` takes longer than `fast`. Changes are logarithms of ratios.
+    /// Why noise could explain that `slow` takes longer than `fast`, if it could. Changes and
+    /// allowances are logarithms of ratios.
     pub fn doubt(&self, fast: &Case, slow: &Case) -> Option<Doubt> {
-        let (least, untold) = undisturbed(slow);
+        let (least, unrecorded) = least_undisturbed(slow);
         let measured = log_medians(slow).mean() - log_medians(fast).mean();
         let change = measured.min(least - most_undisturbed(fast));
         let (machine, drift) = machine_change(fast, slow)
             .map_or((0.0, 0.0), |machine| (machine, self.allowed_drift(fast, slow)));
-        let allowance = untold.hypot(machine).hypot(drift);
+        let allowance = unrecorded.hypot(machine).hypot(drift);
         let doubt = if !is_clean(slow) {
             Doubt::Disturbed
         } else if machine > drift {
@@ -65,16 +67,16 @@ impl NoiseModel {
             Doubt::Drift
         };
         // With nothing to allow for, the samples decide.
-        let has_excuse = allowance > 0.0 || !is_clean(slow);
-        (has_excuse && change <= allowance).then_some(doubt)
+        let has_noise = allowance > 0.0 || !is_clean(slow);
+        (has_noise && change <= allowance).then_some(doubt)
     }
 
     fn allowed_drift(&self, fast: &Case, slow: &Case) -> f64 {
         let visits: f64 = [fast, slow].iter().map(|case| 1.0 / case.visits().len() as f64).sum();
         let has_visits = [fast, slow].iter().any(|case| case.visits().len() > 1);
-        let own = drift([fast, slow]).unwrap_or(0.0);
-        let spread = if has_visits { own.max(self.usual_drift) } else { 0.0 };
-        self.deviations * spread * visits.sqrt()
+        let spread = drift([fast, slow]).unwrap_or(0.0);
+        let spread = if has_visits { spread.max(self.usual_drift) } else { 0.0 };
+        self.critical_t * spread * visits.sqrt()
     }
 }
 
@@ -83,13 +85,13 @@ fn is_clean(case: &Case) -> bool {
 }
 
 /// The logarithms of the least that a case's time could be undisturbed, and of the allowance for
-/// a loss that its record does not tell.
-fn undisturbed(case: &Case) -> (f64, f64) {
+/// a loss that its record does not give.
+fn least_undisturbed(case: &Case) -> (f64, f64) {
     let measured = log_medians(case).mean();
     if is_clean(case) {
         return (measured, 0.0);
     }
-    let (least, untold) = match case.least_undisturbed() {
+    let (least, unrecorded) = match case.least_undisturbed() {
         // Signals stall for as long as any thread is off its CPU.
         _ if case.profile.only_signals => (f64::NEG_INFINITY, 0.0),
         // These are lower bounds, so a visit's high ones tell most. A whole visit may tell nothing.
@@ -99,14 +101,14 @@ fn undisturbed(case: &Case) -> (f64, f64) {
         }
         None => {
             let working = 1.0 - case.number(WAITING_SHARE).unwrap_or(0.0).min(1.0);
-            (measured + working.ln(), UNTOLD_LOSS.ln())
+            (measured + working.ln(), UNRECORDED_LOSS.ln())
         }
     };
-    (least - COLD_CACHES.ln(), untold)
+    (least - COLD_CACHES.ln(), unrecorded)
 }
 
-/// The logarithm of the most that a case's time could be undisturbed. Its lower bounds leave out
-/// its waits, and the losses within them a second time.
+/// The logarithm of the most that a case's time could be undisturbed. Its lower bounds subtract
+/// both its waits and the losses within them, so the waiting time is added back twice.
 fn most_undisturbed(case: &Case) -> f64 {
     let bound = || {
         let least = case.least_undisturbed()?.concat().into_iter().reduce(f64::max)?;
@@ -135,9 +137,10 @@ fn machine_change(fast: &Case, slow: &Case) -> Option<f64> {
 }
 
 /// The standard deviation of a visit's median, within each of two runs that have several. The
-/// visits of a disturbed case differ by their losses, which are allowed for apart.
+/// visits of a disturbed case differ by their losses, which are allowed for separately.
 fn drift(pair: [&Case; 2]) -> Option<f64> {
-    let variance = |case| Some(log_medians(case).variance()).filter(|own| own.is_finite());
+    let variance =
+        |case| Some(log_medians(case).variance()).filter(|variance| variance.is_finite());
     let variances =
         pair.into_iter().filter(|case| is_clean(case)).filter_map(variance).collect_vec();
     (!variances.is_empty()).then(|| variances.mean().sqrt())

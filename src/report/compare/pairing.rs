@@ -22,7 +22,7 @@ pub fn pair<'a>(old: Vec<Case<'a>>, new: Vec<Case<'a>>) -> (Vec<Pair<'a>>, Vec<C
     let mut old = old.into_iter().map(Some).collect_vec();
     let mut pairs = new.into_iter().map(|new| (None, new)).collect_vec();
     for ((old_keys, new_keys), by_content) in keys.iter().zip([true, false]) {
-        let places = (0..old.len()).into_group_map_by(|&place| &old_keys[place]);
+        let indices = (0..old.len()).into_group_map_by(|&index| &old_keys[index]);
         for (same_isa, same_name) in iproduct!([true, false], [true, false]) {
             let unmatched = pairs.iter_mut().zip(new_keys).filter(|(pair, _)| pair.0.is_none());
             for ((partner, new), key) in unmatched {
@@ -32,8 +32,8 @@ pub fn pair<'a>(old: Vec<Case<'a>>, new: Vec<Case<'a>>) -> (Vec<Pair<'a>>, Vec<C
                         && (!same_isa || old.isa == new.isa)
                         && (!same_name || old.affinity == new.affinity)
                 };
-                let mut places = places.get(key).into_iter().flatten();
-                *partner = places.find_map(|&at| old[at].take_if(fits));
+                let mut indices = indices.get(key).into_iter().flatten();
+                *partner = indices.find_map(|&at| old[at].take_if(fits));
             }
         }
     }

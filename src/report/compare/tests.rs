@@ -181,8 +181,8 @@ fn loaded(study: Vec<Record>, stream: &mut Stream, most: f64, tells_loss: bool) 
             return record;
         }
         let (mut samples, cold) = (record.seconds.samples, 1.0 + 0.15 * stream.uniform());
-        let lost = Vec::from_iter(samples.iter().map(|own| own * most * stream.uniform()));
-        samples.iter_mut().zip(&lost).for_each(|(own, lost)| *own = *own * cold + lost);
+        let lost = Vec::from_iter(samples.iter().map(|sample| sample * most * stream.uniform()));
+        samples.iter_mut().zip(&lost).for_each(|(sample, lost)| *sample = *sample * cold + lost);
         record.seconds = summarize(samples);
         record.measuring(json!({"disturbed": "load", "lost_seconds": tells_loss.then_some(lost)}))
     };

@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use crate::report::text;
 
-const MOST_TICKS: usize = 9;
+const MAX_TICKS: usize = 9;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
@@ -74,7 +74,7 @@ impl Axis {
             Kind::Powers(base) => {
                 let first = (low.log(base) + 1e-9).floor();
                 let decades = ((high.log(base) - 1e-9).ceil() - first).max(1.0);
-                let step = (decades / MOST_TICKS as f64).ceil();
+                let step = (decades / MAX_TICKS as f64).ceil();
                 let powers = multiples(0.0, (decades / step).ceil(), step);
                 let ends = [first, first + powers[powers.len() - 1]].map(|power| power * base.ln());
                 (powers.iter().map(|power| base.powf(first + power)).collect(), ends)
@@ -108,7 +108,7 @@ fn round_step(span: f64) -> f64 {
 }
 
 fn multiples(first: f64, last: f64, step: f64) -> Vec<f64> {
-    let indices = (0..=MOST_TICKS).map(|i| first + i as f64);
+    let indices = (0..=MAX_TICKS).map(|i| first + i as f64);
     indices.take_while(|&index| index <= last).map(|index| index * step).collect()
 }
 

@@ -3,14 +3,14 @@
 use maud::{Markup, html};
 
 use super::axis::{Axis, Scale, tick};
-use super::{FAINT, Figure, Heading, INK, LETTER, MARGIN, MUTED, TOP, WIDTH};
+use super::{FAINT, Figure, Heading, INK, LETTER_WIDTH, MARGIN, MUTED, TOP, WIDTH};
 use super::{block, colour, label, legend, line, marker};
 use crate::report::text;
 
 const PITCH: f64 = 24.0;
 const THICKNESS: f64 = 16.0;
-const MOST_BARS: usize = 24;
-const LONGEST_NAME: usize = 46;
+const MAX_BARS: usize = 24;
+const MAX_NAME_LENGTH: usize = 46;
 
 pub struct Bar {
     pub name: String,
@@ -22,7 +22,7 @@ pub struct Bar {
 }
 
 impl Bar {
-    fn reach(&self) -> f64 {
+    fn end(&self) -> f64 {
         self.lengths.iter().sum::<f64>().max(self.interval.map_or(0.0, |[_, high]| high))
     }
 }
@@ -44,12 +44,12 @@ impl Bars {
             return Vec::new();
         }
         let longest = bars().map(|bar| bar.name.chars().count()).max().unwrap_or(0);
-        let left = MARGIN + 8.0 + LETTER * longest.min(LONGEST_NAME) as f64;
-        let scale = Axis::linear("").fit(bars().map(Bar::reach), [left, WIDTH - 72.0]);
+        let left = MARGIN + 8.0 + LETTER_WIDTH * longest.min(MAX_NAME_LENGTH) as f64;
+        let scale = Axis::linear("").fit(bars().map(Bar::end), [left, WIDTH - 72.0]);
         let numbered = self.sets.iter().enumerate();
         let rows: Vec<_> =
             numbered.flat_map(|(n, set)| set.iter().map(move |bar| (n, bar))).collect();
-        rows.chunks(MOST_BARS).map(|rows| self.figure(rows, &scale)).collect()
+        rows.chunks(MAX_BARS).map(|rows| self.figure(rows, &scale)).collect()
     }
 
     fn figure(&self, rows: &[(usize, &Bar)], scale: &Scale) -> Figure {
@@ -75,7 +75,7 @@ impl Bars {
         let middle = top + THICKNESS / 2.0;
         let start = |part: usize| scale.at(bar.lengths[..part].iter().sum());
         html! {
-            (label(start(0) - 8.0, middle + 4.0, "end", text::shortened(&bar.name, LONGEST_NAME)))
+            (label(start(0) - 8.0, middle + 4.0, "end", text::shortened(&bar.name, MAX_NAME_LENGTH)))
             @for (part, &length) in bar.lengths.iter().enumerate() {
                 @let width = start(part + 1) - start(part);
                 @let name = self.parts.get(part).unwrap_or(&bar.name);
@@ -90,7 +90,7 @@ impl Bars {
                 (line([low, middle], [high, middle], INK))
                 @for end in [low, high] { (line([end, middle - 4.0], [end, middle + 4.0], INK)) }
             }
-            (label(scale.at(bar.reach()) + 6.0, middle + 4.0, "start", &bar.note))
+            (label(scale.at(bar.end()) + 6.0, middle + 4.0, "start", &bar.note))
         }
     }
 }

@@ -10,7 +10,7 @@ use crate::report::text;
 
 const LEFT: f64 = 72.0;
 const RIGHT: f64 = WIDTH - 96.0;
-const MOST_ROWS: usize = 256;
+const MAX_ROWS: usize = 256;
 const SHADES: usize = 32;
 
 /// Points along the viridis colour map, whose lightness rises all the way.
@@ -33,7 +33,7 @@ pub struct Heatmap<N = usize> {
 impl<N: Display> Heatmap<N> {
     pub fn figure(&self) -> Figure {
         let ((across, columns), (down, rows)) = (&self.columns, &self.rows);
-        let rows = rows.iter().zip(&self.cells).step_by(rows.len().div_ceil(MOST_ROWS).max(1));
+        let rows = rows.iter().zip(&self.cells).step_by(rows.len().div_ceil(MAX_ROWS).max(1));
         let rows = rows.collect_vec();
         let (width, height) =
             ((RIGHT - LEFT) / columns.len() as f64, self.height / rows.len() as f64);

@@ -22,7 +22,7 @@ pub const MARGIN: f64 = 16.0;
 /// Where a chart may start, below its title and subtitle.
 pub const TOP: f64 = 56.0;
 /// A generous mean width of a letter.
-const LETTER: f64 = 6.4;
+const LETTER_WIDTH: f64 = 6.4;
 
 const INK: &str = "#1f2933";
 pub const MUTED: &str = "#616e7c";
@@ -138,7 +138,7 @@ fn legend<'a>(names: impl Iterator<Item = &'a str>, top: f64) -> (Markup, f64) {
     let (mut x, mut y) = (MARGIN, top);
     let entry = |(series, name): (usize, &str)| {
         let shown = text::shortened(name, 86);
-        let width = 30.0 + LETTER * shown.chars().count() as f64;
+        let width = 30.0 + LETTER_WIDTH * shown.chars().count() as f64;
         if x > MARGIN && x + width > WIDTH {
             (x, y) = (MARGIN, y + 18.0);
         }

@@ -11,7 +11,7 @@ use crate::report::text;
 const LEFT: f64 = 72.0;
 const RIGHT: f64 = WIDTH - 24.0;
 const BOTTOM: f64 = TOP + 250.0;
-const MOST_MARKERS: usize = 16;
+const MAX_MARKERS: usize = 16;
 
 #[derive(Clone, Default)]
 pub struct Point {
@@ -99,7 +99,7 @@ impl Plot {
     }
 
     fn marks(&self, index: usize, series: &Series, x: &Scale, y: &Scale) -> Markup {
-        let stride = if self.is_joined { series.points.len().div_ceil(MOST_MARKERS) } else { 1 };
+        let stride = if self.is_joined { series.points.len().div_ceil(MAX_MARKERS) } else { 1 };
         let tip = |point: &Point| {
             let (name, across, up) = (&series.name, &self.x.label, &self.y.label);
             let ends = point.interval.map(|ends| format!(" ({})", text::interval(ends)));

@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 
 use itertools::Itertools;
 
-use super::contests::{beats, gains_nothing, had_its_chance};
-use super::obstacles;
+use super::bottlenecks;
+use super::ranking::{beats, gains_nothing, is_conclusive};
 use crate::report::case::{Case, PLACEMENT, policies};
 use crate::report::group::{self, Group, Names, describe};
 use crate::report::limit::excess;
@@ -29,17 +29,21 @@ impl<'a> Advice<'a> {
         ranked.map(Self::new).collect()
     }
 
-    /// Leaves the baseline only for a case that beats it, and then changes no more than is sure to pay.
+    /// Leaves the baseline only for a case that beats it. Of those tied with the fastest, it takes
+    /// the one that changes the fewest settings.
     fn new(rivals: Group<'a>) -> Self {
-        let baseline =
-            *rivals.iter().min_by_key(|case| departures(case)).expect("a problem has a case");
+        let baseline = *rivals
+            .iter()
+            .min_by_key(|case| distance_from_defaults(case))
+            .expect("a problem has a case");
         let pairs = rivals.len() - 1;
-        let winners =
-            group::only(&rivals, |case| is_choice(case, baseline) && beats(case, baseline, pairs));
+        let winners = group::only(&rivals, |case| {
+            is_alternative(case, baseline) && beats(case, baseline, pairs)
+        });
         let by_time = |a: &&Case, b: &&Case| a.seconds.median.total_cmp(&b.seconds.median);
         let best = winners.iter().copied().min_by(by_time).and_then(|fastest| {
-            let level = winners.iter().copied().filter(|case| !beats(fastest, case, pairs));
-            level.sorted_by(by_time).min_by_key(|case| changes(case, baseline).len())
+            let tied = winners.iter().copied().filter(|case| !beats(fastest, case, pairs));
+            tied.sorted_by(by_time).min_by_key(|case| changes(case, baseline).len())
         });
         Self { best: best.unwrap_or(baseline), baseline, rivals }
     }
@@ -64,7 +68,7 @@ impl<'a> Advice<'a> {
         let choice = lead.as_ref().map(|_| format!("For {problem}, use {}.", self.setting(best)));
         let subject =
             if choice.is_some() { "It".into() } else { format!("For {problem}, {}", best.variant) };
-        let limit = obstacles::limit(best).map(|limit| {
+        let limit = bottlenecks::limit(best).map(|limit| {
             excess(best).into_iter().fold(format!("{subject} {limit}."), |all, why| all + " " + why)
         });
         let sentences = [choice, lead, self.lead_over_slowest(), limit, self.scaling()];
@@ -89,13 +93,14 @@ impl<'a> Advice<'a> {
     /// The advised method and those that it did not beat, if there are any.
     pub fn ties(&self) -> Option<Vec<String>> {
         let methods = self.methods();
-        let level = methods.iter().filter(|case| !beats(self.best, case, methods.len() - 1));
-        Some(level.map(|case| self.method(case)).collect_vec()).filter(|level| level.len() > 1)
+        let tied = methods.iter().filter(|case| !beats(self.best, case, methods.len() - 1));
+        Some(tied.map(|case| self.method(case)).collect_vec()).filter(|tied| tied.len() > 1)
     }
 
     /// The longest thread sweep, if possible of the advised case.
     pub fn sweep(&self) -> Option<Group<'a>> {
-        let holds = |sweep: &Group, case: &Case| sweep.iter().any(|own| std::ptr::eq(*own, case));
+        let holds =
+            |sweep: &Group, case: &Case| sweep.iter().any(|&member| std::ptr::eq(member, case));
         let sweeps = group::sweeps(&self.rivals).into_iter().rev();
         sweeps.max_by_key(|sweep| {
             (sweep[0].variant == self.best.variant, holds(sweep, self.best), sweep.len())
@@ -109,14 +114,14 @@ impl<'a> Advice<'a> {
             case.key(|name| !choices.contains(&name))
                 == baseline.key(|name| !choices.contains(&name))
         };
-        let mut others = self.rivals.iter().filter(|case| is_choice(case, baseline));
-        others.all(|case| had_its_chance(case, baseline))
+        let mut others = self.rivals.iter().filter(|case| is_alternative(case, baseline));
+        others.all(|case| is_conclusive(case, baseline))
             && !all.iter().any(|case| case.disturbance().is_some() && problem(case))
     }
 
     fn is_default(&self) -> bool {
         let case = self.baseline;
-        let (variant, _, method, placement, memory) = departures(case);
+        let (variant, _, method, placement, memory) = distance_from_defaults(case);
         let has_all = case.machine.is_some_and(|machine| machine.cpus.len() == case.threads);
         // On all the CPUs, policies differ only in how they number the threads.
         has_all && !variant && !method && !memory && placement < 2
@@ -163,7 +168,7 @@ impl<'a> Advice<'a> {
         if top.threads < last.threads {
             sentence += &format!(", and gains nothing past {}", top.threads);
         }
-        let found = obstacles::to_scaling(last, speed_up.value / ideal);
+        let found = bottlenecks::to_scaling(last, speed_up.value / ideal);
         Some(if found.is_empty() {
             sentence + "."
         } else {
@@ -208,18 +213,18 @@ impl<'a> Advice<'a> {
     }
 }
 
-/// The traits in which the ways of solving one problem differ.
+/// The attributes in which the ways of solving one problem differ.
 fn choices(case: &Case) -> Vec<&'static str> {
     [&["variant", "isa", "memory"], &PLACEMENT[..], case.profile.methods].concat()
 }
 
 /// The same CPUs under another name are no choice.
-fn is_choice(case: &Case, baseline: &Case) -> bool {
+fn is_alternative(case: &Case, baseline: &Case) -> bool {
     case.cpus != baseline.cpus || changes(case, baseline).iter().any(|&name| name != "affinity")
 }
 
 /// Sorts the case that is nearest to the defaults first.
-fn departures(case: &Case) -> (bool, Reverse<usize>, bool, u8, bool) {
+fn distance_from_defaults(case: &Case) -> (bool, Reverse<usize>, bool, u8, bool) {
     let is_balanced = policies(case).contains(&"balanced");
     let placement = u8::from(!is_balanced) + u8::from(case.cpus.is_empty());
     let is_local = ["local", "first-touch"].contains(&&*case.memory);

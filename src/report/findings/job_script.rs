@@ -98,8 +98,8 @@ fn numactl(record: &Record) -> Option<Vec<Option<String>>> {
         "local" | "first-touch" => None,
         "interleave" if nodes.is_empty() => {
             let lists = by_rank(record, INTERLEAVED_NODES_BY_RANK)?;
-            let own = |nodes: &Vec<_>| command("interleave", &format_cpu_list(nodes));
-            return Some(lists.iter().map(own).collect());
+            let interleave = |nodes: &Vec<_>| command("interleave", &format_cpu_list(nodes));
+            return Some(lists.iter().map(interleave).collect());
         }
         // Each rank may have inherited a policy of its own, and the record has rank 0's.
         _ if !is_list || record.ranks > 1 => return None,

@@ -1,10 +1,10 @@
-//! What one run shows, in plain sentences: first what to use, and last what could not be told.
+//! What one run shows, in plain sentences: first what to use, and last what could not be told apart.
 //! Only sound cases are ranked.
 
 mod advice;
-mod contests;
+mod bottlenecks;
 mod job_script;
-mod obstacles;
+mod ranking;
 #[cfg(test)]
 mod tests;
 
@@ -18,12 +18,12 @@ use super::ranks::Scaling;
 use super::roof::Resource;
 use super::{margin, text};
 
-const MOST_FAILURES_NAMED: usize = 5;
-const MOST_EXCEPTIONS: usize = 2;
+const MAX_FAILURES_NAMED: usize = 5;
+const MAX_EXCEPTIONS: usize = 2;
 
 pub struct Finding {
     pub topic: String,
-    /// Of several, the first is the advice.
+    /// If there are several, the first is the advice.
     pub sentences: Vec<String>,
     /// Lines for a shell, which must not be broken.
     pub commands: Vec<String>,
@@ -31,7 +31,7 @@ pub struct Finding {
 
 /// Measured and simulated cases never meet in one finding.
 pub fn all(cases: &[&Case]) -> Vec<Finding> {
-    group::sharing(cases, &["simulated"]).iter().flat_map(|cases| of_one_kind(cases)).collect()
+    group::sharing(cases, &["simulated"]).iter().flat_map(|cases| on_one_machine(cases)).collect()
 }
 
 /// For each benchmark, the thread sweep that its advice speaks of.
@@ -45,29 +45,29 @@ fn by_benchmark<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
         let rivals = group::only(problem, |case| case.competes() && !case.profile.is_probe);
         // Other load disturbs the widest teams first, and a narrow one must not win for that.
         let is_wider = |case: &&Case| rivals.iter().all(|rival| rival.threads < case.threads);
-        let is_cut = problem.iter().filter(|case| case.disturbance().is_some()).any(is_wider);
-        if is_cut { Vec::new() } else { rivals }
+        let lacks_widest = problem.iter().filter(|case| case.disturbance().is_some()).any(is_wider);
+        if lacks_widest { Vec::new() } else { rivals }
     };
     let rivals = group::problems(cases).iter().flat_map(rivals_in).collect_vec();
     group::sharing(&rivals, &["run", "simulated", "benchmark"])
 }
 
-fn of_one_kind(cases: &[&Case]) -> Vec<Finding> {
-    let (mut findings, mut untold) = (Vec::new(), Vec::new());
+fn on_one_machine(cases: &[&Case]) -> Vec<Finding> {
+    let (mut findings, mut undecided) = (Vec::new(), Vec::new());
     let kind = cases[0].simulated_on().map(|machine| format!(", simulated on {machine}"));
     let mut add = |topic: &str, sentences: Vec<String>, commands: Vec<String>| {
         let topic = text::printable(&format!("{topic}{}", kind.as_deref().unwrap_or_default()));
         findings.extend((!sentences.is_empty()).then_some(Finding { topic, sentences, commands }));
     };
     add("checks", Vec::from_iter(failures(cases)), Vec::new());
-    let (mut advised, mut unplaced) = (Vec::new(), Vec::new());
+    let (mut advised, mut tied_policies) = (Vec::new(), Vec::new());
     let all = cases;
     for cases in by_benchmark(all) {
         let (name, advice) = (&cases[0].benchmark, Advice::all(&cases));
         let (main, others) = advice.split_first().expect("a benchmark has a case");
-        let decided = [contests::placement(&cases), contests::memory(&cases)];
+        let decided = [ranking::placement(&cases), ranking::memory(&cases)];
         let exceptions =
-            others.iter().filter_map(|other| other.exception_to(main)).take(MOST_EXCEPTIONS);
+            others.iter().filter_map(|other| other.exception_to(main)).take(MAX_EXCEPTIONS);
         let sentences = main.sentences(all).into_iter().chain(exceptions);
         add(
             name,
@@ -78,12 +78,10 @@ fn of_one_kind(cases: &[&Case]) -> Vec<Finding> {
             .iter()
             .for_each(|series| add(name, Vec::from_iter(series.finding()), Vec::new()));
 
-        untold.extend(main.ties().map(|ties| format!("{} in {name}", text::list(ties))));
-        let contests = ["placements", "memory policies"].into_iter().zip(decided);
-        unplaced.extend(
-            contests
-                .filter(|(_, found)| *found == Some(None))
-                .map(|(what, _)| (what, name.clone())),
+        undecided.extend(main.ties().map(|ties| format!("{} in {name}", text::list(ties))));
+        let effects = ["placements", "memory policies"].into_iter().zip(decided);
+        tied_policies.extend(
+            effects.filter(|(_, found)| *found == Some(None)).map(|(what, _)| (what, name.clone())),
         );
         advised.extend(Some(main.best).filter(|_| main.has_rivals()));
     }
@@ -101,18 +99,20 @@ fn of_one_kind(cases: &[&Case]) -> Vec<Finding> {
         add("margin", vec![sentence], Vec::new());
     }
 
-    let unplaced = unplaced.into_iter().into_group_map().into_iter().sorted().rev();
-    untold.extend(unplaced.map(|(what, names)| format!("the {what} of {}", text::list(names))));
-    untold.extend(one_placement(cases).into_iter().chain(disturbed(cases)));
-    let closing = (!untold.is_empty()).then(|| text::printable(&format!("{}.", untold.join("; "))));
+    let tied_policies = tied_policies.into_iter().into_group_map().into_iter().sorted().rev();
+    undecided
+        .extend(tied_policies.map(|(what, names)| format!("the {what} of {}", text::list(names))));
+    undecided.extend(one_placement(cases).into_iter().chain(disturbed(cases)));
+    let closing =
+        (!undecided.is_empty()).then(|| text::printable(&format!("{}.", undecided.join("; "))));
     add("not told apart", Vec::from_iter(closing), Vec::new());
     findings
 }
 
 fn failures(cases: &[&Case]) -> Option<String> {
     let failed = group::only(cases, |case| !case.check.passed);
-    let named = failed.iter().take(MOST_FAILURES_NAMED).map(|case| group::identify(case, cases));
-    let more = if failed.len() > MOST_FAILURES_NAMED { "; and others" } else { "" };
+    let named = failed.iter().take(MAX_FAILURES_NAMED).map(|case| group::identify(case, cases));
+    let more = if failed.len() > MAX_FAILURES_NAMED { "; and others" } else { "" };
     let (count, named) = (text::count(failed.len(), "case"), named.format("; "));
     (!failed.is_empty())
         .then(|| format!("{count} FAILED the check and won nothing: {named}{more}."))

@@ -16,7 +16,7 @@ use events::{Counts, EVENTS, cache_miss_level};
 /// Sums over runs, by thread.
 pub struct Counters(Vec<Counts>);
 
-/// Counters that are open for one run. Keeping a batch's open would use up the file descriptors.
+/// Counters that are open for one run. Keeping those of a whole batch open would use up the file descriptors.
 pub struct Counting(Vec<perf::Events>);
 
 impl Counters {

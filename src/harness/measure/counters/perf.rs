@@ -11,10 +11,10 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use super::events::{Counts, EVENTS};
 use crate::affinity::parse_cpu_list;
 
-/// The counting hardware of one kind of core on a hybrid processor.
+/// The performance monitoring unit of one kind of core on a hybrid processor.
 #[derive(Debug, PartialEq)]
-struct Unit {
-    kind: u32,
+struct Pmu {
+    type_id: u32,
     cpus: Vec<usize>,
 }
 
@@ -25,17 +25,17 @@ pub struct Events([Vec<Counter>; EVENTS.len()]);
 impl Events {
     /// `cpu` is the thread's, if it is bound.
     pub fn hardware(cpu: Option<usize>) -> io::Result<Self> {
-        static UNITS: LazyLock<Vec<Unit>> =
-            LazyLock::new(|| units(Path::new("/sys/bus/event_source/devices")));
-        let kinds = kinds_serving(&UNITS, cpu);
+        static PMUS: LazyLock<Vec<Pmu>> =
+            LazyLock::new(|| pmus(Path::new("/sys/bus/event_source/devices")));
+        let type_ids = type_ids_for(&PMUS, cpu);
         let open = |event| {
-            let on = |&kind: &u32| {
+            let on = |&type_id: &u32| {
                 let mut builder = Builder::new(event);
-                // The upper half of a generic event names its unit. Zero means the P-cores'.
-                builder.attrs_mut().config |= u64::from(kind) << 32;
+                // The upper half of a generic event names its PMU. Zero means the P-cores'.
+                builder.attrs_mut().config |= u64::from(type_id) << 32;
                 builder.observe_self().enabled(true).build()
             };
-            kinds.iter().map(on).collect::<io::Result<_>>()
+            type_ids.iter().map(on).collect::<io::Result<_>>()
         };
         Ok(Self([
             open(Hardware::CPU_CYCLES)?,
@@ -58,22 +58,22 @@ impl Events {
 }
 
 /// Intel's are `cpu_core`, `cpu_atom` and `cpu_lowpower`. Other processors have none of that form.
-fn units(devices: &Path) -> Vec<Unit> {
-    let unit = |folder: fs::DirEntry| {
+fn pmus(devices: &Path) -> Vec<Pmu> {
+    let pmu = |folder: fs::DirEntry| {
         folder.file_name().to_str()?.strip_prefix("cpu_")?;
         let read = |file| fs::read_to_string(folder.path().join(file)).ok();
-        Some(Unit {
-            kind: read("type")?.trim().parse().ok()?,
+        Some(Pmu {
+            type_id: read("type")?.trim().parse().ok()?,
             cpus: parse_cpu_list(&read("cpus")?).ok()?,
         })
     };
-    fs::read_dir(devices).into_iter().flatten().flatten().filter_map(unit).collect()
+    fs::read_dir(devices).into_iter().flatten().flatten().filter_map(pmu).collect()
 }
 
-fn kinds_serving(units: &[Unit], cpu: Option<usize>) -> Vec<u32> {
-    let serving = units.iter().filter(|unit| cpu.is_none_or(|cpu| unit.cpus.contains(&cpu)));
-    let kinds: Vec<_> = serving.map(|unit| unit.kind).collect();
-    if kinds.is_empty() { vec![0] } else { kinds }
+fn type_ids_for(pmus: &[Pmu], cpu: Option<usize>) -> Vec<u32> {
+    let serving = pmus.iter().filter(|pmu| cpu.is_none_or(|cpu| pmu.cpus.contains(&cpu)));
+    let type_ids: Vec<_> = serving.map(|pmu| pmu.type_id).collect();
+    if type_ids.is_empty() { vec![0] } else { type_ids }
 }
 
 /// Each counter runs only while the thread is on its kind of core. Their sum is scaled up where the
@@ -97,21 +97,21 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_thread_counts_on_the_units_of_the_cores_that_it_may_use() {
+    fn a_thread_counts_on_the_pmus_of_the_cores_that_it_may_use() {
         let devices = tempfile::tempdir().unwrap();
-        assert_eq!(kinds_serving(&units(devices.path()), Some(3)), [0]);
-        for (name, kind, cpus) in
+        assert_eq!(type_ids_for(&pmus(devices.path()), Some(3)), [0]);
+        for (name, type_id, cpus) in
             [("cpu_core", 4, "0-7"), ("cpu_atom", 10, "8-15"), ("uncore", 12, "0")]
         {
             let folder = devices.path().join(name);
             fs::create_dir(&folder).unwrap();
-            fs::write(folder.join("type"), format!("{kind}\n")).unwrap();
+            fs::write(folder.join("type"), format!("{type_id}\n")).unwrap();
             fs::write(folder.join("cpus"), format!("{cpus}\n")).unwrap();
         }
-        let mut units = units(devices.path());
-        units.sort_by_key(|unit| unit.kind);
-        let kinds = [Some(0), Some(8), None].map(|cpu| kinds_serving(&units, cpu));
-        assert_eq!(kinds, [&[4][..], &[10], &[4, 10]]);
+        let mut pmus = pmus(devices.path());
+        pmus.sort_by_key(|pmu| pmu.type_id);
+        let type_ids = [Some(0), Some(8), None].map(|cpu| type_ids_for(&pmus, cpu));
+        assert_eq!(type_ids, [&[4][..], &[10], &[4, 10]]);
     }
 
     #[test]

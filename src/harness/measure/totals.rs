@@ -12,7 +12,7 @@ use crate::record::metrics::{
 use crate::record::{Fields, fields};
 
 #[derive(Default)]
-pub struct Tally {
+pub struct RunTotals {
     runs: usize,
     seconds: f64,
     /// By thread.
@@ -23,7 +23,7 @@ pub struct Tally {
     counters: Option<Counters>,
 }
 
-impl Tally {
+impl RunTotals {
     pub fn new(threads: usize, counters: Option<Counters>) -> Self {
         Self { busy: vec![0.0; threads], counters, ..Self::default() }
     }
@@ -40,14 +40,14 @@ impl Tally {
     /// Adds a run, with the seconds that it took this rank and the slowest.
     pub fn add(
         &mut self,
-        [own, slowest]: [f64; 2],
+        [this_rank, slowest]: [f64; 2],
         busy: impl Iterator<Item = f64>,
         traffic: Traffic,
         events: Option<Counters>,
     ) {
         (self.runs, self.seconds) = (self.runs + 1, self.seconds + slowest);
         self.busy.iter_mut().zip(busy).for_each(|(sum, busy)| *sum += busy);
-        self.working += own - traffic.seconds;
+        self.working += this_rank - traffic.seconds;
         self.bytes += traffic.bytes as f64;
         self.counters = self.counters.take().zip(events).map(|(sum, run)| sum.add(&run));
     }

@@ -7,31 +7,31 @@ use crate::report::group::{self, Group, describe};
 use crate::report::{margin, text};
 
 /// A smaller lead is not worth a change, however sure it is.
-const LEAST_LEAD: f64 = 1.03;
-/// A lead from this on matters. Below it, more threads gain nothing.
+const MIN_LEAD: f64 = 1.03;
+/// A lead of at least this matters. Below it, more threads gain nothing.
 const SLIGHT_GAIN: f64 = 1.1;
 
 /// Whether `fast` wins, allowing for the number of `pairs` from which this one was picked.
 pub fn beats(fast: &Case, slow: &Case, pairs: usize) -> bool {
     let lead = margin::judged(slow, fast, pairs, margin::WITHIN_STUDY);
-    lead.value >= LEAST_LEAD
+    lead.value >= MIN_LEAD
         && lead.is_above_one()
         && (fast.simulated.is_some() || fast.lead_over(slow).is_above_one())
 }
 
 /// Of a `rival` that did not beat `case`: whether it had the samples to. It had not if it leads
 /// by much, and yet not surely.
-pub fn had_its_chance(rival: &Case, case: &Case) -> bool {
-    most_lead(rival, case).is_some() && rival.lead_over(case).value < SLIGHT_GAIN
+pub fn is_conclusive(rival: &Case, case: &Case) -> bool {
+    lead_upper_bound(rival, case).is_some() && rival.lead_over(case).value < SLIGHT_GAIN
 }
 
 /// Whether `rival` is surely no more than slightly faster than `case`.
 pub fn gains_nothing(rival: &Case, case: &Case) -> bool {
-    most_lead(rival, case).is_some_and(|lead| lead < SLIGHT_GAIN)
+    lead_upper_bound(rival, case).is_some_and(|lead| lead < SLIGHT_GAIN)
 }
 
 /// The end of the interval of a lead, or a simulated lead itself. `None` with too few samples.
-fn most_lead(fast: &Case, slow: &Case) -> Option<f64> {
+fn lead_upper_bound(fast: &Case, slow: &Case) -> Option<f64> {
     let lead = match fast.simulated {
         Some(_) => margin::judged(slow, fast, 1, 0.0),
         None => fast.lead_over(slow),
@@ -39,10 +39,11 @@ fn most_lead(fast: &Case, slow: &Case) -> Option<f64> {
     lead.interval.map(|[_, high]| high)
 }
 
-/// `None` if there is no such contest, and inside it if none was decided.
-pub type Outcome = Option<Option<String>>;
+/// A sentence on the largest effect of a setting. `None` if the setting was not varied, and
+/// `Some(None)` if no value beat another.
+pub type Effect = Option<Option<String>>;
 
-pub fn placement(cases: &[&Case]) -> Outcome {
+pub fn placement(cases: &[&Case]) -> Effect {
     let name = |case: &Case| match case.affinity.as_str() {
         "none" => "no pinning".into(),
         _ => policies(case).join(" or "),
@@ -50,21 +51,21 @@ pub fn placement(cases: &[&Case]) -> Outcome {
     widest_gap("Placement", cases, &group::placements(cases), name)
 }
 
-pub fn memory(cases: &[&Case]) -> Outcome {
-    let contests = group::varying(cases, &["memory"]).into_iter().filter(|set| set.len() > 1);
-    widest_gap("The memory policy", cases, &contests.collect_vec(), |case| case.memory.clone())
+pub fn memory(cases: &[&Case]) -> Effect {
+    let comparisons = group::varying(cases, &["memory"]).into_iter().filter(|set| set.len() > 1);
+    widest_gap("The memory policy", cases, &comparisons.collect_vec(), |case| case.memory.clone())
 }
 
 fn widest_gap(
     what: &str,
     all: &[&Case],
-    contests: &[Group],
+    comparisons: &[Group],
     name: impl Fn(&Case) -> String,
-) -> Outcome {
-    let pairs: usize = contests.iter().map(|rivals| rivals.len() * (rivals.len() - 1) / 2).sum();
+) -> Effect {
+    let pairs: usize = comparisons.iter().map(|rivals| rivals.len() * (rivals.len() - 1) / 2).sum();
     // No less strict than the advice, which this must not contradict.
     let pairs = pairs.max(all.len() - 1);
-    let ends = contests.iter().filter_map(|rivals| {
+    let ends = comparisons.iter().filter_map(|rivals| {
         rivals.iter().minmax_by(|a, b| a.seconds.median.total_cmp(&b.seconds.median)).into_option()
     });
     let decided = ends.filter(|(best, worst)| beats(best, worst, pairs));
@@ -78,5 +79,5 @@ fn widest_gap(
             name(worst),
         ))
     });
-    (!contests.is_empty()).then_some(sentence)
+    (!comparisons.is_empty()).then_some(sentence)
 }

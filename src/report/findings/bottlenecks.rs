@@ -10,15 +10,15 @@ use crate::report::losses::Losses;
 use crate::report::roof::Resource;
 use crate::report::text;
 
-/// Below this efficiency, scaling wants a reason.
+/// Below this efficiency, the findings give a reason.
 const GOOD_EFFICIENCY: f64 = 0.8;
 /// From this share on, a limit is what holds a case back.
-const BINDING: f64 = 0.65;
+const BOUND_SHARE: f64 = 0.65;
 
-/// The end of a sentence about a case.
+/// The predicate of a sentence on what limits a case.
 pub fn limit(case: &Case) -> Option<String> {
     let limit = case.limit()?;
-    if limit.share >= BINDING {
+    if limit.share >= BOUND_SHARE {
         return Some(format!("is bound by {}, at {}", cause(limit.resource), limit.phrase()));
     }
     let (level, _) = case.roof.level_of(case.number(SCATTERED_BYTES))?;
@@ -55,7 +55,8 @@ pub fn to_scaling(case: &Case, efficiency: f64) -> Vec<String> {
         return large.enumerate().map(phrase).collect();
     }
     let is_shared = |resource| [Resource::L3, Resource::Memory].contains(&resource);
-    let limit = case.limit().filter(|limit| limit.share >= BINDING && is_shared(limit.resource));
+    let limit =
+        case.limit().filter(|limit| limit.share >= BOUND_SHARE && is_shared(limit.resource));
     let waiting = case.number(WAITING_SHARE).filter(|&share| share >= 0.1);
     let imbalance = case.number(WORK_IMBALANCE).filter(|&ratio| ratio >= 1.1);
     let remote = case.number(LOCAL_SHARE).map(|local| 1.0 - local).filter(|&share| share >= 0.1);
