@@ -17,7 +17,7 @@ use crate::harness::entry::Entry;
 use crate::harness::plan::{Case, Extent, PHI_CORES, Plan, Sweep};
 use crate::harness::{Axis, Preset, Scale, Study};
 
-/// A simulated run uses the least time measured so far for each stretch of work, so more runs
+/// A simulated run uses the least time measured so far for each burst of work, so more runs
 /// leave less noise.
 const SIMULATED_RUNS: usize = 6;
 

@@ -40,7 +40,7 @@ pub struct Measurement<'a> {
     /// Sums over this visit's clean runs, and over the others.
     clean: RunTotals,
     disturbed: RunTotals,
-    /// In a simulation, the least time that each stretch of work has taken so far.
+    /// In a simulation, the least time that each burst of work has taken so far.
     least_times: LeastTimes,
     last_virtual_run: Option<VirtualRun>,
     trace: Option<Trace>,

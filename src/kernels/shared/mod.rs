@@ -4,5 +4,4 @@ pub mod last_level;
 pub mod norms;
 pub mod ranges;
 pub mod reduction;
-pub mod stealing;
 pub mod tickets;

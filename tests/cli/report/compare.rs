@@ -1,6 +1,5 @@
 //! `manycore compare`.
 
-use assert_cmd::cargo::cargo_bin_cmd;
 use serde_json::{Value, json};
 
 use super::fixture::{machine, record, save};
@@ -13,8 +12,7 @@ fn compare(old: &[Value], new: &[Value], cpus: usize, options: &[&str]) -> (i32,
         save(folder.path(), "old", &machine(2), old),
         save(folder.path(), "new", &machine(cpus), new),
     ];
-    let output =
-        cargo_bin_cmd!("manycore").arg("compare").args(runs).args(options).output().unwrap();
+    let output = manycore(".", "compare").args(runs).args(options).output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
     (output.status.code().unwrap(), out, err)
 }

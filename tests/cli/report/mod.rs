@@ -7,10 +7,10 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use assert_cmd::cargo::cargo_bin_cmd;
 use serde_json::{Value, json};
 
 use self::fixture::{machine, record, suite};
+use crate::common::{Ends, manycore};
 
 fn save(name: &str, machine: &Value, records: &[Value]) -> PathBuf {
     fixture::save(&Path::new(env!("CARGO_TARGET_TMPDIR")).join("fixtures"), name, machine, records)
@@ -19,13 +19,7 @@ fn save(name: &str, machine: &Value, records: &[Value]) -> PathBuf {
 /// The page, and the words in each chart, which must be well-formed and have finite coordinates.
 fn report(runs: &[&Path]) -> (String, BTreeMap<String, String>) {
     let charts = tempfile::tempdir().unwrap();
-    cargo_bin_cmd!("manycore")
-        .arg("report")
-        .args(runs)
-        .arg("--charts")
-        .arg(charts.path())
-        .assert()
-        .success();
+    manycore(".", "report").args(runs).arg("--charts").arg(charts.path()).exits(0);
     let words = |entry: std::io::Result<fs::DirEntry>| {
         let (path, name) = entry.map(|entry| (entry.path(), entry.file_name())).unwrap();
         let svg = fs::read_to_string(path).unwrap();
@@ -134,6 +128,5 @@ fn odd_values_in_records_break_nothing() {
 #[test]
 fn a_folder_without_results_is_refused() {
     let empty = tempfile::tempdir().unwrap();
-    let refusal = cargo_bin_cmd!("manycore").arg("report").arg(empty.path()).assert().code(2);
-    assert!(String::from_utf8_lossy(&refusal.get_output().stderr).contains("results.jsonl"));
+    manycore(".", "report").arg(empty.path()).refuses("results.jsonl");
 }

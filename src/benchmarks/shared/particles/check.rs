@@ -7,7 +7,6 @@ use super::{Physics, offset};
 use crate::affinity::Team;
 use crate::kernels::locality::particles::Cloud;
 use crate::kernels::shared::norms::{largest, relative};
-use crate::kernels::shared::stealing::share_out;
 use crate::record::Check;
 
 const FEWEST_SAMPLES: usize = 128;
@@ -46,7 +45,7 @@ pub fn check<S: Physics>(
         offset(system.position(index), cloud.position(id as usize)).1 <= reach * reach
     };
     let mut sorted = ids.to_vec();
-    share_out(team, || sorted.par_sort_unstable())?;
+    team.install(|| sorted.par_sort_unstable())?;
     let is_whole = sorted.into_iter().eq(0..len as u32) && ids.iter().enumerate().all(is_in_reach);
     let error = largest(errors.into_iter().chain([0, 1, 2].map(imbalance)));
     Ok(Check::new(if is_whole { error } else { f64::NAN }, 1e-12))
