@@ -48,6 +48,11 @@ impl Ranks {
         self.broadcast(values);
     }
 
+    /// The sum of the ranks' counts.
+    pub fn total(&self, count: u64) -> u64 {
+        self.all_gather(count).iter().sum()
+    }
+
     /// An exclusive scan of `len`: the range of this rank's items in the global numbering, and the
     /// count of all.
     pub fn stretch(&self, len: usize) -> (Range<usize>, usize) {

@@ -15,7 +15,6 @@ pub(crate) mod nbody;
 mod node;
 mod notices;
 mod ranks;
-pub(crate) mod scatter;
 pub mod tree;
 
 pub use job::Job;

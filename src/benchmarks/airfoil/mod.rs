@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use anyhow::{Context, Result, ensure};
-use clap::{Args, FromArgMatches};
+use clap::Args;
 use itertools::iproduct;
 use serde_json::{Value, json};
 

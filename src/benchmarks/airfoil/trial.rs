@@ -132,8 +132,7 @@ impl Trial for Prepared {
             ITERATIONS.is(iterations),
         ]);
         if let Some(shared) = &self.flow.domain.shared {
-            let cuts = self.ranks.all_gather(shared.piece.cut_edges() as u64);
-            metrics.extend([EDGE_CUT.is(cuts.iter().sum::<u64>())]);
+            metrics.extend([EDGE_CUT.is(self.ranks.total(shared.piece.cut_edges() as u64))]);
         }
         metrics.extend(pressure::pictures(&self.dual, stream, &self.result));
         let stalled = self.progress.stalled_since(tolerance);

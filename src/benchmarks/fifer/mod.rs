@@ -9,7 +9,7 @@ use std::rc::Rc;
 
 use anyhow::{Result, ensure};
 use clap::builder::RangedU64ValueParser;
-use clap::{Args, FromArgMatches, value_parser};
+use clap::{Args, value_parser};
 use itertools::iproduct;
 use serde::Serialize;
 use serde_json::{Value, json};

@@ -4,7 +4,7 @@ mod check;
 mod trial;
 
 use anyhow::Result;
-use clap::{Args, FromArgMatches};
+use clap::Args;
 use itertools::iproduct;
 use serde_json::{Value, json};
 

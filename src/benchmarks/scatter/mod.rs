@@ -1,15 +1,14 @@
 //! `manycore scatter`: its options, and the workloads that they give.
 
 mod check;
-mod distributed;
-mod run;
+mod problem;
 mod trial;
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use anyhow::{Result, bail, ensure};
-use clap::{Args, FromArgMatches};
+use clap::Args;
 use itertools::iproduct;
 use serde_json::{Value, json};
 
@@ -22,9 +21,10 @@ use crate::formats;
 use crate::harness::console::warn;
 use crate::harness::values::parse_positive;
 use crate::harness::{Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial};
-use run::Input;
+use problem::Input;
+use trial::Prepared;
 
-pub use run::Run;
+pub use trial::Run;
 
 const DEFAULT_SIZE: usize = 1_000_000;
 const EXAMPLES: &str = "\
@@ -60,7 +60,7 @@ impl Options {
             seed: request.seed,
             file,
             generated: WhileInUse::default(),
-            dealt: WhileInUse::default(),
+            partitioned: WhileInUse::default(),
         };
         let Some(path) = &self.mesh else {
             let generated =
@@ -146,7 +146,7 @@ impl Benchmark for Run {
     }
 
     fn memory(&self, _threads: usize) -> u64 {
-        self.held_bytes()
+        self.input.held_bytes()
     }
 
     fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
@@ -158,10 +158,7 @@ impl Benchmark for Run {
     }
 
     fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
-        Ok(match job.ranks.count() {
-            1 => Box::new(trial::Prepared::new(self, job.team, job.isa)?),
-            _ => Box::new(distributed::Prepared::new(self, &job.ranks, job.team, job.isa)?),
-        })
+        Ok(Box::new(Prepared::new(self, job)?))
     }
 
     fn write_problem(&self, team: &Team, path: &Path) -> Result<()> {

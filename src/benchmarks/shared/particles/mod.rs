@@ -9,7 +9,7 @@ mod trial;
 use std::marker::PhantomData;
 
 use anyhow::Result;
-use clap::{Args, FromArgMatches};
+use clap::Args;
 use itertools::iproduct;
 use serde_json::{Value, json};
 
@@ -17,7 +17,7 @@ use super::locality::{CacheModel, CacheOption, variants};
 use crate::distributed::Job;
 use crate::harness::values::parse_positive;
 use crate::harness::{Benchmark, Description, Preset, Request, Scale, Study, Trial};
-use crate::kernels::locality::particles::{Cloud, System};
+use crate::kernels::locality::particles::Cloud;
 use trial::{Prepared, Run};
 
 pub use physics::{Physics, offset};

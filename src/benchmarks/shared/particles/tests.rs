@@ -3,6 +3,7 @@ use super::trial::table;
 use super::*;
 use crate::affinity::{Placement, Team};
 use crate::kernels::locality::moldyn::Moldyn;
+use crate::kernels::locality::particles::System;
 use crate::kernels::locality::sph::Sph;
 use crate::kernels::ordering::{ComputationOrder, Curve, DataOrder, Strategy};
 use crate::kernels::shared::norms::largest;

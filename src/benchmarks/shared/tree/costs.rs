@@ -96,7 +96,7 @@ impl CostLog {
 
     /// Of all ranks.
     pub fn interactions(&self, ranks: &Ranks) -> u64 {
-        ranks.all_gather(self.interactions).iter().sum()
+        ranks.total(self.interactions)
     }
 
     /// Phase times are means over the ranks. The lists by thread are this rank's.
@@ -122,7 +122,7 @@ impl CostLog {
                 "rank_work_imbalance": last.rank_work_imbalance,
                 "most_rank_bodies": last.rank_bodies.iter().max(),
                 "most_imported_points": last.imported_points.iter().max(),
-                "migrated_bodies": ranks.all_gather(self.migrated).iter().sum::<u64>(),
+                "migrated_bodies": ranks.total(self.migrated),
             })));
         }
         metrics.extend([STEPS.is(steps)]);
