@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use anyhow::{Result, bail};
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 
 use super::Ranks;
 use super::link::Number;
@@ -35,6 +35,17 @@ impl Ranks {
         self.gather_known(values, &self.all_gather(values.len()))
     }
 
+    /// For the root alone, every rank's values in the order of their numbers, which count from 0.
+    pub fn gather_numbered<T: Pod>(&self, own: impl Iterator<Item = (usize, T)>) -> Option<Vec<T>> {
+        let (numbers, values): (Vec<_>, Vec<_>) = own.unzip();
+        let (numbers, values) = self.gather(&numbers).zip(self.gather(&values))?;
+        let mut all = vec![T::zeroed(); numbers.iter().map(Vec::len).sum()];
+        for (&number, &value) in numbers.iter().flatten().zip(values.iter().flatten()) {
+            all[number] = value;
+        }
+        Some(all)
+    }
+
     /// Overwrites `values` with the root's, which are as many.
     pub fn broadcast<T: Pod>(&self, values: &mut [T]) {
         let bytes = if self.is_root() { 0 } else { size_of_val(values) };
@@ -46,6 +57,17 @@ impl Ranks {
         let bytes = if self.is_root() { size_of_val(values) } else { 0 };
         self.communicate(bytes, |link| link.sum_at_root(values));
         self.broadcast(values);
+    }
+
+    /// Adds up equally long lists, one from each thread of each rank.
+    pub fn sum_lists<const N: usize>(&self, lists: &[Vec<[f64; N]>]) -> Vec<[f64; N]> {
+        let mut sums = vec![[0.0; N]; lists[0].len()];
+        for list in lists {
+            izip!(sums.as_flattened_mut(), list.as_flattened())
+                .for_each(|(sum, part)| *sum += part);
+        }
+        self.sum(sums.as_flattened_mut());
+        sums
     }
 
     /// The sum of the ranks' counts.

@@ -123,26 +123,19 @@ impl System {
 
     /// For the root alone, a `value` of each body and its acceleration, in the input's order.
     pub fn collect<T: Pod>(&self, value: impl Fn(Body, [f64; 3]) -> T) -> Result<Option<Vec<T>>> {
-        let stored = (0..self.local.len()).map(|place| self.local.stored(place));
-        let own = stored.map(|(id, body, acceleration)| (id, value(body, acceleration)));
-        let in_order = |all: &mut dyn Iterator<Item = (usize, T)>| {
-            let mut values = vec![T::zeroed(); self.count];
-            all.for_each(|(id, value)| values[id] = value);
-            values
+        let numbered = |place| {
+            let (id, body, acceleration) = self.local.stored(place);
+            (id, value(body, acceleration))
         };
         if self.ranks.count() == 1 {
-            return Ok(Some(in_order(&mut { own })));
+            return Ok(Some(self.local.in_input_order(|place| numbered(place).1)));
         }
         let bytes = self.count * (2 * size_of::<T>() + size_of::<usize>());
         self.agree(match self.ranks.is_root() {
             true => memory::require(bytes as u64, "saving the bodies of all ranks"),
             false => Ok(()),
         })?;
-        let (ids, values): (Vec<_>, Vec<_>) = own.unzip();
-        let gathered = self.ranks.gather(&ids).zip(self.ranks.gather(&values));
-        Ok(gathered.map(|(ids, values)| {
-            in_order(&mut ids.into_iter().flatten().zip(values.into_iter().flatten()))
-        }))
+        Ok(self.ranks.gather_numbered((0..self.local.len()).map(numbered)))
     }
 
     /// With no messages between the stages, the team can stay awake through them all.

@@ -4,7 +4,7 @@ use itertools::{Itertools, iproduct};
 
 use super::check::pressure;
 use super::metrics::{Map, PRESSURE_MAP, WALL_PRESSURE, Walls};
-use super::numerics::{Dual, GAMMA, Stream};
+use super::numerics::{Dual, GAMMA, Stream, turn};
 use crate::benchmarks::shared::inputs::rounded;
 use crate::record::Fields;
 
@@ -68,13 +68,10 @@ pub fn pictures(dual: &Dual, stream: Stream, state: &[[f64; 4]]) -> Fields {
                 (a[axis].min(b[axis]).min(c[axis]), a[axis].max(b[axis]).max(c[axis]));
             low.ceil() as usize..PIXELS[axis].min((high + 1.0) as usize)
         };
-        let turn = |a: [f64; 2], b: [f64; 2], c: [f64; 2]| {
-            (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
-        };
         for (row, column) in iproduct!(pixels(1), pixels(0)) {
             let pixel = [column as f64, row as f64];
-            let shares = [turn(pixel, b, c), turn(a, pixel, c), turn(a, b, pixel)]
-                .map(|area| area / turn(a, b, c));
+            let shares = [[pixel, b, c], [a, pixel, c], [a, b, pixel]]
+                .map(|part| turn(part) / turn([a, b, c]));
             if shares.iter().all(|&share| share > -1e-9) {
                 let value: f64 = shares
                     .iter()

@@ -84,11 +84,8 @@ pub fn check(
         (sums, fingerprint, intact)
     })?;
 
-    let total = |sample: usize| {
-        [0, 1, 2, 3].map(|index| parts.iter().map(|part| part.0[sample][index]).sum::<f64>())
-    };
-    let mut sums = Vec::from_iter((0..samples).map(total));
-    ranks.sum(sums.as_flattened_mut());
+    let (sums, fingerprints, intact): (Vec<_>, Vec<_>, Vec<_>) = parts.into_iter().collect();
+    let sums = ranks.sum_lists(&sums);
     let (tolerance, rounding) = tolerance(settings);
     // Where pulls cancel, an error is judged against this part of their sum, not against nothing.
     let floor = NEGLIGIBLE.max(1e-3 * rounding / tolerance);
@@ -97,10 +94,9 @@ pub fn check(
         let error = norm([found[0] - x, found[1] - y, found[2] - z].into_iter());
         relative(error, norm([x, y, z].into_iter()).max(floor * pull))
     });
-    let fingerprint = parts.iter().map(|part| part.1).fold(0, u64::wrapping_add);
-    let verdicts = ranks.all_gather([fingerprint, parts.iter().all(|part| part.2).into()]);
-    let is_whole = verdicts.iter().all(|verdict| verdict[1] == 1)
-        && verdicts.iter().map(|verdict| verdict[0]).fold(0, u64::wrapping_add) == 0;
+    let fingerprint = fingerprints.into_iter().fold(0, u64::wrapping_add);
+    let is_whole = ranks.all_gather(fingerprint).into_iter().fold(0, u64::wrapping_add) == 0
+        && !ranks.any(intact.contains(&false));
     let errors = errors.map(|error| if is_whole { error } else { f64::NAN });
     let (rms, worst) = (norm(errors.clone()) / (samples as f64).sqrt(), largest(errors));
     Ok(ForceErrors { rms, worst, check: Check::new(largest([rms, worst / WORST_BODY]), tolerance) })

@@ -72,10 +72,8 @@ impl Trial for Prepared {
             }
         }
         let (counts, Gravity { accelerations, .. }) = model.finish();
-        (self.counts, self.accelerations) = (counts, vec![[0.0; 3]; accelerations.len()]);
-        for (place, acceleration) in accelerations.into_iter().enumerate() {
-            self.accelerations[self.simulation.stored(place).0] = acceleration;
-        }
+        self.counts = counts;
+        self.accelerations = self.simulation.in_input_order(|place| accelerations[place]);
         Ok(())
     }
 

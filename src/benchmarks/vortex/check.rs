@@ -203,15 +203,10 @@ fn velocity_error(job: &Job, elements: &[Element], field: &Field) -> Result<f64>
         }
         sums
     })?;
-    let mut exact = vec![0.0; 4 * targets.len()];
-    parts.iter().for_each(|part| {
-        izip!(&mut exact, part.as_flattened()).for_each(|(sum, value)| *sum += value)
-    });
-    job.ranks.sum(&mut exact);
-    let pairs =
-        || izip!(exact.chunks(4), &targets).flat_map(|(exact, [_, found])| izip!(exact, found));
+    let exact = job.ranks.sum_lists(&parts);
+    let pairs = || izip!(&exact, &targets).flat_map(|(exact, [_, found])| izip!(exact, found));
     // Where all terms cancel, the speeds are rounding errors.
-    let least = 1e-4 * norm(exact.chunks(4).map(|exact| exact[3]));
+    let least = 1e-4 * norm(exact.iter().map(|exact| exact[3]));
     Ok(relative(
         norm(pairs().map(|(exact, found)| found - exact)),
         norm(pairs().map(|(exact, _)| *exact)).max(least),

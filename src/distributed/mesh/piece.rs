@@ -58,14 +58,7 @@ impl Piece {
     pub fn gather<T: Pod>(&self, ranks: &Ranks, value: impl Fn(usize) -> T) -> Option<Vec<T>> {
         let own =
             self.nodes.iter().enumerate().filter(|(_, [_, owner])| *owner as usize == ranks.rank());
-        let (nodes, values): (Vec<_>, Vec<_>) =
-            own.map(|(here, &[node, _])| (node, value(here))).unzip();
-        let (nodes, values) = ranks.gather(&nodes).zip(ranks.gather(&values))?;
-        let mut whole = vec![T::zeroed(); nodes.iter().map(Vec::len).sum()];
-        for (&node, &value) in nodes.iter().flatten().zip(values.iter().flatten()) {
-            whole[node as usize] = value;
-        }
-        Some(whole)
+        ranks.gather_numbered(own.map(|(here, &[node, _])| (node as usize, value(here))))
     }
 
     /// Its edges that end on another rank's node.

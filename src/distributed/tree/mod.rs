@@ -213,13 +213,7 @@ pub fn sample<L: Law<N>, const N: usize>(
     let parts = team.region(|worker| {
         isa.run(Direct { law, sources: &sources[worker.share(sources.len())], positions })
     })?;
-    let mut effects = vec![[0.0; N]; count];
-    for part in parts {
-        izip!(effects.as_flattened_mut(), part.as_flattened())
-            .for_each(|(sum, value)| *sum += value);
-    }
-    ranks.sum(effects.as_flattened_mut());
-    Ok(effects)
+    Ok(ranks.sum_lists(&parts))
 }
 
 /// The cost of each of `len` sources: that of the source at the same relative position in the

@@ -75,12 +75,12 @@ impl Simulation {
 
     /// The bodies, in the order in which they were given.
     pub fn bodies(&self) -> Vec<Body> {
-        self.state.in_input_order(|place| self.stored(place).1)
+        self.in_input_order(|place| self.stored(place).1)
     }
 
     /// The accelerations of the last evaluation or step, in the same order; zeros before any.
     pub fn accelerations(&self) -> Vec<[f64; 3]> {
-        self.state.in_input_order(|place| self.stored(place).2)
+        self.in_input_order(|place| self.stored(place).2)
     }
 
     /// The potential energy, in `f64`: over all pairs up to 20,000 bodies, and by the tree beyond.

@@ -3,6 +3,8 @@
 
 use std::time::Duration;
 
+use bytemuck::Zeroable;
+
 use super::expansion::multipoles::MultipoleTable;
 use super::settings::{Settings, Walk};
 use super::simulation::Simulation;
@@ -88,6 +90,15 @@ impl Simulation {
         let acceleration =
             self.state.forces[place].acceleration.map(|value| value * self.settings.gravity);
         (motion.id(), Body { mass, position, velocity: motion.velocity }, acceleration)
+    }
+
+    /// One value for each body, from its place here, in the order of the input.
+    pub(crate) fn in_input_order<T: Zeroable>(&self, value: impl Fn(usize) -> T) -> Vec<T> {
+        let mut values = bytemuck::zeroed_vec(self.len());
+        for (place, motion) in self.state.motions.iter().enumerate() {
+            values[motion.id()] = value(place);
+        }
+        values
     }
 
     /// Half a kick, and the drift.

@@ -157,14 +157,4 @@ impl State {
         })?;
         Ok(overflowed.into_iter().min().filter(|&id| id != usize::MAX))
     }
-
-    /// One value for each body, from its place here, in the order of the input.
-    pub fn in_input_order<T: Zeroable>(&self, value: impl Fn(usize) -> T) -> Vec<T> {
-        let mut values: Vec<_> = self.motions.iter().map(|_| T::zeroed()).collect();
-        self.motions
-            .iter()
-            .enumerate()
-            .for_each(|(place, motion)| values[motion.id()] = value(place));
-        values
-    }
 }

@@ -3,11 +3,9 @@
 use std::array;
 use std::hint::select_unpredictable;
 
-use itertools::izip;
-
 use crate::Result;
 use crate::affinity::{MAX_THREADS, Team, share};
-use crate::data::{release, split_at_edges, split_mut};
+use crate::data::{fill, release, split_at_edges, split_mut};
 
 /// More samples balance the buckets better, but each thread has to look through them.
 const SAMPLES: usize = 2048;
@@ -30,10 +28,7 @@ pub fn sample_sort<T: Copy + Ord + Send + Sync>(
     let Some(&first) = values.first() else { return Ok(()) };
     let count = len.min(SAMPLES.max(FEWEST_SAMPLES_PER_THREAD * threads));
     let mut samples = vec![first; count];
-    team.region_with(split_mut(&mut samples, threads, 1), |worker, samples| {
-        izip!(samples, worker.share(count))
-            .for_each(|(sample, at)| *sample = values[at * len / count]);
-    })?;
+    fill(team, &mut samples, |at| values[at * len / count])?;
     // Each thread selects where its own bucket starts, which is quicker than one thread's sort.
     let starts = team.region(|worker| {
         *samples.clone().select_nth_unstable(worker.index() * count / threads).1

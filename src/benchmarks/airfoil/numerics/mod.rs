@@ -10,3 +10,4 @@ mod tests;
 pub use dual::{Boundary, Dual};
 pub use flow::{Flow, GAMMA, Stream};
 pub use naca::naca0012;
+pub use plane::turn;

@@ -11,7 +11,7 @@ use crate::{Error, Result};
 const AXES: [char; 3] = ['x', 'y', 'z'];
 
 /// Twice the area of a triangle, which is positive if its corners run anticlockwise.
-pub fn turn([a, b, c]: [[f64; 3]; 3]) -> f64 {
+pub fn turn<const N: usize>([a, b, c]: [[f64; N]; 3]) -> f64 {
     (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
 }
 

@@ -95,11 +95,8 @@ impl Cells {
     ) -> Result<()> {
         let (len, threads, grid) = (self.entries.len(), team.threads(), self.grid);
         let position = |index: usize| position(index).map(|value| value as f32);
-        team.region_with(split_mut(&mut self.entries, threads, 1), |worker, entries| {
-            for (entry, index) in entries.iter_mut().zip(worker.share(len)) {
-                *entry = u64::from(grid.cell(position(index))) << 32 | index as u64;
-            }
-        })?;
+        self.entries
+            .fill_with(team, |index| u64::from(grid.cell(position(index))) << 32 | index as u64)?;
         sample_sort(team, &mut self.entries, &mut self.scratch)?;
         group_starts(team, &self.entries, &mut self.starts)?;
 
