@@ -1,11 +1,14 @@
 //! Bounding boxes, and Morton keys within them.
 
+use bytemuck::{Pod, Zeroable};
+
 use super::curve::Curve;
 use crate::Result;
 use crate::affinity::Team;
 
 /// A box with sides along the axes.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub struct Bounds {
     pub low: [f64; 3],
     pub high: [f64; 3],
@@ -29,7 +32,7 @@ impl Bounds {
     }
 
     #[inline(always)]
-    pub fn union(boxes: impl IntoIterator<Item = Self>) -> Self {
+    fn union(boxes: impl IntoIterator<Item = Self>) -> Self {
         let mut all = Self::EMPTY;
         for other in boxes {
             for axis in 0..3 {

@@ -1,5 +1,6 @@
 //! What an evaluation cost.
 
+use std::ops::Range;
 use std::time::Duration;
 
 /// The time that each phase took.
@@ -33,6 +34,25 @@ pub struct Work {
     pub time: Duration,
     /// The first of its bodies whose force is not finite.
     pub(crate) failed: Option<usize>,
+}
+
+impl Work {
+    /// Of the bodies at `places`, untimed. `read` gives a result's interactions and its values.
+    #[inline]
+    pub(crate) fn of<F, const N: usize>(
+        places: Range<usize>,
+        results: &[F],
+        read: impl Fn(&F) -> (u64, [f64; N]),
+    ) -> Self {
+        let mut work = Self::default();
+        for (place, (interactions, values)) in places.zip(results.iter().map(read)) {
+            work.interactions += interactions;
+            if !values.iter().sum::<f64>().is_finite() {
+                work.failed.get_or_insert(place);
+            }
+        }
+        work
+    }
 }
 
 /// What one force evaluation or one step cost.

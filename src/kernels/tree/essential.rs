@@ -20,24 +20,20 @@ pub type Lists<T> = Vec<Vec<Vec<T>>>;
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Subdomain {
-    low: [f64; 3],
-    high: [f64; 3],
+    pub bounds: Bounds,
     pub root: Node,
 }
 
 impl Subdomain {
     /// Of a tree without imports, whose body at each place has a `target`.
     pub fn new(team: &Team, tree: Tree, target: impl Fn(usize) -> [f64; 3] + Sync) -> Result<Self> {
-        let Bounds { low, high } = Bounds::on_team(team, tree.points.len(), target)?;
-        Ok(Self { low, high, root: tree.nodes.first().copied().unwrap_or_default() })
-    }
-
-    pub fn bounds(&self) -> Bounds {
-        Bounds { low: self.low, high: self.high }
+        let bounds = Bounds::on_team(team, tree.points.len(), target)?;
+        Ok(Self { bounds, root: tree.nodes.first().copied().unwrap_or_default() })
     }
 
     pub fn squared_gap(&self, position: [f64; 3]) -> f64 {
-        let nearest = [0, 1, 2].map(|axis| position[axis].max(self.low[axis]).min(self.high[axis]));
+        let Bounds { low, high } = self.bounds;
+        let nearest = [0, 1, 2].map(|axis| position[axis].max(low[axis]).min(high[axis]));
         squared_distance(position, nearest)
     }
 }

@@ -33,38 +33,12 @@ pub trait Traversal: Sync {
         results: &mut [Self::Output],
         scratch: &mut Self::Scratch,
         tracer: &mut impl MemoryTracer,
-    ) -> Tally;
+    ) -> Work;
 
     /// For each portion of a zone, a score above zero if its group may have to walk more than once.
     /// Such groups are scheduled first. An empty list means that there are none.
     fn rewalk_risks(&self, _zone: &[Portion], _has_costs: bool) -> Vec<f64> {
         Vec::new()
-    }
-}
-
-/// The interactions of some bodies, and the first of them whose result is not finite.
-#[derive(Default)]
-pub struct Tally {
-    interactions: u64,
-    failed: Option<usize>,
-}
-
-impl Tally {
-    /// `read` gives a result's interactions and its values.
-    #[inline]
-    pub fn of<F, const N: usize>(
-        places: Range<usize>,
-        results: &[F],
-        read: impl Fn(&F) -> (u64, [f64; N]),
-    ) -> Self {
-        let mut tally = Self::default();
-        for (place, (interactions, values)) in places.zip(results.iter().map(read)) {
-            tally.interactions += interactions;
-            if !values.iter().sum::<f64>().is_finite() {
-                tally.failed.get_or_insert(place);
-            }
-        }
-        tally
     }
 }
 
@@ -107,7 +81,8 @@ pub(super) fn run<W: Traversal>(
         let (me, start, mut work) = (worker.index(), worker.now(), Work::default());
         let (own, scratch) = (portions(tree, edges[me]..edges[me + 1]), &mut W::Scratch::default());
         let mut add = |portions: &[Portion], results: &mut [W::Output]| {
-            let Tally { interactions, failed } = traversal.walk(portions, results, scratch, tracer);
+            let Work { interactions, failed, .. } =
+                traversal.walk(portions, results, scratch, tracer);
             work.failed = work.failed.into_iter().chain(failed).min();
             work.interactions += interactions;
             interactions

@@ -25,7 +25,7 @@ impl Simulation {
         let points = &self.state.points[..self.len()];
         let subdomain =
             Subdomain::new(team, self.driver.octree.over(points), |place| points[place].position)?;
-        penalise_clipped(team, self.driver.octree.nodes_mut(0), &subdomain.bounds(), Side::Inside)?;
+        penalise_clipped(team, self.driver.octree.nodes_mut(0), &subdomain.bounds, Side::Inside)?;
         Ok(subdomain)
     }
 
@@ -72,12 +72,7 @@ impl Simulation {
         let (own, State { points, spare, .. }) = (self.len(), &mut self.state);
         let sources = if self.settings.sorted { points } else { spare };
         self.driver.import(team, received, |&point| point, (sources, own))?;
-        penalise_clipped(
-            team,
-            self.driver.octree.nodes_mut(own),
-            &subdomain.bounds(),
-            Side::Outside,
-        )
+        penalise_clipped(team, self.driver.octree.nodes_mut(own), &subdomain.bounds, Side::Outside)
     }
 }
 

@@ -12,8 +12,8 @@ use crate::kernels::nbody::settings::{Settings, Walk};
 use crate::kernels::nbody::state::{Force, Motion};
 use crate::kernels::tree::build::siblings::SiblingSets;
 use crate::kernels::tree::grouping::{Portion, places_of};
-use crate::kernels::tree::schedule::{Tally, Traversal};
-use crate::kernels::tree::{Point, Precision};
+use crate::kernels::tree::schedule::Traversal;
+use crate::kernels::tree::{Point, Precision, Work};
 
 /// What all threads read during one force evaluation.
 pub struct Forces<'a> {
@@ -39,7 +39,7 @@ impl Traversal for Forces<'_> {
         forces: &mut [Force],
         (single, double): &mut Self::Scratch,
         tracer: &mut impl MemoryTracer,
-    ) -> Tally {
+    ) -> Work {
         let Self { settings, ref field, sets, series, tile_nodes, .. } = *self;
         let (&Settings { isa, walk, precision, .. }, places) = (settings, places_of(portions));
         let (first, bodies) = (places.start, &self.bodies[places.clone()]);
@@ -63,7 +63,7 @@ impl Traversal for Forces<'_> {
                 walk_pooled(field, size, window, bodies, forces, tracer)
             }
         }
-        Tally::of(places_of(portions), forces, |force| (force.interactions, force.acceleration))
+        Work::of(places_of(portions), forces, |force| (force.interactions, force.acceleration))
     }
 
     fn rewalk_risks(&self, zone: &[Portion], has_costs: bool) -> Vec<f64> {

@@ -26,10 +26,6 @@ pub struct Node {
 }
 
 impl Node {
-    pub fn new(first: u32, count: u32, skip: u32, octant: u32) -> Self {
-        Self { first, count, skip, octant, ..Self::default() }
-    }
-
     /// The places of the cell's bodies on the curve.
     #[inline(always)]
     pub fn bodies(&self) -> Range<usize> {

@@ -118,13 +118,11 @@ impl Octree {
                     } else {
                         offset + skip as usize
                     };
-                    let (node, index) = (
-                        Node::new(start as u32 + first, count, skip as u32, octant),
-                        offset + local,
-                    );
+                    let (first, skip, index) = (start as u32 + first, skip as u32, offset + local);
+                    let node = Node { first, count, skip, octant, ..Node::default() };
                     nodes[local] = if node.is_leaf(index) {
                         node.with_bodies(&points[node.bodies()])
-                    } else if skip <= offset + nodes.len() {
+                    } else if skip as usize <= offset + nodes.len() {
                         node.with_children(
                             children(&node, index + 1, &nodes[local + 1..]).map(|child| child.1),
                         )

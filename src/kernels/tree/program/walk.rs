@@ -14,8 +14,8 @@ use crate::kernels::tree::build::siblings::{SiblingSets, Siblings};
 use crate::kernels::tree::descent::{Descent, List, Visitor};
 use crate::kernels::tree::essential::Imports;
 use crate::kernels::tree::grouping::{PaddedBox, Portion, places_of};
-use crate::kernels::tree::precision::Precision;
-use crate::kernels::tree::schedule::{Tally, Traversal};
+use crate::kernels::tree::schedule::Traversal;
+use crate::kernels::tree::{Precision, Work};
 use crate::simd::{Cpu, Isa, Lanes, Real, Task};
 
 /// What the walks of one evaluation share.
@@ -41,7 +41,7 @@ impl<L: Law<N>, const N: usize> Traversal for Field<'_, L, N> {
         results: &mut [Found<N>],
         lists: &mut [List; 2],
         _: &mut impl MemoryTracer,
-    ) -> Tally {
+    ) -> Work {
         let mut rest = &mut *results;
         for Portion { group, places } in portions {
             let (group, mine) = (group.clone(), places.clone());
@@ -52,7 +52,7 @@ impl<L: Law<N>, const N: usize> Traversal for Field<'_, L, N> {
                 Precision::F64 => self.isa.run(In(walk, PhantomData::<f64>)),
             }
         }
-        Tally::of(places_of(portions), results, |found| (found.1, found.0))
+        Work::of(places_of(portions), results, |found| (found.1, found.0))
     }
 }
 
