@@ -63,7 +63,7 @@ impl Launch {
     }
 
     /// The lowest rank that knows itself to be one of several.
-    pub fn first_witness(self) -> usize {
+    pub fn first_certain_rank(self) -> usize {
         usize::from(self.count.is_none())
     }
 }

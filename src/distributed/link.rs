@@ -168,12 +168,12 @@ impl Link {
             });
         });
         (first < i32::MAX).then(|| {
-            let (teller, mut text) = (self.verdicts.process_at_rank(first), Vec::new());
+            let (sender, mut text) = (self.verdicts.process_at_rank(first), Vec::new());
             text.extend(own.unwrap_or_default().bytes());
             let mut len = text.len();
-            teller.broadcast_into(&mut len);
+            sender.broadcast_into(&mut len);
             text.resize(len, 0);
-            teller.broadcast_into(&mut text[..]);
+            sender.broadcast_into(&mut text[..]);
             Failure { rank: first as usize, message: String::from_utf8_lossy(&text).into_owned() }
         })
     }

@@ -58,7 +58,7 @@ impl Ranks {
             ),
             Err(error) => error,
         };
-        match launch.rank.checked_sub(launch.first_witness()) {
+        match launch.rank.checked_sub(launch.first_certain_rank()) {
             None => Ok(Self::default()),
             Some(0) => Err(Some(cause)),
             Some(_) => {

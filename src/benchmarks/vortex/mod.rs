@@ -199,7 +199,7 @@ impl Benchmark for Run {
         )
     }
 
-    /// A rank holds whole filaments, and beside them its visitors and imports.
+    /// A rank holds whole filaments, and beside them the elements that other ranks send it.
     fn rank_memory(&self, ranks: usize, threads: usize) -> Result<u64> {
         let holders = match self.start.source {
             Source::Model(model, _) => model.filaments(self.start.size)?.min(ranks),

@@ -11,7 +11,7 @@ pub struct Ghosts {
     halo: Halo,
     /// For each ghost that other ranks have of a node here, that node's place. They are by node and
     /// then by rank, which fixes the order of addition.
-    haunted: Vec<u32>,
+    originals: Vec<u32>,
     arrived: Vec<f64>,
 }
 
@@ -26,17 +26,17 @@ impl Ghosts {
         let ghosts = ghosts.flat_map(|(rank, ghosts)| {
             ghosts.into_iter().map(move |[node, there]| (place(&piece.nodes, node), rank, there))
         });
-        let (mut haunted, mut wanted) = (Vec::new(), vec![Vec::new(); ranks.count()]);
+        let (mut originals, mut wanted) = (Vec::new(), vec![Vec::new(); ranks.count()]);
         for (ghost, (node, rank, there)) in (0..).zip(ghosts.sorted_unstable()) {
-            haunted.push(layout.place(node as usize) as u32);
+            originals.push(layout.place(node as usize) as u32);
             wanted[rank].push([there, ghost]);
         }
-        Self { halo: Halo::new(ranks, &wanted), haunted, arrived: Vec::new() }
+        Self { halo: Halo::new(ranks, &wanted), originals, arrived: Vec::new() }
     }
 
     /// The ghosts that other ranks have of this one's nodes.
     pub fn len(&self) -> usize {
-        self.haunted.len()
+        self.originals.len()
     }
 
     /// Adds each ghost's sum to its owner's.
@@ -44,7 +44,7 @@ impl Ghosts {
         self.arrived.resize(N * self.len(), 0.0);
         let (arrived, _) = self.arrived.as_chunks_mut::<N>();
         self.halo.refresh(ranks, |place| sums[place], |ghost, sum| arrived[ghost] = sum, |_| ());
-        for (&place, ghost) in self.haunted.iter().zip(arrived) {
+        for (&place, ghost) in self.originals.iter().zip(arrived) {
             sums[place as usize].iter_mut().zip(ghost).for_each(|(sum, part)| *sum += *part);
         }
     }
@@ -52,7 +52,7 @@ impl Ghosts {
     /// Gives each ghost its owner's sum.
     pub fn spread<const N: usize>(&mut self, ranks: &Ranks, sums: &mut [[f64; N]]) {
         let sums = std::cell::Cell::from_mut(sums).as_slice_of_cells();
-        let owners = |ghost: usize| sums[self.haunted[ghost] as usize].get();
+        let owners = |ghost: usize| sums[self.originals[ghost] as usize].get();
         self.halo.reverse();
         self.halo.refresh(ranks, owners, |place, sum| sums[place].set(sum), |_| ());
         self.halo.reverse();

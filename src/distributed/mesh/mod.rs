@@ -229,7 +229,7 @@ fn scatter<T: Pod + Sync, V: Fn(usize) -> T + Sync>(
     numbers: Option<&[u32]>,
     value: V,
 ) -> impl Fn(usize) -> T + Sync + use<T, V> {
-    let dealt = numbers.map(|numbers| {
+    let received = numbers.map(|numbers| {
         let wanted =
             job.ranks.gather(numbers).unwrap_or_else(|| vec![Vec::new(); job.ranks.count()]);
         let answer = |numbers: Vec<u32>| {
@@ -237,5 +237,5 @@ fn scatter<T: Pod + Sync, V: Fn(usize) -> T + Sync>(
         };
         job.ranks.exchange(&wanted.into_iter().map(answer).collect_vec()).swap_remove(0)
     });
-    move |item| dealt.as_ref().map_or_else(|| value(item), |dealt| dealt[item])
+    move |item| received.as_ref().map_or_else(|| value(item), |received| received[item])
 }

@@ -36,9 +36,9 @@ pub struct Loops {
 
 impl Loops {
     pub fn new(team: &Team, mesh: &Mesh, strategy: Strategy) -> Result<Self> {
-        let (layout, dealt) = Layout::new(team, mesh, strategy)?;
+        let (layout, by_owner) = Layout::new(team, mesh, strategy)?;
         let held = |worker: &Worker| {
-            let ends = dealt.of(worker.index());
+            let ends = by_owner.of(worker.index());
             ends.chunk_by(|a, b| a / 2 == b / 2).map(|ends| ends[0] / 2)
         };
         let cuts = edges_of(team.region(|worker| held(worker).count())?);

@@ -9,7 +9,7 @@ mod tests;
 
 use std::ops::Range;
 
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 
 use crate::distributed::Ranks;
 use search::{BITS, Search};
@@ -118,9 +118,13 @@ impl Bisection {
                 (0..3).fold(0, |best, axis| if width[axis] > width[best] { axis } else { best });
             let kept = self.plane(node).map(|plane| plane.axis);
             let axis = kept.filter(|&axis| TURN * width[axis] >= width[widest]).unwrap_or(widest);
-            Search::new(node, axis, moment[3])
+            let keyed =
+                node.samples.iter().map(|sample| (key(sample.position[axis]), sample.weight));
+            let share = (middle(&node.parts) - node.parts.start) as f64 / node.parts.len() as f64;
+            (axis, Search::new(keyed, share, moment[3]))
         };
-        let mut searches = nodes.iter().zip(&moments).zip(widths).map(start).collect_vec();
+        let (axes, mut searches): (Vec<_>, Vec<_>) =
+            nodes.iter().zip(&moments).zip(widths).map(start).unzip();
         for shift in (0..u64::BITS).step_by(BITS).rev() {
             let mut open =
                 searches.iter_mut().filter(|search| search.miss() > resolution).collect_vec();
@@ -132,8 +136,8 @@ impl Bisection {
                 .zip(weights)
                 .for_each(|(search, weights)| search.narrow(shift, weights));
         }
-        for (node, search) in nodes.iter().zip(searches) {
-            self.planes[middle(&node.parts) - 1] = Some(search.plane());
+        for (node, axis, search) in izip!(nodes, axes, searches) {
+            self.planes[middle(&node.parts) - 1] = Some(Plane { axis, key: search.best() });
         }
     }
 }

@@ -4,14 +4,11 @@
 
 use itertools::Itertools;
 
-use super::{Node, Plane, key, middle};
-
 /// A round settles this many bits of the plane's key, from the highest.
 pub const BITS: usize = 4;
 const CANDIDATES: usize = (1 << BITS) - 1;
 
 pub struct Search {
-    axis: usize,
     /// This rank's samples by key, each with the weight up to and including it.
     cumulative: Vec<(u64, f64)>,
     goal: f64,
@@ -21,13 +18,13 @@ pub struct Search {
 }
 
 impl Search {
-    pub fn new(node: &Node, axis: usize, weight: f64) -> Self {
-        let keyed = node.samples.iter().map(|sample| (key(sample.position[axis]), sample.weight));
+    /// For the key that has this `share` of all ranks' `weight` below it. `keyed` gives the key and
+    /// the weight of each of this rank's samples.
+    pub fn new(keyed: impl Iterator<Item = (u64, f64)>, share: f64, weight: f64) -> Self {
         let mut cumulative = keyed.collect_vec();
         cumulative.sort_unstable_by_key(|&(key, _)| key);
         (1..cumulative.len()).for_each(|index| cumulative[index].1 += cumulative[index - 1].1);
-        let share = (middle(&node.parts) - node.parts.start) as f64 / node.parts.len() as f64;
-        Self { axis, cumulative, goal: share * weight, low: (0, 0.0), high: (u64::MAX, weight) }
+        Self { cumulative, goal: share * weight, low: (0, 0.0), high: (u64::MAX, weight) }
     }
 
     /// How far the better of the two keys is from the goal.
@@ -58,8 +55,9 @@ impl Search {
         }
     }
 
-    pub fn plane(&self) -> Plane {
+    /// The nearer of the two keys to the goal.
+    pub fn best(&self) -> u64 {
         let is_low_nearer = self.goal - self.low.1 <= self.high.1 - self.goal;
-        Plane { axis: self.axis, key: if is_low_nearer { self.low.0 } else { self.high.0 } }
+        if is_low_nearer { self.low.0 } else { self.high.0 }
     }
 }

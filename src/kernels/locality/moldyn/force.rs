@@ -4,9 +4,12 @@ use pulp::Scalar;
 
 use super::list::{AHEAD, PairList};
 use super::share::Share;
-use super::{CORE_SQUARED, CUTOFF};
 use crate::data::MemoryTracer;
 use crate::simd::{Cpu, Lanes, Task};
+
+pub const CUTOFF: f64 = 3.5;
+/// Random places put some particles all but on top of each other, so the core is soft.
+pub const CORE_SQUARED: f64 = 0.5;
 
 /// Computes the forces on one thread's particles.
 pub struct Forces<'a, P> {

@@ -13,6 +13,7 @@ use crossbeam::utils::CachePadded;
 use itertools::{Itertools, izip};
 
 use force::Forces;
+pub use force::{CORE_SQUARED, CUTOFF};
 pub use list::MOST_PARTNERS;
 use list::{Listing, PairList};
 pub use share::Particle;
@@ -27,9 +28,6 @@ use crate::kernels::cache::Pass;
 use crate::kernels::ordering::{ComputationOrder, Strategy};
 use crate::simd::Isa;
 
-pub const CUTOFF: f64 = 3.5;
-/// Random places put some particles all but on top of each other, so the core is soft.
-pub const CORE_SQUARED: f64 = 0.5;
 pub const DT: f64 = 2e-4;
 /// Gives 256,000 particles the published 27 million pairs.
 const LIST_RADIUS: f64 = 3.78;

@@ -4,10 +4,10 @@
 
 mod sums;
 
-use bytemuck::{Pod, Zeroable};
 use itertools::izip;
 
 use sums::Summation;
+pub use sums::{Particle, RADIUS, Sums, VISCOSITY};
 
 use super::particles::{Arrangement, Cloud, REORDER_STEPS, Records, System};
 use crate::Result;
@@ -18,30 +18,7 @@ use crate::kernels::cache::Pass;
 use crate::kernels::ordering::Strategy;
 use crate::simd::Isa;
 
-/// Where the smoothing function ends. It gives 28,000 particles about 20 neighbours each.
-pub const RADIUS: f64 = 1.72;
-pub const VISCOSITY: f64 = 0.5;
 pub const DT: f64 = 0.01;
-
-/// A particle of unit mass: one cache line.
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
-#[repr(C)]
-pub struct Particle {
-    pub position: [f64; 3],
-    pub velocity: [f64; 3],
-    /// One over the density.
-    pub volume: f64,
-    /// The pressure over the density squared; the pressure is the density to the power 1.5.
-    pub stress: f64,
-}
-
-/// What a particle's neighbours add up to.
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
-#[repr(C)]
-pub struct Sums {
-    pub acceleration: [f64; 3],
-    pub density: f64,
-}
 
 pub struct Sph {
     records: Records<Particle, Sums>,

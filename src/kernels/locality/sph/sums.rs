@@ -1,15 +1,39 @@
 //! Sums pressure, viscosity and density over each particle's neighbours, a vector at a time.
 
-use super::{Particle, RADIUS, Sums, VISCOSITY};
+use bytemuck::{Pod, Zeroable};
+
 use crate::data::MemoryTracer;
 use crate::kernels::locality::particles::{Cells, Found};
 use crate::simd::{Cpu, Lanes, MOST_F64_LANES, Task};
 
+/// Where the smoothing function ends. It gives 28,000 particles about 20 neighbours each.
+pub const RADIUS: f64 = 1.72;
+pub const VISCOSITY: f64 = 0.5;
 const FIELDS: usize = size_of::<Particle>() / size_of::<f64>();
 /// Wendland's C² function is PEAK·(1 − q)⁴(1 + 4q) at q = r/R, and its gradient is
 /// −SLOPE·(1 − q)³ times the offset.
 const PEAK: f64 = 10.5 / (std::f64::consts::PI * RADIUS * RADIUS * RADIUS);
 const SLOPE: f64 = 20.0 * PEAK / (RADIUS * RADIUS);
+
+/// A particle of unit mass: one cache line.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Particle {
+    pub position: [f64; 3],
+    pub velocity: [f64; 3],
+    /// One over the density.
+    pub volume: f64,
+    /// The pressure over the density squared; the pressure is the density to the power 1.5.
+    pub stress: f64,
+}
+
+/// What a particle's neighbours add up to.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Sums {
+    pub acceleration: [f64; 3],
+    pub density: f64,
+}
 
 /// Computes the `sums` of one thread's particles, which start at `first`.
 pub struct Summation<'a, P> {
