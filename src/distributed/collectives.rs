@@ -77,7 +77,7 @@ impl Ranks {
 
     /// An exclusive scan of `len`: the range of this rank's items in the global numbering, and the
     /// count of all.
-    pub fn stretch(&self, len: usize) -> (Range<usize>, usize) {
+    pub fn global_range(&self, len: usize) -> (Range<usize>, usize) {
         let lens = self.all_gather(len);
         let start = lens[..self.rank()].iter().sum();
         (start..start + len, lens.iter().sum())

@@ -36,7 +36,7 @@ pub struct System {
 impl System {
     /// The input is the ranks' `bodies`, one after another.
     pub fn new(ranks: &Ranks, team: &Team, bodies: &[Body], settings: &Settings) -> Result<Self> {
-        let (mine, count) = ranks.stretch(bodies.len());
+        let (mine, count) = ranks.global_range(bodies.len());
         let local = match ranks.count() {
             1 => Simulation::new(team, bodies, settings),
             _ => Simulation::of_part(team, bodies, mine.start, settings),

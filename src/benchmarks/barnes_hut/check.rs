@@ -4,6 +4,7 @@ use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
 use crate::affinity::Team;
+use crate::benchmarks::shared::sample;
 use crate::data::Body;
 use crate::distributed::Ranks;
 use crate::kernels::nbody::{NEGLIGIBLE, Precision, Settings};
@@ -11,8 +12,6 @@ use crate::kernels::shared::norms::{largest, norm, relative};
 use crate::record::Check;
 
 const FEWEST_SAMPLES: usize = 256;
-/// A small system has more of its bodies checked, up to this many pairs.
-const PAIRS: usize = 20_000_000;
 /// No one body may err by more than this many tolerances, however large the sample.
 const WORST_BODY: f64 = 20.0;
 const F64_ROUNDING: f64 = 1e-11;
@@ -48,9 +47,9 @@ pub fn check(
     settings: &Settings,
     samples: Option<usize>,
 ) -> Result<ForceErrors> {
-    let ((ids, n), (mine, _)) = (ranks.stretch(input.len()), ranks.stretch(len));
-    let samples = samples.unwrap_or(FEWEST_SAMPLES.max(PAIRS / n)).min(n);
-    let places = (0..samples).map(|sample| (2 * sample + 1) * n / (2 * samples));
+    let ((ids, n), (mine, _)) = (ranks.global_range(input.len()), ranks.global_range(len));
+    let places = sample::places(n, FEWEST_SAMPLES, samples).into_iter();
+    let samples = places.len();
     let targets = places.filter(|place| mine.contains(place)).map(|place| {
         let (id, body, found) = stored(place - mine.start);
         Target { id, position: body.position, found }

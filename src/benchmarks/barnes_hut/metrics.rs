@@ -68,7 +68,7 @@ impl Totals {
 
 /// The x and y of some bodies, to four digits of the picture's width. Only the root gets any.
 pub fn picture(system: &System) -> Vec<[f64; 2]> {
-    let (mine, count) = system.ranks().stretch(system.local().len());
+    let (mine, count) = system.ranks().global_range(system.local().len());
     let places = (0..count).step_by(count.div_ceil(PICTURED_BODIES));
     let positions = places
         .filter(|place| mine.contains(place))

@@ -3,4 +3,5 @@
 pub mod inputs;
 pub mod locality;
 pub mod particles;
+pub mod sample;
 pub mod tree;

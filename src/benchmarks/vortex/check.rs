@@ -8,14 +8,13 @@ use itertools::{Itertools, izip};
 use super::metrics::{IMPULSE_DRIFT, VELOCITY_ERROR};
 use super::numerics::{DEFAULT_THETA, Element, Field, Model, along, length};
 use super::problem::{Run, Source};
+use crate::benchmarks::shared::sample;
 use crate::distributed::Job;
 use crate::distributed::tree::Precision;
 use crate::kernels::shared::norms::{largest, norm, relative};
 use crate::record::{Check, Fields};
 
 const FEWEST_SAMPLES: usize = 256;
-/// A small system has more of its elements checked, up to this many pairs.
-const PAIRS: usize = 20_000_000;
 const DEFAULT_TOLERANCE: f64 = 5e-3;
 /// Of the impulse and of a ring's speed, for the length of the segments and of the steps.
 const DISCRETE_TOLERANCE: f64 = 0.02;
@@ -180,9 +179,8 @@ impl Verdict {
 
 /// The RMS error of a sample, over its RMS speed.
 fn velocity_error(job: &Job, elements: &[Element], field: &Field) -> Result<f64> {
-    let (mine, count) = job.ranks.stretch(elements.len());
-    let samples = FEWEST_SAMPLES.max(PAIRS / count).min(count);
-    let places = (0..samples).map(|sample| (2 * sample + 1) * count / (2 * samples));
+    let (mine, count) = job.ranks.global_range(elements.len());
+    let places = sample::places(count, FEWEST_SAMPLES, None).into_iter();
     let own = places.filter(|place| mine.contains(place)).map(|place| place - mine.start);
     let own = own.map(|at| [elements[at].position, field.tree.effects()[at]]).collect_vec();
     let (targets, squared_core) = (job.ranks.all_gather_slices(&own).concat(), field.core.powi(2));

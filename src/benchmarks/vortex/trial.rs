@@ -45,7 +45,7 @@ impl Run {
                 let dt = self.dt / substeps as f64;
                 filaments.advance(job, field, dt, &mut evaluated).with_context(place)?;
                 taken += 1;
-                if are_rings && job.ranks.stretch(filaments.nodes.len()).1 > self.start.size {
+                if are_rings && job.ranks.global_range(filaments.nodes.len()).1 > self.start.size {
                     return Ok((taken, Some(step)));
                 }
             }

@@ -203,7 +203,7 @@ pub fn sample<L: Law<N>, const N: usize>(
     sources: &[L::Source],
     count: usize,
 ) -> Result<Vec<[f64; N]>> {
-    let (Job { team, ranks, isa }, (mine, all)) = (job, job.ranks.stretch(sources.len()));
+    let (Job { team, ranks, isa }, (mine, all)) = (job, job.ranks.global_range(sources.len()));
     let count = count.min(all);
     let picks = (0..count)
         .map(|run| pick(run, &share(all, count, run)))

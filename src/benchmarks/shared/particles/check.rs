@@ -5,13 +5,12 @@ use rayon::slice::ParallelSliceMut;
 
 use super::{Physics, offset};
 use crate::affinity::Team;
+use crate::benchmarks::shared::sample;
 use crate::kernels::locality::particles::Cloud;
 use crate::kernels::shared::norms::{largest, relative};
 use crate::record::Check;
 
 const FEWEST_SAMPLES: usize = 128;
-/// A small system has more of its particles checked, up to this many pairs.
-const PAIRS: usize = 20_000_000;
 /// No particle is this fast, so one that has gone further was given another's number.
 const SPEED_LIMIT: f64 = 100.0;
 
@@ -23,9 +22,8 @@ pub fn check<S: Physics>(
     found: impl Fn(usize) -> [f64; 4] + Sync,
 ) -> Result<Check> {
     let len = cloud.len;
-    let samples = FEWEST_SAMPLES.max(PAIRS / len).min(len);
-    let error_of = |sample: usize| {
-        let target = (2 * sample + 1) * len / (2 * samples);
+    let targets = sample::places(len, FEWEST_SAMPLES, None);
+    let error_of = |&target: &usize| {
         let (mut rest, mut scale) = (found(target), 1.0);
         for effect in (0..len).filter_map(|source| system.effect(target, source)) {
             rest = std::array::from_fn(|index| rest[index] - effect[index]);
@@ -33,7 +31,8 @@ pub fn check<S: Physics>(
         }
         largest(rest) / scale
     };
-    let errors = team.region(|worker| largest(worker.share(samples).map(error_of)))?;
+    let errors =
+        team.region(|worker| largest(targets[worker.share(targets.len())].iter().map(error_of)))?;
 
     // Action equals reaction, so a pair that either end has lost shows in the total.
     let imbalance = |axis: usize| {
