@@ -77,7 +77,7 @@ fn bad_flags_are_refused_with_their_cause() {
         ("bench --only barrier --study affinity", "no case"),
         ("generate --size 10 --save x.npy", "name the benchmark"),
         ("generate jacobi --size 1,2 --save x.npy", "one value"),
-        ("generate barrier --output x.npy", "no problem to write"),
+        ("generate barrier --output x.npy", "there are strassen, jacobi"),
     ];
     for (arguments, cause) in cases {
         manycore_limited("-v 4000000", &folder, arguments).refuses(cause);

@@ -265,7 +265,7 @@ fn a_tolerance_stops_where_sequential_jacobi_does() {
 fn async_reaches_its_tolerance_on_the_paused_vector() {
     let settings = Settings {
         variant: Variant::Async,
-        iterations: 100_000,
+        iterations: NO_CAP,
         tolerance: Some(1e-8),
         ..Default::default()
     };
@@ -282,14 +282,18 @@ fn async_reaches_its_tolerance_on_the_paused_vector() {
 
 #[test]
 fn divergence_and_the_cap_are_outcomes_with_a_finite_answer() {
-    let divergent = from_rows(30, |index, row| (row[(index + 7) % 30], row[index]) = (3.0, 1.0));
-    let cases = [
-        (&divergent, Some(1e-8), 1_000_000, Outcome::Diverged),
-        (&divergent, None, 5000, Outcome::Diverged),
-        (&full(30), Some(1e-14), 3, Outcome::IterationLimit),
-    ];
     for threads in [1, 3] {
         for variant in ALL {
+            // Asynchronous threads may never overlap, so there each one's rows diverge by themselves.
+            let other =
+                |index: usize| if variant == Variant::Async { index ^ 1 } else { (index + 7) % 30 };
+            let divergent =
+                from_rows(30, |index, row| (row[other(index)], row[index]) = (3.0, 1.0));
+            let cases = [
+                (&divergent, Some(1e-8), 1_000_000, Outcome::Diverged),
+                (&divergent, None, 5000, Outcome::Diverged),
+                (&full(30), Some(1e-14), 3, Outcome::IterationLimit),
+            ];
             for (matrix, tolerance, iterations, outcome) in cases {
                 let team = team(threads);
                 for mut solver in solvers(
@@ -318,6 +322,8 @@ fn a_residual_may_grow_a_long_way_and_still_converge() {
     assert_exact(&team(2), &nilpotent, Settings { tolerance: Some(1e-8), ..Default::default() }, 6);
 }
 
+/// An asynchronous thread may make any number of sweeps while another is off its CPU.
+const NO_CAP: u64 = 1 << 40;
 const ALL: [Variant; 6] = [EXACT[0], EXACT[1], EXACT[2], EXACT[3], EXACT[4], Variant::Async];
 
 /// Solves in every variant and storage, on one thread and on three.
@@ -329,6 +335,8 @@ fn solve_every_way(
 ) {
     for team in [team(1), team(3)] {
         for variant in ALL {
+            let iterations =
+                if variant == Variant::Async && tolerance.is_some() { NO_CAP } else { iterations };
             let settings = Settings { variant, iterations, tolerance, ..Default::default() };
             for mut solver in solvers_for(&team, matrix, rhs, &settings) {
                 check(solver.solve(&team), solver.solution(), variant);
