@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use itertools::izip;
 
-use super::{edges_of, split_at_edges, split_mut};
+use super::{Matrix, edges_of, split_at_edges, split_mut};
 use crate::Result;
 use crate::affinity::{Team, Worker};
 use crate::error::require;
@@ -98,6 +98,20 @@ impl Csr {
     /// The first row with at least `nonzeros` entries above it.
     pub(crate) fn first_row_from(&self, nonzeros: usize) -> usize {
         self.row_starts.partition_point(|&start| start < nonzeros)
+    }
+
+    /// Each stored entry as `(row, column, value)`, row after row.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        (0..self.rows()).flat_map(|row| {
+            let (columns, values) = self.row(row);
+            columns.iter().zip(values).map(move |(&column, &value)| (row, column as usize, value))
+        })
+    }
+
+    pub(crate) fn to_dense(&self) -> Result<Matrix> {
+        let mut dense = Matrix::zeros(self.rows(), self.columns)?;
+        self.entries().for_each(|(row, column, value)| dense[(row, column)] = value);
+        Ok(dense)
     }
 
     /// The number of rows.

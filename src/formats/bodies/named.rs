@@ -5,7 +5,7 @@ use itertools::Itertools;
 
 use super::header::without_units;
 use crate::formats::file::{Notes, Source, push};
-use crate::formats::matrix::{Content, Numbers, Wanted, plain};
+use crate::formats::matrix::{Content, Wanted, plain};
 use crate::formats::text::{Table, quote, words};
 
 pub fn read<const N: usize>(
@@ -13,41 +13,34 @@ pub fn read<const N: usize>(
     names: [&str; N],
     notes: &mut Notes,
 ) -> Result<Vec<[f64; N]>> {
-    let (mut rows, listed) = (Vec::new(), names.join(" "));
-    let numbers = match Content::of(source, Wanted::Matrix, notes)? {
-        Content::Numbers(numbers) => numbers,
+    let listed = names.join(" ");
+    let matrix = match Content::of(source, Wanted::Matrix, notes)? {
+        Content::Matrix(matrix) => matrix,
         Content::Table(lines, preamble) => {
             let table = Table::new(lines, preamble)?;
             if let Some(columns) = named(&table, names)? {
-                let take = |row: &[f64]| push(&mut rows, columns.map(|column| row[column]));
-                table.read_rows(
-                    notes,
-                    size_of::<[f64; N]>(),
-                    |column| columns.contains(&column),
-                    take,
-                )?;
-                notes
-                    .insert(0, format!("read {} rows from the columns named {listed}", rows.len()));
+                let rows = table.read_columns(columns, notes)?;
+                let count = rows.len();
+                notes.insert(0, format!("read {count} rows from the columns named {listed}"));
                 return Ok(rows);
             }
-            Numbers::Dense(plain::read(table, notes)?)
+            plain::read(table, notes)?
         }
     };
-    let (count, columns) = numbers.shape();
+    let (count, columns) = (matrix.rows(), matrix.columns());
     ensure!(
         columns == N,
         "expected `{listed}`, or a header that names them, and found {count} rows of {columns} columns"
     );
-    let array = numbers.into_array()?;
-    (0..count)
-        .try_for_each(|row| push(&mut rows, std::array::from_fn(|column| array.at(row, column))))?;
+    let (matrix, mut rows) = (matrix.into_dense()?, Vec::new());
+    matrix.as_slice().as_chunks().0.iter().try_for_each(|&row| push(&mut rows, row))?;
     notes.insert(0, format!("read {count} rows of {listed}"));
     Ok(rows)
 }
 
 /// The columns that the last header names. One that has some of the names, but elsewhere than
 /// usual, is not guessed at.
-fn named<const N: usize>(table: &Table, names: [&str; N]) -> Result<Option<[usize; N]>> {
+fn named<const N: usize>(table: &Table, names: [&str; N]) -> Result<Option<[Option<usize>; N]>> {
     for remark in table.preamble.in_order().into_iter().rev() {
         let text = without_units(&remark.text, false).to_ascii_lowercase();
         let labelled = text.rsplit(|byte| b":=".contains(byte)).next().unwrap_or_default();
@@ -61,15 +54,10 @@ fn named<const N: usize>(table: &Table, names: [&str; N]) -> Result<Option<[usiz
         };
         let found = find(&header, names);
         if found.iter().all(Option::is_some) {
-            return Ok(Some(found.map(Option::unwrap_or_default)));
+            return Ok(Some(found));
         }
-        if found
-            .iter()
-            .enumerate()
-            .filter(|(usual, found)| found.is_some_and(|at| at != *usual))
-            .count()
-            > 1
-        {
+        let moved = found.iter().zip(0..).filter(|(at, usual)| at.is_some_and(|at| at != *usual));
+        if moved.count() > 1 {
             bail!(
                 "line {}: the header {} does not name each of `{}` once",
                 remark.line,

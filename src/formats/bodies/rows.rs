@@ -24,12 +24,12 @@ pub fn read(
         Content::Table(lines, preamble) => {
             from_table(lines, preamble, given, bytes_per_body, notes)?
         }
-        Content::Numbers(numbers) => {
-            let width = numbers.shape().1;
+        Content::Matrix(matrix) => {
+            let width = matrix.columns();
             let mut body_rows = BodyRows::new(given, width, || vec![true; width.min(100)])?;
-            let array = numbers.into_array()?;
-            for row in 0..array.rows {
-                let added = body_rows.add(|column| array.at(row, column));
+            let matrix = matrix.into_dense()?;
+            for row in 0..matrix.rows() {
+                let added = body_rows.add(|column| matrix[(row, column)]);
                 added.with_context(|| format!("row {}", row + 1))?;
             }
             body_rows

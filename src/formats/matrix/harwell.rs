@@ -4,8 +4,9 @@
 use anyhow::{Context, Result, bail, ensure};
 use itertools::{Itertools, izip};
 
-use super::array::{Array, Numbers, Wanted};
+use super::dense::from_row_major;
 use super::sparse::{Entries, major_indices};
+use super::stored::{StoredMatrix, Wanted};
 use crate::formats::file::Notes;
 use crate::formats::text::{FortranFormat, Lines, quote, spaced, whole_number};
 
@@ -64,7 +65,7 @@ impl Header {
 }
 
 /// Reads the matrix, or the right-hand side if a vector is wanted and the file has one.
-pub fn read(mut lines: Lines, wanted: Wanted, notes: &mut Notes) -> Result<Numbers> {
+pub fn read(mut lines: Lines, wanted: Wanted, notes: &mut Notes) -> Result<StoredMatrix> {
     let has_rhs = find_type(&mut lines)?.get(4).is_some_and(|&lines| lines > 0);
     let header = lines.parse(Header::parse)?;
     let Header { shape: [rows, columns], count, .. } = header;
@@ -89,10 +90,10 @@ pub fn read(mut lines: Lines, wanted: Wanted, notes: &mut Notes) -> Result<Numbe
     let values =
         if pattern { Vec::new() } else { format(2)?.values(&mut lines, count, "values")? };
     notes.push(format!("Harwell-Boeing or Rutherford-Boeing {}", header.letters.escape_ascii()));
-    let numbers = if takes_rhs {
+    let matrix = if takes_rhs {
         notes.push("took its right-hand side".into());
         let values = format(if pattern { 2 } else { 3 })?.values(&mut lines, rows, "values")?;
-        Numbers::Dense(Array { rows: values.len(), columns: 1, by_columns: true, values })
+        StoredMatrix::Dense(from_row_major(values.len(), 1, &values)?)
     } else {
         notes.extend(has_rhs.then(|| "it also holds a right-hand side".into()));
         let values = values.into_iter().chain(std::iter::repeat(1.0));
@@ -101,13 +102,13 @@ pub fn read(mut lines: Lines, wanted: Wanted, notes: &mut Notes) -> Result<Numbe
                 .add(row, column + 1, value)
                 .with_context(|| format!("column {}", column + 1))?;
         }
-        Numbers::Sparse(entries.into_matrix()?)
+        entries.into_matrix()?
     };
     // Guesses and solutions may follow a right-hand side.
     while has_rhs && lines.advance_to_data()? {}
     lines.expect_end(count)?;
     lines.finish(notes);
-    Ok(numbers)
+    Ok(matrix)
 }
 
 fn check_rhs(line: &[u8]) -> Result<()> {

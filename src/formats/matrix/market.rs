@@ -2,25 +2,26 @@
 
 use anyhow::{Result, bail, ensure};
 
-use super::array::{Array, Numbers, check_shape};
+use super::dense::{check_shape, from_column_major, zeros};
 use super::sparse::{Entries, check_symmetry};
-use crate::data::Csr;
-use crate::formats::file::{Notes, push, reserve};
+use super::stored::StoredMatrix;
+use crate::data::Matrix;
+use crate::formats::file::{Notes, push};
 use crate::formats::text::{Lines, NumberParser, named_fields, quote, spaced, whole_number};
 
 /// Reads the file whose banner is the current line.
-pub fn read(mut lines: Lines, notes: &mut Notes) -> Result<Numbers> {
+pub fn read(mut lines: Lines, notes: &mut Notes) -> Result<StoredMatrix> {
     let banner = lines.parse(Banner::parse)?;
     notes.push(format!("Matrix Market {}", banner.description));
     ensure!(lines.advance_to_data()?, "cut short before the line that gives the size");
     let parser = &mut NumberParser::default();
-    let numbers = match banner.coordinate {
-        true => Numbers::Sparse(read_coordinates(&mut lines, &banner, parser)?),
-        false => Numbers::Dense(read_array(&mut lines, &banner, parser)?),
+    let matrix = match banner.coordinate {
+        true => read_coordinates(&mut lines, &banner, parser)?,
+        false => StoredMatrix::Dense(read_array(&mut lines, &banner, parser)?),
     };
     parser.check_commas()?;
     lines.finish(notes);
-    Ok(numbers)
+    Ok(matrix)
 }
 
 struct Banner {
@@ -71,7 +72,7 @@ impl Banner {
     }
 }
 
-fn read_array(lines: &mut Lines, banner: &Banner, parser: &mut NumberParser) -> Result<Array> {
+fn read_array(lines: &mut Lines, banner: &Banner, parser: &mut NumberParser) -> Result<Matrix> {
     let (rows, columns) = lines.parse(|line| {
         let [rows, columns] = match banner.has_one_index(line) {
             true => [named_fields::<1>(line, &["LENGTH"])?[0], b"1"],
@@ -89,21 +90,21 @@ fn read_array(lines: &mut Lines, banner: &Banner, parser: &mut NumberParser) -> 
         push(&mut values, parser.finite(named_fields::<1>(line, &["VALUE"])?[0])?)
     })?;
     lines.expect_end(count as u64)?;
-    if let Some(factor) = banner.mirror {
-        let triangle = std::mem::take(&mut values);
-        reserve(&mut values, rows * rows)?;
-        values.resize(rows * rows, 0.0);
-        let places =
-            (0..rows).flat_map(|column| (column + below..rows).map(move |row| (row, column)));
-        for ((row, column), value) in places.zip(triangle) {
-            values[row * rows + column] = factor * value;
-            values[column * rows + row] = value;
-        }
+    let Some(factor) = banner.mirror else { return from_column_major(rows, columns, &values) };
+    let mut matrix = zeros(rows, rows)?;
+    let places = (0..rows).flat_map(|column| (column + below..rows).map(move |row| (row, column)));
+    for ((row, column), value) in places.zip(values) {
+        matrix[(column, row)] = factor * value;
+        matrix[(row, column)] = value;
     }
-    Ok(Array { rows, columns, by_columns: true, values })
+    Ok(matrix)
 }
 
-fn read_coordinates(lines: &mut Lines, banner: &Banner, parser: &mut NumberParser) -> Result<Csr> {
+fn read_coordinates(
+    lines: &mut Lines,
+    banner: &Banner,
+    parser: &mut NumberParser,
+) -> Result<StoredMatrix> {
     let one_index = banner.has_one_index(lines.text());
     let (mut entries, count) = lines.parse(|line| {
         let [rows, columns, count] = match spaced(line).take(3).collect::<Vec<_>>()[..] {

@@ -6,7 +6,8 @@ use std::io::{self, Read, Write};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::array::{Array, check_shape};
+use super::dense::{check_shape, from_column_major, from_row_major};
+use super::stored::StoredMatrix;
 use crate::data::memory;
 use crate::formats::file::{Notes, push};
 use crate::formats::text::quote;
@@ -16,7 +17,7 @@ const LONGEST_HEADER: u64 = 1 << 16;
 const VALUES_AT_ONCE: usize = 1 << 13;
 
 /// Reads an array of one or two dimensions.
-pub fn read(mut stream: impl Read, notes: &mut Notes) -> Result<Array> {
+pub fn read(mut stream: impl Read, notes: &mut Notes) -> Result<StoredMatrix> {
     let header = Header::read(&mut stream)?;
     let (rows, columns) = match header.shape[..] {
         [rows] => check_shape(rows, 1)?,
@@ -31,7 +32,8 @@ pub fn read(mut stream: impl Read, notes: &mut Notes) -> Result<Array> {
     }
     let order = if by_columns { "Fortran" } else { "C" };
     notes.push(format!("npy of {} in {order} order", header.descr));
-    Ok(Array { rows, columns, by_columns, values })
+    let matrix = if by_columns { from_column_major } else { from_row_major };
+    matrix(rows, columns, &values).map(StoredMatrix::Dense)
 }
 
 pub struct Header {

@@ -6,17 +6,16 @@ use anyhow::{Context, Result, bail, ensure};
 use itertools::{Itertools, iproduct, izip};
 use zip::ZipArchive;
 
-use super::array::Numbers;
 use super::npy::{self, Header};
 use super::sparse::{Entries, major_indices};
-use crate::data::Csr;
+use super::stored::StoredMatrix;
 use crate::formats::file::{Notes, Source, foreign};
 use crate::formats::text::quote;
 
 pub const MAGIC: &[u8] = b"PK\x03\x04";
 const DAMAGED: &str = "the zip archive is damaged or cut short";
 
-pub fn read(source: Source, notes: &mut Notes) -> Result<Numbers> {
+pub fn read(source: Source, notes: &mut Notes) -> Result<StoredMatrix> {
     // The list of members stands at the end. Each member is bounded by its own npy header.
     let bytes = Cursor::new(source.into_bytes(u64::MAX)?);
     let mut archive = Archive(ZipArchive::new(bytes).context(DAMAGED)?);
@@ -24,7 +23,7 @@ pub fn read(source: Source, notes: &mut Notes) -> Result<Numbers> {
         bail!("this is {}", foreign::SPREADSHEET);
     }
     if archive.has("format.npy") && archive.has("shape.npy") {
-        return Ok(Numbers::Sparse(archive.sparse(notes)?));
+        return archive.sparse(notes);
     }
     let names: Vec<_> = archive.0.file_names().try_collect().context(DAMAGED)?;
     let arrays = names.iter().filter_map(|name| name.strip_suffix(".npy").map(String::from));
@@ -32,7 +31,7 @@ pub fn read(source: Source, notes: &mut Notes) -> Result<Numbers> {
         [] => bail!("this is a zip archive without NumPy arrays; unpack it first"),
         [name] => {
             notes.push(format!("{} in an npz archive", quote(name.as_bytes())));
-            Ok(Numbers::Dense(npy::read(archive.open(name)?, notes)?))
+            npy::read(archive.open(name)?, notes)
         }
         several => bail!(
             "this npz archive holds {} arrays, among them {}; save one of them in Python with \
@@ -99,7 +98,7 @@ impl Archive {
         Ok(letters)
     }
 
-    fn sparse(&mut self, notes: &mut Notes) -> Result<Csr> {
+    fn sparse(&mut self, notes: &mut Notes) -> Result<StoredMatrix> {
         let (format, shape) = (self.format()?, self.indices("shape")?);
         // SciPy stores a vector as it would one row.
         let sides = match shape[..] {

@@ -2,8 +2,9 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::array::{Array, Numbers, check_shape};
+use super::dense::{check_shape, from_column_major, from_row_major};
 use super::sparse::Entries;
+use super::stored::StoredMatrix;
 use crate::formats::file::{Notes, push};
 use crate::formats::text::{
     Lines, NumberParser, Preamble, is_comment, named_fields, quote, spaced, trim, whole_number,
@@ -47,10 +48,10 @@ impl Variable {
     }
 
     /// Reads the data, whose first line is the current one.
-    pub fn read(&self, mut lines: Lines, notes: &mut Notes) -> Result<Numbers> {
+    pub fn read(&self, mut lines: Lines, notes: &mut Notes) -> Result<StoredMatrix> {
         let parser = &mut NumberParser::default();
         ensure!(!self.kind.contains("complex"), "complex matrices are not supported");
-        let numbers = match self.kind.split(' ').collect::<Vec<_>>()[..] {
+        let matrix = match self.kind.split(' ').collect::<Vec<_>>()[..] {
             ["sparse", ..] => self.triplets(&mut lines, parser)?,
             [.., "diagonal", "matrix"] => self.diagonal(&mut lines, parser)?,
             ["permutation", "matrix"] => self.permutation(&mut lines)?,
@@ -67,7 +68,7 @@ impl Variable {
         parser.check_commas()?;
         notes.push(format!("Octave's variable {}", self.name));
         lines.finish(notes);
-        Ok(numbers)
+        Ok(matrix)
     }
 
     fn field(&self, key: &str) -> Result<&str> {
@@ -83,7 +84,7 @@ impl Variable {
         Ok([self.size("rows")?, self.size("columns")?])
     }
 
-    fn triplets(&self, lines: &mut Lines, parser: &mut NumberParser) -> Result<Numbers> {
+    fn triplets(&self, lines: &mut Lines, parser: &mut NumberParser) -> Result<StoredMatrix> {
         let count = self.size("nnz")?;
         ensure!(count > 0, "line {}: data follows `# nnz: 0`", lines.number());
         let mut entries = Entries::new(self.shape()?, count, 1, None)?;
@@ -91,17 +92,17 @@ impl Variable {
             let [row, column, value] = named_fields(line, &["ROW", "COLUMN", "VALUE"])?;
             entries.add(whole_number(row)?, whole_number(column)?, parser.finite(value)?)
         })?;
-        Ok(Numbers::Sparse(entries.into_matrix()?))
+        entries.into_matrix()
     }
 
-    fn diagonal(&self, lines: &mut Lines, parser: &mut NumberParser) -> Result<Numbers> {
+    fn diagonal(&self, lines: &mut Lines, parser: &mut NumberParser) -> Result<StoredMatrix> {
         one_entry_a_line(self.shape()?, lines, |place, field| {
             Ok((place, place, parser.finite(field)?))
         })
     }
 
     /// Each line gives the row of a column's one, or the column of a row's.
-    fn permutation(&self, lines: &mut Lines) -> Result<Numbers> {
+    fn permutation(&self, lines: &mut Lines) -> Result<StoredMatrix> {
         let (size, by_columns) = (self.size("size")?, self.field("orient")? == "c");
         one_entry_a_line([size, size], lines, |place, field| {
             let other = whole_number(field)?;
@@ -131,7 +132,7 @@ fn one_entry_a_line(
     shape: [u64; 2],
     lines: &mut Lines,
     mut entry: impl FnMut(u64, &[u8]) -> Result<(u64, u64, f64)>,
-) -> Result<Numbers> {
+) -> Result<StoredMatrix> {
     let (count, mut place) = (shape[0].min(shape[1]), 0);
     let mut entries = Entries::new(shape, count, 1, None)?;
     lines.each_entry(count, true, |line| {
@@ -139,14 +140,14 @@ fn one_entry_a_line(
         let (row, column, value) = entry(place, named_fields::<1>(line, &["VALUE"])?[0])?;
         entries.add(row, column, value)
     })?;
-    Ok(Numbers::Sparse(entries.into_matrix()?))
+    entries.into_matrix()
 }
 
 fn by_rows(
     [rows, columns]: [u64; 2],
     lines: &mut Lines,
     parser: &mut NumberParser,
-) -> Result<Numbers> {
+) -> Result<StoredMatrix> {
     let ((rows, columns), mut values) = (check_shape(rows, columns)?, Vec::new());
     lines.each_entry(rows as u64, true, |line| {
         let before = values.len();
@@ -155,11 +156,11 @@ fn by_rows(
         ensure!(found == columns, "{found} columns, where {columns} were declared");
         Ok(())
     })?;
-    Ok(Numbers::Dense(Array { rows, columns, by_columns: false, values }))
+    from_row_major(rows, columns, &values).map(StoredMatrix::Dense)
 }
 
 /// Integers come after a line with the shape, one value on a line.
-fn by_columns(lines: &mut Lines, parser: &mut NumberParser) -> Result<Numbers> {
+fn by_columns(lines: &mut Lines, parser: &mut NumberParser) -> Result<StoredMatrix> {
     let (rows, columns) = lines.parse(|line| {
         let [rows, columns] = named_fields(line, &["ROWS", "COLUMNS"])?;
         check_shape(whole_number(rows)?, whole_number(columns)?)
@@ -168,5 +169,5 @@ fn by_columns(lines: &mut Lines, parser: &mut NumberParser) -> Result<Numbers> {
     lines.each_entry((rows * columns) as u64, false, |line| {
         push(&mut values, parser.finite(named_fields::<1>(line, &["VALUE"])?[0])?)
     })?;
-    Ok(Numbers::Dense(Array { rows, columns, by_columns: true, values }))
+    from_column_major(rows, columns, &values).map(StoredMatrix::Dense)
 }

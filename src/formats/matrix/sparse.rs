@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::stored::StoredMatrix;
 use crate::data::{Csr, memory};
 use crate::formats::file::{push, reserve};
 
@@ -50,16 +51,15 @@ impl Entries {
     }
 
     /// Sums the duplicates.
-    pub fn into_matrix(mut self) -> Result<Csr> {
+    pub fn into_matrix(mut self) -> Result<StoredMatrix> {
         if let Some(factor) = self.mirror {
             mirror(&mut self.list, factor)?;
         }
         let matrix = Csr::from_entries(self.shape[0] as usize, self.shape[1] as usize, self.list)?;
-        let overflowed = |&row: &usize| matrix.row(row).1.iter().any(|value| !value.is_finite());
-        if let Some(row) = (0..matrix.rows()).find(overflowed) {
+        if let Some((row, ..)) = matrix.entries().find(|(.., value)| !value.is_finite()) {
             bail!("row {}: duplicate entries add up to infinity", row + 1);
         }
-        Ok(matrix)
+        Ok(StoredMatrix::Sparse(matrix))
     }
 }
 

@@ -1,6 +1,17 @@
-//! A matrix in the form that its file had.
+//! What the readers of matrices are asked for, and what they return.
 
+use anyhow::Result;
+
+use super::dense::check_shape;
 use crate::data::{Csr, Matrix};
+
+/// What to take from a file that holds a whole problem.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted {
+    Matrix,
+    Vector,
+    Coordinates,
+}
 
 /// A coordinate file stays sparse; every other format is dense.
 #[derive(Debug)]
@@ -35,6 +46,17 @@ impl StoredMatrix {
         match self {
             Self::Dense(matrix) => count(matrix.as_slice()),
             Self::Sparse(matrix) => (0..matrix.rows()).map(|row| count(matrix.row(row).1)).sum(),
+        }
+    }
+
+    /// Spells out the zeros of a sparse matrix, if there is room for them.
+    pub(crate) fn into_dense(self) -> Result<Matrix> {
+        match self {
+            Self::Dense(matrix) => Ok(matrix),
+            Self::Sparse(matrix) => {
+                check_shape(matrix.rows() as u64, matrix.columns() as u64)?;
+                Ok(matrix.to_dense()?)
+            }
         }
     }
 

@@ -5,7 +5,7 @@ use std::io::{self, Read, Take};
 
 use anyhow::{Context, Result, bail};
 
-use super::array::Wanted;
+use super::stored::Wanted;
 use crate::formats::file::{Notes, Source};
 use crate::formats::text::quote;
 

@@ -40,24 +40,15 @@ pub fn write_sparse(path: &Path, matrix: &Csr) -> Result<()> {
         let bytes = (rows as u64 * columns as u64).saturating_mul(size_of::<f64>() as u64);
         let what = format!("{}, which unlike a .mtx file is dense,", path.display());
         memory::require(bytes, &what)?;
-        let mut dense = Matrix::zeros(rows, columns)?;
-        entries(matrix).for_each(|(row, column, value)| dense[(row, column)] = value);
-        return write_matrix(path, &dense);
+        return write_matrix(path, &matrix.to_dense()?);
     }
     write_file(path, |out| {
         writeln!(out, "%%MatrixMarket matrix coordinate real general")?;
         writeln!(out, "{rows} {columns} {}", matrix.nonzeros())?;
-        entries(matrix).try_for_each(|(row, column, value)| {
+        matrix.entries().try_for_each(|(row, column, value)| {
             write!(out, "{} {} ", row + 1, column + 1)?;
             write_number(out, value, "\n")
         })
-    })
-}
-
-fn entries(matrix: &Csr) -> impl Iterator<Item = (usize, usize, f64)> {
-    (0..matrix.rows()).flat_map(|row| {
-        let (columns, values) = matrix.row(row);
-        columns.iter().zip(values).map(move |(&column, &value)| (row, column as usize, value))
     })
 }
 

@@ -18,7 +18,7 @@ use self::edges::Edges;
 use self::foreign::EXPECTED;
 use crate::data::Mesh;
 use crate::formats::file::{Notes, Source};
-use crate::formats::matrix::{Content, Numbers, Unpacked, Wanted};
+use crate::formats::matrix::{Content, StoredMatrix, Unpacked, Wanted};
 use crate::formats::text::{Lines, is_comment, words};
 
 /// `positions` is the number of nodes in a file of coordinates, if one comes with the mesh.
@@ -35,11 +35,11 @@ fn parse(source: Source, positions: Option<usize>, notes: &mut Notes) -> Result<
     }
     let path = source.path.clone();
     let mut lines = match Unpacked::new(source, Wanted::Matrix, notes)? {
-        Unpacked::Numbers(numbers) => return from_matrix(numbers, notes),
+        Unpacked::Matrix(matrix) => return from_matrix(matrix, notes),
         Unpacked::Text(lines) => lines,
     };
     if Content::is_declared(lines.preview()?) {
-        return from_matrix(Content::of_text(lines, notes)?.into_numbers(notes)?, notes);
+        return from_matrix(Content::of_text(lines, notes)?.into_matrix(notes)?, notes);
     }
     let comments = read_comments(&mut lines)?;
     foreign::refuse(lines.text())?;
@@ -79,16 +79,13 @@ fn read_comments(lines: &mut Lines) -> Result<Comments> {
 }
 
 /// Joins a row and a column wherever the matrix is not zero.
-fn from_matrix(numbers: Numbers, notes: &mut Notes) -> Result<Mesh> {
-    let (nodes, columns) = numbers.shape();
-    let Numbers::Sparse(matrix) = numbers else { bail!("this is a dense matrix; {EXPECTED}") };
+fn from_matrix(matrix: StoredMatrix, notes: &mut Notes) -> Result<Mesh> {
+    let StoredMatrix::Sparse(matrix) = matrix else { bail!("this is a dense matrix; {EXPECTED}") };
+    let (nodes, columns) = (matrix.rows(), matrix.columns());
     ensure!(nodes == columns, "this matrix is {nodes}×{columns}; {EXPECTED}");
     let mut edges = Edges::default();
-    for row in 0..nodes {
-        let (columns, values) = matrix.row(row);
-        for (&column, _) in columns.iter().zip(values).filter(|(_, value)| **value != 0.0) {
-            edges.join(row as u32, column)?;
-        }
+    for (row, column, _) in matrix.entries().filter(|&(.., value)| value != 0.0) {
+        edges.join(row as u32, column as u32)?;
     }
     notes.push("each nonzero off the diagonal joins its row and its column".into());
     Ok(Mesh { nodes, edges: edges.list, ..Mesh::default() })

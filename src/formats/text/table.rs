@@ -9,7 +9,7 @@ use super::lines::Lines;
 use super::number::NumberParser;
 use super::preamble::{Preamble, PreambleLine, counts_from_zero, looks_numeric};
 use crate::data::memory;
-use crate::formats::file::Notes;
+use crate::formats::file::{Notes, push};
 
 /// The size of a table is forecast after this many fields, and then whenever they have doubled.
 const FIELDS_BEFORE_FORECAST: usize = 1 << 19;
@@ -166,6 +166,18 @@ impl Table {
             ));
         }
         self.lines.finish(notes);
+        Ok(rows)
+    }
+
+    /// Reads these `columns` of each row, with a zero for any that is `None`.
+    pub fn read_columns<const N: usize>(
+        self,
+        columns: [Option<usize>; N],
+        notes: &mut Notes,
+    ) -> Result<Vec<[f64; N]>> {
+        let mut rows = Vec::new();
+        let take = |row: &[f64]| push(&mut rows, columns.map(|at| at.map_or(0.0, |at| row[at])));
+        self.read_rows(notes, size_of::<[f64; N]>(), |at| columns.contains(&Some(at)), take)?;
         Ok(rows)
     }
 
