@@ -12,7 +12,7 @@ mod text;
 
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 
 pub(crate) use self::bodies::write_bodies;
 pub(crate) use self::file::{check_writable, remove_abandoned, replace_atomically, take_opened};
@@ -26,6 +26,7 @@ use self::bodies::Columns;
 use self::file::{Notes, Source};
 use crate::Error;
 use crate::data::{Body, Mesh};
+use crate::error::require;
 
 /// What a file held.
 #[derive(Debug)]
@@ -79,11 +80,10 @@ pub fn read_mesh(mesh: &Path, coordinates: Option<&Path>) -> crate::Result<Loade
         load(mesh, |source, notes| mesh::read(source, rows, notes))?;
     if let Some((positions, path)) = positions.zip(coordinates) {
         let (nodes, rows, name) = (value.nodes, positions.value.len(), path.display());
-        if rows != nodes {
-            return Err(Error::flatten(anyhow!(
-                "{name}: expected a row for each of the {nodes} nodes, and found {rows} rows"
-            )));
-        }
+        require!(
+            rows == nodes,
+            "{name}: expected a row for each of the {nodes} nodes, and found {rows} rows"
+        );
         value.positions = Some(positions.value);
         summary = format!("{summary}\n{}", positions.summary);
     }

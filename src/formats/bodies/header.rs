@@ -5,7 +5,7 @@ use itertools::Itertools;
 
 use super::columns::{Columns, NAMES};
 use super::names::{MASS, Name, POSITION, VELOCITY};
-use crate::formats::text::{PreambleLine, Separator, Table, quote, words};
+use crate::formats::text::{Line, Separator, Table, quote, words};
 
 /// The most names on a line, and candidates for one quantity, that are examined.
 const MOST_NAMES: usize = 2000;
@@ -27,7 +27,7 @@ pub fn named_columns(table: &Table) -> Result<Option<Columns>> {
             let usual =
                 names.iter().enumerate().all(|(at, name)| name.stem.is_none_or(|q| q == at));
             let is_header =
-                table.preamble.titles.last().is_some_and(|last| last.line == remark.line);
+                table.preamble.titles.last().is_some_and(|last| last.number == remark.number);
             let sentence =
                 is_sentence(&remark.text) && !(is_header && table.separator != Separator::Space);
             if known >= 3 || (!sentence && (!usual || is_header)) {
@@ -38,7 +38,7 @@ pub fn named_columns(table: &Table) -> Result<Option<Columns>> {
     let example = || Columns::example(&table.numeric_columns());
     if let Some((remark, cause, found)) = doubt {
         let advice = found.checked().unwrap_or_else(|_| example()).advice();
-        bail!("line {}: in the header {}, {cause}; {advice}", remark.line, quote(&remark.text));
+        bail!("line {}: in the header {}, {cause}; {advice}", remark.number, quote(&remark.text));
     }
     if let Some(line) = unmatched_names(&remarks, table.width) {
         bail!(
@@ -101,14 +101,14 @@ fn check(found: &Columns, names: &[Name]) -> Result<()> {
 }
 
 /// The line of any names that fit neither the table nor the usual order.
-fn unmatched_names(remarks: &[&PreambleLine], width: usize) -> Option<u64> {
+fn unmatched_names(remarks: &[&Line], width: usize) -> Option<u64> {
     let mut mentioned = Vec::new();
     for remark in remarks {
         let text = without_units(&remark.text, true);
         mentioned.extend(
             words(&text)
                 .take(MOST_NAMES)
-                .map(|word| (Name::new(word), word.to_ascii_lowercase(), remark.line)),
+                .map(|word| (Name::new(word), word.to_ascii_lowercase(), remark.number)),
         );
     }
     // A header of the wrong width, or one with a line for each column.
@@ -131,11 +131,13 @@ fn unmatched_names(remarks: &[&PreambleLine], width: usize) -> Option<u64> {
         let unusual = places.contains(&MASS) && places.contains(&POSITION) && !places.is_sorted();
         unusual.then(|| list.iter().find(|(name, ..)| place(name).is_some()))?.map(|first| first.2)
     });
-    prose.or_else(|| remarks.iter().find(|remark| displaces_mass(remark)).map(|remark| remark.line))
+    prose.or_else(|| {
+        remarks.iter().find(|remark| displaces_mass(remark)).map(|remark| remark.number)
+    })
 }
 
 /// Whether a line is nothing but names and does not start with the mass, or says that it is last.
-fn displaces_mass(remark: &PreambleLine) -> bool {
+fn displaces_mass(remark: &Line) -> bool {
     let text = without_units(&remark.text, false);
     let names = words(&text).take(MOST_NAMES).map(Name::new).collect_vec();
     let says = |known: &[&str]| {
@@ -152,7 +154,7 @@ fn displaces_mass(remark: &PreambleLine) -> bool {
 /// The ways to take a line as a list of names: whole or after a label such as `columns:`; split as
 /// the rows are or, since a comment need not follow them, at any separator; with `pos` and `vel`
 /// for three columns each; and last, any unbroken list within a sentence.
-fn readings(remark: &PreambleLine, separator: Separator) -> impl Iterator<Item = Vec<Name>> {
+fn readings(remark: &Line, separator: Separator) -> impl Iterator<Item = Vec<Name>> {
     let text = without_units(&remark.text, false);
     let label = text.iter().position(|byte| b":=".contains(byte)).map(|at| text[at + 1..].to_vec());
     // A line about units lists the quantities in any order.

@@ -60,7 +60,7 @@ fn named<const N: usize>(table: &Table, names: [&str; N]) -> Result<Option<[Opti
         if moved.count() > 1 {
             bail!(
                 "line {}: the header {} does not name each of `{}` once",
-                remark.line,
+                remark.number,
                 quote(&remark.text),
                 names.join(" ")
             );

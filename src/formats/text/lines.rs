@@ -1,12 +1,13 @@
 //! Numbered lines, from a stream in any of the usual encodings.
 
+use std::fmt;
 use std::io::{self, Read};
 use std::ops::Range;
 
 use anyhow::{Context, Result, ensure};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::fields::{is_comment, trim};
+use super::fields::{is_comment, quote, trim};
 use crate::data::memory;
 use crate::formats::file::{Forecast, Notes, Source, foreign};
 
@@ -17,6 +18,19 @@ const LONGEST_GAP: usize = 16_000_000;
 const CHUNK: usize = 1 << 16;
 /// A zero byte among this many at the start shows that a file is not text.
 const BYTES_CHECKED_FOR_TEXT: usize = 512;
+
+/// A line that is kept to be judged later. It shows as its number and the start of its text.
+#[derive(Clone)]
+pub struct Line {
+    pub number: u64,
+    pub text: Vec<u8>,
+}
+
+impl fmt::Display for Line {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "line {}, {}", self.number, quote(&self.text))
+    }
+}
 
 /// A cursor over lines that end in LF, CRLF or CR.
 pub struct Lines {
@@ -80,6 +94,11 @@ impl Lines {
     /// The current line, without the space around it.
     pub fn text(&self) -> &[u8] {
         trim(&self.buffer[self.line.clone()])
+    }
+
+    /// A copy of the current line.
+    pub fn current(&self) -> Line {
+        Line { number: self.number, text: self.text().to_vec() }
     }
 
     /// The current line with the space around it, for formats with fixed columns.

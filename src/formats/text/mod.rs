@@ -10,7 +10,7 @@ mod table;
 
 pub use fields::{Separator, is_comment, named_fields, quote, spaced, trim, without_comment};
 pub use fortran::FortranFormat;
-pub use lines::Lines;
+pub use lines::{Line, Lines};
 pub use number::{NumberParser, whole_number, write_number};
-pub use preamble::{Preamble, PreambleLine, is_market_banner, looks_numeric, words};
+pub use preamble::{Preamble, is_market_banner, looks_numeric, words};
 pub use table::Table;

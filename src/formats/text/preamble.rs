@@ -5,26 +5,19 @@ use std::collections::VecDeque;
 use anyhow::{Result, bail, ensure};
 
 use super::fields::{is_comment, quote, without_comment};
-use super::lines::Lines;
+use super::lines::{Line, Lines};
 use super::number::NumberParser;
 
 /// More lines of plain words than this are a file of some other kind.
 const MOST_TITLES: usize = 100;
 const COMMENTS_KEPT: usize = 1000;
 
-/// A line above the first row.
-#[derive(Clone)]
-pub struct PreambleLine {
-    pub line: u64,
-    /// Without the comment marks.
-    pub text: Vec<u8>,
-}
-
 #[derive(Clone, Default)]
 pub struct Preamble {
     /// The lines that are neither comments nor rows.
-    pub titles: Vec<PreambleLine>,
-    pub comments: VecDeque<PreambleLine>,
+    pub titles: Vec<Line>,
+    /// Without their marks.
+    pub comments: VecDeque<Line>,
 }
 
 impl Preamble {
@@ -47,9 +40,9 @@ impl Preamble {
                 if self.comments.len() == COMMENTS_KEPT {
                     self.comments.pop_front();
                 }
-                self.comments.push_back(PreambleLine { line, text: text[marks..].to_vec() });
+                self.comments.push_back(Line { number: line, text: text[marks..].to_vec() });
             } else if words(text).next().is_some() && !is_separator_hint(text) {
-                self.titles.push(PreambleLine { line, text: text.to_vec() });
+                self.titles.push(lines.current());
                 ensure!(
                     self.titles.len() <= MOST_TITLES,
                     "line {line}: no row of numbers yet, after the limit of {MOST_TITLES} title lines"
@@ -60,7 +53,7 @@ impl Preamble {
         match self.titles.last() {
             Some(last) => bail!(
                 "line {}: {} is not a row of numbers, and none follows",
-                last.line,
+                last.number,
                 quote(&last.text)
             ),
             None => bail!("the file holds no numbers"),
@@ -68,9 +61,9 @@ impl Preamble {
     }
 
     /// Titles and comments, in the file's order.
-    pub fn in_order(&self) -> Vec<&PreambleLine> {
+    pub fn in_order(&self) -> Vec<&Line> {
         let mut remarks: Vec<_> = self.titles.iter().chain(&self.comments).collect();
-        remarks.sort_by_key(|remark| remark.line);
+        remarks.sort_by_key(|remark| remark.number);
         remarks
     }
 }

@@ -5,9 +5,9 @@ use std::cell::OnceCell;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::fields::{Separator, quote, without_comment};
-use super::lines::Lines;
+use super::lines::{Line, Lines};
 use super::number::NumberParser;
-use super::preamble::{Preamble, PreambleLine, counts_from_zero, looks_numeric};
+use super::preamble::{Preamble, counts_from_zero, looks_numeric};
 use crate::data::memory;
 use crate::formats::file::{Notes, push};
 
@@ -36,7 +36,7 @@ impl Table {
         if let Some(title) = table.faulty_row() {
             bail!(
                 "line {}: {} is neither a row of numbers nor a header; start a title with #",
-                title.line,
+                title.number,
                 quote(&title.text)
             );
         }
@@ -71,8 +71,8 @@ impl Table {
     }
 
     /// A title that is probably the first row with a typo, and so must not be skipped.
-    fn faulty_row(&self) -> Option<&PreambleLine> {
-        let fits = |title: &&PreambleLine| self.separator.width(&title.text) == self.width;
+    fn faulty_row(&self) -> Option<&Line> {
+        let fits = |title: &&Line| self.separator.width(&title.text) == self.width;
         let is_number =
             |field: &[u8]| looks_numeric(field) && NumberParser::default().any(field).is_some();
         let titles = self.preamble.titles.iter();
@@ -159,11 +159,7 @@ impl Table {
             parser.check_commas()?;
         }
         if let Some(last) = self.preamble.titles.last() {
-            notes.push(format!(
-                "took line {}, {}, for a title or a header",
-                last.line,
-                quote(&last.text)
-            ));
+            notes.push(format!("took {last}, for a title or a header"));
         }
         self.lines.finish(notes);
         Ok(rows)

@@ -5,8 +5,6 @@ mod counts;
 mod layout;
 mod numbering;
 
-use std::fmt;
-
 use anyhow::{Context, Result, bail, ensure};
 use itertools::Itertools;
 
@@ -19,7 +17,7 @@ use super::edges::{Edges, check_size};
 use crate::data::Mesh;
 use crate::formats::file::{Notes, push};
 use crate::formats::matrix::check_filled;
-use crate::formats::text::{Lines, quote, whole_number};
+use crate::formats::text::{Line, Lines, whole_number};
 
 pub const REMEDY: &str = "if it is a list of edges, start any line of counts with #, and put a \
                           line above the edges that names all their columns, the ends as `source target`";
@@ -33,9 +31,9 @@ pub fn read(
     positions: Option<usize>,
     notes: &mut Notes,
 ) -> Result<Mesh> {
-    let top = Quoted::line(&lines);
+    let top = lines.current();
     (0..layout.skipped).try_for_each(|_| lines.advance_to_data().map(drop))?;
-    let first = Quoted::line(&lines);
+    let first = lines.current();
     let mut rows = read_rows(layout, &mut lines)?;
     let declared = |end: usize| comments.counts.map(|counts| counts.nodes[end]);
     let (left, right) = if comments.bipartite {
@@ -66,27 +64,9 @@ pub fn read(
     Ok(mesh)
 }
 
-/// A line that is judged only once the rest has been read.
-struct Quoted {
-    number: u64,
-    text: Vec<u8>,
-}
-
-impl Quoted {
-    fn line(lines: &Lines) -> Self {
-        Self { number: lines.number(), text: lines.text().to_vec() }
-    }
-}
-
-impl fmt::Display for Quoted {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "line {}, {}", self.number, quote(&self.text))
-    }
-}
-
 /// Whether the `first` row holds the counts of the `rows` below it. One that might is refused.
 fn is_counts(
-    first: &Quoted,
+    first: &Line,
     rows: u64,
     ids: &Ids,
     layout: &Layout,
@@ -112,7 +92,7 @@ fn is_counts(
 
 /// The number of nodes, if counts that start at the `top` line and cannot be an edge give it.
 fn nodes_above(
-    top: &Quoted,
+    top: &Line,
     rows: u64,
     ids: &Ids,
     layout: &Layout,
