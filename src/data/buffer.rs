@@ -44,7 +44,7 @@ impl<T: Pod + Send + Sync> Buffer<T> {
     /// Zeros, on pages that their `owners` have touched.
     pub fn placed(team: &Team, owners: &Owners) -> Result<Self> {
         let mut buffer = Self::in_runs(team, owners.len(), owners)?;
-        team.region_with(owners.deal(&mut buffer, team.threads()), |_, runs| {
+        team.region_with(owners.split(&mut buffer, team.threads()), |_, runs| {
             runs.into_iter().for_each(bytemuck::fill_zeroes);
         })?;
         Ok(buffer)

@@ -11,7 +11,6 @@ const JITTER: f64 = 0.24;
 
 /// An undirected graph without loops, in the order of its source. Nodes are numbered from 0.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Mesh {
     /// How many there are.
     pub nodes: usize,

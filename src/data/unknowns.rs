@@ -3,17 +3,14 @@
 use std::marker::PhantomData;
 use std::ops::{Index, IndexMut, Range};
 
-use super::Buffer;
+use super::{Buffer, MemoryTracer, Untraced};
 use crate::Result;
-use crate::data::{MemoryTracer, Untraced};
 
 const VALUES_PER_LINE: usize = 8;
 
-/// [`UnknownMajor`] or [`PropertyMajor`]. Other crates cannot implement this.
-pub trait Layout: Sealed {}
-
-/// Not exported, which seals [`Layout`].
-pub trait Sealed: Send + Sync + 'static {
+/// [`UnknownMajor`] or [`PropertyMajor`].
+pub trait Layout: Send + Sync + 'static {
+    /// Whether the components of each unknown lie together.
     const BY_UNKNOWN: bool;
 }
 
@@ -25,13 +22,11 @@ pub enum UnknownMajor {}
 #[derive(Debug)]
 pub enum PropertyMajor {}
 
-impl Layout for UnknownMajor {}
-impl Sealed for UnknownMajor {
+impl Layout for UnknownMajor {
     const BY_UNKNOWN: bool = true;
 }
 
-impl Layout for PropertyMajor {}
-impl Sealed for PropertyMajor {
+impl Layout for PropertyMajor {
     const BY_UNKNOWN: bool = false;
 }
 

@@ -85,7 +85,7 @@ pub fn value(text: &str, key: &str) -> Option<u64> {
 }
 
 #[cfg(test)]
-pub(super) mod tests {
+pub mod tests {
     use super::*;
 
     pub fn root_with(files: &[(&str, &str)]) -> tempfile::TempDir {

@@ -22,7 +22,7 @@ use crate::{Error, Result};
 /// What `total` assumes of a system that does not tell.
 const ASSUMED_TOTAL: u64 = 8 << 30;
 /// Requests up to this size are not worth reading a dozen system files for.
-const TRIFLE: u64 = 1 << 20;
+const UNCHECKED_BYTES: u64 = 1 << 20;
 
 /// The NUMA nodes whose memory this process may use.
 pub fn allowed_nodes() -> Vec<usize> {
@@ -77,7 +77,7 @@ fn limit_of(nodes: &[usize]) -> Option<Limit> {
 
 /// Refuses `bytes` for `what` ("a 9000×9000 matrix") unless they are available.
 pub fn require(bytes: u64, what: &str) -> Result<()> {
-    let available = if bytes <= TRIFLE { TRIFLE } else { available() };
+    let available = if bytes <= UNCHECKED_BYTES { UNCHECKED_BYTES } else { available() };
     if bytes <= available {
         return Ok(());
     }
@@ -103,7 +103,7 @@ mod tests {
     #[cfg(target_os = "linux")]
     fn a_refusal_says_what_was_needed_and_what_there_is() {
         assert!(available() < total());
-        require(2 * TRIFLE, "a little").unwrap();
+        require(2 * UNCHECKED_BYTES, "a little").unwrap();
         let message = require(2_000_000_000_000_000, "a lot").unwrap_err().to_string();
         assert!(message.starts_with("a lot needs 2.00 PB of memory, and "), "{message}");
     }

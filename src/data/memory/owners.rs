@@ -49,14 +49,14 @@ impl Owners {
     }
 
     /// Each thread's runs of `items`.
-    pub fn deal<'a, T>(&self, mut items: &'a mut [T], threads: usize) -> Vec<Vec<&'a mut [T]>> {
-        let mut hands: Vec<_> = (0..threads).map(|_| Vec::new()).collect();
+    pub fn split<'a, T>(&self, mut items: &'a mut [T], threads: usize) -> Vec<Vec<&'a mut [T]>> {
+        let mut runs: Vec<_> = (0..threads).map(|_| Vec::new()).collect();
         for (thread, run) in self.0.iter().rev() {
             let (before, rest) = items.split_at_mut(run.start);
-            hands[*thread].push(&mut rest[..run.len()]);
+            runs[*thread].push(&mut rest[..run.len()]);
             items = before;
         }
-        hands
+        runs
     }
 }
 
@@ -65,10 +65,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn each_thread_is_dealt_its_runs() {
+    fn each_thread_gets_its_runs() {
         let owners = Owners::new([(0, 2..3), (1, 1..2), (2, 3..3), (0, 0..1)]).widened(2);
         let mut items = [0, 1, 2, 3, 4, 5];
-        assert_eq!(owners.deal(&mut items, 3), [vec![&[4, 5], &[0, 1]], vec![&[2, 3]], vec![]]);
+        assert_eq!(owners.split(&mut items, 3), [vec![&[4, 5], &[0, 1]], vec![&[2, 3]], vec![]]);
     }
 
     #[test]

@@ -7,7 +7,7 @@ use std::path::Path;
 use std::str::FromStr;
 use std::{fmt, io};
 
-use super::{allowed_nodes, calls, nodes};
+use super::{calls, nodes};
 use crate::affinity::format_cpu_list;
 
 /// The modes of set_mempolicy(2).
@@ -65,10 +65,10 @@ impl MemoryPolicy {
             Self::Inherited { mode: BIND | INTERLEAVE | WEIGHTED_INTERLEAVE, nodes } => nodes,
             _ => &[],
         };
-        nodes::within(allowed_nodes(), wanted)
+        nodes::within(nodes::allowed(Path::new("/")), wanted)
     }
 
-    /// How many nodes the calling thread deals its pages to in turn; 1 unless it interleaves.
+    /// How many nodes the calling thread's pages go to in turn; 1 unless it interleaves.
     pub(super) fn interleaving() -> usize {
         match calls::thread_policy() {
             Ok((INTERLEAVE | WEIGHTED_INTERLEAVE, nodes)) => nodes.len(),
@@ -78,7 +78,9 @@ impl MemoryPolicy {
 
     /// Refuses a node that this process cannot take memory from.
     pub fn check(&self) -> Result<(), String> {
-        let (&Self::Node(node), allowed) = (self, allowed_nodes()) else { return Ok(()) };
+        let (&Self::Node(node), allowed) = (self, nodes::allowed(Path::new("/"))) else {
+            return Ok(());
+        };
         if allowed.contains(&node) {
             return Ok(());
         }
