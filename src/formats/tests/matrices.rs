@@ -89,6 +89,13 @@ fn plain_tables_load_as_people_save_them() {
 }
 
 #[test]
+fn a_quoted_field_may_follow_spaces_and_hold_the_separator() {
+    for text in ["1, \"2,5\"\n3, 4\n", "\"\"  a\tb\n\"top row\"  1\t2.5\nlast 3  4\n"] {
+        assert_eq!(matrix(text).expect(text), [[1.0, 2.5], [3.0, 4.0]], "{text}");
+    }
+}
+
+#[test]
 fn a_doubtful_table_is_refused_with_its_line() {
     for (text, cause) in [
         ("", "no numbers"),
@@ -106,6 +113,8 @@ fn a_doubtful_table_is_refused_with_its_line() {
         ("b\nabout 1.5\n2\n", "line 2: `about 1.5` is neither"),
         ("n/a\n2\n", "line 1: column 1: `n/a`"),
         ("\ta\tb\n0\t1.5\t2\n1\t3\t4\n", "has no name in the header"),
+        ("1,2\n3,\"4\"5\n", "line 2: column 2: `\"4\"5` is not a number"),
+        ("1,2\n3,\"4\n", "line 2: column 2: `\"4` is not a number"),
         ("1\n\"\"\n2\n", "line 2: column 1: a value is missing"),
         ("PK\x03\x04", "zip archive"),
         ("\x7fELF\x02\x01\x01\0\0\0", "neither a known binary format nor text"),

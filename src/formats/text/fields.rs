@@ -1,4 +1,7 @@
 //! Comments and the fields of a line.
+//!
+//! The `csv` crate cannot split them: it reads `"2"3` as 23, overlooks a quote that follows a space,
+//! and does not take a run of spaces and tabs for one separator.
 
 use anyhow::{Result, ensure};
 
