@@ -90,7 +90,7 @@ fn plain_tables_load_as_people_save_them() {
 
 #[test]
 fn a_quoted_field_may_follow_spaces_and_hold_the_separator() {
-    for text in ["1, \"2,5\"\n3, 4\n", "\"\"  a\tb\n\"top row\"  1\t2.5\nlast 3  4\n"] {
+    for text in ["1, \"2,5\"\n3, 4\n", "\"\"  a\tb\ntop  1\t2.5\n\"last row\" 3  4\n"] {
         assert_eq!(matrix(text).expect(text), [[1.0, 2.5], [3.0, 4.0]], "{text}");
     }
 }
