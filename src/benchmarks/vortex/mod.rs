@@ -12,7 +12,7 @@ use std::rc::Rc;
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use itertools::iproduct;
+use itertools::{Itertools, iproduct};
 use serde_json::{Value, json};
 
 use super::shared::inputs::{announce, parse_real, spelling};
@@ -31,6 +31,9 @@ pub use problem::Run;
 
 const DEFAULT_SIZE: usize = 100_000;
 const DEFAULT_STEPS: usize = 4;
+/// Rings amplify the tree's errors, and break up after some 1500 steps at the usual θ. A smaller one
+/// costs them little, since few cells lie along a line.
+const RINGS_THETA: f64 = 0.45;
 /// The fourth powers of larger values, which the opening rule takes, could overflow.
 const LARGEST_VALUE: f64 = 1e30;
 /// The nodes twice, the elements twice, the keys, the tree and its moments, with room for splits.
@@ -62,8 +65,8 @@ pub struct Options {
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "0.05", value_parser = parse_real)]
     core: Vec<f64>,
 
-    /// The accuracy, up to 1: smaller is more exact, and 0 sums all pairs
-    #[arg(long, value_name = "LIST", value_delimiter = ',', default_values_t = [DEFAULT_THETA], value_parser = parse_real)]
+    /// The accuracy, up to 1: smaller is more exact, and 0 sums all pairs [default: 0.45 for rings, else 0.7]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = parse_real)]
     theta: Vec<f64>,
 
     /// Steps of three evaluations each, before the last evaluation [default: 4, or 0 with --elements]
@@ -145,16 +148,16 @@ impl Benchmark for Run {
         let runs = iproduct!(
             options.starts(request)?.into_iter().map(Rc::new),
             core,
-            theta,
+            theta.iter().copied().map(Some).pad_using(1, |_| None),
             steps,
             dt,
             variants
         );
-        Ok(Vec::from_iter(runs.map(|(start, &core, &theta, &steps, &dt, &balance)| Run {
+        Ok(Vec::from_iter(runs.map(|(start, &core, theta, &steps, &dt, &balance)| Run {
             balance,
+            theta: theta.unwrap_or(if start.is_rings() { RINGS_THETA } else { DEFAULT_THETA }),
             start,
             core,
-            theta,
             steps,
             dt,
             velocities: save_velocities.clone(),

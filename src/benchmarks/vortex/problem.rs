@@ -25,6 +25,10 @@ pub enum Source {
 }
 
 impl Start {
+    pub fn is_rings(&self) -> bool {
+        matches!(self.source, Source::Model(Model::Rings | Model::Ring, _))
+    }
+
     /// Gives this rank its share of the filaments, or else of the elements.
     pub fn fill(&self, job: &Job, filaments: &mut Filaments) -> crate::Result<()> {
         match &self.source {

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::check::{Totals, Verdict};
 use super::metrics::{ELEMENTS, FILAMENTS, Picture};
-use super::numerics::{Field, Filaments, Model, Node};
+use super::numerics::{Field, Filaments, Node};
 use super::problem::{Run, Source, save};
 use crate::affinity::Team;
 use crate::benchmarks::shared::inputs::rounded;
@@ -36,8 +36,7 @@ impl Run {
         field: &mut Field,
         mut evaluated: impl FnMut(&Field),
     ) -> Result<(usize, Option<usize>)> {
-        let (are_rings, mut taken) =
-            (matches!(self.start.source, Source::Model(Model::Rings | Model::Ring, _)), 0);
+        let (are_rings, mut taken) = (self.start.is_rings(), 0);
         for step in 1..=self.steps {
             let place = || format!("in step {step}");
             let substeps = filaments.substeps(job, self.core, self.dt).with_context(place)?;

@@ -29,11 +29,13 @@ const CLIP: f64 = 1.5;
 const CLIP_SAMPLE: usize = 128;
 /// The rows and columns of the tiles in which B is read. They do not depend on the team, so
 /// neither does any sum.
-const TILE: [usize; 2] = [128, 1024];
+const TILE: [usize; 2] = [128, 512];
 /// Longer sums would lose too much in `f32`.
 const LONGEST_SUM: usize = 1 << 14;
 /// Vectors are taken so many at a time, to shorten the chains of additions.
 const UNROLL: usize = 4;
+/// Rows are prefetched this far ahead, since the arithmetic leaves the core few loads in flight.
+const PREFETCH_BYTES: usize = 4096;
 
 /// The sums of a line's clipped magnitudes, of their squares, and of the unclipped squares.
 type Moments<V = f64> = [V; 3];
@@ -198,6 +200,8 @@ impl<T: Real> Task for OfRow<'_, T> {
         for part in self.row.chunks(LONGEST_SUM) {
             let mut sums = [zero; 3];
             for start in (0..part.len()).step_by(UNROLL * lanes) {
+                let ahead = part.as_ptr().wrapping_add(start).wrapping_byte_add(PREFETCH_BYTES);
+                cpu.prefetch_run(ahead, UNROLL * lanes);
                 let mut entries = [zero; UNROLL];
                 for (at, entries) in entries.iter_mut().enumerate() {
                     *entries = load(cpu, part, start + at * lanes);
@@ -225,15 +229,23 @@ impl<T: Real> Task for OfColumns<'_, T> {
     fn run<C: Cpu>(self, cpu: C) -> Self::Output {
         let ((rows, columns), lanes, zero) = (self.tile, T::lanes::<C>(), T::splat(cpu, T::zero()));
         let mut sums = vec![[zero; 3]; columns.len().div_ceil(lanes)];
+        let (whole, ragged) = sums.split_at_mut(columns.len() / lanes);
+        let (zeros, next_rows) = (vec![T::zero(); columns.len()], UNROLL * self.matrix.columns());
         for rows in steps(rows, UNROLL) {
-            let mut lines: [&[T]; UNROLL] = [&[]; UNROLL];
+            let (mut lines, mut entries) = ([&zeros[..]; UNROLL], [zero; UNROLL]);
             for (line, row) in lines.iter_mut().zip(rows) {
                 *line = &self.matrix.row(row)[columns.clone()];
             }
-            for (at, sums) in sums.iter_mut().enumerate() {
-                let mut entries = [zero; UNROLL];
+            for (at, sums) in whole.iter_mut().enumerate() {
                 for (entries, line) in entries.iter_mut().zip(lines) {
-                    *entries = load(cpu, line, at * lanes);
+                    cpu.prefetch(line.as_ptr().wrapping_add(at * lanes + next_rows));
+                    *entries = T::load::<C>(&line[at * lanes..]);
+                }
+                add(cpu, sums, entries, self.scale);
+            }
+            if let [sums] = ragged {
+                for (entries, line) in entries.iter_mut().zip(lines) {
+                    *entries = load(cpu, line, whole.len() * lanes);
                 }
                 add(cpu, sums, entries, self.scale);
             }

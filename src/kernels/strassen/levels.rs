@@ -57,8 +57,9 @@ const CORE_FROM_CACHE: f64 = 60e9;
 const CORE_FROM_MEMORY: f64 = 30e9;
 /// A NUMA node's memory gives this much, and this much more for each core in use.
 const NODE_BANDWIDTH: [f64; 2] = [50e9, 3e9];
-/// Winograd's inner product on a core with spare adders, as measured on Zen 5.
-const WINOGRAD_INNER_GAIN: f64 = 1.22;
+/// The speed of Winograd's inner product on a core with spare adders: with AVX2, which has too few
+/// registers for it, and with AVX-512.
+const WINOGRAD_INNER_GAINS: [f64; 2] = [1.22, 1.3];
 
 /// What the team sustains.
 #[derive(Clone, Copy, Debug)]
@@ -81,7 +82,8 @@ impl Rates {
         };
         let may_gain = settings.may_choose_winograd_inner() && settings.isa.has_spare_adders();
         let flops = cores * FLOPS_PER_LANE * settings.isa.lanes::<T>() as f64;
-        Self { flops, bytes, winograd_inner_gain: may_gain.then_some(WINOGRAD_INNER_GAIN) }
+        let gain = WINOGRAD_INNER_GAINS[usize::from(inner_product::outruns_packing(settings.isa))];
+        Self { flops, bytes, winograd_inner_gain: may_gain.then_some(gain) }
     }
 
     /// The seconds for which one element holds up the memory.
@@ -123,10 +125,12 @@ pub fn most_levels(shape: Shape) -> u32 {
 }
 
 /// The side of the smallest base product that pays. It is larger where Winograd's inner product
-/// leaves less time to hide the packing.
-fn shortest_base<T: Real>(isa: Isa, winograd_inner: bool) -> usize {
+/// leaves too little time to repay the sums of a level that is not fused.
+fn shortest_base<T: Real>(isa: Isa, recursion: Recursion) -> usize {
+    let Recursion { levels, fused, winograd_inner, .. } = recursion;
     let plain = SHORTEST_BASE.max(native::shortest_overlapped::<T>(isa));
-    if winograd_inner && inner_product::outruns_packing(isa) { plain * 3 / 2 } else { plain }
+    let is_hurried = winograd_inner && inner_product::outruns_packing(isa) && levels > fused;
+    if is_hurried { plain * 3 / 2 } else { plain }
 }
 
 /// The candidate that the model expects to be fastest at these `rates`.
@@ -139,8 +143,9 @@ pub fn cheapest<T: Real>(
     let isa = settings.isa;
     let mut recursions =
         candidates::<T>(placement, settings, shape, rates.winograd_inner_gain.is_some());
-    recursions.retain(|&Recursion { levels, winograd_inner, .. }| {
-        levels == 0 || shape.halved(levels).shortest() >= shortest_base::<T>(isa, winograd_inner)
+    recursions.retain(|&recursion| {
+        let base = shape.halved(recursion.levels);
+        recursion.levels == 0 || base.shortest() >= shortest_base::<T>(isa, recursion)
     });
     least_costly(recursions.into_iter(), |recursion| {
         seconds::<T>(placement, isa, shape, rates, recursion)
