@@ -3,7 +3,7 @@
 use super::case::Case;
 use super::draw::Figure;
 use super::grid::Column;
-use super::published::Published;
+use super::published::{Published, PublishedSpeedUp};
 use super::roof::Resource;
 use super::text;
 use crate::record::Record;
@@ -47,8 +47,8 @@ pub struct Profile {
     pub charts: fn(&[&Case]) -> Vec<Figure>,
     /// What others found, to stand beside our figures.
     pub published: &'static [Published],
-    /// The speed-up that Liu and Wu published for their code of this kind, on four workstations.
-    pub on_four_ranks: Option<&'static str>,
+    /// The same for strong scaling across ranks.
+    pub published_speed_up: Option<PublishedSpeedUp>,
 }
 
 /// A column of the table: its heading, and a case's cell in it.
@@ -91,6 +91,6 @@ impl Profile {
         real_shares: |_| [1.0; 2],
         charts: |_| Vec::new(),
         published: &[],
-        on_four_ranks: None,
+        published_speed_up: None,
     };
 }

@@ -6,9 +6,6 @@ use super::case::{Case, PLACEMENT};
 use super::grid::{Column, Grid};
 use super::{group, text};
 
-pub const FATAYER: &str =
-    "Fatayer, Experimental Evaluation of Parallel Program Scalability on Xeon Phi SMP (2014)";
-
 /// A problem more than this many times as large or as small as a published one is no match for it.
 const MAX_SIZE_RATIO: f64 = 5.0;
 
@@ -20,6 +17,15 @@ pub struct Published {
     pub figures: &'static [(f64, &'static str)],
     pub setting: &'static str,
     pub source: &'static str,
+}
+
+/// A speed-up over one rank that others found.
+#[derive(Clone, Copy)]
+pub struct PublishedSpeedUp {
+    pub ranks: usize,
+    pub figure: &'static str,
+    /// Whose code it was, and on what.
+    pub setting: &'static str,
 }
 
 /// How to find our own figure.

@@ -9,6 +9,7 @@ use super::draw::{Axis, Figure, Plot, Point, Series};
 use super::grid::{Column, Grid};
 use super::group::{self, Group, Names, describe};
 use super::profile::COMMUNICATION;
+use super::published::PublishedSpeedUp;
 use super::table::marked_time;
 use super::text;
 use crate::record::metrics::{COMMUNICATION_BYTES, RATE};
@@ -18,9 +19,6 @@ use crate::record::statistics::Ratio;
 const SAME_WORK: f64 = 0.02;
 /// What may differ along a series.
 const AXES: [&str; 4] = ["run", "ranks", "size", "affinity"];
-const PUBLISHED: &str = "Published: the speed-up of Liu and Wu's VGDS codes on four workstations, \
-                         with 48k to 256k bodies or elements, or a mesh of 37k to 590k. Ranks \
-                         that share cores cannot match it.";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
@@ -83,7 +81,12 @@ impl<'a> Scaling<'a> {
                 summary { (heading.title) }
                 p.note { (heading.subtitle) }
                 (self.grid().html())
-                @if self.published().any(|figure| figure.is_some()) { p.note { (PUBLISHED) } }
+                @if let Some(published) = self.published().flatten().next() {
+                    p.note {
+                        "Published: the speed-up of " (published.setting) ". "
+                        "Ranks that share cores cannot match it."
+                    }
+                }
             }
         }
     }
@@ -106,19 +109,20 @@ impl<'a> Scaling<'a> {
             }),
             column("eff.", |first, case| text::percent(efficiency(first, case))),
         ];
-        let published = [Column::numbers("published", self.published())];
+        let figures = self.published().map(|published| Some(published?.figure.to_owned()));
         Grid::default()
             .with(columns)
-            .with(published)
+            .with([Column::numbers("published", figures)])
             .with(COMMUNICATION.iter().map(|column| column.of(&cases)))
     }
 
-    /// For each row that sets four ranks against one, what others found.
-    fn published(&self) -> impl Iterator<Item = Option<String>> {
+    /// For each row, what others found on as many ranks.
+    fn published(&self) -> impl Iterator<Item = Option<PublishedSpeedUp>> {
         let rows = self.series.iter().flat_map(|set| set.iter().map(|case| (set[0], case)));
         rows.map(|(first, case)| {
-            let matches = self.kind == Kind::Strong && [first.ranks, case.ranks] == [1, 4];
-            case.profile.on_four_ranks.filter(|_| matches).map(String::from)
+            case.profile.published_speed_up.filter(|published| {
+                self.kind == Kind::Strong && [first.ranks, case.ranks] == [1, published.ranks]
+            })
         })
     }
 

@@ -4,10 +4,12 @@ use super::metrics::{
     BLOWN_UP_NODE, DRAG, ITERATIONS, LIFT, Map, PRESSURE_MAP, RESIDUAL, STALLED_SINCE,
     WALL_PRESSURE, Walls,
 };
+use crate::benchmarks::shared::papers::LIU_AND_WU;
 use crate::report::case::Case;
 use crate::report::draw::{Axis, Figure, Heading, Heatmap, Plot, Point, Series};
 use crate::report::group::{self, describe};
 use crate::report::profile::{MetricColumn, Profile};
+use crate::report::published::PublishedSpeedUp;
 use crate::report::text;
 
 const MAP_WIDTH: f64 = 432.0;
@@ -30,7 +32,9 @@ pub const PROFILE: Profile = Profile {
                 .is_none_or(|(tolerance, residual)| residual <= tolerance)
     },
     charts: pressure,
-    on_four_ranks: Some("2.8–3.1"),
+    published_speed_up: Some(PublishedSpeedUp {
+        ranks: 4, figure: "2.8–3.1", setting: LIU_AND_WU
+    }),
     ..Profile::DEFAULT
 };
 

@@ -3,11 +3,12 @@
 use super::metrics::{ENERGY_DRIFT, FORCE_ERROR};
 use super::picture::bodies;
 use crate::benchmarks::shared::locality::report::{L1, L2, TLB, misses_over_time};
+use crate::benchmarks::shared::papers::{FATAYER, LIU_AND_WU};
 use crate::benchmarks::shared::tree::balance_charts::balance;
 use crate::benchmarks::shared::tree::phase_charts::phases;
 use crate::record::metrics::WORK_IMBALANCE;
 use crate::report::profile::{MetricColumn, Profile};
-use crate::report::published::{FATAYER, Ours, Published};
+use crate::report::published::{Ours, Published, PublishedSpeedUp};
 use crate::report::text;
 
 pub const PROFILE: Profile = Profile {
@@ -27,7 +28,9 @@ pub const PROFILE: Profile = Profile {
             .flatten()
             .collect()
     },
-    on_four_ranks: Some("3.1–3.2"),
+    published_speed_up: Some(PublishedSpeedUp {
+        ranks: 4, figure: "3.1–3.2", setting: LIU_AND_WU
+    }),
     published: &[
         Published {
             claim: "Cost zones over equal counts of bodies",

@@ -1,13 +1,14 @@
 //! Jacobi: time spent waiting, and convergence.
 
 use super::metrics::{CONVERGENCE, ITERATIONS, OUTCOME, RESIDUAL, outcome_name};
+use crate::benchmarks::shared::papers::FATAYER;
 use crate::kernels::jacobi::Outcome;
 use crate::record::metrics::WAITING_SHARE;
 use crate::report::case::Case;
 use crate::report::charts::Sets;
 use crate::report::draw::{Axis, Bar, Bars, Figure, Plot, Point};
 use crate::report::profile::{MetricColumn, Profile, WAITING};
-use crate::report::published::{FATAYER, Ours, Published};
+use crate::report::published::{Ours, Published};
 use crate::report::{group, text};
 
 pub const PROFILE: Profile = Profile {

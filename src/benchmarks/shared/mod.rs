@@ -2,6 +2,7 @@
 
 pub mod inputs;
 pub mod locality;
+pub mod papers;
 pub mod particles;
 pub mod sample;
 pub mod tree;

@@ -4,11 +4,12 @@ use super::metrics::{
     BREADTH_FIRST_LEVELS, EQUILIBRATED, FUSED_LEVELS, IDENTITY_ERROR, INNER_PRODUCT, LEVELS,
     WORKSPACE_BYTES, inner_product_name,
 };
+use crate::benchmarks::shared::papers::FATAYER;
 use crate::report::case::Case;
 use crate::report::charts::{Sets, along, rate};
 use crate::report::draw::{Axis, Figure, Plot, Point};
 use crate::report::profile::{MetricColumn, Profile};
-use crate::report::published::{FATAYER, Ours, Published};
+use crate::report::published::{Ours, Published};
 use crate::report::{group, text};
 
 pub const PROFILE: Profile = Profile {

@@ -4,6 +4,7 @@ use itertools::Itertools;
 use maud::html;
 
 use super::metrics::{ELEMENTS, FILAMENTS, IMPULSE_DRIFT, VELOCITY_ERROR};
+use crate::benchmarks::shared::papers::LIU_AND_WU;
 use crate::benchmarks::shared::tree::balance_charts::balance;
 use crate::benchmarks::shared::tree::phase_charts::phases;
 use crate::record::metrics::WORK_IMBALANCE;
@@ -11,6 +12,7 @@ use crate::report::case::Case;
 use crate::report::draw::{COLOURS, Figure, Heading, MARGIN, TOP, WIDTH, px};
 use crate::report::group::{self, Group, describe};
 use crate::report::profile::{MetricColumn, Profile};
+use crate::report::published::PublishedSpeedUp;
 use crate::report::text;
 
 const HEIGHT: f64 = 280.0;
@@ -26,7 +28,9 @@ pub const PROFILE: Profile = Profile {
         let pictures = group::sharing(cases, &["input"]).into_iter().filter_map(filaments);
         pictures.chain(phases(cases)).chain(balance(cases)).collect()
     },
-    on_four_ranks: Some("3.4–3.5"),
+    published_speed_up: Some(PublishedSpeedUp {
+        ranks: 4, figure: "3.4–3.5", setting: LIU_AND_WU
+    }),
     ..Profile::DEFAULT
 };
 
