@@ -105,10 +105,16 @@ impl Team {
         &self.placement
     }
 
+    /// Whether the team runs in virtual time.
+    #[doc(hidden)]
+    pub fn is_simulated(&self) -> bool {
+        self.dispatcher.simulation().is_some()
+    }
+
     /// The CPU that each worker read back from the system, or `None` for an unpinned team.
     pub fn cpus(&self) -> Option<&[usize]> {
         match &self.binding {
-            _ if self.dispatcher.simulation().is_some() => self.placement.cpus(),
+            _ if self.is_simulated() => self.placement.cpus(),
             Binding::Pinned(cpus) => Some(cpus),
             Binding::Unpinned(_) => None,
         }
@@ -117,7 +123,7 @@ impl Team {
     /// The CPUs on which any worker may run, in ascending order.
     pub fn allowed_cpus(&self) -> &[usize] {
         match &self.binding {
-            Binding::Unpinned(mask) if self.dispatcher.simulation().is_none() => mask,
+            Binding::Unpinned(mask) if !self.is_simulated() => mask,
             _ => self.placement.mask(),
         }
     }

@@ -6,7 +6,7 @@
 
 use super::schedule::{Form, Recursion};
 use super::settings::Settings;
-use crate::affinity::Placement;
+use crate::affinity::{Placement, Team};
 use crate::kernels::gemm::registers::inner_product;
 use crate::kernels::gemm::{Shape, native};
 use crate::kernels::shared::last_level::l3_share;
@@ -72,11 +72,15 @@ pub struct Rates {
 
 impl Rates {
     /// The rates of a usual server with these cores, caches and nodes.
-    fn nominal<T: Real>(placement: &Placement, settings: &Settings, shape: Shape) -> Self {
+    fn nominal<T: Real>(team: &Team, settings: &Settings, shape: Shape) -> Self {
+        let placement = team.placement();
         let (cores, nodes) = (placement.cores() as f64, placement.nodes().len() as f64);
         let cache = l3_share(placement) * placement.threads();
         let bytes = if areas(shape)[2] * size_of::<T>() as f64 <= cache as f64 {
             cores * CORE_FROM_CACHE
+        } else if team.is_simulated() {
+            // In virtual time each thread has the real memory to itself.
+            cores * CORE_FROM_MEMORY
         } else {
             (cores * CORE_FROM_MEMORY).min(nodes * NODE_BANDWIDTH[0] + cores * NODE_BANDWIDTH[1])
         };
@@ -98,11 +102,11 @@ impl Rates {
 }
 
 /// The cheapest of the recursions that the `settings` leave open.
-pub fn choose<T: Real>(placement: &Placement, settings: &Settings, shape: Shape) -> Recursion {
+pub fn choose<T: Real>(team: &Team, settings: &Settings, shape: Shape) -> Recursion {
     if most_levels(shape) == 0 {
         return settings.recursion(0);
     }
-    cheapest::<T>(placement, settings, shape, Rates::nominal::<T>(placement, settings, shape))
+    cheapest::<T>(team.placement(), settings, shape, Rates::nominal::<T>(team, settings, shape))
 }
 
 /// Each number of levels that may pay, and if `or_winograd_inner` each with Winograd's inner

@@ -138,7 +138,7 @@ impl<T: Real> Strassen<T> {
                 shape,
                 settings.recursion(levels),
             ),
-            None => levels::choose::<T>(team.placement(), settings, shape),
+            None => levels::choose::<T>(team, settings, shape),
         };
         Ok(Self {
             shape,

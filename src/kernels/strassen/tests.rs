@@ -354,10 +354,29 @@ fn scales_of_any_line_and_a_lone_large_entry_cost_no_digits() {
 }
 
 #[test]
+fn auto_takes_levels_on_many_simulated_cores() {
+    use crate::affinity::{Model, Policy, Topology};
+
+    let topology = Topology::detect().unwrap().with_cores(240);
+    let placement = Placement::new(&topology, Policy::Compact, 240).unwrap();
+    let model = Model {
+        real_cpu: Some(Topology::detect().unwrap().cpus()[0].id),
+        topology,
+        slowdown: 1.0,
+        throughput: vec![1.0],
+        latency: [0.0; 4],
+        fake_clock: None,
+    };
+    let team = Team::simulated(&placement, &model).unwrap();
+    let chosen = levels::choose::<f64>(&team, &Settings::default(), Shape::square(16384));
+    assert!(chosen.levels >= 2, "{}", chosen.levels);
+}
+
+#[test]
 fn auto_follows_the_placement_and_not_the_moment() {
     let settings = Settings::default();
     let choice = |n| Strassen::<f64>::new(&team(2), Shape::square(n), &settings).unwrap().choice();
-    let modelled = levels::choose::<f64>(&Placement::unpinned(2), &settings, Shape::square(2048));
+    let modelled = levels::choose::<f64>(&team(2), &settings, Shape::square(2048));
     assert_eq!(
         [choice(300), choice(2048)],
         [(0, false), (modelled.levels, modelled.winograd_inner)]
