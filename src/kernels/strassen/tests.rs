@@ -355,7 +355,8 @@ fn scales_of_any_line_and_a_lone_large_entry_cost_no_digits() {
 
 #[test]
 fn auto_takes_levels_on_many_simulated_cores() {
-    use crate::affinity::{Model, Policy, Topology};
+    use crate::affinity::hidden::Model;
+    use crate::affinity::{Policy, Topology};
 
     let topology = Topology::detect().unwrap().with_cores(240);
     let placement = Placement::new(&topology, Policy::Compact, 240).unwrap();
