@@ -26,7 +26,7 @@ pub use system::confine_thread;
 #[doc(hidden)]
 pub use team::loom_region;
 pub use team::{Barrier, ReadyFlag, Team, WaitPolicy, Worker};
-pub use topology::{Cache, Cpu, Subset, Topology};
+pub use topology::{Cache, Cpu, Distance, Subset, Topology};
 
 /// What the benchmark suite needs for virtual time, traces and disturbed runs. It may change in any release.
 #[doc(hidden)]
@@ -34,9 +34,7 @@ pub mod hidden {
     pub use crate::cgroup::Cgroup;
     pub use crate::quota::Throttle;
     pub use crate::system::{ThreadUsage, thread_usage};
-    pub use crate::team::{
-        Account, Counter, LeastTimes, Model, Trace, distance, team_address_space,
-    };
+    pub use crate::team::{Account, Counter, LeastTimes, Model, Trace, team_address_space};
 }
 
 /// The most threads in a team.

@@ -17,8 +17,8 @@ use crate::distributed::Ranks;
 use crate::formats;
 use crate::harness::entry::Entry;
 use crate::harness::measure::{StudyBudget, TRACE};
-use crate::harness::plan::{Plan, Sweep};
-use crate::harness::{Description, Output};
+use crate::harness::plan::Sweep;
+use crate::harness::{Description, Output, Scale};
 use crate::record::{SCHEMA, Settings};
 use crate::report::Reporter;
 
@@ -44,7 +44,7 @@ pub fn sweep(
     entry: &Entry,
     matches: &ArgMatches,
     measurement: &MeasurementOptions,
-    target: &Target,
+    (target, scale): (&Target, Scale),
     placements: Vec<(String, Placement)>,
 ) -> Result<Sweep> {
     let Description { name, needs_real_machine, profile, .. } = entry.description;
@@ -61,7 +61,7 @@ pub fn sweep(
     Ok(Sweep {
         benchmark: name,
         is_model: profile.is_model,
-        workloads: entry.workloads(matches, seed, false)?,
+        workloads: entry.workloads(matches, seed, scale, false)?,
         seed,
         placements,
         memory_policies,
@@ -81,8 +81,14 @@ pub fn run(entry: &Entry, reporter: &Reporter, matches: &ArgMatches) -> Result<E
         SimulationOptions::from_arg_matches(matches)?.target(ranks.claim_cpus()?, &placement)?;
     let placements = ranks.agree(placement.resolve(&target.topology, &ranks))?;
     let caveat = placement.placer(&target.topology)?.idle_nodes(&placements);
-    let mut plan = Plan::new(&target.topology, target.simulated.clone())?;
-    plan.add(ranks.agree(sweep(entry, matches, &measurement, &target, placements))?)?;
+    let mut plan = target.plan()?;
+    plan.add(ranks.agree(sweep(
+        entry,
+        matches,
+        &measurement,
+        (&target, target.scale()),
+        placements,
+    ))?)?;
     let cases = plan.into_cases();
     ensure!(!cases.is_empty(), "every case was skipped");
     ranks.require_same("cases", &cases.iter().join("\n"))?;

@@ -14,6 +14,7 @@ use super::options;
 use super::placement::PlacementOptions;
 use crate::affinity::{Team, Topology};
 use crate::formats;
+use crate::harness::Scale;
 use crate::harness::console::note;
 use crate::harness::entry::Entry;
 
@@ -115,7 +116,8 @@ fn candidate_lines(benchmark: &Entry, arguments: &[OsString]) -> Vec<Vec<OsStrin
 pub fn run(benchmark: &Entry, matches: &ArgMatches) -> Result<ExitCode> {
     let Options { seed, save, placement } = Options::from_arg_matches(matches)?;
     formats::check_problem_output(&save)?;
-    let workloads = benchmark.workloads(matches, seed.unwrap_or(options::DEFAULT_SEED), true)?;
+    let (seed, scale) = (seed.unwrap_or(options::DEFAULT_SEED), Scale::of(&Topology::detect()?));
+    let workloads = benchmark.workloads(matches, seed, scale, true)?;
     let problems = workloads
         .iter()
         .unique_by(|one| ["size", "input"].map(|name| one.params.get(name)))

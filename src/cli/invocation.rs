@@ -58,7 +58,12 @@ struct FreeMemory {
 }
 
 impl FreeMemory {
-    fn of_each(cases: &[Case], cpus: usize) -> Vec<Self> {
+    fn of_each(cases: &[Case], target: &Target) -> Vec<Self> {
+        if target.is_elsewhere {
+            let (nodes, bytes) = (Vec::new(), target.scale().memory);
+            return vec![Self { nodes, bytes, is_address_space: false }; cases.len()];
+        }
+        let cpus = target.topology.cpus().len();
         let mut known = HashMap::new();
         let of = |case: &Case| {
             let measure = || {
@@ -68,7 +73,7 @@ impl FreeMemory {
                 };
                 let threads = case.threads();
                 let has_yardstick = case.simulated.is_none() && threads <= cpus;
-                let yardstick = if has_yardstick { Yardstick::bytes(threads) } else { 0 };
+                let yardstick = if has_yardstick { Yardstick::bytes(&case.placement) } else { 0 };
                 let beside_team =
                     |free: u64| free.saturating_sub(team_address_space(threads) + yardstick);
                 let mappable = case.ranks.least(memory::mappable().map_or(u64::MAX, beside_team));
@@ -87,11 +92,12 @@ impl Invocation<'_> {
     pub fn run(&self, conclude: impl FnOnce() -> Result<String>) -> Result<ExitCode> {
         self.check_outputs()?;
         let ranks = Ranks::world();
-        let free_memory = FreeMemory::of_each(&self.cases, self.target.topology.cpus().len());
+        let free_memory = FreeMemory::of_each(&self.cases, self.target);
         let cases = self.cases_that_fit(&free_memory)?;
         if self.session.dry_run {
             let available = free_memory.iter().map(|free| free.bytes).max().unwrap_or(0);
-            return dry_run::list(&cases, self.session, available).map(|()| ExitCode::SUCCESS);
+            let listed = dry_run::list(&cases, self.session, self.target, self.budget, available);
+            return listed.map(|()| ExitCode::SUCCESS);
         }
         self.caveat.iter().for_each(|caveat| warn(caveat));
         let machine =
@@ -104,6 +110,7 @@ impl Invocation<'_> {
         let batch_bytes = |free: &FreeMemory| {
             free.bytes / 2 / free.nodes.len().min(self.target.topology.numa_nodes()) as u64
         };
+        let began = self.began;
         let runner = Runner {
             budget: self.budget,
             batch_bytes: ranks.least(free_memory.iter().map(batch_bytes).min().unwrap_or(0)),
@@ -114,7 +121,7 @@ impl Invocation<'_> {
             inputs: self.settings.inputs.clone(),
             reporter: self.reporter,
             outputs: self.outputs.clone(),
-            clock: &|| self.began.elapsed().as_secs_f64(),
+            clock: &move || began.elapsed().as_secs_f64(),
             interrupted: &signals::INTERRUPTED,
             ranks,
         };
@@ -157,7 +164,7 @@ impl Invocation<'_> {
                 format!("{case} needs {needed} of memory{each}, and {available} is available");
             if *is_address_space {
                 fault += " under `ulimit`, beside what its threads take";
-            } else if memory::leaves_out_nodes(nodes) {
+            } else if !self.target.is_elsewhere && memory::leaves_out_nodes(nodes) {
                 fault +=
                     &format!(" on the NUMA nodes that it may use ({})", format_cpu_list(nodes));
             }

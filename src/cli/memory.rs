@@ -31,12 +31,12 @@ pub fn resolve(asked: &[MemoryPolicy]) -> Result<Vec<MemoryPolicy>> {
     Ok(asked.iter().cloned().unique().pad_using(1, |_| MemoryPolicy::Local).collect())
 }
 
-/// The policies to sweep on a simulated machine, which only its model of memory follows.
-pub fn resolve_simulated(asked: &[MemoryPolicy], topology: &Topology) -> Result<Vec<MemoryPolicy>> {
+/// The policies to sweep on another machine than this, simulated or only planned for.
+pub fn resolve_on_paper(asked: &[MemoryPolicy], topology: &Topology) -> Result<Vec<MemoryPolicy>> {
     for policy in asked {
         if let MemoryPolicy::Node(node) = policy {
             let is_there = topology.cpus().iter().any(|cpu| cpu.numa == *node);
-            ensure!(is_there, "--memory {policy}: the simulated machine has no CPU on such a node");
+            ensure!(is_there, "--memory {policy}: that machine has no CPU on such a node");
         }
     }
     Ok(asked.iter().cloned().unique().pad_using(1, |_| MemoryPolicy::Local).collect())

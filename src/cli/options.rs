@@ -71,7 +71,7 @@ pub struct SessionOptions {
     #[arg(long)]
     pub resume: bool,
 
-    /// List the cases with their memory, and run nothing
+    /// List the cases with their memory and expected time, and run nothing
     #[arg(long)]
     pub dry_run: bool,
 
@@ -91,9 +91,9 @@ impl MeasurementOptions {
     }
 
     pub fn memory_policies(&self, target: &Target) -> anyhow::Result<Vec<MemoryPolicy>> {
-        match target.simulated {
-            Some(_) => memory::resolve_simulated(&self.memory, &target.topology),
-            None => memory::resolve(&self.memory),
+        match target.simulated.is_some() || target.is_elsewhere {
+            true => memory::resolve_on_paper(&self.memory, &target.topology),
+            false => memory::resolve(&self.memory),
         }
     }
 

@@ -50,8 +50,8 @@ impl PlacementOptions {
             ranks.count() == 1 || !placer.lists_cpus(),
             "one list of CPUs cannot serve several ranks; bind them with the launcher"
         );
-        let Extent { nodes, cores, cpus } = placer.extent();
-        let extent = Extent { nodes, cores: ranks.least(cores), cpus: ranks.least(cpus) };
+        let own = placer.extent();
+        let extent = Extent { cores: ranks.least(own.cores), cpus: ranks.least(own.cpus), ..own };
         let counts = match &self.threads {
             Some(list) => list.counts(extent)?,
             None => vec![ranks.least(placer.default_threads())],

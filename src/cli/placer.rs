@@ -42,14 +42,15 @@ impl Rule {
             Self::Cpus(cpus) => all.filter(|cpu| cpus.contains(&cpu.id)).collect(),
             Self::Places(places, _) => places.on(topology)?.concat(),
         };
-        let [nodes, cores, cpus] = [
+        let [nodes, l3s, cores, cpus] = [
             reached.iter().unique_by(|cpu| cpu.numa).count().max(1),
+            reached.iter().unique_by(|cpu| cpu.l3).count(),
             reached.iter().unique_by(|cpu| cpu.core).count(),
             reached.iter().unique_by(|cpu| cpu.id).count(),
         ];
         Ok(match self {
-            Self::Cpus(list) => Extent { nodes, cores: list.len(), cpus: list.len() },
-            _ => Extent { nodes, cores, cpus },
+            Self::Cpus(list) => Extent { nodes, l3s, cores: list.len(), cpus: list.len() },
+            _ => Extent { nodes, l3s, cores, cpus },
         })
     }
 }
@@ -80,14 +81,20 @@ impl Placer {
     /// What is available, within the thread limit.
     pub fn extent(&self) -> Extent {
         let limited = |count: usize| count.min(self.thread_limit.unwrap_or(count));
-        let Extent { nodes, cores, cpus } = self.available;
-        Extent { nodes, cores: limited(cores), cpus: limited(cpus) }
+        let Extent { cores, cpus, .. } = self.available;
+        Extent { cores: limited(cores), cpus: limited(cpus), ..self.available }
     }
 
     /// The thread count where no flag gives one.
     pub fn default_threads(&self) -> usize {
         let wanted = self.threads.unwrap_or(self.available.cpus);
         wanted.min(self.thread_limit.unwrap_or(wanted))
+    }
+
+    /// The most bytes of cache that so many threads can reach, with an L3 each.
+    pub fn cache_bytes(&self, threads: usize) -> u64 {
+        let l3s = self.available.l3s;
+        self.topology.cache_bytes() / l3s as u64 * threads.min(l3s) as u64
     }
 
     pub fn lists_cpus(&self) -> bool {

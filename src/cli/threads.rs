@@ -95,7 +95,7 @@ mod tests {
     use crate::harness::values::tests::seeded;
 
     fn counts(text: &str) -> Result<Vec<usize>, String> {
-        let extent = Extent { nodes: 1, cores: 6, cpus: 12 };
+        let extent = Extent { nodes: 1, l3s: 1, cores: 6, cpus: 12 };
         text.parse::<ThreadList>()?.counts(extent).map_err(|error| error.to_string())
     }
 

@@ -13,12 +13,15 @@ thread_local! {
     static WORLD: Cell<Option<&'static World>> = const { Cell::new(None) };
 }
 
-/// All ranks of the job; without a launcher, just this process. Only the main thread has it.
+/// All ranks of the job; without a launcher, just this process. Only the main thread may call on
+/// several, as MPI demands.
 ///
 /// Every rank must make the same calls in the same order. A rank that cannot go on returns its
 /// error, and the [`agree`](Self::agree) that receives it ends the others.
 #[derive(Clone, Default)]
-pub struct Ranks(Option<&'static World>);
+pub struct Ranks {
+    are_several: bool,
+}
 
 struct World {
     link: Link,
@@ -26,6 +29,7 @@ struct World {
     count: usize,
     hosts: Vec<usize>,
     is_crowded: Cell<bool>,
+    has_left: Cell<bool>,
     traffic: Cell<Traffic>,
     failure: OnceCell<Failure>,
 }
@@ -47,8 +51,9 @@ impl Ranks {
         let cause = match Link::connect() {
             Ok(link) if link.place().1 > 1 => {
                 let ((rank, count), hosts) = (link.place(), link.hosts());
-                let (is_crowded, traffic, failure) = Default::default();
-                let job = World { link, rank, count, hosts, is_crowded, traffic, failure };
+                let (is_crowded, has_left, traffic, failure) = Default::default();
+                let job =
+                    World { link, rank, count, hosts, is_crowded, has_left, traffic, failure };
                 WORLD.set(Some(Box::leak(Box::new(job))));
                 return Ok(Self::world());
             }
@@ -71,22 +76,26 @@ impl Ranks {
 
     /// The ranks that this thread has joined.
     pub fn world() -> Self {
-        Self(WORLD.get())
+        Self { are_several: WORLD.get().is_some_and(|job| !job.has_left.get()) }
+    }
+
+    fn job(&self) -> Option<&'static World> {
+        self.are_several.then(|| WORLD.get().expect("only the main thread may call on other ranks"))
     }
 
     /// Ends this process's part in the job.
     pub fn leave(&self) {
-        if let Some(job) = WORLD.take() {
+        if let Some(job) = WORLD.get().filter(|job| !job.has_left.replace(true)) {
             job.link.disconnect();
         }
     }
 
     pub fn rank(&self) -> usize {
-        self.0.map_or(0, |job| job.rank)
+        self.job().map_or(0, |job| job.rank)
     }
 
     pub fn count(&self) -> usize {
-        self.0.map_or(1, |job| job.count)
+        self.job().map_or(1, |job| job.count)
     }
 
     /// Whether this is the rank that prints and saves.
@@ -96,16 +105,16 @@ impl Ranks {
 
     /// The lowest rank on the machine of `rank`.
     pub fn host_of(&self, rank: usize) -> usize {
-        self.0.map_or(0, |job| job.hosts[rank])
+        self.job().map_or(0, |job| job.hosts[rank])
     }
 
     /// Whether ranks oversubscribe the CPUs.
     pub fn is_crowded(&self) -> bool {
-        self.0.is_some_and(|job| job.is_crowded.get())
+        self.job().is_some_and(|job| job.is_crowded.get())
     }
 
     pub(super) fn mark_crowded(&self) {
-        if let Some(job) = self.0 {
+        if let Some(job) = self.job() {
             job.is_crowded.set(true);
             job.link.stop_spinning();
         }
@@ -113,13 +122,13 @@ impl Ranks {
 
     /// The communication since the last call.
     pub fn take_traffic(&self) -> Traffic {
-        self.0.map(|job| job.traffic.take()).unwrap_or_default()
+        self.job().map(|job| job.traffic.take()).unwrap_or_default()
     }
 
     /// Turns an error on any rank into the same error on all. The job has then failed: the ranks
     /// communicate no more, and every later call gives that error.
     pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
-        let Some(job) = self.0 else { return result };
+        let Some(job) = self.job() else { return result };
         let own = result.as_ref().err().map(|error| format!("{error:#}"));
         self.communicate(0, |link| {
             link.first_failure(own.as_deref()).map(|first| job.failure.get_or_init(|| first));
@@ -128,7 +137,7 @@ impl Ranks {
     }
 
     pub fn has_failed(&self) -> bool {
-        self.0.is_some_and(|job| job.failure.get().is_some())
+        self.job().is_some_and(|job| job.failure.get().is_some())
     }
 
     /// Sends and receives messages whose lengths both ends know. The time in `arrived` does not
@@ -139,7 +148,7 @@ impl Ranks {
         receives: Vec<(usize, &mut [u8])>,
         arrived: Arrived,
     ) {
-        let Some(job) = self.0 else { return arrived(&[]) };
+        let Some(job) = self.job() else { return arrived(&[]) };
         let (bytes, mut working) = (receives.iter().map(|(_, bytes)| bytes.len()).sum(), 0.0);
         self.communicate(bytes, |link| {
             link.transfer(sends, receives, &mut |pieces| {
@@ -153,7 +162,7 @@ impl Ranks {
 
     /// Counts an operation that receives `bytes`. It is left out on one rank, and after a failure.
     pub(super) fn communicate(&self, bytes: usize, operation: impl FnOnce(&Link)) {
-        if let Some(job) = self.0.filter(|_| !self.has_failed()) {
+        if let Some(job) = self.job().filter(|_| !self.has_failed()) {
             let began = Instant::now();
             operation(&job.link);
             job.traffic.update(|sum| Traffic {

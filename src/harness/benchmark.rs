@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Result, bail, ensure};
 use serde_json::Value;
 
-use super::{Axis, Output, Preset, Scale, Study, Trial};
+use super::{Axis, Effort, Output, Pace, Preset, Scale, Study, Trial};
 use crate::affinity::{Placement, Team};
 use crate::distributed::Job;
 use crate::report::profile::Profile;
@@ -42,6 +42,7 @@ pub trait Benchmark: 'static {
         Self: Sized;
 
     /// What `bench` runs on a machine of this scale. By default, every variant at the default size.
+    /// A narrow team gets the same studies for a machine of its own width, in the same order.
     fn studies(_preset: Preset, _scale: Scale) -> Vec<Study>
     where
         Self: Sized,
@@ -60,6 +61,11 @@ pub trait Benchmark: 'static {
 
     /// An upper estimate of the bytes that a trial holds, its check included.
     fn memory(&self, threads: usize) -> u64;
+
+    /// What it costs a team of that pace. Without this, `--dry-run` takes a case to use its budget.
+    fn effort(&self, _pace: Pace) -> Option<Effort> {
+        None
+    }
 
     /// Builds the problem and the workspace, first touching them on the job's team.
     fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>>;
@@ -136,6 +142,8 @@ pub struct Request<V> {
     pub variants: Vec<V>,
     /// For generated problems.
     pub seed: u64,
+    /// The machine that it will run on, for default sizes.
+    pub scale: Scale,
     /// Whether the problem will only be written to a file, and not run.
     pub(crate) is_for_file: bool,
     /// The names of the options on the command line.

@@ -39,6 +39,8 @@ pub struct Entry {
 pub struct Workload {
     pub variant: &'static str,
     pub params: Fields,
+    /// Where it is a narrow team's share of a larger workload, the params in which that differs.
+    pub stands_for: Option<Fields>,
     benchmark: Box<dyn Benchmark>,
 }
 
@@ -89,6 +91,7 @@ impl Entry {
         &self,
         matches: &ArgMatches,
         seed: u64,
+        scale: Scale,
         is_for_file: bool,
     ) -> Result<Vec<Workload>> {
         let sizes = matches.get_many("size").into_iter().flatten().copied().unique().collect_vec();
@@ -111,7 +114,10 @@ impl Entry {
 
         let given = ids().filter(|id| matches.value_source(id) == Some(ValueSource::CommandLine));
         let given = given.map(String::from).collect();
-        let all = (self.workloads)(matches, Request { sizes, variants, seed, is_for_file, given })?;
+        let all = (self.workloads)(
+            matches,
+            Request { sizes, variants, seed, scale, is_for_file, given },
+        )?;
         // Repeats arise where a variant ignores an option that is being swept.
         Ok(all
             .into_iter()
@@ -122,9 +128,10 @@ impl Entry {
 
 /// The `request` names its variants by their indices in the benchmark's list.
 fn workloads<B: Benchmark>(matches: &ArgMatches, request: Request<usize>) -> Result<Vec<Workload>> {
-    let (Request { sizes, variants, seed, is_for_file, given }, all) = (request, B::variants());
+    let (Request { sizes, variants, seed, scale, is_for_file, given }, all) =
+        (request, B::variants());
     let variants = variants.into_iter().map(|at| all[at].1).collect();
-    let request = Request { sizes, variants, seed, is_for_file, given };
+    let request = Request { sizes, variants, seed, scale, is_for_file, given };
     let named = |workload: B| match all.iter().find(|(_, variant)| *variant == workload.variant()) {
         Some(&(name, _)) => Workload::new(name, Box::new(workload)),
         None => bail!("a workload has a variant that its benchmark does not list"),
@@ -138,7 +145,14 @@ impl Workload {
             bail!("a workload's params must be a JSON object");
         };
         params.retain(|_, value| !value.is_null());
-        Ok(Self { variant, params, benchmark })
+        Ok(Self { variant, params, stands_for: None, benchmark })
+    }
+
+    /// Makes this the stand-in for `whole`, unless they are the same.
+    pub fn stand_in_for(&mut self, whole: &Self) {
+        let mut differing = whole.params.clone();
+        differing.retain(|name, value| self.params.get(name) != Some(value));
+        self.stands_for = (!differing.is_empty()).then_some(differing);
     }
 }
 

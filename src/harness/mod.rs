@@ -5,6 +5,7 @@
 
 mod benchmark;
 pub(crate) mod console;
+mod effort;
 pub(crate) mod entry;
 pub(crate) mod measure;
 pub(crate) mod plan;
@@ -20,6 +21,7 @@ pub use anyhow::{Result, bail, ensure};
 pub use benchmark::{Benchmark, Description, Request};
 /// Derives a benchmark's options.
 pub use clap;
+pub use effort::{Effort, Pace};
 pub use preset::{Axis, Preset, Scale, Study};
 pub use serde_json::{Value, json};
 pub use trial::{Assessment, Output, Trial};

@@ -11,7 +11,7 @@ use crate::record::metrics::{BYTES, FLOP_PRECISION, FLOPS, FlopPrecision, UNCONV
 use crate::record::{Check, Fields};
 
 /// A prepared case. Every call gets the team that prepared it.
-pub trait Trial {
+pub trait Trial: Send {
     /// Decides what the options leave open, before the first run, and names the decision. If the
     /// case is prepared again it gets that as `earlier`, so that all its samples time one algorithm.
     fn settle_plan(&mut self, _team: &Team, _earlier: Option<&Value>) -> Result<Option<Value>> {
@@ -23,8 +23,12 @@ pub trait Trial {
         Ok(())
     }
 
-    /// The timed run.
+    /// The timed run. In a single process it is called on the team's thread 0.
     fn run(&mut self, team: &Team) -> Result<()>;
+
+    /// Merges what it has learnt with the `notes` of the case's earlier visits, before it is assessed.
+    #[doc(hidden)]
+    fn compare_notes(&mut self, _notes: &mut Value) {}
 
     /// Checks the last run's result. `seconds` is the median time, for rates.
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment>;

@@ -2,11 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Metric;
+use super::{Fields, Metric};
 
 pub const RATE: Metric<f64> = Metric::new("rate");
 pub const RATE_UNIT: Metric<String> = Metric::new("rate_unit");
 pub const UNCONVERGED: Metric<String> = Metric::new("unconverged");
+/// The params of the larger problem in whose study a narrow team ran this one.
+pub const STANDS_FOR: Metric<Fields> = Metric::new("stands_for");
 
 // The work of one run, which is set against the machine's limits.
 pub const FLOPS: Metric<f64> = Metric::new("flops");

@@ -1,6 +1,5 @@
 //! A record with what the rest of its run says about it.
 
-use std::collections::HashMap;
 use std::ops::Deref;
 
 use itertools::Itertools;
@@ -9,9 +8,9 @@ use serde_json::Value;
 use super::profile::Profile;
 use super::roof::Roof;
 use super::{margin, text};
-use crate::record::metrics::{BYTES, BYTES_MOVED, FLOPS, RATE, RATE_UNIT};
+use crate::record::metrics::{BYTES, BYTES_MOVED, DATA_BYTES, FLOPS, RATE, RATE_UNIT, STANDS_FOR};
 use crate::record::statistics::Ratio;
-use crate::record::{Machine, Record};
+use crate::record::{Fields, Machine, Record};
 
 /// The attributes that say where a case ran, and not what it ran.
 pub const PLACEMENT: [&str; 2] = ["threads", "affinity"];
@@ -26,6 +25,10 @@ pub struct Case<'a> {
     pub speed_up: Option<Ratio>,
     /// What the probes measured on the same CPUs.
     pub roof: Roof,
+    /// For a narrow team's stand-in, the params of the whole problem, which its attributes have too.
+    pub stands_for: Fields,
+    /// The work of that problem over its own. It is 1 for any other case.
+    pub scale: f64,
 }
 
 impl Deref for Case<'_> {
@@ -44,6 +47,31 @@ impl<'a> Case<'a> {
         machine: Option<&'a Machine>,
         label: &str,
     ) -> Vec<Self> {
+        let mut cases = Self::each(profiles, records, machine, label);
+        cases.iter_mut().for_each(Self::join_whole_problem);
+        let workload = |at: &usize| cases[*at].key(|name| !PLACEMENT.contains(&name));
+        for workload in (0..cases.len()).into_group_map_by(workload).into_values() {
+            let works = workload.iter().filter_map(|&at| cases[at].work());
+            let whole = works.fold(0.0, f64::max);
+            for &at in &workload {
+                let own = cases[at].work().filter(|_| !cases[at].stands_for.is_empty());
+                cases[at].scale = own.map_or(1.0, |own| whole / own);
+            }
+            for &at in &workload {
+                cases[at].speed_up =
+                    cases[at].speed_up_among(workload.iter().map(|&at| &cases[at]));
+            }
+        }
+        cases
+    }
+
+    /// The same, each as the problem that it really ran, and without speed-ups.
+    pub fn each(
+        profiles: &'a [Profile],
+        records: &'a [Record],
+        machine: Option<&'a Machine>,
+        label: &str,
+    ) -> Vec<Self> {
         let probes = records.iter().filter_map(|record| {
             let profile = profile_of(profiles, record);
             let is_usable = record.check.passed && record.disturbance().is_none();
@@ -57,29 +85,42 @@ impl<'a> Case<'a> {
             attributes: attributes(label, record),
             speed_up: None,
             roof: Roof::over(record, &probes),
+            stands_for: Fields::new(),
+            scale: 1.0,
         };
-        let mut cases: Vec<_> = records.iter().map(case).collect();
+        records.iter().map(case).collect()
+    }
 
-        let mut one_thread: HashMap<_, Vec<&Record>> = HashMap::new();
-        for case in cases.iter().filter(|case| case.threads == 1 && case.check.passed) {
-            one_thread
-                .entry(case.key(|name| !PLACEMENT.contains(&name)))
-                .or_default()
-                .push(case.record);
+    fn join_whole_problem(&mut self) {
+        self.stands_for = self.metric(STANDS_FOR).unwrap_or_default();
+        for (name, value) in &mut self.attributes {
+            self.stands_for.get(*name).into_iter().for_each(|whole| *value = text::value(whole));
         }
+    }
+
+    /// In the units of its rate.
+    fn work(&self) -> Option<f64> {
+        Some(self.number(RATE)? * self.seconds.median).filter(|work| work.is_normal())
+    }
+
+    fn speed_up_among<'b>(&self, workload: impl Iterator<Item = &'b Case<'b>>) -> Option<Ratio> {
         // A probe's work depends on its threads, so its times give no speed-up.
-        let is_timed = |case: &&mut Self| !case.profile.is_probe && !case.profile.is_model;
-        for case in cases.iter_mut().filter(|case| case.check.passed).filter(is_timed) {
-            let baselines = one_thread.get(&case.key(|name| !PLACEMENT.contains(&name)));
-            let baseline = baselines.into_iter().flatten().min_by_key(|baseline| {
-                (!policies(baseline).any(|name| name == case.affinity), baseline.cpus.is_empty())
-            });
-            case.speed_up = baseline.map(|baseline| match case.threads {
-                1 => Ratio { value: baseline.seconds.median / case.seconds.median, interval: None },
-                _ => margin::shown(baseline, case),
-            });
+        if !self.check.passed || self.profile.is_probe || self.profile.is_model {
+            return None;
         }
-        cases
+        let baselines = workload.filter(|case| case.threads == 1 && case.check.passed);
+        let baseline = baselines.min_by_key(|baseline| {
+            (!policies(baseline).any(|name| name == self.affinity), baseline.cpus.is_empty())
+        })?;
+        Some(match self.threads {
+            1 => Ratio { value: baseline.cost() / self.cost(), interval: None },
+            _ => self.lead_over(baseline),
+        })
+    }
+
+    /// Its time, or for a stand-in the time of the whole problem at its rate. Cases are ranked by it.
+    pub fn cost(&self) -> f64 {
+        self.scale * self.seconds.median
     }
 
     pub fn get(&self, name: &str) -> Option<&str> {
@@ -95,7 +136,7 @@ impl<'a> Case<'a> {
     }
 
     pub fn size(&self) -> Option<f64> {
-        self.params.get("size")?.as_f64()
+        self.stands_for.get("size").or(self.params.get("size"))?.as_f64()
     }
 
     pub fn rate_unit(&self) -> &str {
@@ -123,6 +164,12 @@ impl<'a> Case<'a> {
     /// Whether it may be ranked against the other ways of solving its problem.
     pub fn competes(&self) -> bool {
         self.is_sound() && !self.profile.is_model && (self.profile.solved)(self)
+    }
+
+    /// Whether its data are known to be more than the machine's caches hold.
+    pub fn leaves_caches(&self) -> bool {
+        let caches = self.machine.map(|machine| machine.cache_bytes as f64);
+        self.number(DATA_BYTES).zip(caches).is_some_and(|(data, caches)| data > caches)
     }
 
     /// The NUMA nodes that its threads ran on, and those of the machine.

@@ -3,11 +3,12 @@
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use crate::record::{Fields, Record, fields};
+use super::case::Case;
+use crate::record::{Fields, fields};
 
 /// The records as CSV. Lists (samples, per-thread figures) stay in `results.jsonl`.
-pub fn csv(records: &[Record]) -> String {
-    let rows: Vec<Fields> = records.iter().map(row).collect();
+pub fn csv(cases: &[Case]) -> String {
+    let rows: Vec<Fields> = cases.iter().map(row).collect();
     let names = rows.iter().flat_map(Fields::keys).unique();
     let columns = names.sorted_by_key(|name| name.starts_with("metrics.")).collect_vec();
 
@@ -22,7 +23,8 @@ pub fn csv(records: &[Record]) -> String {
     String::from_utf8_lossy(&writer.into_inner().expect("writing to memory")).into_owned()
 }
 
-fn row(record: &Record) -> Fields {
+fn row(record: &Case) -> Fields {
+    let (speed_up, limit) = (record.speed_up.map(|ratio| ratio.value), record.limit());
     let mut row = fields(json!({
         "benchmark": record.benchmark,
         "variant": record.variant,
@@ -42,6 +44,10 @@ fn row(record: &Record) -> Fields {
         "check_error": record.check.error,
         "check_tolerance": record.check.tolerance,
         "memory": record.memory,
+        "speed_up": speed_up,
+        "efficiency": speed_up.map(|speed_up| speed_up / record.threads as f64),
+        "limit": limit.map(|limit| limit.share),
+        "limit_resource": limit.map(|limit| limit.resource.names()[0]),
     }));
     if let Some(simulated) = &record.simulated {
         row.insert("simulated".into(), simulated.machine.clone().into());
@@ -80,10 +86,11 @@ mod tests {
     use std::collections::HashMap;
 
     use super::*;
-    use crate::report::fixture::record;
+    use crate::record::Record;
+    use crate::report::fixture::{probe, record, reporter};
 
     fn column(records: &[Record], name: &str) -> Vec<String> {
-        let text = csv(records);
+        let text = reporter().csv(records);
         let rows =
             csv::Reader::from_reader(text.as_bytes()).into_deserialize::<HashMap<String, String>>();
         rows.map(|row| row.unwrap()[name].clone()).collect()
@@ -95,7 +102,18 @@ mod tests {
         let records = [record("a", "x", 1, 2.0), record("b", "y", 2, 0.25).measuring(nested)];
         assert_eq!(column(&records, "median_seconds"), ["2.0", "0.25"]);
         assert_eq!(column(&records, "metrics.phases.sort"), ["", "-0.5"]);
-        assert!(!csv(&records).contains("by_thread"));
+        assert!(!reporter().csv(&records).contains("by_thread"));
+    }
+
+    #[test]
+    fn a_row_has_the_speed_up_the_efficiency_and_the_limit() {
+        let wide = record("a", "x", 4, 1.0).measuring(json!({"flops": 50e9}));
+        let records = [record("a", "x", 1, 3.0), wide, probe("fma", "f64", 4, 100.0)];
+        let cells = ["speed_up", "efficiency", "limit", "limit_resource"];
+        assert_eq!(
+            cells.map(|name| column(&records, name)[1].clone()),
+            ["3.0", "0.75", "0.5", "FMA"]
+        );
     }
 
     #[test]

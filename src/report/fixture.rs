@@ -41,18 +41,18 @@ pub fn probe(benchmark: &str, variant: &str, threads: usize, rate: f64) -> Recor
 }
 
 impl Record {
-    pub(super) fn with(mut self, params: Value) -> Self {
+    pub(crate) fn with(mut self, params: Value) -> Self {
         self.params.extend(fields(params));
         self
     }
 
-    pub(super) fn measuring(mut self, metrics: Value) -> Self {
+    pub(crate) fn measuring(mut self, metrics: Value) -> Self {
         self.metrics.extend(fields(metrics));
         self
     }
 
     /// With four equal samples in each visit: their seconds, and the speed of the machine then.
-    pub(super) fn visited(mut self, visits: &[(f64, f64)]) -> Self {
+    pub(crate) fn visited(mut self, visits: &[(f64, f64)]) -> Self {
         let yardstick = |&(_, speed): &(f64, f64)| Yardstick {
             arithmetic: speed,
             cache: speed,
@@ -68,22 +68,22 @@ impl Record {
         )
     }
 
-    pub(super) fn placed(self, policy: &str, cpus: &[usize]) -> Self {
+    pub(crate) fn placed(self, policy: &str, cpus: &[usize]) -> Self {
         Self { affinity: policy.into(), cpus: cpus.into(), ..self }
     }
 
     /// With only so many of its samples.
-    pub(super) fn run_only(self, times: usize) -> Self {
+    pub(crate) fn run_only(self, times: usize) -> Self {
         Self { seconds: summarize(self.seconds.samples[..times].to_vec()), ..self }
     }
 
     /// In virtual time, with these samples.
-    pub(super) fn simulating(self, samples: &[f64]) -> Self {
+    pub(crate) fn simulating(self, samples: &[f64]) -> Self {
         let simulated = Some(Simulated { machine: "phi".into(), rates: Default::default() });
         Self { simulated, seconds: summarize(samples.to_vec()).into_virtual(), ..self }
     }
 
-    pub(super) fn failed(self) -> Self {
+    pub(crate) fn failed(self) -> Self {
         Self { check: Check::new(f64::NAN, 1.0), ..self }
     }
 }

@@ -50,21 +50,37 @@ pub fn widest<'a>(cases: &[&'a Case]) -> Group<'a> {
     workloads.filter_map(|workload| workload.into_iter().max_by_key(rank)).collect()
 }
 
-/// The thread sweeps, by rising thread count: for each workload, its most fully swept policies.
-pub fn sweeps<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
+/// The cases of one workload under each policy, by rising thread count. Policies that have the
+/// same CPUs throughout share one sweep.
+pub fn by_policy<'a>(workload: &[&'a Case]) -> Vec<(Vec<&'a str>, Group<'a>)> {
+    let mut sweeps: Vec<(Vec<_>, Group)> = Vec::new();
+    for policy in workload.iter().flat_map(|case| policies(case)).unique() {
+        let mut sweep = only(workload, |case| policies(case).contains(&policy));
+        sweep.sort_by_key(|case| case.threads);
+        sweep.dedup_by_key(|case| case.threads);
+        let places =
+            |sweep: &Group<'a>| sweep.iter().map(|case| (case.threads, &case.cpus)).collect_vec();
+        match sweeps.iter_mut().find(|(_, known)| places(known) == places(&sweep)) {
+            Some((names, _)) => names.push(policy),
+            None => sweeps.push((vec![policy], sweep)),
+        }
+    }
+    sweeps
+}
+
+/// For each workload, the thread sweeps of its most fully swept policies.
+pub fn longest_sweeps<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
     let of_workload = |workload: Group<'a>| {
-        let sweep = |policy| {
-            let mut sweep = only(&workload, |case| policies(case).contains(&policy));
-            sweep.sort_by_key(|case| case.threads);
-            sweep.dedup_by_key(|case| case.threads);
-            sweep
-        };
-        let sweeps = workload.iter().flat_map(|case| policies(case)).unique().map(sweep);
-        let distinct = sweeps.unique_by(|sweep| sweep.iter().map(|case| &case.cpus).collect_vec());
-        distinct.max_set_by_key(Vec::len)
+        by_policy(&workload).into_iter().map(|(_, sweep)| sweep).max_set_by_key(Vec::len)
     };
     let sweeps = varying(cases, &PLACEMENT).into_iter().flat_map(of_workload);
     sweeps.filter(|sweep| sweep.len() > 1).collect()
+}
+
+/// The first of those for each workload.
+pub fn sweeps<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
+    let workload = |sweep: &Group<'a>| sweep[0].key(|name| !PLACEMENT.contains(&name));
+    longest_sweeps(cases).into_iter().unique_by(workload).collect()
 }
 
 /// The sets of cases that differ only in their CPUs.

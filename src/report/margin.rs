@@ -1,7 +1,7 @@
 //! Ratios of times, and how far they can be trusted. Measured times have intervals. A simulated
 //! time has none, so a fixed margin stands in where something has to be decided.
 
-use crate::record::Record;
+use super::case::Case;
 use crate::record::statistics::{Ratio, ratio, ratio_among};
 
 /// The share by which two simulated times of one study must differ.
@@ -12,18 +12,22 @@ pub const BETWEEN_STUDIES: f64 = 0.25;
 const MIN_RUNS: usize = 3;
 
 /// One time over another, as it is shown.
-pub fn shown(top: &Record, bottom: &Record) -> Ratio {
+pub fn shown(top: &Case, bottom: &Case) -> Ratio {
     match top.simulated {
-        Some(_) => Ratio { value: top.seconds.median / bottom.seconds.median, interval: None },
-        None => ratio(&top.seconds.samples, &bottom.seconds.samples),
+        Some(_) => Ratio { value: top.cost() / bottom.cost(), interval: None },
+        None => ratio(&costs(top), &costs(bottom)),
     }
+}
+
+fn costs(case: &Case) -> Vec<f64> {
+    case.seconds.samples.iter().map(|seconds| case.scale * seconds).collect()
 }
 
 /// The same, for one of `count` ratios that are judged together, with the `margin` as the
 /// interval of simulated times. Without an interval, the samples are too few to tell.
-pub fn judged(top: &Record, bottom: &Record, count: usize, margin: f64) -> Ratio {
+pub fn judged(top: &Case, bottom: &Case, count: usize, margin: f64) -> Ratio {
     if top.simulated.is_none() {
-        return ratio_among(count, &top.seconds.samples, &bottom.seconds.samples);
+        return ratio_among(count, &costs(top), &costs(bottom));
     }
     let (value, factor) = (shown(top, bottom).value, 1.0 + margin);
     let has_runs = [top, bottom].iter().all(|side| side.seconds.samples.len() >= MIN_RUNS);

@@ -5,6 +5,9 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::case::Case;
 use super::draw::Figure;
+use super::findings::{Advice, Finding};
+use super::fleet::Fleet;
+use super::grid::{Column, Grid};
 use super::group::{self, Group};
 use super::ranks::Scaling;
 use super::table::{self, Block};
@@ -14,20 +17,23 @@ use super::{charts, findings, machine, text};
 pub struct Page<'a> {
     runs: Vec<Group<'a>>,
     cases: Group<'a>,
-    /// The one chart that stands with the findings.
-    pub overview: Option<Figure>,
-    pub sections: Vec<Section>,
+    fleet: Option<&'a Fleet>,
+    /// The chart that stands with the findings.
+    overview: Option<Figure>,
+    /// Those that come before the findings, and the rest.
+    opening: Vec<Section>,
+    sections: Vec<Section>,
 }
 
-pub struct Section {
+struct Section {
     title: String,
     /// What comes before the charts.
     lead: Markup,
-    pub figures: Vec<Figure>,
+    figures: Vec<Figure>,
 }
 
 impl<'a> Page<'a> {
-    pub fn new(cases: &[&'a Case]) -> Self {
+    pub fn new(cases: &[&'a Case], fleet: Option<&'a Fleet>) -> Self {
         let runs = group::sharing(cases, &["run"]);
         let passed = group::only(cases, |case| case.check.passed);
         let (probes, benchmarks): (Vec<_>, Vec<_>) = group::sharing(&passed, &["benchmark"])
@@ -61,7 +67,8 @@ impl<'a> Page<'a> {
             figures: charts::of_benchmark(cases),
         }));
         // One benchmark's speed-up has a chart already.
-        let sweeps = findings::sweeps(cases);
+        let advice = findings::advice(cases);
+        let sweeps = advice.iter().filter_map(Advice::sweep).collect_vec();
         let of_all = (sweeps.len() > 1 && benchmarks.len() > 1).then(|| charts::overview(&sweeps));
         let mut overview = of_all.into_iter().flatten().next().or_else(|| {
             let first =
@@ -71,14 +78,29 @@ impl<'a> Page<'a> {
         let charted = sections.split_off(first_benchmark);
         // The benchmarks come before the machine that they ran on.
         sections.splice(0..0, charted.into_iter().filter(|section| !section.figures.is_empty()));
-        let figures = sections.iter_mut().flat_map(|section| &mut section.figures);
+        let of_fleet = fleet.map(|fleet| Section {
+            title: "Fleet".into(),
+            lead: html! { div.card { (fleet.ranking().html()) (list(&fleet.findings)) } },
+            figures: fleet.figures(),
+        });
+        let mut opening = of_fleet.into_iter().chain(Section::of_advice(&advice)).collect_vec();
+        let figures =
+            opening.iter_mut().chain(&mut sections).flat_map(|section| &mut section.figures);
         figures.chain(&mut overview).for_each(|figure| figure.stamp = stamp(cases));
-        Self { runs, cases: cases.to_vec(), overview, sections }
+        Self { runs, cases: cases.to_vec(), fleet, overview, opening, sections }
+    }
+
+    /// In the order of the page.
+    pub fn figures(&self) -> impl Iterator<Item = &Figure> {
+        let [opening, rest] = [&self.opening, &self.sections]
+            .map(|sections| sections.iter().flat_map(|section| &section.figures));
+        opening.chain(&self.overview).chain(rest)
     }
 
     pub fn html(&self) -> String {
-        let charted = self.sections.iter().map(|section| (&*section.title, Some(section.html())));
-        let sections = [("Findings", Some(self.findings()))].into_iter().chain(charted);
+        let [opening, charted] = [&self.opening, &self.sections]
+            .map(|sections| sections.iter().map(|section| (&*section.title, Some(section.html()))));
+        let sections = opening.chain([("Findings", Some(self.findings()))]).chain(charted);
         let sections = sections.chain([
             ("Published figures", self.published()),
             ("All results", Some(self.results())),
@@ -103,12 +125,11 @@ impl<'a> Page<'a> {
                             p.warning { strong { (stamp) } ": such times are virtual, not measured." }
                         }
                         p {
-                            @for run in &self.runs {
-                                @if let Some(machine) = run[0].machine {
-                                    @if machine.simulated.is_some() { "Simulated by " }
-                                    (text::printable(&machine.cpu)) ", "
-                                    (text::count(machine.cpus.len(), "CPU")) " · "
-                                }
+                            @if let Some(fleet) = self.fleet {
+                                (fleet.nodes()) " nodes, of which the most typical is shown in full · "
+                            }
+                            @for machine in self.runs.iter().filter_map(|run| run[0].machine) {
+                                (machine::headline(machine)) " · "
                             }
                             (text::count(self.cases.len(), "case")) " · "
                             @if failed == 0 { "every check passed" }
@@ -179,6 +200,28 @@ impl<'a> Page<'a> {
 }
 
 impl Section {
+    /// The table of advice, and for each benchmark the map that it was read from.
+    fn of_advice(advice: &[Advice]) -> Option<Self> {
+        let rows = advice.iter().filter(|one| one.has_rivals()).map(Advice::row).collect_vec();
+        let column = |(at, heading): (usize, &str)| {
+            Column::words(heading, rows.iter().map(|row| row[at].clone()))
+        };
+        let table = Grid::default().with(Advice::HEADINGS.into_iter().enumerate().map(column));
+        (!rows.is_empty()).then(|| Self {
+            title: "Advice".into(),
+            lead: html! {
+                div.card.advice {
+                    (table.html())
+                    p.note {
+                        "The gain is over the case nearest to the defaults. Policies joined by = give \
+                         the same CPUs. The findings below have the reasons, and lines for a job script."
+                    }
+                }
+            },
+            figures: advice.iter().filter_map(|one| charts::share_of_best(&one.most_placed())).collect(),
+        })
+    }
+
     fn html(&self) -> Markup {
         html! {
             (self.lead)
@@ -200,6 +243,25 @@ fn card(figure: &Figure, is_captioned: bool) -> Markup {
     }
 }
 
+fn list(findings: &[Finding]) -> Markup {
+    html! {
+        dl.findings {
+            @for topic in findings.chunk_by(|a, b| a.topic == b.topic) {
+                dt { (topic[0].topic) }
+                @for finding in topic {
+                    dd {
+                        @for (at, sentence) in finding.sentences.iter().enumerate() {
+                            @let is_advice = at == 0 && finding.sentences.len() > 1;
+                            span { @if is_advice { strong { (sentence) } } @else { (sentence) } }
+                        }
+                        @for line in &finding.commands { pre { (line) } }
+                    }
+                }
+            }
+        }
+    }
+}
+
 fn findings_of(run: &[&Case]) -> Markup {
     let findings = findings::all(run);
     html! {
@@ -208,20 +270,7 @@ fn findings_of(run: &[&Case]) -> Markup {
             @if findings.is_empty() {
                 p { "Nothing to compare: sweep --threads, --affinity or --variant." }
             }
-            dl.findings {
-                @for topic in findings.chunk_by(|a, b| a.topic == b.topic) {
-                    dt { (topic[0].topic) }
-                    @for finding in topic {
-                        dd {
-                            @for (at, sentence) in finding.sentences.iter().enumerate() {
-                                @let is_advice = at == 0 && finding.sentences.len() > 1;
-                                span { @if is_advice { strong { (sentence) } } @else { (sentence) } }
-                            }
-                            @for line in &finding.commands { pre { (line) } }
-                        }
-                    }
-                }
-            }
+            (list(&findings))
             @for warning in run[0].machine.iter().flat_map(|machine| &machine.warnings) {
                 p.warning { strong { "Warning: " } (text::printable(warning)) }
             }
@@ -253,7 +302,7 @@ fn machine(case: &Case) -> Markup {
                         div { dt { (name) } dd { (text::printable(&value)) } }
                     }
                     @for (name, value) in case.simulated.iter().flat_map(|model| &model.rates) {
-                        div { dt { (text::printable(name)) } dd { (machine::rate(value)) } }
+                        div { dt { (text::printable(name)) } dd { (text::printable(&machine::rate(value))) } }
                     }
                 }
             } @else {

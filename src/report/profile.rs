@@ -2,6 +2,7 @@
 
 use super::case::Case;
 use super::draw::Figure;
+use super::findings::Finding;
 use super::grid::Column;
 use super::published::{Published, PublishedSpeedUp};
 use super::roof::Resource;
@@ -45,6 +46,8 @@ pub struct Profile {
     pub real_shares: fn(&Case) -> [f64; 2],
     /// Its own charts, from the cases that passed their checks.
     pub charts: fn(&[&Case]) -> Vec<Figure>,
+    /// Its own findings, from its sound cases.
+    pub findings: fn(&[&Case]) -> Vec<Finding>,
     /// What others found, to stand beside our figures.
     pub published: &'static [Published],
     /// The same for strong scaling across ranks.
@@ -90,6 +93,7 @@ impl Profile {
         work: |case| case.size(),
         real_shares: |_| [1.0; 2],
         charts: |_| Vec::new(),
+        findings: |_| Vec::new(),
         published: &[],
         published_speed_up: None,
     };

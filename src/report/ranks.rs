@@ -178,7 +178,7 @@ impl<'a> Scaling<'a> {
             let ideal = ranks as f64 / counts[0] as f64;
             Point::at(ranks as f64, height(ideal, ideal))
         });
-        let guides = vec![Series { name: "ideal".into(), points: ideal.collect() }];
+        let guides = vec![Series::new("ideal".into(), ideal.collect())];
         let is_wide = self.kind == Kind::Strong && counts.len() > 3;
         let y = if is_wide { Axis::powers(2.0, label) } else { Axis::linear(label) };
         let heading = sets.heading(self.title(), caption);
@@ -264,7 +264,7 @@ mod tests {
         let expected = "jacobi: In strong scaling of sync, size 1000, the efficiency on 4 ranks \
                         of 1 thread is 75% of that on 1.";
         let run = crate::record::Saved { records: records.into(), ..Default::default() };
-        let found = reporter().summary(&run).replace("\n  ", " ");
+        let found = reporter().report(&[run]).summary().replace("\n  ", " ");
         assert_eq!(found, format!("- {expected}\n"));
     }
 

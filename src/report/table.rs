@@ -46,6 +46,7 @@ impl<'a> Block<'a> {
         let speed_up = |case: &Case| Some(case.speed_up.filter(|_| is_sweep)?.value);
         let units = self.cases.iter().map(|case| case.rate_unit()).all_equal_value().ok();
         self.identity.clone().with([
+            self.column("ran", stand_in),
             self.column("time", |case| Some(marked_time(case))),
             self.column("95% CI", |case| {
                 let (_, scale) = text::time_unit(case.seconds.median);
@@ -68,8 +69,8 @@ impl<'a> Block<'a> {
 
     pub fn metrics(&self) -> Vec<Column> {
         let metrics = COMMUNICATION.iter().chain(self.cases[0].profile.columns);
-        let is_remote = |case: &&Case| case.number(LOCAL_SHARE).is_some_and(|share| share < 1.0);
-        let metrics = metrics.chain(self.cases.iter().any(is_remote).then_some(&LOCAL));
+        let metrics =
+            metrics.chain(self.cases.iter().any(|case| is_remote(case)).then_some(&LOCAL));
         Grid::default().with(metrics.map(|column| column.of(&self.cases))).0
     }
 
@@ -104,6 +105,16 @@ impl<'a> Block<'a> {
         }
         lines
     }
+}
+
+fn is_remote(case: &Case) -> bool {
+    case.number(LOCAL_SHARE).is_some_and(|share| share < 1.0)
+}
+
+/// The smaller problem that a narrow team ran.
+fn stand_in(case: &Case) -> Option<String> {
+    let own = |name: &String| Some(format!("{name} {}", text::value(case.params.get(name)?)));
+    (!case.stands_for.is_empty()).then(|| case.stands_for.keys().filter_map(own).join(", "))
 }
 
 pub fn marked_time(case: &Case) -> String {
@@ -152,6 +163,15 @@ pub fn notes(cases: &[&Case]) -> Vec<String> {
     notes.extend(any(
         |case| case.seconds.ci95.is_none() && case.simulated.is_none() && !case.profile.is_model,
         "A time has no 95% interval with fewer than 6 samples; raise --repeats.",
+    ));
+    notes.extend(any(
+        |case| !case.stands_for.is_empty(),
+        "ran: a narrow team did this smaller share of the work, so speed-ups compare rates.",
+    ));
+    notes.extend(any(
+        is_remote,
+        "local: the share of the threads' own data that lies on their nodes. It leaves out what \
+         all threads read.",
     ));
     notes.extend(measured_once(cases));
     notes.extend(any(

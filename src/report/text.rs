@@ -52,6 +52,15 @@ pub fn time(seconds: f64) -> String {
     format!("{} {unit}", number(seconds * scale))
 }
 
+/// A long time, to the second or the minute.
+pub fn duration(seconds: f64) -> String {
+    match seconds.round() as u64 {
+        whole @ ..60 => format!("{whole} s"),
+        whole @ ..3600 => format!("{} min {} s", whole / 60, whole % 60),
+        whole => format!("{} h {} min", whole / 3600, whole / 60 % 60),
+    }
+}
+
 pub fn interval([low, high]: [f64; 2]) -> String {
     format!("{}–{}", number(low), number(high))
 }
@@ -87,28 +96,40 @@ pub fn printable(text: &str) -> String {
 }
 
 /// Printable, and cut to `most` characters in the middle, where paths and labels differ least.
+/// Only a word that is too long by itself is cut within.
 pub fn shortened(text: &str, most: usize) -> String {
     let mut letters = printable(text).chars().collect_vec();
     if letters.len() > most {
-        letters.splice((most - 1) / 2..letters.len() - most / 2, ['…']);
+        let (start, end) = ((most - 1) / 2, letters.len() - most / 2);
+        let start = letters[..start].iter().rposition(|&c| c == ' ').map_or(start, |at| at + 1);
+        let end = end + letters[end..].iter().position(|&c| c == ' ').unwrap_or(0);
+        letters.splice(start..end, ['…']);
     }
     letters.into_iter().collect()
 }
 
+/// A printable paragraph, broken between words into lines of at most so many characters.
+pub fn lines(paragraph: &str, most: usize) -> Vec<String> {
+    broken(paragraph, most, "")
+}
+
 /// A paragraph as lines of at most [`WIDTH`], all but the first indented.
 pub fn wrapped(paragraph: &str) -> String {
-    let (mut lines, mut column) = (String::new(), 0);
-    for word in printable(paragraph).split(' ') {
-        let length = word.chars().count();
-        if column > 0 && column + 1 + length > WIDTH {
-            lines += "\n ";
-            column = 1;
+    broken(paragraph, WIDTH, "  ").join("\n") + "\n"
+}
+
+fn broken(paragraph: &str, most: usize, indent: &str) -> Vec<String> {
+    let mut lines = Vec::<String>::new();
+    for word in printable(paragraph).split(' ').filter(|_| !paragraph.is_empty()) {
+        match lines.last_mut() {
+            None => lines.push(word.to_owned()),
+            Some(line) if line.chars().count() + 1 + word.chars().count() <= most => {
+                line.extend([" ", word]);
+            }
+            Some(_) => lines.push(format!("{indent}{word}")),
         }
-        let gap = if column > 0 { " " } else { "" };
-        lines.extend([gap, word]);
-        column += gap.len() + length;
     }
-    lines + "\n"
+    lines
 }
 
 #[cfg(test)]
@@ -125,6 +146,7 @@ mod tests {
     #[test]
     fn long_text_is_cut_or_wrapped() {
         assert_eq!(shortened("données/run\n17.mtx", 12), "donné…17.mtx");
+        assert_eq!(shortened("fused, levels auto, precision f64", 24), "fused, … f64");
         let lines = wrapped(&"word ".repeat(30));
         assert_eq!(lines.lines().map(str::len).collect_vec(), [99, 52]);
     }

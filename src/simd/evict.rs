@@ -3,8 +3,10 @@
 
 use super::CACHE_LINE;
 
-/// Afterwards `values` have to be read from memory. Does nothing on other architectures than
-/// x86-64 and AArch64.
+/// Whether this architecture lets a program do so.
+pub const CAN_EVICT: bool = cfg!(any(target_arch = "x86_64", target_arch = "aarch64"));
+
+/// Afterwards `values` have to be read from memory, where [`CAN_EVICT`] holds.
 pub fn evict(values: &[f64]) {
     for line in values.chunks(CACHE_LINE / size_of::<f64>()) {
         let _address = line.as_ptr().cast::<u8>();

@@ -13,7 +13,7 @@ mod triples;
 mod vector;
 
 pub use cpu::{Cpu, Task};
-pub use evict::evict;
+pub use evict::{CAN_EVICT, evict};
 pub use isa::Isa;
 pub use keep_in_register::keep_in_register;
 pub(crate) use prefetch::{CACHE_LINE, prefetch, prefetch_to_write};

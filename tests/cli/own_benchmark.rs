@@ -31,6 +31,13 @@ fn it_sweeps_resumes_reports_and_compares() {
     assert!(records.iter().all(|record| record["check"]["error"].as_f64() > Some(0.0)));
     assert_eq!(records[0]["metrics"]["data_bytes"], 2 * 72 * 72 * 8);
 
+    // Other load would leave too few sound cases to chart.
+    let quiet = records.into_iter().map(|mut record| {
+        record["metrics"].as_object_mut().unwrap().remove("disturbed");
+        format!("{record}\n")
+    });
+    fs::write(folder.path().join("old/results.jsonl"), String::from_iter(quiet)).unwrap();
+
     // Our own program has never heard of it.
     for mut report in [heat(&folder, "report old"), manycore(&folder, "report old")] {
         report.exits(0);

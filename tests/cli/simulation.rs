@@ -118,12 +118,12 @@ fn memory_serves_what_the_caches_in_use_cannot_hold() {
              --affinity {policy} --rates {rates}"
         ))
     };
-    // The matrix has 2 MiB, and each core caches a quarter of that.
+    // The matrix has 2 MiB, and each core caches a quarter of that, which a sweep evicts.
     let whole = 50.0 * 512.0 * 512.0 * 8.0 / 1e6;
     for (threads, policy, limit, share) in [
-        (2, "compact", "node_gbytes_per_second", 0.75),
-        (2, "scatter", "node_gbytes_per_second", 0.5),
-        (2, "scatter", "core_gbytes_per_second", 0.25),
+        (2, "compact", "node_gbytes_per_second", 1.0),
+        (2, "scatter", "node_gbytes_per_second", 1.0),
+        (2, "scatter", "core_gbytes_per_second", 0.5),
     ] {
         let time = seconds(&run(threads, policy, limit));
         assert!((time / whole - share).abs() < 0.03, "{policy}, {limit}: {time}");
@@ -171,7 +171,8 @@ fn a_policy_keeps_its_name_in_a_chart_where_its_ends_are_those_of_another() {
     let machine = "--simulate phi --subset 2c --threads 1,3,8 --affinity compact,scatter,balanced";
     manycore(&home, &format!("layout --size 80 --steps 1 {machine} {ONCE} --output out")).exits(0);
     manycore(&home, "report out --charts charts").exits(0);
-    let chart = fs::read_to_string(home.path().join("charts/layout-speed-up.svg")).unwrap();
+    let chart =
+        fs::read_to_string(home.path().join("charts/layout-raw-speed-up-by-policy.svg")).unwrap();
     assert!(["compact", "scatter", "balanced"].iter().all(|policy| chart.contains(policy)));
 }
 

@@ -14,7 +14,7 @@ pub(crate) use places::{Level, Permutation, parse_proclist};
 pub use policy::Policy;
 pub(crate) use tree::Order;
 
-use crate::{Cache, Error, MAX_THREADS, Topology, format_cpu_list, system};
+use crate::{Cache, Cpu, Error, MAX_THREADS, Topology, format_cpu_list, system};
 
 /// The cache sizes to assume where the system does not tell. Most processors have at least these.
 const ASSUMED_CACHES: CacheShare =
@@ -45,8 +45,9 @@ pub struct Placement {
     caches: CacheShare,
     cache_groups: Vec<Vec<usize>>,
     nodes: Vec<usize>,
-    /// Empty where threads may move between nodes.
-    node_by_thread: Vec<usize>,
+    cache_bytes: u64,
+    /// Empty where the operating system chooses.
+    cpu_by_thread: Vec<Cpu>,
 }
 
 impl Placement {
@@ -104,18 +105,20 @@ impl Placement {
         for (thread, id) in cpus.iter().enumerate() {
             groups.entry(by_id[id].l3.ok_or(by_id[id].package)).or_default().push(thread);
         }
-        let node_by_thread: Vec<_> = cpus.iter().map(|id| by_id[id].numa).collect();
+        let cpu_by_thread: Vec<_> = cpus.iter().map(|id| by_id[id].clone()).collect();
+        let mask = distinct(cpus.iter().copied());
         let mut cache_groups: Vec<_> = groups.into_values().collect();
         cache_groups.sort();
         Self {
             threads: cpus.len(),
-            mask: distinct(cpus.iter().copied()),
+            cache_bytes: topology.cache_bytes_of(&mask),
+            mask,
             cores: distinct(cpus.iter().map(|id| by_id[id].core)).len(),
             caches: CacheShare::of(topology, &cpus),
             cpus: Some(cpus),
             cache_groups,
-            nodes: distinct(node_by_thread.iter().copied()),
-            node_by_thread,
+            nodes: distinct(cpu_by_thread.iter().map(|cpu| cpu.numa)),
+            cpu_by_thread,
         }
     }
 
@@ -134,7 +137,8 @@ impl Placement {
             cores: topology.map_or(threads, Topology::cores).min(threads),
             caches: likely_caches.unwrap_or(ASSUMED_CACHES),
             cache_groups: vec![(0..bounded).collect()],
-            node_by_thread: if let [only] = nodes[..] { vec![only; bounded] } else { Vec::new() },
+            cache_bytes: topology.map_or(0, Topology::cache_bytes),
+            cpu_by_thread: Vec::new(),
             nodes,
         }
     }
@@ -177,7 +181,20 @@ impl Placement {
 
     /// The NUMA node of a thread, unless the operating system can move it to another.
     pub fn node_of(&self, thread: usize) -> Option<usize> {
-        self.node_by_thread.get(thread).copied()
+        match self.nodes[..] {
+            [only] => Some(only),
+            _ => Some(self.cpu_by_thread.get(thread)?.numa),
+        }
+    }
+
+    /// Each thread's CPU, with its place in the machine. Empty where the operating system chooses.
+    pub fn cpu_by_thread(&self) -> &[Cpu] {
+        &self.cpu_by_thread
+    }
+
+    /// The capacity of all the caches that the threads may use.
+    pub fn cache_bytes(&self) -> u64 {
+        self.cache_bytes
     }
 
     /// These threads, all bound to one CPU.

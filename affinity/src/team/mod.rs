@@ -15,18 +15,20 @@ mod timing;
 mod waiting;
 
 use std::fmt;
+use std::sync::Mutex;
 use std::time::Duration;
 
 use binding::Binding;
 use fork_join::Dispatcher;
 use pool::Pool;
 pub use pool::team_address_space;
+use primitives::lock;
 use region::Region;
 #[cfg(loom)]
 pub use region::loom_region;
 pub use region::{Trace, Worker};
 use simulation::Simulation;
-pub use simulation::{Account, LeastTimes, Model, distance};
+pub use simulation::{Account, LeastTimes, Model};
 pub use sync::{Barrier, Counter, ReadyFlag};
 pub use waiting::WaitPolicy;
 use waiting::{Blocktime, WaitMode};
@@ -41,6 +43,7 @@ pub struct Team {
     dispatcher: Dispatcher,
     placement: Placement,
     binding: Binding,
+    busy_when_taken: Mutex<Vec<Duration>>,
 }
 
 impl Team {
@@ -92,7 +95,8 @@ impl Team {
             blocktime,
             simulation,
         );
-        Ok(Self { dispatcher, placement: placement.clone(), binding })
+        let busy_when_taken = Mutex::new(vec![Duration::ZERO; threads]);
+        Ok(Self { dispatcher, placement: placement.clone(), binding, busy_when_taken })
     }
 
     /// The number of workers.
@@ -218,8 +222,15 @@ impl Team {
 
     /// Each worker's time in regions since the last call, less its waits at barriers and flags.
     pub fn take_busy_times(&self) -> Vec<Duration> {
-        let real = self.dispatcher.region().take_busy_times();
-        self.dispatcher.simulation().map_or(real, Simulation::take_busy_times)
+        let now = self.busy_times();
+        let before = std::mem::replace(&mut *lock(&self.busy_when_taken), now.clone());
+        now.into_iter().zip(before).map(|(now, before)| now - before).collect()
+    }
+
+    /// The same since the team started.
+    pub fn busy_times(&self) -> Vec<Duration> {
+        let real = || self.dispatcher.region().busy_times();
+        self.dispatcher.simulation().map_or_else(real, Simulation::busy_times)
     }
 }
 

@@ -21,7 +21,38 @@ pub struct Cpu {
     pub(crate) divisions: Divisions,
 }
 
+/// The smallest part of the machine that holds both of two CPUs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Distance {
+    /// One core.
+    Core,
+    /// One L3 cache, within a NUMA node.
+    L3,
+    /// One NUMA node, within a package.
+    Node,
+    /// One package.
+    Package,
+    /// They are in different packages.
+    Beyond,
+}
+
+impl Distance {
+    /// From the nearest to the farthest.
+    pub const ALL: [Self; 5] = [Self::Core, Self::L3, Self::Node, Self::Package, Self::Beyond];
+}
+
 impl Cpu {
+    /// How far `other` is from this CPU.
+    pub fn distance_to(&self, other: &Self) -> Distance {
+        match () {
+            _ if self.core == other.core => Distance::Core,
+            _ if self.package != other.package => Distance::Beyond,
+            _ if self.numa != other.numa => Distance::Package,
+            _ if self.l3.is_some() && self.l3 == other.l3 => Distance::L3,
+            _ => Distance::Node,
+        }
+    }
+
     /// A CPU of which nothing else is known.
     pub(super) fn alone(id: usize) -> Self {
         let (path, divisions) = (vec![id], [None; 3]);

@@ -114,7 +114,11 @@ fn convert(machine: &hwlocality::Topology, source: &'static str) -> RawTopology 
     };
     let mut cpus = number_cores(machine.objects_with_type(ObjectType::PU).map(cpu).collect());
     cpus.retain(|cpu| machine.allowed_cpuset().is_set(cpu.id));
-    RawTopology { cpus, caches: machine.normal_objects().filter_map(cache).collect(), source }
+    let caches = machine.normal_objects().filter_map(cache).collect();
+    // hwloc makes up a size for a synthetic machine.
+    let memory_bytes =
+        Some(machine.root_object().total_memory()).filter(|&bytes| bytes > 0 && source == "xml");
+    RawTopology { cpus, caches, memory_bytes, source }
 }
 
 fn rating(kind: &CpuKind) -> Rating {

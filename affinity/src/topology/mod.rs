@@ -15,7 +15,7 @@ mod sysfs;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-pub use cpu::{Cache, Cpu};
+pub use cpu::{Cache, Cpu, Distance};
 use raw::RawTopology;
 pub use subset::Subset;
 
@@ -26,6 +26,7 @@ use crate::{Error, system};
 pub struct Topology {
     cpus: Vec<Cpu>,
     caches: Vec<Cache>,
+    memory_bytes: Option<u64>,
     source: &'static str,
 }
 
@@ -82,8 +83,9 @@ impl Topology {
     /// The part that `subset` selects.
     pub fn subset(&self, subset: &Subset) -> Result<Self, Error> {
         let selected = subset.select(&self.cpus)?;
-        let Self { cpus, caches, source } = self.clone();
-        Self::from_raw(RawTopology { cpus, caches, source }, |cpu| selected.contains(&cpu.id))
+        let Self { cpus, caches, memory_bytes, source } = self.clone();
+        let raw = RawTopology { cpus, caches, memory_bytes, source };
+        Self::from_raw(raw, |cpu| selected.contains(&cpu.id))
     }
 
     /// The CPUs, ordered by the system's package, core and CPU numbers. Where core numbers repeat
@@ -124,6 +126,27 @@ impl Topology {
         sizes.fold(0, u64::saturating_add)
     }
 
+    /// The capacity of the caches of all levels that serve any of these `cpus`, which are in
+    /// ascending order.
+    pub(crate) fn cache_bytes_of(&self, cpus: &[usize]) -> u64 {
+        let serves = |cache: &&Cache| cache.cpus.iter().any(|cpu| cpus.binary_search(cpu).is_ok());
+        self.caches
+            .iter()
+            .filter(serves)
+            .map(|cache| cache.bytes as u64)
+            .fold(0, u64::saturating_add)
+    }
+
+    /// The capacity of all caches together. Most L3 caches hold no copy of the L2's lines.
+    pub fn cache_bytes(&self) -> u64 {
+        self.cache_bytes_of(&self.sorted_ids())
+    }
+
+    /// The size of the machine's memory, where an XML file gives it.
+    pub fn memory_bytes(&self) -> Option<u64> {
+        self.memory_bytes
+    }
+
     /// Where the description came from: `hwloc`, `sysfs`, `xml`, `synthetic` or `phi`.
     pub fn source(&self) -> &'static str {
         self.source
@@ -136,7 +159,7 @@ impl Topology {
 
     /// Keeps the allowed CPUs, and numbers their cores, kinds and L3 caches without gaps.
     fn from_raw(raw: RawTopology, allowed: impl Fn(&Cpu) -> bool) -> Result<Self, Error> {
-        let RawTopology { mut cpus, mut caches, source } = raw;
+        let RawTopology { mut cpus, mut caches, memory_bytes, source } = raw;
         cpus.retain(allowed);
         if cpus.is_empty() {
             return Err(Error::Topology(format!("the {source} topology has no allowed CPU")));
@@ -164,7 +187,7 @@ impl Topology {
                 cpu.l3 = l3_of.get(&cpu.id).copied();
             }
         }
-        Ok(Self { cpus, caches, source })
+        Ok(Self { cpus, caches, memory_bytes, source })
     }
 
     fn count(&self, key: fn(&Cpu) -> usize) -> usize {

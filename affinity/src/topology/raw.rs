@@ -9,6 +9,7 @@ use super::cpu::{Cache, Cpu};
 pub struct RawTopology {
     pub cpus: Vec<Cpu>,
     pub caches: Vec<Cache>,
+    pub memory_bytes: Option<u64>,
     pub source: &'static str,
 }
 
@@ -44,6 +45,6 @@ pub fn number_cores(mut cpus: Vec<(Cpu, CoreName)>) -> Vec<Cpu> {
 
 impl RawTopology {
     pub fn new(source: &'static str) -> Self {
-        Self { cpus: Vec::new(), caches: Vec::new(), source }
+        Self { cpus: Vec::new(), caches: Vec::new(), memory_bytes: None, source }
     }
 }

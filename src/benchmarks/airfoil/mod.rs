@@ -10,7 +10,7 @@ mod report;
 mod trial;
 
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
@@ -87,7 +87,7 @@ impl Options {
                 "{name} lies in the plane of {along} and {up}, so --angle turns from {along} towards {up}"
             ));
         }
-        Ok(vec![input(name, dual.mesh.nodes, Some(Rc::new(dual)))])
+        Ok(vec![input(name, dual.mesh.nodes, Some(Arc::new(dual)))])
     }
 }
 
@@ -123,7 +123,7 @@ impl Benchmark for Run {
         let iterations = if iterations.is_empty() { &[default] } else { &iterations[..] };
         let orders = variants::chosen(request, &CacheOption::default())?;
         let runs = iproduct!(
-            options.inputs(request)?.into_iter().map(Rc::new),
+            options.inputs(request)?.into_iter().map(Arc::new),
             mach,
             angle,
             iterations,

@@ -1,6 +1,6 @@
 //! The mesh of a flow: generated, or read from a file.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
 
@@ -16,13 +16,13 @@ pub const DUAL_BYTES_PER_NODE: u64 = 500;
 pub struct Input {
     pub name: String,
     pub size: usize,
-    pub file: Option<Rc<Dual>>,
+    pub file: Option<Arc<Dual>>,
     pub generated: WhileInUse<Dual>,
 }
 
 impl Input {
     /// Only the first rank needs it.
-    pub fn dual(&self, job: &Job) -> Result<Rc<Dual>> {
+    pub fn dual(&self, job: &Job) -> Result<Arc<Dual>> {
         let generate = || {
             let bytes = (self.size as u64).saturating_mul(DUAL_BYTES_PER_NODE);
             memory::require(bytes, &format!("a mesh of {} nodes", self.size))?;

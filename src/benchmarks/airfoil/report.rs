@@ -91,6 +91,7 @@ fn map(case: &Case, heading: Heading) -> Option<Figure> {
 fn walls(case: &Case, heading: Heading) -> Option<Vec<Figure>> {
     let Walls { upper, lower } = case.metric(WALL_PRESSURE)?;
     let side = |(name, points): (&str, Vec<[f64; 2]>)| Series {
+        style: None,
         name: name.into(),
         points: points.into_iter().map(|[x, pressure]| Point::at(x, -pressure)).collect(),
     };

@@ -1,6 +1,6 @@
 //! The iterations on one mesh in one order, as the harness runs them.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
 use serde_json::json;
@@ -31,7 +31,7 @@ const FLOPS_PER_EDGE: f64 = 4.0 * (18.0 + 60.0);
 #[derive(Clone)]
 pub struct Run {
     pub orders: Orders,
-    pub input: Rc<Input>,
+    pub input: Arc<Input>,
     pub stream: Stream,
     pub iterations: usize,
     pub tolerance: Option<f64>,
@@ -41,7 +41,7 @@ pub struct Prepared {
     run: Run,
     ranks: Ranks,
     isa: Isa,
-    dual: Rc<Dual>,
+    dual: Arc<Dual>,
     flow: Flow,
     /// Before any run, and after the last.
     start: Progress,

@@ -8,9 +8,8 @@ mod report;
 mod start;
 mod trial;
 
-use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::{Result, ensure};
 use clap::{ArgAction, Args, ValueEnum};
@@ -25,7 +24,9 @@ use crate::data::Body;
 use crate::distributed::{Job, Ranks};
 use crate::formats;
 use crate::harness::values::{parse_count, parse_positive};
-use crate::harness::{Benchmark, Description, Output, Preset, Request, Scale, Study, Trial};
+use crate::harness::{
+    Benchmark, Description, Effort, Output, Pace, Preset, Request, Scale, Study, Trial,
+};
 use crate::kernels::nbody::{LEAST_MIXED_ERROR, Precision, Settings, Walk};
 use crate::kernels::tree::Balance;
 use metrics::Totals;
@@ -184,10 +185,10 @@ impl Benchmark for Run {
         let bytes_per_body = size_of::<Body>().max(to_run / Ranks::world().count());
         let mut runs = Vec::new();
         for (start, &softening) in iproduct!(
-            options.bodies.starts(request, DEFAULT_SIZE, bytes_per_body)?.into_iter().map(Rc::new),
+            options.bodies.starts(request, DEFAULT_SIZE, bytes_per_body)?.into_iter().map(Arc::new),
             softening
         ) {
-            let initial = Rc::<OnceCell<Totals>>::default();
+            let initial = Arc::<OnceLock<Totals>>::default();
             for (&steps, &dt, &(theta, accuracy), &(walk, precision), &sorted, &cache, &balance) in
                 iproduct!(steps, dt, &accuracies, &walks, sort, &caches, variants)
             {
@@ -261,6 +262,16 @@ impl Benchmark for Run {
         let simulations = if self.cache.is_some() { 2 } else { 1 };
         let per_body = BYTES_PER_BODY + self.settings.moment_bytes_per_body();
         (self.start.count as u64).saturating_mul(simulations * per_body)
+    }
+
+    fn effort(&self, pace: Pace) -> Option<Effort> {
+        let Settings { walk, accuracy, precision, .. } = self.settings;
+        let is_usual = walk == Walk::Group && accuracy.is_none() && precision == Precision::Mixed;
+        let bodies = self.start.count as f64;
+        // An evaluation builds the tree, and then takes about 20,000 flops a body, at the f64 peak.
+        let evaluation = pace.scalar(6e-8 * bodies) + 2e4 * bodies / pace.flops;
+        let set_up = pace.scalar(1.5e-6 * bodies) + 5.0 * evaluation + 3e-8 * bodies;
+        is_usual.then_some(Effort { run: (self.steps + 1) as f64 * evaluation, set_up })
     }
 
     fn outputs(&self) -> Vec<Output<'_>> {

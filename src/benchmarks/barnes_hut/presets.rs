@@ -2,20 +2,25 @@
 
 use crate::harness::{Axis, Preset, Scale, Study};
 
+/// With fewer, a step would measure its barriers.
+const BODIES_PER_CORE: usize = 10_000;
+
 pub fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
-    let size = (250_000 * scale.cores.isqrt()).min((scale.memory / 4096) as usize);
     let size = match preset {
         Preset::Smoke => 400,
-        // One thread has to run it nine times, too.
-        Preset::Quick => (size * 2 / 5).min(400_000),
-        _ => size,
+        // One real core has to walk the tree for them all.
+        _ if scale.is_simulated => (2000 * scale.cores).max(100_000),
+        Preset::Quick => (BODIES_PER_CORE * scale.cores).max(100_000),
+        _ => (BODIES_PER_CORE * scale.cores).max(250_000 * scale.cores.isqrt()),
     };
+    let size = size.min((scale.memory / 4096) as usize);
+    let steps = if scale.is_simulated { 1 } else { 3 };
     match preset {
             Preset::Smoke | Preset::Quick => vec![
-                Axis::Threads.study(format!("--size {size} --steps 3 --variant costzones,static")),
-                Axis::Affinity.study(format!("--size {size} --steps 3")),
-                Axis::Fixed.study(format!("--size {size} --steps 3 --variant dynamic")),
-                Axis::Fixed.study(format!("--size {size} --steps 3 --model galaxies --variant all")),
+                Axis::Threads.study(format!("--size {size} --steps {steps} --variant costzones,static")),
+                Axis::Affinity.study(format!("--size {size} --steps {steps}")),
+                Axis::Fixed.study(format!("--size {size} --steps {steps} --variant dynamic")),
+                Axis::Fixed.study(format!("--size {size} --steps {steps} --model galaxies --variant all")),
             ],
             Preset::Full => vec![
                 Axis::Threads.study(format!("--size {} --model plummer,galaxies --variant all", 4 * size)),

@@ -1,7 +1,7 @@
 //! The bodies that a run starts from: generated, or read from a file.
 
 use std::path::PathBuf;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
 use clap::Args;
@@ -44,12 +44,12 @@ pub struct Start {
 
 enum Source {
     Model(Model, u64, WhileInUse<Vec<Body>>),
-    File(Rc<Vec<Body>>),
+    File(Arc<Vec<Body>>),
 }
 
 impl Start {
     /// This rank's share of the bodies.
-    pub fn bodies(&self, ranks: &Ranks, team: &Team) -> Result<Rc<Vec<Body>>> {
+    pub fn bodies(&self, ranks: &Ranks, team: &Team) -> Result<Arc<Vec<Body>>> {
         let mine = share(self.count, ranks.count(), ranks.rank());
         match &self.source {
             Source::Model(model, seed, bodies) => bodies.get(|| {
@@ -57,7 +57,7 @@ impl Start {
                     .generate_part(team, self.count, *seed, mine, |own| ranks.all_gather(own))?)
             }),
             Source::File(bodies) if ranks.count() == 1 => Ok(bodies.clone()),
-            Source::File(bodies) => Ok(Rc::new(bodies[mine].to_vec())),
+            Source::File(bodies) => Ok(Arc::new(bodies[mine].to_vec())),
         }
     }
 }
@@ -76,7 +76,7 @@ impl BodyOptions {
             return Ok(vec![Start {
                 name: path.display().to_string(),
                 count: bodies.len(),
-                source: Source::File(Rc::new(bodies)),
+                source: Source::File(Arc::new(bodies)),
             }]);
         }
         let start = |(&model, count): (&Model, _)| Start {

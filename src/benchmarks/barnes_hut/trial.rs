@@ -1,8 +1,7 @@
 //! One simulation, as the harness runs it.
 
-use std::cell::OnceCell;
 use std::path::PathBuf;
-use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::{Context, Result};
 use serde_json::json;
@@ -33,9 +32,9 @@ const PASSES_PER_STEP: f64 = 20.0;
 
 #[derive(Clone)]
 pub struct Run {
-    pub start: Rc<Start>,
+    pub start: Arc<Start>,
     /// Computed by the first case that has these bodies and this softening.
-    pub initial: Rc<OnceCell<Totals>>,
+    pub initial: Arc<OnceLock<Totals>>,
     pub steps: usize,
     pub dt: f64,
     pub settings: Settings,
@@ -47,7 +46,7 @@ pub struct Run {
 pub struct Prepared {
     run: Run,
     /// Those that this rank starts from.
-    bodies: Rc<Vec<Body>>,
+    bodies: Arc<Vec<Body>>,
     initial: Totals,
     system: System,
     costs: CostLog,

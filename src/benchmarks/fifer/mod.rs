@@ -5,7 +5,7 @@ mod report;
 mod trial;
 
 use std::path::PathBuf;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use clap::builder::RangedU64ValueParser;
@@ -246,7 +246,7 @@ impl Benchmark for Run {
         let (mut runs, mut changed) = (Vec::new(), fields(json!(options.assumed)));
         changed.retain(|name, _| is_given(name));
         for (start, &theta, row, &pool_size, &window) in
-            iproduct!(starts.into_iter().map(Rc::new), theta, rows, pool_size, sorter_window)
+            iproduct!(starts.into_iter().map(Arc::new), theta, rows, pool_size, sorter_window)
         {
             let settings = Settings {
                 theta,

@@ -69,6 +69,7 @@ fn table(cases: &[&Case]) -> Vec<Figure> {
     });
     let Some(baseline) = ours[BASELINE] else { return Vec::new() };
     let bar = |name: String, cycles: f64, baseline: f64| Bar {
+        style: None,
         name,
         lengths: vec![baseline / cycles],
         interval: None,
@@ -109,6 +110,7 @@ fn pools(cases: &[&Case]) -> Vec<Figure> {
         return Vec::new();
     };
     let guides = vec![Series {
+        style: None,
         name: "published best".into(),
         points: [low, high].map(|y| Point::at(BEST_POOL, y)).into(),
     }];
@@ -136,6 +138,7 @@ fn spent(cases: &[&Case]) -> Vec<Figure> {
         let total: f64 = cycles.iter().sum();
         let lengths = cycles.iter().map(|cycles| 100.0 * cycles / total).collect();
         (total > 0.0).then(|| Bar {
+            style: None,
             name,
             lengths,
             interval: None,

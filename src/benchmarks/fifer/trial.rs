@@ -1,7 +1,7 @@
 //! One machine's walk of one tree, and its check against the `body` walk.
 
 use std::path::PathBuf;
-use std::rc::Rc;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
@@ -25,7 +25,7 @@ const BETWEEN_NOTES: Duration = Duration::from_secs(5);
 #[derive(Clone)]
 pub struct Run {
     pub name: &'static str,
-    pub start: Rc<Start>,
+    pub start: Arc<Start>,
     pub settings: Settings,
     pub machine: Machine,
     /// The assumptions that the user gave.

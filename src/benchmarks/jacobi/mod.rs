@@ -8,7 +8,7 @@ mod system;
 mod trial;
 
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
@@ -21,7 +21,7 @@ use crate::affinity::Team;
 use crate::data::memory;
 use crate::distributed::Job;
 use crate::harness::values::parse_positive;
-use crate::harness::{Benchmark, Description, Preset, Request, Scale, Study, Trial};
+use crate::harness::{Benchmark, Description, Effort, Pace, Preset, Request, Scale, Study, Trial};
 use crate::kernels::jacobi::{Jitter, Settings, Variant};
 use system::{Generator, System};
 
@@ -156,7 +156,7 @@ impl Benchmark for Solve {
             given => (given.iter().copied().map(Some).collect(), [DEFAULT_CAP]),
         };
         let counts = if iterations.is_empty() { &default[..] } else { iterations };
-        let systems: Vec<_> = options.systems(request)?.into_iter().map(Rc::new).collect();
+        let systems: Vec<_> = options.systems(request)?.into_iter().map(Arc::new).collect();
 
         let mut solves = Vec::new();
         for (system, &count, &tolerance, &mean, &storage, &variant) in
@@ -202,6 +202,18 @@ impl Benchmark for Solve {
 
     fn memory(&self, threads: usize) -> u64 {
         self.bytes(1, threads)
+    }
+
+    fn effort(&self, pace: Pace) -> Option<Effort> {
+        let (system, n) = (&self.system, self.system.n as f64);
+        let (pass, set_up) = match self.sparse {
+            true => (system.sparse_bytes(), pace.scalar(5.5e-8 * system.nonzeros) + 6e-8 * n),
+            false => (system.dense_bytes(), pace.scalar(5.5e-9 * n * n)),
+        };
+        // How soon it converges is not known.
+        let sweeps =
+            self.settings.tolerance.is_none().then_some(self.settings.iterations as f64)?;
+        Some(Effort { run: sweeps * pass / pace.bandwidth, set_up })
     }
 
     fn polls(&self) -> bool {

@@ -80,7 +80,7 @@ fn waiting(cases: &[&Case]) -> Vec<Figure> {
     let widest = Sets::singly(&group::widest(&sound));
     let sets = widest.bars(|name, case| {
         let note = format!("{:.1}%", share(case)?);
-        Some(Bar { name, lengths: vec![share(case)?], interval: None, note })
+        Some(Bar { name, lengths: vec![share(case)?], interval: None, note, style: None })
     });
     let bars = Bars {
         heading: widest.heading("waiting", caption),

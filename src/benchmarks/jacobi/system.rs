@@ -1,10 +1,9 @@
 //! A linear system: generated, or read from files.
 
-use std::cell::RefCell;
 use std::collections::HashMap;
 use std::ops::Range;
 use std::path::Path;
-use std::rc::Rc;
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Result, ensure};
 use clap::ValueEnum;
@@ -53,13 +52,13 @@ pub struct System {
     rhs: Option<Vec<f64>>,
     compressed: WhileInUse<Csr>,
     /// The plain iterates that checks have needed, by their number.
-    pub references: RefCell<HashMap<u64, Rc<Vec<f64>>>>,
+    pub references: Mutex<HashMap<u64, Arc<Vec<f64>>>>,
 }
 
 enum Source {
     Generated(Generator, u64),
     Dense(Matrix),
-    Sparse(Rc<Csr>),
+    Sparse(Arc<Csr>),
 }
 
 /// Any row of A, by its index, in the form that the source has.
@@ -91,7 +90,7 @@ impl System {
         );
         let source = match matrix {
             StoredMatrix::Dense(matrix) => Source::Dense(matrix),
-            StoredMatrix::Sparse(matrix) => Source::Sparse(Rc::new(matrix)),
+            StoredMatrix::Sparse(matrix) => Source::Sparse(Arc::new(matrix)),
         };
         let mut system = Self::new(name, n, nonzeros, source);
         if let Some(path) = rhs_path {
@@ -117,7 +116,7 @@ impl System {
             source,
             rhs: None,
             compressed: WhileInUse::default(),
-            references: RefCell::default(),
+            references: Mutex::default(),
         }
     }
 
@@ -148,7 +147,7 @@ impl System {
         self.rhs.as_ref().map_or_else(|| vec![1.0; rows.len()], |rhs| rhs[rows.clone()].to_vec())
     }
 
-    pub fn compressed(&self, team: &Team) -> Result<Rc<Csr>> {
+    pub fn compressed(&self, team: &Team) -> Result<Arc<Csr>> {
         if let Source::Sparse(matrix) = &self.source {
             return Ok(matrix.clone());
         }

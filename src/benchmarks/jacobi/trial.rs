@@ -1,6 +1,6 @@
 //! One solve, as the harness runs it.
 
-use std::rc::Rc;
+use std::sync::{Arc, PoisonError};
 
 use anyhow::{Context, Result};
 use serde_json::json;
@@ -26,7 +26,7 @@ const SOLUTION: u64 = u64::MAX;
 
 #[derive(Clone)]
 pub struct Solve {
-    pub system: Rc<System>,
+    pub system: Arc<System>,
     pub sparse: bool,
     pub settings: Settings,
 }
@@ -43,7 +43,7 @@ impl Solve {
         let compressed = match (self.sparse, is_alone) {
             (false, _) => None,
             (true, true) => Some(system.compressed(team)?),
-            (true, false) => Some(Rc::new(system.compress(team, rows, window)?)),
+            (true, false) => Some(Arc::new(system.compress(team, rows, window)?)),
         };
         let load = || -> Result<Solver> {
             let across = |rows: Block| BlockJacobi::new(team, &layout, rows, &rhs, &settings);
@@ -119,7 +119,7 @@ impl Solver {
 struct Prepared {
     solve: Solve,
     layout: BlockRows,
-    compressed: Option<Rc<Csr>>,
+    compressed: Option<Arc<Csr>>,
     rhs: Vec<f64>,
     solver: Solver,
     summary: Option<Summary>,
@@ -144,9 +144,14 @@ impl Prepared {
     }
 
     /// A reference vector, computed once for all the cases of a system.
-    fn cached(&self, key: u64, compute: impl FnOnce() -> Result<Vec<f64>>) -> Result<Rc<Vec<f64>>> {
-        let mut references = self.solve.system.references.borrow_mut();
-        let vector = references.get(&key).cloned().map_or_else(|| compute().map(Rc::new), Ok)?;
+    fn cached(
+        &self,
+        key: u64,
+        compute: impl FnOnce() -> Result<Vec<f64>>,
+    ) -> Result<Arc<Vec<f64>>> {
+        let mut references =
+            self.solve.system.references.lock().unwrap_or_else(PoisonError::into_inner);
+        let vector = references.get(&key).cloned().map_or_else(|| compute().map(Arc::new), Ok)?;
         references.insert(key, vector.clone());
         Ok(vector)
     }

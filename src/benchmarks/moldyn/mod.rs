@@ -6,7 +6,7 @@ use super::shared::locality::report::HILBERT;
 use super::shared::locality::variants::{self, PUBLISHED};
 use super::shared::particles::{Physics, offset};
 use crate::benchmarks::shared::locality::report::PROFILE;
-use crate::harness::{Axis, Description, Preset, Scale, Study};
+use crate::harness::{Axis, Description, Effort, Pace, Preset, Scale, Study};
 use crate::kernels::locality::moldyn::{CORE_SQUARED, CUTOFF, DT, MOST_PARTNERS, Moldyn};
 use crate::kernels::locality::particles::System;
 use crate::kernels::ordering::{ComputationOrder, PairOrder, Strategy};
@@ -44,7 +44,10 @@ impl Physics for Moldyn {
         let large = (scale.cache / 16).max(1_000_000).min(scale.memory / 16_384);
         match preset {
             Preset::Smoke => vec![Axis::Fixed.study(format!("{pair} --steps 5 --size 500"))],
-            Preset::Quick => vec![Axis::Fixed.study(format!("{pair} --steps 3"))],
+            Preset::Quick => {
+                let size = (Self::DEFAULT_SIZE).max(10_000 * scale.working_cores());
+                vec![Axis::Fixed.study(format!("{pair} --steps 3 --size {size}"))]
+            }
             Preset::Full => vec![
                 Axis::Threads.study(pair),
                 Axis::Affinity.study("--variant hilbert+hilbert"),
@@ -59,6 +62,11 @@ impl Physics for Moldyn {
         // Blocking sorts a key for each partner, and leaves a run for each.
         let is_blocked = strategy.computation == ComputationOrder::Sorted(PairOrder::Blocking);
         2 * (BYTES_BESIDE_PAIRS + MOST_PARTNERS as u64 * if is_blocked { 16 } else { 4 })
+    }
+
+    fn effort(particles: f64, steps: f64, pace: Pace) -> Option<Effort> {
+        let step = pace.scalar(4e-7 * particles);
+        Some(Effort { run: (steps + 2.0) * step, set_up: (steps + 6.0) * step })
     }
 
     fn work(&self) -> [f64; 2] {

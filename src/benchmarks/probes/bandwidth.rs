@@ -1,19 +1,18 @@
 //! The rate at which memory can be read, and read and written.
 
 use std::hint::black_box;
-use std::sync::LazyLock;
 
 use anyhow::Result;
 use clap::builder::RangedU64ValueParser;
 use serde_json::{Value, json};
 
 use super::common::{PROBE, Presets, buffers, busy_cpus, every, worst};
-use crate::affinity::{Team, Topology};
+use crate::affinity::Team;
 use crate::data::Buffer;
-use crate::data::memory::{self, Census};
+use crate::data::memory::Census;
 use crate::distributed::Job;
 use crate::harness::{
-    Assessment, Axis, Benchmark, Description, Preset, Request, Scale, Study, Trial,
+    Assessment, Axis, Benchmark, Description, Effort, Pace, Preset, Request, Scale, Study, Trial,
 };
 use crate::kernels::probes::stream::{LINE, Read, STREAMS, Triad};
 use crate::record::{Check, fields};
@@ -22,10 +21,6 @@ use crate::report::profile::Profile;
 use crate::report::roof::Resource;
 use crate::simd::Isa;
 
-/// STREAM's rule: the data is at least this many times the caches.
-const CACHE_MULTIPLE: u64 = 4;
-/// A few cores of a virtual machine report their host's whole L3, and can keep little of it.
-const MOST_BYTES_PER_CORE: u64 = 384 << 20;
 /// The bytes that one CPU moves in a run. A team moves this times the root of its CPUs, which
 /// keeps a run to tens of milliseconds as the bandwidth levels off.
 const RUN_BYTES: f64 = 5e8;
@@ -53,6 +48,7 @@ pub struct Bandwidth {
     variant: Kernel,
     size: usize,
     passes: Option<usize>,
+    past_caches: usize,
 }
 
 impl Benchmark for Bandwidth {
@@ -73,11 +69,8 @@ impl Benchmark for Bandwidth {
     }
 
     fn workloads(Options { passes }: Options, request: &Request<Kernel>) -> Result<Vec<Self>> {
-        Ok(every(request, (*PAST_CACHES).min(memory::total() / 4) as usize, |variant, size| Self {
-            variant,
-            size,
-            passes,
-        }))
+        let past_caches = past_caches(request.scale);
+        Ok(every(request, past_caches, |variant, size| Self { variant, size, passes, past_caches }))
     }
 
     fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
@@ -102,23 +95,28 @@ impl Benchmark for Bandwidth {
         buffers(threads, self.size.div_ceil(threads))
     }
 
+    fn effort(&self, pace: Pace) -> Option<Effort> {
+        let (size, usual) = (self.size as f64, RUN_BYTES * (pace.threads as f64).sqrt());
+        let passes = self.passes.map_or((usual / size).ceil(), |passes| passes as f64);
+        Some(Effort { run: passes * size / pace.bandwidth, set_up: pace.scalar(3e-10 * size) })
+    }
+
     fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
         let streams = Streams::new(job.team, job.isa, self.variant, self.size)?;
-        Ok(Box::new(Streams { passes: self.passes.unwrap_or(streams.passes), ..streams }))
+        let caches = job.team.placement().cache_bytes() as usize;
+        let warning = (self.size < (2 * caches).min(self.past_caches / 2)).then(|| {
+            let size = self.past_caches;
+            format!(
+                "the bandwidth probe partly measures cache; for memory, use --size {size} or more"
+            )
+        });
+        Ok(Box::new(Streams { passes: self.passes.unwrap_or(streams.passes), warning, ..streams }))
     }
 }
 
-/// Most L3 caches hold no copy of the L2's lines, so all levels add up. The floor is for virtual
-/// machines, which may report less cache than they have.
-static PAST_CACHES: LazyLock<u64> = LazyLock::new(|| {
-    let caches = |machine: &Topology| machine.caches().iter().map(|cache| cache.bytes as u64).sum();
-    let past = |machine: Topology| past_caches(caches(&machine), machine.cores());
-    Topology::detect().map_or(0, past).max(512 << 20)
-});
-
-/// Enough bytes to overflow caches of this size, which so many `cores` use.
-pub fn past_caches(bytes: u64, cores: usize) -> u64 {
-    (CACHE_MULTIPLE * bytes).min(MOST_BYTES_PER_CORE * cores as u64)
+/// The default size. The floor is for virtual machines, which may report less cache than they have.
+pub fn past_caches(scale: Scale) -> usize {
+    scale.past_caches().max(512 << 20).min(scale.memory / 4) as usize
 }
 
 pub fn value(index: usize) -> f64 {
@@ -141,6 +139,7 @@ pub(super) struct Streams {
     sums: Vec<f64>,
     /// The triad's last factor. Each pass has a new one, so that a stale `a` shows.
     scale: f64,
+    warning: Option<String>,
 }
 
 impl Streams {
@@ -155,7 +154,8 @@ impl Streams {
             Ok(buffer)
         })?;
         let buffers = filled.into_iter().collect::<crate::Result<_>>()?;
-        let mut trial = Self { isa, is_triad, buffers, passes: 1, sums: Vec::new(), scale: 0.0 };
+        let mut trial =
+            Self { isa, is_triad, buffers, passes: 1, sums: Vec::new(), scale: 0.0, warning: None };
         let run_bytes = RUN_BYTES * (busy_cpus(team) as f64).sqrt();
         let passes = (run_bytes / trial.bytes() as f64).ceil() as usize;
         trial.passes = passes.min(MOST_PASSES / team.threads().div_ceil(busy_cpus(team)));
@@ -177,17 +177,6 @@ impl Streams {
         Ok(worst(team.region_with(&self.buffers, |_, buffer| {
             worst(buffer[..len].iter().enumerate().map(|(index, a)| a - expected(index)))
         })?))
-    }
-
-    fn cache_warning(&self, team: &Team) -> Option<String> {
-        let (caches, groups) = (team.placement().caches(), team.placement().cache_groups().len());
-        let cache = (caches.l2 * busy_cpus(team) + caches.l3 * groups) as u64;
-        (self.bytes() < (2 * cache).min(*PAST_CACHES / 2)).then(|| {
-            let size = *PAST_CACHES;
-            format!(
-                "the bandwidth probe partly measures cache; for memory, use --size {size} or more"
-            )
-        })
     }
 }
 
@@ -226,7 +215,7 @@ impl Trial for Streams {
         let metrics = json!({ "gbytes_per_second": rate, "passes": self.passes });
         Ok(Assessment::new(Check::new(error, 0.0), rate, "GB/s")
             .with(fields(metrics))
-            .warning(self.cache_warning(team)))
+            .warning(self.warning.clone()))
     }
 }
 
@@ -259,8 +248,9 @@ mod tests {
     #[test]
     fn counts_the_bytes_moved_and_warns_of_cache() {
         let team = team(Policy::None, 1);
-        let mut trial = Streams::new(&team, Isa::default(), Kernel::Triad, 3 * 64 * 101).unwrap();
-        trial.passes = 5;
+        let (variant, size, passes) = (Kernel::Triad, 3 * 64 * 101, Some(5));
+        let probe = Bandwidth { variant, size, passes, past_caches: 1 << 30 };
+        let mut trial = probe.prepare(&Job::alone(&team)).unwrap();
         let assessment = trial.assess(&team, 1.0).unwrap();
         assert_eq!(assessment.rate, (5 * 3 * 64 * 101) as f64 / 1e9);
         assert!(assessment.warnings[0].contains("measures cache"));

@@ -6,7 +6,7 @@ use serde_json::json;
 use super::common::{NANOSECONDS, Presets, SIGNALS, busy_cpus, worst};
 use super::probe::Probe;
 use crate::affinity::Team;
-use crate::harness::{Assessment, Axis, Description, Scale, Trial};
+use crate::harness::{Assessment, Axis, Description, Effort, Pace, Scale, Trial};
 use crate::kernels::probes::sync::{SyncCounts, barriers, regions};
 use crate::record::Check;
 use crate::report::case::Case;
@@ -43,8 +43,12 @@ impl Probe for Syncs {
     const VARIANTS: &[(&str, Construct)] =
         &[("barrier", Construct::Barrier), ("region", Construct::Region)];
 
-    fn default_size() -> usize {
+    fn default_size(_: Scale) -> usize {
         400_000
+    }
+
+    fn effort(construct: Construct, size: f64, _: Pace) -> Effort {
+        Effort { run: size * if construct == Construct::Region { 1e-7 } else { 3e-8 }, set_up: 0.0 }
     }
 
     fn presets(_: Scale) -> Presets {

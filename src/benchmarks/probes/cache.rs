@@ -6,7 +6,7 @@ use super::bandwidth::{Kernel, Streams};
 use super::common::{PROBE, Presets, buffers, busy_cpus};
 use super::probe::Probe;
 use crate::affinity::{CacheShare, Placement, Team};
-use crate::harness::{Assessment, Axis, Description, Scale, Trial};
+use crate::harness::{Assessment, Axis, Description, Effort, Pace, Scale, Trial};
 use crate::record::Record;
 use crate::record::metrics::CAPACITY_BYTES;
 use crate::report::charts::by_threads;
@@ -34,8 +34,13 @@ impl Probe for Level {
     };
     const VARIANTS: &[(&str, usize)] = &[("l1", 1), ("l2", 2), ("l3", 3)];
 
-    fn default_size() -> usize {
+    fn default_size(_: Scale) -> usize {
         500_000_000
+    }
+
+    fn effort(level: usize, size: f64, pace: Pace) -> Effort {
+        let run = pace.scalar(size * pace.threads as f64 * level as f64 / 300e9);
+        Effort { run, set_up: 2e-3 }
     }
 
     fn presets(_: Scale) -> Presets {
@@ -55,7 +60,7 @@ impl Probe for Level {
         Ok(Self { streams, capacity })
     }
 
-    fn memory(threads: usize, _: usize) -> u64 {
+    fn memory(threads: usize, _: usize, _: Scale) -> u64 {
         buffers(threads, MOST_BYTES)
     }
 
@@ -84,10 +89,7 @@ impl Trial for Level {
     }
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
-        let assessment =
-            self.streams.assess(team, seconds)?.with([CAPACITY_BYTES.is(self.capacity)]);
-        // The only warning is that the data fit in a cache.
-        Ok(Assessment { warnings: Vec::new(), ..assessment })
+        Ok(self.streams.assess(team, seconds)?.with([CAPACITY_BYTES.is(self.capacity)]))
     }
 }
 

@@ -6,7 +6,7 @@ use serde_json::json;
 use super::common::{PROBE, Presets, busy_cpus, worst};
 use super::probe::Probe;
 use crate::affinity::Team;
-use crate::harness::{Assessment, Axis, Description, Scale, Trial};
+use crate::harness::{Assessment, Axis, Description, Effort, Pace, Scale, Trial};
 use crate::kernels::probes::fma::{Chains, GROWTH, Grown, STEPS};
 use crate::record::metrics::FlopPrecision;
 use crate::record::{Check, Record};
@@ -36,8 +36,12 @@ impl Probe for Peak {
     const VARIANTS: &[(&str, FlopPrecision)] =
         &[("f64", FlopPrecision::F64), ("f32", FlopPrecision::F32)];
 
-    fn default_size() -> usize {
+    fn default_size(_: Scale) -> usize {
         120_000_000
+    }
+
+    fn effort(_: FlopPrecision, size: f64, pace: Pace) -> Effort {
+        Effort { run: pace.scalar(1.6e-10 * size * pace.threads as f64), set_up: 0.0 }
     }
 
     fn presets(_: Scale) -> Presets {

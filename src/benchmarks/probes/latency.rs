@@ -1,19 +1,23 @@
 //! The time that a cache line takes from one CPU to another.
 
+use std::collections::BTreeMap;
+
 use anyhow::Result;
 use itertools::Itertools;
 
 use super::common::{NANOSECONDS, Presets, SIGNALS};
 use super::map::Map;
 use super::probe::Probe;
-use crate::affinity::Team;
-use crate::harness::{Assessment, Axis, Description, Scale, Trial};
+use crate::affinity::{Cpu, Distance, Team};
+use crate::harness::{Assessment, Axis, Description, Effort, Pace, Scale, Trial};
 use crate::kernels::probes::ping_pong::{PairTiming, PingPong, answer};
 use crate::record::statistics::summarize;
 use crate::record::{Check, Metric};
 use crate::report::case::Case;
 use crate::report::draw::Figure;
+use crate::report::findings::Finding;
 use crate::report::profile::Profile;
+use crate::report::{group, text};
 use crate::simd::Isa;
 
 /// The most CPUs on the map, which makes 496 pairs.
@@ -25,17 +29,30 @@ const HELP: &str = "--size is the number of round trips in a run, shared among t
 
 const LATENCY_CPUS: Metric<Vec<usize>> = Metric::new("latency_cpus");
 const LATENCY_NANOSECONDS: Metric<Vec<Vec<Option<f64>>>> = Metric::new("latency_nanoseconds");
+/// The median over the pairs at each distance, by its name.
+pub const NANOSECONDS_BY_DISTANCE: Metric<BTreeMap<String, f64>> =
+    Metric::new("nanoseconds_by_distance");
+/// In the order of [`Distance::ALL`].
+pub const DISTANCES: [&str; 5] = ["core", "l3", "node", "package", "beyond"];
 
-/// One thread for each CPU. Of too many, evenly spaced couples of neighbours, so that the map
-/// has the nearest CPUs as well as the farthest.
-fn choose_peers(cpus: &[usize]) -> Vec<usize> {
-    let threads = (0..cpus.len()).unique_by(|&thread| cpus[thread]).collect_vec();
-    if threads.len() <= MOST_PEERS {
-        return threads;
+/// One thread for each CPU. Of too many, some at each distance from the first, and then those
+/// that lie farthest from all that were chosen.
+fn choose_peers(cpus: &[Cpu]) -> Vec<usize> {
+    let threads = (0..cpus.len()).unique_by(|&thread| cpus[thread].id).collect_vec();
+    let distance = |a: usize, b: usize| cpus[a].distance_to(&cpus[b]);
+    let pairs = threads.iter().copied().array_combinations();
+    let nearest = pairs.unique_by(|&[a, b]| distance(a, b)).flatten();
+    let mut peers = nearest.chain([0]).unique().collect_vec();
+    while peers.len() < MOST_PEERS.min(threads.len()) {
+        // The sum spreads those that are equally far over the packages and nodes.
+        let remoteness = |&thread: &usize| {
+            let distances = || peers.iter().map(|&peer| distance(peer, thread) as usize);
+            (distances().min(), distances().sum::<usize>())
+        };
+        let others = threads.iter().rev().copied().filter(|thread| !peers.contains(thread));
+        peers.extend(others.max_by_key(remoteness));
     }
-    let (couples, _) = threads.as_chunks::<2>();
-    let kept = MOST_PEERS / 2;
-    (0..kept).flat_map(|couple| couples[couple * couples.len() / kept]).collect()
+    peers.into_iter().sorted().collect()
 }
 
 pub struct Exchanges {
@@ -50,13 +67,17 @@ impl Probe for Exchanges {
     type Variant = ();
     const DESCRIPTION: Description = Description {
         examples: HELP,
-        profile: Profile { charts: latency_maps, ..SIGNALS },
+        profile: Profile { charts: latency_maps, findings, ..SIGNALS },
         ..Description::new("latency", "Core-to-core latency")
     };
     const VARIANTS: &[(&str, ())] = &[("ping-pong", ())];
 
-    fn default_size() -> usize {
+    fn default_size(_: Scale) -> usize {
         150_000
+    }
+
+    fn effort((): (), size: f64, _: Pace) -> Effort {
+        Effort { run: 2e-7 * size, set_up: 0.0 }
     }
 
     fn presets(_: Scale) -> Presets {
@@ -65,7 +86,7 @@ impl Probe for Exchanges {
 
     fn new(team: &Team, _: Isa, (): (), size: usize) -> Result<Self> {
         let (peers, size) = match team.cpus() {
-            Some(cpus) => (choose_peers(cpus), size),
+            Some(_) => (choose_peers(team.placement().cpu_by_thread()), size),
             None => ((0..team.threads().min(2)).collect(), size.div_ceil(UNPINNED_SLOWDOWN)),
         };
         let ping_pong = PingPong::new(team, peers)?;
@@ -104,19 +125,50 @@ impl Trial for Exchanges {
         let nanoseconds = median(map.iter().flatten().flatten().copied().collect());
         let cpus = peers.iter().filter_map(|&thread| Some(team.cpus()?[thread])).collect_vec();
         map.truncate(cpus.len());
+        let at_distance = |apart: Distance| {
+            let cpu = |peer: usize| &team.placement().cpu_by_thread()[peers[peer]];
+            let pairs = (0..map.len()).array_combinations();
+            let pairs = pairs.filter(|&[from, to]| cpu(from).distance_to(cpu(to)) == apart);
+            let time = median(pairs.filter_map(|[from, to]| map[from][to]).collect())?;
+            Some((DISTANCES[apart as usize].to_owned(), time))
+        };
+        let by_distance = BTreeMap::from_iter(Distance::ALL.into_iter().filter_map(at_distance));
 
         let warning = match (peers.len(), team.cpus()) {
             (..2, _) => Some("no latency was measured; give it threads on two CPUs or more"),
             (_, None) => Some("unpinned threads give no latency map; choose another --affinity"),
             _ => None,
         };
-        let metrics =
-            [NANOSECONDS.is(nanoseconds), LATENCY_CPUS.is(cpus), LATENCY_NANOSECONDS.is(map)];
+        let metrics = [
+            NANOSECONDS.is(nanoseconds),
+            NANOSECONDS_BY_DISTANCE.is(by_distance),
+            LATENCY_CPUS.is(cpus),
+            LATENCY_NANOSECONDS.is(map),
+        ];
         let rate = nanoseconds.map_or(0.0, |nanoseconds| 1e3 / nanoseconds);
         Ok(Assessment::new(self.check(), rate, "M/s")
             .with(metrics)
             .warning(warning.map(String::from)))
     }
+}
+
+fn findings(cases: &[&Case]) -> Vec<Finding> {
+    let places = [
+        "within a core",
+        "within an L3 cache",
+        "within a NUMA node",
+        "within a package",
+        "between packages",
+    ];
+    let sentence = |case: &Case| {
+        let times = case.metric(NANOSECONDS_BY_DISTANCE).filter(|times| times.len() > 1)?;
+        let times = DISTANCES.into_iter().zip(places).filter_map(|(name, place)| {
+            Some(format!("{} {place}", text::time(1e-9 * times.get(name)?)))
+        });
+        Some(format!("A signal takes {}.", text::list(times)))
+    };
+    let widest = group::widest(cases).into_iter().find_map(sentence);
+    Vec::from_iter(widest.map(|sentence| Finding::new("signals", "signals", [sentence])))
 }
 
 fn latency_maps(cases: &[&Case]) -> Vec<Figure> {
@@ -137,11 +189,24 @@ mod tests {
     use crate::affinity::{Placement, Policy, Topology};
 
     #[test]
-    fn samples_neighbours_across_a_large_machine() {
-        assert_eq!(choose_peers(&[4, 4, 9, 4, 2]), [0, 2, 4]);
-        let sample = |cpus| choose_peers(&(0..cpus).collect_vec());
-        assert_eq!(sample(256), (0..16).flat_map(|step| [16 * step, 16 * step + 1]).collect_vec());
-        assert!((32..600).all(|cpus| sample(cpus).into_iter().unique().count() == MOST_PEERS));
+    #[cfg(feature = "hwloc")]
+    fn the_map_of_a_large_machine_has_every_distance_and_every_l3() {
+        let machine = Topology::from_synthetic("pack:2 numa:4 l3:3 core:8 pu:2").unwrap();
+        for policy in [Policy::Compact, Policy::Scatter, Policy::Balanced, Policy::Distrib] {
+            let placement = Placement::new(&machine, policy, 384).unwrap();
+            let cpus = placement.cpu_by_thread();
+            let peers = choose_peers(cpus).into_iter().map(|thread| &cpus[thread]).collect_vec();
+            let distances = peers.iter().array_combinations().map(|[a, b]| a.distance_to(b));
+            assert_eq!(distances.sorted().dedup().collect_vec(), Distance::ALL, "{policy}");
+            assert_eq!(peers.iter().unique_by(|cpu| cpu.l3).count(), 24, "{policy}");
+            assert_eq!(peers.iter().unique_by(|cpu| cpu.id).count(), MOST_PEERS);
+        }
+    }
+
+    #[test]
+    fn a_cpu_is_on_the_map_once() {
+        let placement = Placement::explicit(&Topology::phi(), &[4, 4, 9, 4, 2], 5).unwrap();
+        assert_eq!(choose_peers(placement.cpu_by_thread()), [0, 2, 4]);
     }
 
     #[test]

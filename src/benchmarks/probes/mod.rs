@@ -7,6 +7,7 @@ mod bandwidth;
 mod barrier;
 mod cache;
 mod common;
+mod cores;
 mod fma;
 mod latency;
 mod map;
@@ -23,6 +24,7 @@ pub fn all() -> Vec<Entry> {
         Entry::of::<ProbeWorkload<fma::Peak>>(),
         Entry::of::<bandwidth::Bandwidth>(),
         Entry::of::<ProbeWorkload<cache::Level>>(),
+        Entry::of::<cores::Cores>(),
         Entry::of::<ProbeWorkload<barrier::Syncs>>(),
         Entry::of::<ProbeWorkload<latency::Exchanges>>(),
         Entry::of::<ProbeWorkload<numa::Crossings>>(),
@@ -37,7 +39,7 @@ mod tests {
     use crate::affinity::Team;
     use crate::affinity::{Placement, Policy, Topology};
     use crate::distributed::Job;
-    use crate::harness::Trial;
+    use crate::harness::{Scale, Trial};
 
     pub fn team(policy: Policy, threads: usize) -> Team {
         Team::new(&Placement::new(&Topology::detect().unwrap(), policy, threads).unwrap()).unwrap()
@@ -51,9 +53,10 @@ mod tests {
     fn the_smallest_size_passes_on_any_team() {
         for (policy, threads) in iproduct!([Policy::Balanced, Policy::None], [1, 2, 3, 7, 240]) {
             let team = team(policy, threads);
+            let scale = Scale { memory: 4 << 20, ..Scale::of(&Topology::detect().unwrap()) };
             for probe in all() {
                 let matches = probe.command().get_matches_from(["", "--size=1", "--variant=all"]);
-                for workload in probe.workloads(&matches, 1, false).unwrap() {
+                for workload in probe.workloads(&matches, 1, scale, false).unwrap() {
                     let mut trial = workload.prepare(&Job::alone(&team)).unwrap();
                     trial.run(&team).unwrap();
                     assert!(

@@ -7,14 +7,14 @@ use anyhow::{Result, anyhow, ensure};
 use itertools::{Itertools, iproduct};
 use serde_json::json;
 
-use super::bandwidth::{past_caches, sum_of_values, value};
+use super::bandwidth::{sum_of_values, value};
 use super::common::{PROBE, Presets, buffers};
 use super::map::Map;
 use super::probe::Probe;
-use crate::affinity::{Barrier, Team, Topology, confine_thread, share};
+use crate::affinity::{Barrier, Team, confine_thread, share};
 use crate::data::memory::{self, Census, MemoryPolicy};
 use crate::data::{Buffer, random};
-use crate::harness::{Assessment, Axis, Description, Scale, Trial};
+use crate::harness::{Assessment, Axis, Description, Effort, Pace, Scale, Trial};
 use crate::kernels::probes::chase;
 use crate::kernels::probes::stream::{LINE, Read, STREAMS};
 use crate::record::metrics::NODE_NANOSECONDS;
@@ -75,20 +75,19 @@ impl Probe for Crossings {
     const VARIANTS: &[(&str, Quantity)] =
         &[("bandwidth", Quantity::Bandwidth), ("latency", Quantity::Latency)];
 
-    fn default_size() -> usize {
-        let past_a_node = |machine: Topology| {
-            let nodes = machine.cpus().iter().map(|cpu| (cpu.numa, cpu.id)).into_group_map();
-            let of_node = |cpus: Vec<usize>| {
-                let caches = machine.caches().iter();
-                let caches = caches.filter(|cache| cache.cpus.iter().any(|cpu| cpus.contains(cpu)));
-                caches.map(|cache| cache.bytes as u64).sum()
-            };
-            past_caches(nodes.into_values().map(of_node).max().unwrap_or(0), machine.cores())
+    fn default_size(scale: Scale) -> usize {
+        let wanted = Scale { cache: scale.cache / scale.cpu_nodes as u64, ..scale }.past_caches();
+        let room = scale.node_memory.min(scale.memory / scale.memory_nodes as u64);
+        wanted.max(256 << 20).min(room / 4) as usize
+    }
+
+    fn effort(quantity: Quantity, size: f64, pace: Pace) -> Effort {
+        let nodes = pace.nodes as f64;
+        let crossing = match quantity {
+            Quantity::Bandwidth => size * nodes / pace.bandwidth,
+            Quantity::Latency => 2e-7 * MOST_STEPS as f64,
         };
-        let wanted = Topology::detect().map_or(0, past_a_node).max(256 << 20);
-        let nodes = memory::own_nodes();
-        let smallest = nodes.iter().map(|&node| memory::total_on(&[node])).min().unwrap_or(0);
-        wanted.min(smallest.min(memory::total() / nodes.len() as u64) / 4) as usize
+        Effort { run: nodes * nodes * crossing, set_up: 5e-10 * size }
     }
 
     fn presets(scale: Scale) -> Presets {
@@ -102,8 +101,8 @@ impl Probe for Crossings {
         }
     }
 
-    fn memory(_: usize, size: usize) -> u64 {
-        buffers(memory::own_nodes().len(), size)
+    fn memory(_: usize, size: usize, scale: Scale) -> u64 {
+        buffers(scale.memory_nodes, size)
     }
 
     fn new(team: &Team, isa: Isa, variant: Quantity, size: usize) -> Result<Self> {

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::common::{Presets, bookkeeping, every};
 use crate::affinity::{Placement, Team};
 use crate::distributed::Job;
-use crate::harness::{Benchmark, Description, Preset, Request, Scale, Study, Trial};
+use crate::harness::{Benchmark, Description, Effort, Pace, Preset, Request, Scale, Study, Trial};
 use crate::simd::Isa;
 
 /// The trial of a probe with no options of its own, and what [`Benchmark`] needs to know of it.
@@ -15,13 +15,15 @@ pub trait Probe: Trial + Sized + 'static {
     const DESCRIPTION: Description;
     const VARIANTS: &[(&str, Self::Variant)];
 
-    fn default_size() -> usize;
+    fn default_size(scale: Scale) -> usize;
+
+    fn effort(variant: Self::Variant, size: f64, pace: Pace) -> Effort;
 
     fn presets(scale: Scale) -> Presets;
 
     fn new(team: &Team, isa: Isa, variant: Self::Variant, size: usize) -> Result<Self>;
 
-    fn memory(threads: usize, _size: usize) -> u64 {
+    fn memory(threads: usize, _size: usize, _scale: Scale) -> u64 {
         bookkeeping(threads)
     }
 
@@ -33,6 +35,7 @@ pub trait Probe: Trial + Sized + 'static {
 pub struct ProbeWorkload<P: Probe> {
     variant: P::Variant,
     size: usize,
+    scale: Scale,
 }
 
 impl<P: Probe> Benchmark for ProbeWorkload<P> {
@@ -48,7 +51,8 @@ impl<P: Probe> Benchmark for ProbeWorkload<P> {
     }
 
     fn workloads(_: (), request: &Request<P::Variant>) -> Result<Vec<Self>> {
-        Ok(every(request, P::default_size(), |variant, size| Self { variant, size }))
+        let scale = request.scale;
+        Ok(every(request, P::default_size(scale), |variant, size| Self { variant, size, scale }))
     }
 
     fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
@@ -64,7 +68,11 @@ impl<P: Probe> Benchmark for ProbeWorkload<P> {
     }
 
     fn memory(&self, threads: usize) -> u64 {
-        P::memory(threads, self.size)
+        P::memory(threads, self.size, self.scale)
+    }
+
+    fn effort(&self, pace: Pace) -> Option<Effort> {
+        Some(P::effort(self.variant, self.size as f64, pace))
     }
 
     fn lack(&self, placement: &Placement) -> Option<String> {

@@ -5,7 +5,7 @@ mod problem;
 mod trial;
 
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Result, bail, ensure};
 use clap::Args;
@@ -73,7 +73,7 @@ impl Options {
             path.display().to_string(),
             mesh.nodes,
             mesh.edges.len(),
-            Some(Rc::new(mesh)),
+            Some(Arc::new(mesh)),
         )])
     }
 }
@@ -111,7 +111,7 @@ impl Benchmark for Run {
             warn(&format!("skipped: the morton and hilbert orders need coordinates, and {lack}"));
             orders.retain(|orders| !orders.strategy.needs_positions());
         }
-        let runs = iproduct!(inputs.into_iter().map(Rc::new), options.sweeps, orders);
+        let runs = iproduct!(inputs.into_iter().map(Arc::new), options.sweeps, orders);
         Ok(Vec::from_iter(runs.map(|(input, sweeps, orders)| Run { orders, input, sweeps })))
     }
 
@@ -162,7 +162,7 @@ impl Benchmark for Run {
     }
 
     fn write_problem(&self, team: &Team, path: &Path) -> Result<()> {
-        let mesh = Rc::unwrap_or_clone(self.input.mesh(team)?);
+        let mesh = Arc::unwrap_or_clone(self.input.mesh(team)?);
         // A file of lines keeps the edges in their order.
         formats::write_mesh(path, &Mesh { triangles: Vec::new(), quadrangles: Vec::new(), ..mesh })
     }

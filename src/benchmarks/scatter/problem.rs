@@ -1,6 +1,6 @@
 //! The mesh that several cases share: generated, or read from a file.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
 
@@ -22,14 +22,14 @@ pub struct Input {
     /// At most.
     pub edges: usize,
     pub seed: u64,
-    pub file: Option<Rc<Mesh>>,
+    pub file: Option<Arc<Mesh>>,
     pub generated: WhileInUse<Mesh>,
     pub partitioned: WhileInUse<Partitioned>,
 }
 
 /// The root alone holds the whole mesh, to cut it and to check the sums.
 pub struct Partitioned {
-    pub whole: Option<Rc<Mesh>>,
+    pub whole: Option<Arc<Mesh>>,
     /// A job of one rank has none.
     pub piece: Option<Piece>,
 }
@@ -49,16 +49,16 @@ impl Input {
         (self.edges as u64).saturating_mul(3 * BYTES_PER_EDGE).saturating_add(nodes)
     }
 
-    pub fn mesh(&self, team: &Team) -> Result<Rc<Mesh>> {
+    pub fn mesh(&self, team: &Team) -> Result<Arc<Mesh>> {
         match &self.file {
             Some(mesh) => Ok(mesh.clone()),
             None => self.generated.get(|| Ok(Mesh::generate(team, self.nodes, self.seed)?)),
         }
     }
 
-    pub fn partition(&self, Job { team, ranks, .. }: &Job) -> Result<Rc<Partitioned>> {
+    pub fn partition(&self, Job { team, ranks, .. }: &Job) -> Result<Arc<Partitioned>> {
         if ranks.count() == 1 {
-            return Ok(Rc::new(Partitioned { whole: Some(self.mesh(team)?), piece: None }));
+            return Ok(Arc::new(Partitioned { whole: Some(self.mesh(team)?), piece: None }));
         }
         let load = || {
             // METIS and the pieces together need less than a whole case would.

@@ -1,6 +1,6 @@
 //! The sweeps over one mesh in one order, in one process or across ranks.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
 use serde_json::json;
@@ -24,7 +24,7 @@ use crate::simd::Isa;
 #[derive(Clone)]
 pub struct Run {
     pub orders: Orders,
-    pub input: Rc<Input>,
+    pub input: Arc<Input>,
     pub sweeps: usize,
 }
 
@@ -32,7 +32,7 @@ pub struct Prepared {
     run: Run,
     ranks: Ranks,
     isa: Isa,
-    mesh: Rc<Partitioned>,
+    mesh: Arc<Partitioned>,
     /// Those of the whole mesh.
     edges: u64,
     scatter: Scatter,

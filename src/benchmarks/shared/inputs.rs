@@ -1,7 +1,6 @@
 //! The values of options, and the inputs that several cases share.
 
-use std::cell::RefCell;
-use std::rc::{Rc, Weak};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use anyhow::Result;
 use clap::ValueEnum;
@@ -10,21 +9,22 @@ use crate::formats::Loaded;
 use crate::harness::console::note;
 
 /// A generated input that the trials of a problem share, and that is freed with the last of them.
-pub struct WhileInUse<T>(RefCell<Weak<T>>);
+pub struct WhileInUse<T>(Mutex<Weak<T>>);
 
 impl<T> Default for WhileInUse<T> {
     fn default() -> Self {
-        Self(RefCell::default())
+        Self(Mutex::default())
     }
 }
 
 impl<T> WhileInUse<T> {
-    pub fn get(&self, make: impl FnOnce() -> Result<T>) -> Result<Rc<T>> {
-        if let Some(value) = self.0.borrow().upgrade() {
+    pub fn get(&self, make: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
+        let mut held = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(value) = held.upgrade() {
             return Ok(value);
         }
-        let value = Rc::new(make()?);
-        self.0.replace(Rc::downgrade(&value));
+        let value = Arc::new(make()?);
+        *held = Arc::downgrade(&value);
         Ok(value)
     }
 }

@@ -8,7 +8,6 @@ mod report;
 mod trial;
 
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
@@ -22,7 +21,7 @@ use crate::distributed::{Job, Ranks};
 use crate::formats;
 use crate::harness::console::warn;
 use crate::harness::values::{parse_count, parse_positive};
-use crate::harness::{Benchmark, Description, Preset, Request, Scale, Study, Trial};
+use crate::harness::{Benchmark, Description, Effort, Pace, Preset, Request, Scale, Study, Trial};
 use crate::kernels::gemm::{Blas, Library};
 use crate::kernels::strassen::{Levels, MAX_FUSED_LEVELS, MAX_LEVELS, Settings, Shape, Variant};
 use metrics::inner_product_name;
@@ -194,7 +193,7 @@ impl Benchmark for Product {
         let fused =
             options.fused_levels.iter().copied().map(Some).pad_using(1, |_| None).collect_vec();
         let libraries = options.libraries()?;
-        let operands: Vec<_> = options.operands(request)?.into_iter().map(Rc::new).collect();
+        let operands: Vec<_> = options.operands(request)?.into_iter().map(Arc::new).collect();
 
         let methods = iproduct!(&request.variants, levels, &fused, &options.inner_product);
         let combinations = iproduct!(&operands, &options.precision, &libraries, methods);
@@ -262,6 +261,14 @@ impl Benchmark for Product {
                 Precision::F64 => 8.0 * matrices + self.settings.memory::<f64>(shape, threads),
                 Precision::F32 => 4.0 * matrices + self.settings.memory::<f32>(shape, threads),
             }) as u64
+    }
+
+    fn effort(&self, pace: Pace) -> Option<Effort> {
+        let (shape @ Shape { m, k, n }, is_single) =
+            (self.operands.shape, self.precision == Precision::F32);
+        let rate = pace.flops * if is_single { 1.8 } else { 0.9 };
+        let entries = (m as f64 + n as f64) * k as f64 + m as f64 * n as f64;
+        Some(Effort { run: shape.flops() / rate, set_up: pace.scalar(1.2e-8 * entries) })
     }
 
     fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {

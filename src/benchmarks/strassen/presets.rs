@@ -12,13 +12,18 @@ pub fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
     };
     let [swept, large] = match scale.cores {
         _ if preset == Preset::Smoke => [96, 192],
-        // Every case of `quick` runs nine times or more, on one thread too.
+        // One real core has to make every product.
+        0..64 if scale.is_simulated => [1536, 2048],
+        _ if scale.is_simulated => [3072, 4096],
+        // Every case of `quick` runs nine times or more.
         0..8 if preset == Preset::Quick => [1536, 3072],
-        8..64 if preset == Preset::Quick => [3072, 6144],
-        _ if preset == Preset::Quick => [3072, 10240],
+        8..24 if preset == Preset::Quick => [3072, 6144],
+        24..64 if preset == Preset::Quick => [5120, 8192],
+        64..128 if preset == Preset::Quick => [8192, 10240],
+        _ if preset == Preset::Quick => [8192, 16384],
         0..8 => [2048, 4096],
         8..64 => [4096, 8192],
-        _ => [6144, 16384],
+        _ => [8192, 16384],
     }
     .map(fitting);
     // At a tiny size no level pays, and `fused` would be the GEMM again.
@@ -28,6 +33,7 @@ pub fn studies(preset: Preset, scale: Scale) -> Vec<Study> {
             Axis::Threads.study(format!("--size {swept} --levels {levels} --variant fused,gemm")),
             Axis::Affinity.study(format!("--size {swept} --levels {levels}")),
             Axis::Fixed.study(format!("--size {swept} --variant reordered,classic --levels 2")),
+            Axis::Fixed.study(format!("--size {swept} --levels 0,1,2,3")),
             Axis::Fixed.study(format!("--size {large} --levels {levels} --variant fused,gemm")),
         ],
         Preset::Full => vec![

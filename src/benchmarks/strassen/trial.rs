@@ -1,6 +1,6 @@
 //! One product, as the harness runs it.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
 use clap::ValueEnum;
@@ -31,7 +31,7 @@ pub enum Precision {
 
 #[derive(Clone)]
 pub struct Product {
-    pub operands: Rc<Operands>,
+    pub operands: Arc<Operands>,
     pub precision: Precision,
     pub settings: Settings,
 }

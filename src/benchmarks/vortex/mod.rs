@@ -8,7 +8,7 @@ mod report;
 mod trial;
 
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use clap::Args;
@@ -146,7 +146,7 @@ impl Benchmark for Run {
             "--theta must be from 0 to 1"
         );
         let runs = iproduct!(
-            options.starts(request)?.into_iter().map(Rc::new),
+            options.starts(request)?.into_iter().map(Arc::new),
             core,
             theta.iter().copied().map(Some).pad_using(1, |_| None),
             steps,
@@ -168,7 +168,7 @@ impl Benchmark for Run {
         if preset != Preset::Full {
             return Vec::new();
         }
-        let size = (100_000 * scale.cores.isqrt()).min((scale.memory / 8192) as usize);
+        let size = (100_000 * scale.working_cores().isqrt()).min((scale.memory / 8192) as usize);
         vec![
             Axis::Threads.study(format!("--model tangle --size {size} --steps 1 --variant all")),
             Axis::Affinity.study(format!("--model tangle --size {size} --steps 1")),

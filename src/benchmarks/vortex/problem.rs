@@ -1,7 +1,7 @@
 //! The filaments that a run starts from, and what it does with them.
 
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
 
@@ -49,7 +49,7 @@ impl Start {
 #[derive(Clone)]
 pub struct Run {
     pub balance: Balance,
-    pub start: Rc<Start>,
+    pub start: Arc<Start>,
     pub core: f64,
     pub theta: f64,
     pub steps: usize,

@@ -14,12 +14,16 @@ use crate::cli::simulation::{SimulationOptions, Target};
 use crate::data::memory;
 use crate::harness::console::warn;
 use crate::harness::entry::Entry;
-use crate::harness::plan::{Case, Extent, PHI_CORES, Plan, Sweep};
+use crate::harness::plan::{Case, PHI_CORES, Sweep};
 use crate::harness::{Axis, Preset, Scale, Study};
 
 /// A simulated run uses the least time measured so far for each burst of work, so more runs
 /// leave less noise.
 const SIMULATED_RUNS: usize = 6;
+/// The fewest that let the findings tell two simulated times apart.
+const FEWEST_SIMULATED_RUNS: usize = 3;
+/// A team with less than the cores of the widest over this number is narrow, and gets less work.
+const NARROW: usize = 4;
 
 #[derive(Debug, Args)]
 pub struct Design {
@@ -78,8 +82,11 @@ impl Design {
         if design.preset == Preset::Smoke {
             design.measurement.default_to(1, 0);
         }
-        if design.preset == Preset::Phi && design.simulation.is_on() {
-            design.measurement.default_to(SIMULATED_RUNS, 1);
+        match design.preset {
+            _ if !design.simulation.is_on() => {}
+            Preset::Phi => design.measurement.default_to(SIMULATED_RUNS, 1),
+            Preset::Quick => design.measurement.default_to(FEWEST_SIMULATED_RUNS, 0),
+            _ => {}
         }
         Ok(design)
     }
@@ -88,30 +95,35 @@ impl Design {
         Self::augment_args(Command::new("bench").no_binary_name(true))
     }
 
-    pub fn target(&self) -> Result<Target> {
-        self.simulation.target(Topology::detect()?, &self.placement)
+    /// `elsewhere` is another machine to plan for.
+    pub fn target(&self, elsewhere: Option<Topology>) -> Result<Target> {
+        match elsewhere {
+            Some(topology) => Ok(Target::real(topology, true)),
+            None => self.simulation.target(Topology::detect()?, &self.placement),
+        }
     }
 
     pub fn cases(&self, entries: &[Entry], target: &Target) -> Result<Vec<Case>> {
         let placer = self.placement.placer(&target.topology)?;
-        let scale = self.scale(target, placer.extent())?;
+        let widest = self.counts(Axis::Threads, &placer)?.into_iter().max().unwrap_or(1);
+        let whole = self.scale(target, &placer, widest)?;
         self.explain(&placer);
 
-        let mut plan = Plan::new(&target.topology, target.simulated.clone())?;
+        let mut plan = target.plan()?;
         let named = |name| self.only.is_empty() || self.only.iter().any(|only| only == name);
         for benchmark in entries.iter().filter(|benchmark| named(benchmark.name())) {
-            let mut studies = (benchmark.studies)(self.preset, scale);
-            if self.preset == Preset::Phi && scale.is_simulated {
-                // Its thread study has every policy already.
-                studies.retain(|study| study.axis != Axis::Affinity);
-            }
-            for study in studies.iter().filter(|study| self.includes(study.axis)) {
+            for (at, study) in (benchmark.studies)(self.preset, whole).iter().enumerate() {
+                if !self.includes(study.axis) {
+                    continue;
+                }
                 let name = format!("{} {}", benchmark.name(), study.arguments);
-                match self.sweep(benchmark, study, target, &placer) {
+                match self.sweeps(benchmark, (at, study), (target, whole), &placer) {
                     Err(error) if matches!(error.downcast_ref(), Some(crate::Error::Memory(_))) => {
                         warn(&format!("skipped {name}: {error:#}"));
                     }
-                    sweep => plan.add(sweep.context(name)?)?,
+                    sweeps => {
+                        sweeps.context(name)?.into_iter().try_for_each(|one| plan.add(one))?
+                    }
                 }
             }
         }
@@ -120,18 +132,49 @@ impl Design {
         Ok(cases)
     }
 
-    fn scale(&self, target: &Target, extent: Extent) -> Result<Scale> {
-        let is_simulated = target.simulated.is_some();
+    /// The part of the machine that so many `threads` can use.
+    fn scale(&self, target: &Target, placer: &Placer, threads: usize) -> Result<Scale> {
+        let (all, extent) = (target.scale(), placer.extent());
         let policies = self.measurement.memory_policies(target)?;
         let totals = policies.iter().map(|policy| memory::total_on(&policy.nodes(&[])));
+        let is_here = !all.is_simulated && !target.is_elsewhere;
         Ok(Scale {
-            cores: if is_simulated { 1 } else { extent.cores },
+            cores: extent.cores.min(threads),
             cpu_nodes: extent.nodes,
-            memory_nodes: if is_simulated { extent.nodes } else { memory::allowed_nodes().len() },
-            memory: totals.min().filter(|_| !is_simulated).unwrap_or_else(memory::total),
-            cache: Topology::detect()?.last_level_cache_bytes(),
-            is_simulated,
+            memory: totals.min().filter(|_| is_here).unwrap_or(all.memory),
+            cache: placer.cache_bytes(threads),
+            ..all
         })
+    }
+
+    /// A study, with its place among the benchmark's, as one sweep for the wide teams and one for
+    /// each narrow one. That runs what a machine of its own width would, as a stand-in.
+    fn sweeps(
+        &self,
+        benchmark: &Entry,
+        (at, study): (usize, &Study),
+        (target, whole): (&Target, Scale),
+        placer: &Placer,
+    ) -> Result<Vec<Sweep>> {
+        let placements = self.placements(study.axis, placer)?;
+        let mut wide = self.sweep(benchmark, study, (target, whole), placements)?;
+        let counts = wide.placements.iter().map(|(_, placement)| placement.threads()).unique();
+        let mut sweeps = Vec::new();
+        for threads in counts.filter(|threads| NARROW * threads < whole.cores).collect_vec() {
+            let part = self.scale(target, placer, threads)?;
+            let studies = (benchmark.studies)(self.preset, part);
+            let Some(smaller) = studies.get(at) else { continue };
+            let mut narrow = self.sweep(benchmark, smaller, (target, part), Vec::new())?;
+            let variants = |sweep: &Sweep| sweep.workloads.iter().map(|w| w.variant).collect_vec();
+            if variants(&narrow) == variants(&wide) {
+                let pairs = narrow.workloads.iter_mut().zip(&wide.workloads);
+                pairs.for_each(|(share, whole)| share.stand_in_for(whole));
+                let own = wide.placements.extract_if(.., |(_, place)| place.threads() == threads);
+                sweeps.push(Sweep { placements: own.collect(), ..narrow });
+            }
+        }
+        sweeps.push(wide);
+        Ok(sweeps)
     }
 
     /// Says why there are fewer thread counts than the user might expect.
@@ -155,6 +198,8 @@ impl Design {
 
     fn includes(&self, axis: Axis) -> bool {
         match self.study {
+            // Its thread study has every policy already.
+            None if self.preset == Preset::Phi && self.simulation.is_on() => axis != Axis::Affinity,
             None => true,
             Some(_) if self.preset == Preset::Phi && self.simulation.is_on() => {
                 axis == Axis::Threads
@@ -168,31 +213,29 @@ impl Design {
         &self,
         benchmark: &Entry,
         study: &Study,
-        target: &Target,
-        placer: &Placer,
+        machine: (&Target, Scale),
+        placements: Vec<(String, Placement)>,
     ) -> Result<Sweep> {
         let parser = benchmark::command(benchmark).no_binary_name(true);
         let words = join_negative_values(study.arguments.split_whitespace());
         let matches = parser.try_get_matches_from(words)?;
         let measurement = self.measurement.or(MeasurementOptions::from_arg_matches(&matches)?);
-        benchmark::sweep(
-            benchmark,
-            &matches,
-            &measurement,
-            target,
-            self.placements(study.axis, placer)?,
-        )
+        benchmark::sweep(benchmark, &matches, &measurement, machine, placements)
     }
 
-    fn placements(&self, axis: Axis, placer: &Placer) -> Result<Vec<(String, Placement)>> {
-        let counts = match &self.placement.threads {
+    fn counts(&self, axis: Axis, placer: &Placer) -> Result<Vec<usize>> {
+        Ok(match &self.placement.threads {
             Some(list) => list.counts(placer.extent())?,
             None => {
                 let capped = |count: usize| count.min(placer.threads.unwrap_or(count));
                 let counts = placer.extent().counts(self.preset, axis).into_iter().map(capped);
                 counts.unique().collect()
             }
-        };
+        })
+    }
+
+    fn placements(&self, axis: Axis, placer: &Placer) -> Result<Vec<(String, Placement)>> {
+        let counts = self.counts(axis, placer)?;
         let default = match self.preset {
             Preset::Phi => Policy::Compact,
             // `balanced` would bring in the nodes one by one, and so bend every scaling curve.
@@ -226,8 +269,7 @@ mod tests {
     #[test]
     fn every_study_of_every_preset_makes_workloads_on_a_small_and_a_large_machine() {
         let design = Design::parse(&[]).unwrap();
-        let (target, placer) =
-            (design.target().unwrap(), design.placement.placer(&Topology::phi()).unwrap());
+        let target = design.target(None).unwrap();
         for (cores, nodes, memory, cache) in
             [(1, 1, 2 << 30, 0), (2, 1, 8 << 30, 32 << 20), (256, 8, 1 << 40, 1 << 30)]
         {
@@ -236,6 +278,7 @@ mod tests {
                 cpu_nodes: nodes,
                 memory_nodes: nodes,
                 memory,
+                node_memory: memory / nodes as u64,
                 cache,
                 is_simulated: cores == 1,
             };
@@ -247,7 +290,7 @@ mod tests {
                     .collect_vec()
             ) {
                 for study in (benchmark.studies)(preset, scale) {
-                    let sweep = design.sweep(benchmark, &study, &target, &placer);
+                    let sweep = design.sweep(benchmark, &study, (&target, scale), Vec::new());
                     assert!(!sweep.expect(&study.arguments).workloads.is_empty());
                 }
             }

@@ -14,6 +14,7 @@ use clap::{ArgMatches, Args, Command, FromArgMatches};
 
 use super::invocation::Invocation;
 use super::options::SessionOptions;
+use super::topology::MachineOption;
 use crate::distributed::Ranks;
 use crate::formats::replace_atomically;
 use crate::harness::Preset;
@@ -30,6 +31,7 @@ Examples:
   manycore bench --preset smoke                    a few seconds, before a long job
   manycore bench --study threads --threads 1..16   scaling alone, on these thread counts
   manycore bench --preset full --dry-run           what a thorough study would run
+  manycore bench --dry-run --topology node.xml     the plan for another machine
   manycore bench --preset phi --simulate phi       the Xeon Phi study, in virtual time
   manycore bench --resume                          complete the latest study";
 
@@ -37,7 +39,14 @@ const SMOKE: &str = "smoke only shows that all works: its problems are tiny and 
                      times say nothing of the machine; for those, use --preset quick";
 
 pub fn command(entries: &[Entry]) -> Command {
-    SessionOptions::augment_args(Design::augment_args(Command::new("bench")))
+    let command = SessionOptions::augment_args(Design::augment_args(Command::new("bench")));
+    MachineOption::augment_args(command)
+        .mut_arg("topology", |option| {
+            let option = option.requires("dry_run").conflicts_with_all(["simulate", "resume"]);
+            option.help(
+                "With --dry-run, plan for another machine: phi, an XML file or a synthetic string",
+            )
+        })
         .about("Run the suite: probes, sweeps, summary and report")
         .mut_arg("threads", |option| {
             option.help("Thread counts: 8, 1,2,4, 1..64, max or sweep [default: the preset's]")
@@ -68,7 +77,7 @@ pub fn run(entries: &[Entry], reporter: &Reporter, matches: &ArgMatches) -> Resu
         }
     }
     let design = Design::parse(&arguments)?;
-    let target = design.target()?;
+    let target = design.target(MachineOption::from_arg_matches(matches)?.other()?)?;
     let cases = design.cases(entries, &target)?;
     let is_new = session.output.is_none() && !session.dry_run;
     if is_new {
@@ -109,8 +118,8 @@ pub fn run(entries: &[Entry], reporter: &Reporter, matches: &ArgMatches) -> Resu
 /// The seconds for one case, and for all together.
 fn budgets(preset: Preset, cpus: usize) -> (f64, Option<f64>) {
     match preset {
-        // From 150 s on two CPUs to 255 s on 256, which leaves room for the one-thread runs.
-        Preset::Quick => (4.0, Some(135.0 + 15.0 * f64::from(cpus.ilog2().min(8)))),
+        // From 145 s on two CPUs to 390 s on 256, which have many more cases.
+        Preset::Quick => (4.0, Some(110.0 + 35.0 * f64::from(cpus.ilog2().min(8)))),
         Preset::Smoke => (0.1, None),
         Preset::Full | Preset::Phi => (10.0, None),
     }
@@ -118,9 +127,9 @@ fn budgets(preset: Preset, cpus: usize) -> (f64, Option<f64>) {
 
 /// Writes the report, and returns the findings and its path.
 fn conclude(reporter: &Reporter, folder: &Path) -> Result<String> {
-    let (path, saved) = (folder.join("report.html"), Saved::load(folder, warn)?);
-    let findings = reporter.summary(&saved);
-    let page = reporter.html(&[saved]);
+    let (path, runs) = (folder.join("report.html"), [Saved::load(folder, warn)?]);
+    let report = reporter.report(&runs);
+    let (findings, page) = (report.summary(), report.html());
     replace_atomically(&path, |file| file.write_all(page.as_bytes()))?;
     let heading = if findings.is_empty() { "" } else { "\nFindings\n" };
     Ok(format!("{heading}{findings}\nReport: {}\n", path.display()))

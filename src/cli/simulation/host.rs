@@ -3,10 +3,10 @@
 use anyhow::{Context, Result, ensure};
 use itertools::Itertools;
 
-use crate::affinity::hidden::distance;
-use crate::affinity::{Cpu, Placement, Team, Topology};
+use crate::affinity::{Cpu, Distance, Placement, Team, Topology};
 use crate::benchmarks::{NANOSECONDS, probes};
 use crate::distributed::Job;
+use crate::harness::Scale;
 use crate::record::Metric;
 use crate::record::metrics::RATE;
 
@@ -44,14 +44,15 @@ impl Host<'_> {
     /// Nanoseconds by distance. One that is assumed is no less than any nearer one.
     pub fn latencies(&self) -> Result<[f64; 4]> {
         let (mut latencies, mut nearer) = (ASSUMED_LATENCIES, 0.0);
-        for (apart, latency) in latencies.iter_mut().enumerate() {
-            *latency =
-                match self.0.cpus()[1..].iter().find(|cpu| distance(self.first(), cpu) == apart) {
-                    Some(other) => {
-                        self.probe("latency --size 2000", &[self.first(), other], NANOSECONDS)?
-                    }
-                    None => latency.max(nearer),
-                };
+        let distances = [Distance::Core, Distance::L3, Distance::Package, Distance::Beyond];
+        for (apart, latency) in distances.into_iter().zip(&mut latencies) {
+            let is_apart = |cpu: &&Cpu| self.first().distance_to(cpu) == apart;
+            *latency = match self.0.cpus()[1..].iter().find(is_apart) {
+                Some(other) => {
+                    self.probe("latency --size 2000", &[self.first(), other], NANOSECONDS)?
+                }
+                None => latency.max(nearer),
+            };
             nearer = *latency;
         }
         Ok(latencies)
@@ -70,8 +71,12 @@ impl Host<'_> {
         let words = command.split(' ').collect_vec();
         let probe =
             probes().into_iter().find(|probe| probe.name() == words[0]).expect("a probe's name");
-        let workloads =
-            probe.workloads(&probe.command().try_get_matches_from(&words)?, 0, false)?;
+        let workloads = probe.workloads(
+            &probe.command().try_get_matches_from(&words)?,
+            0,
+            Scale::of(self.0),
+            false,
+        )?;
         let ids = cpus.iter().map(|cpu| cpu.id).collect_vec();
         let team = Team::new(&Placement::explicit(self.0, &ids, ids.len())?)?;
         let (mut trial, mut fastest) = (workloads[0].prepare(&Job::alone(&team))?, f64::INFINITY);

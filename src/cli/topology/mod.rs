@@ -42,8 +42,13 @@ pub(super) struct MachineOption {
 
 impl MachineOption {
     pub fn load(&self) -> Result<Topology> {
-        let Some(name) = &self.topology else { return Ok(Topology::detect()?) };
-        named(name).context("--topology takes phi, an XML file or a synthetic string")
+        self.other()?.map_or_else(|| Ok(Topology::detect()?), Ok)
+    }
+
+    /// The machine that was named, if one was.
+    pub fn other(&self) -> Result<Option<Topology>> {
+        let named = self.topology.as_deref().map(named).transpose();
+        named.context("--topology takes phi, an XML file or a synthetic string")
     }
 }
 

@@ -25,6 +25,9 @@ pub struct History {
     pub faults: Option<u64>,
     /// What the trial decided for these runs, if anything.
     pub plan: Option<serde_json::Value>,
+    /// What its trials pass on from visit to visit.
+    #[serde(default)]
+    pub notes: serde_json::Value,
 }
 
 /// The timed runs of one visit.

@@ -1,7 +1,6 @@
 //! A prepared case on its way to a record.
 
 use std::rc::Rc;
-use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
@@ -18,11 +17,11 @@ use crate::distributed::{Job, Ranks};
 use crate::harness::console::warn;
 use crate::harness::plan::{Case, UNPINNED};
 use crate::harness::{Output, Trial};
-use crate::record::metrics::{RATE, RATE_UNIT, TIME_SPLIT};
+use crate::record::metrics::{RATE, RATE_UNIT, STANDS_FOR, TIME_SPLIT};
 use crate::record::{Fields, Inputs, Record, SCHEMA, VISITS};
 
 /// Seconds since the command began.
-pub type Clock<'a> = &'a dyn Fn() -> f64;
+pub type Clock<'a> = &'a (dyn Fn() -> f64 + Sync);
 
 #[derive(Clone, Copy)]
 pub struct Instruments<'a> {
@@ -129,24 +128,34 @@ impl<'a> Measurement<'a> {
         ranks.agree(self.trial.reset(team))?;
         let before = usage()?;
         let events = self.clean.is_counting().then(|| Counting::start(team)).flatten();
-        // Wakes this team, as an OpenMP program's would be awake, and sends the others to sleep.
-        ranks.agree(team.region(|_| ()).map_err(Into::into))?;
-        team.take_busy_times();
-        ranks.barrier();
-        ranks.take_traffic();
-        let start = clock();
-        let (ran, simulated) =
-            VirtualRun::of(self.case, team, &mut *self.trial, &mut self.least_times);
-        let rank_seconds = simulated.map_or_else(|| clock() - start, VirtualRun::seconds);
+        let (trial, least_times) = (&mut *self.trial, &mut self.least_times);
+        // The caller has no CPU of its own, so thread 0 reads the clock, unless MPI needs the caller.
+        let timed = Job { ranks: ranks.clone(), ..Job::alone(team) }.lead(|job| {
+            // Wakes this team, as an OpenMP program's would be awake.
+            job.agree(team.region(|_| ()).map_err(Into::into))?;
+            team.take_busy_times();
+            job.ranks.barrier();
+            job.ranks.take_traffic();
+            let start = clock();
+            let (ran, account) = team.simulate(least_times, || trial.run(team));
+            Ok((clock() - start, ran, account))
+        });
+        let (measured, ran, account) = timed?;
         let traffic = ranks.take_traffic();
         let (busy, events) = (team.take_busy_times(), events.and_then(Counting::stop));
         ranks.agree(ran)?;
+        let simulated = VirtualRun::of(self.case, team, &*self.trial, account);
+        let rank_seconds = simulated.map_or(measured, VirtualRun::seconds);
 
+        // A thread that polls is busy even while another holds it up.
+        let needed = if self.case.workload.polls() { 0.0 } else { 1.0 };
+        let needed = Vec::from_iter(busy.iter().map(|busy| needed * busy.as_secs_f64()));
         let (seconds, history) = (ranks.max(rank_seconds), &mut self.samples.history);
         let observed = before.zip(usage()?).map(|(before, after)| {
             let faults = after.faults_since(&before).min(history.faults.unwrap_or(u64::MAX));
             history.faults = Some(faults);
-            (after.cause_since(&before, seconds, faults), after.losses_since(&before, faults))
+            let cause = after.cause_since(&before, seconds, &needed, faults);
+            (cause, after.losses_since(&before, faults))
         });
         let (cause, losses) = observed.unwrap_or_default();
         let cause = Cause::ALL.into_iter().find(|&known| ranks.any(cause == Some(known)));
@@ -155,7 +164,7 @@ impl<'a> Measurement<'a> {
             self.samples.history.overhead += self.samples.run_cost();
             return Ok(());
         }
-        let disturbance = cause.map(|cause| (cause, self.most_delay(seconds, &losses, &busy)));
+        let disturbance = cause.map(|cause| (cause, self.most_delay(seconds, &losses, &needed)));
         self.samples.push(seconds, disturbance);
         if simulated.is_some() {
             // Only the last virtual run is reported.
@@ -169,15 +178,12 @@ impl<'a> Measurement<'a> {
         Ok(())
     }
 
-    /// The most that lost CPU time, on all ranks, could have added to a run. `losses` and `busy`
-    /// are those of this rank's threads.
-    fn most_delay(&self, seconds: f64, losses: &[f64], busy: &[Duration]) -> f64 {
-        // A thread that polls is busy even while another holds it up.
-        let needed = if self.case.workload.polls() { 0.0 } else { 1.0 };
+    /// The most that lost CPU time, on all ranks, could have added to a run. `losses` and the
+    /// seconds of `needed` work are those of this rank's threads.
+    fn most_delay(&self, seconds: f64, losses: &[f64], needed: &[f64]) -> f64 {
         // A thread of which the system tells nothing may have lost the whole run.
         let lost = |thread| losses.get(thread).copied().unwrap_or(seconds);
-        let threads =
-            (0..).zip(busy).map(|(thread, busy)| [lost(thread), needed * busy.as_secs_f64()]);
+        let threads = (0..).zip(needed).map(|(thread, &needed)| [lost(thread), needed]);
         let all = self.case.ranks.gather(&Vec::from_iter(threads));
         self.case.ranks.max(all.map_or(0.0, |all| most_delay(seconds, &all.concat())))
     }
@@ -203,6 +209,7 @@ impl<'a> Measurement<'a> {
         let seconds = if case.simulated.is_some() { seconds.into_virtual() } else { seconds };
         // Before the check, which may work on the same memory.
         let pages = binding::page_metrics(case, team, &*self.trial)?;
+        self.trial.compare_notes(&mut self.samples.history.notes);
         let assessment = ranks.agree(self.trial.assess(team, seconds.median))?;
         assessment.warnings.iter().for_each(|warning| warn(warning));
         self.samples.history.overhead += (self.instruments.clock)() - start;
@@ -213,6 +220,7 @@ impl<'a> Measurement<'a> {
         );
         general.extend(self.last_virtual_run.map(|run| TIME_SPLIT.is(run.time_split())));
         general.extend(pages);
+        general.extend(case.workload.stands_for.clone().map(|params| STANDS_FOR.is(params)));
         general
             .extend(sampling.into_iter().filter(|(name, _)| !case.is_model || name != VISITS.name));
         let mut metrics =

@@ -3,6 +3,7 @@
 mod binding;
 mod counters;
 mod disturbance;
+mod forecast;
 mod history;
 mod measurement;
 mod runner;
@@ -14,6 +15,7 @@ mod trace;
 mod virtual_run;
 
 pub use disturbance::{Cause, Usage};
+pub use forecast::Forecast;
 pub use history::History;
 pub use measurement::{Clock, Measurement};
 pub use runner::{Batch, Runner, still_needed, wait_policy_name};

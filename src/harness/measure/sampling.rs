@@ -9,7 +9,7 @@ pub const MIN_TURNS: usize = 6;
 /// An interval is tight when its width is within this share of the median.
 const TIGHT: f64 = 0.02;
 /// Keeps the record of a very short, noisy run small.
-const MAX_SAMPLES: usize = 200;
+pub const MAX_SAMPLES: usize = 200;
 /// A turn repeats a short run, so that most samples do not pay for the change of case.
 const BURST_RUNS: usize = 5;
 const BURST_SECONDS: f64 = 0.01;

@@ -45,7 +45,9 @@ impl SharedTeam {
         let Reading { arithmetic, cache, memory, scalar, signals } = yardstick.read(&self.team)?;
         let seconds = (self.team.now() - start).as_secs_f64();
         let cause = before.zip(usage()?).and_then(|(before, after)| {
-            after.cause_since(&before, seconds, after.faults_since(&before))
+            // Its rates are sums over the threads, so none holds up another.
+            let busy = vec![seconds; self.team.threads()];
+            after.cause_since(&before, seconds, &busy, after.faults_since(&before))
         });
         let readings = if cause.is_none() { &self.clean } else { &self.disturbed };
         readings.borrow_mut().push(Yardstick { arithmetic, cache, memory, scalar, signals });

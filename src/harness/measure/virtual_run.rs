@@ -1,9 +1,7 @@
 //! One run of a case on a simulated machine.
 
-use anyhow::Result;
-
 use crate::affinity::Team;
-use crate::affinity::hidden::{Account, LeastTimes};
+use crate::affinity::hidden::Account;
 use crate::data::memory::Census;
 use crate::harness::Trial;
 use crate::harness::plan::Case;
@@ -18,15 +16,14 @@ pub struct VirtualRun {
 }
 
 impl VirtualRun {
-    /// Runs `trial`. Gives no virtual run for a case that is measured.
+    /// The run that `trial` has just made. There is none for a case that is measured.
     pub fn of(
         case: &Case,
         team: &Team,
-        trial: &mut dyn Trial,
-        least_times: &mut LeastTimes,
-    ) -> (Result<()>, Option<Self>) {
-        let (ran, account) = team.simulate(least_times, || trial.run(team));
-        let run = account.zip(case.simulated.as_ref()).map(|(account, machine)| {
+        trial: &dyn Trial,
+        account: Option<Account>,
+    ) -> Option<Self> {
+        account.zip(case.simulated.as_ref()).map(|(account, machine)| {
             let mut census = Census::new(team);
             trial.list_pages(&mut census);
             let floor = machine.memory_seconds(
@@ -36,8 +33,7 @@ impl VirtualRun {
                 &census.bytes_by_thread(),
             );
             Self { account, memory: (floor - Self { account, memory: 0.0 }.seconds()).max(0.0) }
-        });
-        (ran, run)
+        })
     }
 
     pub fn seconds(self) -> f64 {

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use crate::affinity::hidden::Model;
-use crate::affinity::{Placement, Topology};
+use crate::affinity::{Cpu, Placement, Topology};
 use crate::data::memory::MemoryPolicy;
 use crate::record::{Simulated, fields};
 
@@ -30,6 +30,9 @@ pub struct Rates {
     pub l3_latency_ns: f64,
     pub package_latency_ns: f64,
     pub far_latency_ns: f64,
+    /// By CPU, the share of the usual speed at which its core works.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub slow_cpu: BTreeMap<usize, f64>,
 }
 
 #[derive(Debug)]
@@ -44,11 +47,19 @@ impl SimulatedMachine {
     pub fn new(name: String, topology: Topology, rates: Rates, real_cpu: Option<usize>) -> Self {
         let Rates { core_latency_ns, l3_latency_ns, package_latency_ns, far_latency_ns, .. } =
             rates;
+        let slow = |cpu: &Cpu| Some((cpu.core, *rates.slow_cpu.get(&cpu.id)?));
         let model = Model {
+            slow_cores: topology.cpus().iter().filter_map(slow).collect(),
             topology,
             slowdown: rates.host_core_gflops / rates.core_gflops,
             throughput: rates.core_throughput.clone(),
-            latency: [core_latency_ns, l3_latency_ns, package_latency_ns, far_latency_ns],
+            latency: [
+                core_latency_ns,
+                l3_latency_ns,
+                package_latency_ns,
+                package_latency_ns,
+                far_latency_ns,
+            ],
             real_cpu,
             fake_clock: None,
         };
@@ -90,8 +101,8 @@ impl SimulatedMachine {
         let in_use = self.model.topology.caches().iter().filter(|cache| {
             cache.level > 1 && cpus.iter().any(|cpu| cache.cpus.binary_search(&cpu.id).is_ok())
         });
-        let miss_share = 1.0 - in_use.map(|cache| cache.bytes as f64).sum::<f64>() / all;
-        if miss_share <= 0.0 || all == 0.0 {
+        // A sweep over more than the caches hold evicts each line before its next use.
+        if all <= in_use.map(|cache| cache.bytes as f64).sum() {
             return 0.0;
         }
         let busiest = |part: &dyn Fn(usize) -> usize| {
@@ -111,6 +122,6 @@ impl SimulatedMachine {
             (busiest(&|thread| cpus[thread].core), self.rates.core_gbytes_per_second),
         ];
         let times = limits.into_iter().filter_map(|(share, rate)| Some(share / rate?));
-        times.fold(0.0, f64::max) * miss_share * bytes / 1e9
+        times.fold(0.0, f64::max) * bytes / 1e9
     }
 }

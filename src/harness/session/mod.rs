@@ -45,6 +45,7 @@ pub fn run(
     warnings.iter().for_each(|warning| warn(warning));
     let recorder = Recorder {
         store,
+        reporter: runner.reporter,
         json,
         clock: runner.clock,
         warnings,

@@ -4,6 +4,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use crate::harness::console::{BARS, note};
 use crate::harness::plan::Case;
+use crate::report::text::duration;
 
 /// How many visits the first guess of a visit's length counts as.
 const GUESS_WEIGHT: f64 = 4.0;
@@ -55,14 +56,6 @@ impl Progress {
 impl Drop for Progress {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
-    }
-}
-
-fn duration(seconds: f64) -> String {
-    match seconds.round() as u64 {
-        whole @ ..60 => format!("{whole} s"),
-        whole @ ..3600 => format!("{} min {} s", whole / 60, whole % 60),
-        whole => format!("{} h {} min", whole / 3600, whole / 60 % 60),
     }
 }
 

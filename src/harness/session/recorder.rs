@@ -11,10 +11,12 @@ use crate::harness::plan::Case;
 use crate::harness::store::Store;
 use crate::record::Record;
 use crate::record::metrics::UNCONVERGED;
+use crate::report::Reporter;
 
 /// Saves and shows what becomes of the cases. An error from it ends the study.
 pub struct Recorder<'a> {
     pub store: Option<Store>,
+    pub reporter: &'a Reporter,
     pub json: bool,
     pub clock: Clock<'a>,
     pub progress: Progress,
@@ -40,8 +42,10 @@ impl Recorder<'_> {
     /// Completes the folder, and reports the error that ended the session, if one did.
     pub fn finish(mut self, ran: Result<()>) -> Outcome {
         let is_complete = self.outcome.remaining == 0;
-        let saved =
-            self.store.as_mut().map_or(Ok(()), |store| store.finish(&self.warnings, is_complete));
+        let saved = self
+            .store
+            .as_mut()
+            .map_or(Ok(()), |store| store.finish(&self.warnings, is_complete, self.reporter));
         if let Err(error) = ran.and(saved) {
             self.outcome.remaining = 0;
             if !is_closed_pipe(&error) {
@@ -93,7 +97,8 @@ impl Recorder<'_> {
             warn(&why);
         }
         // Each destination gets the record even if the other fails.
-        let saved = self.store.as_mut().map_or(Ok(()), |store| store.append(&record));
+        let saved =
+            self.store.as_mut().map_or(Ok(()), |store| store.append(&record, self.reporter));
         let shown =
             if self.json { print(&(serde_json::to_string(&record)? + "\n")) } else { Ok(()) };
         self.outcome.records.push(record);

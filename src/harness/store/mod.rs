@@ -15,7 +15,7 @@ use crate::harness::measure::History;
 use crate::harness::plan::{Case, format_fields, format_ranks};
 use crate::record::saved::{MACHINE_FILE, RECORDS_FILE, parse_records};
 use crate::record::{Machine, Record, SETTINGS_FILE, Settings, read_json};
-use crate::report;
+use crate::report::Reporter;
 use journal::Journal;
 
 const CSV_FILE: &str = "results.csv";
@@ -96,7 +96,7 @@ impl Store {
     }
 
     /// Adds a record and syncs it to disk, or leaves the file as it was.
-    pub fn append(&mut self, record: &Record) -> Result<()> {
+    pub fn append(&mut self, record: &Record, reporter: &Reporter) -> Result<()> {
         let line = serde_json::to_string(record)? + "\n";
         let length = self.file.metadata()?.len();
         let written = self.file.write_all(line.as_bytes()).and_then(|()| self.file.sync_data());
@@ -108,20 +108,25 @@ impl Store {
         self.records.push(record.clone());
         let count = self.records.len();
         if count < CSV_STRIDE || count.is_multiple_of(CSV_STRIDE) {
-            self.write_csv()?;
+            self.write_csv(reporter)?;
         }
         Ok(())
     }
 
     /// Brings the CSV up to date, and adds the warnings about the machine to its description.
-    pub fn finish(&mut self, warnings: &[String], is_complete: bool) -> Result<()> {
+    pub fn finish(
+        &mut self,
+        warnings: &[String],
+        is_complete: bool,
+        reporter: &Reporter,
+    ) -> Result<()> {
         if is_complete {
             self.journal.remove();
         }
         let new: Vec<_> = warnings.iter().filter(|w| !self.machine.warnings.contains(w)).collect();
         self.machine.warnings.extend(new.into_iter().cloned());
         self.write_json(MACHINE_FILE, &self.machine)?;
-        self.write_csv()
+        self.write_csv(reporter)
     }
 
     /// The saved machine, if the saved results belong to this study.
@@ -154,8 +159,8 @@ impl Store {
         }
     }
 
-    fn write_csv(&self) -> Result<()> {
-        self.write(CSV_FILE, &report::csv(&self.records))
+    fn write_csv(&self, reporter: &Reporter) -> Result<()> {
+        self.write(CSV_FILE, &reporter.csv(&self.records))
     }
 
     fn write_json(&self, name: &str, value: &impl Serialize) -> Result<()> {

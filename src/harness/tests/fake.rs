@@ -1,9 +1,8 @@
 //! A benchmark whose runs only move a fake clock.
 
-use std::cell::{Cell, RefCell};
-use std::rc::Rc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use anyhow::{Result, ensure};
 use serde_json::{Value, json};
@@ -21,23 +20,45 @@ use crate::harness::{Assessment, Benchmark, Description, Output, Request, Trial}
 use crate::record::{Check, Fields, Machine};
 use crate::simd::Isa;
 
+/// A value that the test and the team's thread 0 both reach.
+#[derive(Default)]
+pub struct Shared<T>(Mutex<T>);
+
+impl<T: Clone + Default> Shared<T> {
+    pub fn borrow(&self) -> MutexGuard<'_, T> {
+        self.0.lock().unwrap()
+    }
+
+    pub fn get(&self) -> T {
+        self.borrow().clone()
+    }
+
+    pub fn set(&self, value: T) {
+        *self.borrow() = value;
+    }
+
+    pub fn take(&self) -> T {
+        std::mem::take(&mut self.borrow())
+    }
+}
+
 /// What the fake trials share, and what they have done.
 #[derive(Default)]
 pub struct World {
-    pub now: Cell<f64>,
+    pub now: Shared<f64>,
     /// The variant of each run, in order, and the name of each file saved.
-    pub runs: RefCell<String>,
+    pub runs: Shared<String>,
     /// The address of each prepared trial's team.
-    pub teams: RefCell<Vec<*const Team>>,
-    pub interrupt_after: Cell<Option<usize>>,
+    pub teams: Shared<Vec<usize>>,
+    pub interrupt_after: Shared<Option<usize>>,
     pub interrupted: AtomicBool,
     /// The seconds for which other processes have had the CPU.
-    lost: Cell<f64>,
+    lost: Shared<f64>,
 }
 
 #[derive(Clone)]
 pub struct Fake {
-    pub world: Rc<World>,
+    pub world: Arc<World>,
     pub variant: &'static str,
     pub size: usize,
     /// The lengths of its runs, in a cycle.
@@ -50,7 +71,7 @@ pub struct Fake {
     pub metrics: Fields,
     /// Set up anew, it takes this many times as long as before.
     pub drift: f64,
-    visits: Cell<i32>,
+    visits: Arc<Shared<i32>>,
     runs: usize,
 }
 
@@ -58,12 +79,12 @@ pub const MEMORY: u64 = 100;
 pub const BUDGET: f64 = 20.0;
 
 impl World {
-    pub fn new() -> Rc<Self> {
-        Rc::default()
+    pub fn new() -> Arc<Self> {
+        Arc::default()
     }
 
-    pub fn fake(self: &Rc<Self>, variant: &'static str, seconds: &[f64]) -> Fake {
-        let (world, seconds) = (Rc::clone(self), seconds.to_vec());
+    pub fn fake(self: &Arc<Self>, variant: &'static str, seconds: &[f64]) -> Fake {
+        let (world, seconds) = (Arc::clone(self), seconds.to_vec());
         Fake {
             world,
             variant,
@@ -75,7 +96,7 @@ impl World {
             is_disturbed: |_| false,
             metrics: Fields::new(),
             drift: 1.0,
-            visits: Cell::new(0),
+            visits: Arc::default(),
             runs: 0,
         }
     }
@@ -182,8 +203,9 @@ impl Benchmark for Fake {
     }
 
     fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
-        self.world.teams.borrow_mut().push(job.team());
-        let slowdown = self.drift.powi(self.visits.replace(self.visits.get() + 1));
+        self.world.teams.borrow().push(std::ptr::from_ref(job.team()).addr());
+        let slowdown = self.drift.powi(self.visits.get());
+        self.visits.set(self.visits.get() + 1);
         let seconds = self.seconds.iter().map(|seconds| slowdown * seconds).collect();
         Ok(Box::new(Self { seconds, ..self.clone() }))
     }
@@ -204,7 +226,7 @@ impl Trial for Fake {
         world.now.set(world.now.get() + seconds + lost);
         world.lost.set(world.lost.get() + lost);
         self.runs += 1;
-        world.runs.borrow_mut().push_str(self.variant);
+        world.runs.borrow().push_str(self.variant);
         if world.interrupt_after.get() == Some(world.runs.borrow().len()) {
             world.interrupted.store(true, Relaxed);
         }
@@ -218,7 +240,7 @@ impl Trial for Fake {
     }
 
     fn save(&self, output: Output) -> Result<()> {
-        self.world.runs.borrow_mut().push_str(&format!(" {}", output.path.display()));
+        self.world.runs.borrow().push_str(&format!(" {}", output.path.display()));
         Ok(())
     }
 }

@@ -13,7 +13,7 @@ fn visit_counts(record: &Record) -> Vec<usize> {
 }
 
 /// `a` and `b`, on problems of their own.
-fn two_problems(world: &std::rc::Rc<World>, change: impl Fn(&mut Fake)) -> Vec<Case> {
+fn two_problems(world: &std::sync::Arc<World>, change: impl Fn(&mut Fake)) -> Vec<Case> {
     let other = world.fake("b", &[1.0]).with(|fake| fake.size = 2);
     adaptive([world.fake("a", &[1.0]).with(change), other])
 }

@@ -8,9 +8,9 @@ use super::fma::Chains;
 use super::ping_pong::PingPong;
 use super::stream::{LINE, Read, STREAMS};
 use crate::Result;
-use crate::affinity::{Team, Worker};
+use crate::affinity::{Placement, Team, Worker};
 use crate::data::{Buffer, memory};
-use crate::simd::{Isa, evict};
+use crate::simd::{CAN_EVICT, Isa, evict};
 
 const MULTIPLY_ADDS: usize = 3_000_000;
 /// Too much for any L1 cache, and little for an L2.
@@ -44,7 +44,7 @@ pub struct Yardstick {
 impl Yardstick {
     /// For a team with a CPU for each thread.
     pub fn new(team: &Team) -> Result<Self> {
-        let bytes = bytes_per_thread(team.threads());
+        let bytes = bytes_per_thread(team.placement());
         memory::require((2 * bytes * team.threads()) as u64, "the yardstick")?;
         // An odd count of lines keeps the streams out of each other's cache sets.
         let len = ((bytes / size_of::<[[f64; LINE]; STREAMS]>()) | 1) * LINE * STREAMS;
@@ -55,9 +55,9 @@ impl Yardstick {
     }
 
     /// The address space that it takes.
-    pub fn bytes(threads: usize) -> u64 {
-        let bytes = bytes_per_thread(threads) as u64;
-        threads as u64 * (bytes + memory::padding(bytes))
+    pub fn bytes(placement: &Placement) -> u64 {
+        let bytes = bytes_per_thread(placement) as u64;
+        placement.threads() as u64 * (bytes + memory::padding(bytes))
     }
 
     pub fn read(&self, team: &Team) -> Result<Reading> {
@@ -85,8 +85,11 @@ impl Yardstick {
     }
 }
 
-fn bytes_per_thread(threads: usize) -> usize {
-    (MEMORY_BYTES / threads.isqrt()).max(CACHED_BYTES)
+/// Each reading first flushes them from every cache. Where it cannot, they must be too many to fit.
+fn bytes_per_thread(placement: &Placement) -> usize {
+    let (threads, caches) = (placement.threads(), placement.cache_bytes() as usize);
+    let least = if CAN_EVICT { 0 } else { 4 * caches / threads };
+    (MEMORY_BYTES / threads.isqrt()).max(CACHED_BYTES).max(least)
 }
 
 /// Billions a second of what `work` counts, which all threads begin together.

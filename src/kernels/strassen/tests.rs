@@ -365,7 +365,8 @@ fn auto_takes_levels_on_many_simulated_cores() {
         topology,
         slowdown: 1.0,
         throughput: vec![1.0],
-        latency: [0.0; 4],
+        slow_cores: Default::default(),
+        latency: [0.0; 5],
         fake_clock: None,
     };
     let team = Team::simulated(&placement, &model).unwrap();

@@ -20,12 +20,15 @@ pub fn losses(cases: &[&Case]) -> Vec<Figure> {
         let sets = Sets::new(sweeps.collect(), &["threads"]);
         let bars = sets.bars(|policy, case| {
             let Losses { useful, shares } = Losses::of(case)?;
-            let lengths = [useful].into_iter().chain(shares.map(|(_, share)| share));
+            // Where more threads do less work in all, the useful part is what the losses leave.
+            let lost = shares.map(|(_, share)| share.max(0.0));
+            let lengths = [useful.min(1.0 - lost.iter().sum::<f64>())].into_iter().chain(lost);
             Some(Bar {
                 name: format!("{policy} {}", group::describe(case, &["threads"])).trim().into(),
                 lengths: lengths.map(|share| 100.0 * share.max(0.0)).collect(),
                 interval: None,
                 note: case.speed_up.map(|_| text::percent(useful)).unwrap_or_default(),
+                style: None,
             })
         });
         let parts = ["useful work"].into_iter().chain(CAUSES);

@@ -2,6 +2,7 @@
 
 mod losses;
 mod placements;
+mod policies;
 mod rates;
 mod roofline;
 mod scaling;
@@ -12,6 +13,7 @@ use super::draw::Figure;
 use super::group;
 
 pub use placements::placements;
+pub use policies::share_of_best;
 pub use rates::{by_threads, rate};
 pub use roofline::roofline;
 pub use scaling::overview;

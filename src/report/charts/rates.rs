@@ -2,6 +2,7 @@
 
 use itertools::Itertools;
 
+use super::policies::{by_policy, style};
 use super::{Sets, along};
 use crate::record::metrics::RATE;
 use crate::report::case::{Case, policies};
@@ -31,6 +32,7 @@ pub fn by_variant(cases: &[&Case]) -> Vec<Figure> {
                 lengths: vec![case.seconds.median * scale],
                 interval: case.seconds.ci95.map(|ends| ends.map(|end| end * scale)),
                 note: marked_time(case),
+                style: None,
             })
         });
         let (heading, unit) = (sets.heading("time", caption), format!("time ({unit})"));
@@ -50,12 +52,14 @@ pub fn by_placement(cases: &[&Case]) -> Vec<Figure> {
     let chart = |workload: Group| {
         let sets = Sets::new(group::placements(&workload), &["affinity"]);
         let bars = sets.bars(|name, case| {
+            let style = style(policies(case));
             let (rate, policies) = (case.number(RATE)?, policies(case).join(" = "));
             Some(Bar {
                 name: if name.is_empty() { policies } else { format!("{name}: {policies}") },
                 lengths: vec![rate],
                 interval: case.rate_interval(),
                 note: text::number(rate),
+                style,
             })
         });
         let (heading, unit) = (sets.heading("placement", caption), workload[0].rate_unit().into());
@@ -72,7 +76,15 @@ pub fn by_size(cases: &[&Case]) -> Vec<Figure> {
 
 pub fn by_threads(cases: &[&Case]) -> Vec<Figure> {
     let sets = Sets::new(group::sweeps(cases), &["threads"]);
-    rate(&sets, "rate by threads", "", Axis::swept("threads"), |case| Some(case.threads as f64))
+    let threads = |case: &Case| Some(case.threads as f64);
+    let y = |cases: &[&Case]| Axis::linear(cases[0].rate_unit());
+    let of_policies = by_policy(cases, ("rate", ""), y, |case| point(case, threads));
+    let of_variants = rate(&sets, "rate by threads", "", Axis::swept("threads"), threads);
+    of_variants.into_iter().chain(of_policies.into_iter().flat_map(Plot::figures)).collect()
+}
+
+fn point(case: &Case, position: fn(&Case) -> Option<f64>) -> Option<Point> {
+    Some(Point { interval: case.rate_interval(), ..Point::at(position(case)?, case.number(RATE)?) })
 }
 
 /// The headline rate, with its interval, against `position`.
@@ -83,12 +95,7 @@ pub fn rate(
     x: Axis,
     position: fn(&Case) -> Option<f64>,
 ) -> Vec<Figure> {
-    let series = sets.series(|case| {
-        Some(Point {
-            interval: case.rate_interval(),
-            ..Point::at(position(case)?, case.number(RATE)?)
-        })
-    });
+    let series = sets.series(|case| point(case, position));
     let y = Axis::linear(sets.rate_unit());
     Plot::lines(sets.heading(title, caption), x, y, series).figures()
 }

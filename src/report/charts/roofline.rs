@@ -27,11 +27,12 @@ pub fn roofline(cases: &[&Case]) -> Option<Vec<Figure>> {
         let right = 10f64.powf((2.0 * high.max(ridge)).log10().ceil());
         let corners = [(left, left * bandwidth), (ridge, peak), (right, peak)];
         let name = format!("{precision} peak, {}", text::number(peak));
-        Some(Series { name, points: corners.map(|(x, y)| Point::at(x, y)).into() })
+        Some(Series::new(name, corners.map(|(x, y)| Point::at(x, y)).into()))
     };
     let series = |cases: Group| Series {
         name: cases[0].benchmark.clone(),
         points: cases.iter().filter_map(|case| point(case)).collect(),
+        style: None,
     };
     let setting = describe(cases[0], &["run", "threads", "affinity"]);
     let subtitle = format!("{setting}; memory read at {} GB/s", text::number(bandwidth));

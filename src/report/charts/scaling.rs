@@ -3,15 +3,32 @@
 use itertools::Itertools;
 
 use super::Sets;
+use super::policies::by_policy;
 use crate::report::case::Case;
-use crate::report::draw::{Axis, Figure, Heading, Plot, Point, Series};
+use crate::report::draw::{Axis, COLOURS, Figure, Heading, Plot, Point, Series};
 use crate::report::group::{self, Group};
 
-const SPEED_UP: &str =
-    "Over the same workload on one thread. Measured times have whiskers: 95% intervals.";
+const SPEED_UP: &str = "Over the rate of the same workload on one thread. Measured times have whiskers: 95% intervals.";
 
 pub fn speed_up(cases: &[&Case]) -> Vec<Figure> {
-    plot(cases, "speed-up", SPEED_UP, speed_up_axis, |speed_up, _| speed_up).figures()
+    let height = |speed_up, _| speed_up;
+    let axis = |cases: &[&Case]| {
+        speed_up_axis(cases.iter().map(|case| case.threads).max().unwrap_or(1) as f64)
+    };
+    let of_policies = by_policy(cases, ("speed-up", SPEED_UP), axis, |case| point(case, height));
+    let of_policies = of_policies.into_iter().map(|plot| with_ideal(plot, height));
+    let plots = problems(cases)
+        .into_iter()
+        .map(|cases| plot(&cases, "speed-up", SPEED_UP, speed_up_axis, height));
+    plots.chain(of_policies).flat_map(Plot::figures).collect()
+}
+
+/// All the cases together if one chart can hold their sweeps, and else those of each problem.
+fn problems<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
+    match group::sweeps(cases).len() <= COLOURS.len() {
+        true => vec![cases.to_vec()],
+        false => group::sharing(cases, &["size", "input"]),
+    }
 }
 
 /// One sweep of each benchmark, all in one chart.
@@ -22,6 +39,7 @@ pub fn overview(sweeps: &[Group]) -> Vec<Figure> {
             &["run", "benchmark", "variant", "size", "affinity"],
         ),
         points: sweep.iter().filter_map(|case| point(case, |speed_up, _| speed_up)).collect(),
+        style: None,
     };
     let heading = Heading {
         title: "speed-up of each benchmark".into(),
@@ -50,8 +68,9 @@ pub fn efficiency(cases: &[&Case]) -> Vec<Figure> {
     let caption =
         "Speed-up over thread count. More threads bring more cache, which can lift it past 100%.";
     let axis = |_| Axis::linear("efficiency (%)");
-    plot(cases, "efficiency", caption, axis, |speed_up, threads| 100.0 * speed_up / threads)
-        .figures()
+    let height = |speed_up, threads| 100.0 * speed_up / threads;
+    let of_problem = |cases: Group| plot(&cases, "efficiency", caption, axis, height).figures();
+    problems(cases).into_iter().flat_map(of_problem).collect()
 }
 
 /// `axis` gets the most threads; `height` gets a speed-up and its thread count.
@@ -63,12 +82,14 @@ fn plot(
     height: fn(f64, f64) -> f64,
 ) -> Plot {
     let sweeps = group::sweeps(cases);
-    let counts = sweeps.iter().flatten().map(|case| case.threads).sorted().dedup();
-    let counts = counts.map(|threads| threads as f64).collect_vec();
+    let most = sweeps.iter().flatten().map(|case| case.threads).max().unwrap_or(1);
     let sets = Sets::new(sweeps, &["threads"]);
-    let series = sets.series(|case| point(case, height));
-    let ideal = counts.iter().map(|&threads| Point::at(threads, height(threads, threads)));
-    let guides = vec![Series { name: "ideal".into(), points: ideal.collect() }];
-    let y = axis(counts.last().copied().unwrap_or(1.0));
-    Plot { guides, ..Plot::lines(sets.heading(title, caption), Axis::swept("threads"), y, series) }
+    let (heading, series) = (sets.heading(title, caption), sets.series(|case| point(case, height)));
+    with_ideal(Plot::lines(heading, Axis::swept("threads"), axis(most as f64), series), height)
+}
+
+fn with_ideal(plot: Plot, height: fn(f64, f64) -> f64) -> Plot {
+    let counts = plot.series.iter().flat_map(|series| &series.points).map(|point| point.x);
+    let ideal = counts.sorted_by(f64::total_cmp).dedup().map(|x| Point::at(x, height(x, x)));
+    Plot { guides: vec![Series::new("ideal".into(), ideal.collect())], ..plot }
 }

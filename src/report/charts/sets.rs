@@ -72,6 +72,7 @@ impl<'a> Sets<'a> {
         let series = |(name, set): (String, &Group)| Series {
             name,
             points: set.iter().flat_map(|case| points(set[0], case)).collect(),
+            style: None,
         };
         self.named().map(series).collect()
     }

@@ -64,7 +64,7 @@ impl<'a> Comparison<'a> {
                 disturbances.map(|what| format!("in the {side} run: {}", text::printable(what))),
             );
         }
-        let [old, new] = [old, new].map(|saved| Case::all(profiles, &saved.records, None, ""));
+        let [old, new] = [old, new].map(|saved| Case::each(profiles, &saved.records, None, ""));
         let (pairs, only_in_old) = pair(old, new);
         let tested = pairs.iter().filter(|(old, new)| failure(old.as_ref(), new).is_none());
         let tested = tested.filter_map(|(old, new)| Some([old.as_ref()?, new])).collect_vec();

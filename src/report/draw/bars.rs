@@ -4,12 +4,14 @@ use maud::{Markup, html};
 
 use super::axis::{Axis, Scale, tick};
 use super::{FAINT, Figure, Heading, INK, LETTER_WIDTH, MARGIN, MUTED, TOP, WIDTH};
-use super::{block, colour, label, legend, line, marker};
+use super::{block, colour, label, legend, line, marker, numbered};
 use crate::report::text;
 
 const PITCH: f64 = 24.0;
 const THICKNESS: f64 = 16.0;
-const MAX_BARS: usize = 24;
+const MAX_BARS: usize = 64;
+/// No policy has this colour.
+const PLAIN: &str = "#8fa3b8";
 const MAX_NAME_LENGTH: usize = 46;
 
 pub struct Bar {
@@ -19,6 +21,8 @@ pub struct Bar {
     pub interval: Option<[f64; 2]>,
     /// Written after the bar.
     pub note: String,
+    /// The colour of a plain bar, if it is to be the same in every chart.
+    pub style: Option<usize>,
 }
 
 impl Bar {
@@ -46,17 +50,17 @@ impl Bars {
         let longest = bars().map(|bar| bar.name.chars().count()).max().unwrap_or(0);
         let left = MARGIN + 8.0 + LETTER_WIDTH * longest.min(MAX_NAME_LENGTH) as f64;
         let scale = Axis::linear("").fit(bars().map(Bar::end), [left, WIDTH - 72.0]);
-        let numbered = self.sets.iter().enumerate();
-        let rows: Vec<_> =
-            numbered.flat_map(|(n, set)| set.iter().map(move |bar| (n, bar))).collect();
-        rows.chunks(MAX_BARS).map(|rows| self.figure(rows, &scale)).collect()
+        let sets = self.sets.iter().enumerate();
+        let rows: Vec<_> = sets.flat_map(|(n, set)| set.iter().map(move |bar| (n, bar))).collect();
+        numbered(rows.chunks(MAX_BARS).map(|rows| self.figure(rows, &scale)).collect())
     }
 
     fn figure(&self, rows: &[(usize, &Bar)], scale: &Scale) -> Figure {
         let top =
             |row: usize| TOP + 6.0 + PITCH * row as f64 + 10.0 * (rows[row].0 - rows[0].0) as f64;
         let bottom = top(rows.len() - 1) + PITCH;
-        let (legend, height) = legend(self.parts.iter().map(String::as_str), bottom + 56.0);
+        let (legend, height) =
+            legend(self.parts.iter().map(String::as_str).enumerate(), bottom + 56.0);
         let body = html! {
             g fill=(MUTED) {
                 @for &value in &scale.ticks {
@@ -80,7 +84,7 @@ impl Bars {
                 @let width = start(part + 1) - start(part);
                 @let name = self.parts.get(part).unwrap_or(&bar.name);
                 @let tip = format!("{name}: {} {}", text::number(length), self.unit);
-                @let fill = if self.parts.is_empty() { colour(4) } else { colour(part) };
+                @let fill = if self.parts.is_empty() { bar.style.map_or(PLAIN, colour) } else { colour(part) };
                 (block([start(part), top], [width, THICKNESS], fill, &tip))
                 @if !self.parts.is_empty() && width > 12.0 {
                     (marker([start(part) + width / 2.0, middle], part, &tip))

@@ -8,7 +8,7 @@ use maud::html;
 use super::{Figure, Heading, MUTED, TOP, WIDTH, block, label, px, side_label};
 use crate::report::text;
 
-const LEFT: f64 = 72.0;
+const LEFT: f64 = 88.0;
 const RIGHT: f64 = WIDTH - 96.0;
 const MAX_ROWS: usize = 256;
 const SHADES: usize = 32;
@@ -49,7 +49,7 @@ impl<N: Display> Heatmap<N> {
         let squares =
             cells.clone().map(|(y, x, value)| (shade(value), format!("M{x} {y}h1v1h-1z")));
         let shades = squares.into_group_map().into_iter().sorted();
-        let stride = |labels: usize| labels.div_ceil(8).max(1);
+        let stride = |labels: usize| labels.div_ceil(12).max(1);
         let body = html! {
             g shape-rendering="crispEdges" {
                 @if width.is_finite() && height.is_finite() {
@@ -65,7 +65,7 @@ impl<N: Display> Heatmap<N> {
                     (block([RIGHT + 14.0, top], [12.0, px(step) + 0.2], &colour(shade), ""))
                 }
             }
-            @if width >= 40.0 && height >= 18.0 {
+            @if width >= 32.0 && height >= 18.0 {
                 @for (row, column, value) in cells {
                     @let (x, y) = (width * (column as f64 + 0.5), height * (row as f64 + 0.5));
                     g fill=(if shade(value) > SHADES / 2 { "black" } else { "white" }) {
@@ -78,7 +78,7 @@ impl<N: Display> Heatmap<N> {
                     (label(LEFT + width * (at as f64 + 0.5), bottom + 16.0, "middle", name))
                 }
                 @for (at, (name, _)) in rows.iter().enumerate().step_by(stride(rows.len())) {
-                    (label(LEFT - 7.0, TOP + height * (at as f64 + 0.5) + 4.0, "end", name))
+                    (label(LEFT - 7.0, TOP + height * (at as f64 + 0.5) + 4.0, "end", text::shortened(&name.to_string(), 13)))
                 }
                 @for (y, value) in [(TOP + 9.0, high), (bottom, low)] {
                     (label(RIGHT + 31.0, y, "start", text::number(value) + self.unit))

@@ -21,6 +21,8 @@ pub const WIDTH: f64 = 600.0;
 pub const MARGIN: f64 = 16.0;
 /// Where a chart may start, below its title and subtitle.
 pub const TOP: f64 = 56.0;
+/// From one line of text to the next.
+const LINE: f64 = 16.0;
 /// A generous mean width of a letter.
 const LETTER_WIDTH: f64 = 6.4;
 
@@ -69,28 +71,46 @@ impl Heading {
 
 impl Figure {
     pub fn svg(&self) -> Markup {
-        let above = if self.stamp.is_some() { 16.0 } else { 0.0 };
+        let lines = |words: &str, most| text::lines(&text::shortened(words, 3 * most), most);
+        let [stamp, title, subtitle] = [
+            lines(self.stamp.as_deref().unwrap_or_default(), 80),
+            lines(&self.title, 66),
+            lines(&self.subtitle, 96),
+        ];
+        // The words end at the same height, and further lines make the chart begin higher.
+        let subtitle_top = 42.0 - LINE * subtitle.len().saturating_sub(1) as f64;
+        let title_top = subtitle_top - 18.0 * title.len().max(1) as f64;
+        let stamp_top = title_top - 4.0 - LINE * stamp.len() as f64;
+        let above = 20.0 - stamp_top;
+        let paragraph = |lines: &[String], top: f64, pitch: f64| {
+            html! {
+                @for (at, line) in lines.iter().enumerate() {
+                    (label(MARGIN, top + pitch * at as f64, "start", line))
+                }
+            }
+        };
         let height = px(self.height + above);
         html! {
             svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 " (0.0 - above) " " (WIDTH) " " (height) }
                 width=(WIDTH) height=(height) role="img" aria-label=(text::printable(&self.title))
                 font-family="Helvetica, Arial, sans-serif" font-size="12" fill=(INK) {
                 rect y=(0.0 - above) width="100%" height="100%" fill="white" {}
-                @if let Some(stamp) = &self.stamp {
-                    g fill=(COLOURS[3]) font-weight="bold" {
-                        (label(MARGIN, 4.0, "start", text::shortened(stamp, 80)))
-                    }
-                }
-                text x=(MARGIN) y="24" font-size="15" font-weight="bold" {
-                    (text::shortened(&self.title, 70))
-                }
-                g fill=(MUTED) {
-                    (label(MARGIN, 42.0, "start", text::shortened(&self.subtitle, 100)))
-                }
+                g fill=(COLOURS[3]) font-weight="bold" { (paragraph(&stamp, stamp_top, LINE)) }
+                g font-size="15" font-weight="bold" { (paragraph(&title, title_top, 18.0)) }
+                g fill=(MUTED) { (paragraph(&subtitle, subtitle_top, LINE)) }
                 (self.body)
             }
         }
     }
+}
+
+/// The parts of a chart that was too large for one, each with its number in its title.
+fn numbered(mut parts: Vec<Figure>) -> Vec<Figure> {
+    let count = parts.len();
+    for (number, part) in (1..).zip(&mut parts).filter(|_| count > 1) {
+        part.title += &format!(" ({number} of {count})");
+    }
+    parts
 }
 
 /// A coordinate, without needless digits.
@@ -133,8 +153,8 @@ fn marker([x, y]: [f64; 2], series: usize, tip: &str) -> Markup {
     }
 }
 
-/// The series' markers and names in rows from `top`, and where they end.
-fn legend<'a>(names: impl Iterator<Item = &'a str>, top: f64) -> (Markup, f64) {
+/// The markers of these styles, with their names, in rows from `top`, and where they end.
+fn legend<'a>(names: impl Iterator<Item = (usize, &'a str)>, top: f64) -> (Markup, f64) {
     let (mut x, mut y) = (MARGIN, top);
     let entry = |(series, name): (usize, &str)| {
         let shown = text::shortened(name, 86);
@@ -148,8 +168,7 @@ fn legend<'a>(names: impl Iterator<Item = &'a str>, top: f64) -> (Markup, f64) {
             (marker([left + 5.0, y - 4.0], series, name)) (label(left + 15.0, y, "start", shown))
         }
     };
-    let entries: Vec<_> =
-        names.enumerate().filter(|(_, name)| !name.is_empty()).map(entry).collect();
+    let entries: Vec<_> = names.filter(|(_, name)| !name.is_empty()).map(entry).collect();
     let bottom = if entries.is_empty() { top - 8.0 } else { y + 14.0 };
     (html! { @for entry in entries { (entry) } }, bottom)
 }

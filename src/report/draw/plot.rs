@@ -5,7 +5,7 @@ use maud::{Markup, html};
 
 use super::axis::{Axis, Scale, tick};
 use super::{COLOURS, FAINT, Figure, Heading, MUTED, TOP, WIDTH};
-use super::{colour, label, legend, line, marker, px, side_label};
+use super::{colour, label, legend, line, marker, numbered, px, side_label};
 use crate::report::text;
 
 const LEFT: f64 = 72.0;
@@ -32,6 +32,14 @@ impl Point {
 pub struct Series {
     pub name: String,
     pub points: Vec<Point>,
+    /// Its colour and shape, if they are to be the same in every chart.
+    pub style: Option<usize>,
+}
+
+impl Series {
+    pub fn new(name: String, points: Vec<Point>) -> Self {
+        Self { name, points, style: None }
+    }
 }
 
 pub struct Plot {
@@ -62,7 +70,7 @@ impl Plot {
         }
         let charts = self.series.len().div_ceil(COLOURS.len()).max(1);
         let chunks = self.series.chunks(self.series.len().div_ceil(charts).max(1));
-        chunks.map(|series| self.figure(series)).collect()
+        numbered(chunks.map(|series| self.figure(series)).collect())
     }
 
     fn figure(&self, series: &[Series]) -> Figure {
@@ -71,7 +79,12 @@ impl Plot {
             points().flat_map(|point| point.interval.into_iter().flatten().chain([point.y]));
         let x = &self.x.fit(points().map(|point| point.x), [LEFT, RIGHT]);
         let y = &self.y.fit(heights, [BOTTOM, TOP + 6.0]);
-        let (legend, height) = legend(series.iter().map(|series| &*series.name), BOTTOM + 58.0);
+        let mut free =
+            (0..).filter(|&style| series.iter().all(|series| series.style != Some(style)));
+        let styles =
+            series.iter().filter_map(|series| series.style.or_else(|| free.next())).collect_vec();
+        let names = series.iter().map(|series| &*series.name);
+        let (legend, height) = legend(styles.iter().copied().zip(names), BOTTOM + 58.0);
         let body = html! {
             g fill=(MUTED) {
                 @for &value in &x.ticks {
@@ -92,13 +105,13 @@ impl Plot {
             }
             (label(LEFT.midpoint(RIGHT), BOTTOM + 35.0, "middle", &self.x.label))
             (side_label(TOP.midpoint(BOTTOM), &self.y.label))
-            @for (index, series) in series.iter().enumerate() { (self.marks(index, series, x, y)) }
+            @for (&style, series) in styles.iter().zip(series) { (self.marks(style, series, x, y)) }
             (legend)
         };
         self.heading.figure(height, body)
     }
 
-    fn marks(&self, index: usize, series: &Series, x: &Scale, y: &Scale) -> Markup {
+    fn marks(&self, style: usize, series: &Series, x: &Scale, y: &Scale) -> Markup {
         let stride = if self.is_joined { series.points.len().div_ceil(MAX_MARKERS) } else { 1 };
         let tip = |point: &Point| {
             let (name, across, up) = (&series.name, &self.x.label, &self.y.label);
@@ -108,18 +121,18 @@ impl Plot {
         };
         html! {
             @if self.is_joined {
-                polyline points=(path(series, x, y)) fill="none" stroke=(colour(index))
+                polyline points=(path(series, x, y)) fill="none" stroke=(colour(style))
                     stroke-width="1.8" {}
             }
             @for point in series.points.iter().rev().step_by(stride) {
                 @let across = x.at(point.x);
                 @if let Some([low, high]) = point.interval.map(|ends| ends.map(|end| y.at(end))) {
-                    (line([across, low], [across, high], colour(index)))
+                    (line([across, low], [across, high], colour(style)))
                     @for end in [low, high] {
-                        (line([across - 4.0, end], [across + 4.0, end], colour(index)))
+                        (line([across - 4.0, end], [across + 4.0, end], colour(style)))
                     }
                 }
-                (marker([across, y.at(point.y)], index, &tip(point)))
+                (marker([across, y.at(point.y)], style, &tip(point)))
             }
         }
     }

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use itertools::Itertools;
 
 use super::bottlenecks;
-use super::ranking::{beats, gains_nothing, is_conclusive};
+use super::ranking::{MIN_LEAD, beats, gains_nothing, is_conclusive};
 use crate::report::case::{Case, PLACEMENT, policies};
 use crate::report::group::{self, Group, Names, describe};
 use crate::report::limit::excess;
@@ -21,11 +21,17 @@ pub struct Advice<'a> {
 }
 
 impl<'a> Advice<'a> {
-    /// For each problem of one benchmark. The first is the one with most cases, and then the largest.
+    pub const HEADINGS: [&'static str; 8] =
+        ["benchmark", "problem", "use", "on", "placement", "memory", "gain", "limit"];
+
+    /// For each problem of one benchmark. The first is one that leaves the caches, if any does; then
+    /// the one with most cases, and then the largest.
     pub fn all(cases: &[&'a Case]) -> Vec<Self> {
         let size = |case: &Case| case.size().unwrap_or(0.0) as u64;
         let problems = group::varying(cases, &choices(cases[0])).into_iter();
-        let ranked = problems.sorted_by_key(|rivals| Reverse((rivals.len(), size(rivals[0]))));
+        let ranked = problems.sorted_by_key(|rivals| {
+            Reverse((rivals.iter().any(|case| case.leaves_caches()), rivals.len(), size(rivals[0])))
+        });
         ranked.map(Self::new).collect()
     }
 
@@ -40,7 +46,7 @@ impl<'a> Advice<'a> {
         let winners = group::only(&rivals, |case| {
             is_alternative(case, baseline) && beats(case, baseline, pairs)
         });
-        let by_time = |a: &&Case, b: &&Case| a.seconds.median.total_cmp(&b.seconds.median);
+        let by_time = |a: &&Case, b: &&Case| a.cost().total_cmp(&b.cost());
         let best = winners.iter().copied().min_by(by_time).and_then(|fastest| {
             let tied = winners.iter().copied().filter(|case| !beats(fastest, case, pairs));
             tied.sorted_by(by_time).min_by_key(|case| changes(case, baseline).len())
@@ -71,8 +77,50 @@ impl<'a> Advice<'a> {
         let limit = bottlenecks::limit(best).map(|limit| {
             excess(best).into_iter().fold(format!("{subject} {limit}."), |all, why| all + " " + why)
         });
-        let sentences = [choice, lead, self.lead_over_slowest(), limit, self.scaling()];
+        let sentences =
+            [choice, lead, self.lead_over_slowest(), self.coinciding(), limit, self.scaling()];
         sentences.into_iter().flatten().map(|sentence| text::printable(&sentence)).collect()
+    }
+
+    /// The policies that would have done as well, where others gave other CPUs.
+    fn coinciding(&self) -> Option<String> {
+        let (best, pinned) = (self.best, group::only(&self.rivals, |case| !case.cpus.is_empty()));
+        if best.cpus.is_empty() || group::placements(&pinned).is_empty() {
+            return None;
+        }
+        if best.machine.is_some_and(|machine| machine.cpus.len() == best.threads) {
+            return Some(
+                "On all the CPUs, policies differ only in how they number the threads.".into(),
+            );
+        }
+        let names = text::list(policies(best));
+        (!best.same_as.is_empty()).then(|| format!("There, {names} give the same CPUs."))
+    }
+
+    /// Its line of the table of advice, under [`HEADINGS`](Self::HEADINGS).
+    pub fn row(&self) -> [Option<String>; 8] {
+        let best = self.best;
+        let placement =
+            if best.cpus.is_empty() { "unpinned".into() } else { policies(best).join(" = ") };
+        let is_change = !std::ptr::eq(best, self.baseline);
+        let gain = is_change.then(|| text::times(best.lead_over(self.baseline)));
+        [
+            Some(describe(best, &["run", "benchmark"])),
+            Some(describe(best, &["size", "input"])),
+            Some(self.method(best)),
+            Some(describe(best, &["threads"])),
+            Some(placement),
+            Some(best.memory.clone()),
+            gain.or(self.is_default().then(|| "is the default".into())),
+            best.limit().map(|limit| limit.brief()),
+        ]
+    }
+
+    /// The workload that was tried in most placements; if possible the advised one.
+    pub fn most_placed(&self) -> Group<'a> {
+        let holds_best = |cases: &Group| cases.iter().any(|&case| std::ptr::eq(case, self.best));
+        let workloads = group::varying(&self.rivals, &PLACEMENT).into_iter().rev();
+        workloads.max_by_key(|cases| (cases.len(), holds_best(cases))).unwrap_or_default()
     }
 
     /// What to use for this problem, where the advice for the `main` one would be beaten.
@@ -101,7 +149,7 @@ impl<'a> Advice<'a> {
     pub fn sweep(&self) -> Option<Group<'a>> {
         let holds =
             |sweep: &Group, case: &Case| sweep.iter().any(|&member| std::ptr::eq(member, case));
-        let sweeps = group::sweeps(&self.rivals).into_iter().rev();
+        let sweeps = group::longest_sweeps(&self.rivals).into_iter().rev();
         sweeps.max_by_key(|sweep| {
             (sweep[0].variant == self.best.variant, holds(sweep, self.best), sweep.len())
         })
@@ -139,8 +187,7 @@ impl<'a> Advice<'a> {
     /// Where the advice is to change nothing, what that choice is worth.
     fn lead_over_slowest(&self) -> Option<String> {
         let methods = self.methods();
-        let slowest =
-            methods.iter().max_by(|a, b| a.seconds.median.total_cmp(&b.seconds.median))?;
+        let slowest = methods.iter().max_by(|a, b| a.cost().total_cmp(&b.cost()))?;
         (self.gain().is_none() && beats(self.best, slowest, methods.len() - 1)).then(|| {
             format!(
                 "It is {} as fast as {}.",
@@ -167,6 +214,13 @@ impl<'a> Advice<'a> {
         );
         if top.threads < last.threads {
             sentence += &format!(", and gains nothing past {}", top.threads);
+        }
+        if speed_up.interval.map_or(speed_up.value / MIN_LEAD, |[low, _]| low) > ideal {
+            let cause = bottlenecks::to_excess_speed_up(first, last);
+            return Some(format!("{sentence}. That is more than the threads alone give: {cause}."));
+        }
+        if !first.stands_for.is_empty() {
+            sentence += ", by rate";
         }
         let found = bottlenecks::to_scaling(last, speed_up.value / ideal);
         Some(if found.is_empty() {

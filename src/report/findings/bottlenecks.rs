@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use crate::record::metrics::{
-    LOCAL_SHARE, SCATTERED_BYTES, SCATTERED_LOADS, WAITING_SHARE, WORK_IMBALANCE,
+    DATA_BYTES, LOCAL_SHARE, SCATTERED_BYTES, SCATTERED_LOADS, WAITING_SHARE, WORK_IMBALANCE,
 };
 use crate::report::case::Case;
 use crate::report::losses::Losses;
@@ -14,6 +14,9 @@ use crate::report::text;
 const GOOD_EFFICIENCY: f64 = 0.8;
 /// From this share on, a limit is what holds a case back.
 const BOUND_SHARE: f64 = 0.65;
+/// Caches matter to data of up to this many times their size. Records lack the size of an L2.
+const CACHE_REACH: f64 = 4.0;
+const L2_BYTES: f64 = 2e6;
 
 /// The predicate of a sentence on what limits a case.
 pub fn limit(case: &Case) -> Option<String> {
@@ -37,6 +40,21 @@ fn cause(resource: Resource) -> &'static str {
         Resource::Double | Resource::Single => "arithmetic",
         Resource::Memory => "memory",
         cache => cache.names()[0],
+    }
+}
+
+/// Why `wide` gains more over `narrow` than its threads alone could give.
+pub fn to_excess_speed_up(narrow: &Case, wide: &Case) -> &'static str {
+    let caches = wide.machine.map_or(0.0, |machine| machine.cache_bytes as f64);
+    let reach = CACHE_REACH * (caches + L2_BYTES * wide.threads as f64);
+    if !narrow.stands_for.is_empty() {
+        "the narrow team ran a smaller problem, which may have a lower rate"
+    } else if wide.number(DATA_BYTES).is_some_and(|bytes| bytes < reach) {
+        "more cores bring more cache, which holds more of the data"
+    } else if wide.simulated.is_some() {
+        "each simulated thread's smaller share runs faster on the real core"
+    } else {
+        "the records show no cause, so the narrow team may have had a slower core or clock"
     }
 }
 
@@ -73,7 +91,8 @@ pub fn to_scaling(case: &Case, efficiency: f64) -> Vec<String> {
         (case.nodes_in_use().filter(|&[used, all]| used < all.min(case.threads)))
             .map(|[used, all]| format!("the threads use {used} of {all} NUMA nodes")),
         remote.map(|share| {
-            format!("{} of the threads' own pages lie on other nodes", text::percent(share))
+            let share = text::percent(share);
+            format!("{share} of the threads' own pages, not counting those that all read, lie on other nodes")
         }),
         quota
             .filter(|&quota| quota < case.threads as f64)

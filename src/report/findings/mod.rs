@@ -9,24 +9,76 @@ mod ranking;
 mod tests;
 
 use itertools::Itertools;
+use serde_json::{Value, json};
 
-use self::advice::Advice;
+pub use self::advice::Advice;
 use self::job_script::JobScript;
 use super::case::{Case, policies};
 use super::group::{self, Group};
 use super::ranks::Scaling;
 use super::roof::Resource;
 use super::{margin, text};
+use crate::record::{Fields, fields};
 
 const MAX_FAILURES_NAMED: usize = 5;
 const MAX_EXCEPTIONS: usize = 2;
 
+#[derive(Clone)]
 pub struct Finding {
+    /// What scripts know it by.
+    pub kind: &'static str,
     pub topic: String,
+    /// Whether it says that something is wrong with the results or the machine. Those come first.
+    pub is_fault: bool,
     /// If there are several, the first is the advice.
     pub sentences: Vec<String>,
     /// Lines for a shell, which must not be broken.
     pub commands: Vec<String>,
+    /// What scripts get besides its text.
+    pub fields: Fields,
+}
+
+impl Finding {
+    pub fn new(
+        kind: &'static str,
+        topic: &str,
+        sentences: impl IntoIterator<Item = String>,
+    ) -> Self {
+        let sentences = sentences.into_iter().map(|sentence| text::printable(&sentence)).collect();
+        let (topic, commands, fields) = (text::printable(topic), Vec::new(), Fields::new());
+        Self { kind, topic, is_fault: false, sentences, commands, fields }
+    }
+
+    pub fn fault(self) -> Self {
+        Self { is_fault: true, ..self }
+    }
+
+    /// Adds the fields of a JSON object.
+    pub fn with(mut self, object: Value) -> Self {
+        self.fields.extend(fields(object));
+        self
+    }
+
+    /// Says which of several runs it is about.
+    pub fn in_folder(self, label: &str) -> Self {
+        let topic = format!("{}, {}", text::printable(label), self.topic);
+        Self { topic, ..self }.with(json!({ "folder": label }))
+    }
+
+    /// As an item of a list in a terminal.
+    pub fn text(&self) -> String {
+        let commands = self.commands.iter().map(|line| format!("    {line}\n"));
+        text::wrapped(&format!("- {}: {}", self.topic, self.sentences.join(" ")))
+            + &commands.collect::<String>()
+    }
+
+    /// As a line of JSON.
+    pub fn json(&self) -> String {
+        let mut line = fields(json!({ "kind": self.kind, "text": self.sentences.join(" ") }));
+        line.extend(self.fields.clone());
+        line.extend((!self.commands.is_empty()).then(|| ("commands".into(), json!(self.commands))));
+        format!("{}\n", Value::Object(line))
+    }
 }
 
 /// Measured and simulated cases never meet in one finding.
@@ -34,10 +86,9 @@ pub fn all(cases: &[&Case]) -> Vec<Finding> {
     group::sharing(cases, &["simulated"]).iter().flat_map(|cases| on_one_machine(cases)).collect()
 }
 
-/// For each benchmark, the thread sweep that its advice speaks of.
-pub fn sweeps<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
-    let benchmarks = by_benchmark(cases);
-    benchmarks.iter().filter_map(|cases| Advice::all(cases).first()?.sweep()).collect()
+/// The main advice for each benchmark of each run.
+pub fn advice<'a>(cases: &[&'a Case]) -> Vec<Advice<'a>> {
+    by_benchmark(cases).iter().filter_map(|cases| Advice::all(cases).into_iter().next()).collect()
 }
 
 fn by_benchmark<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
@@ -52,16 +103,14 @@ fn by_benchmark<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
     group::sharing(&rivals, &["run", "simulated", "benchmark"])
 }
 
-fn on_one_machine(cases: &[&Case]) -> Vec<Finding> {
-    let (mut findings, mut undecided) = (Vec::new(), Vec::new());
-    let kind = cases[0].simulated_on().map(|machine| format!(", simulated on {machine}"));
-    let mut add = |topic: &str, sentences: Vec<String>, commands: Vec<String>| {
-        let topic = text::printable(&format!("{topic}{}", kind.as_deref().unwrap_or_default()));
-        findings.extend((!sentences.is_empty()).then_some(Finding { topic, sentences, commands }));
-    };
-    add("checks", Vec::from_iter(failures(cases)), Vec::new());
-    let (mut advised, mut tied_policies) = (Vec::new(), Vec::new());
-    let all = cases;
+fn on_one_machine(all: &[&Case]) -> Vec<Finding> {
+    let mut findings = vec![Finding::new("failed-check", "checks", failures(all)).fault()];
+    let sound = group::sharing(&group::only(all, |case| case.is_sound()), &["benchmark"]);
+    let own = sound.iter().flat_map(|cases| (cases[0].profile.findings)(cases));
+    let (faults, descriptive): (Vec<_>, Vec<_>) = own.partition(|finding| finding.is_fault);
+    findings.extend(faults);
+
+    let (mut advised, mut undecided, mut tied_policies) = (Vec::new(), Vec::new(), Vec::new());
     for cases in by_benchmark(all) {
         let (name, advice) = (&cases[0].benchmark, Advice::all(&cases));
         let (main, others) = advice.split_first().expect("a benchmark has a case");
@@ -69,43 +118,56 @@ fn on_one_machine(cases: &[&Case]) -> Vec<Finding> {
         let exceptions =
             others.iter().filter_map(|other| other.exception_to(main)).take(MAX_EXCEPTIONS);
         let sentences = main.sentences(all).into_iter().chain(exceptions);
-        add(
-            name,
-            sentences.chain(decided.iter().flatten().flatten().cloned()).collect(),
-            Vec::new(),
-        );
-        Scaling::all(&cases)
-            .iter()
-            .for_each(|series| add(name, Vec::from_iter(series.finding()), Vec::new()));
+        let (sentences, best) =
+            (sentences.chain(decided.iter().flatten().flatten().cloned()), main.best);
+        findings.push(Finding::new("advice", name, sentences).with(json!({
+            "benchmark": name,
+            "variant": best.variant,
+            "params": best.params,
+            "threads": best.threads,
+            "affinity": best.affinity,
+            "same_as": best.same_as,
+            "memory": best.memory,
+        })));
+        let across_ranks = |series: &Scaling| Finding::new("ranks", name, series.finding());
+        findings.extend(Scaling::all(&cases).iter().map(across_ranks));
 
         undecided.extend(main.ties().map(|ties| format!("{} in {name}", text::list(ties))));
         let effects = ["placements", "memory policies"].into_iter().zip(decided);
         tied_policies.extend(
             effects.filter(|(_, found)| *found == Some(None)).map(|(what, _)| (what, name.clone())),
         );
-        advised.extend(Some(main.best).filter(|_| main.has_rivals()));
+        advised.extend(Some(best).filter(|_| main.has_rivals()));
     }
     for alike in group::by(&advised, |case| JobScript::of(case)) {
         let Some(script) = JobScript::of(alike[0]) else { continue };
         let sentence = script.sentence(&text::list(alike.iter().map(|case| &case.benchmark)));
-        add("job script", vec![text::printable(&sentence)], script.lines());
+        let finding = Finding::new("job-script", "job script", [sentence]);
+        findings.push(Finding { commands: script.lines(), ..finding });
     }
-    add("machine", Vec::from_iter(roof(cases)), Vec::new());
-    if kind.is_some() && !advised.is_empty() {
+    findings.push(Finding::new("machine", "machine", roof(all)));
+    findings.extend(descriptive);
+    let simulated = all[0].simulated_on();
+    if simulated.is_some() && !advised.is_empty() {
         let margin = text::percent(margin::WITHIN_STUDY);
         let sentence = format!(
             "Simulated times have no interval, so one beats another only by over {margin}."
         );
-        add("margin", vec![sentence], Vec::new());
+        findings.push(Finding::new("margin", "margin", [sentence]));
     }
 
     let tied_policies = tied_policies.into_iter().into_group_map().into_iter().sorted().rev();
     undecided
         .extend(tied_policies.map(|(what, names)| format!("the {what} of {}", text::list(names))));
-    undecided.extend(one_placement(cases).into_iter().chain(disturbed(cases)));
-    let closing =
-        (!undecided.is_empty()).then(|| text::printable(&format!("{}.", undecided.join("; "))));
-    add("not told apart", Vec::from_iter(closing), Vec::new());
+    undecided.extend(one_placement(all).into_iter().chain(disturbed(all)));
+    let closing = (!undecided.is_empty()).then(|| format!("{}.", undecided.join("; ")));
+    findings.push(Finding::new("undecided", "not told apart", closing));
+
+    findings.retain(|finding| !finding.sentences.is_empty());
+    for (finding, machine) in findings.iter_mut().zip(simulated.into_iter().cycle()) {
+        finding.topic += &text::printable(&format!(", simulated on {machine}"));
+        finding.fields.insert("simulated".into(), machine.into());
+    }
     findings
 }
 

@@ -7,7 +7,7 @@ use crate::report::group::{self, Group, describe};
 use crate::report::{margin, text};
 
 /// A smaller lead is not worth a change, however sure it is.
-const MIN_LEAD: f64 = 1.03;
+pub const MIN_LEAD: f64 = 1.03;
 /// A lead of at least this matters. Below it, more threads gain nothing.
 const SLIGHT_GAIN: f64 = 1.1;
 
@@ -66,7 +66,7 @@ fn widest_gap(
     // No less strict than the advice, which this must not contradict.
     let pairs = pairs.max(all.len() - 1);
     let ends = comparisons.iter().filter_map(|rivals| {
-        rivals.iter().minmax_by(|a, b| a.seconds.median.total_cmp(&b.seconds.median)).into_option()
+        rivals.iter().minmax_by(|a, b| a.cost().total_cmp(&b.cost())).into_option()
     });
     let decided = ends.filter(|(best, worst)| beats(best, worst, pairs));
     let widest = decided.max_by_key(|(best, worst)| (1e3 * best.lead_over(worst).value) as u64);

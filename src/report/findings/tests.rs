@@ -6,7 +6,8 @@ use crate::report::fixture::{probe, record, reporter};
 /// One line for each finding and each command.
 fn findings_on(machine: Option<Machine>, records: &[Record]) -> String {
     reporter()
-        .summary(&Saved { machine, records: records.to_vec(), label: String::new() })
+        .report(&[Saved { machine, records: records.to_vec(), label: String::new() }])
+        .summary()
         .replace("\n    ", "\n")
         .replace("\n  ", " ")
 }
@@ -179,4 +180,48 @@ fn scaling_says_where_it_stops_and_why() {
     // A wide interval hides a gain, and does not show that there is none.
     let noisy = |threads| record("sum", "plain", threads, 1.0).visited(&[(1.0, 1.0), (2.0, 1.0)]);
     assert!(!findings(&[noisy(1), noisy(2)]).contains("gains nothing"));
+}
+
+#[test]
+fn a_stand_in_is_compared_by_its_rate() {
+    let whole = record("sum", "plain", 8, 1.0).measuring(json!({"rate": 60.0}));
+    let narrow = |rate: f64| {
+        let metrics = json!({"rate": rate, "stands_for": {"size": 1000}});
+        record("sum", "plain", 1, 0.5).with(json!({"size": 100})).measuring(metrics)
+    };
+    let records = [narrow(10.0), whole.clone()];
+    assert_finds(&records, "For size 1000, use plain on 8 threads");
+    assert_finds(&records, "On 8 threads it is 6.00× (5.82–6.18) as fast as on 1, by rate");
+    let table = reporter().table(&records);
+    assert!(table.contains("1  size 100  500 ms") && table.contains("compare rates"), "{table}");
+    assert_finds(
+        &[narrow(5.0), whole],
+        "threads alone give: the narrow team ran a smaller problem",
+    );
+}
+
+#[test]
+fn the_advice_is_for_a_problem_that_leaves_the_caches() {
+    let case = |variant, size: u32, seconds| {
+        let data = json!({"data_bytes": size});
+        record("sum", variant, 2, seconds).with(json!({"size": size})).measuring(data)
+    };
+    let small = [case("a", 10, 1.0), case("b", 10, 2.0), case("c", 10, 3.0)];
+    let machine = Machine { cache_bytes: 100, ..Machine::default() };
+    let found = findings_on(
+        Some(machine),
+        &[&small[..], &[case("a", 400, 2.0), case("b", 400, 1.0)]].concat(),
+    );
+    assert!(found.starts_with("- sum: For size 400, use b"), "{found}");
+}
+
+#[test]
+fn the_advice_names_the_policies_that_coincide_with_it() {
+    let placed =
+        |policy, cpus: &[usize], seconds| record("sort", "merge", 2, seconds).placed(policy, cpus);
+    let spread = Record { same_as: vec!["distrib".into()], ..placed("scatter", &[0, 2], 1.0) };
+    assert_finds(
+        &[placed("compact", &[0, 1], 2.0), spread],
+        "scatter and distrib give the same CPUs",
+    );
 }

@@ -54,7 +54,9 @@ fn a_suite_gets_its_charts_on_two_and_on_256_threads() {
         {
             assert_eq!(charts.contains_key(&format!("{name}.svg")), cpus > 2, "{name}");
         }
-        assert!(page.find("export OMP_NUM_THREADS") < page.find("<svg"));
+        let order =
+            ["<h2>Advice", "<table>", "share of the best", "<h2>Findings", "export OMP_NUM"];
+        assert!(order.map(|words| page.find(words).expect(words)).is_sorted());
         assert_eq!(page.contains("which give the same CPUs here"), cpus == 2);
         assert_eq!(page.contains("the threads share 128 cores"), cpus > 2);
         assert!(
@@ -76,7 +78,7 @@ fn folders_overlay_even_when_their_names_are_equal() {
     let [large, small] = [("a/fixture", 256), ("b/fixture", 2)]
         .map(|(name, cpus)| save(name, &machine(cpus), &suite(cpus)));
     let (_, charts) = report(&[&large, &small]);
-    assert!(charts["jacobi-speed-up.svg"].contains("|fixture, sync|fixture-2, sync|"));
+    assert!(charts["jacobi-speed-up.svg"].contains("|a/fixture, sync|b/fixture, sync|"));
     assert!(!small.join("report.html").exists());
 }
 

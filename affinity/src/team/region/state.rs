@@ -105,9 +105,8 @@ impl Region {
         Failure { error: TeamError::Panic { thread, message }, finished }
     }
 
-    pub fn take_busy_times(&self) -> Vec<Duration> {
-        let take = |busy: &CachePadded<AtomicU64>| Duration::from_nanos(busy.swap(0, Relaxed));
-        self.busy_nanoseconds.iter().map(take).collect()
+    pub fn busy_times(&self) -> Vec<Duration> {
+        self.busy_nanoseconds.iter().map(|busy| Duration::from_nanos(busy.load(Relaxed))).collect()
     }
 }
 

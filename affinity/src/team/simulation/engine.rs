@@ -9,7 +9,7 @@ use std::collections::{BinaryHeap, HashMap};
 use std::mem;
 use std::ops::Range;
 
-use super::model::{Model, distance};
+use super::model::Model;
 use crate::Cpu;
 
 /// Where a team's time went, in seconds of the mean thread. The parts add up to the time of the run.
@@ -65,6 +65,8 @@ struct Thread {
     since: f64,
     /// Its time at work in regions.
     busy: f64,
+    /// Its core's, as a share of the usual.
+    speed: f64,
 }
 
 #[derive(Default)]
@@ -101,11 +103,16 @@ pub struct Engine {
 
 impl Engine {
     pub fn new(model: Model, cpus: Vec<Cpu>) -> Self {
-        let thread =
-            |_| Thread { state: State::Finished, action: Action::Finish, since: 0.0, busy: 0.0 };
+        let thread = |cpu: &Cpu| Thread {
+            state: State::Finished,
+            action: Action::Finish,
+            since: 0.0,
+            busy: 0.0,
+            speed: model.slow_cores.get(&cpu.core).copied().unwrap_or(1.0),
+        };
         Self {
             now: 0.0,
-            threads: (0..cpus.len()).map(thread).collect(),
+            threads: cpus.iter().map(thread).collect(),
             cores: (0..model.topology.cores()).map(|_| Core::default()).collect(),
             events: BinaryHeap::new(),
             scheduled: 0,
@@ -126,13 +133,14 @@ impl Engine {
         if from == to {
             0.0
         } else {
-            self.model.latency[distance(&self.cpus[from], &self.cpus[to])]
+            self.model.latency[self.cpus[from].distance_to(&self.cpus[to]) as usize]
         }
     }
 
     /// From the running thread. `work` is the time that it takes with a core to itself.
     pub fn submit(&mut self, thread: usize, work: f64, action: Action) {
         let own = &mut self.threads[thread];
+        let work = work / own.speed;
         (own.state, own.action, own.since) = (State::Working, action, self.now);
         self.account.work += work;
         self.account.shared_cores -= work;
@@ -200,8 +208,8 @@ impl Engine {
         Account { work, serial, imbalance, signals, shared_cores }
     }
 
-    pub fn take_busy_times(&mut self) -> impl Iterator<Item = f64> {
-        self.threads.iter_mut().map(|thread| mem::take(&mut thread.busy))
+    pub fn busy_times(&self) -> impl Iterator<Item = f64> {
+        self.threads.iter().map(|thread| thread.busy)
     }
 
     fn account_serial(&mut self) {

@@ -18,7 +18,7 @@ use burst::BurstId;
 pub use burst::LeastTimes;
 pub use engine::Account;
 use engine::Action;
-pub use model::{Model, distance};
+pub use model::Model;
 use scheduler::{Scheduler, nanoseconds};
 pub(super) use thread::{LastWrite, VirtualThread, Waited};
 
@@ -106,7 +106,7 @@ impl Simulation {
         (result, pause.state().engine.take_account())
     }
 
-    pub fn take_busy_times(&self) -> Vec<Duration> {
-        self.scheduler.state().engine.take_busy_times().map(nanoseconds).collect()
+    pub fn busy_times(&self) -> Vec<Duration> {
+        self.scheduler.state().engine.busy_times().map(nanoseconds).collect()
     }
 }

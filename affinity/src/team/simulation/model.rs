@@ -1,5 +1,6 @@
 //! The machine that a simulated team runs on.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use crate::{Cpu, Placement, Policy, Topology};
@@ -13,18 +14,14 @@ pub struct Model {
     pub slowdown: f64,
     /// A core's throughput with 1, 2, 3… busy threads. The last holds for any more.
     pub throughput: Vec<f64>,
-    /// The nanoseconds that a signal takes at each [`distance`].
-    pub latency: [f64; 4],
+    /// By core, the share of the usual speed at which it works, where that is not 1.
+    pub slow_cores: BTreeMap<usize, f64>,
+    /// The nanoseconds that a signal takes at each [`Distance`](crate::Distance).
+    pub latency: [f64; 5],
     /// The real CPU on which all threads run, one at a time; `None` if the placement's CPUs are real.
     pub real_cpu: Option<usize>,
     /// Stands in for the calling thread's CPU time, so that a test can say what work costs.
     pub fake_clock: Option<fn() -> Duration>,
-}
-
-/// 0 within a core, 1 within an L3 cache, 2 within a package, and otherwise 3.
-pub fn distance(a: &Cpu, b: &Cpu) -> usize {
-    let shared = [a.core == b.core, a.l3.is_some() && a.l3 == b.l3, a.package == b.package];
-    shared.into_iter().position(|is_shared| is_shared).unwrap_or(3)
 }
 
 impl Model {

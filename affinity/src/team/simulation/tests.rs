@@ -24,7 +24,8 @@ fn model() -> Model {
         topology: Topology::phi(),
         slowdown: 1.0,
         throughput: vec![1.0],
-        latency: [0.0; 4],
+        slow_cores: Default::default(),
+        latency: [0.0; 5],
         real_cpu: Some(Topology::detect().unwrap().cpus()[0].id),
         fake_clock: Some(|| SPENT.get()),
     }
@@ -35,7 +36,11 @@ fn team_on(model: Model, policy: Policy, threads: usize) -> Team {
 }
 
 fn with_latency(between_cores: f64, threads: usize) -> Team {
-    team_on(Model { latency: [1.0, 0.0, between_cores, 0.0], ..model() }, Policy::Scatter, threads)
+    team_on(
+        Model { latency: [1.0, 0.0, between_cores, 0.0, 0.0], ..model() },
+        Policy::Scatter,
+        threads,
+    )
 }
 
 /// The nanoseconds of a run, and those of the mean thread in work, serial work, imbalance, signals
@@ -52,6 +57,13 @@ fn timed<R>(team: &Team, least: &mut LeastTimes, run: impl FnOnce() -> R) -> (u1
 
 fn once<R>(team: &Team, run: impl FnOnce() -> R) -> (u128, [f64; 5]) {
     timed(team, &mut LeastTimes::default(), run)
+}
+
+#[test]
+fn a_slow_core_holds_up_the_team() {
+    let team = team_on(Model { slow_cores: [(1, 0.5)].into(), ..model() }, Policy::Scatter, 3);
+    assert_eq!(once(&team, || team.region(|_| spend(100))).0, 200);
+    assert_eq!(team.take_busy_times(), [100, 200, 100].map(Duration::from_nanos));
 }
 
 #[test]

@@ -16,7 +16,7 @@ use serde_json::{Value, json};
 use super::locality::{CacheModel, CacheOption, variants};
 use crate::distributed::Job;
 use crate::harness::values::parse_positive;
-use crate::harness::{Benchmark, Description, Preset, Request, Scale, Study, Trial};
+use crate::harness::{Benchmark, Description, Effort, Pace, Preset, Request, Scale, Study, Trial};
 use crate::kernels::locality::particles::Cloud;
 use trial::{Prepared, Run};
 
@@ -70,6 +70,10 @@ impl<S: Physics> Benchmark for Particles<S> {
 
     fn memory(&self, _threads: usize) -> u64 {
         (self.0.cloud.len as u64).saturating_mul(S::bytes_per_particle(self.0.orders.strategy))
+    }
+
+    fn effort(&self, pace: Pace) -> Option<Effort> {
+        S::effort(self.0.cloud.len as f64, self.0.steps as f64, pace)
     }
 
     fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {

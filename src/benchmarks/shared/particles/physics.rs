@@ -1,12 +1,12 @@
 //! What tells one benchmark of particles from another.
 
-use crate::harness::{Description, Preset, Scale, Study};
+use crate::harness::{Description, Effort, Pace, Preset, Scale, Study};
 use crate::kernels::locality::particles::System;
 use crate::kernels::ordering::Strategy;
 use crate::record::Fields;
 
 /// What the benchmark needs to know of a kernel.
-pub trait Physics: System + 'static {
+pub trait Physics: System + Send + 'static {
     const DESCRIPTION: Description;
     const DEFAULT_SIZE: usize;
     const DT: f64;
@@ -18,6 +18,11 @@ pub trait Physics: System + 'static {
 
     /// With the unordered system that runs beside it.
     fn bytes_per_particle(strategy: Strategy) -> u64;
+
+    /// For so many steps of so many particles.
+    fn effort(_particles: f64, _steps: f64, _pace: Pace) -> Option<Effort> {
+        None
+    }
 
     /// The flops of one step, and the bytes that it reads or writes.
     fn work(&self) -> [f64; 2];

@@ -29,7 +29,13 @@ pub fn phases(cases: &[&Case]) -> Vec<Figure> {
                 parts.iter().map(|part| seconds.get(part).and_then(|s| s.as_f64()).unwrap_or(0.0));
             let total: f64 = lengths.clone().sum();
             let lengths = lengths.map(|length| 100.0 * length / total).collect();
-            (total > 0.0).then(|| Bar { name, lengths, interval: None, note: marked_time(case) })
+            (total > 0.0).then(|| Bar {
+                name,
+                lengths,
+                interval: None,
+                note: marked_time(case),
+                style: None,
+            })
         });
         Bars {
             heading: sets.heading(title, caption),

@@ -11,9 +11,12 @@ use serde::{Deserialize, Serialize};
 use crate::affinity::Team;
 use crate::affinity::hidden::{ThreadUsage, Throttle, thread_usage};
 
-/// A run is disturbed if one thread lost this share of it, and more than waking a thread may take.
+/// A run is disturbed if it lost this share of its time, and more than waking a thread may take.
 const LOST_SHARE: f64 = 0.05;
 const LOST_SECONDS: f64 = 3e-4;
+/// A system's own daemons interrupt some thread of a large team in nearly every run, as they would
+/// in any program. So a single thread may hold up a run by this share for each doubling of the team.
+const STRAGGLER_SHARE: f64 = 0.025;
 /// The least and the most that a minor page fault costs.
 const MIN_FAULT_SECONDS: f64 = 1e-6;
 const MAX_FAULT_SECONDS: f64 = 1e-5;
@@ -98,16 +101,29 @@ impl Usage {
             .fold(0, u64::max)
     }
 
-    /// What disturbed a run of so many `seconds` since `before`. The `fewest` page faults that
-    /// any run of the case has had are its own doing, and no disturbance.
-    pub fn cause_since(&self, before: &Self, seconds: f64, fewest: u64) -> Option<Cause> {
+    /// What disturbed a run of so many `seconds` since `before`, in which each thread was `busy`
+    /// for so long with work that was needed. The `fewest` page faults that any run of the case
+    /// has had are its own doing, and no disturbance.
+    pub fn cause_since(
+        &self,
+        before: &Self,
+        seconds: f64,
+        busy: &[f64],
+        fewest: u64,
+    ) -> Option<Cause> {
         let is_significant = |lost: f64| lost > (LOST_SHARE * seconds).max(LOST_SECONDS);
         let cpu_times = self.cpu_times.as_ref().zip(before.cpu_times.as_ref());
         let others =
             cpu_times.map_or(f64::INFINITY, |(now, then)| now.others - then.others + now.tick);
         let caller = self.caller_seconds - before.caller_seconds;
 
-        let (mut queued, mut stolen, mut is_paged) = (0f64, 0f64, false);
+        // Counted by CPU, so any thread may have lost it.
+        let stolen_ticks = cpu_times.into_iter().flat_map(|(now, then)| {
+            now.stolen.iter().zip(&then.stolen).map(|(after, before)| after - before - now.tick)
+        });
+        let stolen_ticks = stolen_ticks.fold(0.0, f64::max);
+
+        let (mut queued, mut stolen, mut is_paged) = (Vec::new(), Vec::new(), false);
         for ((now, end), (then, start)) in self.pairs(before) {
             let waited = now.queued_seconds - then.queued_seconds;
             let is_awake = now.sleeps == then.sleeps;
@@ -119,19 +135,16 @@ impl Usage {
             let waited = if lacks_queue_time { off } else { waited };
             // Waking takes time, and unpinned workers may queue behind each other: neither is a disturbance.
             let foreign = if is_awake && self.is_pinned { waited } else { waited.min(others) };
-            (queued, stolen) = (queued.max(foreign - caller), stolen.max(off - waited));
+            queued.push((foreign - caller).max(0.0));
+            stolen.push(stolen_ticks.max(off - waited));
             is_paged |= now.major_faults > then.major_faults;
-        }
-        if let Some((now, then)) = cpu_times {
-            let each = now.stolen.iter().zip(&then.stolen);
-            stolen = each.map(|(after, before)| after - before - now.tick).fold(stolen, f64::max);
         }
         let throttled = self.throttled_seconds - before.throttled_seconds;
         let faults = self.faults_since(before).saturating_sub(fewest);
         let found = [
             (Cause::Throttling, is_significant(throttled / self.workers.len().max(1) as f64)),
-            (Cause::Load, is_significant(queued)),
-            (Cause::Steal, is_significant(stolen)),
+            (Cause::Load, is_significant(cost(&queued, seconds, busy))),
+            (Cause::Steal, is_significant(cost(&stolen, seconds, busy))),
             (Cause::Paging, is_paged || is_significant(MIN_FAULT_SECONDS * faults as f64)),
         ];
         found.into_iter().find_map(|(cause, holds)| holds.then_some(cause))
@@ -158,6 +171,18 @@ impl Usage {
     ) -> impl Iterator<Item = (&'a (ThreadUsage, f64), &'a (ThreadUsage, f64))> {
         self.workers.iter().zip(&before.workers)
     }
+}
+
+/// What a run of so many `seconds` is judged to have lost, from the `losses` of its `busy` threads.
+///
+/// It lost at least the mean. The largest loss counts only as far as the run outlasted the longest
+/// work, since that thread may have had time to spare, or others may have taken over from it.
+fn cost(losses: &[f64], seconds: f64, busy: &[f64]) -> f64 {
+    let threads = losses.len().max(1) as f64;
+    let longest_work = busy.iter().zip(losses).map(|(busy, lost)| busy - lost).fold(0.0, f64::max);
+    let held_up = losses.iter().copied().fold(0.0, f64::max).min(seconds - longest_work);
+    let weight = (LOST_SHARE / (STRAGGLER_SHARE * threads.log2())).min(1.0);
+    (weight * held_up).max(losses.iter().sum::<f64>() / threads)
 }
 
 /// The most that lost CPU time could have added to a run of so many `seconds`, given for each
@@ -199,85 +224,4 @@ impl CpuTimes {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The verdict on a run of a second, after which the second of two workers has these counts.
-    fn cause(change: impl FnOnce(&mut ThreadUsage, &mut Usage)) -> Option<Cause> {
-        let cpu_times = Some(CpuTimes { others: 0.0, stolen: vec![0.0; 2], tick: 0.01 });
-        let before = Usage {
-            workers: vec![Default::default(); 2],
-            is_pinned: true,
-            cpu_times,
-            ..Usage::default()
-        };
-        let mut worker =
-            ThreadUsage { cpu_seconds: 1.0, minor_faults: 90_000, ..Default::default() };
-        let mut after = Usage { workers: vec![(worker, 1.0)], ..before.clone() };
-        change(&mut worker, &mut after);
-        after.workers.push((worker, 1.0));
-        after.cause_since(&before, 1.0, 90_000)
-    }
-
-    fn queue(worker: &mut ThreadUsage, seconds: f64) {
-        (worker.cpu_seconds, worker.queued_seconds, worker.preemptions) =
-            (1.0 - seconds, seconds, 9);
-    }
-
-    #[test]
-    fn each_count_names_its_cause() {
-        assert_eq!(cause(|worker, _| queue(worker, 0.06)), Some(Cause::Load));
-        let preempted = |worker: &mut ThreadUsage, _: &mut Usage| {
-            (worker.cpu_seconds, worker.preemptions) = (0.9, 9);
-        };
-        assert_eq!(cause(preempted), Some(Cause::Load));
-        assert_eq!(cause(|worker, _| worker.cpu_seconds = 0.9), Some(Cause::Steal));
-        assert_eq!(
-            cause(|_, all| all.cpu_times.as_mut().unwrap().stolen[1] = 0.07),
-            Some(Cause::Steal)
-        );
-        assert_eq!(cause(|_, all| all.throttled_seconds = 0.2), Some(Cause::Throttling));
-        assert_eq!(cause(|worker, _| worker.major_faults = 1), Some(Cause::Paging));
-        assert_eq!(cause(|worker, _| worker.minor_faults = 150_000), Some(Cause::Paging));
-    }
-
-    #[test]
-    fn what_a_case_does_to_itself_is_no_disturbance() {
-        assert_eq!(cause(|worker, _| queue(worker, 0.04)), None);
-        assert_eq!(cause(|worker, _| (worker.cpu_seconds, worker.sleeps) = (0.1, 3)), None);
-        assert_eq!(cause(|worker, all| (queue(worker, 0.3), all.caller_seconds = 0.3).0), None);
-        let unpinned = |others| {
-            cause(|worker, all| {
-                queue(worker, 0.5);
-                (all.is_pinned, all.cpu_times.as_mut().unwrap().others) = (false, others);
-            })
-        };
-        assert_eq!([0.0, 0.5].map(unpinned), [None, Some(Cause::Load)]);
-    }
-
-    #[test]
-    fn losses_add_up_until_only_the_work_is_left() {
-        assert_eq!(most_delay(2.0, &[[1.0, 2.0]]), 1.0);
-        assert_eq!(most_delay(2.0, &[[0.25, 1.0], [0.25, 1.0]]), 0.5);
-        assert_eq!(most_delay(2.0, &[[1.0, 2.0]; 384]), 1.0);
-        assert_eq!(most_delay(2.0, &[[1.0, 0.5]; 384]), 2.0);
-    }
-
-    #[test]
-    fn others_have_the_busy_time_of_our_cpus_less_our_own() {
-        let all = "cpu  900 9 90 9000 9 9 9 9 0 0\ncpu0 100 2 30 5000 7 1 1 4 0 0\n\
-                   cpu1 700 0 0 10 0 0 0 0 0 0\ncpu2 100 0 10 4000 0 0 0 0 0 0\nintr 5\n";
-        let process = "42 (a) b) R 1 42 42 0 -1 4194304 80 0 0 0 150 20 0 0 20 0 3";
-        let expected = CpuTimes { others: 242.0 - 170.0, stolen: vec![4.0, 0.0], tick: 1.0 };
-        assert_eq!(CpuTimes::parse(all, process, &[0, 2], 1.0), Some(expected));
-    }
-
-    #[test]
-    #[cfg(target_os = "linux")]
-    fn an_unpinned_team_counts_stolen_time_within_its_mask() {
-        use crate::affinity::{Placement, Policy, Topology};
-        let one_cpu = Topology::detect().unwrap().subset(&":1t".parse().unwrap()).unwrap();
-        let team = Team::new(&Placement::new(&one_cpu, Policy::None, 2).unwrap()).unwrap();
-        assert_eq!(Usage::read(&team, 1.0).unwrap().cpu_times.unwrap().stolen.len(), 1);
-    }
-}
+mod tests;
