@@ -33,7 +33,7 @@ pub use topology::{Cache, Cpu, Distance, Subset, Topology};
 pub mod hidden {
     pub use crate::cgroup::Cgroup;
     pub use crate::quota::Throttle;
-    pub use crate::system::{ThreadUsage, thread_usage};
+    pub use crate::system::{ThreadUsage, mask_of, thread_usage};
     pub use crate::team::{Account, Counter, LeastTimes, Model, Trace, team_address_space};
 }
 

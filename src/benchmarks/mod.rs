@@ -7,6 +7,8 @@ mod jacobi;
 mod layout;
 mod moldyn;
 mod probes;
+#[cfg(target_os = "linux")]
+pub mod run;
 mod scatter;
 mod shared;
 mod sph;
@@ -33,5 +35,7 @@ pub fn kernels() -> Vec<Entry> {
         Entry::of::<vortex::Run>(),
         Entry::of::<airfoil::Run>(),
         Entry::of::<fifer::Run>(),
+        #[cfg(target_os = "linux")]
+        Entry::of::<run::Run>(),
     ]
 }

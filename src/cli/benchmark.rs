@@ -1,10 +1,12 @@
 //! `manycore NAME`: one benchmark.
 
+use std::cmp::Reverse;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
 use anyhow::{Result, bail, ensure};
+use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
 use itertools::Itertools;
 
@@ -24,6 +26,8 @@ use crate::report::Reporter;
 
 /// The default of `--budget`.
 const BUDGET_SECONDS: f64 = 3.0;
+/// The common options that mean nothing to a user's program.
+const NOT_FOR_PROGRAMS: [&str; 5] = ["isa", "seed", "counters", "save", "trace"];
 
 pub fn command(entry: &Entry) -> Command {
     let common = MeasurementOptions::augment_args(PlacementOptions::augment_args(entry.command()));
@@ -36,7 +40,10 @@ pub fn command(entry: &Entry) -> Command {
             .help("Write each thread's phases and waits in a single case, as JSON for Perfetto"),
     ];
     let common = SimulationOptions::augment_args(common);
-    SessionOptions::augment_args(common).args(files)
+    let command = SessionOptions::augment_args(common).args(files);
+    let hidden = NOT_FOR_PROGRAMS.into_iter().chain(["simulate", "rates"]);
+    let hidden = hidden.filter(|_| entry.description.profile.is_program);
+    hidden.fold(command, |command, name| command.mut_arg(name, |option| option.hide(true)))
 }
 
 /// The benchmark's workloads, as `matches` of its [`command`] choose them, on `placements`.
@@ -45,7 +52,7 @@ pub fn sweep(
     matches: &ArgMatches,
     measurement: &MeasurementOptions,
     (target, scale): (&Target, Scale),
-    placements: Vec<(String, Placement)>,
+    mut placements: Vec<(String, Placement)>,
 ) -> Result<Sweep> {
     let Description { name, needs_real_machine, profile, .. } = entry.description;
     if let Some(reason) = needs_real_machine.filter(|_| target.simulated.is_some()) {
@@ -58,10 +65,21 @@ pub fn sweep(
         repetition.repeats.get_or_insert(1);
         repetition.warmup.get_or_insert(0);
     }
+    let workloads = entry.workloads(matches, seed, scale, false)?;
+    if profile.is_program {
+        let is_given = |name: &&str| matches.value_source(name) == Some(ValueSource::CommandLine);
+        if let Some(option) = NOT_FOR_PROGRAMS.into_iter().find(is_given) {
+            bail!("--{option} does not apply to another program");
+        }
+        repetition.is_paired = !workloads.iter().map(|workload| workload.variant).all_equal();
+        // If time runs out, the wide teams matter most.
+        placements.sort_by_key(|(_, placement)| Reverse(placement.threads()));
+    }
     Ok(Sweep {
         benchmark: name,
         is_model: profile.is_model,
-        workloads: entry.workloads(matches, seed, scale, false)?,
+        is_program: profile.is_program,
+        workloads,
         seed,
         placements,
         memory_policies,
@@ -113,6 +131,7 @@ pub fn run(entry: &Entry, reporter: &Reporter, matches: &ArgMatches) -> Result<E
         skips_oversized: false,
         session: &session,
         caveat,
+        concludes: entry.description.profile.is_program,
     };
     if (session.output.is_some() || session.json) && !session.dry_run && ranks.is_root() {
         // Every path that is not written is an input. The folder of --output is passed over.
@@ -123,5 +142,5 @@ pub fn run(entry: &Entry, reporter: &Reporter, matches: &ArgMatches) -> Result<E
         inputs.extend(paths.flatten().filter(is_input).cloned());
         inputs.iter().try_for_each(|path| invocation.settings.add_input(path))?;
     }
-    invocation.run(|| Ok(String::new()))
+    invocation.run()
 }

@@ -23,8 +23,8 @@ use crate::harness::plan::Case;
 use crate::harness::session::{self, Outcome, signals};
 use crate::harness::store::Store;
 use crate::kernels::probes::yardstick::Yardstick;
-use crate::record::{Machine, Settings};
-use crate::report::Reporter;
+use crate::record::{Machine, Saved, Settings};
+use crate::report::{Report, Reporter};
 
 /// What any case takes besides its estimate: small buffers, records, and the slack of a few mappings.
 const RESERVE: u64 = 32 << 20;
@@ -46,6 +46,8 @@ pub struct Invocation<'a> {
     pub session: &'a SessionOptions,
     /// What the reader of the results must know of the study's design.
     pub caveat: Option<String>,
+    /// Whether the table is followed by the findings, and a folder gets the report.
+    pub concludes: bool,
 }
 
 /// The NUMA nodes that a case may take memory from, and how much is available there.
@@ -88,8 +90,8 @@ impl FreeMemory {
 }
 
 impl Invocation<'_> {
-    /// Refuses what cannot work, measures, and prints the table and then what `conclude` returns.
-    pub fn run(&self, conclude: impl FnOnce() -> Result<String>) -> Result<ExitCode> {
+    /// Refuses what cannot work, measures, and prints the results.
+    pub fn run(&self) -> Result<ExitCode> {
         self.check_outputs()?;
         let ranks = Ranks::world();
         let free_memory = FreeMemory::of_each(&self.cases, self.target);
@@ -126,8 +128,16 @@ impl Invocation<'_> {
             ranks,
         };
         let outcome = session::run(&runner, &cases, &machine, store, self.session.json);
-        match self.summarize(&outcome, conclude) {
+        let runs = [Saved {
+            machine: Some(outcome.machine.clone()),
+            records: outcome.records.clone(),
+            label: String::new(),
+        }];
+        let report = self.concludes.then(|| self.reporter.report(&runs));
+        let has_regression = report.as_ref().is_some_and(Report::has_regression);
+        match self.summarize(&outcome, report) {
             Err(error) if !is_closed_pipe(&error) => Err(error),
+            _ if outcome.code() == 0 && has_regression => Ok(ExitCode::FAILURE),
             _ => Ok(outcome.code().into()),
         }
     }
@@ -197,13 +207,21 @@ impl Invocation<'_> {
         Ok(Some(store))
     }
 
-    fn summarize(
-        &self,
-        outcome: &Outcome,
-        conclude: impl FnOnce() -> Result<String>,
-    ) -> Result<()> {
+    /// Writes the page, if there is a folder, and returns the findings and its path.
+    fn conclude(&self, report: Report) -> Result<String> {
+        let findings = report.summary();
+        let mut text =
+            format!("{}{findings}", if findings.is_empty() { "" } else { "\nFindings\n" });
+        if let Some(path) = self.session.output.as_ref().map(|folder| folder.join("report.html")) {
+            formats::replace_atomically(&path, |file| file.write_all(report.html().as_bytes()))?;
+            text += &format!("\nReport: {}\n", path.display());
+        }
+        Ok(text)
+    }
+
+    fn summarize(&self, outcome: &Outcome, report: Option<Report>) -> Result<()> {
         if !outcome.records.is_empty() {
-            let conclusion = conclude();
+            let conclusion = report.map_or(Ok(String::new()), |report| self.conclude(report));
             let text = conclusion.as_deref().unwrap_or_default();
             if !self.session.json {
                 print(&(self.reporter.table(&outcome.records) + text))?;

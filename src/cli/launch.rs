@@ -48,7 +48,7 @@ fn conclude(ranks: &Ranks, result: Result<ExitCode>) -> ExitCode {
     code
 }
 
-fn report(error: &anyhow::Error) -> ExitCode {
+pub fn report(error: &anyhow::Error) -> ExitCode {
     if is_closed_pipe(error) {
         return ExitCode::SUCCESS;
     }

@@ -104,7 +104,12 @@ impl MeasurementOptions {
     }
 
     pub fn repetition(&self) -> Repetition {
-        Repetition { repeats: self.repeats, warmup: self.warmup, budget: self.budget }
+        Repetition {
+            repeats: self.repeats,
+            warmup: self.warmup,
+            budget: self.budget,
+            is_paired: false,
+        }
     }
 
     /// What a resumed study must not change.

@@ -2,20 +2,21 @@
 
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use itertools::Itertools;
 use serde_json::json;
 
 use super::placement::PlacementOptions;
 use super::topology::{MachineOption, map};
-use crate::affinity::{Cpu, Placement, Topology};
+use crate::affinity::{Cpu, Exports, Placement, Topology};
 use crate::harness::console::print;
 use crate::report::text;
 
 const EXAMPLES: &str = "\
 Examples:
   manycore place --threads 8 --affinity compact,scatter
-  manycore place --topology phi --subset 32c,4t --threads 64 --json";
+  manycore place --topology phi --subset 32c,4t --threads 64 --json
+  eval \"$(manycore place --threads 96 --affinity distrib --export)\"";
 
 const LEGEND: &str = "\
 Each bracket is a core, with the thread on each of its CPUs: . is idle, 4+2 is thread 4 and two more.
@@ -32,6 +33,10 @@ pub struct Options {
     #[arg(long)]
     json: bool,
 
+    /// Print the shell's lines that give one placement to your own program
+    #[arg(long, conflicts_with = "json")]
+    export: bool,
+
     #[command(flatten)]
     placement: PlacementOptions,
 }
@@ -39,6 +44,12 @@ pub struct Options {
 pub fn run(options: Options) -> Result<ExitCode> {
     let topology = options.machine.load()?;
     let cases = options.placement.resolve(&topology, &Default::default())?;
+    if options.export {
+        let [(_, placement)] = &cases[..] else {
+            bail!("--export needs a single case, and these options make {}", cases.len());
+        };
+        return print(&format!("{}\n", Exports::of(placement))).map(|()| ExitCode::SUCCESS);
+    }
     if !options.json {
         print(LEGEND)?;
     }

@@ -3,13 +3,13 @@
 use std::ffi::{OsStr, OsString};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use clap::{Command, FromArgMatches, Subcommand};
 use itertools::Itertools;
 
 use super::{bench, benchmark, compare, generate, launch, place, report, topology};
 use crate::benchmarks;
-use crate::distributed::Ranks;
+use crate::distributed::{Launch, Ranks};
 use crate::harness::Benchmark;
 use crate::harness::console::print;
 use crate::harness::entry::Entry;
@@ -21,6 +21,7 @@ Examples:
   manycore strassen --size 4096 --variant fused,gemm    two variants side by side
   manycore jacobi --matrix a.mtx --tolerance 1e-8       your own system
   manycore barnes-hut --size 1M --threads sweep         scaling from one thread to all
+  manycore run --threads sweep -- ./a.out input         the same study for your own program
   manycore place --threads 8 --affinity scatter         where the threads would go
 
 Exit codes: 0 done; 1 a check failed, or compare found a regression; 2 bad usage or input;
@@ -84,6 +85,22 @@ impl Suite {
     /// Does what the process's arguments say. Where there is one benchmark besides the probes,
     /// they may leave out its name.
     pub fn run(&self) -> ExitCode {
+        let first = std::env::args_os().nth(1).unwrap_or_default();
+        #[cfg(target_os = "linux")]
+        if first == benchmarks::run::keeper::ARGUMENT {
+            return benchmarks::run::keeper::serve().unwrap_or_else(|error| launch::report(&error));
+        }
+        // Before the ranks join, which a build without MPI would blame on itself.
+        let is_program =
+            self.find(&first).is_some_and(|entry| entry.description.profile.is_program);
+        if is_program
+            && Launch::detect().is_some_and(|launch| launch.count.is_some() || launch.rank > 0)
+        {
+            return launch::report(&anyhow!(
+                "`manycore {}` studies the threads of one process, so start it once, without a launcher's ranks",
+                first.display()
+            ));
+        }
         launch::run(|| self.dispatch(arguments()))
     }
 

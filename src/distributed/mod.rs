@@ -18,4 +18,5 @@ mod ranks;
 pub mod tree;
 
 pub use job::Job;
+pub(crate) use launcher::Launch;
 pub(crate) use ranks::{Ranks, Traffic};

@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::{Axis, Effort, Output, Pace, Preset, Scale, Study, Trial};
 use crate::affinity::{Placement, Team};
+use crate::data::memory::MemoryPolicy;
 use crate::distributed::Job;
 use crate::report::profile::Profile;
 
@@ -69,6 +70,12 @@ pub trait Benchmark: 'static {
 
     /// Builds the problem and the workspace, first touching them on the job's team.
     fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>>;
+
+    /// Stands in for [`prepare`](Self::prepare) where the profile says that it is a program.
+    #[doc(hidden)]
+    fn prepare_outside(&self, _: &Placement, _: &MemoryPolicy) -> Result<Box<dyn Trial>> {
+        bail!("it runs on a team")
+    }
 
     /// What it would measure that the CPUs of `placement` lack. Such a case is skipped.
     fn lack(&self, _placement: &Placement) -> Option<String> {

@@ -79,7 +79,9 @@ impl Entry {
             .default_value(self.variants[0])
             .value_parser(names)
             .help("Variants to compare");
-        let command = Command::new(self.name()).next_help_heading("Problem").args([size, variant]);
+        // A program's commands are its variants, and it knows its own size.
+        let choices = [size, variant].into_iter().filter(|_| !self.description.profile.is_program);
+        let command = Command::new(self.name()).next_help_heading("Problem").args(choices);
         (self.add_options)(command)
             .about(self.description.about)
             .long_about(None)
@@ -94,13 +96,21 @@ impl Entry {
         scale: Scale,
         is_for_file: bool,
     ) -> Result<Vec<Workload>> {
-        let sizes = matches.get_many("size").into_iter().flatten().copied().unique().collect_vec();
+        let sizes = matches
+            .try_get_many("size")
+            .into_iter()
+            .flatten()
+            .flatten()
+            .copied()
+            .unique()
+            .collect_vec();
         let named = |name: &String| {
             self.variants.iter().positions(|known| name == known || name == "all").collect_vec()
         };
         let variants = matches
-            .get_many("variant")
+            .try_get_many("variant")
             .into_iter()
+            .flatten()
             .flatten()
             .flat_map(named)
             .unique()
@@ -109,7 +119,9 @@ impl Entry {
         // Before any file is read, or any list multiplied out.
         let options = self.own_options();
         let ids = || options.get_arguments().map(|option| option.get_id().as_str());
-        let lengths = ids().filter_map(|id| Some(matches.get_raw(id)?.len()));
+        let lists = options.get_arguments().filter(|option| option.get_value_delimiter().is_some());
+        let lengths =
+            lists.filter_map(|option| Some(matches.get_raw(option.get_id().as_str())?.len()));
         check_case_count(&lengths.chain([sizes.len(), variants.len()]).collect_vec())?;
 
         let given = ids().filter(|id| matches.value_source(id) == Some(ValueSource::CommandLine));

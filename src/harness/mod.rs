@@ -24,6 +24,7 @@ pub use clap;
 pub use effort::{Effort, Pace};
 pub use preset::{Axis, Preset, Scale, Study};
 pub use serde_json::{Value, json};
+pub(crate) use trial::OutsideRun;
 pub use trial::{Assessment, Output, Trial};
 
 pub use crate::data::memory::Census;

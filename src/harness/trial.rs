@@ -5,6 +5,7 @@ use std::path::Path;
 use anyhow::{Result, bail};
 use serde_json::Value;
 
+use super::measure::Cause;
 use crate::affinity::Team;
 use crate::data::memory::Census;
 use crate::record::metrics::{BYTES, FLOP_PRECISION, FLOPS, FlopPrecision, UNCONVERGED};
@@ -25,6 +26,12 @@ pub trait Trial: Send {
 
     /// The timed run. In a single process it is called on the team's thread 0.
     fn run(&mut self, team: &Team) -> Result<()>;
+
+    /// What a program's last run came to. It is `None` if an interrupt ended that.
+    #[doc(hidden)]
+    fn outside_run(&self) -> Option<OutsideRun> {
+        None
+    }
 
     /// Merges what it has learnt with the `notes` of the case's earlier visits, before it is assessed.
     #[doc(hidden)]
@@ -47,6 +54,15 @@ pub trait Trial: Send {
     }
 }
 
+/// One run of a program.
+#[derive(Clone, Copy, Debug)]
+pub struct OutsideRun {
+    pub(crate) seconds: f64,
+    /// What disturbed it, and the most seconds that this could have added.
+    pub(crate) disturbance: Option<(Cause, f64)>,
+    pub(crate) has_failed: bool,
+}
+
 /// A file that a single case writes when it ends.
 #[derive(Clone, Copy, Debug)]
 pub struct Output<'a> {
@@ -64,12 +80,23 @@ pub struct Assessment {
     pub(crate) unit: &'static str,
     pub(crate) metrics: Fields,
     pub(crate) warnings: Vec<String>,
+    /// The CPUs that a program's threads were seen on, and why its check failed.
+    pub(crate) cpus: Option<Vec<usize>>,
+    pub(crate) failure: Option<String>,
 }
 
 impl Assessment {
     /// The verdict on the result, and the headline rate with its unit.
     pub fn new(check: Check, rate: f64, unit: &'static str) -> Self {
-        Self { check, rate, unit, metrics: Fields::new(), warnings: Vec::new() }
+        Self {
+            check,
+            rate,
+            unit,
+            metrics: Fields::new(),
+            warnings: Vec::new(),
+            cpus: None,
+            failure: None,
+        }
     }
 
     /// Adds metrics, each from [`Metric::is`](crate::harness::Metric::is).

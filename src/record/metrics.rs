@@ -41,6 +41,21 @@ pub const ALLOWED_CPUS_BY_RANK: Metric<Vec<Vec<usize>>> = Metric::new("allowed_c
 pub const INTERLEAVED_NODES_BY_RANK: Metric<Vec<Vec<usize>>> =
     Metric::new("interleaved_nodes_by_rank");
 
+// Cases of a user's program.
+/// What became of the placement: one of the four words below.
+pub const PLACEMENT: Metric<String> = Metric::new("placement");
+pub const HELD: &str = "held";
+pub const UNBOUND: &str = "unbound";
+pub const VIOLATED: &str = "violated";
+pub const UNSEEN: &str = "unseen";
+pub const PLACEMENT_FAULT: Metric<String> = Metric::new("placement_fault");
+/// Where its threads were sent. The record's `cpus` are where they were seen.
+pub const ASKED_CPUS: Metric<Vec<usize>> = Metric::new("asked_cpus");
+/// Its command for a shell, with the user's variables.
+pub const COMMAND_LINE: Metric<String> = Metric::new("command_line");
+/// Under a time limit, whether it was stopped for being clearly slower than another.
+pub const BEATEN: Metric<bool> = Metric::new("beaten");
+
 /// The type that a kernel computes in, which decides the peak that it is set against.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

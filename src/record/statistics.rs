@@ -17,7 +17,7 @@ const MAX_RANKED: usize = 64;
 pub fn summarize(samples: Vec<f64>) -> Seconds {
     let sorted = sorted(samples.iter().copied());
     let min = sorted.first().copied().unwrap_or(f64::NAN);
-    Seconds { median: median(&sorted), min, ci95: median_interval(&sorted), samples }
+    Seconds { median: median(&sorted), min, ci95: median_interval(&sorted, TAIL), samples }
 }
 
 /// The same for samples that were taken on several visits. Those of one visit share the machine's
@@ -77,6 +77,20 @@ pub fn ratio_among(count: usize, numerator: &[f64], denominator: &[f64]) -> Rati
     })
 }
 
+/// The same for samples that were taken in pairs: the median of the pairs' ratios. Where the
+/// signs cannot reach the level, Student's interval of the logarithms stands in.
+pub fn paired_ratio(count: usize, numerator: &[f64], denominator: &[f64]) -> Ratio {
+    let logs = sorted(numerator.iter().zip(denominator).map(|(top, bottom)| (top / bottom).ln()));
+    let student = || {
+        let error = (logs.as_slice().variance() / logs.len() as f64).sqrt();
+        let (mean, margin) = (logs.as_slice().mean(), critical_t(count, logs.len() - 1) * error);
+        [mean - margin, mean + margin]
+    };
+    let interval = median_interval(&logs, TAIL / count.max(1) as f64)
+        .or_else(|| (logs.len() >= 3).then(student));
+    Ratio { value: median(&logs).exp(), interval: interval.map(|ends| ends.map(f64::exp)) }
+}
+
 /// Student's critical value, with so many degrees of `freedom`, for one of `count` intervals that
 /// all hold together (Bonferroni).
 pub fn critical_t(count: usize, freedom: usize) -> f64 {
@@ -110,10 +124,10 @@ fn median(sorted: &[f64]) -> f64 {
 }
 
 /// Each sample falls below the true median like a fair coin, whatever the distribution.
-fn median_interval(sorted: &[f64]) -> Option<[f64; 2]> {
+fn median_interval(sorted: &[f64], tail: f64) -> Option<[f64; 2]> {
     let n = sorted.len();
     let below = Binomial::new(0.5, n as u64).ok()?;
-    let dropped = (0..n / 2).rev().find(|&count| below.cdf(count as u64) <= TAIL)?;
+    let dropped = (0..n / 2).rev().find(|&count| below.cdf(count as u64) <= tail)?;
     Some([sorted[dropped], sorted[n - 1 - dropped]])
 }
 

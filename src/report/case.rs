@@ -8,7 +8,10 @@ use serde_json::Value;
 use super::profile::Profile;
 use super::roof::Roof;
 use super::{margin, text};
-use crate::record::metrics::{BYTES, BYTES_MOVED, DATA_BYTES, FLOPS, RATE, RATE_UNIT, STANDS_FOR};
+use crate::record::metrics::{
+    self, BYTES, BYTES_MOVED, DATA_BYTES, FLOPS, PLACEMENT_FAULT, RATE, RATE_UNIT, STANDS_FOR,
+    UNSEEN, VIOLATED,
+};
 use crate::record::statistics::Ratio;
 use crate::record::{Fields, Machine, Record};
 
@@ -82,7 +85,7 @@ impl<'a> Case<'a> {
             record,
             machine,
             profile: profile_of(profiles, record),
-            attributes: attributes(label, record),
+            attributes: attributes(label, record, profile_of(profiles, record)),
             speed_up: None,
             roof: Roof::over(record, &probes),
             stands_for: Fields::new(),
@@ -163,7 +166,22 @@ impl<'a> Case<'a> {
 
     /// Whether it may be ranked against the other ways of solving its problem.
     pub fn competes(&self) -> bool {
-        self.is_sound() && !self.profile.is_model && (self.profile.solved)(self)
+        self.is_sound()
+            && !self.is_misplaced()
+            && !self.profile.is_model
+            && (self.profile.solved)(self)
+    }
+
+    /// Whether a program's threads were seen to be other than they were asked to be.
+    pub fn is_misplaced(&self) -> bool {
+        self.metric(metrics::PLACEMENT).is_some_and(|verdict| verdict == VIOLATED)
+    }
+
+    /// Whether its threads are known to have been as its policy says.
+    pub fn has_its_placement(&self) -> bool {
+        let is_known =
+            |verdict: String| verdict != UNSEEN && !self.metrics.contains_key(PLACEMENT_FAULT.name);
+        self.metric(metrics::PLACEMENT).is_none_or(is_known)
     }
 
     /// Whether its data are known to be more than the machine's caches hold.
@@ -194,7 +212,7 @@ pub fn policies(record: &Record) -> impl Iterator<Item = &str> {
     std::iter::once(&record.affinity).chain(&record.same_as).map(String::as_str)
 }
 
-fn attributes<'a>(run: &str, record: &'a Record) -> Vec<(&'a str, String)> {
+fn attributes<'a>(run: &str, record: &'a Record, profile: &Profile) -> Vec<(&'a str, String)> {
     let mut attributes = vec![
         ("run", run.to_owned()),
         ("benchmark", record.benchmark.clone()),
@@ -208,7 +226,7 @@ fn attributes<'a>(run: &str, record: &'a Record) -> Vec<(&'a str, String)> {
         ("threads", record.threads.to_string()),
         ("affinity", record.affinity.clone()),
         ("memory", record.memory.clone()),
-        ("isa", record.isa.clone()),
+        ("isa", if profile.is_program { String::new() } else { record.isa.clone() }),
     ]);
     attributes.retain(|(_, value)| !value.is_empty());
     attributes

@@ -4,6 +4,7 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::case::Case;
+use super::text;
 use crate::record::{Fields, fields};
 
 /// The records as CSV. Lists (samples, per-thread figures) stay in `results.jsonl`.
@@ -63,6 +64,9 @@ fn flatten(prefix: &str, values: &Fields, row: &mut Fields) {
         let name = format!("{prefix}.{name}");
         match value {
             Value::Object(inner) => flatten(&name, inner, row),
+            Value::Array(words) if words.first().is_some_and(Value::is_string) => {
+                row.insert(name, text::value(value).into());
+            }
             Value::Array(_) => {}
             single => drop(row.insert(name, single.clone())),
         }

@@ -86,7 +86,9 @@ pub fn sweeps<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
 /// The sets of cases that differ only in their CPUs.
 pub fn placements<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
     let distinct = |group: Group<'a>| group.into_iter().unique_by(|case| &case.cpus).collect_vec();
-    let groups = varying(cases, &["affinity"]).into_iter().map(distinct);
+    let groups = varying(&only(cases, |case| case.has_its_placement()), &["affinity"])
+        .into_iter()
+        .map(distinct);
     groups.filter(|group| group.len() > 1).collect()
 }
 
@@ -124,7 +126,10 @@ pub fn describe(case: &Case, names: &[&str]) -> String {
     let phrase = |name: &&str| {
         let value = case.get(name)?;
         Some(match *name {
-            "run" | "benchmark" | "variant" | "input" | "affinity" | "isa" => value.to_owned(),
+            "run" | "benchmark" | "variant" | "env" | "input" | "affinity" | "isa" => {
+                value.to_owned()
+            }
+            "command" => format!("`{value}`"),
             "simulated" => format!("simulated on {value}"),
             "ranks" if names.contains(&"threads") && case.ranks > 1 => return None,
             "ranks" => text::count(value, "rank"),

@@ -24,6 +24,9 @@ pub struct Profile {
     pub measures: fn(&Record) -> Option<Resource>,
     /// A model counts the cycles of another machine, so its own time says nothing.
     pub is_model: bool,
+    /// Whether its work is a user's program, which runs outside the team.
+    #[doc(hidden)]
+    pub is_program: bool,
     /// Whether its time is all that of signals between CPUs.
     pub only_signals: bool,
     /// The variant that runs unless another is named.
@@ -46,7 +49,7 @@ pub struct Profile {
     pub real_shares: fn(&Case) -> [f64; 2],
     /// Its own charts, from the cases that passed their checks.
     pub charts: fn(&[&Case]) -> Vec<Figure>,
-    /// Its own findings, from its sound cases.
+    /// Its own findings, from the cases that passed their checks.
     pub findings: fn(&[&Case]) -> Vec<Finding>,
     /// What others found, to stand beside our figures.
     pub published: &'static [Published],
@@ -82,6 +85,7 @@ impl Profile {
         is_probe: false,
         measures: |_| None,
         is_model: false,
+        is_program: false,
         only_signals: false,
         default_variant: "",
         methods: &[],

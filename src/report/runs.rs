@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::case::Case;
-use super::findings::{self, Finding};
+use super::findings::{self, Finding, REGRESSION};
 use super::fleet::Fleet;
 use super::group::Group;
 use super::page::Page;
@@ -41,6 +41,11 @@ impl<'a> Report<'a> {
     /// A line for each finding.
     pub fn json(&self) -> String {
         self.findings().iter().map(Finding::json).collect()
+    }
+
+    /// Whether a program was surely slower than the one that it took turns with.
+    pub fn has_regression(&self) -> bool {
+        self.findings().iter().any(|finding| finding.kind == REGRESSION)
     }
 
     /// One self-contained page.

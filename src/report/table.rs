@@ -8,7 +8,7 @@ use super::group::{self, Group, Names};
 use super::losses::{CAUSES, Losses};
 use super::profile::{COMMUNICATION, LOCAL};
 use super::{limit, text};
-use crate::record::metrics::{LOCAL_SHARE, RATE, UNCONVERGED};
+use crate::record::metrics::{BEATEN, LOCAL_SHARE, RATE, UNCONVERGED};
 
 /// The cases of one problem.
 pub struct Block<'a> {
@@ -161,7 +161,12 @@ pub fn notes(cases: &[&Case]) -> Vec<String> {
          is only what the model took here.",
     ));
     notes.extend(any(
-        |case| case.seconds.ci95.is_none() && case.simulated.is_none() && !case.profile.is_model,
+        |case| {
+            case.seconds.ci95.is_none()
+                && case.simulated.is_none()
+                && !case.profile.is_model
+                && case.metric(BEATEN).is_none()
+        },
         "A time has no 95% interval with fewer than 6 samples; raise --repeats.",
     ));
     notes.extend(any(
@@ -172,6 +177,10 @@ pub fn notes(cases: &[&Case]) -> Vec<String> {
         is_remote,
         "local: the share of the threads' own data that lies on their nodes. It leaves out what \
          all threads read.",
+    ));
+    notes.extend(any(
+        |case| case.metric(BEATEN) == Some(true),
+        "Under the time limit, cases that were clearly slower than the best got no further runs.",
     ));
     notes.extend(measured_once(cases));
     notes.extend(any(

@@ -87,7 +87,35 @@ pub fn list(items: impl IntoIterator<Item = impl Display>) -> String {
 }
 
 pub fn value(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+    let words =
+        |items: Vec<Option<String>>| Some(command(&items.into_iter().collect::<Option<Vec<_>>>()?));
+    let text = match value {
+        Value::String(text) => Some(text.clone()),
+        Value::Array(items) => {
+            words(items.iter().map(|item| item.as_str().map(str::to_owned)).collect())
+        }
+        Value::Object(fields) => words(
+            fields
+                .iter()
+                .map(|(name, value)| Some(format!("{name}={}", value.as_str()?)))
+                .collect(),
+        ),
+        _ => None,
+    };
+    text.unwrap_or_else(|| value.to_string())
+}
+
+/// Words as a shell would take them back.
+pub fn command(words: &[String]) -> String {
+    let is_plain = |word: &str| {
+        !word.is_empty()
+            && word.chars().all(|c| c.is_ascii_alphanumeric() || "%+,-./:=@_".contains(c))
+    };
+    let quoted = |word: &String| match is_plain(word) {
+        true => word.clone(),
+        false => format!("'{}'", word.replace('\'', r"'\''")),
+    };
+    words.iter().map(quoted).join(" ")
 }
 
 /// Without the control characters, which a terminal would obey and XML forbids.

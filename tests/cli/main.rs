@@ -23,6 +23,7 @@ mod own_benchmark;
 mod public_data;
 mod report;
 mod resume;
+mod run;
 mod simulation;
 mod stored;
 mod usage;

@@ -202,7 +202,8 @@ impl Placement {
         Self { cpus: Some(vec![cpu; self.threads]), mask: vec![cpu], ..self.clone() }
     }
 
-    pub(crate) fn mask(&self) -> &[usize] {
+    /// The CPUs that any of the threads may run on, in ascending order.
+    pub fn mask(&self) -> &[usize] {
         &self.mask
     }
 }

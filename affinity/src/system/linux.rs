@@ -13,15 +13,17 @@ const CALLING_THREAD: pid_t = 0;
 
 /// The main thread's CPUs. No team binds that thread, so these are the inherited ones.
 pub fn process_mask() -> Option<Vec<usize>> {
-    mask_of(std::process::id() as pid_t)
+    mask_of(std::process::id())
 }
 
 /// The calling thread's CPUs.
 pub fn thread_mask() -> Option<Vec<usize>> {
-    mask_of(CALLING_THREAD)
+    mask_of(CALLING_THREAD as u32)
 }
 
-fn mask_of(thread: pid_t) -> Option<Vec<usize>> {
+/// The CPUs of the thread with this id, in any process.
+pub fn mask_of(thread: u32) -> Option<Vec<usize>> {
+    let thread = pid_t::try_from(thread).ok()?;
     let mut words: Vec<c_ulong> = vec![0; CPU_LIMIT / WORD_BITS];
     let bytes = size_of_val(&words[..]);
     // SAFETY: the call writes at most `bytes`, which is the size of `words`.

@@ -7,8 +7,8 @@ mod cpuid;
 mod usage;
 
 pub use calls::{
-    check_address_space, confine_thread, enlarge_futex_hash, malloc_arena_bytes, process_mask,
-    stop_preempting, thread_cpu_time, thread_mask, thread_usage,
+    check_address_space, confine_thread, enlarge_futex_hash, malloc_arena_bytes, mask_of,
+    process_mask, stop_preempting, thread_cpu_time, thread_mask, thread_usage,
 };
 pub use cpuid::topology_leaf;
 pub use usage::ThreadUsage;

@@ -4,6 +4,11 @@ pub fn process_mask() -> Option<Vec<usize>> {
     None
 }
 
+/// Would give the CPUs of any thread.
+pub fn mask_of(_thread: u32) -> Option<Vec<usize>> {
+    None
+}
+
 pub fn thread_mask() -> Option<Vec<usize>> {
     None
 }

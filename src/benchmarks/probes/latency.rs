@@ -167,7 +167,8 @@ fn findings(cases: &[&Case]) -> Vec<Finding> {
         });
         Some(format!("A signal takes {}.", text::list(times)))
     };
-    let widest = group::widest(cases).into_iter().find_map(sentence);
+    let widest =
+        group::widest(&group::only(cases, |case| case.is_sound())).into_iter().find_map(sentence);
     Vec::from_iter(widest.map(|sentence| Finding::new("signals", "signals", [sentence])))
 }
 

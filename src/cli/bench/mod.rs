@@ -4,7 +4,6 @@ mod design;
 mod folder;
 
 use std::fs;
-use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
 
@@ -16,12 +15,11 @@ use super::invocation::Invocation;
 use super::options::SessionOptions;
 use super::topology::MachineOption;
 use crate::distributed::Ranks;
-use crate::formats::replace_atomically;
 use crate::harness::Preset;
-use crate::harness::console::{note, warn};
+use crate::harness::console::note;
 use crate::harness::entry::Entry;
 use crate::harness::measure::StudyBudget;
-use crate::record::{SCHEMA, Saved, Settings};
+use crate::record::{SCHEMA, Settings};
 use crate::report::Reporter;
 use design::Design;
 
@@ -108,8 +106,9 @@ pub fn run(entries: &[Entry], reporter: &Reporter, matches: &ArgMatches) -> Resu
         skips_oversized: true,
         session: &session,
         caveat: (design.preset == Preset::Smoke).then(|| SMOKE.to_owned()),
+        concludes: true,
     };
-    invocation.run(|| conclude(reporter, &folder)).inspect_err(|_| {
+    invocation.run().inspect_err(|_| {
         // This removes the folder only if the command was refused before it wrote anything.
         let _ = is_new && fs::remove_dir(&folder).is_ok();
     })
@@ -123,14 +122,4 @@ fn budgets(preset: Preset, cpus: usize) -> (f64, Option<f64>) {
         Preset::Smoke => (0.1, None),
         Preset::Full | Preset::Phi => (10.0, None),
     }
-}
-
-/// Writes the report, and returns the findings and its path.
-fn conclude(reporter: &Reporter, folder: &Path) -> Result<String> {
-    let (path, runs) = (folder.join("report.html"), [Saved::load(folder, warn)?]);
-    let report = reporter.report(&runs);
-    let (findings, page) = (report.summary(), report.html());
-    replace_atomically(&path, |file| file.write_all(page.as_bytes()))?;
-    let heading = if findings.is_empty() { "" } else { "\nFindings\n" };
-    Ok(format!("{heading}{findings}\nReport: {}\n", path.display()))
 }

@@ -3,17 +3,21 @@
 use anyhow::{Context, Result};
 use serde_json::json;
 
-use crate::affinity::{Team, WaitPolicy};
+use crate::affinity::{Placement, Team, WaitPolicy};
 use crate::data::memory::{Census, MemoryPolicy};
 use crate::harness::Trial;
 use crate::harness::console::warn;
 use crate::harness::plan::Case;
 use crate::record::Fields;
 use crate::record::metrics::{
-    ALLOWED_CPUS_BY_RANK, DATA_BYTES, INTERLEAVED_NODES_BY_RANK, LOCAL_SHARE,
+    ALLOWED_CPUS_BY_RANK, ASKED_CPUS, DATA_BYTES, INTERLEAVED_NODES_BY_RANK, LOCAL_SHARE,
 };
 
 pub fn start_team(case: &Case, waiting: WaitPolicy) -> Result<Team> {
+    if case.is_program {
+        // This one only takes the yardstick, and sleeps while the program runs.
+        return Ok(Team::with_wait_policy(&Placement::unpinned(1), WaitPolicy::Passive)?);
+    }
     if let Some(machine) = &case.simulated {
         return Ok(Team::simulated(&case.placement, &machine.model)?);
     }
@@ -28,6 +32,9 @@ pub fn start_team(case: &Case, waiting: WaitPolicy) -> Result<Team> {
 
 /// Where the pages are. The bytes on each node are this rank's, and the share is that of all ranks.
 pub fn page_metrics(case: &Case, team: &Team, trial: &dyn Trial) -> Result<Fields> {
+    if case.is_program {
+        return Ok(Fields::new());
+    }
     let mut census = Census::new(team);
     trial.list_pages(&mut census);
     let mut data = [census.bytes_by_thread().iter().sum::<f64>() as u64];
@@ -54,7 +61,13 @@ pub fn page_metrics(case: &Case, team: &Team, trial: &dyn Trial) -> Result<Field
 /// The CPUs and nodes that a case could use, where its record's `cpus` and `memory` do not name them.
 pub fn mask_metrics(case: &Case, team: &Team) -> Fields {
     let (ranks, policy, mut metrics) = (&case.ranks, &case.memory_policy, Fields::new());
-    if ranks.any(team.cpus().is_none()) {
+    if case.is_program {
+        let asked = case.placement.cpus().unwrap_or_default().to_vec();
+        metrics.extend([
+            ASKED_CPUS.is(asked),
+            ALLOWED_CPUS_BY_RANK.is(vec![case.placement.mask().to_vec()]),
+        ]);
+    } else if ranks.any(team.cpus().is_none()) {
         metrics.extend([ALLOWED_CPUS_BY_RANK.is(ranks.gather(team.allowed_cpus()))]);
     }
     if ranks.any(*policy == MemoryPolicy::Interleave) {

@@ -16,8 +16,8 @@ use crate::affinity::hidden::{LeastTimes, Trace};
 use crate::distributed::{Job, Ranks};
 use crate::harness::console::warn;
 use crate::harness::plan::{Case, UNPINNED};
-use crate::harness::{Output, Trial};
-use crate::record::metrics::{RATE, RATE_UNIT, STANDS_FOR, TIME_SPLIT};
+use crate::harness::{Output, OutsideRun, Trial};
+use crate::record::metrics::{BEATEN, RATE, RATE_UNIT, STANDS_FOR, TIME_SPLIT};
 use crate::record::{Fields, Inputs, Record, SCHEMA, VISITS};
 
 /// Seconds since the command began.
@@ -34,6 +34,8 @@ pub struct Measurement<'a> {
     pub case: &'a Case,
     pub shared_team: Rc<SharedTeam>,
     pub samples: Samples,
+    /// Why the check of its last record failed, if its error does not say.
+    pub failure: Option<String>,
     trial: Box<dyn Trial>,
     instruments: Instruments<'a>,
     /// Sums over this visit's clean runs, and over the others.
@@ -55,7 +57,10 @@ impl<'a> Measurement<'a> {
         let (team, start) = (&shared_team.team, (instruments.clock)());
         // A lone rank's failure is that of one case, and must not end the study.
         let ranks = if case.ranks.count() > 1 { case.ranks.clone() } else { Ranks::default() };
-        let trial = case.workload.prepare(&Job { team, ranks, isa: case.isa });
+        let trial = match case.is_program {
+            true => case.workload.prepare_outside(&case.placement, &case.memory_policy),
+            false => case.workload.prepare(&Job { team, ranks, isa: case.isa }),
+        };
         let trial = trial.and_then(|mut trial| {
             samples.follow(trial.settle_plan(team, samples.history.plan.as_ref())?);
             Ok(trial)
@@ -71,6 +76,7 @@ impl<'a> Measurement<'a> {
             case,
             trial: case.ranks.agree(trial)?,
             samples,
+            failure: None,
             instruments,
             clean: new_totals(),
             disturbed: new_totals(),
@@ -84,19 +90,25 @@ impl<'a> Measurement<'a> {
     /// Makes the untimed runs, or else the first turn, so that the length of a run is known.
     pub fn begin(&mut self, stopped: impl Fn() -> bool) -> Result<()> {
         match self.case.repetition.warmup {
-            Some(0) => self.turn(),
+            Some(0) if !self.samples.is_sufficient() => self.turn(),
             Some(runs) => {
-                (0..runs).take_while(|_| !stopped()).try_for_each(|_| self.run(|_| false))
+                (0..runs.max(1)).try_for_each(|_| match stopped() || self.samples.has_failed {
+                    true => Ok(()),
+                    false => self.run(|_| false),
+                })
             }
             None => {
                 self.read_yardstick()?;
-                self.run(Samples::affords_one_run)
+                self.run(Samples::skips_warm_up)
             }
         }
     }
 
     /// One timed run, or a burst of short ones.
     pub fn turn(&mut self) -> Result<()> {
+        if self.case.is_program {
+            return self.run(|_| true).and_then(|()| self.read_yardstick());
+        }
         for runs in 1.. {
             self.run(|_| true)?;
             if !self.samples.continues_turn(runs) {
@@ -121,6 +133,9 @@ impl<'a> Measurement<'a> {
     /// Times a run from a barrier to the end of the slowest rank.
     /// It becomes a sample if `is_sample` says so afterwards, and is a warm-up otherwise.
     fn run(&mut self, is_sample: impl Fn(&Samples) -> bool) -> Result<()> {
+        if self.case.is_program {
+            return self.run_program(is_sample);
+        }
         let Instruments { clock, read_usage, .. } = self.instruments;
         let (team, ranks, began) = (&self.shared_team.team, &self.case.ranks, clock());
         let run_cost = self.samples.run_cost();
@@ -178,6 +193,22 @@ impl<'a> Measurement<'a> {
         Ok(())
     }
 
+    /// The same for a program, which is timed and watched from outside. Each run is a turn.
+    fn run_program(&mut self, is_sample: impl Fn(&Samples) -> bool) -> Result<()> {
+        let began = (self.instruments.clock)();
+        self.trial.run(&self.shared_team.team)?;
+        let Some(OutsideRun { seconds, disturbance, has_failed }) = self.trial.outside_run() else {
+            return Ok(());
+        };
+        self.samples.history.run_cost = (self.instruments.clock)() - began;
+        if has_failed || is_sample(&self.samples) {
+            self.samples.push(seconds, disturbance.filter(|_| !has_failed));
+            self.samples.end_turn(1);
+        }
+        self.samples.has_failed = has_failed;
+        Ok(())
+    }
+
     /// The most that lost CPU time, on all ranks, could have added to a run. `losses` and the
     /// seconds of `needed` work are those of this rank's threads.
     fn most_delay(&self, seconds: f64, losses: &[f64], needed: &[f64]) -> f64 {
@@ -213,11 +244,12 @@ impl<'a> Measurement<'a> {
         let assessment = ranks.agree(self.trial.assess(team, seconds.median))?;
         assessment.warnings.iter().for_each(|warning| warn(warning));
         self.samples.history.overhead += (self.instruments.clock)() - start;
+        self.failure = assessment.failure;
 
         let mut general = binding::mask_metrics(case, team);
-        general.extend(
-            if self.clean.is_empty() { &self.disturbed } else { &self.clean }.metrics(ranks, team),
-        );
+        let totals = [&self.clean, &self.disturbed].into_iter().find(|totals| !totals.is_empty());
+        general.extend(totals.into_iter().flat_map(|totals| totals.metrics(ranks, team)));
+        general.extend(self.samples.rules().is_raced.then(|| BEATEN.is(self.samples.is_beaten)));
         general.extend(self.last_virtual_run.map(|run| TIME_SPLIT.is(run.time_split())));
         general.extend(pages);
         general.extend(case.workload.stands_for.clone().map(|params| STANDS_FOR.is(params)));
@@ -233,7 +265,8 @@ impl<'a> Measurement<'a> {
             metrics.insert(name, value);
         }
 
-        let unbound = ranks.any(case.placement.cpus().is_some() && team.cpus().is_none());
+        let unbound =
+            ranks.any(!case.is_program && case.placement.cpus().is_some() && team.cpus().is_none());
         let record = Record {
             schema: SCHEMA,
             benchmark: case.benchmark.to_owned(),
@@ -241,11 +274,13 @@ impl<'a> Measurement<'a> {
             params: case.params.clone(),
             inputs: inputs.clone(),
             ranks: ranks.count(),
-            threads: team.threads(),
+            threads: case.threads(),
             affinity: if unbound { UNPINNED } else { &case.affinity }.to_owned(),
-            cpus: team.cpus().unwrap_or_default().to_vec(),
+            cpus: assessment.cpus.unwrap_or_else(|| team.cpus().unwrap_or_default().to_vec()),
             same_as: if unbound { Vec::new() } else { case.same_as.clone() },
-            oversubscribed: ranks.any(team.is_oversubscribed()) || ranks.is_crowded(),
+            oversubscribed: ranks
+                .any(team.is_oversubscribed() || case.placement.is_oversubscribed())
+                || ranks.is_crowded(),
             memory: case.memory_policy.to_string(),
             isa: case.isa.name().to_owned(),
             simulated: case.simulated.as_ref().map(|machine| machine.described()),

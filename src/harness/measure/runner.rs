@@ -71,10 +71,13 @@ impl Runner<'_> {
         let Some((_, last)) = batch.last() else { return self.has_time_for(0.0) };
         let cases = || batch.iter().map(|(_, m)| m.case).chain([case]);
         let teams = cases().unique_by(|case| Rc::as_ptr(&case.placement));
-        batch.len() < MAX_BATCH
+        // A program holds nothing between its runs, and all its cases must take turns.
+        let has_room = case.is_program
+            || (batch.len() < MAX_BATCH
+                && teams.map(Case::threads).sum::<usize>() <= MAX_BATCH_THREADS);
+        has_room
             && last.case.problem() == case.problem()
             && cases().map(Case::memory).fold(0, u64::saturating_add) <= self.batch_bytes
-            && teams.map(Case::threads).sum::<usize>() <= MAX_BATCH_THREADS
             // The new case's warm-up, guessed from the last one's, must leave the others their time.
             && self.has_time_for(still_needed(batch) + last.samples.run_cost())
     }
@@ -87,18 +90,20 @@ impl Runner<'_> {
         batch: &Batch,
         budget: VisitBudget,
     ) -> Result<Measurement<'a>> {
-        let shared_team =
-            match batch.iter().find(|(_, m)| Rc::ptr_eq(&m.case.placement, &case.placement)) {
-                Some((_, other)) => Rc::clone(&other.shared_team),
-                None => {
-                    let team = self.ranks.agree(binding::start_team(case, self.wait_policy))?;
-                    let is_comparable =
-                        case.repetition.repeats.is_none_or(|runs| runs >= MIN_COMPARED_SAMPLES);
-                    let takes_yardstick =
-                        self.takes_yardstick && is_comparable && case.has_own_cpus(&team);
-                    Rc::new(SharedTeam::new(team, takes_yardstick))
-                }
-            };
+        let shared_team = match batch
+            .iter()
+            .find(|(_, m)| case.is_program || Rc::ptr_eq(&m.case.placement, &case.placement))
+        {
+            Some((_, other)) => Rc::clone(&other.shared_team),
+            None => {
+                let team = self.ranks.agree(binding::start_team(case, self.wait_policy))?;
+                let is_comparable =
+                    case.repetition.repeats.is_none_or(|runs| runs >= MIN_COMPARED_SAMPLES);
+                let takes_yardstick =
+                    self.takes_yardstick && is_comparable && case.has_own_cpus(&team);
+                Rc::new(SharedTeam::new(team, takes_yardstick, case.is_program))
+            }
+        };
         let read_usage = self.read_usage.filter(|_| case.has_own_cpus(&shared_team.team));
         let instruments = Instruments {
             clock: self.clock,

@@ -6,6 +6,12 @@ use crate::record::statistics::summarize;
 
 /// The fewest samples whose median has a 95% interval.
 pub const MIN_TURNS: usize = 6;
+/// The pairs that show a slowdown of 10% on a noisy machine, with a few going the other way.
+const PAIRED_TURNS: usize = 12;
+/// Seconds. A program's first run that takes longer is too dear to be only a warm-up.
+const MAX_WARM_UP: f64 = 1.0;
+/// A disturbed run of a program is taken again so often, however long it is.
+const PROGRAM_RETAKES: f64 = 3.0;
 /// An interval is tight when its width is within this share of the median.
 const TIGHT: f64 = 0.02;
 /// Keeps the record of a very short, noisy run small.
@@ -27,6 +33,16 @@ pub struct VisitBudget {
     /// In a study with a total time: the turns that fit beyond those that an interval needs.
     /// Such a case gets its interval however long its runs are.
     pub spare_turns: Option<f64>,
+    pub rules: Rules,
+}
+
+/// How a user's program is sampled, unlike a kernel. By default it is none.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Rules {
+    pub is_program: bool,
+    pub is_paired: bool,
+    /// Whether it is stopped once it is clearly beaten.
+    pub is_raced: bool,
 }
 
 /// The runs of a case, and the rule for when a visit has made enough.
@@ -42,13 +58,28 @@ pub struct Samples {
     spare_spent: f64,
     /// Over all visits.
     clean_runs: usize,
+    /// Whether it sits out a race, for the present.
+    pub is_beaten: bool,
+    pub has_failed: bool,
 }
 
 impl Samples {
     pub fn new(mut history: History, repeats: Option<usize>, budget: VisitBudget) -> Self {
-        history.visits.push(VisitRuns::default());
+        // A program is saved after every turn, and goes on with the visit that it was in.
+        if !budget.rules.is_program || history.visits.is_empty() {
+            history.visits.push(VisitRuns::default());
+        }
         let clean_runs = history.clean().count();
-        Self { history, repeats, budget, spent: 0.0, spare_spent: 0.0, clean_runs }
+        Self {
+            history,
+            repeats,
+            budget,
+            spent: 0.0,
+            spare_spent: 0.0,
+            clean_runs,
+            is_beaten: false,
+            has_failed: false,
+        }
     }
 
     /// Forgets the earlier visits, if they ran by another plan.
@@ -56,6 +87,15 @@ impl Samples {
         if plan != self.history.plan {
             *self = Self::new(History { plan, ..History::default() }, self.repeats, self.budget);
         }
+    }
+
+    pub fn rules(&self) -> Rules {
+        self.budget.rules
+    }
+
+    /// The fewest clean turns that it wants.
+    fn turns(&self) -> usize {
+        if self.rules().is_paired { PAIRED_TURNS } else { MIN_TURNS }
     }
 
     pub fn run_cost(&self) -> f64 {
@@ -101,9 +141,12 @@ impl Samples {
         MIN_TURNS as f64 * self.run_cost() <= self.max_seconds()
     }
 
-    /// Whether runs are so long that only one fits, which leaves no time to warm up.
-    pub fn affords_one_run(&self) -> bool {
-        self.repeats.is_none() && 2.0 * self.run_cost() > self.max_seconds()
+    /// Whether runs are so long, or so few, that none can be spared to warm up.
+    pub fn skips_warm_up(&self) -> bool {
+        let Rules { is_program, is_raced, .. } = self.rules();
+        let is_dear = is_raced || (is_program && self.run_cost() > MAX_WARM_UP);
+        !self.is_sufficient()
+            && (is_dear || (self.repeats.is_none() && 2.0 * self.run_cost() > self.max_seconds()))
     }
 
     /// Whether a turn that has made `runs` runs makes another.
@@ -116,7 +159,7 @@ impl Samples {
     pub fn is_sufficient(&self) -> bool {
         let is_too_long =
             self.repeats.is_none() && self.spent + self.run_cost() > self.max_seconds();
-        self.has_run() && (self.missing() == 0 || is_too_long)
+        self.has_run() && (self.missing() == 0 || is_too_long || self.is_beaten || self.has_failed)
     }
 
     /// Whether the visit may make no more runs.
@@ -126,7 +169,8 @@ impl Samples {
         let is_spent = self.spent >= seconds / visits as f64
             || self.spare_spent + 0.5 * self.run_cost() > spare
             || self.visit().runs.len() >= MAX_SAMPLES / visits;
-        self.is_sufficient() && (self.repeats.is_some() || is_spent)
+        self.is_sufficient()
+            && (self.repeats.is_some() || is_spent || self.rules().is_raced || self.has_failed)
     }
 
     /// Whether more runs would add little.
@@ -140,7 +184,11 @@ impl Samples {
     /// The time that it will take to become sufficient.
     pub fn still_needed(&self) -> f64 {
         let most = if self.repeats.is_some() { f64::INFINITY } else { self.max_seconds() };
-        if self.is_sufficient() { 0.0 } else { (self.missing() as f64 * self.run_cost()).min(most) }
+        if self.is_sufficient() || self.rules().is_raced {
+            0.0
+        } else {
+            (self.missing() as f64 * self.run_cost()).min(most)
+        }
     }
 
     /// Whether the case could do without another visit.
@@ -150,8 +198,9 @@ impl Samples {
 
     pub fn select(&self) -> Selection {
         // Runs too long for an interval are no reason to keep a disturbed one.
-        let wanted = if self.affords_interval() { MIN_TURNS } else { 1 };
-        self.history.select(self.repeats.unwrap_or(wanted))
+        let wanted = if self.affords_interval() { self.turns() } else { 1 };
+        // Nor is a race, which may end at any turn.
+        self.history.select(if self.rules().is_raced { 1 } else { self.repeats.unwrap_or(wanted) })
     }
 
     /// The turns, or with `repeats` the runs, that this visit has yet to make. Disturbed ones count
@@ -163,17 +212,19 @@ impl Samples {
             let made = if retakes { self.clean_runs } else { visit.runs.len() };
             return repeats.saturating_sub(made);
         }
-        let retakes = self.may_retake(visit.disturbed_turns, MIN_TURNS);
+        let retakes = self.may_retake(visit.disturbed_turns, self.turns());
         let turns =
             |visit: &VisitRuns| visit.clean_turns + if retakes { 0 } else { visit.disturbed_turns };
         let (visits, each) = (&self.history.visits, MIN_TURNS / self.budget.visits);
-        let in_all = if self.is_last() { MIN_TURNS } else { each * visits.len() };
+        let in_all = if self.is_last() { self.turns() } else { each * visits.len() };
         in_all.saturating_sub(visits.iter().map(turns).sum()).max(each.saturating_sub(turns(visit)))
     }
 
     /// Whether the last of so many `disturbed` turns is taken again, when `wanted` clean ones are needed.
     fn may_retake(&self, disturbed: usize, wanted: usize) -> bool {
-        let VisitBudget { seconds, visits, .. } = self.budget;
+        let VisitBudget { seconds, visits, rules, .. } = self.budget;
+        let seconds =
+            seconds.max(if rules.is_program { PROGRAM_RETAKES * self.run_cost() } else { 0.0 });
         disturbed <= wanted
             && disturbed.saturating_sub(1) as f64 * self.run_cost() <= seconds / visits as f64
             && self.run_cost() <= seconds

@@ -5,7 +5,7 @@
 use itertools::Itertools;
 
 use super::history::History;
-use super::sampling::{MIN_RUN_COST, MIN_TURNS, VisitBudget};
+use super::sampling::{MIN_RUN_COST, MIN_TURNS, Rules, VisitBudget};
 use crate::harness::plan::Case;
 use crate::record::Record;
 
@@ -99,7 +99,14 @@ impl<'a> Schedule<'a> {
             seconds: case.repetition.budget.unwrap_or(per_case).min(of_limit.max(MIN_BUDGET)),
             visits,
             is_last: pass >= visits,
-            spare_turns: spare_turns.filter(|_| case.repetition.budget.is_none()),
+            // A program gets its interval however long it runs, unless its user has said otherwise.
+            spare_turns: (spare_turns.or(case.is_program.then_some(f64::INFINITY)))
+                .filter(|_| case.repetition.budget.is_none()),
+            rules: Rules {
+                is_program: case.is_program,
+                is_paired: case.repetition.is_paired,
+                is_raced: case.is_program && limit.is_some(),
+            },
         }
     }
 

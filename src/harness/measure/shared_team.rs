@@ -11,6 +11,8 @@ use crate::record::Yardstick;
 
 /// Keeps the yardstick to a small part of the time, and from cooling the caches before most short runs.
 const SECONDS_BETWEEN_READINGS: f64 = 0.05;
+/// The same between the runs of a user's program, to which we must add next to nothing.
+const SECONDS_BETWEEN_READINGS_OUTSIDE: f64 = 3.0;
 
 pub struct SharedTeam {
     pub team: Team,
@@ -19,19 +21,32 @@ pub struct SharedTeam {
     clean: RefCell<Vec<Yardstick>>,
     disturbed: RefCell<Vec<Yardstick>>,
     last_read_at: Cell<f64>,
+    seconds_between: f64,
 }
 
 impl SharedTeam {
     /// Goes without a yardstick if there is no memory for one.
-    pub fn new(team: Team, takes_yardstick: bool) -> Self {
+    pub fn new(team: Team, takes_yardstick: bool, is_for_program: bool) -> Self {
         let yardstick = takes_yardstick.then(|| yardstick::Yardstick::new(&team).ok()).flatten();
         let (clean, disturbed) = Default::default();
-        Self { team, yardstick, clean, disturbed, last_read_at: f64::NEG_INFINITY.into() }
+        let seconds_between = if is_for_program {
+            SECONDS_BETWEEN_READINGS_OUTSIDE
+        } else {
+            SECONDS_BETWEEN_READINGS
+        };
+        Self {
+            team,
+            yardstick,
+            clean,
+            disturbed,
+            seconds_between,
+            last_read_at: f64::NEG_INFINITY.into(),
+        }
     }
 
     /// Whether a reading is due at this time. The caller then takes it.
     pub fn claim_reading(&self, now: f64) -> bool {
-        let is_due = now - self.last_read_at.get() >= SECONDS_BETWEEN_READINGS;
+        let is_due = now - self.last_read_at.get() >= self.seconds_between;
         if is_due {
             self.last_read_at.set(now);
         }

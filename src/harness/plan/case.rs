@@ -3,13 +3,14 @@
 use std::fmt;
 use std::rc::Rc;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::SimulatedMachine;
 use crate::affinity::{Placement, Team};
 use crate::data::memory::MemoryPolicy;
 use crate::distributed::Ranks;
 use crate::harness::entry::Workload;
+use crate::record::metrics::ASKED_CPUS;
 use crate::record::{Fields, Record};
 use crate::report::text;
 use crate::simd::Isa;
@@ -23,6 +24,8 @@ pub struct Case {
     pub benchmark: &'static str,
     /// Whether it counts another machine's cycles, so that its own time says nothing.
     pub is_model: bool,
+    /// Whether it is a user's program, which runs outside the team.
+    pub is_program: bool,
     pub workload: Rc<Workload>,
     /// The workload's, and the seed.
     pub params: Fields,
@@ -45,6 +48,8 @@ pub struct Repetition {
     pub warmup: Option<usize>,
     /// Seconds.
     pub budget: Option<f64>,
+    /// Whether its samples are paired with those of a rival, which takes more of them.
+    pub is_paired: bool,
 }
 
 impl Case {
@@ -85,7 +90,7 @@ impl Case {
             && record.memory == self.memory_policy.to_string()
             && self.is_named(&record.affinity)
             // That name alone does not tell one list from another.
-            && (!record.affinity.ends_with("explicit") || self.placement.cpus() == Some(&record.cpus))
+            && (!record.affinity.ends_with("explicit") || self.placement.cpus() == Some(record.metric(ASKED_CPUS).as_ref().unwrap_or(&record.cpus)))
     }
 
     pub fn is_named(&self, affinity: &str) -> bool {
@@ -97,12 +102,13 @@ impl fmt::Display for Case {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let Self { benchmark, affinity, isa, .. } = self;
         let (variant, threads) = (self.workload.variant, self.threads());
-        let params = format_fields(self.params.iter().filter(|(name, _)| *name != "seed"));
+        let is_told = |(name, value): &(&String, &Value)| *name != "seed" && **value != json!({});
+        let params = format_fields(self.params.iter().filter(is_told));
         let ranks = format_ranks(self.ranks.count());
-        write!(
-            formatter,
-            "{benchmark} {variant}{params}{ranks} threads={threads} {affinity} {isa}"
-        )?;
+        write!(formatter, "{benchmark} {variant}{params}{ranks} threads={threads} {affinity}")?;
+        if !self.is_program {
+            write!(formatter, " {isa}")?;
+        }
         if let Some(machine) = &self.simulated {
             write!(formatter, " simulated={}", machine.name)?;
         }

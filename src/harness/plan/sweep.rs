@@ -19,6 +19,7 @@ use crate::simd::Isa;
 pub struct Sweep {
     pub benchmark: &'static str,
     pub is_model: bool,
+    pub is_program: bool,
     pub workloads: Vec<Workload>,
     pub seed: u64,
     /// Each with the name of its policy.
@@ -60,6 +61,7 @@ impl Plan {
         let Sweep {
             benchmark,
             is_model,
+            is_program,
             workloads,
             seed,
             placements,
@@ -102,6 +104,7 @@ impl Plan {
                 let case = Case {
                     benchmark,
                     is_model,
+                    is_program,
                     workload: Rc::clone(workload),
                     params,
                     ranks: self.ranks.clone(),

@@ -6,7 +6,7 @@ mod recorder;
 mod scheduler;
 pub mod signals;
 
-use super::console::{note, warn};
+use super::console::note;
 use super::measure::{Runner, Schedule};
 use super::plan::Case;
 use super::store::Store;
@@ -42,17 +42,17 @@ pub fn run(
     } else {
         Vec::new()
     };
-    warnings.iter().for_each(|warning| warn(warning));
-    let recorder = Recorder {
+    let machine = store.as_ref().map_or(machine, Store::machine).clone();
+    let mut recorder = Recorder {
         store,
         reporter: runner.reporter,
         json,
         clock: runner.clock,
-        warnings,
         progress: Progress::new(schedule.visits_left(), schedule.expected_seconds(runner.now())),
         errors: Default::default(),
-        outcome: Outcome { records, remaining: waiting.len(), failed: false },
+        outcome: Outcome { records, remaining: waiting.len(), failed: false, machine },
     };
+    warnings.into_iter().for_each(|warning| recorder.warn_of(warning));
     let mut scheduler = Scheduler { runner, schedule, recorder, is_first: true };
     let ran = scheduler.run();
     let mut outcome = scheduler.recorder.finish(ran);

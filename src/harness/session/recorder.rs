@@ -9,8 +9,8 @@ use crate::harness::console::{is_closed_pipe, note, print, warn};
 use crate::harness::measure::{Cause, Clock, History};
 use crate::harness::plan::Case;
 use crate::harness::store::Store;
-use crate::record::Record;
 use crate::record::metrics::UNCONVERGED;
+use crate::record::{Machine, Record};
 use crate::report::Reporter;
 
 /// Saves and shows what becomes of the cases. An error from it ends the study.
@@ -20,8 +20,6 @@ pub struct Recorder<'a> {
     pub json: bool,
     pub clock: Clock<'a>,
     pub progress: Progress,
-    /// What may have biased the measurements.
-    pub warnings: Vec<String>,
     /// Each is reported once, though it may strike every case of a sweep.
     pub errors: BTreeSet<String>,
     pub outcome: Outcome,
@@ -36,16 +34,17 @@ pub struct Outcome {
     pub remaining: usize,
     /// Whether an error was reported.
     pub failed: bool,
+    /// As the folder describes it, with all that may have biased the measurements.
+    pub machine: Machine,
 }
 
 impl Recorder<'_> {
     /// Completes the folder, and reports the error that ended the session, if one did.
     pub fn finish(mut self, ran: Result<()>) -> Outcome {
         let is_complete = self.outcome.remaining == 0;
-        let saved = self
-            .store
-            .as_mut()
-            .map_or(Ok(()), |store| store.finish(&self.warnings, is_complete, self.reporter));
+        let saved = self.store.as_mut().map_or(Ok(()), |store| {
+            store.finish(&self.outcome.machine, is_complete, self.reporter)
+        });
         if let Err(error) = ran.and(saved) {
             self.outcome.remaining = 0;
             if !is_closed_pipe(&error) {
@@ -77,21 +76,26 @@ impl Recorder<'_> {
     }
 
     pub fn disturbed(&mut self, cause: Cause) {
-        let warning = cause.warning();
-        if !self.warnings.contains(&warning) {
-            warn(&warning);
-            self.warnings.push(warning);
+        self.warn_of(cause.warning());
+    }
+
+    /// Tells the user, and the machine's description, what may bias the measurements.
+    pub fn warn_of(&mut self, warning: String) {
+        warn(&warning);
+        if !self.outcome.machine.warnings.contains(&warning) {
+            self.outcome.machine.warnings.push(warning);
         }
     }
 
-    pub fn measured(&mut self, case: &Case, record: Record) -> Result<()> {
+    /// `failure` says why its check failed, if its error does not.
+    pub fn measured(&mut self, case: &Case, record: Record, failure: Option<String>) -> Result<()> {
         self.advance();
         if !record.check.passed {
             let error = record.check.error.map_or("not finite".to_owned(), |e| format!("{e:.2e}"));
             let tolerance = record.check.tolerance;
-            note(&format!(
-                "CHECK FAILED: {case}: the error is {error}, the tolerance {tolerance:.2e}"
-            ));
+            let cause = failure
+                .unwrap_or_else(|| format!("the error is {error}, the tolerance {tolerance:.2e}"));
+            note(&format!("CHECK FAILED: {case}: {cause}"));
         }
         if let Some(why) = record.metric(UNCONVERGED) {
             warn(&why);

@@ -81,6 +81,11 @@ impl Store {
         Ok(store)
     }
 
+    /// As it was when the study began.
+    pub fn machine(&self) -> &Machine {
+        &self.machine
+    }
+
     pub fn records(&self) -> &[Record] {
         &self.records
     }
@@ -113,19 +118,12 @@ impl Store {
         Ok(())
     }
 
-    /// Brings the CSV up to date, and adds the warnings about the machine to its description.
-    pub fn finish(
-        &mut self,
-        warnings: &[String],
-        is_complete: bool,
-        reporter: &Reporter,
-    ) -> Result<()> {
+    /// Brings the CSV and the `machine`'s warnings up to date.
+    pub fn finish(&self, machine: &Machine, is_complete: bool, reporter: &Reporter) -> Result<()> {
         if is_complete {
             self.journal.remove();
         }
-        let new: Vec<_> = warnings.iter().filter(|w| !self.machine.warnings.contains(w)).collect();
-        self.machine.warnings.extend(new.into_iter().cloned());
-        self.write_json(MACHINE_FILE, &self.machine)?;
+        self.write_json(MACHINE_FILE, machine)?;
         self.write_csv(reporter)
     }
 

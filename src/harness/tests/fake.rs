@@ -16,7 +16,7 @@ use crate::harness::measure::{Runner, StudyBudget, Usage};
 use crate::harness::plan::{Case, Plan, Repetition, Sweep};
 use crate::harness::session::{self, Outcome};
 use crate::harness::store::Store;
-use crate::harness::{Assessment, Benchmark, Description, Output, Request, Trial};
+use crate::harness::{Assessment, Benchmark, Description, Output, OutsideRun, Request, Trial};
 use crate::record::{Check, Fields, Machine};
 use crate::simd::Isa;
 
@@ -147,6 +147,7 @@ pub fn sweep(fakes: impl IntoIterator<Item = Fake>, repetition: Repetition) -> S
     Sweep {
         benchmark: "fake",
         is_model: false,
+        is_program: false,
         workloads: fakes
             .into_iter()
             .map(|fake| Workload::new(fake.variant, Box::new(fake)).unwrap())
@@ -171,7 +172,10 @@ pub fn adaptive(fakes: impl IntoIterator<Item = Fake>) -> Vec<Case> {
 }
 
 pub fn exactly(repeats: usize, warmup: usize, fakes: impl IntoIterator<Item = Fake>) -> Vec<Case> {
-    plan([sweep(fakes, Repetition { repeats: Some(repeats), warmup: Some(warmup), budget: None })])
+    plan([sweep(
+        fakes,
+        Repetition { repeats: Some(repeats), warmup: Some(warmup), ..Repetition::default() },
+    )])
 }
 
 impl Benchmark for Fake {
@@ -200,6 +204,10 @@ impl Benchmark for Fake {
 
     fn memory(&self, _: usize) -> u64 {
         MEMORY
+    }
+
+    fn prepare_outside(&self, _: &Placement, _: &MemoryPolicy) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(self.clone()))
     }
 
     fn prepare(&self, job: &Job) -> Result<Box<dyn Trial>> {
@@ -231,6 +239,11 @@ impl Trial for Fake {
             world.interrupted.store(true, Relaxed);
         }
         Ok(())
+    }
+
+    fn outside_run(&self) -> Option<OutsideRun> {
+        let seconds = self.seconds[(self.runs - 1) % self.seconds.len()];
+        Some(OutsideRun { seconds, disturbance: None, has_failed: self.error > 0.0 })
     }
 
     fn assess(&mut self, _: &Team, seconds: f64) -> Result<Assessment> {

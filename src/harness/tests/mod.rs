@@ -3,5 +3,6 @@
 mod fake;
 mod noise;
 mod planning;
+mod programs;
 mod running;
 mod storing;

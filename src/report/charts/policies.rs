@@ -44,6 +44,7 @@ pub fn by_policy(
 pub fn share_of_best(workload: &[&Case]) -> Option<Figure> {
     let caption = "Each cell is the speed there, as a percentage of the best. Policies that gave the \
                    same CPUs were measured once. Blank cells were not run, or were disturbed.";
+    let workload = &group::only(workload, |case| case.has_its_placement());
     let counts = workload.iter().map(|case| case.threads).sorted().dedup().collect_vec();
     let names = workload.iter().flat_map(|case| policies(case)).unique();
     let names = names.sorted_by_key(|&name| style([name]).unwrap_or(usize::MAX)).collect_vec();
@@ -69,7 +70,8 @@ pub fn share_of_best(workload: &[&Case]) -> Option<Figure> {
 
 fn heading(workload: &[&Case], title: &str, caption: &'static str) -> Heading {
     let shared = Names::of(workload).without(&["benchmark", "variant", "simulated"]).shared;
-    let title =
-        format!("{}: {title}", describe(workload[0], &["benchmark", "variant"]).replace(", ", " "));
+    let names =
+        if workload[0].profile.is_program { &["benchmark"][..] } else { &["benchmark", "variant"] };
+    let title = format!("{}: {title}", describe(workload[0], names).replace(", ", " "));
     Heading { title, subtitle: describe(workload[0], &shared), caption }
 }

@@ -6,6 +6,7 @@ use itertools::Itertools;
 
 use super::bottlenecks;
 use super::ranking::{MIN_LEAD, beats, gains_nothing, is_conclusive};
+use crate::record::metrics::BEATEN;
 use crate::report::case::{Case, PLACEMENT, policies};
 use crate::report::group::{self, Group, Names, describe};
 use crate::report::limit::excess;
@@ -43,6 +44,11 @@ impl<'a> Advice<'a> {
             .min_by_key(|case| distance_from_defaults(case))
             .expect("a problem has a case");
         let pairs = rivals.len() - 1;
+        // A time limit has spent the runs on finding the best, and left too few for every verdict.
+        let finalists = group::only(&rivals, |case| case.metric(BEATEN) == Some(false));
+        if let Some(best) = finalists.into_iter().min_by(|a, b| a.cost().total_cmp(&b.cost())) {
+            return Self { best, baseline, rivals };
+        }
         let winners = group::only(&rivals, |case| {
             is_alternative(case, baseline) && beats(case, baseline, pairs)
         });
@@ -61,6 +67,7 @@ impl<'a> Advice<'a> {
     /// `all` has the cases that were not ranked too.
     pub fn sentences(&self, all: &[&Case]) -> Vec<String> {
         let (best, problem) = (self.best, describe(self.best, &["size", "input"]));
+        let problem = if problem.is_empty() { "this program".into() } else { problem };
         let lead = match self.gain() {
             _ if !self.has_rivals() => None,
             Some(gain) => Some(gain),
@@ -102,6 +109,7 @@ impl<'a> Advice<'a> {
         let best = self.best;
         let placement =
             if best.cpus.is_empty() { "unpinned".into() } else { policies(best).join(" = ") };
+        let placement = best.has_its_placement().then_some(placement);
         let is_change = !std::ptr::eq(best, self.baseline);
         let gain = is_change.then(|| text::times(best.lead_over(self.baseline)));
         [
@@ -109,7 +117,7 @@ impl<'a> Advice<'a> {
             Some(describe(best, &["size", "input"])),
             Some(self.method(best)),
             Some(describe(best, &["threads"])),
-            Some(placement),
+            placement,
             Some(best.memory.clone()),
             gain.or(self.is_default().then(|| "is the default".into())),
             best.limit().map(|limit| limit.brief()),
@@ -240,19 +248,19 @@ impl<'a> Advice<'a> {
     /// The variant, and whatever else tells this case's method from others of that variant.
     fn method(&self, case: &Case) -> String {
         let alike = group::only(&self.rivals, |other| other.variant == case.variant);
+        let name = describe(case, &[if case.profile.is_program { "command" } else { "variant" }]);
         match describe(
             case,
             &Names::of(&alike).without(&["threads", "affinity", "memory"]).differing,
         ) {
-            detail if detail.is_empty() => case.variant.clone(),
-            detail => format!("{} [{detail}]", case.variant),
+            detail if detail.is_empty() => name,
+            detail => format!("{name} [{detail}]"),
         }
     }
 
     fn setting(&self, case: &Case) -> String {
-        let policy = if case.cpus.is_empty() { "unpinned" } else { &case.affinity };
-        let threads = describe(case, &["threads"]);
-        format!("{} on {threads}, {policy}, with {} memory", self.method(case), case.memory)
+        let place = [describe(case, &["threads"])].into_iter().chain(policy(case)).join(", ");
+        format!("{} on {place}, with {} memory", self.method(case), case.memory)
     }
 
     /// As much of a case's setting as tells it from `other`.
@@ -260,11 +268,18 @@ impl<'a> Advice<'a> {
         let changes = changes(case, other);
         let moved =
             ["threads", "affinity", "memory"].into_iter().filter(|name| changes.contains(name));
+        let moved = moved.filter(|&name| name != "affinity" || case.has_its_placement());
         match describe(case, &moved.collect_vec()) {
             place if place.is_empty() => self.method(case),
             place => format!("{} ({place})", self.method(case)),
         }
     }
+}
+
+/// `None` if it is not known to have held.
+fn policy(case: &Case) -> Option<String> {
+    let name = if case.cpus.is_empty() { "unpinned" } else { &case.affinity };
+    case.has_its_placement().then(|| name.to_owned())
 }
 
 /// The attributes in which the ways of solving one problem differ.
@@ -284,7 +299,8 @@ fn distance_from_defaults(case: &Case) -> (bool, Reverse<usize>, bool, u8, bool)
     let is_local = ["local", "first-touch"].contains(&&*case.memory);
     let Profile { default_variant, methods, default_methods, .. } = *case.profile;
     let is_chosen = |&name: &&str| {
-        case.get(name).is_some_and(|value| !default_methods.contains(&(name, value)))
+        !case.profile.is_program
+            && case.get(name).is_some_and(|value| !default_methods.contains(&(name, value)))
     };
     let widest = case.machine.and_then(|machine| machine.isas.first());
     let has_method = methods.iter().any(is_chosen) || widest.is_some_and(|isa| *isa != case.isa);

@@ -6,8 +6,11 @@ mod tests;
 use itertools::Itertools;
 
 use crate::affinity::{Exports, format_cpu_list};
-use crate::record::metrics::{ALLOWED_CPUS_BY_RANK, CPUS_BY_RANK, INTERLEAVED_NODES_BY_RANK};
+use crate::record::metrics::{
+    ALLOWED_CPUS_BY_RANK, COMMAND_LINE, CPUS_BY_RANK, HELD, INTERLEAVED_NODES_BY_RANK, PLACEMENT,
+};
 use crate::record::{Metric, Record};
+use crate::report::text;
 
 /// Where launchers put a process's rank. Those that may run under another come before it.
 const RANK_VARIABLES: [&str; 8] = [
@@ -26,6 +29,8 @@ pub struct JobScript {
     ranks: Vec<Rank>,
     /// A memory policy whose nodes the record does not give.
     unset_policy: Option<String>,
+    /// The line that starts the user's program, where that is what was measured.
+    program: Option<String>,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -38,7 +43,11 @@ struct Rank {
 impl JobScript {
     /// `None` where the record does not say which CPUs every rank had.
     pub fn of(record: &Record) -> Option<Self> {
+        let program = record.metric(COMMAND_LINE);
+        let is_placed = record.metric(PLACEMENT).is_none_or(|verdict| verdict == HELD)
+            || record.affinity == "none";
         let exports = match (&record.cpus[..], record.ranks) {
+            _ if !is_placed => vec![Exports::unplaced(record.threads)],
             ([], _) => (by_rank(record, ALLOWED_CPUS_BY_RANK)?.iter())
                 .map(|mask| Exports::floating(record.threads, mask))
                 .collect_vec(),
@@ -47,13 +56,22 @@ impl JobScript {
         };
         let numactl = numactl(record);
         let unset_policy = numactl.is_none().then(|| record.memory.clone());
+        let program = program.map(|command| {
+            let mask = by_rank(record, ALLOWED_CPUS_BY_RANK).filter(|_| is_placed);
+            let taskset = mask.map(|mask| format!("taskset -c {}", format_cpu_list(&mask[0])));
+            let numactl = numactl.iter().flatten().flatten().cloned();
+            text::printable(&taskset.into_iter().chain(numactl).chain([command]).join(" "))
+        });
         let ranks = exports.into_iter().zip(numactl.unwrap_or(vec![None; record.ranks]));
         let ranks = ranks.map(|(exports, numactl)| Rank { exports, numactl }).collect();
-        Some(Self { ranks, unset_policy })
+        Some(Self { ranks, unset_policy, program })
     }
 
     /// How to use the lines, which are those advised for the benchmarks of these `names`.
     pub fn sentence(&self, names: &str) -> String {
+        if self.program.is_some() && self.unset_policy.is_none() {
+            return "To run your program as advised, use these lines.".to_owned();
+        }
         let how = match &self.ranks[..] {
             [Rank { numactl: None, .. }] => "use these lines".to_owned(),
             [Rank { numactl: Some(command), .. }] => {
@@ -72,19 +90,26 @@ impl JobScript {
 
     pub fn lines(&self) -> Vec<String> {
         if let [only] = &self.ranks[..] {
-            return only.exports.to_string().lines().map(str::to_owned).collect();
+            return only
+                .exports
+                .to_string()
+                .lines()
+                .map(str::to_owned)
+                .chain(self.program.clone())
+                .collect();
         }
         let rank = (RANK_VARIABLES.iter().rev())
             .fold(String::new(), |otherwise, name| format!("${{{name}:-{otherwise}}}"));
         let alike = self.ranks.iter().zip(0_usize..).into_group_map();
         let arms = alike.into_iter().sorted_by_key(|(_, ranks)| ranks[0]).map(|(rank, numbers)| {
             let start = ["exec"].into_iter().chain(rank.numactl.as_deref()).join(" ");
-            let (numbers, export) = (numbers.iter().join("|"), rank.exports.export_command());
+            let (numbers, export) =
+                (numbers.iter().join("|"), rank.exports.export_commands().join("; "));
             format!("{numbers}) {export}; {start} \"$@\" ;;")
         });
         let closing = ["*) echo 'no CPUs were measured for this rank' >&2; exit 2 ;;", "esac"];
-        let opening = [Exports::unset_command(), format!("case {rank} in")];
-        opening.into_iter().chain(arms).chain(closing.map(str::to_owned)).collect()
+        let opening = Exports::unset_commands().into_iter().chain([format!("case {rank} in")]);
+        opening.chain(arms).chain(closing.map(str::to_owned)).collect()
     }
 }
 

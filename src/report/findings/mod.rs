@@ -8,6 +8,8 @@ mod ranking;
 #[cfg(test)]
 mod tests;
 
+use std::collections::HashSet;
+
 use itertools::Itertools;
 use serde_json::{Value, json};
 
@@ -20,6 +22,8 @@ use super::roof::Resource;
 use super::{margin, text};
 use crate::record::{Fields, fields};
 
+/// The kind of a finding that fails a gate.
+pub const REGRESSION: &str = "regression";
 const MAX_FAILURES_NAMED: usize = 5;
 const MAX_EXCEPTIONS: usize = 2;
 
@@ -96,8 +100,16 @@ fn by_benchmark<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
         let rivals = group::only(problem, |case| case.competes() && !case.profile.is_probe);
         // Other load disturbs the widest teams first, and a narrow one must not win for that.
         let is_wider = |case: &&Case| rivals.iter().all(|rival| rival.threads < case.threads);
-        let lacks_widest = problem.iter().filter(|case| case.disturbance().is_some()).any(is_wider);
-        if lacks_widest { Vec::new() } else { rivals }
+        let is_spoilt = |case: &&&Case| case.disturbance().is_some() || case.is_misplaced();
+        if problem.iter().filter(is_spoilt).any(is_wider) {
+            return Vec::new();
+        }
+        // Where no policy took hold, one case speaks for the thread count.
+        let mut counts = HashSet::new();
+        let is_kept = |case: &&'a Case| {
+            case.has_its_placement() || counts.insert(case.key(|name| name != "affinity"))
+        };
+        rivals.iter().copied().filter(is_kept).collect()
     };
     let rivals = group::problems(cases).iter().flat_map(rivals_in).collect_vec();
     group::sharing(&rivals, &["run", "simulated", "benchmark"])
@@ -105,8 +117,8 @@ fn by_benchmark<'a>(cases: &[&'a Case]) -> Vec<Group<'a>> {
 
 fn on_one_machine(all: &[&Case]) -> Vec<Finding> {
     let mut findings = vec![Finding::new("failed-check", "checks", failures(all)).fault()];
-    let sound = group::sharing(&group::only(all, |case| case.is_sound()), &["benchmark"]);
-    let own = sound.iter().flat_map(|cases| (cases[0].profile.findings)(cases));
+    let passed = group::sharing(&group::only(all, |case| case.check.passed), &["benchmark"]);
+    let own = passed.iter().flat_map(|cases| (cases[0].profile.findings)(cases));
     let (faults, descriptive): (Vec<_>, Vec<_>) = own.partition(|finding| finding.is_fault);
     findings.extend(faults);
 
@@ -125,7 +137,7 @@ fn on_one_machine(all: &[&Case]) -> Vec<Finding> {
             "variant": best.variant,
             "params": best.params,
             "threads": best.threads,
-            "affinity": best.affinity,
+            "affinity": best.has_its_placement().then_some(&best.affinity),
             "same_as": best.same_as,
             "memory": best.memory,
         })));

@@ -2,6 +2,7 @@
 
 use itertools::Itertools;
 
+use crate::record::metrics::BEATEN;
 use crate::report::case::{Case, policies};
 use crate::report::group::{self, Group, describe};
 use crate::report::{margin, text};
@@ -13,6 +14,9 @@ const SLIGHT_GAIN: f64 = 1.1;
 
 /// Whether `fast` wins, allowing for the number of `pairs` from which this one was picked.
 pub fn beats(fast: &Case, slow: &Case, pairs: usize) -> bool {
+    if [fast, slow].map(|case| case.metric(BEATEN)) == [Some(false), Some(true)] {
+        return slow.cost() >= MIN_LEAD * fast.cost();
+    }
     let lead = margin::judged(slow, fast, pairs, margin::WITHIN_STUDY);
     lead.value >= MIN_LEAD
         && lead.is_above_one()
@@ -22,7 +26,9 @@ pub fn beats(fast: &Case, slow: &Case, pairs: usize) -> bool {
 /// Of a `rival` that did not beat `case`: whether it had the samples to. It had not if it leads
 /// by much, and yet not surely.
 pub fn is_conclusive(rival: &Case, case: &Case) -> bool {
-    lead_upper_bound(rival, case).is_some() && rival.lead_over(case).value < SLIGHT_GAIN
+    let had_its_chance =
+        lead_upper_bound(rival, case).is_some() || rival.metric(BEATEN) == Some(true);
+    had_its_chance && rival.lead_over(case).value < SLIGHT_GAIN
 }
 
 /// Whether `rival` is surely no more than slightly faster than `case`.
@@ -73,7 +79,15 @@ fn widest_gap(
     let sentence = widest.map(|(best, worst)| {
         text::printable(&format!(
             "{what} matters most for {}, where {} is {} as fast as {}.",
-            describe(best, &["variant", "size", "input", "threads"]),
+            describe(
+                best,
+                &[
+                    if best.profile.is_program { "command" } else { "variant" },
+                    "size",
+                    "input",
+                    "threads"
+                ]
+            ),
             name(best),
             text::times(best.lead_over(worst)),
             name(worst),

@@ -34,7 +34,10 @@ fn the_advice_leads_and_what_could_not_be_told_closes() {
 - jacobi: For size 1000, use sync on 2 threads, balanced, with local memory. That is 2.00× (1.94–2.06) as fast as the default, relaxed.
 - job script: To place threads as advised for jacobi, use these lines.
 unset KMP_AFFINITY GOMP_CPU_AFFINITY KMP_HW_SUBSET KMP_PLACE_THREADS OMP_THREAD_LIMIT OMP_DYNAMIC
+unset KMP_ALL_THREADS KMP_DEVICE_THREAD_LIMIT MKL_DOMAIN_NUM_THREADS
+unset BLIS_JC_NT BLIS_PC_NT BLIS_IC_NT BLIS_JR_NT BLIS_IR_NT
 export OMP_NUM_THREADS=2 OMP_PLACES='{0}:2:1' OMP_PROC_BIND=close
+export RAYON_NUM_THREADS=2 OPENBLAS_NUM_THREADS=2 MKL_NUM_THREADS=2 BLIS_NUM_THREADS=2 MKL_DYNAMIC=false
 - not told apart: sync and direct in jacobi.
 ";
     assert_eq!(found, expected);

@@ -115,7 +115,8 @@ fn lag(rate: f64, peers: &[f64]) -> Option<f64> {
 }
 
 fn findings(cases: &[&Case]) -> Vec<Finding> {
-    let repeated = group::only(cases, |case| case.metric(RUNS) >= Some(MIN_RUNS));
+    let repeated =
+        group::only(cases, |case| case.is_sound() && case.metric(RUNS) >= Some(MIN_RUNS));
     let lags =
         repeated.iter().flat_map(|case| lags(case).into_iter().map(|lag| (&case.variant, lag)));
     let by_part = lags.into_group_map_by(|(_, lag)| lag.cpus.clone()).into_iter();

@@ -49,6 +49,8 @@ impl Cause {
     }
 }
 
+static THROTTLE: LazyLock<Throttle> = LazyLock::new(Throttle::find);
+
 /// The system's counts at one moment.
 #[derive(Clone, Debug, Default)]
 pub struct Usage {
@@ -78,7 +80,6 @@ pub struct CpuTimes {
 impl Usage {
     /// Reads them before or after a run of about so many `seconds`.
     pub fn read(team: &Team, seconds: f64) -> Result<Self> {
-        static THROTTLE: LazyLock<Throttle> = LazyLock::new(Throttle::find);
         static EPOCH: LazyLock<Instant> = LazyLock::new(Instant::now);
         let cpu_times = (seconds >= MIN_SECONDS_FOR_CPU_TIMES)
             .then(|| CpuTimes::read(team.allowed_cpus()))
@@ -92,6 +93,41 @@ impl Usage {
             throttled_seconds,
             cpu_times,
         })
+    }
+
+    /// Reads those of whole CPUs, before or after a run of a program that this process starts.
+    pub fn of_cpus(cpus: &[usize]) -> Self {
+        Self {
+            throttled_seconds: THROTTLE.seconds(),
+            cpu_times: CpuTimes::read(cpus),
+            ..Self::default()
+        }
+    }
+
+    /// What disturbed such a run of so many `seconds`, and the most that this could have added.
+    /// Its busy threads spent these shares of their time `queued` for a CPU.
+    pub fn disturbance_of_program(
+        &self,
+        before: &Self,
+        seconds: f64,
+        queued: &[f64],
+    ) -> Option<(Cause, f64)> {
+        let (now, then) = self.cpu_times.as_ref().zip(before.cpu_times.as_ref())?;
+        // Its threads also queue behind each other, so only what others surely used can count.
+        let others = now.others - then.others - now.tick;
+        let queued =
+            Vec::from_iter(queued.iter().map(|share| (share * seconds).min(others).max(0.0)));
+        let threads = queued.len().max(1);
+        let throttled = (self.throttled_seconds - before.throttled_seconds) / threads as f64;
+        let losses = [
+            (Cause::Throttling, vec![throttled; threads]),
+            (Cause::Load, queued),
+            (Cause::Steal, vec![now.stolen_since(then); threads]),
+        ];
+        let (cause, losses) = losses
+            .into_iter()
+            .find(|(_, losses)| is_significant(cost(losses, seconds, &[]), seconds))?;
+        Some((cause, losses.iter().sum::<f64>().min(seconds)))
     }
 
     /// The most page faults that a worker has had since `before`.
@@ -111,17 +147,14 @@ impl Usage {
         busy: &[f64],
         fewest: u64,
     ) -> Option<Cause> {
-        let is_significant = |lost: f64| lost > (LOST_SHARE * seconds).max(LOST_SECONDS);
+        let is_significant = |lost: f64| is_significant(lost, seconds);
         let cpu_times = self.cpu_times.as_ref().zip(before.cpu_times.as_ref());
         let others =
             cpu_times.map_or(f64::INFINITY, |(now, then)| now.others - then.others + now.tick);
         let caller = self.caller_seconds - before.caller_seconds;
 
         // Counted by CPU, so any thread may have lost it.
-        let stolen_ticks = cpu_times.into_iter().flat_map(|(now, then)| {
-            now.stolen.iter().zip(&then.stolen).map(|(after, before)| after - before - now.tick)
-        });
-        let stolen_ticks = stolen_ticks.fold(0.0, f64::max);
+        let stolen_ticks = cpu_times.map_or(0.0, |(now, then)| now.stolen_since(then));
 
         let (mut queued, mut stolen, mut is_paged) = (Vec::new(), Vec::new(), false);
         for ((now, end), (then, start)) in self.pairs(before) {
@@ -173,6 +206,10 @@ impl Usage {
     }
 }
 
+fn is_significant(lost: f64, seconds: f64) -> bool {
+    lost > (LOST_SHARE * seconds).max(LOST_SECONDS)
+}
+
 /// What a run of so many `seconds` is judged to have lost, from the `losses` of its `busy` threads.
 ///
 /// It lost at least the mean. The largest loss counts only as far as the run outlasted the longest
@@ -197,6 +234,12 @@ pub fn most_delay(seconds: f64, threads: &[[f64; 2]]) -> f64 {
 }
 
 impl CpuTimes {
+    /// The most that any one CPU has surely lost to the hypervisor.
+    fn stolen_since(&self, then: &Self) -> f64 {
+        let each = self.stolen.iter().zip(&then.stolen);
+        each.map(|(after, before)| after - before - self.tick).fold(0.0, f64::max)
+    }
+
     fn read(cpus: &[usize]) -> Option<Self> {
         let [all, process] =
             ["/proc/stat", "/proc/self/stat"].map(|file| fs::read_to_string(file).ok());
@@ -212,9 +255,9 @@ impl CpuTimes {
         let lines = all.lines().filter_map(|line| line.strip_prefix("cpu")?.split_once(' '));
         let is_ours = |id| cpus.contains(&id);
         let ours = lines.filter(|(id, _)| id.parse().is_ok_and(is_ours)).map(|(_, times)| times);
-        // User, nice and system time; less this process's user and system time.
+        // User, nice and system time; less the user and system time of this process and its children.
         let busy = ours.clone().map(|times| sum(times, &[0, 1, 2])).sum::<Option<f64>>()?;
-        let others = busy - sum(process.rsplit_once(')')?.1, &[11, 12])?;
+        let others = busy - sum(process.rsplit_once(')')?.1, &[11, 12, 13, 14])?;
         Some(Self {
             others,
             stolen: ours.map(|times| sum(times, &[7])).collect::<Option<_>>()?,

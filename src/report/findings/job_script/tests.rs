@@ -15,7 +15,7 @@ fn sentence(record: &Record) -> String {
 fn the_cpus_are_listed_whatever_their_policy_is_called() {
     let lines = JobScript::of(&on(&[0, 2], 1, "local")).unwrap().lines();
     let export = "export OMP_NUM_THREADS=2 OMP_PLACES='{0}:2:2' OMP_PROC_BIND=close";
-    assert_eq!(lines, [&Exports::unset_command(), export]);
+    assert_eq!(lines[..4], [Exports::unset_commands(), vec![export.into()]].concat());
 }
 
 #[test]
@@ -54,10 +54,12 @@ fn each_rank_gets_its_own_cpus_and_nodes() {
     let arm = |ranks, cpu, nodes| {
         format!(
             "{ranks}) export OMP_NUM_THREADS=2 OMP_PLACES='{{{cpu}}}:2:2' OMP_PROC_BIND=close; \
+             export RAYON_NUM_THREADS=2 OPENBLAS_NUM_THREADS=2 MKL_NUM_THREADS=2 BLIS_NUM_THREADS=2 \
+             MKL_DYNAMIC=false; \
              exec numactl --interleave={nodes} \"$@\" ;;"
         )
     };
-    assert_eq!(script.lines()[2..4], [arm("0|2", 0, "0-1"), arm("1", 1, "2")]);
+    assert_eq!(script.lines()[4..6], [arm("0|2", 0, "0-1"), arm("1", 1, "2")]);
     let inherited = sentence(&on(&[0, 2], 3, "node:0").measuring(metrics));
     assert!(inherited.ends_with("They do not set node:0 memory."), "{inherited}");
 }
