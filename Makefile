@@ -12,12 +12,12 @@ PEERS := $(TARGET)/peers
 FEATURES = $(eval FEATURES := $$(shell sh scripts/hwloc.sh))$(FEATURES)
 OPTIONS = $(if $(THREADS),--threads $(THREADS)) $(if $(AFFINITY),--affinity $(AFFINITY)) $(ARGS)
 
-.PHONY: help bench bench-phi bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-install check-arm check-avx512 check-numa
+.PHONY: help bench bench-phi bench-epyc bench-mpi sweep affinity build build-mpi test test-mpi loom micro peers dist check-install check-arm check-avx512 check-numa
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
 	@echo
-	@echo 'bench, bench-phi, sweep and affinity take THREADS=1,8,max  AFFINITY=compact,scatter  ARGS="--preset full"'
+	@echo 'bench, bench-phi, bench-epyc, sweep and affinity take THREADS=1,8,max  AFFINITY=compact,scatter  ARGS="--preset full"'
 	@echo 'bench-mpi takes RANKS="1 2 4"  THREADS=8 (for each rank)  MPIRUN="srun --mpi=pmix"  OUTPUT=DIR  ARGS'
 
 bench: build ## Run the whole suite, into a new folder under results/
@@ -25,6 +25,9 @@ bench: build ## Run the whole suite, into a new folder under results/
 
 bench-phi: build ## Run the Xeon Phi study in virtual time, on any machine
 	$(MANYCORE) bench --preset phi --simulate phi $(OPTIONS)
+
+bench-epyc: build ## Run the placement study in virtual time, on a dual EPYC 7763
+	$(MANYCORE) bench --study affinity --simulate epyc $(OPTIONS)
 
 bench-mpi: build-mpi ## Run strong and weak scaling across MPI ranks, into a new folder under results/
 	sh scripts/bench-mpi.sh $(MANYCORE_MPI) $(ARGS)

@@ -3,7 +3,7 @@
 
 use std::f64::consts::PI;
 
-use manycore::affinity::Team;
+use manycore::affinity::{Team, touches};
 use manycore::data::{Matrix, split_mut};
 use manycore::distributed::Job;
 use manycore::harness::*;
@@ -65,6 +65,8 @@ impl Trial for Plates {
         for _ in 0..STEPS {
             let inner_rows = &mut new.as_mut_slice()[n + 2..(n + 1) * (n + 2)];
             team.region_with(split_mut(inner_rows, team.threads(), n + 2), |worker, rows| {
+                touches(|log| worker.share(n).for_each(|i| log.read(old.row(i + 1))));
+                touches(|log| log.write(rows));
                 for left in (1..=n).step_by(block) {
                     for (row, i) in rows.chunks_mut(n + 2).zip(worker.share(n)) {
                         let (above, here, below) = (old.row(i), old.row(i + 1), old.row(i + 2));

@@ -25,7 +25,7 @@ pub use system::confine_thread;
 #[cfg(loom)]
 #[doc(hidden)]
 pub use team::loom_region;
-pub use team::{Barrier, ReadyFlag, Team, WaitPolicy, Worker};
+pub use team::{Barrier, ReadyFlag, Team, Touches, WaitPolicy, Worker, touches};
 pub use topology::{Cache, Cpu, Distance, Subset, Topology};
 
 /// What the benchmark suite needs for virtual time, traces and disturbed runs. It may change in any release.
@@ -34,7 +34,10 @@ pub mod hidden {
     pub use crate::cgroup::Cgroup;
     pub use crate::quota::Throttle;
     pub use crate::system::{ThreadUsage, mask_of, thread_usage};
-    pub use crate::team::{Account, Counter, LeastTimes, Model, Trace, team_address_space};
+    pub use crate::team::{
+        Account, Bandwidths, Counter, Host, Model, Pages, PastRuns, Trace, Traffic,
+        is_any_simulated, team_address_space,
+    };
 }
 
 /// The most threads in a team.

@@ -15,7 +15,10 @@ mod sph;
 mod strassen;
 mod vortex;
 
-pub use probes::{NANOSECONDS, all as probes};
+pub use probes::{
+    CPU_NODES, LATENCY_CPUS, LATENCY_NANOSECONDS, MEMORY_NODES, NANOSECONDS,
+    NODE_GBYTES_PER_SECOND, all as probes,
+};
 
 use crate::harness::entry::Entry;
 use crate::kernels::locality::moldyn::Moldyn;

@@ -40,11 +40,6 @@ pub trait Trial: Send {
     /// Checks the last run's result. `seconds` is the median time, for rates.
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment>;
 
-    /// About how many bytes the last run read or wrote, wherever they lay.
-    fn bytes_moved(&self) -> f64 {
-        0.0
-    }
-
     /// Lists the memory that a run works on, and who works on it.
     fn list_pages(&self, _census: &mut Census) {}
 

@@ -28,6 +28,9 @@ pub const WAITING_SHARE: Metric<f64> = Metric::new("waiting_share");
 pub const WORK_IMBALANCE: Metric<f64> = Metric::new("work_imbalance");
 pub const LOCAL_SHARE: Metric<f64> = Metric::new("local_share");
 pub const TIME_SPLIT: Metric<TimeSplit> = Metric::new("time_split");
+/// In a simulation. Both are null for a benchmark that does not say what it touches.
+pub const MEMORY_TRAFFIC: Metric<MemoryTraffic> = Metric::new("memory_traffic");
+pub const MEMORY_WAITS: Metric<MemoryWaits> = Metric::new("memory_waits");
 
 // Cases on several ranks.
 pub const COMMUNICATION_SHARE: Metric<f64> = Metric::new("communication_share");
@@ -75,5 +78,25 @@ pub struct TimeSplit {
     pub imbalance: f64,
     pub signals: f64,
     pub shared_cores: f64,
+    /// Waiting for bytes of the thread's own node, and for those of others.
     pub memory: f64,
+    pub remote_memory: f64,
+}
+
+/// One run's bytes from and to memory.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct MemoryTraffic {
+    pub local: u64,
+    pub remote: u64,
+    /// A part of the remote ones.
+    pub between_packages: u64,
+}
+
+/// The waits for memory by what limited them, in seconds of the mean thread.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct MemoryWaits {
+    pub cores: f64,
+    pub l3_links: f64,
+    pub package_links: f64,
+    pub nodes: f64,
 }

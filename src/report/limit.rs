@@ -4,7 +4,7 @@ use super::case::Case;
 use super::roof::Resource;
 use super::text;
 use crate::record::metrics::{
-    DATA_BYTES, FLOP_PRECISION, FlopPrecision, SCATTERED_BYTES, SCATTERED_LOADS,
+    DATA_BYTES, FLOP_PRECISION, FlopPrecision, MEMORY_TRAFFIC, SCATTERED_BYTES, SCATTERED_LOADS,
 };
 
 /// A cache line, which is what a load at a random address brings in.
@@ -33,7 +33,15 @@ impl Limit {
             let resource = if is_single { Resource::Single } else { Resource::Double };
             limits.push(Self { resource, share: share(flops, case.roof.rate(resource)?) });
         }
-        if let Some(bytes) = bytes {
+        // A simulation has counted the bytes that really come from memory.
+        if case.metrics.contains_key(MEMORY_TRAFFIC.name) {
+            let traffic = case.metric(MEMORY_TRAFFIC)?;
+            let bytes = traffic.local as f64 + traffic.remote as f64;
+            limits.push(Self {
+                resource: Resource::Memory,
+                share: share(bytes, case.roof.rate(Resource::Memory)?),
+            });
+        } else if let Some(bytes) = bytes {
             let part = |amount: f64, held: Option<f64>| {
                 let (resource, rate) = case.roof.level_of(held)?;
                 Some(Self { resource, share: share(amount, rate) })

@@ -8,7 +8,7 @@ use super::group::{self, Group, Names};
 use super::losses::{CAUSES, Losses};
 use super::profile::{COMMUNICATION, LOCAL};
 use super::{limit, text};
-use crate::record::metrics::{BEATEN, LOCAL_SHARE, RATE, UNCONVERGED};
+use crate::record::metrics::{BEATEN, LOCAL_SHARE, MEMORY_TRAFFIC, RATE, UNCONVERGED};
 
 /// The cases of one problem.
 pub struct Block<'a> {
@@ -84,7 +84,18 @@ impl<'a> Block<'a> {
         };
         let has_losses = |case: &&Case| case.simulated.is_some() && !case.profile.is_probe;
         let columns = CAUSES.into_iter().enumerate().map(column);
-        self.cases.iter().any(has_losses).then(|| self.identity.clone().with(columns))
+        let traffic = self.column("traffic", |case| {
+            let known = case
+                .metric(MEMORY_TRAFFIC)
+                .map(|bytes| text::bytes(bytes.local as f64 + bytes.remote as f64));
+            case.metrics
+                .contains_key(MEMORY_TRAFFIC.name)
+                .then(|| known.unwrap_or("unknown".into()))
+        });
+        self.cases
+            .iter()
+            .any(has_losses)
+            .then(|| self.identity.clone().with(columns).with([traffic]))
     }
 
     /// The metrics that do not fit beside the results go below them if `is_detailed`.

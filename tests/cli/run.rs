@@ -98,7 +98,7 @@ fn arguments_stay_text_variables_sweep_and_the_advice_can_be_pasted() {
         .into_iter()
         .map(|one| json!([one["params"]["env"]["A"], one["seconds"]["median"]]));
     assert_eq!(Vec::from_iter(times), [json!(["9", 9.0]), json!(["1,5", 1.0])]);
-    assert!(printed.stdout.contains("[A=1,5 ") && folder.path().join("out/report.html").exists());
+    assert!(printed.stdout.contains("[A=1,5") && folder.path().join("out/report.html").exists());
 
     let seen = folder.path().join("seen");
     assert_eq!(fs::read_to_string(&seen).unwrap(), "$(touch x) 'a\" * 1|1|1|1|");

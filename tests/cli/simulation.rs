@@ -109,26 +109,46 @@ fn placements_differ_as_their_cores_do() {
 }
 
 #[test]
-fn memory_serves_what_the_caches_in_use_cannot_hold() {
-    let run = |threads: usize, policy: &str, limit: &str| {
-        let rates =
-            format!("node_gbytes_per_second=none,core_gbytes_per_second=none,{limit}=0.001");
-        record(&format!(
-            "jacobi --size 512 --iterations 50 --variant sync --simulate phi --threads {threads} \
-             --affinity {policy} --rates {rates}"
-        ))
+fn traffic_is_what_the_caches_cannot_hold_and_comes_from_the_pages_home() {
+    let read = |options: &str| {
+        let record = record(&format!("bandwidth --passes 2 --simulate epyc --threads 2 {options}"));
+        let metrics = &record["metrics"];
+        let mebibytes = ["local", "remote", "between_packages"]
+            .map(|kind| metrics["memory_traffic"][kind].as_u64().unwrap() >> 20);
+        let waits = ["memory", "remote_memory"].map(|kind| metrics["time_split"][kind] != 0.0);
+        assert_eq!(waits, [mebibytes[0] > 0, mebibytes[1] > 0], "{options}");
+        (mebibytes, seconds(&record))
     };
-    // The matrix has 2 MiB, and each core caches a quarter of that, which a sweep evicts.
-    let whole = 50.0 * 512.0 * 512.0 * 8.0 / 1e6;
-    for (threads, policy, limit, share) in [
-        (2, "compact", "node_gbytes_per_second", 1.0),
-        (2, "scatter", "node_gbytes_per_second", 1.0),
-        (2, "scatter", "core_gbytes_per_second", 0.5),
-    ] {
-        let time = seconds(&run(threads, policy, limit));
-        assert!((time / whole - share).abs() < 0.03, "{policy}, {limit}: {time}");
+    // The second pass finds nothing in one L3 of 32 MiB, and all in two.
+    assert_eq!(read("--size 48Mi --affinity compact").0, [96, 0, 0]);
+    assert_eq!(read("--size 48Mi --affinity distrib").0, [48, 0, 0]);
+    assert_eq!(read("--size 48Mi --affinity compact --memory node:1").0, [0, 96, 0]);
+    for link in ["core", "l3", "link", "node"] {
+        let rates = format!("--rates {link}_gbytes_per_second=0.001");
+        let (mebibytes, time) = read(&format!("--size 8Mi --cpus 0,128 --memory node:7 {rates}"));
+        assert_eq!(mebibytes, [0, 8, 8]);
+        assert!((time / 8.389 - 1.0).abs() < 0.05, "{link}: {time}");
     }
-    assert_eq!(run(8, "scatter", "node_gbytes_per_second")["metrics"]["time_split"]["memory"], 0.0);
+    let silent = record("layout --size 200 --steps 1 --simulate epyc --threads 2");
+    assert_eq!(silent["metrics"].get("memory_traffic"), Some(&Value::Null));
+}
+
+#[test]
+fn a_studys_folder_gives_its_machine_and_its_probed_rates() {
+    let home = tempdir().unwrap();
+    let simulate = || {
+        manycore(&home, &format!("fma --size 1000 --simulate study --threads 1 {ONCE} --json"))
+    };
+    manycore(&home, &format!("fma --size 1000 --threads 1 {ONCE} --output study")).exits(0);
+    simulate().refuses("it needs the fma and bandwidth probes");
+    fs::remove_dir_all(home.path().join("study")).unwrap();
+
+    manycore(&home, "bench --preset smoke --only fma,bandwidth --threads 1 --output study").exits(0);
+    let rates = simulate().exits(0).records().remove(0)["simulated"]["rates"].take();
+    let probes = saved(home.path().join("study"));
+    let peaks = probes.iter().filter(|probe| probe["variant"] == "f64");
+    let peak = peaks.map(|probe| probe["metrics"]["rate"].as_f64().unwrap()).fold(0.0, f64::max);
+    assert!((rates["core_gflops"].as_f64().unwrap() / peak - 1.0).abs() < 1e-9, "{rates}");
 }
 
 #[test]

@@ -67,12 +67,14 @@ SETTINGS: list[Setting] = [
 
 
 def build_oracles(folder: Path) -> dict[str, Path]:
-    """A program for each runtime, under its name, that prints the masks of its threads."""
-    source, compiled = Path(__file__).with_name("masks.c"), folder / "masks.o"
-    subprocess.run(["gcc", "-O", "-fopenmp", "-c", source, "-o", compiled], check=True)
-    for name, library in RUNTIMES.items():
-        subprocess.run(["gcc", compiled, library, "-o", folder / name], check=True)
-    return {name: folder / name for name in RUNTIMES}
+    """For each runtime: under its name, a program that prints its threads' masks; and the stencil."""
+    here, compiled, programs = Path(__file__).parent, folder / "program.o", {}
+    for prefix, source in [("", here / "masks.c"), ("stencil-", here / "../../examples/stencil.c")]:
+        subprocess.run(["gcc", "-O", "-fopenmp", "-c", source, "-o", compiled], check=True)
+        for name, library in RUNTIMES.items():
+            program = programs[prefix + name] = folder / (prefix + name)
+            subprocess.run(["gcc", compiled, library, "-lm", "-o", program], check=True)
+    return programs
 
 
 def agree(cpus: list[int], masks: list[list[int]]) -> bool:

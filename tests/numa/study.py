@@ -1,6 +1,7 @@
 """The whole suite, through to its report."""
 
-from user import User
+from openmp import RUNTIMES
+from user import ONCE, User
 
 
 def smoke_study(user: User) -> None:
@@ -41,4 +42,19 @@ def smoke_study(user: User) -> None:
     assert ("memory polic" in page) == (len(nodes) > 1)
 
 
-CHECKS = [smoke_study]
+def own_program(user: User) -> None:
+    """The stencil's threads are seen where each policy sent them, under either runtime."""
+    for runtime in RUNTIMES:
+        options = "--threads 3 --affinity compact,distrib --memory interleave"
+        line = f"manycore run {options} {ONCE} --json -- stencil-{runtime} 300"
+        records = user.run(f"KMP_AFFINITY=disabled {line}").json_lines()
+        assert len(records) == 2, records
+        for record in records:
+            metrics = record["metrics"]
+            assert metrics["placement"] == "held", record
+            assert record["cpus"] == metrics["asked_cpus"], record
+    options = f"--threads 1 --memory node:{user.machine.memory_nodes[-1]} {ONCE}"
+    user.run(f"manycore run {options} --expect 'policy: bind' -- numactl --show")
+
+
+CHECKS = [smoke_study, own_program]

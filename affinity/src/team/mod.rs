@@ -28,7 +28,9 @@ use region::Region;
 pub use region::loom_region;
 pub use region::{Trace, Worker};
 use simulation::Simulation;
-pub use simulation::{Account, LeastTimes, Model};
+pub use simulation::{
+    Account, Bandwidths, Host, Model, Pages, PastRuns, Touches, Traffic, is_any_simulated, touches,
+};
 pub use sync::{Barrier, Counter, ReadyFlag};
 pub use waiting::WaitPolicy;
 use waiting::{Blocktime, WaitMode};

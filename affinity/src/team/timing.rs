@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Account, LeastTimes, Simulation, Team, Trace};
+use super::{Account, PastRuns, Simulation, Team, Trace};
 
 #[doc(hidden)]
 impl Team {
@@ -20,15 +20,15 @@ impl Team {
         }
     }
 
-    /// Calls `run`. On a simulated team, each CPU burst costs the `least` that it has in any
-    /// run, and the account says where the time went.
+    /// Calls `run`. On a simulated team, each CPU burst costs the least that it has in any
+    /// of the `past` runs, and the account says where the time went.
     pub fn simulate<R>(
         &self,
-        least: &mut LeastTimes,
+        past: &mut PastRuns,
         run: impl FnOnce() -> R,
     ) -> (R, Option<Account>) {
         let Some(simulation) = self.dispatcher.simulation() else { return (run(), None) };
-        let (result, account) = simulation.time(least, run);
+        let (result, account) = simulation.time(past, run);
         (result, Some(account))
     }
 

@@ -56,6 +56,40 @@ impl Topology {
         Self::from_raw(raw, |_| true).expect("the card has CPUs")
     }
 
+    /// A dual EPYC 7763: each package has 4 NUMA nodes of 2 L3 caches, with 8 cores of 2 threads
+    /// each. CPU i + 128 is the sibling of CPU i.
+    pub fn epyc() -> Self {
+        let cpu = |id: usize| {
+            let core = id % 128;
+            [id, core, core / 64, core / 16, core / 8, 0]
+        };
+        Self::from_parts((0..256).map(cpu), [32 << 10, 512 << 10, 32 << 20]).expect("it has CPUs")
+    }
+
+    /// From each CPU's id, core, package, NUMA node, L3 cache and kind, and the bytes of a core's L1
+    /// and L2 and of an L3. There is no L3 where it has no bytes.
+    #[doc(hidden)]
+    pub fn from_parts(
+        cpus: impl Iterator<Item = [usize; 6]>,
+        bytes: [usize; 3],
+    ) -> Result<Self, Error> {
+        let (mut raw, mut caches) = (RawTopology::new("description"), BTreeMap::<_, Vec<_>>::new());
+        for [id, core, package, numa, l3, kind] in cpus {
+            let path = vec![package, numa, l3, core, id];
+            raw.cpus.push(Cpu { core, package, numa, kind, path, ..Cpu::alone(id) });
+            [(1, core), (2, core), (3, l3)]
+                .into_iter()
+                .for_each(|cache| caches.entry(cache).or_default().push(id));
+        }
+        let cache = |((level, _), cpus): ((usize, usize), _)| Cache {
+            level,
+            cpus,
+            bytes: bytes[level - 1],
+        };
+        raw.caches = caches.into_iter().map(cache).filter(|cache| cache.bytes > 0).collect();
+        Self::from_raw(raw, |_| true)
+    }
+
     /// So many cores like this machine's first, each with one CPU, under one L3 cache like its own.
     #[doc(hidden)]
     pub fn with_cores(&self, cores: usize) -> Self {
@@ -147,7 +181,7 @@ impl Topology {
         self.memory_bytes
     }
 
-    /// Where the description came from: `hwloc`, `sysfs`, `xml`, `synthetic` or `phi`.
+    /// Where the description came from: `hwloc`, `sysfs`, `xml`, `synthetic`, `phi` or `description`.
     pub fn source(&self) -> &'static str {
         self.source
     }

@@ -144,12 +144,8 @@ impl Trial for Prepared {
         Ok(Assessment::new(check, self.total(0.0, 1.0) / seconds / 1e6, "Medge/s")
             .with(metrics)
             .with_flops(self.total(FLOPS_PER_NODE, FLOPS_PER_EDGE), FlopPrecision::F64)
-            .with_bytes(self.bytes_moved())
+            .with_bytes(self.total(TRAFFIC_PER_NODE, TRAFFIC_PER_EDGE))
             .unconverged(blow_up.or_else(|| self.progress.shortfall(tolerance))))
-    }
-
-    fn bytes_moved(&self) -> f64 {
-        self.total(TRAFFIC_PER_NODE, TRAFFIC_PER_EDGE)
     }
 
     fn list_pages(&self, census: &mut Census) {

@@ -110,14 +110,14 @@ impl Trial for Prepared {
         }
         Ok(Assessment::new(errors.check, evaluated / seconds / 1e6, "Mbody/s")
             .with_flops(FLOPS_PER_INTERACTION * interactions, flop_precision(settings.precision))
-            .with_bytes(self.bytes_moved())
+            .with_bytes(
+                32.0 * PASSES_PER_STEP
+                    * self.run.start.count as f64
+                    * (self.run.steps as f64 + 1.0),
+            )
             .with(metrics)
             .with([SAMPLE_POSITIONS.is(picture(&self.system))])
             .warning((!errors.check.passed).then(|| remedy(&errors, settings))))
-    }
-
-    fn bytes_moved(&self) -> f64 {
-        32.0 * PASSES_PER_STEP * self.run.start.count as f64 * (self.run.steps as f64 + 1.0)
     }
 
     fn list_pages(&self, census: &mut Census) {

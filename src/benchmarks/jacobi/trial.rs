@@ -291,11 +291,6 @@ impl Trial for Prepared {
             .unconverged(unconverged))
     }
 
-    fn bytes_moved(&self) -> f64 {
-        self.summary.as_ref().map_or(0.0, |summary| summary.mean_iterations)
-            * self.bytes_per_iteration()
-    }
-
     fn list_pages(&self, census: &mut Census) {
         self.solver.stored().list_pages(census);
     }

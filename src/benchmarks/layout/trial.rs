@@ -87,15 +87,11 @@ impl<S: Storage> Trial for Prepared<S> {
         }
         let check = check(team, isa, problem, self.ensemble.shares())?;
         Ok(Assessment::new(check, updates / seconds / 1e9, "Gupdate/s")
-            .with_bytes(self.bytes_moved())
+            .with_bytes(8.0 * self.updates())
             .with(metrics))
     }
 
     /// Each value is read from memory once a step; its write goes to the same cache line.
-    fn bytes_moved(&self) -> f64 {
-        8.0 * self.updates()
-    }
-
     fn list_pages(&self, census: &mut Census) {
         for (thread, share) in self.ensemble.shares().iter().enumerate() {
             census.own(thread, share.storage.stored());

@@ -7,7 +7,7 @@ use clap::builder::RangedU64ValueParser;
 use serde_json::{Value, json};
 
 use super::common::{PROBE, Presets, buffers, busy_cpus, every, worst};
-use crate::affinity::Team;
+use crate::affinity::{Team, touches};
 use crate::data::Buffer;
 use crate::data::memory::Census;
 use crate::distributed::Job;
@@ -15,6 +15,7 @@ use crate::harness::{
     Assessment, Axis, Benchmark, Description, Effort, Pace, Preset, Request, Scale, Study, Trial,
 };
 use crate::kernels::probes::stream::{LINE, Read, STREAMS, Triad};
+use crate::kernels::shared::ranges::steps;
 use crate::record::{Check, fields};
 use crate::report::charts::by_threads;
 use crate::report::profile::Profile;
@@ -26,6 +27,8 @@ use crate::simd::Isa;
 const RUN_BYTES: f64 = 5e8;
 /// Bounds the run of a size so small that calls take longer than loads.
 const MOST_PASSES: usize = 100_000;
+/// Virtual time sees a triad's three arrays advance together, in steps of so many elements.
+const TOUCHED_AT_ONCE: usize = 8192;
 /// The data counts from 1 to this prime, again and again, so that every sum is exact.
 const PERIOD: usize = 1021;
 const HELP: &str = "--size is the number of bytes that all threads hold together; by default, well past \
@@ -189,20 +192,23 @@ impl Trial for Streams {
                 let (a, inputs) = buffer.split_at_mut(len);
                 let (b, c) = inputs.split_at(len);
                 for pass in 1..=passes {
+                    touches(|log| {
+                        for part in steps(0..len, TOUCHED_AT_ONCE) {
+                            [b, c].into_iter().for_each(|input| log.read(&input[part.clone()]));
+                            log.write(&a[part]);
+                        }
+                    });
                     isa.run(Triad { a: black_box(&mut *a), b, c, scale: scale + pass as f64 });
                 }
             })?;
             self.scale += passes as f64;
         } else {
             self.sums = team.region_with(&self.buffers, |_, buffer| {
-                (0..passes).map(|_| isa.run(Read(black_box(buffer)))).sum()
+                let passes = (0..passes).inspect(|_| touches(|log| log.read(buffer)));
+                passes.map(|_| isa.run(Read(black_box(buffer)))).sum()
             })?;
         }
         Ok(())
-    }
-
-    fn bytes_moved(&self) -> f64 {
-        self.passes as f64 * self.bytes() as f64
     }
 
     fn list_pages(&self, census: &mut Census) {
@@ -211,7 +217,7 @@ impl Trial for Streams {
 
     fn assess(&mut self, team: &Team, seconds: f64) -> Result<Assessment> {
         let error = if self.is_triad { self.triad_error(team)? } else { self.read_error() };
-        let rate = self.bytes_moved() / seconds / 1e9;
+        let rate = self.passes as f64 * self.bytes() as f64 / seconds / 1e9;
         let metrics = json!({ "gbytes_per_second": rate, "passes": self.passes });
         Ok(Assessment::new(Check::new(error, 0.0), rate, "GB/s")
             .with(fields(metrics))

@@ -27,13 +27,13 @@ const UNPINNED_SLOWDOWN: usize = 256;
 const HELP: &str = "--size is the number of round trips in a run, shared among the pairs of CPUs.\n\n\
            Example:\n  manycore latency --cpus 0,1,32,64 --json";
 
-const LATENCY_CPUS: Metric<Vec<usize>> = Metric::new("latency_cpus");
-const LATENCY_NANOSECONDS: Metric<Vec<Vec<Option<f64>>>> = Metric::new("latency_nanoseconds");
+pub const LATENCY_CPUS: Metric<Vec<usize>> = Metric::new("latency_cpus");
+pub const LATENCY_NANOSECONDS: Metric<Vec<Vec<Option<f64>>>> = Metric::new("latency_nanoseconds");
 /// The median over the pairs at each distance, by its name.
-pub const NANOSECONDS_BY_DISTANCE: Metric<BTreeMap<String, f64>> =
+const NANOSECONDS_BY_DISTANCE: Metric<BTreeMap<String, f64>> =
     Metric::new("nanoseconds_by_distance");
 /// In the order of [`Distance::ALL`].
-pub const DISTANCES: [&str; 5] = ["core", "l3", "node", "package", "beyond"];
+const DISTANCES: [&str; 5] = ["core", "l3", "node", "package", "beyond"];
 
 /// One thread for each CPU. Of too many, some at each distance from the first, and then those
 /// that lie farthest from all that were chosen.

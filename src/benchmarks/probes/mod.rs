@@ -18,6 +18,8 @@ use crate::harness::entry::Entry;
 use probe::ProbeWorkload;
 
 pub use common::NANOSECONDS;
+pub use latency::{LATENCY_CPUS, LATENCY_NANOSECONDS};
+pub use numa::{CPU_NODES, MEMORY_NODES, NODE_GBYTES_PER_SECOND};
 
 pub fn all() -> Vec<Entry> {
     vec![

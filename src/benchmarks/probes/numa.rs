@@ -31,9 +31,10 @@ const HELP: &str = "--size is the number of bytes on each node; by default, well
            Example:\n  manycore numa --variant all --output matrix && manycore report matrix";
 
 /// It holds a null instead where threads may move between nodes, and then gives no map.
-const CPU_NODES: Metric<Vec<usize>> = Metric::new("cpu_nodes");
-const MEMORY_NODES: Metric<Vec<usize>> = Metric::new("memory_nodes");
-const NODE_GBYTES_PER_SECOND: Metric<Vec<Vec<Option<f64>>>> = Metric::new("node_gbytes_per_second");
+pub const CPU_NODES: Metric<Vec<usize>> = Metric::new("cpu_nodes");
+pub const MEMORY_NODES: Metric<Vec<usize>> = Metric::new("memory_nodes");
+pub const NODE_GBYTES_PER_SECOND: Metric<Vec<Vec<Option<f64>>>> =
+    Metric::new("node_gbytes_per_second");
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Quantity {

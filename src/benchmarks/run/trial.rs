@@ -10,7 +10,7 @@ use super::verdict::Verdict;
 use crate::affinity::{Exports, Placement, Team};
 use crate::data::memory::MemoryPolicy;
 use crate::harness::{Assessment, Check, OutsideRun, Trial};
-use crate::record::metrics::{COMMAND_LINE, PLACEMENT, PLACEMENT_FAULT};
+use crate::record::metrics::{COMMAND_LINE, PLACEMENT, PLACEMENT_FAULT, VIOLATED};
 use crate::record::statistics::quantile;
 use crate::report::text;
 
@@ -24,7 +24,7 @@ pub struct Prepared {
     failure: Option<String>,
     verdicts: Vec<Verdict>,
     cpu_seconds: Vec<f64>,
-    peak_bytes: u64,
+    peak_bytes: Option<u64>,
 }
 
 impl Prepared {
@@ -50,7 +50,7 @@ impl Prepared {
             failure: None,
             verdicts,
             cpu_seconds,
-            peak_bytes: 0,
+            peak_bytes: None,
         }
     }
 
@@ -112,7 +112,7 @@ impl Trial for Prepared {
 
         let verdict = Verdict::of(&outcome.sightings, &self.placement);
         // Threads that share a CPU queue behind each other, and that is no disturbance.
-        let is_own_queue = verdict.fault.is_some() && verdict.name == "violated";
+        let is_own_queue = verdict.name == VIOLATED;
         let disturbance =
             outcome.disturbance.filter(|_| !is_own_queue && !self.placement.is_oversubscribed());
         self.last = Some(OutsideRun { seconds, disturbance, has_failed });

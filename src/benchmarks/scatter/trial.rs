@@ -104,7 +104,10 @@ impl Trial for Prepared {
         let assessment = Assessment::new(check, updates / seconds / 1e6, "Medge/s")
             .with(metrics)
             .with_flops(6.0 * updates, FlopPrecision::F64)
-            .with_bytes(self.bytes_moved());
+            .with_bytes(
+                (BYTES_PER_EDGE * self.edges + BYTES_PER_SUM * self.run.input.nodes as u64) as f64
+                    * self.run.sweeps as f64,
+            );
 
         let (ranks, reordering) = (&self.ranks, self.scatter.layout.reordering);
         let Some((piece, ghosts)) = self.mesh.piece.as_ref().zip(self.ghosts.as_ref()) else {
@@ -123,11 +126,6 @@ impl Trial for Prepared {
         Ok(assessment
             .with([EDGE_CUT.is(cut), ("ghost_nodes".into(), json!(ghosts))])
             .with(reordering))
-    }
-
-    fn bytes_moved(&self) -> f64 {
-        (BYTES_PER_EDGE * self.edges + BYTES_PER_SUM * self.run.input.nodes as u64) as f64
-            * self.run.sweeps as f64
     }
 
     fn list_pages(&self, census: &mut Census) {

@@ -151,12 +151,13 @@ impl<T: Real> Trial for Prepared<T> {
         Ok(Assessment::new(check, gflops, "GFLOP/s")
             .with(metrics)
             .with_flops(flops, precision)
-            .with_bytes(self.bytes_moved())
+            .with_bytes(
+                [&self.a, &self.b, &self.c]
+                    .iter()
+                    .map(|matrix| size_of_val(matrix.as_slice()) as f64)
+                    .sum(),
+            )
             .warning(self.warnings(check, entry_error)))
-    }
-
-    fn bytes_moved(&self) -> f64 {
-        [&self.a, &self.b, &self.c].iter().map(|matrix| size_of_val(matrix.as_slice()) as f64).sum()
     }
 
     fn list_pages(&self, census: &mut Census) {

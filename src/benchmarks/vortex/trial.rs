@@ -152,10 +152,6 @@ impl Trial for Prepared {
             .warning(verdict.warnings))
     }
 
-    fn bytes_moved(&self) -> f64 {
-        TRAFFIC_PER_ELEMENT * self.evaluated as f64
-    }
-
     fn list_pages(&self, census: &mut Census) {
         census.shares(&self.filaments.nodes);
         census.shares(&self.filaments.elements);

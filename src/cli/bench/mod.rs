@@ -42,7 +42,7 @@ pub fn command(entries: &[Entry]) -> Command {
         .mut_arg("topology", |option| {
             let option = option.requires("dry_run").conflicts_with_all(["simulate", "resume"]);
             option.help(
-                "With --dry-run, plan for another machine: phi, an XML file or a synthetic string",
+                "With --dry-run, plan for another machine: phi, epyc, an XML file or a synthetic string",
             )
         })
         .about("Run the suite: probes, sweeps, summary and report")

@@ -3,10 +3,12 @@
 use anyhow::{Context, Result, ensure};
 use itertools::Itertools;
 
+use super::machines::ASSUMED_LATENCIES;
 use crate::affinity::{Cpu, Distance, Placement, Team, Topology};
 use crate::benchmarks::{NANOSECONDS, probes};
 use crate::distributed::Job;
 use crate::harness::Scale;
+use crate::kernels::probes::yardstick::Yardstick;
 use crate::record::Metric;
 use crate::record::metrics::RATE;
 
@@ -15,9 +17,6 @@ const RUNS: usize = 5;
 /// are clean on a busy machine too.
 const FMA: &str = "fma --size 4M";
 const FMA_RUNS: usize = 25;
-/// Nanoseconds within a core, an L3 cache and a package, and between packages. Each is used where
-/// this machine has no two CPUs that far apart.
-const ASSUMED_LATENCIES: [f64; 4] = [20.0, 40.0, 100.0, 200.0];
 
 pub struct Host<'a>(pub &'a Topology);
 
@@ -34,11 +33,21 @@ impl Host<'_> {
         [Ok(1.0)].into_iter().chain(shared).collect()
     }
 
-    /// The GB/s that a core reads, and that the cores of a NUMA node do.
-    pub fn bandwidths(&self) -> Result<[f64; 2]> {
-        let core = self.cpus(|cpu| cpu.core == self.first().core);
+    /// The GB/s that a core reads from memory, in a few milliseconds.
+    pub fn core_bandwidth(&self) -> Result<f64> {
+        let team = Team::new(&Placement::explicit(self.0, &[self.first().id], 1)?)?;
+        let yardstick = Yardstick::new(&team)?;
+        Ok((0..RUNS)
+            .map(|_| yardstick.read(&team))
+            .fold_ok(0.0, |best, reading| reading.memory.max(best))?)
+    }
+
+    /// The same by the probe; and the cores of a NUMA node, with the GB/s that they read together.
+    pub fn bandwidths(&self) -> Result<(f64, (usize, f64))> {
         let node = self.cpus(|cpu| cpu.numa == self.first().numa);
-        Ok([self.probe("bandwidth", &core, RATE)?, self.probe("bandwidth", &node, RATE)?])
+        let cores = node.into_iter().unique_by(|cpu| cpu.core).collect_vec();
+        let [lone, all] = [&cores[..1], &cores].map(|cpus| self.probe("bandwidth", cpus, RATE));
+        Ok((lone?, (cores.len(), all?)))
     }
 
     /// Nanoseconds by distance. One that is assumed is no less than any nearer one.

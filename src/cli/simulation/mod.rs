@@ -1,6 +1,8 @@
 //! `--simulate`: the machine that a study runs on, real or not.
 
 pub(super) mod host;
+mod machines;
+mod study;
 
 use std::rc::Rc;
 
@@ -8,22 +10,19 @@ use anyhow::{Context, Result, bail, ensure};
 use itertools::Itertools;
 
 use super::placement::PlacementOptions;
-use super::topology;
 use crate::affinity::{Topology, parse_cpu_list};
 use crate::distributed::Ranks;
 use crate::harness::Scale;
 use crate::harness::plan::{Plan, Rates, SimulatedMachine};
 use crate::record::Machine;
-use host::Host;
 
-/// The cores of `ideal`, unless more threads are asked for: as many as a Xeon Phi has threads.
-const IDEAL_CORES: usize = 240;
 /// The memory of a machine whose description gives none.
 const ASSUMED_BYTES_PER_CORE: u64 = 2 << 30;
 /// Keeps virtual times far from zero and from overflow.
 const RATES: std::ops::RangeInclusive<f64> = 1e-3..=1e9;
 const RATE_NAMES: &str = "core_gflops, core_throughput, node_gbytes_per_second, \
-    core_gbytes_per_second, core_latency_ns, l3_latency_ns, package_latency_ns, far_latency_ns, \
+    core_gbytes_per_second, l3_gbytes_per_second, link_gbytes_per_second, \
+    core_latency_ns, l3_latency_ns, package_latency_ns, far_latency_ns, \
     slow_cpu";
 
 /// The machine that the cases of a study run on.
@@ -81,7 +80,7 @@ impl Target {
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Virtual time")]
 pub struct SimulationOptions {
-    /// Run in virtual time on ideal, host, phi, an hwloc XML file or an hwloc synthetic string
+    /// Run in virtual time on ideal, host, phi, epyc, a study's folder, or an hwloc XML file or synthetic string
     #[arg(long, value_name = "MACHINE", conflicts_with = "counters")]
     simulate: Option<String>,
 
@@ -101,13 +100,7 @@ impl SimulationOptions {
             return Ok(Target::real(here, false));
         };
         ensure!(Ranks::world().count() == 1, "--simulate models one process, not several ranks");
-        let topology = match &*name {
-            "host" => here.clone(),
-            "ideal" => here.with_cores(IDEAL_CORES.max(placement.most_threads_named())),
-            other => topology::named(other)
-                .context("--simulate takes ideal, host, phi, an XML file or a synthetic string")?,
-        };
-        let mut rates = default_rates(&name, &Host(&here))?;
+        let (topology, mut rates) = machines::named(&name, &here, placement.most_threads_named())?;
         for setting in &self.rates {
             set(&mut rates, setting, &topology).with_context(|| format!("--rates {setting}"))?;
         }
@@ -115,55 +108,13 @@ impl SimulationOptions {
             none if none.is_empty() => name.clone(),
             set => format!("{name} with {set}"),
         };
-        let real_cpu = (name != "host").then(|| here.cpus()[0].id);
-        let machine = SimulatedMachine::new(name, topology.clone(), rates, real_cpu);
+        let machine = SimulatedMachine::new(name, topology.clone(), rates, &here);
         Ok(Target {
             simulated: Some(machine.into()),
             label: Some(label),
             ..Target::real(topology, false)
         })
     }
-}
-
-fn default_rates(name: &str, host: &Host) -> Result<Rates> {
-    let peak = host.core_gflops()?;
-    let with_latencies = |[core, l3, package, far]: [f64; 4]| Rates {
-        core_gflops: peak,
-        host_core_gflops: peak,
-        core_throughput: vec![1.0],
-        node_gbytes_per_second: None,
-        core_gbytes_per_second: None,
-        core_latency_ns: core,
-        l3_latency_ns: l3,
-        package_latency_ns: package,
-        far_latency_ns: far,
-        slow_cpu: Default::default(),
-    };
-    Ok(match name {
-        "ideal" => with_latencies([0.0; 4]),
-        // A 5110P's clock and vectors, and one thread's issue in every other cycle. The rest is assumed.
-        "phi" => Rates {
-            core_gflops: 16.8,
-            core_throughput: vec![0.5, 1.0],
-            node_gbytes_per_second: Some(160.0),
-            core_gbytes_per_second: Some(5.0),
-            ..with_latencies([25.0, 250.0, 250.0, 250.0])
-        },
-        "host" => {
-            let [core, node] = host.bandwidths()?.map(Some);
-            Rates {
-                core_throughput: host.core_throughput(peak)?,
-                node_gbytes_per_second: node,
-                core_gbytes_per_second: core,
-                ..with_latencies(host.latencies()?)
-            }
-        }
-        _ => Rates {
-            core_throughput: vec![1.0, 1.25],
-            node_gbytes_per_second: Some(100.0),
-            ..with_latencies(host.latencies()?)
-        },
-    })
 }
 
 fn set(rates: &mut Rates, setting: &str, topology: &Topology) -> Result<()> {
@@ -179,6 +130,8 @@ fn set(rates: &mut Rates, setting: &str, topology: &Topology) -> Result<()> {
         "core_throughput" => rates.core_throughput = value.split(':').map(rate).try_collect()?,
         "node_gbytes_per_second" => rates.node_gbytes_per_second = limit()?,
         "core_gbytes_per_second" => rates.core_gbytes_per_second = limit()?,
+        "l3_gbytes_per_second" => rates.l3_gbytes_per_second = limit()?,
+        "link_gbytes_per_second" => rates.link_gbytes_per_second = limit()?,
         "core_latency_ns" => rates.core_latency_ns = latency()?,
         "l3_latency_ns" => rates.l3_latency_ns = latency()?,
         "package_latency_ns" => rates.package_latency_ns = latency()?,

@@ -35,7 +35,7 @@ pub struct Options {
 #[derive(Debug, clap::Args)]
 #[command(about = None)]
 pub(super) struct MachineOption {
-    /// Another machine: phi, an hwloc XML file or an hwloc synthetic string
+    /// Another machine: phi, epyc, an hwloc XML file or an hwloc synthetic string
     #[arg(long, value_name = "MACHINE")]
     topology: Option<String>,
 }
@@ -48,7 +48,7 @@ impl MachineOption {
     /// The machine that was named, if one was.
     pub fn other(&self) -> Result<Option<Topology>> {
         let named = self.topology.as_deref().map(named).transpose();
-        named.context("--topology takes phi, an XML file or a synthetic string")
+        named.context("--topology takes phi, epyc, an XML file or a synthetic string")
     }
 }
 
@@ -57,6 +57,7 @@ pub(super) fn named(name: &str) -> Result<Topology> {
     let is_file = Path::new(name).exists() || !name.contains([':', ' ']) || name.ends_with(".xml");
     Ok(match name {
         "phi" => Topology::phi(),
+        "epyc" => Topology::epyc(),
         file if is_file => Topology::from_xml(file)?,
         description => Topology::from_synthetic(description)?,
     })

@@ -59,9 +59,10 @@ impl Census {
         }
     }
 
-    /// The bytes listed for each thread.
-    pub(crate) fn bytes_by_thread(&self) -> Vec<f64> {
-        self.lists.iter().map(|list| list.iter().map(|(run, _)| run.len() as f64).sum()).collect()
+    /// The addresses that were listed, each with the thread that first touched them.
+    pub(crate) fn ranges(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        let lists = self.lists.iter().enumerate();
+        lists.flat_map(|(thread, list)| list.iter().map(move |(range, _)| (thread, range.clone())))
     }
 
     /// Has the team look up every page. The inner error is the system's refusal to tell.

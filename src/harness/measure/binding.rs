@@ -37,7 +37,7 @@ pub fn page_metrics(case: &Case, team: &Team, trial: &dyn Trial) -> Result<Field
     }
     let mut census = Census::new(team);
     trial.list_pages(&mut census);
-    let mut data = [census.bytes_by_thread().iter().sum::<f64>() as u64];
+    let mut data = [census.ranges().map(|(_, range)| range.len() as u64).sum::<u64>()];
     case.ranks.sum(&mut data);
     if case.simulated.is_some() {
         return Ok(Fields::from_iter([DATA_BYTES.is(data[0])]));

@@ -10,14 +10,13 @@ use super::history::Selection;
 use super::sampling::Samples;
 use super::shared_team::SharedTeam;
 use super::totals::RunTotals;
-use super::virtual_run::VirtualRun;
-use super::{TRACE, binding, trace};
-use crate::affinity::hidden::{LeastTimes, Trace};
+use super::{TRACE, binding, trace, virtual_run};
+use crate::affinity::hidden::{Account, PastRuns, Trace};
 use crate::distributed::{Job, Ranks};
 use crate::harness::console::warn;
 use crate::harness::plan::{Case, UNPINNED};
 use crate::harness::{Output, OutsideRun, Trial};
-use crate::record::metrics::{BEATEN, RATE, RATE_UNIT, STANDS_FOR, TIME_SPLIT};
+use crate::record::metrics::{BEATEN, RATE, RATE_UNIT, STANDS_FOR};
 use crate::record::{Fields, Inputs, Record, SCHEMA, VISITS};
 
 /// Seconds since the command began.
@@ -41,9 +40,9 @@ pub struct Measurement<'a> {
     /// Sums over this visit's clean runs, and over the others.
     clean: RunTotals,
     disturbed: RunTotals,
-    /// In a simulation, the least time that each burst of work has taken so far.
-    least_times: LeastTimes,
-    last_virtual_run: Option<VirtualRun>,
+    /// Only in a simulation.
+    past_runs: PastRuns,
+    last_virtual_run: Option<Account>,
     trace: Option<Trace>,
 }
 
@@ -80,7 +79,7 @@ impl<'a> Measurement<'a> {
             instruments,
             clean: new_totals(),
             disturbed: new_totals(),
-            least_times: LeastTimes::default(),
+            past_runs: PastRuns::default(),
             last_virtual_run: None,
             trace: None,
             shared_team,
@@ -141,9 +140,10 @@ impl<'a> Measurement<'a> {
         let run_cost = self.samples.run_cost();
         let usage = || ranks.agree(read_usage.map(|read| read(team, run_cost)).transpose());
         ranks.agree(self.trial.reset(team))?;
+        virtual_run::place_pages(self.case, team, &*self.trial, &mut self.past_runs);
         let before = usage()?;
         let events = self.clean.is_counting().then(|| Counting::start(team)).flatten();
-        let (trial, least_times) = (&mut *self.trial, &mut self.least_times);
+        let (trial, past_runs) = (&mut *self.trial, &mut self.past_runs);
         // The caller has no CPU of its own, so thread 0 reads the clock, unless MPI needs the caller.
         let timed = Job { ranks: ranks.clone(), ..Job::alone(team) }.lead(|job| {
             // Wakes this team, as an OpenMP program's would be awake.
@@ -152,15 +152,14 @@ impl<'a> Measurement<'a> {
             job.ranks.barrier();
             job.ranks.take_traffic();
             let start = clock();
-            let (ran, account) = team.simulate(least_times, || trial.run(team));
+            let (ran, account) = team.simulate(past_runs, || trial.run(team));
             Ok((clock() - start, ran, account))
         });
-        let (measured, ran, account) = timed?;
+        let (measured, ran, simulated) = timed?;
         let traffic = ranks.take_traffic();
         let (busy, events) = (team.take_busy_times(), events.and_then(Counting::stop));
         ranks.agree(ran)?;
-        let simulated = VirtualRun::of(self.case, team, &*self.trial, account);
-        let rank_seconds = simulated.map_or(measured, VirtualRun::seconds);
+        let rank_seconds = simulated.map_or(measured, virtual_run::seconds);
 
         // A thread that polls is busy even while another holds it up.
         let needed = if self.case.workload.polls() { 0.0 } else { 1.0 };
@@ -185,9 +184,7 @@ impl<'a> Measurement<'a> {
             // Only the last virtual run is reported.
             (self.last_virtual_run, self.clean) = (simulated, RunTotals::new(team.threads(), None));
         }
-        // A thread that memory holds up is busy, as it is in a real run.
-        let stalled = simulated.map_or(0.0, |run| run.memory);
-        let busy = busy.iter().map(|busy| busy.as_secs_f64() + stalled);
+        let busy = busy.iter().map(|busy| busy.as_secs_f64());
         let totals = if cause.is_none() { &mut self.clean } else { &mut self.disturbed };
         totals.add([rank_seconds, seconds], busy, traffic, events);
         Ok(())
@@ -224,7 +221,7 @@ impl<'a> Measurement<'a> {
         let (team, ranks) = (&self.shared_team.team, &self.case.ranks);
         ranks.agree(self.trial.reset(team))?;
         let ((ran, _), trace) =
-            team.trace(|| team.simulate(&mut self.least_times, || self.trial.run(team)));
+            team.trace(|| team.simulate(&mut self.past_runs, || self.trial.run(team)));
         self.trace = Some(trace).filter(|_| ranks.is_root());
         ranks.agree(ran)
     }
@@ -250,7 +247,7 @@ impl<'a> Measurement<'a> {
         let totals = [&self.clean, &self.disturbed].into_iter().find(|totals| !totals.is_empty());
         general.extend(totals.into_iter().flat_map(|totals| totals.metrics(ranks, team)));
         general.extend(self.samples.rules().is_raced.then(|| BEATEN.is(self.samples.is_beaten)));
-        general.extend(self.last_virtual_run.map(|run| TIME_SPLIT.is(run.time_split())));
+        general.extend(self.last_virtual_run.into_iter().flat_map(virtual_run::metrics));
         general.extend(pages);
         general.extend(case.workload.stands_for.clone().map(|params| STANDS_FOR.is(params)));
         general

@@ -1,50 +1,64 @@
 //! One run of a case on a simulated machine.
 
 use crate::affinity::Team;
-use crate::affinity::hidden::Account;
-use crate::data::memory::Census;
+use crate::affinity::hidden::{Account, PastRuns};
+use crate::data::memory::{Census, MemoryPolicy};
 use crate::harness::Trial;
 use crate::harness::plan::Case;
-use crate::record::metrics::TimeSplit;
+use crate::record::Fields;
+use crate::record::metrics::{
+    MEMORY_TRAFFIC, MEMORY_WAITS, MemoryTraffic, MemoryWaits, TIME_SPLIT, TimeSplit,
+};
 
-/// One run in virtual time.
-#[derive(Clone, Copy)]
-pub struct VirtualRun {
-    account: Account,
-    /// The seconds that the limit of memory bandwidth adds.
-    pub memory: f64,
+/// Tells the model where the memory policy, and the trial's first touch, have put its pages.
+pub fn place_pages(case: &Case, team: &Team, trial: &dyn Trial, past: &mut PastRuns) {
+    let Some(machine) = &case.simulated else { return };
+    match case.memory_policy {
+        MemoryPolicy::Node(node) => past.pages().interleave(vec![node]),
+        MemoryPolicy::Interleave => past.pages().interleave(case.placement.nodes().to_vec()),
+        _ => {
+            let (mut census, cpus) = (Census::new(team), machine.model.cpus_of(&case.placement));
+            trial.list_pages(&mut census);
+            census
+                .ranges()
+                .for_each(|(thread, range)| past.pages().place(range, cpus[thread].numa));
+        }
+    }
 }
 
-impl VirtualRun {
-    /// The run that `trial` has just made. There is none for a case that is measured.
-    pub fn of(
-        case: &Case,
-        team: &Team,
-        trial: &dyn Trial,
-        account: Option<Account>,
-    ) -> Option<Self> {
-        account.zip(case.simulated.as_ref()).map(|(account, machine)| {
-            let mut census = Census::new(team);
-            trial.list_pages(&mut census);
-            let floor = machine.memory_seconds(
-                &case.placement,
-                &case.memory_policy,
-                trial.bytes_moved(),
-                &census.bytes_by_thread(),
-            );
-            Self { account, memory: (floor - Self { account, memory: 0.0 }.seconds()).max(0.0) }
-        })
-    }
+pub fn seconds(account: Account) -> f64 {
+    let Account { work, serial, imbalance, signals, shared_cores, traffic } = account;
+    work + serial + imbalance + signals + shared_cores + traffic.waits[0] + traffic.waits[1]
+}
 
-    pub fn seconds(self) -> f64 {
-        let Account { work, serial, imbalance, signals, shared_cores } = self.account;
-        work + serial + imbalance + signals + shared_cores + self.memory
-    }
-
-    pub fn time_split(self) -> TimeSplit {
-        let Account { work, serial, imbalance, signals, shared_cores } = self.account;
-        let [work, serial, imbalance, signals, shared_cores] =
-            [work, serial, imbalance, signals, shared_cores].map(|seconds| seconds.max(0.0));
-        TimeSplit { work, serial, imbalance, signals, shared_cores, memory: self.memory }
-    }
+pub fn metrics(account: Account) -> Fields {
+    let Account { work, serial, imbalance, signals, shared_cores, traffic } = account;
+    let [work, serial, imbalance, signals, shared_cores, memory, remote_memory] =
+        [work, serial, imbalance, signals, shared_cores, traffic.waits[0], traffic.waits[1]]
+            .map(|seconds| seconds.max(0.0));
+    let [cores, l3_links, package_links, nodes] = traffic.waits_by_limit;
+    let (local, remote, between_packages) =
+        (traffic.local, traffic.remote, traffic.between_packages);
+    Fields::from_iter([
+        TIME_SPLIT.is(TimeSplit {
+            work,
+            serial,
+            imbalance,
+            signals,
+            shared_cores,
+            memory,
+            remote_memory,
+        }),
+        MEMORY_TRAFFIC.is(traffic.is_known.then_some(MemoryTraffic {
+            local,
+            remote,
+            between_packages,
+        })),
+        MEMORY_WAITS.is(traffic.is_known.then_some(MemoryWaits {
+            cores,
+            l3_links,
+            package_links,
+            nodes,
+        })),
+    ])
 }

@@ -6,15 +6,17 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::affinity::hidden::Model;
-use crate::affinity::{Cpu, Placement, Topology};
-use crate::data::memory::MemoryPolicy;
+use crate::affinity::hidden::{Bandwidths, Host, Model};
+use crate::affinity::{Cpu, Topology};
 use crate::record::{Simulated, fields};
 
 /// Where threads poll: the most flops that a core may do while a signal is on its way, and the
 /// widest ratio between its throughputs. Real machines stay within 1e5 and 8.
 const MAX_FLOPS_PER_SIGNAL: f64 = 2e6;
 const MAX_THROUGHPUT_RATIO: f64 = 16.0;
+
+/// A limit at this multiple of a rate slows it by half a percent.
+const FAR_LIMIT: f64 = 4.0;
 
 /// All that the model takes as given. `None` is no limit.
 #[derive(Clone, Debug, Serialize)]
@@ -26,6 +28,10 @@ pub struct Rates {
     pub core_throughput: Vec<f64>,
     pub node_gbytes_per_second: Option<f64>,
     pub core_gbytes_per_second: Option<f64>,
+    pub l3_gbytes_per_second: Option<f64>,
+    pub link_gbytes_per_second: Option<f64>,
+    /// What the real core reads from memory.
+    pub host_gbytes_per_second: f64,
     pub core_latency_ns: f64,
     pub l3_latency_ns: f64,
     pub package_latency_ns: f64,
@@ -33,6 +39,27 @@ pub struct Rates {
     /// By CPU, the share of the usual speed at which its core works.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub slow_cpu: BTreeMap<usize, f64>,
+}
+
+impl Rates {
+    /// Within a core, an L3 cache and a package, and between packages.
+    pub fn with_latencies(self, nanoseconds: [f64; 4]) -> Self {
+        let [core_latency_ns, l3_latency_ns, package_latency_ns, far_latency_ns] = nanoseconds;
+        Self { core_latency_ns, l3_latency_ns, package_latency_ns, far_latency_ns, ..self }
+    }
+
+    /// With the limits of a core and of a node under which the model gives these measured GB/s: of
+    /// a `lone` core, and of so many `cores` of one node together.
+    pub fn with_reads(self, lone: f64, (cores, together): (usize, f64)) -> Self {
+        // Reciprocal cubes add up. A limit that never showed is taken to be far off.
+        let (lone, together, cores) = (lone.powi(-3), together.powi(-3), (cores as f64).powi(-3));
+        let core = if cores < 1.0 { (lone - together) / (1.0 - cores) } else { lone };
+        let core = core.clamp(lone / FAR_LIMIT.powi(3), lone);
+        let node = (together - core * cores).max(together / FAR_LIMIT.powi(3));
+        let [core_gbytes_per_second, node_gbytes_per_second] =
+            [core, node].map(|cube| Some(cube.cbrt().recip()));
+        Self { core_gbytes_per_second, node_gbytes_per_second, ..self }
+    }
 }
 
 #[derive(Debug)]
@@ -43,8 +70,9 @@ pub struct SimulatedMachine {
 }
 
 impl SimulatedMachine {
-    /// Threads take turns on `real_cpu`, or else run on the CPUs that they simulate.
-    pub fn new(name: String, topology: Topology, rates: Rates, real_cpu: Option<usize>) -> Self {
+    /// `here` is the real machine. Threads take turns on its first CPU, unless it is the one simulated.
+    pub fn new(name: String, topology: Topology, rates: Rates, here: &Topology) -> Self {
+        let real_cpu = (name != "host").then(|| here.cpus()[0].id);
         let Rates { core_latency_ns, l3_latency_ns, package_latency_ns, far_latency_ns, .. } =
             rates;
         let slow = |cpu: &Cpu| Some((cpu.core, *rates.slow_cpu.get(&cpu.id)?));
@@ -60,6 +88,18 @@ impl SimulatedMachine {
                 package_latency_ns,
                 far_latency_ns,
             ],
+            bandwidths: Bandwidths {
+                core: rates.core_gbytes_per_second,
+                l3: rates.l3_gbytes_per_second,
+                link: rates.link_gbytes_per_second,
+                node: rates.node_gbytes_per_second,
+            },
+            host: Some(Host {
+                cache_bytes: Host::cache_of(here),
+                memory: rates.host_gbytes_per_second,
+                // Recent cores read about a byte from L3 for each operation of their peak.
+                cache: rates.host_core_gflops,
+            }),
             real_cpu,
             fake_clock: None,
         };
@@ -87,41 +127,5 @@ impl SimulatedMachine {
             "with cores of {gflops:.1} GFLOP/s, keep every latency within {longest:.1e} ns"
         );
         Ok(())
-    }
-
-    /// The least seconds in which memory can serve `bytes`, to threads that hold `held` bytes each.
-    pub fn memory_seconds(
-        &self,
-        placement: &Placement,
-        policy: &MemoryPolicy,
-        bytes: f64,
-        held: &[f64],
-    ) -> f64 {
-        let (cpus, all) = (self.model.cpus_of(placement), held.iter().sum::<f64>());
-        let in_use = self.model.topology.caches().iter().filter(|cache| {
-            cache.level > 1 && cpus.iter().any(|cpu| cache.cpus.binary_search(&cpu.id).is_ok())
-        });
-        // A sweep over more than the caches hold evicts each line before its next use.
-        if all <= in_use.map(|cache| cache.bytes as f64).sum() {
-            return 0.0;
-        }
-        let busiest = |part: &dyn Fn(usize) -> usize| {
-            let mut shares = BTreeMap::<_, f64>::new();
-            (0..)
-                .zip(held)
-                .for_each(|(at, held)| *shares.entry(part(at)).or_default() += held / all);
-            shares.into_values().fold(0.0, f64::max)
-        };
-        let of_node = match policy {
-            MemoryPolicy::Node(_) => 1.0,
-            MemoryPolicy::Interleave => 1.0 / placement.nodes().len() as f64,
-            _ => busiest(&|thread| cpus[thread].numa),
-        };
-        let limits = [
-            (of_node, self.rates.node_gbytes_per_second),
-            (busiest(&|thread| cpus[thread].core), self.rates.core_gbytes_per_second),
-        ];
-        let times = limits.into_iter().filter_map(|(share, rate)| Some(share / rate?));
-        times.fold(0.0, f64::max) * bytes / 1e9
     }
 }

@@ -1,8 +1,11 @@
 //! The update that ends every variant's sweep.
 
+use std::ops::Range;
+
 use super::convergence::{Distance, Squares};
 use super::scaling::Magnitudes;
 use crate::Result;
+use crate::affinity::touches;
 use crate::data::memory::Census;
 use crate::data::{Buffer, SharedF64};
 use crate::error::require;
@@ -69,6 +72,11 @@ impl Equations {
         self.rows().zip(pairs).map(of_row).sum()
     }
 
+    /// The terms of some slices.
+    pub fn of_slices(&self, slices: Range<usize>) -> &[[[f64; SLICE]; 2]] {
+        &self.terms[slices]
+    }
+
     pub fn list_pages(&self, census: &mut Census, thread: usize) {
         census.own(thread, &self.terms);
     }
@@ -84,6 +92,7 @@ impl Equations {
         old: &[SharedF64],
         new: &[SharedF64],
     ) -> Squares {
+        touches(|log| log.write(new));
         let mut squares = Squares::default();
         let terms = &self.terms[..];
         for (((at, product), old), new) in (first..).zip(products).zip(old).zip(new) {

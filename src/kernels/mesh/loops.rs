@@ -3,12 +3,15 @@
 //! An edge between the nodes of two threads is stored by both, with its values, and each adds only
 //! to its own end.
 
+use std::ops::Range;
+
 use bytemuck::Pod;
 
 use super::layout::{Layout, at};
+use super::traffic::{Viewed, reach};
 use super::values::{Edge, Node};
 use crate::Result;
-use crate::affinity::{Team, Worker};
+use crate::affinity::{Team, Worker, touches};
 use crate::data::memory::{Census, Owners};
 use crate::data::{Buffer, Mesh, edges_of, split_at_edges, split_mut};
 use crate::kernels::ordering::{Order, Strategy};
@@ -32,6 +35,8 @@ pub struct Loops {
     /// For each thread and each batch, how many of the thread's nodes must be zeroed before the
     /// batch runs.
     reaches: Vec<Vec<u32>>,
+    /// On a simulated team, the runs of nodes that each thread's edges end on.
+    nodes_read: Vec<Vec<Range<usize>>>,
 }
 
 impl Loops {
@@ -54,6 +59,7 @@ impl Loops {
             edge_numbers,
             cuts,
             reaches: Vec::new(),
+            nodes_read: Vec::new(),
         };
         let place = |node: u32| loops.layout.place(node as usize) as u32;
         loops.ends = loops
@@ -71,6 +77,9 @@ impl Loops {
             };
             loops.share(worker).1.chunks(EDGES_AT_ONCE).map(extend).collect()
         })?;
+        if team.is_simulated() {
+            loops.nodes_read = team.region(|worker| reach(loops.share(worker).1, loops.nodes))?;
+        }
         Ok(loops)
     }
 
@@ -111,8 +120,10 @@ impl Loops {
         sums: &mut [[f64; N]],
         body: impl Fn(Edge, [Node; 2]) -> [[f64; N]; 2] + Copy + Sync,
     ) -> Result<()> {
+        let viewed = Viewed::take();
         team.region_with(split_mut(sums, team.threads(), 1), |worker, sums| {
             worker.phase("edges");
+            self.log_edges(worker, &viewed, sums);
             let (first_edge, ends) = self.share(worker);
             let first_node = worker.share(self.nodes).start as u32;
             let reaches = &self.reaches[worker.index()];
@@ -127,8 +138,10 @@ impl Loops {
         values: &mut [T],
         body: impl Fn(Edge, [Node; 2], &mut T) + Sync,
     ) -> Result<()> {
+        let viewed = Viewed::take();
         team.region_with(split_at_edges(values, &self.cuts), |worker, values| {
             worker.phase("edges");
+            self.log_edges(worker, &viewed, values);
             let (first, ends) = self.share(worker);
             for ((value, ends), edge) in values.iter_mut().zip(ends).zip(first..) {
                 body(Edge(edge), ends.map(Node::at), value);
@@ -145,10 +158,29 @@ impl Loops {
         zero: R,
         body: impl Fn(R, Node, &mut T) -> R + Copy + Sync,
     ) -> Result<Vec<R>> {
+        let viewed = Viewed::take();
         Ok(team.region_with(split_mut(values, team.threads(), 1), |worker, values| {
             worker.phase("nodes");
+            touches(|log| {
+                viewed.log(log, self.nodes, &[worker.share(self.nodes)]);
+                log.write(values);
+            });
             isa.run(FoldNodes { first: worker.share(self.nodes).start as u32, values, zero, body })
         })?)
+    }
+
+    fn log_edges<T>(&self, worker: &Worker, viewed: &Viewed, written: &[T]) {
+        touches(|log| {
+            let (first, ends) = self.share(worker);
+            log.read(ends);
+            viewed.log(
+                log,
+                self.ends.len(),
+                std::slice::from_ref(&(first as usize..first as usize + ends.len())),
+            );
+            viewed.log(log, self.nodes, &self.nodes_read[worker.index()]);
+            log.write(written);
+        });
     }
 
     fn share(&self, worker: &Worker) -> (u32, &[[u32; 2]]) {

@@ -3,4 +3,5 @@
 
 pub mod layout;
 pub mod loops;
+mod traffic;
 pub mod values;

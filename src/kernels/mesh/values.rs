@@ -5,6 +5,7 @@ use std::ops::Index;
 
 use bytemuck::Pod;
 
+use super::traffic::note_view;
 use crate::data::Buffer;
 use crate::simd::prefetch;
 
@@ -48,6 +49,7 @@ pub struct View<'a, K, T>(&'a [T], PhantomData<K>);
 impl<K, T: Pod> Values<K, T> {
     /// Take this before a loop, and move it into the body.
     pub fn view(&self) -> View<'_, K, T> {
+        note_view(&self.items);
         View(&self.items, PhantomData)
     }
 }

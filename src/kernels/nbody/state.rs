@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::Result;
-use crate::affinity::Team;
+use crate::affinity::{Team, touches};
 use crate::data::memory::Census;
 use crate::data::{Body, Buffer, split_mut};
 use crate::kernels::ordering::SpatialOrder;
@@ -135,6 +135,11 @@ impl State {
             1,
         ));
         let overflowed = team.region_with(parts, |worker, (points, motions)| {
+            touches(|log| {
+                log.read(&self.forces[worker.share(len)]);
+                log.write(motions);
+                drift.iter().for_each(|_| log.write(points));
+            });
             let mut overflowed = usize::MAX;
             for ((point, motion), force) in
                 points.iter_mut().zip(motions).zip(&self.forces[worker.share(len)])

@@ -1,7 +1,7 @@
 //! Copies values into a new order, on the team.
 
 use crate::Result;
-use crate::affinity::Team;
+use crate::affinity::{Team, touches};
 use crate::data::split_mut;
 use crate::simd::{Cpu, Isa, Task};
 
@@ -18,6 +18,11 @@ pub fn gather<T: Copy + Send + Sync>(
     let (isa, len) = (Isa::default(), to.len());
     team.region_with(split_mut(to, team.threads(), 1), |worker, to| {
         let first = worker.share(len).start;
+        // As if the order were nearly the old one, as it is from one step to the next.
+        touches(|log| {
+            log.read(&from[worker.share(from.len())]);
+            log.write(to);
+        });
         isa.run(Gather { from, to, index: |place| index(first + place) });
     })?;
     Ok(())

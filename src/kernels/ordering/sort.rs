@@ -4,7 +4,7 @@ use std::array;
 use std::hint::select_unpredictable;
 
 use crate::Result;
-use crate::affinity::{MAX_THREADS, Team, share};
+use crate::affinity::{MAX_THREADS, Team, share, touches};
 use crate::data::{fill, release, split_at_edges, split_mut};
 
 /// More samples balance the buckets better, but each thread has to look through them.
@@ -63,16 +63,22 @@ pub fn bucket_sort<T: Copy + Send + Sync>(
 ) -> Result<Vec<usize>> {
     let (len, threads) = (values.len(), team.threads());
     let starts = team.region_with(split_mut(scratch, threads, 1), |worker, grouped| {
+        touches(|log| {
+            log.read(&values[worker.share(len)]);
+            log.write(grouped);
+        });
         group_by_bucket(&values[worker.share(len)], &buckets_of, threads, grouped)
     })?;
     let mut edges =
         team.region(|worker| starts.iter().map(|starts| starts[worker.index()]).sum())?;
     edges.push(len);
     team.region_with(split_at_edges(values, &edges), |worker, bucket| {
+        touches(|log| log.write(bucket));
         let mut filled = 0;
         for (thread, starts) in starts.iter().enumerate() {
             let piece = &scratch[share(len, threads, thread)]
                 [starts[worker.index()]..starts[worker.index() + 1]];
+            touches(|log| log.read(piece));
             bucket[filled..filled + piece.len()].copy_from_slice(piece);
             filled += piece.len();
         }

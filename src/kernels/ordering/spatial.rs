@@ -12,7 +12,7 @@ use super::gather::gather;
 use super::order::Order;
 use super::sort::sample_sort;
 use crate::Result;
-use crate::affinity::{Team, share};
+use crate::affinity::{Team, share, touches};
 use crate::data::memory::Census;
 use crate::data::{Buffer, split_at_edges, split_mut};
 
@@ -254,6 +254,7 @@ impl<P: Fn(usize) -> [f64; 3] + Sync> Keyer<P> {
         let bounded = team.now() - start;
         team.phase("keys");
         team.region_with(split_mut(entries, team.threads(), 1), |worker, entries| {
+            touches(|log| log.write(entries));
             self.write_keys(&bounds, worker.share(len).map(&index), entries);
         })?;
         let times = SortTimes { bounds: bounded, keys: team.now() - start - bounded };

@@ -12,7 +12,7 @@ use std::ops::Range;
 use itertools::{Itertools, iproduct};
 
 use crate::Result;
-use crate::affinity::Team;
+use crate::affinity::{Team, touches};
 use crate::data::Matrix;
 use crate::kernels::shared::norms::largest;
 use crate::kernels::shared::ranges::steps;
@@ -93,6 +93,11 @@ impl Bounds {
         let tiles = iproduct!(steps(0..k, TILE[0]), steps(0..n, TILE[1])).collect_vec();
         let parts = team.region(|worker| {
             worker.phase("scale");
+            touches(|log| {
+                for matrix in [a, b] {
+                    log.read(&matrix.as_slice()[worker.share(matrix.as_slice().len())]);
+                }
+            });
             let of_row = |row| isa.run(OfRow { row: a.row(row), scale: scales[0] });
             let rows = worker.share(a.rows()).filter(|&row| counts(0, row));
             let rows = rows.map(|row| Extremes::of(of_row(row), k, clips[0]));

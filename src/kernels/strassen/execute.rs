@@ -9,7 +9,7 @@ use super::block::{Block, Store};
 use super::schedule::{Gemm, Recursion, Schedule, Step, Sum};
 use super::settings::Settings;
 use crate::Result;
-use crate::affinity::{Team, Worker};
+use crate::affinity::{Team, Worker, touches};
 use crate::data::Matrix;
 use crate::data::memory::Census;
 use crate::kernels::gemm::Shape;
@@ -187,6 +187,10 @@ impl<'a, T: Real> Stores<'a, T> {
     /// No other thread touches this part of the sum's destinations, or writes that of its terms.
     unsafe fn add(&self, isa: Isa, sum: &Sum, [rows, columns]: [&Range<usize>; 2], goes_on: bool) {
         let part = |block: &Block| self.view(&block.part(rows.clone(), columns.clone()));
+        touches(|log| {
+            sum.terms.iter().for_each(|term| part(&term.block).log(log, false));
+            sum.to.iter().for_each(|term| part(&term.block).log(log, true));
+        });
         // SAFETY: as the caller promises, and a sum's destinations overlap none of its other blocks.
         let (sum, destinations) = unsafe {
             (

@@ -360,15 +360,7 @@ fn auto_takes_levels_on_many_simulated_cores() {
 
     let topology = Topology::detect().unwrap().with_cores(240);
     let placement = Placement::new(&topology, Policy::Compact, 240).unwrap();
-    let model = Model {
-        real_cpu: Some(Topology::detect().unwrap().cpus()[0].id),
-        topology,
-        slowdown: 1.0,
-        throughput: vec![1.0],
-        slow_cores: Default::default(),
-        latency: [0.0; 5],
-        fake_clock: None,
-    };
+    let model = Model::ideal(topology, Some(Topology::detect().unwrap().cpus()[0].id));
     let team = Team::simulated(&placement, &model).unwrap();
     let chosen = levels::choose::<f64>(&team, &Settings::default(), Shape::square(16384));
     assert!(chosen.levels >= 2, "{}", chosen.levels);

@@ -3,6 +3,7 @@
 //! Whether a node opens is close to a coin toss, so a branch on it is often mispredicted. Here each
 //! outcome is a bit of a mask, which sends the node to one list or another without a branch.
 
+use crate::affinity::touches;
 use crate::data::MemoryTracer;
 use crate::kernels::tree::build::block::BLOCK;
 use crate::kernels::tree::build::siblings::{SiblingSets, Siblings};
@@ -92,6 +93,12 @@ impl<'a, C: Cpu> Descent<'a, C> {
             leaves.push_chosen(self.cpu, siblings.nodes, !accepted & siblings.leaves);
             self.open(siblings, !accepted);
         }
+        let (sets, visited) = (self.sets, self.queue.items());
+        touches(move |log| {
+            visited
+                .iter()
+                .for_each(|&first| log.read_once(std::slice::from_ref(sets.starting_at(first))));
+        });
     }
 
     /// Queues the children of the `chosen` siblings.

@@ -12,7 +12,7 @@ use super::chunks::{Chunk, join};
 use super::cost::Work;
 use super::grouping::{Portion, places_of, portions};
 use crate::Result;
-use crate::affinity::Team;
+use crate::affinity::{Team, touches};
 use crate::data::{MemoryTracer, split_at_edges};
 use crate::kernels::shared::tickets::Tickets;
 
@@ -81,6 +81,10 @@ pub(super) fn run<W: Traversal>(
         let (me, start, mut work) = (worker.index(), worker.now(), Work::default());
         let (own, scratch) = (portions(tree, edges[me]..edges[me + 1]), &mut W::Scratch::default());
         let mut add = |portions: &[Portion], results: &mut [W::Output]| {
+            touches(|log| {
+                log.read(&tree.points[places_of(portions)]);
+                log.write(results);
+            });
             let Work { interactions, failed, .. } =
                 traversal.walk(portions, results, scratch, tracer);
             work.failed = work.failed.into_iter().chain(failed).min();

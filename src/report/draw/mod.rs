@@ -30,10 +30,10 @@ const INK: &str = "#1f2933";
 pub const MUTED: &str = "#616e7c";
 pub const FAINT: &str = "#e4e7eb";
 /// Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
-pub const COLOURS: [&str; 7] =
-    ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#cc79a7", "#333333"];
+pub const COLOURS: [&str; 8] =
+    ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#cc79a7", "#333333", "#f0e442"];
 /// Each colour has its own shape, so that no series is told by colour alone.
-const SHAPES: [&str; 7] = [
+const SHAPES: [&str; 8] = [
     "m-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
     "m-3.5-3.5h7v7h-7z",
     "m0-5l4.8 8.5h-9.6z",
@@ -41,6 +41,7 @@ const SHAPES: [&str; 7] = [
     "m0 5l4.8-8.5h-9.6z",
     "m-1.6-5h3.2v3.4h3.4v3.2h-3.4v3.4h-3.2v-3.4h-3.4v-3.2h3.4z",
     "m5 0l-8.5 4.8v-9.6z",
+    "m-5 0l8.5 4.8v-9.6z",
 ];
 
 /// A chart that stands alone, with a caption for the page.

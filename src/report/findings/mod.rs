@@ -3,6 +3,7 @@
 
 mod advice;
 mod bottlenecks;
+mod causes;
 mod job_script;
 mod ranking;
 #[cfg(test)]
@@ -129,9 +130,11 @@ fn on_one_machine(all: &[&Case]) -> Vec<Finding> {
         let decided = [ranking::placement(&cases), ranking::memory(&cases)];
         let exceptions =
             others.iter().filter_map(|other| other.exception_to(main)).take(MAX_EXCEPTIONS);
+        let [of_placement, of_memory] = decided.clone().map(Option::flatten);
+        let effects =
+            of_placement.into_iter().chain(ranking::losing_policies(&cases)).chain(of_memory);
         let sentences = main.sentences(all).into_iter().chain(exceptions);
-        let (sentences, best) =
-            (sentences.chain(decided.iter().flatten().flatten().cloned()), main.best);
+        let (sentences, best) = (sentences.chain(effects), main.best);
         findings.push(Finding::new("advice", name, sentences).with(json!({
             "benchmark": name,
             "variant": best.variant,

@@ -1,7 +1,10 @@
 //! Whether one case beats another, and where placement and memory policy matter most.
 
+use std::collections::HashSet;
+
 use itertools::Itertools;
 
+use super::causes;
 use crate::record::metrics::BEATEN;
 use crate::report::case::{Case, policies};
 use crate::report::group::{self, Group, describe};
@@ -57,6 +60,34 @@ pub fn placement(cases: &[&Case]) -> Effect {
     widest_gap("Placement", cases, &group::placements(cases), name)
 }
 
+/// For each other policy that is beaten at some thread count: where it loses most, and why.
+pub fn losing_policies(cases: &[&Case]) -> Vec<String> {
+    let pinned = group::only(cases, |case| !case.cpus.is_empty());
+    let gaps = group::placements(&pinned).into_iter().flat_map(|rivals| {
+        let best = rivals.iter().copied().min_by(|a, b| a.cost().total_cmp(&b.cost()));
+        best.into_iter()
+            .cartesian_product(rivals)
+            .filter(|(best, other)| beats(best, other, cases.len() - 1))
+    });
+    let gap = |(best, other): &(&Case, &Case)| other.cost() / best.cost();
+    let mut told = HashSet::new();
+    let widest_first = gaps.sorted_by(|a, b| gap(b).total_cmp(&gap(a)));
+    let new = widest_first
+        .filter(|(_, other)| policies(other).filter(|&name| told.insert(name)).count() > 0);
+    let sentence = |(best, other): (&Case, &Case)| {
+        Some(format!(
+            "On {} threads, {} is {} as fast as {}, which {}.",
+            best.threads,
+            policies(best).join(" or "),
+            text::times(best.lead_over(other)),
+            policies(other).join(" or "),
+            causes::of_gap(best, other)?
+        ))
+    };
+    // The widest of all has its own sentence.
+    new.skip(1).filter_map(sentence).collect()
+}
+
 pub fn memory(cases: &[&Case]) -> Effect {
     let comparisons = group::varying(cases, &["memory"]).into_iter().filter(|set| set.len() > 1);
     widest_gap("The memory policy", cases, &comparisons.collect_vec(), |case| case.memory.clone())
@@ -78,7 +109,7 @@ fn widest_gap(
     let widest = decided.max_by_key(|(best, worst)| (1e3 * best.lead_over(worst).value) as u64);
     let sentence = widest.map(|(best, worst)| {
         text::printable(&format!(
-            "{what} matters most for {}, where {} is {} as fast as {}.",
+            "{what} matters most for {}, where {} is {} as fast as {}{}.",
             describe(
                 best,
                 &[
@@ -91,6 +122,7 @@ fn widest_gap(
             name(best),
             text::times(best.lead_over(worst)),
             name(worst),
+            causes::of_gap(best, worst).map(|cause| format!(", which {cause}")).unwrap_or_default(),
         ))
     });
     (!comparisons.is_empty()).then_some(sentence)

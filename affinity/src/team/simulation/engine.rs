@@ -1,7 +1,7 @@
 //! The discrete-event engine: which thread runs next, and when. Nothing here blocks or reads a clock.
 //!
 //! A thread submits the work that it has done since it last resumed, and the action that follows.
-//! It resumes once its core has served that work, under processor sharing, and the signal that it
+//! It resumes once its core has served that work, under processor sharing, its bytes have come, and the signal that it
 //! waits for has arrived. Times are in nanoseconds.
 
 use std::cmp::Reverse;
@@ -9,6 +9,7 @@ use std::collections::{BinaryHeap, HashMap};
 use std::mem;
 use std::ops::Range;
 
+use super::memory::{Memory, Traffic};
 use super::model::Model;
 use crate::Cpu;
 
@@ -25,6 +26,8 @@ pub struct Account {
     pub signals: f64,
     /// What sharing a core adds to the work.
     pub shared_cores: f64,
+    /// Its waits for memory are a further part, in the same unit.
+    pub traffic: Traffic,
 }
 
 /// When a flag was written, and when its reader can see that.
@@ -63,6 +66,8 @@ struct Thread {
     action: Action,
     /// When it began to work, or to wait.
     since: f64,
+    /// When its present slice of that work began, and how long its core took over it.
+    slice: [f64; 2],
     /// Its time at work in regions.
     busy: f64,
     /// Its core's, as a share of the usual.
@@ -80,12 +85,25 @@ struct Core {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Event {
-    Served { core: usize },
-    Resume { thread: usize },
+    Served {
+        core: usize,
+    },
+    /// A slice would end now if it had the memory to itself. Others that began with it have made
+    /// their claims by then.
+    Unloaded {
+        thread: usize,
+    },
+    Fed {
+        thread: usize,
+    },
+    Resume {
+        thread: usize,
+    },
 }
 
 pub struct Engine {
     pub now: f64,
+    pub memory: Memory,
     model: Model,
     cpus: Vec<Cpu>,
     threads: Vec<Thread>,
@@ -107,11 +125,13 @@ impl Engine {
             state: State::Finished,
             action: Action::Finish,
             since: 0.0,
+            slice: [0.0; 2],
             busy: 0.0,
             speed: model.slow_cores.get(&cpu.core).copied().unwrap_or(1.0),
         };
         Self {
             now: 0.0,
+            memory: Memory::new(&model, &cpus),
             threads: cpus.iter().map(thread).collect(),
             cores: (0..model.topology.cores()).map(|_| Core::default()).collect(),
             events: BinaryHeap::new(),
@@ -137,11 +157,20 @@ impl Engine {
         }
     }
 
-    /// From the running thread. `work` is the time that it takes with a core to itself.
+    /// From the running thread. `work` is the time that it takes with a core to itself, besides
+    /// the slices that it has left with the memory.
     pub fn submit(&mut self, thread: usize, work: f64, action: Action) {
         let own = &mut self.threads[thread];
-        let work = work / own.speed;
         (own.state, own.action, own.since) = (State::Working, action, self.now);
+        self.begin_slice(thread, work);
+    }
+
+    fn begin_slice(&mut self, thread: usize, work: f64) {
+        let of_slice =
+            if self.memory.has_slice(thread) { self.memory.next_slice(thread) } else { 0.0 };
+        let own = &mut self.threads[thread];
+        let work = (work + of_slice) / own.speed;
+        own.slice[0] = self.now;
         self.account.work += work;
         self.account.shared_cores -= work;
         let core = self.cpus[thread].core;
@@ -183,6 +212,17 @@ impl Engine {
                     self.now = f64::from_bits(time);
                     self.complete(core);
                 }
+                Event::Unloaded { thread } => {
+                    self.now = f64::from_bits(time);
+                    let [start, worked] = self.threads[thread].slice;
+                    let end = start + self.memory.loaded(thread, worked, self.now - start);
+                    self.schedule(end.max(self.now), Event::Fed { thread });
+                }
+                Event::Fed { thread } => {
+                    self.now = f64::from_bits(time);
+                    self.memory.release(thread);
+                    self.end_slice(thread);
+                }
                 Event::Resume { thread } => {
                     self.now = f64::from_bits(time);
                     return Some((thread, self.threads[thread].since..self.now));
@@ -200,12 +240,15 @@ impl Engine {
     /// Between regions: the account since the last call.
     pub fn take_account(&mut self) -> Account {
         self.account_serial();
-        let Account { work, serial, imbalance, signals, shared_cores } =
-            mem::take(&mut self.account);
-        let [work, serial, imbalance, signals, shared_cores] =
-            [work, serial, imbalance, signals, shared_cores]
-                .map(|sum| sum / self.threads.len() as f64 / 1e9);
-        Account { work, serial, imbalance, signals, shared_cores }
+        let (mut account, threads) = (mem::take(&mut self.account), self.threads.len() as f64);
+        account.traffic = mem::take(&mut self.memory.traffic);
+        let Account { work, serial, imbalance, signals, shared_cores, traffic } = &mut account;
+        let waits = traffic.waits.iter_mut().chain(&mut traffic.waits_by_limit);
+        [work, serial, imbalance, signals, shared_cores]
+            .into_iter()
+            .chain(waits)
+            .for_each(|sum| *sum /= threads * 1e9);
+        account
     }
 
     pub fn busy_times(&self) -> impl Iterator<Item = f64> {
@@ -247,9 +290,21 @@ impl Engine {
         self.serve(core);
         let (thread, _) = self.cores[core].serving.pop().expect("an event is for some work");
         self.schedule_completion(core);
+        let [start, worked] = &mut self.threads[thread].slice;
+        *worked = self.now - *start;
+        self.account.shared_cores += *worked;
+        match self.memory.unloaded(thread, *worked).map(|time| *start + time) {
+            Some(end) => drop(self.schedule(end.max(self.now), Event::Unloaded { thread })),
+            None => self.end_slice(thread),
+        }
+    }
+
+    fn end_slice(&mut self, thread: usize) {
+        if self.memory.has_slice(thread) {
+            return self.begin_slice(thread, 0.0);
+        }
         let own = &mut self.threads[thread];
         let taken = self.now - mem::replace(&mut own.since, self.now);
-        self.account.shared_cores += taken;
         own.busy += if self.unfinished > 0 { taken } else { 0.0 };
         own.state = State::Waiting;
         match own.action {

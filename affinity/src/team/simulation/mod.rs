@@ -2,6 +2,7 @@
 
 mod burst;
 mod engine;
+mod memory;
 mod model;
 mod scheduler;
 #[cfg(all(test, not(loom)))]
@@ -14,16 +15,32 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 use std::time::Duration;
 
-use burst::BurstId;
-pub use burst::LeastTimes;
+use burst::{BurstId, LeastTimes};
 pub use engine::Account;
 use engine::Action;
+pub use memory::{Bandwidths, Host, Pages, Touches, Traffic};
 pub use model::Model;
 use scheduler::{Scheduler, nanoseconds};
 pub(super) use thread::{LastWrite, VirtualThread, Waited};
+pub use thread::{is_any_simulated, touches};
 
 use super::primitives::Job;
 use crate::{Cpu, system};
+
+/// What the runs of one program on one input pass on to the next.
+#[derive(Default)]
+pub struct PastRuns {
+    least: LeastTimes,
+    /// Those of the simulated machine, and of the real one.
+    pages: [Pages; 2],
+}
+
+impl PastRuns {
+    /// The program's pages on the simulated machine.
+    pub fn pages(&mut self) -> &mut Pages {
+        &mut self.pages[0]
+    }
+}
 
 /// A simulated team's regions. Whoever calls the team from outside counts as its thread 0, as
 /// the primary thread of an OpenMP program does.
@@ -89,20 +106,22 @@ impl Simulation {
         self.scheduler.pause(0).synchronise()
     }
 
-    /// Calls `run`, with each burst at its `least` time, and says where the time went.
-    pub fn time<R>(&self, least: &mut LeastTimes, run: impl FnOnce() -> R) -> (R, Account) {
+    /// Calls `run`, with each burst at the least time that it has had, and says where the time went.
+    pub fn time<R>(&self, past: &mut PastRuns, run: impl FnOnce() -> R) -> (R, Account) {
         let mut pause = self.scheduler.pause(0);
         pause.synchronise();
         let state = pause.state();
         state.engine.take_account();
-        state.least = Some(mem::take(least));
+        state.least = Some(mem::take(&mut past.least));
+        state.engine.memory.pages = Some(mem::take(&mut past.pages));
         (0..).zip(&mut state.threads).for_each(|(thread, own)| own.burst = BurstId::first(thread));
         self.scheduler.counters.iter().for_each(|count| count.store(0, Relaxed));
         drop(pause);
         let result = run();
         let mut pause = self.scheduler.pause(0);
         pause.synchronise();
-        *least = pause.state().least.take().unwrap_or_default();
+        past.least = pause.state().least.take().unwrap_or_default();
+        past.pages = pause.state().engine.memory.pages.take().unwrap_or_default();
         (result, pause.state().engine.take_account())
     }
 

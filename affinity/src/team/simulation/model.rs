@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use super::memory::{Bandwidths, Host};
 use crate::{Cpu, Placement, Policy, Topology};
 
 /// A machine's cores and signals.
@@ -18,6 +19,10 @@ pub struct Model {
     pub slow_cores: BTreeMap<usize, f64>,
     /// The nanoseconds that a signal takes at each [`Distance`](crate::Distance).
     pub latency: [f64; 5],
+    /// Its ways to memory.
+    pub bandwidths: Bandwidths,
+    /// The real core's. Without them, its own waits count as work.
+    pub host: Option<Host>,
     /// The real CPU on which all threads run, one at a time; `None` if the placement's CPUs are real.
     pub real_cpu: Option<usize>,
     /// Stands in for the calling thread's CPU time, so that a test can say what work costs.
@@ -25,6 +30,26 @@ pub struct Model {
 }
 
 impl Model {
+    /// Cores like the real one, with signals and memory that take no time.
+    pub fn ideal(topology: Topology, real_cpu: Option<usize>) -> Self {
+        Self {
+            topology,
+            slowdown: 1.0,
+            throughput: vec![1.0],
+            slow_cores: BTreeMap::new(),
+            latency: [0.0; 5],
+            bandwidths: Bandwidths::default(),
+            host: None,
+            real_cpu,
+            fake_clock: None,
+        }
+    }
+
+    /// What a nanosecond of the real core's work takes a thread that has a core to itself.
+    pub(super) fn time_scale(&self) -> f64 {
+        self.slowdown / self.speed(1)
+    }
+
     /// The CPU of each thread. Unpinned ones go where a scheduler would put them: a core each first.
     pub fn cpus_of(&self, placement: &Placement) -> Vec<Cpu> {
         let all = self.topology.cpus();

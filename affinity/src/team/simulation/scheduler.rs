@@ -1,5 +1,6 @@
 //! Lets one real thread run at a time, in the order that the engine gives.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Release};
@@ -10,9 +11,15 @@ use std::time::{Duration, Instant};
 
 use super::burst::{BurstId, LeastTimes, Stopwatch};
 use super::engine::{Action, Engine};
+use super::memory::Touches;
 use super::model::Model;
 use crate::Cpu;
 use crate::team::primitives::lock;
+
+thread_local! {
+    /// What a worker has touched since it last submitted its work.
+    pub static TOUCHES: RefCell<Touches> = RefCell::default();
+}
 
 /// What the threads of a simulated team share. Only the running one touches the state.
 pub struct Scheduler {
@@ -31,14 +38,13 @@ pub struct State {
     pub least: Option<LeastTimes>,
     /// The wait from which the running thread resumed; `None` if it could never end.
     waited: Option<Range<f64>>,
-    /// What a nanosecond of this machine's work takes a simulated thread that has a core to itself.
-    time_scale: f64,
 }
 
 pub struct ThreadState {
     pub burst: BurstId,
-    /// Work not yet submitted to the engine.
-    pub pending: f64,
+    /// Not yet submitted to the engine: the real core's time, and virtual time spent in stalls.
+    used: f64,
+    pub stalled: f64,
     /// The number of its next wait for flags. A [`Waiter`] with an earlier one is stale.
     pub wait: u64,
     stopwatch: Stopwatch,
@@ -62,7 +68,8 @@ impl Scheduler {
     pub fn new(model: &Model, cpus: Vec<Cpu>) -> Self {
         let initial = |thread| ThreadState {
             burst: BurstId::first(thread),
-            pending: 0.0,
+            used: 0.0,
+            stalled: 0.0,
             wait: 0,
             stopwatch: Stopwatch::new(model.fake_clock),
         };
@@ -74,7 +81,6 @@ impl Scheduler {
             waiters: HashMap::new(),
             least: None,
             waited: None,
-            time_scale: model.slowdown / model.speed(1),
         };
         let counters = state.threads.iter().map(|_| AtomicU64::default()).collect();
         Self { state: Mutex::new(state), semaphores, counters }
@@ -93,11 +99,11 @@ impl Scheduler {
     pub fn pause(&self, thread: usize) -> Pause<'_> {
         let end = Instant::now();
         let mut state = self.state();
-        let State { threads, least, time_scale, .. } = &mut *state;
+        let State { threads, least, .. } = &mut *state;
         let own = &mut threads[thread];
         let used = own.stopwatch.read(end).as_nanos() as f64;
         let used = least.as_mut().map_or(used, |least| least.least(own.burst.value, used));
-        own.pending += used * *time_scale;
+        own.used += used;
         own.burst.observe(());
         Pause { scheduler: self, thread, state: Some(state) }
     }
@@ -143,7 +149,8 @@ impl Pause<'_> {
 
     /// Lets every event before this thread's local time happen, and returns that time.
     pub fn synchronise(&mut self) -> Duration {
-        if self.own().pending > 0.0 {
+        let ThreadState { used, stalled, .. } = *self.own();
+        if used + stalled > 0.0 || !TOUCHES.with_borrow(Touches::is_empty) {
             self.suspend(Action::RESUME);
         }
         nanoseconds(self.state().engine.now)
@@ -152,9 +159,11 @@ impl Pause<'_> {
     /// Lets others run until the engine resumes this thread, and returns how long it has waited; `None`
     /// if the wait could never end.
     pub fn suspend(&mut self, action: Action) -> Option<Range<f64>> {
-        let (thread, work) = (self.thread, std::mem::take(&mut self.own().pending));
+        let (thread, ThreadState { used, stalled, .. }) = (self.thread, self.own());
+        let [used, stalled] = [used, stalled].map(std::mem::take);
         let State { engine, waited, .. } = self.state();
-        engine.submit(thread, work, action);
+        let work = TOUCHES.with_borrow_mut(|log| engine.memory.begin(thread, used, log.drain()));
+        engine.submit(thread, work + stalled, action);
         let (next, wait) = engine.next_thread().unzip();
         let next = next.unwrap_or_else(|| engine.deadlocked());
         *waited = wait;

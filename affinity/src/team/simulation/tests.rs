@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use rayon::prelude::*;
 
-use super::{Account, LeastTimes, Model};
+use super::{Account, Model, PastRuns};
 use crate::hidden::Counter;
 use crate::{Placement, Policy, ReadyFlag, Team, TeamError, Topology};
 
@@ -20,15 +20,8 @@ fn spend(nanoseconds: usize) {
 
 /// Sixty cores of four CPUs, with signals that take no time.
 fn model() -> Model {
-    Model {
-        topology: Topology::phi(),
-        slowdown: 1.0,
-        throughput: vec![1.0],
-        slow_cores: Default::default(),
-        latency: [0.0; 5],
-        real_cpu: Some(Topology::detect().unwrap().cpus()[0].id),
-        fake_clock: Some(|| SPENT.get()),
-    }
+    let real_cpu = Some(Topology::detect().unwrap().cpus()[0].id);
+    Model { fake_clock: Some(|| SPENT.get()), ..Model::ideal(Topology::phi(), real_cpu) }
 }
 
 fn team_on(model: Model, policy: Policy, threads: usize) -> Team {
@@ -45,9 +38,9 @@ fn with_latency(between_cores: f64, threads: usize) -> Team {
 
 /// The nanoseconds of a run, and those of the mean thread in work, serial work, imbalance, signals
 /// and shared cores.
-fn timed<R>(team: &Team, least: &mut LeastTimes, run: impl FnOnce() -> R) -> (u128, [f64; 5]) {
+fn timed<R>(team: &Team, least: &mut PastRuns, run: impl FnOnce() -> R) -> (u128, [f64; 5]) {
     let start = team.now();
-    let Account { work, serial, imbalance, signals, shared_cores } =
+    let Account { work, serial, imbalance, signals, shared_cores, .. } =
         team.simulate(least, run).1.unwrap();
     let parts = [work, serial, imbalance, signals, shared_cores].map(|s| (s * 1e12).round() / 1e3);
     let total = (team.now() - start).as_nanos();
@@ -56,7 +49,7 @@ fn timed<R>(team: &Team, least: &mut LeastTimes, run: impl FnOnce() -> R) -> (u1
 }
 
 fn once<R>(team: &Team, run: impl FnOnce() -> R) -> (u128, [f64; 5]) {
-    timed(team, &mut LeastTimes::default(), run)
+    timed(team, &mut PastRuns::default(), run)
 }
 
 #[test]
@@ -161,7 +154,7 @@ fn tickets_and_polls_follow_the_clocks() {
 
 #[test]
 fn noise_is_forgotten_where_the_work_is_the_same() {
-    let (team, least) = (with_latency(0.0, 3), &mut LeastTimes::default());
+    let (team, least) = (with_latency(0.0, 3), &mut PastRuns::default());
     let mut run = |disturbed: usize| {
         let cost =
             |worker: &crate::Worker| spend(if worker.index() == disturbed { 7000 } else { 1000 });
@@ -172,7 +165,7 @@ fn noise_is_forgotten_where_the_work_is_the_same() {
 
 #[test]
 fn work_that_follows_another_answer_keeps_its_own_time() {
-    let (team, least) = (with_latency(0.0, 2), &mut LeastTimes::default());
+    let (team, least) = (with_latency(0.0, 2), &mut PastRuns::default());
     let mut run = |first: usize| {
         let series = || {
             let (tickets, flag) = (Counter::default(), ReadyFlag::default());
@@ -191,7 +184,7 @@ fn work_that_follows_another_answer_keeps_its_own_time() {
 
 #[test]
 fn a_task_is_the_same_work_in_whatever_order_it_comes() {
-    let (team, least) = (with_latency(0.0, 1), &mut LeastTimes::default());
+    let (team, least) = (with_latency(0.0, 1), &mut PastRuns::default());
     let mut run = |tasks: [(char, usize); 2]| {
         let work = |worker: &crate::Worker| {
             for (key, length) in tasks {
@@ -254,3 +247,5 @@ fn a_trace_has_each_threads_phases_and_waits() {
     assert_eq!(spans(0), [("first", 0, 100), ("wait", 100, 300), second, ("serial", 350, 357)]);
     assert_eq!(spans(1), [("first", 0, 300), second, ("wait", 350, 357)]);
 }
+
+mod traffic;

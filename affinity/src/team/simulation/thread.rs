@@ -12,7 +12,8 @@ use std::time::Duration;
 use crossbeam::utils::CachePadded;
 
 use super::engine::{Action, Signal};
-use super::scheduler::{Pause, Scheduler, State, Waiter, nanoseconds};
+use super::memory::Touches;
+use super::scheduler::{Pause, Scheduler, State, TOUCHES, Waiter, nanoseconds};
 use crate::MAX_THREADS;
 
 /// Whether this process has had a simulated thread. It spares real runs a look at [`CURRENT`].
@@ -20,6 +21,21 @@ static ANY_SIMULATED: CachePadded<AtomicBool> = CachePadded::new(AtomicBool::new
 
 thread_local! {
     static CURRENT: OnceCell<VirtualThread> = const { OnceCell::new() };
+}
+
+/// Tells virtual time what memory the calling worker is about to work on, in coarse ranges. On a
+/// real team `say` is not called, and this costs one load.
+///
+/// No barrier or flag may lie between the call and the work.
+#[inline(always)]
+pub fn touches(say: impl FnOnce(&mut Touches)) {
+    VirtualThread::with(|_| TOUCHES.with_borrow_mut(say));
+}
+
+/// Whether this process has had a simulated team.
+#[inline(always)]
+pub fn is_any_simulated() -> bool {
+    ANY_SIMULATED.load(Relaxed)
 }
 
 /// When and by whom a word was last written. One thread runs at a time, so these need no order.
@@ -65,7 +81,7 @@ impl VirtualThread {
         fn look_up<R>(action: impl FnOnce(&VirtualThread) -> R) -> Option<R> {
             CURRENT.with(|thread| thread.get().map(action))
         }
-        if ANY_SIMULATED.load(Relaxed) { look_up(action) } else { None }
+        if is_any_simulated() { look_up(action) } else { None }
     }
 
     fn pause(&self) -> Pause<'_> {
@@ -80,6 +96,7 @@ impl VirtualThread {
     pub fn begin_phase(&self, wants_time: bool) -> Option<Duration> {
         let mut pause = self.pause();
         pause.own().burst.begin_phase();
+        TOUCHES.with_borrow_mut(Touches::begin_phase);
         wants_time.then(|| pause.synchronise())
     }
 
@@ -88,7 +105,7 @@ impl VirtualThread {
     }
 
     pub fn stall(&self, length: Duration) {
-        self.pause().own().pending += length.as_nanos() as f64;
+        self.pause().own().stalled += length.as_nanos() as f64;
     }
 
     pub fn barrier(&self, barrier: usize, members: usize, rank: usize) -> Waited {

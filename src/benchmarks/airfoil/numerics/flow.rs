@@ -194,7 +194,7 @@ impl Flow {
     }
 
     fn sum_fluxes<const FUSED: bool>(&mut self, job: &Job, of: usize) -> Result<()> {
-        let (states, faces) = (self.states[of].view(), self.faces.view());
+        let states = self.states[of].view();
         self.domain.sum_edges(
             job,
             &mut self.differences,
@@ -209,6 +209,7 @@ impl Flow {
                 ]
             },
         )?;
+        let (states, faces) = (self.states[of].view(), self.faces.view());
         let differences = self.differences.view();
         self.domain.sum_edges(
             job,

@@ -170,10 +170,6 @@ impl Trial for Rounds {
         Ok(Assessment::new(check, rate, unit).with([RATE_BY_THREAD.is(rates), RUNS.is(self.runs)]))
     }
 
-    fn bytes_moved(&self) -> f64 {
-        ROUNDS as f64 * self.round.bytes_moved()
-    }
-
     fn list_pages(&self, census: &mut Census) {
         self.round.list_pages(census);
     }

@@ -60,6 +60,12 @@ pub fn members() -> Vec<(u32, Vec<u32>)> {
     found.split_off(1)
 }
 
+/// The most that this process has had resident.
+pub fn own_peak_bytes() -> Option<u64> {
+    let status = fs::read_to_string("/proc/self/status").ok()?;
+    Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<u64>().ok()? << 10)
+}
+
 /// Kills the processes that are there now, and their groups.
 pub fn kill_all() {
     for member in members().into_iter().filter_map(|(id, _)| Pid::from_raw(id as i32)) {

@@ -46,7 +46,8 @@ pub struct Outcome {
     pub ending: Ending,
     pub seconds: f64,
     pub cpu_seconds: f64,
-    pub peak_bytes: u64,
+    /// `None` if it is no more than the keeper's own, with which the system starts a child's count.
+    pub peak_bytes: Option<u64>,
     pub disturbance: Option<(Cause, f64)>,
     pub sightings: Vec<Sighting>,
     pub printed_time: Option<String>,

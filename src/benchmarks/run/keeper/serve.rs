@@ -87,7 +87,8 @@ fn run(order: &str, family: &Family, allowed: &[usize]) -> Result<Outcome> {
             ending: if has_timed_out { Ending::Timeout } else { ending },
             seconds,
             cpu_seconds: used.cpu_seconds,
-            peak_bytes: used.peak_bytes,
+            peak_bytes: Some(used.peak_bytes)
+                .filter(|&bytes| Some(bytes) > family::own_peak_bytes()),
             disturbance: after.disturbance_of_program(&before, seconds, &queued),
             sightings,
             tail: output.tail(),

@@ -64,10 +64,6 @@ impl<S: Physics> Trial for Prepared<S> {
             .with(metrics))
     }
 
-    fn bytes_moved(&self) -> f64 {
-        self.system.work()[1] * self.run.steps as f64
-    }
-
     fn list_pages(&self, census: &mut Census) {
         self.system.list_pages(census);
     }

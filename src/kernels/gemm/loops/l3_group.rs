@@ -14,7 +14,7 @@ use itertools::iproduct;
 
 use super::blocking::Blocking;
 use super::work_sharing::{Lookahead, Rectangle, TileOrder};
-use crate::affinity::{Barrier, Worker};
+use crate::affinity::{Barrier, Touches, Worker, touches};
 use crate::data::Buffer;
 use crate::kernels::gemm::kernel::macro_kernel::MacroKernel;
 use crate::kernels::gemm::kernel::next_block::NextBlock;
@@ -250,6 +250,12 @@ impl<'a, T: Real> L3Group<'a, T> {
                 packed_b.part(0..packed_b.rows(), ks.start * nr..ks.end * nr),
             ),
         ];
+        touches(|log| {
+            for (_, sum, packed) in &parts {
+                sum.iter().for_each(|term| term.block.log(log, false));
+                packed.log(log, true);
+            }
+        });
         let operands = parts.map(|(side, mut sum, packed)| {
             if let Some(balance) = self.balance {
                 let factor = if side == Side::A { balance } else { 1.0 / balance };
@@ -305,6 +311,7 @@ impl<'a, T: Real> L3Group<'a, T> {
                         next.first().map(|_| self.slot(round + 1, 0))
                     };
                     let slots = (self.slot(round, index), following);
+                    touches(|log| self.log_share(log, panel, slots.0, &chunk, order.tiles()));
                     let rectangles = order.rectangles(chunk.clone(), planned.clone());
                     let corrections = all_corrections.chunks_mut(columns).nth(index);
                     // SAFETY: the ticket makes these tiles ours in every destination, and this round
@@ -316,6 +323,26 @@ impl<'a, T: Real> L3Group<'a, T> {
                 packer.finish();
             }
         }
+    }
+
+    /// Tells virtual time of some tiles as the same fraction of the packed panels and of C's rows.
+    /// The group shares a cache, so it matters little who touches which.
+    fn log_share(
+        &self,
+        log: &mut Touches,
+        panel: &Panel<'a, T>,
+        slot: usize,
+        chunk: &Range<usize>,
+        tiles: usize,
+    ) {
+        let share = |all: RawView<'a, T>| {
+            all.part(
+                all.rows() * chunk.start / tiles..all.rows() * chunk.end / tiles,
+                0..all.columns(),
+            )
+        };
+        self.packed(panel, slot).into_iter().for_each(|packed| share(packed).log(log, false));
+        panel.c.iter().for_each(|c| share(c.block).log(log, true));
     }
 
     /// Runs the macro-kernel on each of the `rectangles` of a panel. The panel that the thread

@@ -4,6 +4,8 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
+use crate::affinity::Touches;
+
 /// A rectangle of a matrix, without the right to touch it. Anyone may copy and cut it.
 /// [`read`](Self::read) and [`write`](Self::write) give access, on the promise that no other thread
 /// is in the way.
@@ -50,6 +52,11 @@ impl<'a, T: Copy> RawView<'a, T> {
     /// The distance between rows, in elements.
     pub fn stride(&self) -> usize {
         self.stride
+    }
+
+    /// Tells virtual time that it is read or written.
+    pub fn log(&self, log: &mut Touches, is_write: bool) {
+        log.rows(self.start, [self.rows, self.columns, self.stride], is_write);
     }
 
     /// Whether both have the same extents and stride.

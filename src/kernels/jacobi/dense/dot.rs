@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::affinity::{Touches, touches};
 use crate::data::Matrix;
 use crate::simd::{Cpu, Lanes, Task};
 
@@ -26,11 +27,32 @@ impl<const N: usize> Task for Dot<'_, N> {
 
     #[inline(always)]
     fn run<C: Cpu>(mut self, cpu: C) {
+        let Self { matrix, vectors, backwards, .. } = self;
+        let ranges = [self.rows.clone(), self.columns.clone()];
+        touches(move |log| log_product(log, matrix, ranges, &vectors, backwards));
         if const { N * ROWS_AT_ONCE < C::REGISTER_COUNT } {
             self.in_groups::<C, ROWS_AT_ONCE>(cpu);
         } else {
             self.in_groups::<C, FEW_ROWS>(cpu);
         }
+    }
+}
+
+/// Tells virtual time of the rows in the order in which they are read.
+fn log_product(
+    log: &mut Touches,
+    matrix: &Matrix,
+    [rows, columns]: [Range<usize>; 2],
+    vectors: &[&[f64]],
+    backwards: bool,
+) {
+    vectors
+        .iter()
+        .filter(|_| !rows.is_empty())
+        .for_each(|vector| log.read_once(&vector[..columns.len()]));
+    for at in 0..rows.len() {
+        let row = if backwards { rows.end - 1 - at } else { rows.start + at };
+        log.read(&matrix.row(row)[columns.clone()]);
     }
 }
 

@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use super::dot::{Dot, ROWS_AT_ONCE};
 use crate::Result;
-use crate::affinity::{Worker, share};
+use crate::affinity::{Worker, share, touches};
 use crate::data::memory::Census;
 use crate::data::{Buffer, Matrix, SharedF64, settled};
 use crate::kernels::jacobi::convergence::Squares;
@@ -127,6 +127,7 @@ impl DenseRows {
     /// Sweeps from whatever `old` holds, and returns these rows' squared residual.
     pub fn sweep(&mut self, old: &[SharedF64], new: &[SharedF64]) -> Squares {
         if !self.rows.is_empty() {
+            touches(|log| log.read(old));
             snapshot(old, &mut self.x);
             let (matrix, backwards) = (&self.matrix, self.backwards);
             let (rows, columns) = (0..self.rows.len(), 0..old.len());

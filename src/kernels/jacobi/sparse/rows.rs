@@ -3,18 +3,23 @@
 
 use std::ops::Range;
 
+use itertools::Itertools;
+
 use super::partition::Dependencies;
 use super::sell::Slices;
 use super::sweep::{Source, Sweep};
 use super::wavefront::MOST_DEPTH;
 use crate::Result;
-use crate::affinity::Worker;
+use crate::affinity::{Touches, Worker, touches};
 use crate::data::{Csr, SharedF64};
 use crate::kernels::jacobi::convergence::Squares;
 use crate::kernels::jacobi::equations::{Equations, SLICE};
 use crate::kernels::jacobi::shared_state::SharedState;
+use crate::kernels::shared::ranges::steps;
 use crate::simd::Isa;
 
+/// Virtual time sees the lists and the vectors advance together, in steps of so many slices.
+const LOGGED_SLICES: usize = 256;
 /// A sweep moves b, the diagonal, and the old and the new x, besides the matrix.
 const BYTES_PER_ROW: usize = 4 * size_of::<f64>();
 
@@ -78,12 +83,34 @@ impl SparseRows {
     ) -> Squares {
         let Self { isa, matrix, equations, .. } = self;
         let rows = self.rows.clone();
+        touches(|log| {
+            steps(slices.clone(), LOGGED_SLICES).for_each(|part| self.log(log, part, [old, new]))
+        });
         if std::ptr::eq(old, new) {
             return isa.run(Sweep { matrix, equations, rows, slices, old: Source::racy(old), new });
         }
         // SAFETY: the caller's promise.
         let old = unsafe { Source::settled(old) };
         isa.run(Sweep { matrix, equations, rows, slices, old, new })
+    }
+
+    /// Tells virtual time of a sweep of some slices. The columns of the first are taken to move
+    /// along with the rows.
+    fn log(&self, log: &mut Touches, slices: Range<usize>, [old, new]: [&[SharedF64]; 2]) {
+        let first = self.rows.start + slices.start * SLICE;
+        let rows = first..self.rows.end.min(first + slices.len() * SLICE);
+        self.matrix.log(log, slices.clone());
+        log.read(self.equations.of_slices(slices.clone()));
+        for column in self
+            .matrix
+            .columns_of(slices.start)
+            .chain([first])
+            .sorted()
+            .dedup_by(|a, b| b - a < rows.len() / 4)
+        {
+            log.read(&old[column..old.len().min(column + rows.len())]);
+        }
+        log.write(&new[rows]);
     }
 
     /// Sweep `k`: first the interior rows, which concern no other thread, then the boundary.

@@ -13,6 +13,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use crate::Result;
+use crate::affinity::Touches;
 use crate::data::memory::Census;
 use crate::data::{Buffer, Csr};
 use crate::error::require;
@@ -84,6 +85,11 @@ impl<Index: Pod + Send + Sync> Vectors<Index> {
         self.indices.append(&[index])
     }
 
+    fn log(&self, log: &mut Touches, part: Range<usize>) {
+        log.read(&self.indices[part.clone()]);
+        log.read(&self.values[part]);
+    }
+
     fn lists(&self) -> [&[u8]; 2] {
         [bytemuck::cast_slice(&self.indices), bytemuck::cast_slice(&self.values)]
     }
@@ -151,6 +157,33 @@ impl Slices {
 
     pub fn bytes(&self) -> usize {
         self.lists().map(<[u8]>::len).sum()
+    }
+
+    /// Tells virtual time that some slices are read.
+    pub fn log(&self, log: &mut Touches, slices: Range<usize>) {
+        let (first, last) = (self.starts[slices.start], self.starts[slices.end]);
+        let between = |start: u32, end: u32| start as usize..end as usize;
+        let long_rows = [first, last].map(|start| self.long_rows[start.long_row as usize].end);
+        log.read(&self.starts[slices]);
+        self.diagonals.log(log, between(first.diagonal, last.diagonal));
+        self.ell16.log(log, between(first.ell16, last.ell16));
+        self.ell32.log(log, between(first.ell32, last.ell32));
+        self.long_row_entries.log(log, between(long_rows[0], long_rows[1]));
+        log.read(&self.remainder[between(first.coo, last.coo)]);
+    }
+
+    /// For each vector of a slice's diagonals and ELL part, a column that it reads.
+    pub fn columns_of(&self, slice: usize) -> impl Iterator<Item = usize> {
+        let (first, last) = (self.starts[slice], self.starts[slice + 1]);
+        let diagonals =
+            self.diagonals.indices[first.diagonal as usize..last.diagonal as usize].iter().copied();
+        let near = self.ell16.indices[first.ell16 as usize..last.ell16 as usize]
+            .iter()
+            .map(|ell| ell.base);
+        let far = self.ell32.indices[first.ell32 as usize..last.ell32 as usize]
+            .iter()
+            .map(|ell| ell.columns[0]);
+        diagonals.chain(near).chain(far).map(|column| column as usize)
     }
 
     fn lists(&self) -> impl Iterator<Item = &[u8]> {

@@ -115,6 +115,7 @@ impl<T: Real, F: FnMut(usize, Force, f64), P: MemoryTracer, const POTENTIAL: boo
         let mut opener = Opener { cpu, opening, padded_box, list };
         Descent::from_roots(cpu, sets, queue).walk(leaves, &mut opener);
         let mut list = opener.list;
+        field.tree.log_leaves(leaves.items());
         list.bodies_of(field.tree, leaves.items());
         let sources = list.finish();
 

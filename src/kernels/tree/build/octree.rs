@@ -13,7 +13,7 @@ use arrayvec::ArrayVec;
 use super::node::{Node, children};
 use super::top::{Waiting, finish_top};
 use crate::Result;
-use crate::affinity::{Team, share};
+use crate::affinity::{Team, share, touches};
 use crate::data::{Buffer, edges_of, split_at_edges};
 use crate::kernels::ordering::SpatialOrder;
 use crate::kernels::tree::point::Point;
@@ -59,6 +59,18 @@ impl<'a> Tree<'a> {
     pub fn roots(self) -> impl Iterator<Item = (usize, &'a Node)> {
         let at = move |index: usize| Some((index, self.nodes.get(index)?));
         std::iter::successors(at(0), move |(_, root)| at(root.skip as usize))
+    }
+}
+
+impl Tree<'_> {
+    /// Tells virtual time that the bodies of these `leaves` are read.
+    #[inline(always)]
+    pub fn log_leaves(self, leaves: &[u32]) {
+        touches(move |log| {
+            leaves
+                .iter()
+                .for_each(|&leaf| log.read_once(&self.points[self.nodes[leaf as usize].bodies()]));
+        });
     }
 }
 
@@ -109,6 +121,10 @@ impl Octree {
             team.region_with(split_at_edges(&mut self.nodes, &offsets), |worker, nodes| {
                 let (offset, end, mut unfinished) =
                     (offsets[worker.index()], worker.share(len).end, Vec::new());
+                touches(|log| {
+                    log.read(&points[start..][worker.share(len)]);
+                    log.write(nodes);
+                });
                 for (local, &Cell { first, count, skip, octant }) in
                     self.cells[worker.index()].iter().enumerate().rev()
                 {

@@ -8,7 +8,7 @@ use super::block::{BLOCK, PointBlock};
 use super::node::Node;
 use super::octree::Tree;
 use crate::Result;
-use crate::affinity::Team;
+use crate::affinity::{Team, touches};
 use crate::data::memory::Census;
 use crate::data::{Buffer, edges_of, split_at_edges, split_mut};
 use crate::simd::{Cpu, Lanes};
@@ -137,6 +137,10 @@ impl SiblingTable {
         ));
         team.region_with(parts, |worker, (sets, numbers)| {
             let (mine, first) = (worker.share(len), edges[worker.index()]);
+            touches(|log| {
+                log.read(&tree.nodes[mine.clone()]);
+                log.write(sets);
+            });
             for (local, first_sibling) in mine.clone().filter(is_first_sibling).enumerate() {
                 numbers[first_sibling - mine.start] = (first + local) as u32;
                 sets[local] = match first_sibling.checked_sub(1) {

@@ -88,6 +88,7 @@ impl<L: Law<N>, T: Real, const N: usize> Task for In<GroupWalk<'_, L, N>, T> {
         Descent::from_roots(cpu, sets, queue).walk(leaves, &mut opener);
 
         let mut targets = opener.targets;
+        tree.log_leaves(leaves.items());
         for &leaf in leaves.items() {
             for place in tree.nodes[leaf as usize].bodies() {
                 let point = &tree.points[place];
