@@ -35,7 +35,7 @@ pub mod hidden {
     pub use crate::quota::Throttle;
     pub use crate::system::{ThreadUsage, mask_of, thread_usage};
     pub use crate::team::{
-        Account, Bandwidths, Counter, Host, Model, Pages, PastRuns, Trace, Traffic,
+        Account, Bandwidths, Counter, Host, Model, Pages, PastRuns, ThreadTree, Trace, Traffic,
         is_any_simulated, team_address_space,
     };
 }

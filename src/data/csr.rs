@@ -108,6 +108,11 @@ impl Csr {
         })
     }
 
+    pub(crate) fn diagonal(&self, row: usize) -> f64 {
+        let (columns, values) = self.row(row);
+        columns.binary_search(&(row as u32)).map_or(0.0, |at| values[at])
+    }
+
     pub(crate) fn to_dense(&self) -> Result<Matrix> {
         let mut dense = Matrix::zeros(self.rows(), self.columns)?;
         self.entries().for_each(|(row, column, value)| dense[(row, column)] = value);

@@ -28,6 +28,8 @@ pub const WAITING_SHARE: Metric<f64> = Metric::new("waiting_share");
 pub const WORK_IMBALANCE: Metric<f64> = Metric::new("work_imbalance");
 pub const LOCAL_SHARE: Metric<f64> = Metric::new("local_share");
 pub const TIME_SPLIT: Metric<TimeSplit> = Metric::new("time_split");
+/// In a simulation, those of one run's barriers and regions.
+pub const SIGNALS_BETWEEN_CACHES: Metric<u64> = Metric::new("signals_between_caches");
 /// In a simulation. Both are null for a benchmark that does not say what it touches.
 pub const MEMORY_TRAFFIC: Metric<MemoryTraffic> = Metric::new("memory_traffic");
 pub const MEMORY_WAITS: Metric<MemoryWaits> = Metric::new("memory_waits");

@@ -1,11 +1,12 @@
 //! A pinned thread pool with OpenMP-style parallel regions.
 //!
-//! Each part uses only those before it: `primitives`, `waiting`, `simulation` (virtual time),
+//! Each part uses only those before it: `primitives`, `waiting`, `hierarchy`, `simulation` (virtual time),
 //! `sync` (flags, counters and barriers), `region` (what workers see), `pool`, `binding` and
 //! `fork_join` (how regions start and end).
 
 mod binding;
 mod fork_join;
+mod hierarchy;
 mod pool;
 mod primitives;
 mod region;
@@ -15,11 +16,12 @@ mod timing;
 mod waiting;
 
 use std::fmt;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use binding::Binding;
 use fork_join::Dispatcher;
+pub use hierarchy::ThreadTree;
 use pool::Pool;
 pub use pool::team_address_space;
 use primitives::lock;
@@ -35,7 +37,7 @@ pub use sync::{Barrier, Counter, ReadyFlag};
 pub use waiting::WaitPolicy;
 use waiting::{Blocktime, WaitMode};
 
-use crate::{Placement, TeamError};
+use crate::{Cpu, Placement, TeamError};
 
 /// Worker threads that stay on their CPUs. They fall asleep soon after a region, and at once when
 /// another team is called.
@@ -44,6 +46,7 @@ use crate::{Placement, TeamError};
 pub struct Team {
     dispatcher: Dispatcher,
     placement: Placement,
+    tree: Arc<ThreadTree>,
     binding: Binding,
     busy_when_taken: Mutex<Vec<Duration>>,
 }
@@ -72,7 +75,7 @@ impl Team {
             return Err(TeamError::Start { threads, cause });
         }
         let real = model.real_cpu.map_or_else(|| placement.clone(), |cpu| placement.all_on(cpu));
-        Self::start(placement, &real, WaitPolicy::Passive, Some(Simulation::new(model, cpus)))
+        Self::start(placement, &real, WaitPolicy::Passive, Some((model, cpus)))
     }
 
     /// `real` is where the threads run, which differs from `placement` only in virtual time.
@@ -80,11 +83,16 @@ impl Team {
         placement: &Placement,
         real: &Placement,
         policy: WaitPolicy,
-        simulation: Option<Simulation>,
+        simulated: Option<(&Model, Vec<Cpu>)>,
     ) -> Result<Self, TeamError> {
         let threads = placement.threads();
         let pool = Pool::start(threads).map_err(|cause| TeamError::Start { threads, cause })?;
         let binding = Binding::apply(&pool, real);
+        let cpus = simulated.as_ref().map_or(placement.cpu_by_thread(), |(_, cpus)| cpus);
+        let tree = Arc::new(ThreadTree::spanning(threads, cpus));
+        let barrier =
+            Barrier::on(ThreadTree::gathering(threads, cpus), pool.broadcast(|_| Box::default()));
+        let simulation = simulated.map(|(model, cpus)| Simulation::new(model, cpus, tree.clone()));
         let shares_cpus = simulation.is_some() || binding.is_oversubscribed(real);
         let (wait_mode, blocktime) = match policy {
             WaitPolicy::Passive => (WaitMode::Sleep, Blocktime::zero()),
@@ -93,12 +101,12 @@ impl Team {
         };
         let dispatcher = Dispatcher::new(
             pool,
-            Region::new(threads, wait_mode, shares_cpus),
-            blocktime,
+            Region::new(barrier, wait_mode, shares_cpus),
+            (tree.clone(), blocktime),
             simulation,
         );
         let busy_when_taken = Mutex::new(vec![Duration::ZERO; threads]);
-        Ok(Self { dispatcher, placement: placement.clone(), binding, busy_when_taken })
+        Ok(Self { dispatcher, placement: placement.clone(), tree, binding, busy_when_taken })
     }
 
     /// The number of workers.
@@ -109,6 +117,12 @@ impl Team {
     /// The placement that the team was asked to take.
     pub fn placement(&self) -> &Placement {
         &self.placement
+    }
+
+    /// The tree along which its regions fork and join.
+    #[doc(hidden)]
+    pub fn tree(&self) -> &Arc<ThreadTree> {
+        &self.tree
     }
 
     /// Whether the team runs in virtual time.

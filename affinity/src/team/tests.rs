@@ -14,9 +14,14 @@ fn team(policy: Policy, threads: usize) -> Team {
 
 /// Waits as it would with a CPU for each thread, on a machine of any size.
 fn spinning_team(threads: usize) -> Team {
-    let (region, blocktime) =
-        (Region::new(threads, WaitMode::Spin, false), Blocktime::new(WaitPolicy::Brief));
-    let dispatcher = Dispatcher::new(Pool::start(threads).unwrap(), region, blocktime, None);
+    // The trees are those of a machine with many caches.
+    let large = Placement::new(&Topology::epyc(), Policy::Scatter, threads).unwrap();
+    let [spanning, gathering] = [ThreadTree::spanning, ThreadTree::gathering]
+        .map(|make| make(threads, large.cpu_by_thread()));
+    let barrier = Barrier::on(gathering, (0..threads).map(|_| Box::default()));
+    let region = Region::new(barrier, WaitMode::Spin, false);
+    let forking = (spanning.into(), Blocktime::new(WaitPolicy::Brief));
+    let dispatcher = Dispatcher::new(Pool::start(threads).unwrap(), region, forking, None);
     Team { dispatcher, ..team(Policy::Balanced, threads) }
 }
 

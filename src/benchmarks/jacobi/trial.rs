@@ -87,7 +87,9 @@ impl Solve {
             // Its rows, and copies of x.
             matrix / threads + padding(matrix / threads) + 3.0 * vector
         };
-        let csr = if self.sparse { matrix } else { 0.0 };
+        // The wavefront may renumber a matrix from a file, through a graph and a copy.
+        let may_renumber = self.settings.variant == Variant::Wavefront && system.reach() >= n;
+        let csr = if self.sparse { matrix * if may_renumber { 2.5 } else { 1.0 } } else { 0.0 };
         // The solver has up to five iterates; the other vectors are b and the check's.
         (csr + threads * of_thread + 16.0 * vector + 5.0 * padding(vector)) as u64
     }

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::common::{NANOSECONDS, Presets, SIGNALS, busy_cpus, worst};
 use super::probe::Probe;
-use crate::affinity::Team;
+use crate::affinity::{Barrier, Team};
 use crate::harness::{Assessment, Axis, Description, Effort, Pace, Scale, Trial};
 use crate::kernels::probes::sync::{SyncCounts, barriers, regions};
 use crate::record::Check;
@@ -19,16 +19,19 @@ use crate::simd::Isa;
 /// Roughly how much longer a barrier or region takes when it goes through the scheduler.
 const SCHEDULER_SLOWDOWN: usize = 64;
 const HELP: &str = "--size is the number of arrivals in a run: barriers, or regions, times threads.\n\n\
-           Example:\n  manycore barrier --threads sweep --variant barrier,region";
+           Example:\n  manycore barrier --threads sweep --variant all";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Construct {
     Barrier,
     Region,
+    /// A barrier that takes no notice of cores and caches.
+    Flat,
 }
 
 pub struct Syncs {
-    is_region: bool,
+    construct: Construct,
+    flat: Barrier,
     count: usize,
     counts: Vec<SyncCounts>,
 }
@@ -41,7 +44,7 @@ impl Probe for Syncs {
         ..Description::new("barrier", "Cost of a barrier and of a parallel region")
     };
     const VARIANTS: &[(&str, Construct)] =
-        &[("barrier", Construct::Barrier), ("region", Construct::Region)];
+        &[("barrier", Construct::Barrier), ("region", Construct::Region), ("flat", Construct::Flat)];
 
     fn default_size(_: Scale) -> usize {
         400_000
@@ -56,22 +59,25 @@ impl Probe for Syncs {
             axes: &[Axis::Threads],
             variants: "all",
             smoke: "--size 256",
-            simulated: Some("--variant barrier,region --size 20k"),
+            simulated: Some("--variant all --size 20k"),
         }
     }
 
     fn new(team: &Team, _: Isa, variant: Construct, size: usize) -> Result<Self> {
         let slowdown = if team.threads() > busy_cpus(team) { SCHEDULER_SLOWDOWN } else { 1 };
         let count = size.div_ceil(team.threads() * slowdown);
-        Ok(Self { is_region: variant == Construct::Region, count, counts: Vec::new() })
+        Ok(Self { construct: variant, flat: Barrier::new(team.threads()), count, counts: Vec::new() })
     }
 }
 
 impl Trial for Syncs {
     fn run(&mut self, team: &Team) -> Result<()> {
-        self.counts = match self.is_region {
-            true => regions(team, self.count)?,
-            false => barriers(team, self.count, |worker| worker.barrier())?,
+        self.counts = match self.construct {
+            Construct::Region => regions(team, self.count)?,
+            Construct::Barrier => barriers(team, self.count, |worker| worker.barrier())?,
+            Construct::Flat => {
+                barriers(team, self.count, |worker| self.flat.wait(worker, worker.index()))?
+            }
         };
         Ok(())
     }
@@ -121,7 +127,7 @@ mod tests {
             0 => calls.publish(calls.generation() + 1),
             _ => worker.wait_for(&calls, 100),
         });
-        let mut trial = Syncs { is_region: false, count: 100, counts: counts.unwrap() };
+        let mut trial = Syncs { construct: Construct::Barrier, flat: Barrier::new(2), count: 100, counts: counts.unwrap() };
         assert!(!passes(&mut trial, &team));
     }
 }

@@ -7,7 +7,7 @@ use crate::harness::Trial;
 use crate::harness::plan::Case;
 use crate::record::Fields;
 use crate::record::metrics::{
-    MEMORY_TRAFFIC, MEMORY_WAITS, MemoryTraffic, MemoryWaits, TIME_SPLIT, TimeSplit,
+    MEMORY_TRAFFIC, MEMORY_WAITS, MemoryTraffic, MemoryWaits, SIGNALS_BETWEEN_CACHES, TIME_SPLIT, TimeSplit,
 };
 
 /// Tells the model where the memory policy, and the trial's first touch, have put its pages.
@@ -27,12 +27,12 @@ pub fn place_pages(case: &Case, team: &Team, trial: &dyn Trial, past: &mut PastR
 }
 
 pub fn seconds(account: Account) -> f64 {
-    let Account { work, serial, imbalance, signals, shared_cores, traffic } = account;
+    let Account { work, serial, imbalance, signals, shared_cores, traffic, .. } = account;
     work + serial + imbalance + signals + shared_cores + traffic.waits[0] + traffic.waits[1]
 }
 
 pub fn metrics(account: Account) -> Fields {
-    let Account { work, serial, imbalance, signals, shared_cores, traffic } = account;
+    let Account { work, serial, imbalance, signals, shared_cores, traffic, .. } = account;
     let [work, serial, imbalance, signals, shared_cores, memory, remote_memory] =
         [work, serial, imbalance, signals, shared_cores, traffic.waits[0], traffic.waits[1]]
             .map(|seconds| seconds.max(0.0));
@@ -49,6 +49,7 @@ pub fn metrics(account: Account) -> Fields {
             memory,
             remote_memory,
         }),
+        SIGNALS_BETWEEN_CACHES.is(account.signals_between_caches),
         MEMORY_TRAFFIC.is(traffic.is_known.then_some(MemoryTraffic {
             local,
             remote,

@@ -10,7 +10,7 @@ pub use super::loops::l3_group::NativeThread;
 use super::loops::l3_group::Workspace;
 use super::operands::shape::Shape;
 use super::registers::tile::tile_size;
-use super::threads::partition::{Submatrix, by_l3_group, l3_groups_by_node};
+use super::threads::partition::{Submatrix, by_l3_group};
 use crate::Result;
 use crate::affinity::{Placement, Team};
 use crate::data::memory::Census;
@@ -39,12 +39,6 @@ pub fn plan<T: Real>(
 pub fn shortest_overlapped<T: Real>(isa: Isa) -> usize {
     let (rows, columns) = tile_size::<T>(isa);
     rows * columns * 5 / 4
-}
-
-/// The most sub-teams that a team can be split into. Each needs a thread on every NUMA node.
-pub fn most_sub_teams(placement: &Placement) -> usize {
-    let nodes = l3_groups_by_node(placement);
-    nodes.iter().map(|groups| groups.iter().map(Vec::len).sum()).min().unwrap_or(1)
 }
 
 impl<T: Real> Native<T> {

@@ -13,7 +13,8 @@ use super::part::Part;
 use super::settings::Variant;
 use super::shared_state::SharedState;
 use super::solver::{DENSE_LAG, SPARSE_LAG};
-use super::sparse::{Cache, Partition, SparseRows};
+use super::sparse::{Cache, Partition, SparseRows, Threads, Wavefront};
+use crate::affinity::hidden::ThreadTree;
 use crate::affinity::loom_region;
 use crate::data::{Csr, SharedF64, SharedVector};
 use crate::kernels::shared::norms::norm;
@@ -45,6 +46,11 @@ fn model(
     });
     let mut builder = loom::model::Builder::new();
     (builder.preemption_bound, builder.max_branches) = (Some(1), 100_000);
+    let (cache, groups) = (Cache { l2: 0, all_levels: 1 << 20 }, &[Vec::from_iter(0..threads)]);
+    let wavefront = (variant == Variant::Wavefront).then(|| {
+        let blocks = Partition::new(&matrix, threads).edges().to_vec();
+        Arc::new(Wavefront::by_levels(&matrix, Threads { blocks: &blocks, groups, cache }).unwrap())
+    });
     builder.check(move || {
         let (rhs, isa) = (&b[..], "scalar".parse().unwrap());
         let fill = |index: usize, row: &mut [f64]| {
@@ -63,11 +69,7 @@ fn model(
                 &matrix,
                 partition.rows_of(thread),
                 rhs,
-                partition.dependencies(
-                    thread,
-                    &sources,
-                    (variant == Variant::Wavefront).then_some(Cache { l2: 0, all_levels: 1 << 20 }),
-                ),
+                partition.dependencies(thread, &sources),
             )
             .map(Part::Sparse),
             Variant::Paired => PairedRows::new(isa, thread, threads, rhs, &fill).map(Part::Paired),
@@ -76,27 +78,25 @@ fn model(
         let normalized = |thread| {
             let mut part = part(thread).unwrap();
             part.equations_mut().set_norms([norm(b.iter().copied()); 2]);
-            std::sync::Mutex::new(part)
+            part
         };
         let parts: Vec<_> = (0..threads).map(normalized).collect();
         let iterates = Vec::from_iter((0..=lag).map(|_| SharedVector::zeroed(n))).leak();
-        let flag_groups = parts[0].lock().unwrap().flag_groups(n, threads);
+        let flag_groups = parts[0].flag_groups(n, threads);
         let solve = Arc::new(Solve {
-            state: SharedState::new(iterates, threads, flag_groups, variant, goal),
+            state: SharedState::new(iterates, &ThreadTree::binomial(threads).into(), flag_groups, variant, goal),
             goal,
             jitter: Jitter::default(),
         });
-        let shared = solve.clone();
+        let (shared, wavefront) = (solve.clone(), wavefront.clone());
+        let (together, apart) = if wavefront.is_some() { (parts, vec![]) } else { (vec![], parts) };
+        let apart = Vec::from_iter(apart.into_iter().map(std::sync::Mutex::new));
         loom_region(threads, move |worker| {
-            let part = &mut parts[worker.index()].lock().unwrap();
-            // SAFETY: each thread has its own part, and the shared state is new.
+            // SAFETY: each thread has its own part, or its own schedule, and the shared state is new.
             let log = unsafe {
-                match variant {
-                    Variant::Wavefront => {
-                        assert!(part.sparse().unwrap().dependencies.waves.depth >= 2);
-                        shared.in_waves(worker, part, 2)
-                    }
-                    _ => shared.exact(worker, part, variant, lag),
+                match &wavefront {
+                    Some(wavefront) => shared.in_waves(worker, &together, wavefront),
+                    None => shared.exact(worker, &mut apart[worker.index()].lock().unwrap(), variant, lag),
                 }
             };
             assert_eq!(log.iterations, count);
@@ -140,9 +140,10 @@ fn loom_paired_waits_for_the_blocks_that_it_carries() {
     model(matrix(9, &[(8, 0, 2.0), (0, 8, 3.0)]), false, 2, Variant::Paired, fixed(2), 1, 2);
 }
 
-/// A chain, which each thread has four slices of. Those at its far ends take two waves alone.
+/// A chain, which each thread has four slices of. Those at its far ends run ahead, and a second pass
+/// follows the first.
 #[test]
 fn loom_waves_leave_what_a_neighbour_still_reads() {
     let links = (0..63).flat_map(|row| [(row, row + 1, 1.0), (row + 1, row, 2.0)]);
-    model(matrix(64, &Vec::from_iter(links)), true, 2, Variant::Wavefront, fixed(3), 1, 3);
+    model(matrix(64, &Vec::from_iter(links)), true, 2, Variant::Wavefront, fixed(5), 1, 5);
 }

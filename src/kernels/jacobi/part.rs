@@ -71,10 +71,14 @@ impl Part {
 
     /// Sets this thread's rows of `x` to zero, and forgets the last solve.
     pub fn restart(&mut self, x: &[SharedF64]) {
-        self.for_each_row(|row| x[row].set(0.0));
+        self.clear(x);
         if let Self::Paired(part) = self {
             part.restart();
         }
+    }
+
+    pub fn clear(&self, x: &[SharedF64]) {
+        self.for_each_row(|row| x[row].set(0.0));
     }
 
     /// These rows' entries of `x`.

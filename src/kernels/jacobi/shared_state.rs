@@ -1,10 +1,12 @@
 //! What the threads of a solve share: the iterates, and each thread's progress.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::convergence::Goal;
 use super::settings::Variant;
-use crate::affinity::Worker;
+use crate::affinity::{ReadyFlag, Worker};
+use crate::affinity::hidden::ThreadTree;
 use crate::data::{SharedF64, SharedVector};
 use crate::kernels::shared::ranges::steps;
 use crate::kernels::shared::reduction::Reduction;
@@ -20,11 +22,13 @@ pub struct FlagGroups {
 pub struct SharedState<'a> {
     /// A ring: iterate k is at k modulo its length.
     iterates: &'a [SharedVector],
-    /// The ready flag of each group of threads, for `relaxed` and `wavefront`. Once round k is
+    /// The ready flag of each group of threads, for `relaxed`. Once round k is
     /// complete, the group has written its rows of iterate k + 1, and has finished reading iterate
     /// k.
     sweeps: Vec<Reduction<0>>,
     groups: FlagGroups,
+    /// The stages of `wavefront` that each thread has finished, over the whole solve.
+    pub stages: Vec<ReadyFlag>,
     /// The rounds of `paired` that all threads have finished, over the whole solve.
     pub rounds: Reduction<0>,
     /// Round k sums the threads' [`Squares`](super::convergence::Squares) of iterate k.
@@ -37,21 +41,28 @@ impl<'a> SharedState<'a> {
     /// One thread makes this for each solve, so it has room only for what the solve uses.
     pub fn new(
         iterates: &'a [SharedVector],
-        threads: usize,
+        team: &Arc<ThreadTree>,
         groups: FlagGroups,
         variant: Variant,
         goal: Goal,
     ) -> Self {
-        let members = |is_used: bool| if is_used { threads } else { 0 };
-        let has_flags = matches!(variant, Variant::Relaxed | Variant::Wavefront);
-        let signalling = steps(0..groups.members.min(members(has_flags)), groups.width);
+        let nobody = Arc::new(ThreadTree::binomial(0));
+        let tree = |is_used: bool| if is_used { team } else { &nobody };
+        let has_flags = variant == Variant::Relaxed;
+        let signalling = steps(0..groups.members.min(tree(has_flags).threads()), groups.width);
+        let whole_group = Arc::new(ThreadTree::binomial(groups.width));
+        let sweeps = signalling.map(|group| match group.len() == groups.width {
+            true => Reduction::along(&whole_group),
+            false => Reduction::new(group.len()),
+        });
         Self {
             iterates,
-            sweeps: signalling.map(|group| Reduction::new(group.len())).collect(),
+            sweeps: sweeps.collect(),
             groups,
-            rounds: Reduction::new(members(variant == Variant::Paired)),
-            squares: Reduction::new(members(variant == Variant::Async || goal.tolerance.is_some())),
-            movements: Reduction::new(members(goal.tolerance.is_some())),
+            stages: (0..tree(variant == Variant::Wavefront).threads()).map(|_| ReadyFlag::default()).collect(),
+            rounds: Reduction::along(tree(variant == Variant::Paired)),
+            squares: Reduction::along(tree(variant == Variant::Async || goal.tolerance.is_some())),
+            movements: Reduction::along(tree(goal.tolerance.is_some())),
         }
     }
 

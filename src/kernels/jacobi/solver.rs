@@ -8,14 +8,14 @@ use super::equations::check_rhs;
 use super::part::Part;
 use super::settings::{Settings, Variant};
 use super::shared_state::SharedState;
-use super::sparse::{Cache, MOST_DEPTH, Partition, SparseRows};
+use super::sparse::{Cache, MOST_DEPTH, Partition, Renumbered, SparseRows, Threads, Wavefront};
 use super::stored::StoredSystem;
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::Owners;
 use crate::data::{Csr, edges_of, release};
 use crate::error::require;
-use crate::kernels::shared::last_level::l3_share;
+use crate::kernels::shared::last_level::{l3_groups_by_node, l3_share};
 use crate::kernels::shared::reduction::ROUNDS_AHEAD;
 
 /// How many sweeps `Relaxed` runs ahead of the convergence test. Having read all of a dense
@@ -47,8 +47,7 @@ pub struct Jacobi {
     pub(super) stored: StoredSystem,
     /// How many sweeps a thread may run ahead of the convergence test.
     lag: u64,
-    /// The sweeps in one pass over the rows.
-    pub(super) depth: u64,
+    wavefront: Option<Wavefront>,
 }
 
 impl Jacobi {
@@ -68,7 +67,7 @@ impl Jacobi {
             }
             _ => DenseRows::new(isa, worker.index(), worker.threads(), rhs, &fill).map(Part::Dense),
         })?;
-        Self::assemble(team, parts, DENSE_LAG, settings)
+        Self::assemble(team, parts, DENSE_LAG, None, settings)
     }
 
     /// A sparse system. Threads copy blocks of rows with equal numbers of non-zeros.
@@ -82,25 +81,56 @@ impl Jacobi {
             rhs.len()
         );
         require!(settings.variant != Variant::Paired, "the paired variant needs dense storage");
+        if settings.variant != Variant::Wavefront {
+            return Self::of_rows(team, matrix, rhs, None, settings);
+        }
+        let (partition, placement) = (Partition::new(matrix, team.threads()), team.placement());
+        let l2 = placement.caches().l2;
+        let all_levels = (CACHE_FILLED * (l2 + l3_share(placement)) as f64) as usize;
+        let (groups, cache) = (&l3_groups_by_node(placement).concat(), Cache { l2, all_levels });
+        let threads = Threads { blocks: partition.edges(), groups, cache };
+        let wavefront = team.install(|| Wavefront::by_levels(matrix, threads))?;
+        // A zero on the diagonal must be named by its own row.
+        if wavefront.is_none()
+            && (0..rows).all(|row| matrix.diagonal(row) != 0.0)
+            && let Some(Renumbered { matrix, order, places, wavefront }) =
+                Renumbered::new(team, matrix, threads)?
+        {
+            let rhs = Vec::from_iter(order.into_iter().map(|row| rhs[row as usize]));
+            let mut solver = Self::of_rows(team, &matrix, &rhs, Some(wavefront), settings)?;
+            solver.stored.places = Some(places);
+            return Ok(solver);
+        }
+        Self::of_rows(team, matrix, rhs, wavefront, settings)
+    }
+
+    fn of_rows(
+        team: &Team,
+        matrix: &Csr,
+        rhs: &[f64],
+        wavefront: Option<Wavefront>,
+        settings: &Settings,
+    ) -> Result<Self> {
         let partition = Partition::new(matrix, team.threads());
-        let l2 = team.placement().caches().l2;
-        let all_levels = (CACHE_FILLED * (l2 + l3_share(team.placement())) as f64) as usize;
-        let cache = (settings.variant == Variant::Wavefront).then_some(Cache { l2, all_levels });
-        let sources = team.region(|worker| partition.mark_boundary(worker.index()))?;
+        let has_flags = matches!(settings.variant, Variant::Relaxed | Variant::Wavefront);
+        let sources = (has_flags && wavefront.is_none())
+            .then(|| team.region(|worker| partition.mark_boundary(worker.index())))
+            .transpose()?;
         let parts = team.region(|worker| {
-            let (rows, dependencies) = (
-                partition.rows_of(worker.index()),
-                partition.dependencies(worker.index(), &sources, cache),
-            );
-            SparseRows::new(settings.isa, matrix, rows, rhs, dependencies).map(Part::Sparse)
+            let (me, sources) = (worker.index(), sources.as_ref());
+            let dependencies = sources.map(|sources| partition.dependencies(me, sources));
+            let dependencies = dependencies.unwrap_or_default();
+            SparseRows::new(settings.isa, matrix, partition.rows_of(me), rhs, dependencies)
+                .map(Part::Sparse)
         })?;
-        Self::assemble(team, parts, SPARSE_LAG, settings)
+        Self::assemble(team, parts, SPARSE_LAG, wavefront, settings)
     }
 
     fn assemble(
         team: &Team,
         parts: Vec<Result<Part>>,
         relaxed_lag: u64,
+        wavefront: Option<Wavefront>,
         settings: &Settings,
     ) -> Result<Self> {
         if let Some(tolerance) = settings.tolerance {
@@ -110,9 +140,7 @@ impl Jacobi {
             );
         }
         let parts: Vec<_> = parts.into_iter().collect::<Result<_>>()?;
-        let depths =
-            parts.iter().filter_map(Part::sparse).map(|rows| rows.dependencies.waves.depth);
-        let depth = depths.max().unwrap_or(1) as u64;
+        let depth = wavefront.as_ref().map_or(1, |wavefront| wavefront.depth as u64);
         let mut settings = settings.clone();
         if settings.variant == Variant::Wavefront && depth == 1 {
             settings.variant = Variant::Relaxed;
@@ -125,7 +153,7 @@ impl Jacobi {
         // The blocks of `Paired` are shorter than a page, so its x is only spread.
         let owners = Owners::between(&edges_of(parts.iter().map(Part::row_count)));
         let stored = StoredSystem::new(team, parts, 0, |own| vec![own], (lag + 1, &owners))?;
-        Ok(Self { settings, stored, lag, depth })
+        Ok(Self { settings, stored, lag, wavefront })
     }
 
     /// Iterates from x = 0. Divergence is an outcome, not an error. A solution that is too large
@@ -150,7 +178,7 @@ impl Jacobi {
         let StoredSystem { parts, iterates, .. } = &mut self.stored;
         let flag_groups = parts[0].flag_groups(iterates[0].len(), team.threads());
         let solve = Solve {
-            state: SharedState::new(iterates, team.threads(), flag_groups, variant, goal),
+            state: SharedState::new(iterates, team.tree(), flag_groups, variant, goal),
             goal,
             jitter: self.settings.jitter,
         };
@@ -158,11 +186,10 @@ impl Jacobi {
         // `assemble` got one part for each thread, stored for this variant, and no two with the
         // same row.
         let logs = unsafe {
-            match variant {
-                Variant::Direct => solve.direct(team, parts)?,
-                Variant::Async => solve.asynchronous(team, parts)?,
-                Variant::Wavefront => team
-                    .region_with(parts, |worker, part| solve.in_waves(worker, part, self.depth))?,
+            match (variant, &self.wavefront) {
+                (Variant::Direct, _) => solve.direct(team, parts)?,
+                (Variant::Async, _) => solve.asynchronous(team, parts)?,
+                (_, Some(wavefront)) => team.region(|worker| solve.in_waves(worker, parts, wavefront))?,
                 _ => {
                     team.region_with(parts, |worker, part| solve.exact(worker, part, variant, lag))?
                 }
@@ -213,7 +240,7 @@ impl Jacobi {
 
     /// The sweeps that share one pass over the matrix.
     pub(crate) fn depth(&self) -> u64 {
-        self.depth
+        self.wavefront.as_ref().map_or(1, |wavefront| wavefront.depth as u64)
     }
 
     /// What one pass over a sparse system reads and writes.

@@ -20,6 +20,8 @@ pub struct StoredSystem {
     pub answer: usize,
     /// The iterates are those of b times 2 to this power, which keeps them within the number range.
     pub exponent: i32,
+    /// Where each row of the system is stored, if they were renumbered.
+    pub places: Option<Vec<u32>>,
 }
 
 impl StoredSystem {
@@ -46,13 +48,14 @@ impl StoredSystem {
             [0, 1].map(|at| norm(gather(norm(norms.iter().map(|own| own[at]))).into_iter()));
         parts.iter_mut().for_each(|part| part.equations_mut().set_norms(norms));
         let iterates = (0..count).map(|_| SharedVector::placed(team, owners));
-        Ok(Self { parts, iterates: iterates.collect::<Result<_>>()?, answer: 0, exponent })
+        Ok(Self { parts, iterates: iterates.collect::<Result<_>>()?, answer: 0, exponent, places: None })
     }
 
     /// These `rows` of the x of the last solve.
     pub fn solution(&self, rows: Range<usize>) -> Vec<f64> {
-        let x = self.iterates[self.answer][rows].iter();
-        x.map(|x| times_power_of_two(x.get(), -self.exponent)).collect()
+        let place = |row: usize| self.places.as_ref().map_or(row, |places| places[row] as usize);
+        let x = &self.iterates[self.answer];
+        rows.map(|row| times_power_of_two(x[place(row)].get(), -self.exponent)).collect()
     }
 
     /// What the parts' rows of that x lose to overflow or underflow when they are scaled back.

@@ -208,7 +208,7 @@ fn waves_give_jacobis_iterates_and_stop_where_it_does() {
                 Jacobi::sparse(&team, &matrix, &rhs(matrix.rows()), &settings).unwrap();
             // What an earlier solve left behind must not reach this one, even through a zero.
             solver.stored.iterates.iter().flat_map(|x| x.iter()).for_each(|x| x.set(f64::NAN));
-            assert_eq!((solver.solve(&team).unwrap().iterations, solver.depth), (count as u64, 4));
+            assert_eq!((solver.solve(&team).unwrap().iterations, solver.depth()), (count as u64, 4));
             assert!(
                 solver.solution().iter().zip(&all[count]).all(|(x, y)| (x - y).abs() <= 1e-12 * y)
             );
@@ -475,7 +475,7 @@ fn sparse_threads_get_equal_nonzeros_and_wait_only_for_neighbours() {
     let matrix = poisson(4096, 3);
     let partition = Partition::new(&matrix, 8);
     let sources: Vec<_> = (0..8).map(|thread| partition.mark_boundary(thread)).collect();
-    assert_eq!(partition.dependencies(3, &sources, None).neighbours, [2, 4]);
+    assert_eq!(partition.dependencies(3, &sources).neighbours, [2, 4]);
     for thread in 0..8 {
         let nonzeros: usize = partition.rows_of(thread).map(|row| matrix.row(row).0.len()).sum();
         assert!(nonzeros.abs_diff(matrix.nonzeros() / 8) <= 7);

@@ -1,14 +1,16 @@
-//! A tree reduction: sums over threads in ⌈log₂ n⌉ steps, in an order that timing cannot change.
+//! A tree reduction: sums over threads in about log₂ n steps, in an order that timing cannot change.
 //!
-//! Members are the leaves of a binary tree. Of the two that reach a node, the first leaves its
+//! Each member of a tree of threads has a node, where its subtree's sum joins that of its parent and
+//! its earlier siblings. Of the two that reach a node, the first leaves its
 //! value there and goes back to work; the second adds left to right and climbs on. So nobody waits
 //! to post, and at most two threads touch a node in a round.
 
 use std::array;
+use std::sync::Arc;
 
 use crossbeam::utils::CachePadded;
 
-use crate::affinity::hidden::Counter;
+use crate::affinity::hidden::{Counter, ThreadTree};
 use crate::affinity::{ReadyFlag, Worker};
 use crate::data::SharedF64;
 
@@ -17,8 +19,8 @@ pub const ROUNDS_AHEAD: u64 = 4;
 
 /// `N` sums in each round. Rounds count from zero, and every member posts each in order.
 pub struct Reduction<const N: usize> {
-    members: usize,
-    /// Node i adds the subtree that ends at member i to the one that starts at member i + 1.
+    tree: Arc<ThreadTree>,
+    /// Of each member but the first.
     nodes: Vec<CachePadded<Ring<Node<N>>>>,
     root: CachePadded<Root<N>>,
 }
@@ -57,19 +59,32 @@ impl<const N: usize> Values<N> {
 
 impl<const N: usize> Reduction<N> {
     pub fn new(members: usize) -> Self {
-        let nodes = (1..members).map(|_| CachePadded::default()).collect();
-        Self { members, nodes, root: CachePadded::default() }
+        Self::along(&ThreadTree::binomial(members).into())
+    }
+
+    /// Along a team's tree, only one sum leaves each core, cache and node.
+    pub fn along(tree: &Arc<ThreadTree>) -> Self {
+        let nodes = (1..tree.threads()).map(|_| CachePadded::default()).collect();
+        Self { tree: tree.clone(), nodes, root: CachePadded::default() }
     }
 
     /// Adds a member's value to a round. The member that completes the round gets the total.
     pub fn post(&self, member: usize, round: u64, mut value: [f64; N]) -> Option<[f64; N]> {
-        for level in 0..self.members.next_power_of_two().ilog2() {
-            let right_start = (member >> level | 1) << level;
-            if right_start >= self.members {
-                continue;
-            }
-            let Node { sides, arrivals } = &self.nodes[right_start - 1][slot(round)];
-            sides[member >> level & 1].set(value);
+        // The value covers `owner`, and so many of its children.
+        let (mut owner, mut covered) = (member, 0);
+        loop {
+            let (node, side) = match (self.tree.children(owner).get(covered), self.tree.parent(owner)) {
+                (Some(&child), _) => (child, 0),
+                (None, Some(above)) => {
+                    let own = owner;
+                    (owner, covered) = above;
+                    (own, 1)
+                }
+                (None, None) => break,
+            };
+            covered += 1;
+            let Node { sides, arrivals } = &self.nodes[node - 1][slot(round)];
+            sides[side].set(value);
             // Carries the first arrival's writes to the second, and leaves the node ready for reuse.
             if arrivals.increment().is_multiple_of(2) {
                 return None;

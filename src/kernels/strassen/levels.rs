@@ -4,12 +4,14 @@
 //! arithmetic but share the memory, so the more threads there are, the fewer levels pay. Nothing
 //! is timed, so the same product on the same machine always gives the same bits.
 
+use itertools::Itertools;
+
 use super::schedule::{Form, Recursion};
 use super::settings::Settings;
-use crate::affinity::{Placement, Team};
-use crate::kernels::gemm::registers::inner_product;
+use crate::affinity::Placement;
+use crate::kernels::gemm::registers::{inner_product, tile::tile_size};
 use crate::kernels::gemm::{Shape, native};
-use crate::kernels::shared::last_level::l3_share;
+use crate::kernels::shared::last_level::{l3_groups_by_node, l3_share};
 use crate::simd::{Isa, Real};
 
 /// Each level multiplies the error by two or more, so deeper recursion has to be asked for.
@@ -36,27 +38,23 @@ const EXPOSED: [f64; 2] = [0.3, 0.1];
 const SUSTAINED: f64 = 0.7;
 /// Moving one element takes instructions too: about as many as these operations do.
 const FLOPS_PER_MOVE: f64 = 6.0;
-const BARRIER_SECONDS: f64 = 2e-6;
-/// The time that a thread loses on each panel, in tiles, because it starts on a cold block of B.
-const LOST_PER_PANEL: usize = 6;
-/// The same for each round, in which it waits for the last chunk.
-const LOST_PER_ROUND: usize = 10;
-/// What Winograd's inner product adds for each panel: the thread reads a whole cold micro-panel of
-/// B, to find its correction terms.
-const LOST_TO_CORRECTIONS: usize = 10;
-/// A level may be breadth first only while each thread has fewer entries of a base product than
-/// this. Such a level triples its temporaries, and this bounds that memory by the size of the team.
-const THIN_SHARE: usize = 1 << 14;
+/// The usual MC and NC, and KC.
+const BLOCK: [f64; 2] = [1024.0, 512.0];
+/// The time that a thread loses on each panel, in tiles, at its barrier and on a cold block of B. And
+/// with Winograd's inner product, for whose correction terms it reads a whole cold micro-panel.
+const LOST_PER_PANEL: [f64; 2] = [16.0, 26.0];
+/// With fewer entries of a base product for each thread, an L3 group's part is smaller than a block,
+/// and it packs more than it need. A level then goes breadth first, which triples its temporaries.
+const THIN_SHARE: usize = 1 << 17;
 const MOST_BREADTH_FIRST: u32 = 2;
-/// One core of a server, with its share of the memory.
-const USUAL_CORE: Rates = Rates { flops: 50e9, bytes: 5e9, winograd_inner_gain: None };
+const SMALLEST_SUB_TEAM: usize = 4;
 /// A core's flops a second for each lane of its vectors: two multiply-add units at 3 GHz.
 const FLOPS_PER_LANE: f64 = 12e9;
 /// The bytes a second that one core can draw from L3, and from memory.
 const CORE_FROM_CACHE: f64 = 60e9;
 const CORE_FROM_MEMORY: f64 = 30e9;
-/// A NUMA node's memory gives this much, and this much more for each core in use.
-const NODE_BANDWIDTH: [f64; 2] = [50e9, 3e9];
+/// A package's memory gives this much, and this much more for each core in use.
+const PACKAGE_BANDWIDTH: [f64; 2] = [52e9, 2e9];
 /// The speed of Winograd's inner product on a core with spare adders: with AVX2, which has too few
 /// registers for it, and with AVX-512.
 const WINOGRAD_INNER_GAINS: [f64; 2] = [1.22, 1.3];
@@ -72,17 +70,15 @@ pub struct Rates {
 
 impl Rates {
     /// The rates of a usual server with these cores, caches and nodes.
-    fn nominal<T: Real>(team: &Team, settings: &Settings, shape: Shape) -> Self {
-        let placement = team.placement();
-        let (cores, nodes) = (placement.cores() as f64, placement.nodes().len() as f64);
+    fn nominal<T: Real>(placement: &Placement, settings: &Settings, shape: Shape) -> Self {
+        let packages = placement.cpu_by_thread().iter().unique_by(|cpu| cpu.package).count().max(1);
+        let cores = placement.cores() as f64;
         let cache = l3_share(placement) * placement.threads();
         let bytes = if areas(shape)[2] * size_of::<T>() as f64 <= cache as f64 {
             cores * CORE_FROM_CACHE
-        } else if team.is_simulated() {
-            // In virtual time each thread has the real memory to itself.
-            cores * CORE_FROM_MEMORY
         } else {
-            (cores * CORE_FROM_MEMORY).min(nodes * NODE_BANDWIDTH[0] + cores * NODE_BANDWIDTH[1])
+            let [least, each] = PACKAGE_BANDWIDTH;
+            (cores * CORE_FROM_MEMORY).min(packages as f64 * least + cores * each)
         };
         let may_gain = settings.may_choose_winograd_inner() && settings.isa.has_spare_adders();
         let flops = cores * FLOPS_PER_LANE * settings.isa.lanes::<T>() as f64;
@@ -102,25 +98,34 @@ impl Rates {
 }
 
 /// The cheapest of the recursions that the `settings` leave open.
-pub fn choose<T: Real>(team: &Team, settings: &Settings, shape: Shape) -> Recursion {
+pub fn choose<T: Real>(placement: &Placement, settings: &Settings, shape: Shape) -> Recursion {
     if most_levels(shape) == 0 {
         return settings.recursion(0);
     }
-    cheapest::<T>(team.placement(), settings, shape, Rates::nominal::<T>(team, settings, shape))
+    cheapest::<T>(placement, settings, shape, Rates::nominal::<T>(placement, settings, shape))
 }
 
 /// Each number of levels that may pay, and if `or_winograd_inner` each with Winograd's inner
 /// product too.
-pub fn candidates<T: Real>(
-    placement: &Placement,
+pub fn candidates(
+    threads: usize,
     settings: &Settings,
     shape: Shape,
     or_winograd_inner: bool,
 ) -> Vec<Recursion> {
     let all =
         (0..=most_levels(shape)).flat_map(|levels| settings.recursions(levels, or_winograd_inner));
-    all.map(|recursion| with_breadth_first::<T>(placement, settings.isa, shape, recursion))
-        .collect()
+    let for_team = |recursion: Recursion| {
+        // A second fused level would have every L3 group pack thin parts of four blocks.
+        let spread = with_breadth_first(threads, shape, Recursion { fused: 1, ..recursion });
+        let prefers_spread = recursion.fused > 1 && settings.fused_levels.is_none();
+        if prefers_spread && spread.breadth_first > 0 {
+            spread
+        } else {
+            with_breadth_first(threads, shape, recursion)
+        }
+    };
+    all.map(for_team).collect()
 }
 
 /// The most levels that [`choose`] may give.
@@ -146,102 +151,59 @@ pub fn cheapest<T: Real>(
 ) -> Recursion {
     let isa = settings.isa;
     let mut recursions =
-        candidates::<T>(placement, settings, shape, rates.winograd_inner_gain.is_some());
+        candidates(placement.threads(), settings, shape, rates.winograd_inner_gain.is_some());
     recursions.retain(|&recursion| {
         let base = shape.halved(recursion.levels);
         recursion.levels == 0 || base.shortest() >= shortest_base::<T>(isa, recursion)
     });
-    least_costly(recursions.into_iter(), |recursion| {
+    let cost = |&recursion: &Recursion| {
         seconds::<T>(placement, isa, shape, rates, recursion)
             / WORTHWHILE.powi(recursion.levels as i32)
             / WINOGRAD_INNER_WORTHWHILE.powi(recursion.winograd_inner.into())
-    })
+    };
+    recursions.into_iter().min_by(|a, b| cost(a).total_cmp(&cost(b))).expect("one has no levels")
 }
 
-/// The `recursion` with as many breadth-first levels as pay. They change no bit of the result.
-pub fn with_breadth_first<T: Real>(
-    placement: &Placement,
-    isa: Isa,
-    shape: Shape,
-    recursion: Recursion,
-) -> Recursion {
-    let threads = placement.threads();
-    let most = most_breadth_first(shape, threads, recursion)
-        .breadth_first
-        .min(native::most_sub_teams(placement).ilog(4));
-    if most == 0 {
-        return recursion;
-    }
-    let [flops, bytes] = [USUAL_CORE.flops, USUAL_CORE.bytes].map(|rate| rate * threads as f64);
-    least_costly(
-        (0..=most).map(|breadth_first| Recursion { breadth_first, ..recursion }),
-        |recursion| {
-            seconds::<T>(placement, isa, shape, Rates { flops, bytes, ..USUAL_CORE }, recursion)
-                / WORTHWHILE.powi(recursion.breadth_first as i32)
-        },
-    )
-}
-
-/// The `recursion` with the most breadth-first levels that [`with_breadth_first`] may give to so
-/// many threads.
-pub fn most_breadth_first(shape: Shape, threads: usize, recursion: Recursion) -> Recursion {
+/// The `recursion` with a breadth-first level for as long as the threads' shares are thin. Such a
+/// level changes no bit of the result.
+pub fn with_breadth_first(threads: usize, shape: Shape, recursion: Recursion) -> Recursion {
     let Recursion { levels, fused, form, .. } = recursion;
     let Shape { m, k, n } = shape.halved(levels);
     let largest = m.saturating_mul(k.max(n)).max(k.saturating_mul(n));
-    let is_thin = |&breadth_first: &u32| {
-        let of_a_sub_team = threads >> (2 * breadth_first);
-        of_a_sub_team >= 4 && largest / of_a_sub_team < THIN_SHARE
+    let is_thin = |&earlier: &u32| {
+        let threads = threads >> (2 * earlier);
+        threads >= 4 * SMALLEST_SUB_TEAM && largest / threads < THIN_SHARE
     };
     let upper = if form == Form::Winograd && largest > 0 { levels - fused } else { 0 };
-    Recursion {
-        breadth_first: (0..upper.min(MOST_BREADTH_FIRST)).take_while(is_thin).count() as u32,
-        ..recursion
-    }
+    let breadth_first = (0..upper.min(MOST_BREADTH_FIRST)).take_while(is_thin).count() as u32;
+    Recursion { breadth_first, ..recursion }
 }
 
-fn least_costly(
-    all: impl Iterator<Item = Recursion>,
-    cost: impl Fn(Recursion) -> f64,
-) -> Recursion {
-    let costed = all.map(|recursion| (cost(recursion), recursion));
-    costed.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is always the plainest").1
-}
-
-/// The time that so many `sub_teams` take for one base product each, side by side.
+/// The team's time for one base product.
 fn base_seconds<T: Real>(
     placement: &Placement,
     isa: Isa,
-    (base, sub_teams): (Shape, usize),
+    base: Shape,
     rates: Rates,
-    Recursion { fused, winograd_inner, .. }: Recursion,
+    Recursion { fused, breadth_first, winograd_inner, .. }: Recursion,
 ) -> f64 {
-    let (blocking, submatrices) =
-        native::plan::<T>(placement, isa, (base, sub_teams), winograd_inner);
-    let (mut slowest, mut packed, mut barriers) = (0, 0, 0);
-    let k_panels = base.k.div_ceil(blocking.kc);
-    for submatrix in submatrices.iter().flatten() {
-        let (rows, columns) = (submatrix.rows.len(), submatrix.columns.len());
-        let [mc, nc] = blocking.mc_nc(submatrix);
-        let (down, across) = (rows.div_ceil(mc), columns.div_ceil(nc));
-        let tiles = rows.div_ceil(blocking.mr) * columns.div_ceil(blocking.nr);
-        let panels_per_round = blocking.panels_per_round(submatrix, 7usize.pow(fused));
-        let per_panel = LOST_PER_PANEL + usize::from(winograd_inner) * LOST_TO_CORRECTIONS;
-        let lost = (per_panel + LOST_PER_ROUND / panels_per_round) * down * across;
-        slowest = slowest.max(tiles.div_ceil(submatrix.threads.len()) + lost);
-        packed += (rows * across + columns * down) * base.k;
-        barriers = barriers.max((down * across * k_panels).div_ceil(panels_per_round));
-    }
-    let covered = slowest * placement.threads() * blocking.mr * blocking.nr;
+    // A breadth-first level forms four products side by side, and then three.
+    let sub_teams = 3.5f64.powi(breadth_first as i32);
+    let groups = (l3_groups_by_node(placement).concat().len() as f64).max(sub_teams);
+    let ([_, _, area], (mr, nr)) = (areas(base), tile_size::<T>(isa));
+    let group_size = placement.threads() as f64 / groups;
+    let block = (area * sub_teams / groups).min(BLOCK[0].max(256.0 * group_size.sqrt()).powi(2));
+    let lost = LOST_PER_PANEL[usize::from(winograd_inner)] * (mr * nr) as f64 * group_size / block;
     let share = rates
         .winograd_inner_gain
         .filter(|_| winograd_inner)
         .map_or(1.0, |gain| 1.0 / gain + EXPOSED_BY_WINOGRAD_INNER);
-    let arithmetic = share * 2.0 * covered as f64 * base.k as f64 / rates.flops;
-    let [packing, updates] = [packed as f64, 2.0 * (sub_teams * k_panels) as f64 * areas(base)[2]]
-        .map(|moved| moved * TERMS.powi(fused as i32));
+    let arithmetic = share * (1.0 + lost) * base.flops() / rates.flops;
+    let moved = |elements: f64| 2.0 * area * elements * TERMS.powi(fused as i32);
+    let [packing, updates] = [base.k as f64 / block.sqrt(), (base.k as f64 / BLOCK[1]).ceil()].map(moved);
     let exposed = (EXPOSED[0] * packing + EXPOSED[1] * updates) * rates.per_element::<T>();
-    (arithmetic + exposed).max((packing + updates) * rates.in_memory::<T>() / SUSTAINED)
-        + barriers as f64 * BARRIER_SECONDS
+    // A block of C stays in L3 from one panel to the next.
+    (arithmetic + exposed).max((packing + moved(1.0)) * rates.in_memory::<T>() / SUSTAINED)
 }
 
 /// The time of the whole product: its base products, additions and peeled edges.
@@ -252,15 +214,10 @@ fn seconds<T: Real>(
     rates: Rates,
     recursion: Recursion,
 ) -> f64 {
-    let (Recursion { levels, fused, breadth_first, winograd_inner, .. }, per_element) =
+    let (Recursion { levels, fused, winograd_inner, .. }, per_element) =
         (recursion, rates.per_element::<T>());
-    // A breadth-first level forms four products side by side, and then three.
-    let steps = (0..1usize << breadth_first).map(|fours| {
-        let sub_teams =
-            4usize.pow(fours.count_ones()) * 3usize.pow(breadth_first - fours.count_ones());
-        base_seconds::<T>(placement, isa, (shape.halved(levels), sub_teams), rates, recursion)
-    });
-    let products = 7f64.powi((levels - breadth_first) as i32) * steps.sum::<f64>();
+    let base = base_seconds::<T>(placement, isa, shape.halved(levels), rates, recursion);
+    let products = 7f64.powi(levels as i32) * base;
 
     let [operand_passes, result_passes] =
         if recursion.form == Form::Winograd { WINOGRAD_PASSES } else { STRASSEN_PASSES };

@@ -48,16 +48,13 @@ impl Settings {
             let temporaries = recursion.temporaries(shape).into_iter();
             temporaries.map(|(rows, columns)| rows as f64 * columns as f64).sum()
         };
-        // With fewer levels the top one may be breadth first, which takes more memory.
-        let most_breadth_first: Vec<_> = (known.unwrap_or(0)..=levels)
-            .flat_map(|levels| {
-                self.recursions(levels, known.is_none() && self.may_choose_winograd_inner())
-            })
-            .map(|recursion| levels::most_breadth_first(shape, threads, recursion))
-            .collect();
-        let elements = most_breadth_first.iter().map(elements).fold(0.0, f64::max);
+        let recursions = match known {
+            Some(levels) => vec![levels::with_breadth_first(threads, shape, self.recursion(levels))],
+            None => levels::candidates(threads, self, shape, self.may_choose_winograd_inner()),
+        };
+        let elements = recursions.iter().map(elements).fold(0.0, f64::max);
         let gemms = f64::from(
-            1 + most_breadth_first
+            1 + recursions
                 .iter()
                 .map(|recursion| recursion.breadth_first)
                 .fold(0, u32::max),
@@ -132,13 +129,8 @@ impl<T: Real> Strassen<T> {
             i32::MAX
         );
         let recursion = match settings.known_levels(shape) {
-            Some(levels) => levels::with_breadth_first::<T>(
-                team.placement(),
-                settings.isa,
-                shape,
-                settings.recursion(levels),
-            ),
-            None => levels::choose::<T>(team, settings, shape),
+            Some(levels) => levels::with_breadth_first(team.threads(), shape, settings.recursion(levels)),
+            None => levels::choose::<T>(team.placement(), settings, shape),
         };
         Ok(Self {
             shape,
@@ -214,7 +206,7 @@ impl<T: Real> Strassen<T> {
 
     fn candidates(&self, team: &Team) -> Vec<Recursion> {
         let or_winograd_inner = self.settings.may_choose_winograd_inner();
-        levels::candidates::<T>(team.placement(), &self.settings, self.shape, or_winograd_inner)
+        levels::candidates(team.threads(), &self.settings, self.shape, or_winograd_inner)
     }
 
     pub(crate) fn choice(&self) -> Choice {

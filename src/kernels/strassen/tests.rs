@@ -151,21 +151,16 @@ fn breadth_first_levels_change_no_bit() {
 #[test]
 fn levels_go_breadth_first_only_where_a_thread_has_little_of_a_base_product() {
     let settings = Settings::default();
-    let breadth_first = |isa, threads, n| {
-        let (placement, shape) = (Placement::unpinned(threads), Shape::square(n));
-        let recursion =
-            levels::with_breadth_first::<f64>(&placement, isa, shape, settings.recursion(4));
+    let breadth_first = |(threads, n): (usize, usize)| {
+        let shape = Shape::square(n);
+        let recursion = levels::with_breadth_first(threads, shape, settings.recursion(4));
         let temporaries = recursion.temporaries(shape).into_iter();
         let bytes: usize = temporaries.map(|(rows, columns)| 8 * rows * columns).sum();
-        assert!(bytes as f64 <= settings.memory::<f64>(shape, threads));
+        assert!(bytes as f64 <= settings.memory::<f64>(shape, threads) && bytes <= 3 * 8 * n * n);
         recursion.breadth_first
     };
-    for isa in Isa::available() {
-        let cases = [(2, 8192), (960, 8192), (240, 65_536)];
-        assert_eq!(cases.map(|(threads, n)| breadth_first(isa, threads, n)), [0, 2, 0], "{isa}");
-        // One breadth-first level and two are about as fast here.
-        assert!(breadth_first(isa, 240, 8192) > 0, "{isa}");
-    }
+    let cases = [(2, 8192), (32, 8192), (240, 8192), (240, 65_536), (128, 65_536)];
+    assert_eq!(cases.map(breadth_first), [0, 1, 2, 1, 0]);
 }
 
 #[test]
@@ -354,23 +349,21 @@ fn scales_of_any_line_and_a_lone_large_entry_cost_no_digits() {
 }
 
 #[test]
-fn auto_takes_levels_on_many_simulated_cores() {
-    use crate::affinity::hidden::Model;
+fn auto_takes_fewer_levels_where_many_cores_share_the_memory() {
     use crate::affinity::{Policy, Topology};
 
-    let topology = Topology::detect().unwrap().with_cores(240);
-    let placement = Placement::new(&topology, Policy::Compact, 240).unwrap();
-    let model = Model::ideal(topology, Some(Topology::detect().unwrap().cpus()[0].id));
-    let team = Team::simulated(&placement, &model).unwrap();
-    let chosen = levels::choose::<f64>(&team, &Settings::default(), Shape::square(16384));
-    assert!(chosen.levels >= 2, "{}", chosen.levels);
+    let levels = |threads, n| {
+        let placement = Placement::new(&Topology::epyc(), Policy::Distrib, threads).unwrap();
+        levels::choose::<f64>(&placement, &Settings::default(), Shape::square(n)).levels
+    };
+    assert!(levels(128, 1024) == 0 && (1..levels(2, 16384)).contains(&levels(128, 16384)));
 }
 
 #[test]
 fn auto_follows_the_placement_and_not_the_moment() {
     let settings = Settings::default();
     let choice = |n| Strassen::<f64>::new(&team(2), Shape::square(n), &settings).unwrap().choice();
-    let modelled = levels::choose::<f64>(&team(2), &settings, Shape::square(2048));
+    let modelled = levels::choose::<f64>(team(2).placement(), &settings, Shape::square(2048));
     assert_eq!(
         [choice(300), choice(2048)],
         [(0, false), (modelled.levels, modelled.winograd_inner)]

@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex};
 
 use super::tree::ForkJoinTree;
 use crate::TeamError;
+use crate::team::hierarchy::ThreadTree;
 use crate::team::pool::Pool;
 use crate::team::primitives::{Job, lock};
 use crate::team::region::{Failure, Region, SERIAL, Worker};
@@ -56,10 +57,10 @@ impl Dispatcher {
     pub fn new(
         pool: Pool,
         region: Region,
-        blocktime: Blocktime,
+        (tree, blocktime): (Arc<ThreadTree>, Blocktime),
         simulation: Option<Simulation>,
     ) -> Self {
-        let tree = ForkJoinTree::new(pool.rayon.current_num_threads(), blocktime);
+        let tree = ForkJoinTree::new(tree, pool.broadcast(|_| Box::default()), blocktime);
         let shared = Arc::new(Shared { tree, simulation, region, enclosing: Mutex::default() });
         let theirs = Arc::clone(&shared);
         pool.rayon.spawn_broadcast(move |context| theirs.serve(context.index()));

@@ -1,13 +1,11 @@
-//! Forks a job down a binomial tree of threads, and joins them up the same tree.
+//! Forks a job down a tree of threads, and joins them up the same tree.
 //!
-//! Each way takes ⌈log₂ n⌉ steps, and each cache line is written by two threads. A subtree holds
-//! consecutive threads, so few steps cross from one part of the machine to another.
+//! Each way takes about log₂ n steps, and each cache line is written by two threads.
 
-use std::sync::PoisonError;
+use std::sync::{Arc, PoisonError};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crossbeam::utils::CachePadded;
-
+use crate::team::hierarchy::ThreadTree;
 use crate::team::primitives::{AtomicPtr, AtomicU8, Condvar, Job, Mutex};
 use crate::team::waiting::Blocktime;
 
@@ -18,9 +16,10 @@ const FORKED: u8 = 1;
 const SLEEPER: u8 = 2;
 
 /// The flag between a thread and its parent. The parent sets it to `FORKED` to start the child on
-/// `job`, and the child to `JOINED` when its subtree has finished.
+/// `job`, and the child to `JOINED` when its subtree has finished. It has a page on the child's node.
 #[derive(Default)]
-struct ForkJoinFlag {
+#[repr(align(4096))]
+pub(super) struct ForkJoinFlag {
     state: AtomicU8,
     job: AtomicPtr<()>,
     sleep: Mutex<()>,
@@ -56,13 +55,14 @@ impl ForkJoinFlag {
 
 /// A flag for each thread of a team. The parent of thread 0 is whoever calls from outside.
 pub(super) struct ForkJoinTree {
-    flags: Vec<CachePadded<ForkJoinFlag>>,
+    shape: Arc<ThreadTree>,
+    flags: Vec<Box<ForkJoinFlag>>,
     pub blocktime: Blocktime,
 }
 
 impl ForkJoinTree {
-    pub fn new(threads: usize, blocktime: Blocktime) -> Self {
-        Self { flags: (0..threads).map(|_| CachePadded::default()).collect(), blocktime }
+    pub fn new(shape: Arc<ThreadTree>, flags: Vec<Box<ForkJoinFlag>>, blocktime: Blocktime) -> Self {
+        Self { shape, flags, blocktime }
     }
 
     /// From outside, one caller at a time: has thread 0 do `job` alone. The caller has no CPU of
@@ -101,11 +101,9 @@ impl ForkJoinTree {
         }
     }
 
-    /// The children of `thread`, from the smallest subtree to the largest.
     #[inline]
     fn children(&self, thread: usize) -> impl DoubleEndedIterator<Item = usize> {
-        let fitting = (self.flags.len() - thread).next_power_of_two().ilog2();
-        (0..fitting.min(thread.trailing_zeros())).map(move |level| thread + (1 << level))
+        self.shape.children(thread).iter().copied()
     }
 
     #[inline]
@@ -124,31 +122,12 @@ impl ForkJoinTree {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, loom))]
 mod tests {
     use super::*;
 
-    #[test]
-    #[cfg(not(loom))]
-    fn the_tree_reaches_every_thread_once_in_logarithmic_time() {
-        for threads in (1..70).chain([240, 4096]) {
-            let tree = ForkJoinTree::new(threads, Blocktime::zero());
-            let mut reached_at = vec![None; threads];
-            reached_at[0] = Some(0);
-            for thread in 0..threads {
-                for (delay, child) in (1..).zip(tree.children(thread).rev()) {
-                    let step = reached_at[thread].unwrap() + delay;
-                    assert_eq!(reached_at[child].replace(step), None);
-                }
-            }
-            let last = reached_at.into_iter().map(Option::unwrap).max().unwrap();
-            assert_eq!(last, threads.next_power_of_two().ilog2());
-        }
-    }
-
     /// Each thread copies a relaxed cell that the caller wrote, and the caller reads the copies.
     /// A lost wake-up shows as a deadlock.
-    #[cfg(loom)]
     fn check_jobs(threads: usize, jobs: usize, preemptions: usize) {
         use loom::sync::atomic::AtomicUsize;
 
@@ -156,8 +135,9 @@ mod tests {
         model.preemption_bound = Some(preemptions);
         model.check(move || {
             let cells = Vec::from_iter((0..=threads).map(|_| AtomicUsize::new(0)));
-            let shared =
-                std::sync::Arc::new((ForkJoinTree::new(threads, Blocktime::zero()), cells));
+            let (shape, flags) = (ThreadTree::binomial(threads), (0..threads).map(|_| Box::default()));
+            let tree = ForkJoinTree::new(shape.into(), flags.collect(), Blocktime::zero());
+            let shared = Arc::new((tree, cells));
             let start = |thread: usize| {
                 let shared = shared.clone();
                 loom::thread::spawn(move || {
@@ -181,14 +161,12 @@ mod tests {
     }
 
     #[test]
-    #[cfg(loom)]
     fn loom_a_flag_can_be_set_again_at_once() {
         check_jobs(1, 2, 4);
         check_jobs(2, 2, 2);
     }
 
     #[test]
-    #[cfg(loom)]
     fn loom_a_job_and_its_results_cross_two_levels() {
         check_jobs(4, 1, 1);
     }

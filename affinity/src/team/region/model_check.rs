@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use super::{Region, Worker};
+use crate::Barrier;
 use crate::team::waiting::WaitMode;
 
 /// Runs `body` on `threads` workers, and returns when all have. Call it inside `loom::model`.
 pub fn loom_region(threads: usize, body: impl Fn(&Worker) + Send + Sync + 'static) {
-    let shared = Arc::new((Region::new(threads, WaitMode::Yield, true), body));
+    let shared = Arc::new((Region::new(Barrier::new(threads), WaitMode::Yield, true), body));
     let work = move |index| {
         let (region, body) = &*shared;
         body(&Worker::new(index, region));
@@ -60,6 +61,27 @@ mod tests {
     #[test]
     fn loom_barrier_carries_writes_across_rounds() {
         check_episodes(3, 1, |worker| worker.barrier());
+    }
+
+    /// Threads 0 and 1 share a core.
+    #[test]
+    fn loom_barrier_carries_writes_up_and_down_its_trees() {
+        let machine = crate::Topology::phi();
+        let cpus = [0, 1, 4].map(|at| machine.cpus().iter().filter(|cpu| cpu.core == at / 4).nth(at % 4).unwrap().clone());
+        let mut model = loom::model::Builder::new();
+        model.preemption_bound = Some(1);
+        model.check(move || {
+            let tree = crate::team::ThreadTree::gathering(3, &cpus);
+            assert_eq!(tree.roots(), [0, 2]);
+            let (barrier, cells) = (Barrier::on(tree, [(); 3].map(|()| Box::default())), cells(6));
+            loom_region(3, move |worker| {
+                for episode in cells.chunks(3) {
+                    episode[worker.index()].store(1, Relaxed);
+                    barrier.wait(worker, worker.index());
+                    assert!(episode.iter().all(|cell| cell.load(Relaxed) == 1), "stale read");
+                }
+            });
+        });
     }
 
     #[test]

@@ -48,9 +48,10 @@ impl From<TeamError> for Failure {
 struct Abandoned;
 
 impl Region {
-    pub fn new(threads: usize, wait_mode: WaitMode, shares_cpus: bool) -> Self {
+    pub fn new(barrier: Barrier, wait_mode: WaitMode, shares_cpus: bool) -> Self {
+        let threads = barrier.members();
         Self {
-            barrier: Barrier::new(threads),
+            barrier,
             wait_mode,
             shares_cpus,
             tracer: Tracer::new(threads),

@@ -8,10 +8,12 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
 use std::mem;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::memory::{Memory, Traffic};
 use super::model::Model;
-use crate::Cpu;
+use crate::team::hierarchy::ThreadTree;
+use crate::{Cpu, Distance};
 
 /// Where a team's time went, in seconds of the mean thread. The parts add up to the time of the run.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -26,6 +28,8 @@ pub struct Account {
     pub signals: f64,
     /// What sharing a core adds to the work.
     pub shared_cores: f64,
+    /// How many signals of barriers and regions passed between two L3 caches.
+    pub signals_between_caches: u64,
     /// Its waits for memory are a further part, in the same unit.
     pub traffic: Traffic,
 }
@@ -45,7 +49,7 @@ pub enum Action {
     /// Waits for a call to [`Engine::signal`].
     Await,
     /// Waits at the barrier that has this address.
-    Barrier { barrier: usize, members: usize, rank: usize },
+    Barrier { barrier: usize, rank: usize },
     /// Leaves the region.
     Finish,
 }
@@ -101,18 +105,22 @@ enum Event {
     },
 }
 
+/// A barrier's trees, and the rank and the thread of each member that has arrived.
+type Arrivals = (Arc<ThreadTree>, Vec<(usize, usize)>);
+
 pub struct Engine {
     pub now: f64,
     pub memory: Memory,
     model: Model,
     cpus: Vec<Cpu>,
+    /// That of the regions.
+    tree: Arc<ThreadTree>,
     threads: Vec<Thread>,
     cores: Vec<Core>,
     /// The event queue, by time and then by number. A positive float's bits sort as it does.
     events: BinaryHeap<Reverse<(u64, u64, Event)>>,
     scheduled: u64,
-    /// By barrier, the rank and the thread of the members that have arrived.
-    arrivals: HashMap<usize, Vec<(usize, usize)>>,
+    arrivals: HashMap<usize, Arrivals>,
     /// The threads that have yet to leave the region.
     unfinished: usize,
     /// In nanoseconds of all threads together.
@@ -120,7 +128,7 @@ pub struct Engine {
 }
 
 impl Engine {
-    pub fn new(model: Model, cpus: Vec<Cpu>) -> Self {
+    pub fn new(model: Model, cpus: Vec<Cpu>, tree: Arc<ThreadTree>) -> Self {
         let thread = |cpu: &Cpu| Thread {
             state: State::Finished,
             action: Action::Finish,
@@ -141,6 +149,7 @@ impl Engine {
             account: Account::default(),
             model,
             cpus,
+            tree,
         }
     }
 
@@ -155,6 +164,20 @@ impl Engine {
         } else {
             self.model.latency[self.cpus[from].distance_to(&self.cpus[to]) as usize]
         }
+    }
+
+    /// The latency of a signal in a barrier or a region, which goes into the account.
+    fn pass(&mut self, from: usize, to: usize) -> f64 {
+        let is_far = self.cpus[from].distance_to(&self.cpus[to]) > Distance::L3;
+        self.account.signals_between_caches += u64::from(is_far);
+        self.latency(from, to)
+    }
+
+    /// Gives the address by which an [`Action::Barrier`] names the barrier with these trees.
+    pub fn open_barrier(&mut self, tree: &Arc<ThreadTree>) -> usize {
+        let address = Arc::as_ptr(tree).addr();
+        self.arrivals.entry(address).or_insert_with(|| (tree.clone(), Vec::new()));
+        address
     }
 
     /// From the running thread. `work` is the time that it takes with a core to itself, besides
@@ -190,13 +213,13 @@ impl Engine {
         }
     }
 
-    /// Thread 0 starts a region, down the same binomial tree as a real team.
+    /// Thread 0 starts a region, down the same tree as a real team.
     pub fn fork(&mut self) {
         self.account_serial();
         self.unfinished = self.threads.len();
         let mut starts = vec![self.now; self.threads.len()];
-        for thread in 1..starts.len() {
-            starts[thread] = starts[parent(thread)] + self.latency(parent(thread), thread);
+        for (thread, parent) in self.tree.clone().edges() {
+            starts[thread] = starts[parent] + self.pass(parent, thread);
             self.receive(thread, Signal { raised: self.now, arrives: starts[thread] });
         }
     }
@@ -242,7 +265,7 @@ impl Engine {
         self.account_serial();
         let (mut account, threads) = (mem::take(&mut self.account), self.threads.len() as f64);
         account.traffic = mem::take(&mut self.memory.traffic);
-        let Account { work, serial, imbalance, signals, shared_cores, traffic } = &mut account;
+        let Account { work, serial, imbalance, signals, shared_cores, traffic, .. } = &mut account;
         let waits = traffic.waits.iter_mut().chain(&mut traffic.waits_by_limit);
         [work, serial, imbalance, signals, shared_cores]
             .into_iter()
@@ -310,12 +333,12 @@ impl Engine {
         match own.action {
             Action::Receive(signal) => self.receive(thread, signal),
             Action::Await => {}
-            Action::Barrier { barrier, members, rank } => {
-                let present = self.arrivals.entry(barrier).or_default();
+            Action::Barrier { barrier, rank } => {
+                let (tree, present) = self.arrivals.get_mut(&barrier).expect("it was opened");
                 present.push((rank, thread));
-                if present.len() == members {
-                    let present = mem::take(present);
-                    self.release(present);
+                if present.len() == tree.threads() {
+                    let all = (tree.clone(), mem::take(present));
+                    self.release(all);
                 }
             }
             Action::Finish => {
@@ -343,18 +366,24 @@ impl Engine {
         end
     }
 
-    /// Simulates the rounds of the dissemination barrier, now that all its members have arrived.
-    fn release(&mut self, mut members: Vec<(usize, usize)>) {
+    /// Plays a barrier's signals, now that all its members have arrived.
+    fn release(&mut self, (tree, mut members): Arrivals) {
         members.sort_unstable();
-        let count = members.len();
         let mut times =
             Vec::from_iter(members.iter().map(|&(_, thread)| self.threads[thread].since));
-        for round in 0..count.next_power_of_two().ilog2() {
-            let after_round = |rank: usize| {
-                let partner = (rank + count - (1 << round)) % count;
-                times[rank].max(times[partner] + self.latency(members[partner].1, members[rank].1))
-            };
-            times = (0..count).map(after_round).collect();
+        let mut pass = |from: usize, to: usize| self.pass(members[from].1, members[to].1);
+        for (child, parent) in tree.edges().rev() {
+            times[parent] = times[parent].max(times[child] + pass(child, parent));
+        }
+        let mut partners = Vec::from_iter((0..tree.roots().len()).map(|at| tree.partners(at)));
+        while let Some(round) = partners.iter_mut().map(Iterator::next).collect::<Option<Vec<_>>>() {
+            let before = times.clone();
+            for (&root, partner) in tree.roots().iter().zip(round) {
+                times[root] = before[root].max(before[partner] + pass(partner, root));
+            }
+        }
+        for (child, parent) in tree.edges() {
+            times[child] = times[parent] + pass(parent, child);
         }
         for ((_, thread), arrives) in members.into_iter().zip(times) {
             self.receive(thread, Signal { raised: self.now, arrives });
@@ -364,9 +393,8 @@ impl Engine {
     /// Carries the end of a region up the tree to thread 0.
     fn join(&mut self) {
         let mut ends = Vec::from_iter(self.threads.iter().map(|thread| thread.since));
-        for thread in (1..ends.len()).rev() {
-            let arrives = ends[thread] + self.latency(thread, parent(thread));
-            ends[parent(thread)] = ends[parent(thread)].max(arrives);
+        for (thread, parent) in self.tree.clone().edges().rev() {
+            ends[parent] = ends[parent].max(ends[thread] + self.pass(thread, parent));
         }
         let signal = Signal { raised: self.now, arrives: ends[0].max(self.now) };
         for thread in 1..ends.len() {
@@ -375,8 +403,4 @@ impl Engine {
         self.arrivals.clear();
         self.receive(0, signal);
     }
-}
-
-fn parent(thread: usize) -> usize {
-    thread & (thread - 1)
 }

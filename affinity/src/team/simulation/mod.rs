@@ -24,6 +24,7 @@ use scheduler::{Scheduler, nanoseconds};
 pub(super) use thread::{LastWrite, VirtualThread, Waited};
 pub use thread::{is_any_simulated, touches};
 
+use super::hierarchy::ThreadTree;
 use super::primitives::Job;
 use crate::{Cpu, system};
 
@@ -51,9 +52,9 @@ pub(super) struct Simulation {
 }
 
 impl Simulation {
-    pub fn new(model: &Model, cpus: Vec<Cpu>) -> Self {
+    pub fn new(model: &Model, cpus: Vec<Cpu>, tree: Arc<ThreadTree>) -> Self {
         system::enlarge_futex_hash();
-        Self { scheduler: Arc::new(Scheduler::new(model, cpus)), job: AtomicPtr::default() }
+        Self { scheduler: Arc::new(Scheduler::new(model, cpus, tree)), job: AtomicPtr::default() }
     }
 
     /// On each worker, before anything else.

@@ -13,6 +13,8 @@ use super::burst::{BurstId, LeastTimes, Stopwatch};
 use super::engine::{Action, Engine};
 use super::memory::Touches;
 use super::model::Model;
+use std::sync::Arc;
+use crate::team::hierarchy::ThreadTree;
 use crate::Cpu;
 use crate::team::primitives::lock;
 
@@ -65,7 +67,7 @@ struct Semaphore {
 }
 
 impl Scheduler {
-    pub fn new(model: &Model, cpus: Vec<Cpu>) -> Self {
+    pub fn new(model: &Model, cpus: Vec<Cpu>, tree: Arc<ThreadTree>) -> Self {
         let initial = |thread| ThreadState {
             burst: BurstId::first(thread),
             used: 0.0,
@@ -76,7 +78,7 @@ impl Scheduler {
         let (threads, semaphores) =
             (0..cpus.len()).map(|at| (initial(at), Semaphore::default())).unzip();
         let state = State {
-            engine: Engine::new(model.clone(), cpus),
+            engine: Engine::new(model.clone(), cpus, tree),
             threads,
             waiters: HashMap::new(),
             least: None,

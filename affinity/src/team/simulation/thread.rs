@@ -14,6 +14,7 @@ use crossbeam::utils::CachePadded;
 use super::engine::{Action, Signal};
 use super::memory::Touches;
 use super::scheduler::{Pause, Scheduler, State, TOUCHES, Waiter, nanoseconds};
+use crate::team::hierarchy::ThreadTree;
 use crate::MAX_THREADS;
 
 /// Whether this process has had a simulated thread. It spares real runs a look at [`CURRENT`].
@@ -108,10 +109,11 @@ impl VirtualThread {
         self.pause().own().stalled += length.as_nanos() as f64;
     }
 
-    pub fn barrier(&self, barrier: usize, members: usize, rank: usize) -> Waited {
+    pub fn barrier(&self, tree: &Arc<ThreadTree>, rank: usize) -> Waited {
         let mut pause = self.pause();
         pause.own().burst.begin_phase();
-        pause.suspend(Action::Barrier { barrier, members, rank }).map(span)
+        let barrier = pause.state().engine.open_barrier(tree);
+        pause.suspend(Action::Barrier { barrier, rank }).map(span)
     }
 
     /// Calls `store` at the thread's own time, and signals to those that wait for `value`.

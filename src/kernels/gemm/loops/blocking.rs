@@ -3,8 +3,8 @@
 use crate::affinity::Placement;
 use crate::kernels::gemm::registers::inner_product::{kc_factor, row_corrections_len};
 use crate::kernels::gemm::registers::tile::{K_UNROLL, tile_size};
-use crate::kernels::gemm::threads::partition::{Submatrix, l3_groups_by_node};
-use crate::kernels::shared::last_level::l3_share;
+use crate::kernels::gemm::threads::partition::Submatrix;
+use crate::kernels::shared::last_level::{l3_groups_by_node, l3_share};
 use crate::simd::{Isa, Real};
 
 /// The usual limit on KC. Beyond it the updates of C are too few to matter, and a block of B would
@@ -62,8 +62,7 @@ impl Blocking {
         let [usual, most] = [(BLOCK_SHARE * caches.l2 as f64) as usize, caches.l2 / 2]
             .map(|block| (block.min(LARGEST_BLOCK) / bytes / nr).clamp(1, 32));
         let b_micro_panels = usual.max(most.min(NARROWEST_BLOCK));
-        let groups: usize =
-            l3_groups_by_node(placement).iter().map(|groups| groups.len().max(sub_teams)).sum();
+        let groups = l3_groups_by_node(placement).concat().len().max(sub_teams);
         // However small the cache, a large L3 group needs enough work between its barriers.
         let group_size = placement.threads().div_ceil(groups);
         // A KC above the usual limit does not shrink MC and NC: packing twice costs more than

@@ -1,6 +1,5 @@
 //! Cuts C into submatrices: for NUMA nodes, and within those for L3 groups or single threads.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use itertools::Itertools;
@@ -8,6 +7,7 @@ use itertools::Itertools;
 use crate::affinity::{Placement, share};
 use crate::kernels::gemm::operands::shape::Shape;
 use crate::kernels::gemm::registers::tile::TileSize;
+use crate::kernels::shared::last_level::l3_groups_by_node;
 
 /// A rectangle of C, and the threads that compute it.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,54 +21,40 @@ pub struct Submatrix {
 /// one node, so each part has to span many pages.
 const FEWEST_COLUMNS_PER_NODE: usize = 1 << 14;
 
-/// The threads of each NUMA node, in groups that share an L3 cache.
-pub fn l3_groups_by_node(placement: &Placement) -> Vec<Vec<Vec<usize>>> {
-    let mut nodes = BTreeMap::<_, Vec<_>>::new();
-    for group in placement.cache_groups() {
-        let l3_groups =
-            group.iter().copied().into_group_map_by(|&thread| placement.node_of(thread));
-        l3_groups
-            .into_iter()
-            .for_each(|(node, l3_group)| nodes.entry(node).or_default().push(l3_group));
-    }
-    nodes.into_values().collect()
-}
-
 /// A submatrix for each NUMA node. C is stored by rows, so nodes get whole rows where they can.
 pub fn by_node(placement: &Placement, shape: Shape, tile: TileSize) -> Vec<Submatrix> {
-    let nodes =
-        l3_groups_by_node(placement).iter().map(|l3_groups| l3_groups.concat()).collect_vec();
+    among_nodes(&l3_groups_by_node(placement), shape, tile)
+}
+
+fn among_nodes(nodes: &[Vec<Vec<usize>>], shape: Shape, tile: TileSize) -> Vec<Submatrix> {
+    let nodes = nodes.iter().map(|l3_groups| l3_groups.concat()).collect_vec();
     let cuts_rows = |rows: usize, columns: usize, nodes: usize| {
         rows >= columns || (rows >= nodes * tile.0 && columns < nodes * FEWEST_COLUMNS_PER_NODE)
     };
     bisect(&nodes, [0..shape.m, 0..shape.n], tile, &cuts_rows)
 }
 
-/// For each sub-team, a submatrix for each of its L3 groups, within that of the group's node. Every
-/// node gives each sub-team an equal share of its threads, and at least one.
+/// For each sub-team, a submatrix for each of its L3 groups, within that of the group's node.
+/// Sub-teams take equal runs of the machine, so each has as few nodes and caches as it can.
 pub fn by_l3_group(
     placement: &Placement,
     shape: Shape,
     tile: TileSize,
     sub_teams: usize,
 ) -> Vec<Vec<Submatrix>> {
-    let mut submatrices = vec![Vec::new(); sub_teams];
-    for (node, l3_groups) in
-        by_node(placement, shape, tile).iter().zip(l3_groups_by_node(placement))
-    {
-        assert!(node.threads.len() >= sub_teams);
-        let group_of_thread =
-            l3_groups.iter().enumerate().flat_map(|(l3_group, own)| vec![l3_group; own.len()]);
-        let group_of_thread = group_of_thread.zip(&node.threads).collect_vec();
-        for (sub_team, submatrices) in submatrices.iter_mut().enumerate() {
-            let l3_groups = group_of_thread[share(group_of_thread.len(), sub_teams, sub_team)]
-                .chunk_by(|a, b| a.0 == b.0);
-            let l3_groups =
-                l3_groups.map(|l3_group| l3_group.iter().map(|(_, thread)| **thread).collect());
-            submatrices.extend(node.divide(&l3_groups.collect_vec(), tile));
+    let nodes = l3_groups_by_node(placement);
+    let of_sub_team = |sub_team: usize| {
+        let (own, mut places) = (share(placement.threads(), sub_teams, sub_team), 0..);
+        let mut nodes = nodes.clone();
+        for l3_groups in &mut nodes {
+            l3_groups.iter_mut().for_each(|threads| threads.retain(|_| places.next().is_some_and(|at| own.contains(&at))));
+            l3_groups.retain(|threads| !threads.is_empty());
         }
-    }
-    submatrices
+        nodes.retain(|l3_groups| !l3_groups.is_empty());
+        let parts = among_nodes(&nodes, shape, tile).into_iter().zip(&nodes);
+        parts.flat_map(|(node, l3_groups)| node.divide(l3_groups, tile)).collect()
+    };
+    (0..sub_teams).map(of_sub_team).collect()
 }
 
 /// A submatrix for each thread, within that of its node. Threads that share a cache are neighbours.
@@ -180,7 +166,7 @@ mod tests {
 
     #[test]
     #[cfg(feature = "hwloc")]
-    fn each_sub_team_has_threads_on_every_node_and_no_group_spans_two_caches() {
+    fn sub_teams_take_runs_of_the_machine_and_no_group_spans_two_caches() {
         use crate::affinity::{Policy, Topology};
         let server = Topology::from_synthetic("pack:2 numa:1 l3:2 core:3 pu:1").unwrap();
         let placement = Placement::new(&server, Policy::Compact, 12).unwrap();
@@ -189,11 +175,9 @@ mod tests {
             .iter()
             .map(|sub_team| sub_team.iter().map(|submatrix| &submatrix.threads[..]));
         let expected: [&[&[usize]]; 3] =
-            [&[&[0, 1], &[6, 7]], &[&[2], &[3], &[8], &[9]], &[&[4, 5], &[10, 11]]];
+            [&[&[0, 1, 2], &[3]], &[&[4, 5], &[6, 7]], &[&[8], &[9, 10, 11]]];
         assert_eq!(l3_groups.map(Vec::from_iter).collect_vec(), expected);
-        for submatrix in sub_teams.concat() {
-            assert_eq!(submatrix.rows, if submatrix.threads[0] < 6 { 0..20 } else { 20..40 });
-        }
+        assert_eq!(sub_teams[1].iter().map(|part| part.rows.clone()).collect_vec(), [0..20, 20..40]);
     }
 
     #[test]

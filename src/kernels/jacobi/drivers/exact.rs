@@ -12,6 +12,7 @@ use crate::affinity::{Team, Worker};
 use crate::kernels::jacobi::convergence::{Log, Plateau, Squares, Verdict, stalled};
 use crate::kernels::jacobi::part::Part;
 use crate::kernels::jacobi::settings::Variant;
+use crate::kernels::jacobi::sparse::{MOST_DEPTH, Run, Wavefront};
 
 impl Solve<'_> {
     /// A region for each sweep, and another to copy the new iterate over the old. Call it in a
@@ -117,29 +118,38 @@ impl Solve<'_> {
     /// are judged after the pass, and the ring holds all its iterates.
     ///
     /// # Safety
-    /// As for [`exact`](Self::exact).
-    pub unsafe fn in_waves(&self, worker: &Worker, part: &mut Part, depth: u64) -> Log {
-        let Self { state, goal, jitter } = self;
-        part.restart(state.iterate(0));
+    /// Every thread of the region calls this once, with all the `parts` of one system and the
+    /// `wavefront` planned for them. Nothing else uses the shared state meanwhile.
+    pub unsafe fn in_waves(&self, worker: &Worker, parts: &[Part], wavefront: &Wavefront) -> Log {
+        let (Self { state, goal, jitter }, me) = (self, worker.index());
+        let (part, own, depth) = (&parts[me], &wavefront.threads[me], wavefront.depth);
+        part.clear(state.iterate(0));
         worker.barrier();
-        let rows = part.sparse().expect("only sparse rows have levels");
-        let mut test = StallTest::default();
+        let (mut test, mut log, mut finished) = (StallTest::default(), Log::default(), 0);
         // Only the sweep after an iterate gives its residual.
-        let (end, mut log) =
-            (goal.iterations.saturating_add(goal.tolerance.is_some().into()), Log::default());
-        for first in (0..end).step_by(depth as usize) {
-            let sweeps = first..end.min(first + depth);
+        let end = goal.iterations.saturating_add(goal.tolerance.is_some().into());
+        for first in (0..end).step_by(depth) {
+            let sweeps = first..end.min(first + depth as u64);
+            let mut squares = [Squares::default(); MOST_DEPTH];
             worker.phase("sweep");
             sweeps.clone().for_each(|k| jitter.delay(worker, k));
-            // SAFETY: all threads run this loop, after the barrier, and post each sweep below.
-            let interior = unsafe { rows.sweep_interior(state, sweeps.clone()) };
-            for (wave, k) in sweeps.clone().enumerate() {
-                // SAFETY: as for the interior part, which is done.
-                let squares =
-                    interior[wave] + unsafe { rows.sweep_boundary(worker, state, k, wave) };
-                state.post_sweep(worker.index(), k);
-                self.post(worker, &mut log, k, squares);
+            for stage in &own.stages {
+                for &neighbour in own.neighbours.iter().filter(|_| !stage.is_empty()) {
+                    worker.wait_for(&state.stages[neighbour], finished);
+                }
+                for Run { wave, owner, slices } in stage {
+                    let (k, rows) = (first + *wave as u64, parts[*owner].sparse());
+                    if let Some(rows) = rows.filter(|_| k < sweeps.end) {
+                        let (old, new) = (state.iterate(k), state.iterate(k + 1));
+                        // SAFETY: all that is linked to these slices has had the sweep before, on
+                        // this thread or in an earlier stage, and has the next only after them.
+                        squares[*wave] += unsafe { rows.sweep_slices(slices.clone(), old, new) };
+                    }
+                }
+                finished += 1;
+                state.stages[me].publish(finished);
             }
+            sweeps.clone().zip(squares).for_each(|(k, squares)| self.post(worker, &mut log, k, squares));
             for k in sweeps.filter(|_| goal.tolerance.is_some()) {
                 if let Some(verdict) = self.await_verdict(worker, part, &mut test, k) {
                     return log.end(k, Some(verdict));

@@ -8,4 +8,4 @@ mod wavefront;
 
 pub use partition::{Dependencies, Partition};
 pub use rows::SparseRows;
-pub use wavefront::{Cache, MOST_DEPTH};
+pub use wavefront::{Cache, MOST_DEPTH, Renumbered, Run, Threads, Wavefront};

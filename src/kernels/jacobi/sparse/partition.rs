@@ -4,13 +4,27 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::wavefront::{Cache, Waves};
-use crate::data::Csr;
+use itertools::Itertools;
 
-/// The order in which a thread sweeps its rows, and the threads that it waits for.
+use crate::data::Csr;
+use crate::kernels::jacobi::equations::SLICE;
+use crate::kernels::shared::ranges::{join, steps};
+
+/// Rows are ordered in chunks of so many slices, unless a thread would have fewer chunks than this.
+const CHUNK_SLICES: usize = 8;
+pub const FEWEST_CHUNKS: usize = 64;
+
+/// The slices in a chunk, for a thread with so many rows. It is a power of two.
+pub fn chunk_slices(rows: usize) -> usize {
+    1 << (rows / SLICE / FEWEST_CHUNKS).clamp(1, CHUNK_SLICES).ilog2()
+}
+
+/// The order in which a thread of `relaxed` sweeps its rows, and the threads that it waits for.
 #[derive(Default)]
 pub struct Dependencies {
-    pub waves: Waves,
+    /// The runs of slices that concern no other thread, and the rest.
+    pub interior: Vec<Range<usize>>,
+    pub boundary: Vec<Range<usize>>,
     /// The threads that this one reads, and those that read it.
     pub neighbours: Vec<usize>,
 }
@@ -33,6 +47,11 @@ impl<'a> Partition<'a> {
         };
         let edges = (0..threads).map(edge).chain([matrix.rows()]).collect();
         Self { matrix, edges, on_boundary: bytemuck::zeroed_vec(matrix.rows()) }
+    }
+
+    /// Where each block starts, and the last ends.
+    pub fn edges(&self) -> &[usize] {
+        &self.edges
     }
 
     pub fn rows_of(&self, thread: usize) -> Range<usize> {
@@ -60,21 +79,19 @@ impl<'a> Partition<'a> {
         sources
     }
 
-    /// `sources` lists the threads that each thread reads. With a `cache`, the order is a
-    /// wavefront.
-    pub fn dependencies(
-        &self,
-        thread: usize,
-        sources: &[BTreeSet<usize>],
-        cache: Option<Cache>,
-    ) -> Dependencies {
+    /// `sources` lists the threads that each thread reads.
+    pub fn dependencies(&self, thread: usize, sources: &[BTreeSet<usize>]) -> Dependencies {
         let is_neighbour =
             |&other: &usize| sources[thread].contains(&other) || sources[other].contains(&thread);
         let neighbours = (0..sources.len()).filter(is_neighbour).collect();
-        let on_boundary = |row: usize| self.on_boundary[row].load(Relaxed);
-        Dependencies {
-            waves: Waves::new(self.matrix, self.rows_of(thread), on_boundary, cache),
-            neighbours,
-        }
+        let own = &self.on_boundary[self.rows_of(thread)];
+        let (boundary, interior): (Vec<_>, Vec<_>) =
+            steps(0..own.len().div_ceil(SLICE), chunk_slices(own.len())).partition(|slices| {
+                let rows = own[slices.start * SLICE..].iter().take(slices.len() * SLICE);
+                rows.into_iter().any(|row| row.load(Relaxed))
+            });
+        let [interior, boundary] =
+            [interior, boundary].map(|chunks| chunks.into_iter().coalesce(join).collect());
+        Dependencies { interior, boundary, neighbours }
     }
 }

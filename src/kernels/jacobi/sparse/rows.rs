@@ -8,7 +8,6 @@ use itertools::Itertools;
 use super::partition::Dependencies;
 use super::sell::Slices;
 use super::sweep::{Source, Sweep};
-use super::wavefront::MOST_DEPTH;
 use crate::Result;
 use crate::affinity::{Touches, Worker, touches};
 use crate::data::{Csr, SharedF64};
@@ -40,11 +39,8 @@ impl SparseRows {
         rhs: &[f64],
         dependencies: Dependencies,
     ) -> Result<Self> {
-        let on_diagonal = |row: usize| {
-            let (columns, values) = matrix.row(row);
-            (row, columns.binary_search(&(row as u32)).map_or(0.0, |at| values[at]))
-        };
-        let equations = Equations::new(rhs, &Vec::from_iter(rows.clone().map(on_diagonal)))?;
+        let diagonal = Vec::from_iter(rows.clone().map(|row| (row, matrix.diagonal(row))));
+        let equations = Equations::new(rhs, &diagonal)?;
         Ok(Self {
             isa,
             matrix: Box::new(Slices::new(matrix, rows.clone())?),
@@ -73,7 +69,8 @@ impl SparseRows {
     /// # Safety
     /// A sweep in place, where `new` is `old`, uses only atomics and needs nothing. Otherwise the
     /// two do not overlap, and during the call no other thread
-    /// - writes `old` in this thread's rows, or in a column where the slices have an entry, or
+    /// - writes `old` in the slices' rows, in a column where they have an entry, or in one of these
+    ///   rows within seven of such a column, or
     /// - reads or writes the slices' rows of `new`.
     pub unsafe fn sweep_slices(
         &self,
@@ -117,59 +114,18 @@ impl SparseRows {
     ///
     /// # Safety
     /// Every thread sweeps its own rows of the shared iterates, in order from sweep 0 and after
-    /// a barrier that follows the writing of x⁰. It does the interior part of a sweep, then the
-    /// boundary part, and then posts the sweep. Nothing else writes the iterates meanwhile.
+    /// a barrier that follows the writing of x⁰. It posts each sweep afterwards. Nothing else
+    /// writes the iterates meanwhile.
     pub unsafe fn sweep_when_ready(&self, worker: &Worker, state: &SharedState, k: u64) -> Squares {
-        // SAFETY: the caller's promise.
-        unsafe {
-            self.sweep_interior(state, k..k + 1)[0] + self.sweep_boundary(worker, state, k, 0)
-        }
-    }
-
-    /// The interior part of several `sweeps`, which needs no other thread. Each follows the one
-    /// before as closely as it can, so that it finds the matrix in cache.
-    ///
-    /// # Safety
-    /// As for [`sweep_when_ready`](Self::sweep_when_ready).
-    pub unsafe fn sweep_interior(
-        &self,
-        state: &SharedState,
-        sweeps: Range<u64>,
-    ) -> [Squares; MOST_DEPTH] {
-        let mut squares = [Squares::default(); MOST_DEPTH];
-        for (wave, slices) in self.dependencies.waves.interior.iter().cloned() {
-            let k = sweeps.start + wave as u64;
-            if k < sweeps.end {
-                let (old, new) = (state.iterate(k), state.iterate(k + 1));
-                // SAFETY: interior slices read only this thread's rows, and no other thread reads
-                // them.
-                squares[wave] += unsafe { self.sweep_slices(slices, old, new) };
-            }
-        }
-        squares
-    }
-
-    /// The boundary part of sweep `k`, which is that `wave` of its pass. It waits until the threads
-    /// that these rows read have written xᵏ, and the threads that read them have finished with
-    /// xᵏ⁻¹.
-    ///
-    /// # Safety
-    /// As for [`sweep_when_ready`](Self::sweep_when_ready).
-    pub unsafe fn sweep_boundary(
-        &self,
-        worker: &Worker,
-        state: &SharedState,
-        k: u64,
-        wave: usize,
-    ) -> Squares {
-        for &neighbour in &self.dependencies.neighbours {
-            state.await_ready(worker, neighbour, k);
-        }
+        let Dependencies { interior, boundary, neighbours } = &self.dependencies;
         let (old, new) = (state.iterate(k), state.iterate(k + 1));
-        // SAFETY: the neighbours have posted sweep k − 1, so they have written `old` and no longer
-        // read what `new` held. They begin the boundary part of sweep k + 1 only once this one is
-        // posted.
-        let sweep = |slices| unsafe { self.sweep_slices(slices, old, new) };
-        self.dependencies.waves.boundary[wave].iter().cloned().map(sweep).sum()
+        // SAFETY: interior slices read only this thread's rows, and no other thread reads them.
+        // Before the others, the neighbours have posted sweep k − 1, so they have written `old` and
+        // no longer read what `new` held. They begin the boundary of sweep k + 1 only once this one
+        // is posted.
+        let sweep = |slices: &Range<usize>| unsafe { self.sweep_slices(slices.clone(), old, new) };
+        let squares: Squares = interior.iter().map(sweep).sum();
+        neighbours.iter().for_each(|&neighbour| state.await_ready(worker, neighbour, k));
+        squares + boundary.iter().map(sweep).sum()
     }
 }

@@ -33,8 +33,8 @@ impl<'a> Source<'a, true> {
 
 impl<'a> Source<'a, false> {
     /// # Safety
-    /// While it lives, no other thread writes the unknowns of the sweeping thread's own rows, nor
-    /// any that the swept rows have an entry for. None reads the swept rows of the next iterate.
+    /// While it lives, no other thread writes the unknowns of the swept rows, nor any that they
+    /// have an entry or a padding zero for. None reads the swept rows of the next iterate.
     pub unsafe fn settled(x: &'a [SharedF64]) -> Self {
         Self(x)
     }
