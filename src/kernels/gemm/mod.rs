@@ -7,7 +7,9 @@
 //!
 //! Start at [`native`]. Each module uses only those before it in this order: [`operands`],
 //! [`registers`], [`packing`], [`kernel`], [`threads`], [`loops`], [`native`], [`external`].
+//! Small and thin products skip the packing: see [`unpacked`] and [`dot`].
 
+pub mod dot;
 pub mod external;
 mod kernel;
 mod loops;
@@ -16,6 +18,7 @@ pub mod operands;
 mod packing;
 pub mod registers;
 pub mod threads;
+pub mod unpacked;
 
 pub use external::blas::Blas;
 pub use external::library::Library;

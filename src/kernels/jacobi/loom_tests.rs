@@ -84,7 +84,13 @@ fn model(
         let iterates = Vec::from_iter((0..=lag).map(|_| SharedVector::zeroed(n))).leak();
         let flag_groups = parts[0].flag_groups(n, threads);
         let solve = Arc::new(Solve {
-            state: SharedState::new(iterates, &ThreadTree::binomial(threads).into(), flag_groups, variant, goal),
+            state: SharedState::new(
+                iterates,
+                &ThreadTree::binomial(threads).into(),
+                flag_groups,
+                variant,
+                goal,
+            ),
             goal,
             jitter: Jitter::default(),
         });
@@ -96,7 +102,12 @@ fn model(
             let log = unsafe {
                 match &wavefront {
                     Some(wavefront) => shared.in_waves(worker, &together, wavefront),
-                    None => shared.exact(worker, &mut apart[worker.index()].lock().unwrap(), variant, lag),
+                    None => shared.exact(
+                        worker,
+                        &mut apart[worker.index()].lock().unwrap(),
+                        variant,
+                        lag,
+                    ),
                 }
             };
             assert_eq!(log.iterations, count);

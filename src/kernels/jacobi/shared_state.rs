@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::convergence::Goal;
 use super::settings::Variant;
-use crate::affinity::{ReadyFlag, Worker};
 use crate::affinity::hidden::ThreadTree;
+use crate::affinity::{ReadyFlag, Worker};
 use crate::data::{SharedF64, SharedVector};
 use crate::kernels::shared::ranges::steps;
 use crate::kernels::shared::reduction::Reduction;
@@ -59,7 +59,9 @@ impl<'a> SharedState<'a> {
             iterates,
             sweeps: sweeps.collect(),
             groups,
-            stages: (0..tree(variant == Variant::Wavefront).threads()).map(|_| ReadyFlag::default()).collect(),
+            stages: (0..tree(variant == Variant::Wavefront).threads())
+                .map(|_| ReadyFlag::default())
+                .collect(),
             rounds: Reduction::along(tree(variant == Variant::Paired)),
             squares: Reduction::along(tree(variant == Variant::Async || goal.tolerance.is_some())),
             movements: Reduction::along(tree(goal.tolerance.is_some())),

@@ -189,7 +189,9 @@ impl Jacobi {
             match (variant, &self.wavefront) {
                 (Variant::Direct, _) => solve.direct(team, parts)?,
                 (Variant::Async, _) => solve.asynchronous(team, parts)?,
-                (_, Some(wavefront)) => team.region(|worker| solve.in_waves(worker, parts, wavefront))?,
+                (_, Some(wavefront)) => {
+                    team.region(|worker| solve.in_waves(worker, parts, wavefront))?
+                }
                 _ => {
                     team.region_with(parts, |worker, part| solve.exact(worker, part, variant, lag))?
                 }

@@ -48,7 +48,13 @@ impl StoredSystem {
             [0, 1].map(|at| norm(gather(norm(norms.iter().map(|own| own[at]))).into_iter()));
         parts.iter_mut().for_each(|part| part.equations_mut().set_norms(norms));
         let iterates = (0..count).map(|_| SharedVector::placed(team, owners));
-        Ok(Self { parts, iterates: iterates.collect::<Result<_>>()?, answer: 0, exponent, places: None })
+        Ok(Self {
+            parts,
+            iterates: iterates.collect::<Result<_>>()?,
+            answer: 0,
+            exponent,
+            places: None,
+        })
     }
 
     /// These `rows` of the x of the last solve.

@@ -208,7 +208,10 @@ fn waves_give_jacobis_iterates_and_stop_where_it_does() {
                 Jacobi::sparse(&team, &matrix, &rhs(matrix.rows()), &settings).unwrap();
             // What an earlier solve left behind must not reach this one, even through a zero.
             solver.stored.iterates.iter().flat_map(|x| x.iter()).for_each(|x| x.set(f64::NAN));
-            assert_eq!((solver.solve(&team).unwrap().iterations, solver.depth()), (count as u64, 4));
+            assert_eq!(
+                (solver.solve(&team).unwrap().iterations, solver.depth()),
+                (count as u64, 4)
+            );
             assert!(
                 solver.solution().iter().zip(&all[count]).all(|(x, y)| (x - y).abs() <= 1e-12 * y)
             );

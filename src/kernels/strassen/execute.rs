@@ -19,6 +19,7 @@ use crate::kernels::gemm::operands::terms::{Combine, Product, map};
 use crate::kernels::gemm::operands::view::RawView;
 use crate::kernels::gemm::registers::tile::tile_size;
 use crate::kernels::gemm::threads::ownership::Ownership;
+use crate::kernels::gemm::unpacked::Unpacked;
 use crate::kernels::shared::ranges::steps;
 use crate::simd::{Isa, Real};
 
@@ -41,6 +42,8 @@ enum Base<T> {
     /// One for each of the schedule's GEMMs.
     Native(Vec<Native<T>>),
     Library(Library),
+    /// The whole of a small or thin product.
+    Unpacked(Unpacked),
 }
 
 /// One thread's handle on one of the schedule's GEMMs.
@@ -61,9 +64,12 @@ impl<T: Real> Executor<T> {
             blas.admit(team.threads())?;
             team.region(|_| blas.use_one_thread())?;
         }
-        let (base, tile) = match &settings.library {
-            Some(library) => (Base::Library(library.clone()), library::TILE),
-            None => {
+        let is_plain = recursion.levels == 0 && !recursion.winograd_inner;
+        let unpacked = Unpacked::new::<T>(isa, shape, team.threads()).filter(|_| is_plain);
+        let (base, tile) = match (&settings.library, unpacked) {
+            (Some(library), _) => (Base::Library(library.clone()), library::TILE),
+            (None, Some(unpacked)) => (Base::Unpacked(unpacked), tile_size::<T>(isa)),
+            (None, None) => {
                 let plan = |&Gemm { shape, sub_teams, products, winograd_inner }: &Gemm| {
                     Native::new(team, isa, (shape, sub_teams), products, winograd_inner)
                 };
@@ -97,6 +103,11 @@ impl<T: Real> Executor<T> {
         }
     }
 
+    /// Whether the caller forms the product, without the team.
+    pub fn is_serial(&self) -> bool {
+        matches!(self.base, Base::Unpacked(Unpacked { threads: 1, .. }))
+    }
+
     pub fn temporary_bytes(&self) -> usize {
         self.temporaries.iter().map(|matrix| size_of_val(matrix.as_slice())).sum()
     }
@@ -104,7 +115,7 @@ impl<T: Real> Executor<T> {
     pub fn packing_bytes(&self) -> usize {
         match &self.base {
             Base::Native(gemms) => gemms.iter().map(Native::bytes).sum(),
-            Base::Library(_) => 0,
+            Base::Library(_) | Base::Unpacked(_) => 0,
         }
     }
 
@@ -117,6 +128,9 @@ impl<T: Real> Executor<T> {
         c: &mut Matrix<T>,
         balance: Option<f64>,
     ) -> Result<()> {
+        if let Base::Unpacked(unpacked) = self.base {
+            return unpacked.run(team, [a, b], c);
+        }
         let mut handles: Vec<Vec<GemmThread<T>>> =
             (0..team.threads()).map(|_| Vec::new()).collect();
         let mut enrol = |of_gemm: Vec<_>| {
@@ -130,6 +144,7 @@ impl<T: Real> Executor<T> {
                     enrol(handles.into_iter().map(GemmThread::Native).collect());
                 }
             }
+            Base::Unpacked(_) => {}
             Base::Library(library) => {
                 for plan in &self.schedule.gemms {
                     let handles = library.per_thread(team.placement(), plan.shape);

@@ -73,7 +73,8 @@ impl Rates {
     fn nominal<T: Real>(placement: &Placement, settings: &Settings, shape: Shape) -> Self {
         let packages = placement.cpu_by_thread().iter().unique_by(|cpu| cpu.package).count().max(1);
         let cores = placement.cores() as f64;
-        let cache = l3_share(placement) * placement.threads();
+        // Another L3 cache is no nearer than memory.
+        let cache = l3_share(placement) * placement.threads() / placement.cache_groups().len();
         let bytes = if areas(shape)[2] * size_of::<T>() as f64 <= cache as f64 {
             cores * CORE_FROM_CACHE
         } else {
@@ -117,7 +118,11 @@ pub fn candidates(
         (0..=most_levels(shape)).flat_map(|levels| settings.recursions(levels, or_winograd_inner));
     let for_team = |recursion: Recursion| {
         // A second fused level would have every L3 group pack thin parts of four blocks.
-        let spread = with_breadth_first(threads, shape, Recursion { fused: 1, ..recursion });
+        let spread = with_breadth_first(
+            threads,
+            shape,
+            Recursion { fused: recursion.fused.min(1), ..recursion },
+        );
         let prefers_spread = recursion.fused > 1 && settings.fused_levels.is_none();
         if prefers_spread && spread.breadth_first > 0 {
             spread
@@ -200,7 +205,8 @@ fn base_seconds<T: Real>(
         .map_or(1.0, |gain| 1.0 / gain + EXPOSED_BY_WINOGRAD_INNER);
     let arithmetic = share * (1.0 + lost) * base.flops() / rates.flops;
     let moved = |elements: f64| 2.0 * area * elements * TERMS.powi(fused as i32);
-    let [packing, updates] = [base.k as f64 / block.sqrt(), (base.k as f64 / BLOCK[1]).ceil()].map(moved);
+    let [packing, updates] =
+        [base.k as f64 / block.sqrt(), (base.k as f64 / BLOCK[1]).ceil()].map(moved);
     let exposed = (EXPOSED[0] * packing + EXPOSED[1] * updates) * rates.per_element::<T>();
     // A block of C stays in L3 from one panel to the next.
     (arithmetic + exposed).max((packing + moved(1.0)) * rates.in_memory::<T>() / SUSTAINED)

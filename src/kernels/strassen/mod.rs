@@ -49,15 +49,14 @@ impl Settings {
             temporaries.map(|(rows, columns)| rows as f64 * columns as f64).sum()
         };
         let recursions = match known {
-            Some(levels) => vec![levels::with_breadth_first(threads, shape, self.recursion(levels))],
+            Some(levels) => {
+                vec![levels::with_breadth_first(threads, shape, self.recursion(levels))]
+            }
             None => levels::candidates(threads, self, shape, self.may_choose_winograd_inner()),
         };
         let elements = recursions.iter().map(elements).fold(0.0, f64::max);
         let gemms = f64::from(
-            1 + recursions
-                .iter()
-                .map(|recursion| recursion.breadth_first)
-                .fold(0, u32::max),
+            1 + recursions.iter().map(|recursion| recursion.breadth_first).fold(0, u32::max),
         );
         let packing = (gemms * (PANELS + PACKING_PER_THREAD * threads as f64)).min(shape.flops());
         let plan = elements * size_of::<T>() as f64
@@ -129,7 +128,9 @@ impl<T: Real> Strassen<T> {
             i32::MAX
         );
         let recursion = match settings.known_levels(shape) {
-            Some(levels) => levels::with_breadth_first(team.threads(), shape, settings.recursion(levels)),
+            Some(levels) => {
+                levels::with_breadth_first(team.threads(), shape, settings.recursion(levels))
+            }
             None => levels::choose::<T>(team.placement(), settings, shape),
         };
         Ok(Self {
@@ -176,6 +177,9 @@ impl<T: Real> Strassen<T> {
         );
         if self.awaits_tuning {
             self.tune(team, [a, b], c)?;
+        }
+        if self.executor.is_serial() {
+            return self.take_route(team, [a, b], c);
         }
         team.lead(|| self.take_route(team, [a, b], c))
     }

@@ -102,6 +102,11 @@ impl<'a, T: Copy> RawView<'a, T> {
 pub struct View<'a, T>(RawView<'a, T>);
 
 impl<'a, T: Copy> View<'a, T> {
+    /// `elements` as rows of `columns`.
+    pub fn of(elements: &'a [T], rows: usize, columns: usize) -> Self {
+        Self(RawView::of(elements, rows, columns))
+    }
+
     #[inline(always)]
     pub fn raw(&self) -> &RawView<'a, T> {
         &self.0
@@ -128,6 +133,13 @@ impl<'a, T: Copy> ViewMut<'a, T> {
     #[inline(always)]
     pub fn raw(&self) -> &RawView<'a, T> {
         &self.0
+    }
+
+    /// The entries of part of a matrix that has one column.
+    pub fn column(&mut self) -> &mut [T] {
+        assert_eq!((self.0.columns, self.0.stride), (1, 1));
+        // SAFETY: they lie side by side in the view, which `RawView::write` promised is ours alone.
+        unsafe { std::slice::from_raw_parts_mut(self.0.start, self.0.rows) }
     }
 
     #[inline(always)]

@@ -47,7 +47,9 @@ pub fn by_l3_group(
         let (own, mut places) = (share(placement.threads(), sub_teams, sub_team), 0..);
         let mut nodes = nodes.clone();
         for l3_groups in &mut nodes {
-            l3_groups.iter_mut().for_each(|threads| threads.retain(|_| places.next().is_some_and(|at| own.contains(&at))));
+            l3_groups.iter_mut().for_each(|threads| {
+                threads.retain(|_| places.next().is_some_and(|at| own.contains(&at)))
+            });
             l3_groups.retain(|threads| !threads.is_empty());
         }
         nodes.retain(|l3_groups| !l3_groups.is_empty());
@@ -177,7 +179,10 @@ mod tests {
         let expected: [&[&[usize]]; 3] =
             [&[&[0, 1, 2], &[3]], &[&[4, 5], &[6, 7]], &[&[8], &[9, 10, 11]]];
         assert_eq!(l3_groups.map(Vec::from_iter).collect_vec(), expected);
-        assert_eq!(sub_teams[1].iter().map(|part| part.rows.clone()).collect_vec(), [0..20, 20..40]);
+        assert_eq!(
+            sub_teams[1].iter().map(|part| part.rows.clone()).collect_vec(),
+            [0..20, 20..40]
+        );
     }
 
     #[test]

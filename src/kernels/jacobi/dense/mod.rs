@@ -1,6 +1,5 @@
 //! Dense rows, and their sweeps.
 
-mod dot;
 mod paired;
 mod rows;
 

@@ -12,12 +12,12 @@
 
 use std::ops::Range;
 
-use super::dot::{Dot, FEW_ROWS, ROWS_AT_ONCE};
 use super::rows::{FillRow, load_rows};
 use crate::Result;
 use crate::affinity::{Worker, share};
 use crate::data::memory::Census;
 use crate::data::{Buffer, Matrix, settled};
+use crate::kernels::gemm::dot::{Dot, FEW_ROWS, ROWS_AT_ONCE};
 use crate::kernels::jacobi::convergence::Squares;
 use crate::kernels::jacobi::equations::Equations;
 use crate::kernels::jacobi::shared_state::SharedState;

@@ -6,11 +6,11 @@ use std::ops::Range;
 
 use itertools::Itertools;
 
-use super::dot::{Dot, ROWS_AT_ONCE};
 use crate::Result;
 use crate::affinity::{Worker, share, touches};
 use crate::data::memory::Census;
 use crate::data::{Buffer, Matrix, SharedF64, settled};
+use crate::kernels::gemm::dot::{Dot, ROWS_AT_ONCE};
 use crate::kernels::jacobi::convergence::Squares;
 use crate::kernels::jacobi::equations::Equations;
 use crate::kernels::jacobi::shared_state::{FlagGroups, SharedState, snapshot};

@@ -149,7 +149,10 @@ impl Solve<'_> {
                 finished += 1;
                 state.stages[me].publish(finished);
             }
-            sweeps.clone().zip(squares).for_each(|(k, squares)| self.post(worker, &mut log, k, squares));
+            sweeps
+                .clone()
+                .zip(squares)
+                .for_each(|(k, squares)| self.post(worker, &mut log, k, squares));
             for k in sweeps.filter(|_| goal.tolerance.is_some()) {
                 if let Some(verdict) = self.await_verdict(worker, part, &mut test, k) {
                     return log.end(k, Some(verdict));

@@ -93,7 +93,8 @@ impl<'a> Chunks<'a> {
             let mut reads = vec![reader as u32];
             last_reader[reader] = reader as u32 + 1;
             let mut add = |read: usize| {
-                if std::mem::replace(&mut last_reader[read], reader as u32 + 1) != reader as u32 + 1 {
+                if std::mem::replace(&mut last_reader[read], reader as u32 + 1) != reader as u32 + 1
+                {
                     reads.push(read as u32);
                 }
             };
@@ -119,7 +120,8 @@ impl<'a> Chunks<'a> {
         links.par_iter_mut().for_each(|reads| reads.sort_unstable());
         let one_way = links.par_iter().enumerate().flat_map_iter(|(reader, reads)| {
             let (reader, links) = (reader as u32, &links);
-            let is_one_way = move |&&read: &&u32| links[read as usize].binary_search(&reader).is_err();
+            let is_one_way =
+                move |&&read: &&u32| links[read as usize].binary_search(&reader).is_err();
             reads.iter().filter(is_one_way).map(move |&read| (read, reader))
         });
         for (read, reader) in one_way.collect::<Vec<_>>() {

@@ -97,8 +97,13 @@ impl Wavefront {
         // In a block of few levels each wave is a stage or two behind the last.
         let block = bytes(0..chunks.len()) / (threads.blocks.len() - 1);
         let in_l2 = (l2 >= LARGE_L2).then(|| to_fit(widest, l2));
-        let parts = [to_fit(widest, all_levels), to_fit(block * 5 / 4, all_levels), 1];
-        Self::best(&chunks, threads, &levels, in_l2.into_iter().chain(parts).unique().collect())
+        let parts = [widest, block, block * 5 / 4].map(|bytes| to_fit(bytes, all_levels));
+        Self::best(
+            &chunks,
+            threads,
+            &levels,
+            in_l2.into_iter().chain(parts).chain([1]).unique().collect(),
+        )
     }
 
     /// Takes the rows between each two `edges` through all the waves that they can have.
@@ -124,7 +129,8 @@ impl Wavefront {
             let order = Order::new(chunks, threads, levels, parts, depth);
             let judges = order.shares.par_iter().step_by((order.shares.len() / JUDGES).max(1));
             let judges = judges.filter(|own| !own.is_empty());
-            let scores: Vec<_> = judges.map(|own| order.reuse(own, threads.cache.all_levels)).collect();
+            let scores: Vec<_> =
+                judges.map(|own| order.reuse(own, threads.cache.all_levels)).collect();
             let reuse = scores.iter().sum::<f64>() / scores.len() as f64;
             if reuse > best.0 {
                 best = (reuse, Some(order));
@@ -169,7 +175,9 @@ impl<'a> Order<'a> {
                 stages[times[0][chunk].0 as usize].push(chunk);
             }
             for (stage, (rank, &&thread)) in iproduct!(&stages, group.iter().enumerate()) {
-                stage[share(stage.len(), group.len(), rank)].iter().for_each(|&at| sweepers[at] = thread);
+                stage[share(stage.len(), group.len(), rank)]
+                    .iter()
+                    .for_each(|&at| sweepers[at] = thread);
             }
         }
         for wave in 1..depth {
@@ -209,7 +217,8 @@ impl<'a> Order<'a> {
         let (mut moved, mut cached, mut linked) = (0, 0, 0);
         let mut stages = vec![0; self.parts];
         for (number, (stage, wave, run)) in (1u32..).zip(self.runs(own)) {
-            let is_new = |&&at: &&u32| std::mem::replace(&mut last_run[at as usize], number) != number;
+            let is_new =
+                |&&at: &&u32| std::mem::replace(&mut last_run[at as usize], number) != number;
             linked += links[run.clone()].iter().flatten().filter(is_new).count();
             for chunk in run {
                 let since = moved - std::mem::replace(&mut last_seen[chunk], moved);
@@ -220,7 +229,8 @@ impl<'a> Order<'a> {
                 moved += bytes[chunk];
             }
         }
-        let (first, longest) = (stages.iter().sum::<usize>(), stages.into_iter().fold(0, usize::max));
+        let (first, longest) =
+            (stages.iter().sum::<usize>(), stages.into_iter().fold(0, usize::max));
         let is_even = first as f64 >= ENOUGH_BALANCE * (self.parts * longest) as f64;
         let is_compact = linked as f64 <= MOST_SPREAD * (own.len() * self.times.len()) as f64;
         if is_even && is_compact { cached as f64 / (moved - first) as f64 } else { 0.0 }

@@ -76,7 +76,8 @@ fn clustered<E: Iterator<Item = (u32, u32)>>(
         if pair_of[node] != UNPAIRED {
             continue;
         }
-        let others = edges(node).map(|(to, weight)| (to as usize, weight)).filter(|edge| edge.0 != node);
+        let others =
+            edges(node).map(|(to, weight)| (to as usize, weight)).filter(|edge| edge.0 != node);
         // The bits of a positive number sort as it does.
         let pull = |&(to, weight): &(usize, u32)| {
             (pair_of[to] == UNPAIRED, (weight as f32 / sizes[to] as f32).to_bits())
@@ -88,12 +89,15 @@ fn clustered<E: Iterator<Item = (u32, u32)>>(
         }
         pair_of[node] = pair_of[partner];
     }
-    let members = (0..sizes.len() as u32).sorted_by_key(|&node| pair_of[node as usize]).collect_vec();
+    let members =
+        (0..sizes.len() as u32).sorted_by_key(|&node| pair_of[node as usize]).collect_vec();
     if pairs <= 2 {
         return Some(members);
     }
-    let members = members.chunk_by(|&a, &b| pair_of[a as usize] == pair_of[b as usize]).collect_vec();
-    let (mut starts, mut joined, mut found_at) = (vec![0], Vec::<(u32, u32)>::new(), vec![0; members.len()]);
+    let members =
+        members.chunk_by(|&a, &b| pair_of[a as usize] == pair_of[b as usize]).collect_vec();
+    let (mut starts, mut joined, mut found_at) =
+        (vec![0], Vec::<(u32, u32)>::new(), vec![0; members.len()]);
     for (pair, nodes) in members.iter().enumerate() {
         for (to, weight) in nodes.iter().flat_map(|&node| edges(node as usize)) {
             let to = pair_of[to as usize];

@@ -22,7 +22,10 @@ fn check(matrix: &Csr, wavefront: &Wavefront) {
                         (*wave..wave + 2).contains(&sweeps[column as usize])
                             && (*wave == 0 || other == *thread || own.neighbours.contains(&other))
                     };
-                    assert!(sweeps[row] == *wave && matrix.row(row).0.iter().all(is_there), "{row}");
+                    assert!(
+                        sweeps[row] == *wave && matrix.row(row).0.iter().all(is_there),
+                        "{row}"
+                    );
                     (sweeps[row], sweepers[row]) = (wave + 1, *thread);
                 }
             }
@@ -78,7 +81,10 @@ fn unsymmetric_rows_get_waves_only_if_they_lie_in_a_band() {
 fn a_mesh_in_no_order_is_cut_into_pieces_and_a_random_graph_is_not() {
     let (n, team) = (200 * 200, Team::new(&Placement::unpinned(2)).unwrap());
     let shuffled = |at: usize| (at * 7919 % n) as u32;
-    let entries = poisson(n, 2).entries().map(|(row, at, value)| (shuffled(row), shuffled(at), value)).collect();
+    let entries = poisson(n, 2)
+        .entries()
+        .map(|(row, at, value)| (shuffled(row), shuffled(at), value))
+        .collect();
     let mesh = Csr::from_entries(n, n, entries).unwrap();
     let cache = Cache { l2: 0, all_levels: 500_000 };
     let in_pieces = |matrix: &Csr| {

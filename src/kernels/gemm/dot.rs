@@ -1,10 +1,10 @@
-//! The SIMD kernel under every dense variant: rows of A times one vector, or two at once.
+//! Rows of A times one vector, or two at once. It is also the kernel of every dense Jacobi.
 
 use std::ops::Range;
 
 use crate::affinity::{Touches, touches};
 use crate::data::Matrix;
-use crate::simd::{Cpu, Lanes, Task};
+use crate::simd::{Cpu, Real, Task};
 
 /// Rows read together. They share each load of x, and give memory several streams to prefetch.
 pub const ROWS_AT_ONCE: usize = 8;
@@ -12,17 +12,17 @@ pub const ROWS_AT_ONCE: usize = 8;
 pub const FEW_ROWS: usize = 4;
 
 /// Adds `matrix[rows, columns] · vectors[v]` to `sums[v]`, for each of `N` vectors.
-pub struct Dot<'a, const N: usize> {
-    pub matrix: &'a Matrix,
+pub struct Dot<'a, T, const N: usize> {
+    pub matrix: &'a Matrix<T>,
     pub rows: Range<usize>,
     pub columns: Range<usize>,
-    pub vectors: [&'a [f64]; N],
-    pub sums: [&'a mut [f64]; N],
+    pub vectors: [&'a [T]; N],
+    pub sums: [&'a mut [T]; N],
     /// Starts from the last rows, which the previous sweep may have left in cache.
     pub backwards: bool,
 }
 
-impl<const N: usize> Task for Dot<'_, N> {
+impl<T: Real, const N: usize> Task for Dot<'_, T, N> {
     type Output = ();
 
     #[inline(always)]
@@ -39,11 +39,11 @@ impl<const N: usize> Task for Dot<'_, N> {
 }
 
 /// Tells virtual time of the rows in the order in which they are read.
-fn log_product(
+fn log_product<T: Real>(
     log: &mut Touches,
-    matrix: &Matrix,
+    matrix: &Matrix<T>,
     [rows, columns]: [Range<usize>; 2],
-    vectors: &[&[f64]],
+    vectors: &[&[T]],
     backwards: bool,
 ) {
     vectors
@@ -56,7 +56,7 @@ fn log_product(
     }
 }
 
-impl<const N: usize> Dot<'_, N> {
+impl<T: Real, const N: usize> Dot<'_, T, N> {
     #[inline(always)]
     fn in_groups<C: Cpu, const ROWS: usize>(&mut self, cpu: C) {
         let groups = self.rows.len() / ROWS;
@@ -76,9 +76,9 @@ impl<const N: usize> Dot<'_, N> {
 
     #[inline(always)]
     fn group<C: Cpu, const ROWS: usize>(&mut self, cpu: C, first: usize) {
-        let (lanes, len) = (f64::lanes::<C>(), self.columns.len());
+        let (lanes, len) = (T::lanes::<C>(), self.columns.len());
         let whole = len / lanes * lanes;
-        let mut rows: [&[f64]; ROWS] = [&[]; ROWS];
+        let mut rows: [&[T]; ROWS] = [&[]; ROWS];
         for (index, row) in rows.iter_mut().enumerate() {
             *row = &self.matrix.row(self.rows.start + first + index)[self.columns.start..][..len];
         }
@@ -87,27 +87,27 @@ impl<const N: usize> Dot<'_, N> {
             *vector = &vector[..len];
         }
 
-        let mut sums = [[f64::splat(cpu, 0.0); N]; ROWS];
+        let mut sums = [[T::splat(cpu, T::zero()); N]; ROWS];
         let (whole_rows, whole_vectors) =
-            (as_vectors::<C, ROWS>(rows, whole), as_vectors::<C, N>(vectors, whole));
+            (as_vectors::<C, T, ROWS>(rows, whole), as_vectors::<C, T, N>(vectors, whole));
         for at in 0..whole / lanes {
             for (sums, row) in sums.iter_mut().zip(whole_rows) {
                 for (sum, vector) in sums.iter_mut().zip(whole_vectors) {
-                    *sum = f64::fma(cpu, row[at], vector[at], *sum);
+                    *sum = T::fma(cpu, row[at], vector[at], *sum);
                 }
             }
         }
         for (index, (sums, row)) in sums.into_iter().zip(rows).enumerate() {
             for ((mut sum, vector), totals) in sums.into_iter().zip(vectors).zip(&mut self.sums) {
                 if whole < len {
-                    sum = f64::fma(
+                    sum = T::fma(
                         cpu,
-                        f64::load_partial(cpu, &row[whole..]),
-                        f64::load_partial(cpu, &vector[whole..]),
+                        T::load_partial(cpu, &row[whole..]),
+                        T::load_partial(cpu, &vector[whole..]),
                         sum,
                     );
                 }
-                totals[first + index] += f64::total(cpu, sum);
+                totals[first + index] += T::total(cpu, sum);
             }
         }
     }
@@ -115,10 +115,13 @@ impl<const N: usize> Dot<'_, N> {
 
 /// The first `len` elements of each slice, as vectors.
 #[inline(always)]
-fn as_vectors<C: Cpu, const N: usize>(slices: [&[f64]; N], len: usize) -> [&[C::f64s]; N] {
-    let mut vectors: [&[C::f64s]; N] = [&[]; N];
+fn as_vectors<C: Cpu, T: Real, const N: usize>(
+    slices: [&[T]; N],
+    len: usize,
+) -> [&[T::Vector<C>]; N] {
+    let mut vectors: [&[T::Vector<C>]; N] = [&[]; N];
     for (vectors, slice) in vectors.iter_mut().zip(slices) {
-        *vectors = &C::as_simd_f64s(slice).0[..len / C::F64_LANES];
+        *vectors = &bytemuck::cast_slice(&slice[..len])[..len / T::lanes::<C>()];
     }
     vectors
 }
