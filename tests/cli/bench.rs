@@ -15,21 +15,21 @@ fn a_study_gets_a_new_folder_and_a_bare_resume_completes_the_latest() {
     let study = "bench --only barrier --threads 1 --repeats 1 --warmup 0";
 
     let stopped = manycore(&home, study).args(["--time-limit", "1e-9"]).exits(0);
-    assert!(stopped.stderr.contains("time limit with 2 of 2 cases left"), "{}", stopped.stderr);
+    assert!(stopped.stderr.contains("time limit with 3 of 3 cases left"), "{}", stopped.stderr);
     let resumed = manycore(&home, "bench --resume").exits(0);
     let [folder] = &folders().collect::<Vec<_>>()[..] else { panic!("one folder") };
-    assert!(resumed.stderr.contains("[0/2] about"), "{}", resumed.stderr);
+    assert!(resumed.stderr.contains("[0/3] about"), "{}", resumed.stderr);
     let report = resumed.stdout.lines().last().unwrap().strip_prefix("Report: ").unwrap();
     assert!(fs::read_to_string(home.path().join(report)).unwrap().contains("barrier"));
     let records = saved(folder);
-    assert_eq!(records.len(), 2);
+    assert_eq!(records.len(), 3);
 
     let machine = fs::read_to_string(folder.join("machine.json")).unwrap();
     let machine: Value = serde_json::from_str(&machine).unwrap();
     assert_eq!(machine["command"][0], "manycore");
     assert!(machine["compiler"].as_str().unwrap().starts_with("rustc "));
 
-    assert_eq!(manycore(&home, study).arg("--json").exits(0).records().len(), 2);
+    assert_eq!(manycore(&home, study).arg("--json").exits(0).records().len(), 3);
     assert_eq!((folders().count(), saved(folder)), (2, records));
 }
 

@@ -136,18 +136,22 @@ fn traffic_is_what_the_caches_cannot_hold_and_comes_from_the_pages_home() {
 #[test]
 fn a_studys_folder_gives_its_machine_and_its_probed_rates() {
     let home = tempdir().unwrap();
-    let simulate = || {
-        manycore(&home, &format!("fma --size 1000 --simulate study --threads 1 {ONCE} --json"))
-    };
+    let simulate =
+        || manycore(&home, &format!("fma --size 1000 --simulate study --threads 1 {ONCE} --json"));
     manycore(&home, &format!("fma --size 1000 --threads 1 {ONCE} --output study")).exits(0);
     simulate().refuses("it needs the fma and bandwidth probes");
     fs::remove_dir_all(home.path().join("study")).unwrap();
 
-    manycore(&home, "bench --preset smoke --only fma,bandwidth --threads 1 --output study").exits(0);
+    manycore(&home, "bench --preset smoke --only fma,bandwidth --threads 1 --output study")
+        .exits(0);
     let rates = simulate().exits(0).records().remove(0)["simulated"]["rates"].take();
     let probes = saved(home.path().join("study"));
     let peaks = probes.iter().filter(|probe| probe["variant"] == "f64");
-    let peak = peaks.map(|probe| probe["metrics"]["rate"].as_f64().unwrap()).fold(0.0, f64::max);
+    let fastest = |probe: &Value| {
+        let [median, min] = ["median", "min"].map(|name| probe["seconds"][name].as_f64().unwrap());
+        probe["metrics"]["rate"].as_f64().unwrap() * median / min
+    };
+    let peak = peaks.map(fastest).fold(0.0, f64::max);
     assert!((rates["core_gflops"].as_f64().unwrap() / peak - 1.0).abs() < 1e-9, "{rates}");
 }
 

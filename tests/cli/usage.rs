@@ -11,7 +11,7 @@ use crate::common::{Ends, manycore, manycore_limited};
 fn lists_multiply_into_checked_records() {
     let sweep = "barrier --size 1e2,0.2k --variant all --threads 1,3 --repeats 2 --seed 7 --json";
     let records = manycore(".", sweep).exits(0).records();
-    assert_eq!(records.len(), 8);
+    assert_eq!(records.len(), 12);
     for record in &records {
         let threads = record["threads"].as_u64().unwrap() as usize;
         assert_eq!((&record["schema"], &record["params"]["seed"]), (&json!(1), &json!(7)));
@@ -71,7 +71,7 @@ fn bad_flags_are_refused_with_their_cause() {
         ("barrier --save x.docx", "x.docx"),
         ("barrier --save missing/x.npy", "missing"),
         ("barrier --output /dev/null/results", "cannot write"),
-        ("barrier --threads 1..1000 --size 1,2,3,4,5,6 --variant all", "12000 cases"),
+        ("barrier --threads 1..1000 --size 1,2,3,4,5,6 --variant all", "18000 cases"),
         ("bandwidth --size 1k,1e15", "of memory"),
         ("bench --only everything", "possible values"),
         ("bench --only barrier --study affinity", "no case"),

@@ -2,8 +2,8 @@
 //!
 //! Each way takes about log₂ n steps, and each cache line is written by two threads.
 
-use std::sync::{Arc, PoisonError};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::{Arc, PoisonError};
 
 use crate::team::hierarchy::ThreadTree;
 use crate::team::primitives::{AtomicPtr, AtomicU8, Condvar, Job, Mutex};
@@ -61,7 +61,11 @@ pub(super) struct ForkJoinTree {
 }
 
 impl ForkJoinTree {
-    pub fn new(shape: Arc<ThreadTree>, flags: Vec<Box<ForkJoinFlag>>, blocktime: Blocktime) -> Self {
+    pub fn new(
+        shape: Arc<ThreadTree>,
+        flags: Vec<Box<ForkJoinFlag>>,
+        blocktime: Blocktime,
+    ) -> Self {
         Self { shape, flags, blocktime }
     }
 
@@ -135,7 +139,8 @@ mod tests {
         model.preemption_bound = Some(preemptions);
         model.check(move || {
             let cells = Vec::from_iter((0..=threads).map(|_| AtomicUsize::new(0)));
-            let (shape, flags) = (ThreadTree::binomial(threads), (0..threads).map(|_| Box::default()));
+            let (shape, flags) =
+                (ThreadTree::binomial(threads), (0..threads).map(|_| Box::default()));
             let tree = ForkJoinTree::new(shape.into(), flags.collect(), Blocktime::zero());
             let shared = Arc::new((tree, cells));
             let start = |thread: usize| {

@@ -67,7 +67,9 @@ mod tests {
     #[test]
     fn loom_barrier_carries_writes_up_and_down_its_trees() {
         let machine = crate::Topology::phi();
-        let cpus = [0, 1, 4].map(|at| machine.cpus().iter().filter(|cpu| cpu.core == at / 4).nth(at % 4).unwrap().clone());
+        let cpus = [0, 1, 4].map(|at| {
+            machine.cpus().iter().filter(|cpu| cpu.core == at / 4).nth(at % 4).unwrap().clone()
+        });
         let mut model = loom::model::Builder::new();
         model.preemption_bound = Some(1);
         model.check(move || {

@@ -376,7 +376,8 @@ impl Engine {
             times[parent] = times[parent].max(times[child] + pass(child, parent));
         }
         let mut partners = Vec::from_iter((0..tree.roots().len()).map(|at| tree.partners(at)));
-        while let Some(round) = partners.iter_mut().map(Iterator::next).collect::<Option<Vec<_>>>() {
+        while let Some(round) = partners.iter_mut().map(Iterator::next).collect::<Option<Vec<_>>>()
+        {
             let before = times.clone();
             for (&root, partner) in tree.roots().iter().zip(round) {
                 times[root] = before[root].max(before[partner] + pass(partner, root));

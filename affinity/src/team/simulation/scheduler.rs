@@ -13,10 +13,10 @@ use super::burst::{BurstId, LeastTimes, Stopwatch};
 use super::engine::{Action, Engine};
 use super::memory::Touches;
 use super::model::Model;
-use std::sync::Arc;
-use crate::team::hierarchy::ThreadTree;
 use crate::Cpu;
+use crate::team::hierarchy::ThreadTree;
 use crate::team::primitives::lock;
+use std::sync::Arc;
 
 thread_local! {
     /// What a worker has touched since it last submitted its work.

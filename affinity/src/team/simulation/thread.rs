@@ -14,8 +14,8 @@ use crossbeam::utils::CachePadded;
 use super::engine::{Action, Signal};
 use super::memory::Touches;
 use super::scheduler::{Pause, Scheduler, State, TOUCHES, Waiter, nanoseconds};
-use crate::team::hierarchy::ThreadTree;
 use crate::MAX_THREADS;
+use crate::team::hierarchy::ThreadTree;
 
 /// Whether this process has had a simulated thread. It spares real runs a look at [`CURRENT`].
 static ANY_SIMULATED: CachePadded<AtomicBool> = CachePadded::new(AtomicBool::new(false));

@@ -71,7 +71,8 @@ impl Barrier {
     #[inline]
     pub(in crate::team) fn run_rounds(&self, rank: usize, wait: impl Fn(&ReadyFlag, u64)) {
         let Member { flags: own, partners } = &self.members[rank];
-        let (flags, episode) = (|member: usize| &self.members[member].flags, own.completed.load() + 1);
+        let (flags, episode) =
+            (|member: usize| &self.members[member].flags, own.completed.load() + 1);
         // One pass that never waits asks for all the lines at once.
         let children = || self.tree.children(rank).iter().map(|&child| &flags(child).arrived[0]);
         if children().map(ReadyFlag::load).min().is_some_and(|least| least < episode) {

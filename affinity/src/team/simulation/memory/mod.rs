@@ -69,8 +69,9 @@ struct Resource {
     /// Its place in [`Traffic::waits_by_limit`].
     kind: usize,
     rate: f64,
-    /// The users, each counted by how much it needs this one beside its scarcest.
+    /// Its users, and the sum of their claims' parts.
     users: f64,
+    parts: f64,
     /// What they would draw if nothing held them up.
     demand: f64,
 }
@@ -79,7 +80,8 @@ struct Resource {
 struct Claim {
     resource: usize,
     bytes: f64,
-    users: f64,
+    /// Those bytes, over the most that the slice claims of any resource.
+    part: f64,
     demand: f64,
 }
 
@@ -245,7 +247,9 @@ impl Memory {
     pub fn loaded(&mut self, thread: usize, worked: f64, unloaded: f64) -> f64 {
         let stream = &self.streams[thread];
         let queued = |claim: &Claim| {
-            let Resource { kind, rate, users, demand } = self.resources[claim.resource];
+            let Resource { kind, rate, users, parts, demand } = self.resources[claim.resource];
+            // Users that hardly touch it leave their shares to the others.
+            let users = users.min(parts / claim.part);
             (kind, claim.bytes / rate * users.min(demand / claim.demand).max(1.0))
         };
         let (kind, queued) =
@@ -263,8 +267,9 @@ impl Memory {
     pub fn release(&mut self, thread: usize) {
         let stream = &mut self.streams[thread];
         self.streaming[stream.core] -= usize::from(stream.missed > 0.0);
-        for Claim { resource, users, demand, .. } in stream.claims.drain(..) {
-            self.resources[resource].users -= users;
+        for Claim { resource, part, demand, .. } in stream.claims.drain(..) {
+            self.resources[resource].users -= 1.0;
+            self.resources[resource].parts -= part;
             self.resources[resource].demand -= demand;
         }
         (stream.missed, stream.moved) = (0.0, [0.0; 2]);
@@ -286,7 +291,7 @@ impl Memory {
                     None => stream.claims.push(Claim {
                         resource,
                         bytes: bytes as f64,
-                        users: 0.0,
+                        part: 0.0,
                         demand: 0.0,
                     }),
                 }
@@ -308,15 +313,12 @@ impl Memory {
         let time = self.unloaded(thread, work).unwrap_or(0.0).max(1.0);
         let Self { streams, resources, .. } = self;
         let claims = &mut streams[thread].claims;
-        let longest = claims
-            .iter()
-            .map(|claim| claim.bytes / resources[claim.resource].rate)
-            .fold(0.0, f64::max);
+        let most = claims.iter().map(|claim| claim.bytes).fold(0.0, f64::max);
         for claim in claims {
             let resource = &mut resources[claim.resource];
-            (claim.users, claim.demand) =
-                (claim.bytes / resource.rate / longest, claim.bytes / time);
-            resource.users += claim.users;
+            (claim.part, claim.demand) = (claim.bytes / most, claim.bytes / time);
+            resource.users += 1.0;
+            resource.parts += claim.part;
             resource.demand += claim.demand;
         }
     }

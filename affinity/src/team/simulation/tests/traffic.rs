@@ -100,6 +100,16 @@ fn threads_share_each_link_that_their_bytes_pass() {
 }
 
 #[test]
+fn interleaved_pages_get_no_more_than_all_nodes_give() {
+    let (team, past) = (team(&Vec::from_iter((0..64).step_by(4)), None), &mut PastRuns::default());
+    past.pages().interleave((0..4).collect());
+    let stream =
+        |worker: &crate::Worker| touch(64 * worker.index()..64 * worker.index() + 64, false);
+    let rate = run(&team, past, stream).1;
+    assert!((130.0..4.0 * 40.0).contains(&rate), "{rate}");
+}
+
+#[test]
 fn the_real_cores_own_waits_are_no_work() {
     let rates = [5.0, 50.0].map(|memory| {
         let team = team(&[0], Some(Host { cache_bytes: MIB, memory, cache: 100.0 }));
