@@ -23,34 +23,55 @@ impl Csr {
     pub fn from_entries(
         rows: usize,
         columns: usize,
-        mut entries: Vec<(u32, u32, f64)>,
+        entries: Vec<(u32, u32, f64)>,
     ) -> Result<Self> {
         require!(
             rows.max(columns) <= u32::MAX as usize,
             "a sparse matrix has at most {} rows and columns",
             u32::MAX
         );
-        entries.sort_by_key(|&(row, column, _)| (row, column));
-        let mut matrix = Self {
-            columns,
-            row_starts: vec![0; rows + 1],
-            indices: Vec::new(),
-            values: Vec::new(),
-        };
-        for same in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-            let (row, column, _) = same[0];
+        // A counting sort. The start of each row moves up as it is filled, and so becomes its end.
+        let mut row_starts = vec![0; rows + 2];
+        for &(row, column, _) in &entries {
             require!(
                 (row as usize) < rows && (column as usize) < columns,
                 "the entry ({row}, {column}) lies outside a {rows}×{columns} matrix"
             );
-            matrix.row_starts[row as usize + 1] += 1;
-            matrix.indices.push(column);
-            matrix.values.push(same.iter().map(|entry| entry.2).sum());
+            row_starts[row as usize + 2] += 1;
         }
-        for row in 0..rows {
-            matrix.row_starts[row + 1] += matrix.row_starts[row];
+        (1..rows + 2).for_each(|row| row_starts[row] += row_starts[row - 1]);
+        let (mut indices, mut values) = (vec![0; entries.len()], vec![0.0; entries.len()]);
+        for (row, column, value) in entries {
+            let next = &mut row_starts[row as usize + 1];
+            (indices[*next], values[*next]) = (column, value);
+            *next += 1;
         }
+        row_starts.pop();
+        let mut matrix = Self { columns, row_starts, indices, values };
+        matrix.order_columns();
         Ok(matrix)
+    }
+
+    /// Sorts each row, and sums its duplicates in the order in which they came.
+    fn order_columns(&mut self) {
+        let Self { row_starts, indices, values, .. } = self;
+        let (mut start, mut kept, mut row) = (0, 0, Vec::new());
+        for end in &mut row_starts[1..] {
+            let places = std::mem::replace(&mut start, *end)..*end;
+            if kept == places.start && indices[places.clone()].is_sorted_by(|a, b| a < b) {
+                kept = places.end;
+                continue;
+            }
+            row.splice(.., places.map(|at| (indices[at], values[at])));
+            row.sort_by_key(|entry| entry.0);
+            for same in row.chunk_by(|a, b| a.0 == b.0) {
+                (indices[kept], values[kept]) = (same[0].0, same.iter().map(|entry| entry.1).sum());
+                kept += 1;
+            }
+            *end = kept;
+        }
+        indices.truncate(kept);
+        values.truncate(kept);
     }
 
     /// An `n`×`n` matrix with entries in the rows `filled`. Each worker makes itself a function

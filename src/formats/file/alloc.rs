@@ -14,6 +14,15 @@ pub fn push<T>(items: &mut Vec<T>, item: T) -> Result<()> {
     Ok(())
 }
 
+/// The same for several.
+pub fn extend<T: Copy>(items: &mut Vec<T>, more: &[T]) -> Result<()> {
+    if items.capacity() - items.len() < more.len() {
+        reserve(items, items.len() / 4 + 1024 + more.len())?;
+    }
+    items.extend_from_slice(more);
+    Ok(())
+}
+
 #[cold]
 pub fn reserve<T>(items: &mut Vec<T>, more: usize) -> Result<()> {
     let held = memory::display(size_of_val(&items[..]) as u64);

@@ -8,7 +8,7 @@ pub mod foreign;
 mod output;
 mod source;
 
-pub use self::alloc::{push, require_bodies, reserve};
+pub use self::alloc::{extend, push, require_bodies, reserve};
 pub use atomic::{check_writable, remove_abandoned, replace_atomically};
 pub use binary::Binary;
 pub use forecast::Forecast;

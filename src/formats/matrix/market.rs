@@ -3,11 +3,13 @@
 use anyhow::{Result, bail, ensure};
 
 use super::dense::{check_shape, from_column_major, zeros};
-use super::sparse::{Entries, check_symmetry};
+use super::sparse::{Entries, Entry, check_symmetry};
 use super::stored::StoredMatrix;
 use crate::data::Matrix;
-use crate::formats::file::{Notes, push};
-use crate::formats::text::{Lines, NumberParser, named_fields, quote, spaced, whole_number};
+use crate::formats::file::{Notes, extend};
+use crate::formats::text::{
+    Lines, NumberParser, Splitter, leading_index, named_fields, quote, spaced, whole_number,
+};
 
 /// Reads the file whose banner is the current line.
 pub fn read(mut lines: Lines, notes: &mut Notes) -> Result<StoredMatrix> {
@@ -86,9 +88,14 @@ fn read_array(lines: &mut Lines, banner: &Banner, parser: &mut NumberParser) -> 
     let below = usize::from(banner.mirror == Some(-1.0));
     let count = banner.mirror.map_or(rows * columns, |_| rows * (rows + 1) / 2 - below * rows);
     let mut values = Vec::new();
-    lines.each_entry(count as u64, false, |line| {
-        push(&mut values, parser.finite(named_fields::<1>(line, &["VALUE"])?[0])?)
-    })?;
+    let parse = |parser: &mut NumberParser, line: &[u8], values: &mut Vec<f64>| {
+        let general =
+            |parser: &mut NumberParser| parser.finite(named_fields::<1>(line, &["VALUE"])?[0]);
+        values.push(parser.plain(line).map_or_else(|| general(parser), Ok)?);
+        Ok(())
+    };
+    Splitter::new(parse)
+        .entries((lines, parser), count as u64, |more| extend(&mut values, more))?;
     lines.expect_end(count as u64)?;
     let Some(factor) = banner.mirror else { return from_column_major(rows, columns, &values) };
     let mut matrix = zeros(rows, rows)?;
@@ -118,15 +125,24 @@ fn read_coordinates(
     })?;
     let names: &[_] = if one_index { &["INDEX", "VALUE"] } else { &["ROW", "COLUMN", "VALUE"] };
     let names = &names[..names.len() - usize::from(banner.pattern)];
-    lines.each_entry(count, false, |line| {
+    let usual = |parser: &mut NumberParser, line: &[u8]| {
+        let (row, rest) = leading_index(line).filter(|_| !one_index)?;
+        let (column, value) = leading_index(rest)?;
+        let value =
+            if banner.pattern { value.is_empty().then_some(1.0) } else { parser.plain(value) };
+        Some((row, column, value?))
+    };
+    let general = |parser: &mut NumberParser, line: &[u8]| -> Result<_> {
         let [row, second, third] = named_fields(line, names)?;
         let (column, value) = if one_index { (1, second) } else { (whole_number(second)?, third) };
-        entries.add(
-            whole_number(row)?,
-            column,
-            if banner.pattern { 1.0 } else { parser.finite(value)? },
-        )
-    })?;
+        Ok((whole_number(row)?, column, if banner.pattern { 1.0 } else { parser.finite(value)? }))
+    };
+    let layout = entries.layout;
+    let parse = |parser: &mut NumberParser, line: &[u8], found: &mut Vec<Entry>| {
+        let (row, column, value) = usual(parser, line).map_or_else(|| general(parser, line), Ok)?;
+        layout.entry(row, column, value).map(|entry| found.push(entry))
+    };
+    Splitter::new(parse).entries((lines, parser), count, |more| entries.extend(more))?;
     lines.expect_end(count)?;
     entries.into_matrix()
 }

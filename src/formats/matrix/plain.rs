@@ -5,7 +5,7 @@ use anyhow::{Result, ensure};
 use super::dense::{BYTES_PER_VALUE, from_row_major, starts_with_ids};
 use super::stored::StoredMatrix;
 use crate::data::Matrix;
-use crate::formats::file::{Notes, push};
+use crate::formats::file::{Notes, extend};
 use crate::formats::text::Table;
 
 /// Reads all columns, but for a first one that has no name in the header: pandas and R put
@@ -24,7 +24,7 @@ pub fn read(table: Table, notes: &mut Notes) -> Result<StoredMatrix> {
         notes,
         columns * BYTES_PER_VALUE,
         |column| column >= labels,
-        |row| row[labels..].iter().try_for_each(|&value| push(&mut values, value)),
+        |row| extend(&mut values, &row[labels..]),
     )?;
     let matrix = from_row_major(rows, columns, &values)?;
     ensure!(

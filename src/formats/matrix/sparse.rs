@@ -4,19 +4,43 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::stored::StoredMatrix;
 use crate::data::{Csr, memory};
-use crate::formats::file::{push, reserve};
+use crate::formats::file::{extend, push, reserve};
 
 /// Every row costs memory, so past this many a file must have an entry for one row in sixteen.
 const FREE_ROWS: u64 = 1 << 24;
 
-type Entry = (u32, u32, f64);
+pub type Entry = (u32, u32, f64);
 
-pub struct Entries {
+#[derive(Clone, Copy)]
+pub struct Layout {
     shape: [u64; 2],
     /// The index of the first row and column in the file.
     first: u64,
     /// The factor from an entry to its mirror image, unless the matrix is general.
     mirror: Option<f64>,
+}
+
+impl Layout {
+    /// From the file's indices.
+    #[inline]
+    pub fn entry(&self, row: u64, column: u64, value: f64) -> Result<Entry> {
+        let place = |index: u64, name: &str, size: u64| {
+            let (first, last) = (self.first, self.first + size - 1);
+            ensure!((first..=last).contains(&index), "{name} {index} is outside {first} to {last}");
+            Ok((index - first) as u32)
+        };
+        let entry =
+            (place(row, "row", self.shape[0])?, place(column, "column", self.shape[1])?, value);
+        ensure!(
+            self.mirror != Some(-1.0) || row != column || value == 0.0,
+            "the diagonal of a skew-symmetric matrix must be zero"
+        );
+        Ok(entry)
+    }
+}
+
+pub struct Entries {
+    pub layout: Layout,
     list: Vec<Entry>,
 }
 
@@ -31,32 +55,29 @@ impl Entries {
         let entry_bytes = (3 * size_of::<Entry>() as u64) << u32::from(mirror.is_some());
         memory::require(count * entry_bytes + rows * size_of::<usize>() as u64, &what)?;
         check_filled(side, count, &what)?;
-        Ok(Self { shape, first, mirror, list: Vec::new() })
+        Ok(Self { layout: Layout { shape, first, mirror }, list: Vec::new() })
     }
 
     #[inline]
     pub fn add(&mut self, row: u64, column: u64, value: f64) -> Result<()> {
-        let place = |index: u64, name: &str, size: u64| {
-            let (first, last) = (self.first, self.first + size - 1);
-            ensure!((first..=last).contains(&index), "{name} {index} is outside {first} to {last}");
-            Ok((index - first) as u32)
-        };
-        let entry =
-            (place(row, "row", self.shape[0])?, place(column, "column", self.shape[1])?, value);
-        ensure!(
-            row != column || value == 0.0 || self.mirror != Some(-1.0),
-            "the diagonal of a skew-symmetric matrix must be zero"
-        );
-        push(&mut self.list, entry)
+        push(&mut self.list, self.layout.entry(row, column, value)?)
+    }
+
+    pub fn extend(&mut self, entries: &[Entry]) -> Result<()> {
+        extend(&mut self.list, entries)
     }
 
     /// Sums the duplicates.
     pub fn into_matrix(mut self) -> Result<StoredMatrix> {
-        if let Some(factor) = self.mirror {
+        let Layout { shape: [rows, columns], mirror: factor, .. } = self.layout;
+        if let Some(factor) = factor {
             mirror(&mut self.list, factor)?;
         }
-        let matrix = Csr::from_entries(self.shape[0] as usize, self.shape[1] as usize, self.list)?;
-        if let Some((row, ..)) = matrix.entries().find(|(.., value)| !value.is_finite()) {
+        let listed = self.list.len();
+        let matrix = Csr::from_entries(rows as usize, columns as usize, self.list)?;
+        if matrix.nonzeros_before(matrix.rows()) < listed
+            && let Some((row, ..)) = matrix.entries().find(|(.., value)| !value.is_finite())
+        {
             bail!("row {}: duplicate entries add up to infinity", row + 1);
         }
         Ok(StoredMatrix::Sparse(matrix))

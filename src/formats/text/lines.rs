@@ -118,13 +118,7 @@ impl Lines {
 
     /// Moves to the next line, blank or not. At the end it returns false.
     pub fn advance(&mut self) -> Result<bool> {
-        self.line = 0..0;
-        if self.after_carriage_return
-            && (self.unread < self.buffer.len() || self.refill()?)
-            && self.buffer[self.unread] == b'\n'
-        {
-            self.unread += 1;
-        }
+        self.finish_line_end()?;
         let mut length = 0;
         let ended = loop {
             let unsearched = &self.buffer[self.unread + length..];
@@ -150,11 +144,23 @@ impl Lines {
 
     /// Moves to the next line that is neither blank nor a comment.
     pub fn advance_to_data(&mut self) -> Result<bool> {
-        // A spreadsheet writes an empty row as separators alone. A lone `""` is how pandas
-        // writes a missing value in a single column.
-        let blank =
-            |text: &[u8]| text != b"\"\"" && text.iter().all(|byte| b",; \t\"".contains(byte));
-        self.advance_past(|text| blank(text) || is_comment(text))
+        self.advance_past(holds_no_data)
+    }
+
+    /// The text after the current line: so many `bytes` or more, unless it ends sooner.
+    pub fn ahead(&mut self, bytes: usize) -> Result<&[u8]> {
+        self.finish_line_end()?;
+        self.read_on(bytes)?;
+        Ok(&self.buffer)
+    }
+
+    /// Moves past so many `bytes` of the text ahead, which are so many whole `lines`.
+    pub fn skip(&mut self, bytes: usize, lines: u64) {
+        (self.unread, self.number) = (self.unread + bytes, self.number + lines);
+    }
+
+    pub fn cut_short(&self, done: u64, count: u64) -> String {
+        format!("line {}: cut short after {done} of {count} entries", self.number)
     }
 
     /// Parses `count` lines of data, of which the current one is the first if `started`.
@@ -166,7 +172,7 @@ impl Lines {
     ) -> Result<()> {
         for done in 0..count {
             let found = (started && done == 0) || self.advance_to_data()?;
-            ensure!(found, "line {}: cut short after {done} of {count} entries", self.number);
+            ensure!(found, self.cut_short(done, count));
             self.parse(&mut parse)?;
         }
         Ok(())
@@ -217,12 +223,37 @@ impl Lines {
         }
     }
 
+    /// Leaves the current line, and the LF that may follow its CR.
+    fn finish_line_end(&mut self) -> Result<()> {
+        self.line = 0..0;
+        if std::mem::take(&mut self.after_carriage_return)
+            && (self.unread < self.buffer.len() || self.refill()?)
+            && self.buffer[self.unread] == b'\n'
+        {
+            self.unread += 1;
+        }
+        Ok(())
+    }
+
     fn refill(&mut self) -> Result<bool> {
+        self.read_on(CHUNK)
+    }
+
+    fn read_on(&mut self, bytes: usize) -> Result<bool> {
         self.buffer.drain(..self.unread);
         self.unread = 0;
-        self.buffer.try_reserve(CHUNK)?;
-        Ok(self.stream.by_ref().take(CHUNK as u64).read_to_end(&mut self.buffer)? > 0)
+        self.buffer.try_reserve(bytes)?;
+        Ok(self.stream.by_ref().take(bytes as u64).read_to_end(&mut self.buffer)? > 0)
     }
+}
+
+/// Whether a line is blank or a comment.
+#[inline]
+pub fn holds_no_data(text: &[u8]) -> bool {
+    // A spreadsheet writes an empty row as separators alone. A lone `""` is how pandas writes a
+    // missing value in a single column.
+    let is_blank = || text != b"\"\"" && text.iter().all(|byte| b",; \t\"".contains(byte));
+    !text.first().is_some_and(u8::is_ascii_digit) && (is_blank() || is_comment(text))
 }
 
 #[cfg(test)]

@@ -6,11 +6,13 @@ mod fortran;
 mod lines;
 mod number;
 mod preamble;
+mod splitter;
 mod table;
 
 pub use fields::{Separator, is_comment, named_fields, quote, spaced, trim, without_comment};
 pub use fortran::FortranFormat;
 pub use lines::{Line, Lines};
-pub use number::{NumberParser, whole_number, write_number};
+pub use number::{NumberParser, leading_index, whole_number, write_number};
 pub use preamble::{Preamble, is_market_banner, looks_numeric, words};
+pub use splitter::Splitter;
 pub use table::Table;

@@ -41,6 +41,26 @@ impl NumberParser {
         fast_float2::parse(field).ok().or_else(|| self.respell(field))
     }
 
+    /// The same as [`finite`](Self::finite), if the field is in the syntax of C. Otherwise it has no effect.
+    #[inline]
+    pub fn plain(&mut self, field: &[u8]) -> Option<f64> {
+        let value = fast_float2::parse(field)
+            .ok()
+            .filter(|own: &f64| own.is_finite() && !self.saw_comma)?;
+        self.saw_point = self.saw_point || field.contains(&b'.');
+        Some(value)
+    }
+
+    /// Takes on what `other` saw in a later part of the file, unless their decimal marks differ.
+    pub fn absorb(&mut self, other: &Self) -> bool {
+        let (point, comma) = (self.saw_point || other.saw_point, self.saw_comma || other.saw_comma);
+        if !(point && comma) {
+            (self.saw_point, self.saw_comma) = (point, comma);
+            self.comma_is_decimal |= other.comma_is_decimal;
+        }
+        !(point && comma)
+    }
+
     pub fn saw_decimal_mark(&self) -> bool {
         self.saw_point || self.saw_comma
     }
@@ -91,6 +111,22 @@ pub fn whole_number(field: &[u8]) -> Result<u64> {
         Ok(value) if value as u64 as f64 == value => Ok(value as u64),
         _ => bail!("{} is not a whole number of zero or more", quote(field)),
     }
+}
+
+/// The digits that start a `text`, and what follows the spaces after them. It is the quick way
+/// through the usual line.
+#[inline]
+pub fn leading_index(text: &[u8]) -> Option<(u64, &[u8])> {
+    const MOST_DIGITS: usize = 15;
+    let (mut value, mut digits) = (0, 0);
+    while let Some(digit @ b'0'..=b'9') = text.get(digits).filter(|_| digits < MOST_DIGITS) {
+        (value, digits) = (10 * value + u64::from(digit - b'0'), digits + 1);
+    }
+    let mut rest = &text[digits..];
+    while let [b' ' | b'\t', after @ ..] = rest {
+        rest = after;
+    }
+    (digits > 0 && (rest.is_empty() || digits + rest.len() < text.len())).then_some((value, rest))
 }
 
 /// Writes the shortest digits that read back as the same value.

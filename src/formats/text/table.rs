@@ -8,6 +8,7 @@ use super::fields::{Separator, quote, without_comment};
 use super::lines::{Line, Lines};
 use super::number::NumberParser;
 use super::preamble::{Preamble, counts_from_zero, looks_numeric};
+use super::splitter::{Piece, Splitter};
 use crate::data::memory;
 use crate::formats::file::{Notes, push};
 
@@ -112,7 +113,7 @@ impl Table {
         mut self,
         notes: &mut Notes,
         row_bytes: usize,
-        wanted: impl Fn(usize) -> bool,
+        wanted: impl Fn(usize) -> bool + Sync,
         mut take: impl FnMut(&[f64]) -> Result<()>,
     ) -> Result<usize> {
         let (width, first_line) = (self.width, self.first_line());
@@ -121,33 +122,42 @@ impl Table {
             && width > if self.separator == COMMA { 2 } else { 3 }
             && counts_from_zero(without_comment(self.lines.text()));
         let mut parser = NumberParser::default();
-        let (mut row, mut rows) = (vec![0.0; width], 0);
-        let (available, mut next_forecast) =
-            (OnceCell::new(), FIELDS_BEFORE_FORECAST.div_ceil(width));
-        while rows == 0 || self.lines.advance_to_data()? {
-            self.lines.parse(|line| {
+        let separator = self.separator;
+        let mut splitter =
+            Splitter::new(|parser: &mut NumberParser, line: &[u8], values: &mut Vec<f64>| {
                 let mut count = 0;
-                for field in self.separator.split(without_comment(line)) {
+                for field in separator.split(without_comment(line)) {
                     if count < width && wanted(count) {
-                        row[count] = parser
-                            .finite(field)
-                            .with_context(|| format!("column {}", count + 1))?;
+                        values.push(
+                            parser
+                                .finite(field)
+                                .with_context(|| format!("column {}", count + 1))?,
+                        );
                     } else {
                         refuse_summary(field)?;
+                        values.extend((count < width).then_some(0.0));
                     }
                     count += usize::from(count < width || !field.is_empty());
                 }
                 ensure!(count == width, "{count} columns, where line {first_line} has {width}");
-                take(&row)
-            })?;
-            rows += 1;
-            if rows == next_forecast {
+                Ok(())
+            });
+        let (available, mut next_forecast) =
+            (OnceCell::new(), FIELDS_BEFORE_FORECAST.div_ceil(width));
+        let (mut pieces, mut rows) = (splitter.current(&self.lines, &mut parser)?, 0);
+        while !pieces.is_empty() {
+            for (line, row) in pieces.iter().flat_map(Piece::rows) {
+                take(row).with_context(|| format!("line {line}"))?;
+                rows += 1;
+            }
+            if rows >= next_forecast {
                 let available = *available.get_or_init(memory::available);
                 self.check_memory(rows, row_bytes, available)?;
                 // Without a forecast, the rows that have been read are all there is to judge by.
                 let too_many = (FORECAST_MARGIN * available as f64 / row_bytes as f64) as usize + 2;
                 next_forecast = too_many.clamp(rows + 1, 2 * rows);
             }
+            pieces = splitter.next(&mut self.lines, &mut parser, u64::MAX)?;
         }
         if numbered && parser.saw_decimal_mark() {
             bail!(
