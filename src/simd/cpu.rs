@@ -3,7 +3,7 @@
 use bytemuck::Pod;
 
 use super::triples::Triples;
-use super::{CACHE_LINE, prefetch};
+use super::{CACHE_LINE, MOST_F64_LANES, prefetch};
 
 /// Work that is compiled for each instruction set. Mark `run` as `#[inline(always)]`.
 pub trait Task {
@@ -64,6 +64,17 @@ pub trait Cpu: Triples {
     fn compress_eight<T: Pod>(self, bits: u8, mut values: [T; 8]) -> [T; 8] {
         compress(&mut values, |lane| bits >> lane & 1 == 1);
         values
+    }
+
+    /// Each of the eight values of some `records`, with a record in each lane.
+    #[inline(always)]
+    fn transpose_eights(self, records: &[&[f64; 8]; MOST_F64_LANES]) -> [Self::f64s; 8] {
+        let mut fields = [self.splat_f64s(0.0); 8];
+        let values: &mut [f64] = bytemuck::cast_slice_mut(&mut fields);
+        for (field, lanes) in values.chunks_exact_mut(Self::F64_LANES).enumerate() {
+            lanes.iter_mut().zip(records).for_each(|(lane, record)| *lane = record[field]);
+        }
+        fields
     }
 
     /// A bit for each lane of `mask`, from the lowest.
@@ -192,6 +203,30 @@ mod x86 {
                     cast(self.avx512f._mm512_mask_compress_epi64(cast(values), bits, cast(values)))
                 }
             }
+        }
+
+        /// The loads join halves of two records, which leaves two rounds of shuffles.
+        #[inline(always)]
+        fn transpose_eights(self, records: &[&[f64; 8]; 8]) -> [Self::f64s; 8] {
+            const LOW: [u64; 8] = [0, 1, 8, 9, 4, 5, 12, 13];
+            const HIGH: [u64; 8] = [2, 3, 10, 11, 6, 7, 14, 15];
+            let (avx, mut fields) = (self.avx512f, [self.splat_f64s(0.0); 8]);
+            for (half, fields) in fields.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+                let mut joined = [avx._mm512_setzero_pd(); 4];
+                for (lane, joined) in joined.iter_mut().enumerate() {
+                    let low = cast(records[lane].as_chunks::<4>().0[half]);
+                    let high = cast(records[lane + 4].as_chunks::<4>().0[half]);
+                    *joined = avx._mm512_insertf64x4::<1>(avx._mm512_castpd256_pd512(low), high);
+                }
+                let [a, b, c, d] = joined;
+                let even = [avx._mm512_unpacklo_pd(a, b), avx._mm512_unpacklo_pd(c, d)];
+                let odd = [avx._mm512_unpackhi_pd(a, b), avx._mm512_unpackhi_pd(c, d)];
+                let picks = [(even, LOW), (odd, LOW), (even, HIGH), (odd, HIGH)];
+                for (field, ([first, second], lanes)) in fields.iter_mut().zip(picks) {
+                    *field = cast(avx._mm512_permutex2var_pd(first, cast(lanes), second));
+                }
+            }
+            fields
         }
 
         #[inline(always)]

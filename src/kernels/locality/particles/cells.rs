@@ -139,8 +139,19 @@ impl Cells {
         found: &mut Found,
         tracer: &mut impl MemoryTracer,
     ) {
-        let (search, labels) =
-            (self.search(centre, tracer), self.column(if RANKS { RANK } else { INDEX }));
+        self.neighbours_in::<C, RANKS>(cpu, &self.search(centre, tracer), found, tracer);
+    }
+
+    /// The same, for a search that has been begun.
+    #[inline(always)]
+    pub fn neighbours_in<C: Cpu, const RANKS: bool>(
+        &self,
+        cpu: C,
+        search: &Search,
+        found: &mut Found,
+        tracer: &mut impl MemoryTracer,
+    ) {
+        let labels = self.column(if RANKS { RANK } else { INDEX });
         let (room, mut len) = (found.room_for(&search.rows), 0);
         for row in &search.rows {
             for slot in vectors::<C>(row) {
@@ -183,8 +194,9 @@ impl Cells {
         [later.len, foreign.len] = lens;
     }
 
+    /// Finds the rows that the sphere about `centre` meets.
     #[inline(always)]
-    fn search(&self, centre: [f64; 3], tracer: &mut impl MemoryTracer) -> Search<'_> {
+    pub fn search(&self, centre: [f64; 3], tracer: &mut impl MemoryTracer) -> Search<'_> {
         let (centre, starts) = (centre.map(|value| value as f32), &self.starts[..]);
         let ([firsts, ends], mut rows) = (self.grid.spans(centre), [const { 0..0 }; ROWS]);
         for (row, first, end) in izip!(&mut rows, firsts, ends) {
@@ -198,7 +210,7 @@ impl Cells {
     }
 }
 
-struct Search<'a> {
+pub struct Search<'a> {
     coordinates: [&'a [u32]; 3],
     centre: [f32; 3],
     radius_squared: f32,
