@@ -1,9 +1,9 @@
-/* Prints the seconds that one OpenMP barrier takes, or with the argument `region` one region. */
+/* Prints the seconds that COUNT OpenMP barriers take, or with the argument `region` regions. */
 #include <omp.h>
 #include <stdio.h>
 #include <string.h>
 
-enum { COUNT = 200000, WARM_UP = 10000 };
+enum { WARM_UP = 10000 };
 
 static double barriers(void) {
     double start = 0;
@@ -27,5 +27,5 @@ static double regions(void) {
 
 int main(int count, char **arguments) {
     int is_region = count > 1 && strcmp(arguments[1], "region") == 0;
-    printf("%.6e\n", (is_region ? regions() : barriers()) / COUNT);
+    printf("%.6f\n", is_region ? regions() : barriers());
 }

@@ -5,7 +5,9 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from ctypes.util import find_library
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_info
 
-from harness import Arena, Timing, median_seconds
+from harness import Arena, Timing
+from sampling import first_touch, median_seconds, pin_threads
 
 Array = NDArray[np.float64]
 Matrix = NDArray[np.floating[Any]]
@@ -24,6 +27,7 @@ TYPES: dict[str, np.dtype[np.floating[Any]]] = {
     "f32": np.dtype(np.float32),
 }
 ROW_MAJOR, NO_TRANSPOSE = 101, 111
+SMALL_REPEATS = 41
 
 
 def repetition(n: int) -> tuple[int, int]:
@@ -94,22 +98,40 @@ def load(name: str, precision: str, build: Path) -> tuple[Product, str]:
     return lambda a, b, c: function(ctypes.c_size_t(len(a)), *map(address, (a, b, c))), ""
 
 
-def aligned_random(n: int, precision: str, seed: int) -> Matrix:
-    """Starts on a cache line and has its pages touched, as ours do."""
-    room = np.empty(n * n + 16, TYPES[precision])
-    matrix = room[-room.ctypes.data % 64 // room.itemsize :][: n * n].reshape(n, n)
-    np.random.default_rng(seed).random(out=matrix, dtype=matrix.dtype)
+def aligned_random(rows: int, columns: int, precision: str) -> Matrix:
+    """Starts on a cache line, and has each thread's rows on its node, as ours do."""
+    room = np.empty(rows * columns + 16, TYPES[precision])
+    start = -room.ctypes.data % 64 // room.itemsize
+    matrix = room[start:][: rows * columns].reshape(rows, columns)
+
+    def fill(own: slice) -> None:
+        np.random.default_rng(own.start).random(out=matrix[own], dtype=matrix.dtype)
+
+    first_touch(rows, fill)
     return matrix
 
 
 def time_peer(name: str, n: int, precision: str, build: Path) -> Timing:
     product, note = load(name, precision, build)
-    product(*(aligned_random(1024, precision, seed) for seed in range(3)))
-    a, b, c = (aligned_random(n, precision, seed) for seed in range(3))
+    a, b, c = (aligned_random(1024, 1024, precision) for _ in range(3))
+    pin_threads(lambda: product(a, b, c))
+    a, b, c = (aligned_random(n, n, precision) for _ in range(3))
     seconds = median_seconds(lambda: product(a, b, c), *repetition(n))
     expected = np.einsum("k,kj", a[-1], b, dtype=np.float64)
     np.testing.assert_allclose(c[-1], expected, rtol=1e3 * float(np.finfo(c.dtype).eps))
     return Timing(seconds, f"{2e-9 * n**3 / seconds:.0f} GFLOP/s  {note}")
+
+
+def time_small(m: int, k: int, n: int) -> Timing:
+    """Less the time of NumPy's call, which a product of two rows and columns shows."""
+    a, b, c = (aligned_random(1024, 1024, "f64") for _ in range(3))
+    pin_threads(lambda: np.dot(a, b, out=c))
+
+    def seconds(m: int, k: int, n: int) -> float:
+        a, b, c = (aligned_random(*shape, "f64") for shape in [(m, k), (k, n), (m, n)])
+        return median_seconds(partial(np.dot, a, b, c), 3, SMALL_REPEATS)
+
+    return Timing(seconds(m, k, n) - seconds(2, 2, 2), openblas_version())
 
 
 def race(
@@ -121,9 +143,13 @@ def race(
     note = "{gflops:.0f} GFLOP/s, {levels} levels, {inner_product} inner product"
     variants = ["fused"] * (n >= 2048) + ["gemm"] * (n <= 4096)
     ours = {name: arena.ours(f"strassen --variant {name} {options}", note) for name in variants}
-    with arena.process(**environment) as peer:
-        peers = {name: peer(time_peer, name, n, precision, arena.build) for name in names}
-        arena.race(f"Product, {precision}, n={n}, --isa {isa}", ours, peers)
+    with ExitStack() as stack:
+        processes = {name: stack.enter_context(arena.process(**environment)) for name in names}
+        peers = {
+            name: peer(time_peer, name, n, precision, arena.build)
+            for name, peer in processes.items()
+        }
+        arena.race(f"{precision}, n = {n}", ours, peers)
 
 
 def libraries(arena: Arena) -> list[str]:
@@ -139,6 +165,21 @@ def strassen(arena: Arena) -> None:
 def single(arena: Arena) -> None:
     for size in arena.sizes or ["512", "1024", "2048", "4096"]:
         race(arena, int(size), "f32", libraries(arena), "auto")
+
+
+def small(arena: Arena) -> None:
+    """Small products, and a matrix times a vector either way round."""
+    for size in arena.sizes or [
+        "16x16x16",
+        "47x47x47",
+        "110x110x110",
+        "3000x3000x1",
+        "1x3000x3000",
+    ]:
+        ours = arena.ours(f"strassen --shape {size} --repeats {SMALL_REPEATS}")
+        with arena.process() as peer:
+            openblas = peer(time_small, *map(int, size.split("x")))
+            arena.race(size.replace("x", "×"), {"fused": ours}, {"openblas": openblas})
 
 
 def avx2(arena: Arena) -> None:

@@ -11,7 +11,8 @@ import scipy.sparse.csgraph
 import scipy.spatial
 
 from gemm import address, aligned_random, find_mkl, openblas_version
-from harness import Arena, Timing, median_seconds
+from harness import Arena, Timing
+from sampling import median_seconds, pin_threads
 
 ITERATIONS = 100
 SPARSE_ITERATIONS = 24
@@ -29,12 +30,12 @@ def time_loop(matrix: Any, repeats: int, note: str) -> Timing:
             step *= inverse
             x += step
 
-    solve(4)
+    pin_threads(lambda: solve(4))
     return Timing(median_seconds(lambda: solve(ITERATIONS), 0, repeats), note)
 
 
 def time_dgemv(n: int, repeats: int) -> Timing:
-    matrix = aligned_random(n, "f64", 1)
+    matrix = aligned_random(n, n, "f64")
     np.fill_diagonal(matrix, matrix.sum(axis=1) / 0.92)
     return time_loop(matrix, repeats, openblas_version())
 
@@ -59,7 +60,8 @@ def time_mkl(path: Path) -> Timing:
         for _ in range(SPARSE_ITERATIONS):
             mkl.mkl_sparse_d_mv(NO_TRANSPOSE, one, handle, kind, address(x), zero, address(y))
 
-    seconds = median_seconds(products, 1, 3)
+    pin_threads(products)
+    seconds = median_seconds(products, 0, 3)
     np.testing.assert_allclose(y, matrix @ x, atol=1e-9)
     mkl.mkl_sparse_destroy(handle)
     return Timing(seconds, version("mkl"))
@@ -97,7 +99,7 @@ def uneven(n: int) -> Any:
 
 
 def dense(arena: Arena) -> None:
-    for n in map(int, arena.sizes or ["1920", "3840", "7680", "15360"]):
+    for n in map(int, arena.sizes or ["100", "1920", "7680"]):
         repeats = max(1, min(15, 7680**2 // n**2))
         options = f"--size {n} --iterations {ITERATIONS} --warmup 0 --repeats {repeats}"
         ours = {
@@ -105,7 +107,7 @@ def dense(arena: Arena) -> None:
             for name in ["paired", "sync", "relaxed"]
         }
         with arena.process() as peer:
-            arena.race(f"Dense Jacobi, n={n}", ours, {"dgemv": peer(time_dgemv, n, repeats)})
+            arena.race(f"Dense, n = {n}", ours, {"dgemv": peer(time_dgemv, n, repeats)})
 
 
 def sparse(arena: Arena) -> None:
@@ -124,5 +126,5 @@ def sparse(arena: Arena) -> None:
             for name, note in notes.items()
         }
         with arena.process() as peer:
-            title = f"Sparse Jacobi, {make.__name__}, {n} rows"
+            title = f"{make.__name__}, {n:,} rows"
             arena.race(title, ours, {"mkl": peer(time_mkl, path)})

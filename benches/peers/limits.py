@@ -1,12 +1,15 @@
-"""The probes beside likwid-bench, and the barrier and the region beside libgomp's."""
+"""The probes beside likwid-bench, and the barrier and the region beside libgomp's and libomp's."""
 
 import os
 import re
 import shutil
 import subprocess
+from ctypes.util import find_library
 from pathlib import Path
 
 from harness import Arena, Contender, Timing
+
+BARRIERS = 200_000
 
 
 def ours(arena: Arena, arguments: str, amount: float) -> Contender:
@@ -52,14 +55,20 @@ def probes(arena: Arena) -> None:
 
 def barrier(arena: Arena) -> None:
     program, source = arena.build / "barrier", Path(__file__).with_name("barrier.c")
-    subprocess.run(["gcc", "-O2", "-fopenmp", str(source), "-o", str(program)], check=True)
-    places = ",".join(f"{{{cpu}}}" for cpu in arena.cpus)
-    binding = {"OMP_NUM_THREADS": str(len(arena.cpus)), "OMP_PLACES": places}
+    subprocess.run(
+        ["gcc", "-O2", "-fopenmp", f"-DCOUNT={BARRIERS}", source, "-o", program], check=True
+    )
+    runtimes = {"libgomp": ""}
+    if libomp := find_library("omp") or next(Path("/usr/lib").glob("*/libomp.so.5"), None):
+        # LLVM's runtime has GNU's entry points too.
+        runtimes["libomp"] = f"--env LD_PRELOAD={libomp}"
 
-    def libgomp(variant: str) -> Contender:
-        environment = os.environ | binding | {"OMP_PROC_BIND": "true"}
-        return lambda: Timing(float(subprocess.check_output([program, variant], env=environment)))
+    def peer(options: str, variant: str) -> Contender:
+        arguments = f"run {options} --affinity balanced --repeats 3 --seconds (\\S+)"
+        command = ["--", str(program), variant]
+        return lambda: Timing(arena.run(arguments, *command)[0]["seconds"]["median"] / BARRIERS)
 
     for variant in ["barrier", "region"]:
         own = ours(arena, f"barrier --variant {variant}", 1e-6)
-        arena.race(f"One {variant}", {"manycore": own}, {"libgomp": libgomp(variant)})
+        peers = {name: peer(options, variant) for name, options in runtimes.items()}
+        arena.race(f"One {variant}", {"manycore": own}, peers)

@@ -1,28 +1,18 @@
-"""One whole force evaluation beside pytreegrav, REBOUND's tree and fmm3dpy, on the same bodies.
+"""One whole force evaluation beside falcON, and the price of small errors and of vortex elements."""
 
-Nothing is softened, since pytreegrav's kernel is not Plummer's. Every error printed is the RMS
-relative error on one sample of bodies, against direct summation in NumPy.
-"""
-
-import ctypes
 import subprocess
-import time
-from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 
 from gemm import Array
-from harness import Arena, Contender, Timing, median_seconds
+from harness import Arena, Contender, Timing
+from sampling import median_seconds, pin_threads
 
 SAMPLE = 2000
-THETA = 0.7
-# REBOUND's opening rule is looser; this brings its error near the others'.
-REBOUND_THETA = 0.5
-# fmm3dpy errs far less than it is asked to: with this, by under 1e-7 on 1e6 bodies.
-FMM_TOLERANCE = 1e-4
+# This brings falcON's error near that of our default.
+FALCON_THETA = 0.35
 
 
 def make_reference(table: Path) -> None:
@@ -38,66 +28,30 @@ def make_reference(table: Path) -> None:
 
 
 def error_note(table: Path, accelerations: Array) -> str:
+    """The RMS relative error of a sample, against direct summation in NumPy."""
     exact = np.load(table.with_suffix(".exact.npy"))
     squares = ((accelerations[: len(exact)] - exact) ** 2).sum(axis=1) / (exact**2).sum(axis=1)
-    return f"error {np.sqrt(squares.mean()):.2e}"
+    return f"error {np.sqrt(squares.mean()):.1e}"
 
 
-@cache
-def compile_pytreegrav() -> None:
-    import pytreegrav
+def time_falcon(table: Path) -> Timing:
+    """It has one thread, and works in `f32`."""
+    from tambora.dynamics.forces.self_gravity.falcON._falcon import gravity
 
-    position = np.random.default_rng(1).random((20000, 3))
-    pytreegrav.Accel(position, np.ones(20000), theta=THETA, parallel=True, method="tree")
-
-
-def time_pytreegrav(table: Path) -> Timing:
-    import pytreegrav
-
-    compile_pytreegrav()
-    bodies = np.load(table)
+    bodies, found = np.load(table), []
     mass, position = bodies[:, 0].copy(), bodies[:, 1:4].copy()
-    start = time.perf_counter()
-    found = pytreegrav.Accel(position, mass, theta=THETA, parallel=True, method="tree")
-    return Timing(time.perf_counter() - start, error_note(table, found))
-
-
-@cache
-def time_rebound(table: Path) -> Timing:
-    """Measured once, being far the slowest."""
-    import rebound
-
-    bodies = np.load(table)
-    simulation = rebound.Simulation()
-    simulation.root_size = 2.01 * abs(bodies[:, 1:4]).max()
-    simulation.gravity, simulation.opening_angle2 = "tree", REBOUND_THETA**2
-    for mass, x, y, z in bodies[:, :4]:
-        simulation.add(m=mass, x=x, y=y, z=z)
-    evaluate = rebound.clibrebound.reb_simulation_update_acceleration
-    seconds = median_seconds(lambda: evaluate(ctypes.byref(simulation)), 0, 1)
-    found = np.array([(p.ax, p.ay, p.az) for p in simulation.particles[:SAMPLE]])
-    return Timing(seconds, f"{error_note(table, found)}; one thread, as its wheel is built")
-
-
-@cache
-def time_fmm3dpy(table: Path, tolerance: float) -> Timing:
-    """Measured once, since it takes minutes. Its kernel is 1/(4πr)."""
-    import fmm3dpy
-
-    bodies = np.load(table)
-    mass, axes = bodies[:, 0].copy(), np.asfortranarray(bodies[:, 1:4].T)
-    start, busy = time.perf_counter(), time.process_time()
-    found = fmm3dpy.lfmm3d(eps=tolerance, sources=axes, charges=mass, pg=2).grad.T * 4 * np.pi
-    seconds = time.perf_counter() - start
-    cpus = (time.process_time() - busy) / seconds
-    return Timing(seconds, f"{error_note(table, found)}; eps {tolerance:g}, {cpus:.1f} CPUs busy")
+    pin_threads(lambda: gravity(position[:SAMPLE], mass[:SAMPLE], 0.0))
+    seconds = median_seconds(
+        lambda: found.append(gravity(position, mass, 0.0, theta=FALCON_THETA)[0]), 0, 1
+    )
+    return Timing(seconds, shown=error_note(table, found[0]))
 
 
 def ours(arena: Arena, table: Path, options: str) -> Contender:
     saved = table.with_suffix(".found.npy")
     options += f" --steps 0 --softening 0 --save-accelerations {saved}"
     run = arena.ours(f"barnes-hut --bodies {table} {options}")
-    return lambda: Timing(run().seconds, error_note(table, np.load(saved)))
+    return lambda: Timing(run().seconds, shown=error_note(table, np.load(saved)))
 
 
 def generate(arena: Arena, size: str, suffix: str) -> Path:
@@ -108,36 +62,46 @@ def generate(arena: Arena, size: str, suffix: str) -> Path:
 
 
 def barnes_hut(arena: Arena) -> None:
+    choices = {"default": "", "f64": "--precision f64", "accuracy 1e-3": "--accuracy 1e-3"}
     for size in arena.sizes or ["1e6"]:
         table = generate(arena, size, ".npy")
         make_reference(table)
         with arena.process() as peer:
             arena.race(
-                f"Barnes-Hut, {size} Plummer bodies",
+                f"{size} Plummer bodies, on one thread",
                 {
-                    precision: ours(arena, table, f"--precision {precision} --repeats 5")
-                    for precision in ["mixed", "f64"]
+                    name: ours(arena, table, f"{options} --threads 1 --repeats 2")
+                    for name, options in choices.items()
                 },
-                {"pytreegrav": peer(time_pytreegrav, table), "rebound": peer(time_rebound, table)},
+                {"falcON": peer(time_falcon, table)},
             )
 
 
 def accuracy(arena: Arena) -> None:
-    """Small errors: beside our own default, and beside the fast multipole method."""
+    """How many default evaluations of the same bodies each choice takes."""
+    choices = {error: f"--accuracy {error}" for error in ["1e-3", "1e-5", "1e-7"]}
+    choices["f64"] = "--precision f64"
     for size in arena.sizes or ["1e6"]:
-        table = generate(arena, size, ".npy")
-        make_reference(table)
-        title = f"Barnes-Hut with --accuracy, {size} Plummer bodies"
-        asked = {
-            error: ours(arena, table, f"--accuracy {error} --warmup 0 --repeats 1")
-            for error in ["1e-3", "1e-4", "1.5e-5", "1e-7"]
+        for model in ["uniform", "plummer", "galaxies"]:
+            command = f"barnes-hut --model {model} --size {size} --steps 0 --warmup 0"
+            costly = {
+                name: arena.ours(f"{command} {options} --repeats 1", "error {force_error:.1e}")
+                for name, options in choices.items()
+            }
+            default = {"default": arena.ours(f"{command} --repeats 5")}
+            arena.race(f"{model}, {size} bodies", costly, default, as_cost=True)
+
+
+def vortex(arena: Arena) -> None:
+    """How many default evaluations of gravity on as many Plummer bodies each model takes."""
+    for size in arena.sizes or ["1e6"]:
+        options = f"--size {size} --steps 0 --repeats 3"
+        models = {
+            model: arena.ours(f"vortex --model {model} {options}", "error {velocity_error:.1e}")
+            for model in ["tangle", "rings"]
         }
-        finest = {"1e-7": asked.pop("1e-7")}
-        arena.race(title, asked, {"default": ours(arena, table, "--repeats 5")})
-        if find_spec("fmm3dpy"):
-            with arena.process() as peer:
-                fmm = peer(time_fmm3dpy, table, FMM_TOLERANCE)
-                arena.race(title, finest, {"fmm3dpy": fmm})
+        gravity = {"gravity": arena.ours(f"barnes-hut {options}")}
+        arena.race(f"{size} elements", models, gravity, as_cost=True)
 
 
 def scaling(arena: Arena) -> None:
@@ -164,24 +128,3 @@ def scaling(arena: Arena) -> None:
         fastest = max(map(max, team)) / max(map(max, one))
         spread = f"({min(ratios):.2f} to {max(ratios):.2f})"
         print(f"  {name:<16}{median(ratios):.3f}× {spread}; {fastest:.3f}× in the fastest runs")
-
-
-def loading(arena: Arena) -> None:
-    """`generate --bodies` is a whole process that reads a table, and writes it again as npy."""
-
-    def race(table: Path) -> None:
-        command = [str(arena.manycore), "generate", "barnes-hut", "--bodies", str(table)]
-        command += ["--save", str(table.with_suffix(".npy"))]
-
-        def convert() -> None:
-            subprocess.run(command, check=True, capture_output=True)
-
-        arena.race(
-            f"Loading {table.name}",
-            {"manycore": lambda: Timing(median_seconds(convert, 0, 1))},
-            {"loadtxt": lambda: Timing(median_seconds(lambda: np.loadtxt(table), 0, 1))},
-        )
-        table.unlink()
-
-    for size in arena.sizes or ["1e5", "1e6"]:
-        race(generate(arena, size, ".txt"))

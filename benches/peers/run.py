@@ -1,8 +1,13 @@
-"""Times manycore beside other libraries, in alternation, on the same CPUs."""
+"""Times manycore beside other libraries, in alternation, on the same CPUs.
+
+At the usual sizes and with all peers, the results replace the tables of docs/performance.md.
+"""
 
 import argparse
 import json
 import os
+import platform
+import re
 import subprocess
 from pathlib import Path
 
@@ -12,19 +17,23 @@ import limits
 import locality
 import nbody
 import ranks
+import reading
+import tables
 from harness import Arena
 
 COMPARISONS = {
     "strassen": gemm.strassen,
     "f32": gemm.single,
+    "small": gemm.small,
     "avx2": gemm.avx2,
     "levels": gemm.levels,
     "jacobi": jacobi.dense,
     "sparse": jacobi.sparse,
     "barnes-hut": nbody.barnes_hut,
     "accuracy": nbody.accuracy,
+    "vortex": nbody.vortex,
     "scaling": nbody.scaling,
-    "loading": nbody.loading,
+    "reading": reading.reading,
     "moldyn": locality.moldyn,
     "misses": locality.misses,
     "cachegrind": locality.cachegrind,
@@ -39,6 +48,11 @@ def words(text: str) -> list[str]:
     return text.split(",")
 
 
+def processor_name() -> str:
+    found = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    return found[1] if found else platform.machine()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", help=f"some of: {', '.join(COMPARISONS)}")
@@ -46,6 +60,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5, help="turns that each takes (default: 5)")
     parser.add_argument("--sizes", type=words, default=[], help="instead of the usual ones")
     parser.add_argument("--peers", type=words, default=[], help="these alone, where they take part")
+    parser.add_argument("--processor", help="its name in the tables (default: its own)")
     parser.add_argument("--manycore", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--manycore-mpi", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--build", type=Path, required=True, help=argparse.SUPPRESS)
@@ -68,8 +83,12 @@ def main() -> None:
         options.sizes,
         options.peers,
     )
+    processor = options.processor or processor_name()
     for name in options.only or COMPARISONS:
+        arena.rows.clear()
         COMPARISONS[name](arena)
+        if not options.sizes and not options.peers:
+            tables.write(name, arena.rows, f"{processor}, {len(cpus)} CPUs, {arena.rounds} rounds")
 
 
 if __name__ == "__main__":
