@@ -56,11 +56,13 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
     ERROR.into()
 }
 
-/// Only the main thread has ranks. A worker's panic reaches it as the error of a region.
+/// Only the main thread has ranks. A worker's panic reaches it as the error of a region, or else
+/// unwinds it without a word; so the root's workers say what happened.
 fn end_all_ranks(panic: &std::panic::PanicHookInfo) {
     let ranks = Ranks::world();
     if ranks.count() > 1 {
         conclude(&ranks, Err(anyhow!("{panic}")));
         std::process::exit(ERROR.into());
     }
+    note(&panic.to_string());
 }

@@ -8,12 +8,12 @@ use bytemuck::Pod;
 
 use super::Ranks;
 use super::mapper::Bisection;
-use super::tree::decomposition::{Overhead, exchange, non_empty, rebalance, timed};
+use super::tree::decomposition::{Overhead, exchange, exchange_essentials, rebalance, timed};
 use crate::affinity::Team;
 use crate::data::{Body, Buffer, memory};
 use crate::kernels::nbody::{Cost, Migrant, Settings, Simulation, Walk, potential_theta};
 use crate::kernels::tree::Point;
-use crate::kernels::tree::essential::Subdomain;
+use crate::kernels::tree::essential::{Essentials, Subdomain, non_empty};
 
 /// One rank's part of a system; on a single rank, the whole of it. All ranks call it in step.
 pub struct System {
@@ -30,7 +30,7 @@ pub struct System {
     refinements: i32,
     /// Send buffers, packed by destination rank.
     migrants: Buffer<Migrant>,
-    points: Buffer<Point>,
+    essentials: (Buffer<Point>, Buffer<f64>),
 }
 
 impl System {
@@ -50,7 +50,7 @@ impl System {
             subdomains: Vec::new(),
             refinements: 0,
             migrants: Buffer::zeroed(0)?,
-            points: Buffer::zeroed(0)?,
+            essentials: (Buffer::zeroed(0)?, Buffer::zeroed(0)?),
         })
     }
 
@@ -78,14 +78,17 @@ impl System {
         timed(&mut overhead.bisect, || self.rebalance(team))?;
         overhead.migrated = timed(&mut overhead.migrate, || self.migrate(team))?;
         self.local.build(team)?;
-        let &Settings { walk, theta, .. } = self.local.settings();
+        let (theta, rank) = (self.local.settings().theta, self.ranks.rank());
         let subdomain =
             || team.lead(|| self.local.subdomain(team)).map(|own| self.ranks.all_gather(own));
         self.subdomains = timed(&mut overhead.essential, subdomain)?;
         let mut discarded = Duration::ZERO;
         loop {
-            let finer = theta / 2f64.powi(self.refinements);
-            overhead.imported = timed(&mut overhead.essential, || self.import(team, walk, finer))?;
+            overhead.imported = timed(&mut overhead.essential, || {
+                let parts = (&self.subdomains[..], rank);
+                let exports = team.lead(|| self.local.essentials(team, parts, self.refinements))?;
+                self.import(team, exports)
+            })?;
             let cost = self.local.walk(team);
             let mut cost = timed(&mut overhead.wait, || self.agree(cost))?;
             cost.phases.walk += discarded;
@@ -114,7 +117,8 @@ impl System {
     pub fn potential_energy(&mut self, team: &Team) -> Result<f64> {
         let theta = potential_theta(self.count);
         if self.ranks.count() > 1 {
-            self.import(team, Walk::Group, theta)?;
+            let parts = (&self.subdomains[..], self.ranks.rank());
+            self.import(team, self.local.essential_points(team, parts, (Walk::Group, theta))?)?;
         }
         let mut energy = [self.local.potential_share(team, theta)?];
         self.ranks.sum(&mut energy);
@@ -186,13 +190,12 @@ impl System {
         Ok(arrivals.iter().map(Vec::len).sum())
     }
 
-    /// Exchanges the essential points for a `walk` at `theta`, and counts those that arrive.
-    fn import(&mut self, team: &Team, walk: Walk, theta: f64) -> Result<usize> {
-        let (subdomains, rank) = (&self.subdomains, self.ranks.rank());
-        let exports = self.local.essential_points(team, (subdomains, rank), (walk, theta))?;
-        let imports = exchange(&self.ranks, team, &exports, &mut self.points, |&point| point)?;
-        team.lead(|| self.local.import(team, &non_empty(&imports), &subdomains[rank]))?;
-        Ok(imports.iter().map(Vec::len).sum())
+    /// Exchanges the essential points and cells, and counts those that arrive.
+    fn import(&mut self, team: &Team, exports: Essentials<Point>) -> Result<usize> {
+        let imports = exchange_essentials(&self.ranks, team, exports, &mut self.essentials)?;
+        let own = &self.subdomains[self.ranks.rank()];
+        team.lead(|| self.local.import(team, &imports, own))?;
+        Ok(imports.count())
     }
 
     /// After a walk, how often θ must be halved for imports that suit the accelerations found. Each

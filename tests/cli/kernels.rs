@@ -48,15 +48,15 @@ fn each_benchmark_has_its_own_binary_and_its_metrics() {
 }
 
 #[test]
-fn an_accuracy_picks_the_series_and_the_precision_and_sets_the_check() {
+fn an_accuracy_picks_the_series_and_sets_the_check() {
     let command = format!("barnes-hut --size 3000 --steps 0 --accuracy 1e-2,1e-4,1e-7 {ONCE}");
     let records = manycore(".", &command).exits(0).records();
-    let expected = [(1e-2, 0, "mixed"), (1e-4, 8, "mixed"), (1e-7, 10, "f64")];
+    let expected = [(1e-2, 0), (1e-4, 7), (1e-7, 11)];
     assert_eq!(records.len(), expected.len());
-    for (record, (error, order, precision)) in records.iter().zip(expected) {
+    for (record, (error, order)) in records.iter().zip(expected) {
         let (params, metrics) = (&record["params"], &record["metrics"]);
         assert!(params["accuracy"] == error && params["theta"].is_null(), "{params}");
-        assert!(params["precision"] == precision && metrics["series_order"] == order, "{params}");
+        assert!(params["precision"] == "mixed" && metrics["series_order"] == order, "{params}");
         assert_eq!(record["check"]["tolerance"], error);
     }
 }
@@ -225,7 +225,6 @@ fn the_impossible_is_refused_with_its_cause() {
         ("barnes-hut --theta -1", "theta must be"),
         ("barnes-hut --accuracy 0", "accuracy must be from 1e-10"),
         ("barnes-hut --accuracy 1e-5 --theta 0.5", "cannot be used with"),
-        ("barnes-hut --accuracy 1e-7 --precision mixed", "use f64"),
         ("barnes-hut --sort off", "unsorted"),
         ("barnes-hut --size 1e18", "of memory"),
         ("generate strassen --size 1e18 --save a.npy", "of memory"),

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
+use itertools::{Itertools, izip};
 
 use crate::affinity::Team;
 use crate::benchmarks::shared::sample;
@@ -10,10 +11,16 @@ use crate::distributed::Ranks;
 use crate::kernels::nbody::{NEGLIGIBLE, Precision, Settings};
 use crate::kernels::shared::norms::{largest, norm, relative};
 use crate::record::Check;
+use crate::simd::{Cpu, Task};
 
 const FEWEST_SAMPLES: usize = 256;
-/// No one body may err by more than this many tolerances, however large the sample.
-const WORST_BODY: f64 = 20.0;
+/// The bodies at most risk are checked too, up to this many.
+const AT_RISK: usize = 128;
+/// The bodies along the curve with which an acceleration is compared.
+const NEIGHBOURS: usize = 1024;
+/// No one body may err by more than this many tolerances, however large the sample: an ordinary
+/// one, and one of those at most risk.
+const WORST_BODY: [f64; 2] = [20.0, 100.0];
 const F64_ROUNDING: f64 = 1e-11;
 
 /// A body's index in the input, its state and its acceleration.
@@ -26,6 +33,46 @@ struct Target {
     id: usize,
     position: [f64; 3],
     found: [f64; 3],
+    /// 1 if it was picked for its risk, and so stands for itself alone.
+    is_at_risk: usize,
+}
+
+/// Adds one source's pull on each target, and its size. The targets' coordinates and sums lie
+/// in rows, so that the compiler can use vectors.
+struct Pulls<'a> {
+    source: (usize, Body),
+    ids: &'a [usize],
+    positions: &'a [Vec<f64>; 3],
+    softening_squared: f64,
+    sums: &'a mut [Vec<f64>; 4],
+}
+
+impl Task for Pulls<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<C: Cpu>(self, _: C) {
+        let Self {
+            source: (source, Body { mass, position, .. }),
+            ids,
+            positions: [xs, ys, zs],
+            softening_squared,
+            sums,
+        } = self;
+        let [ax, ay, az, pulls] = sums;
+        for (&id, x, y, z, ax, ay, az, pulls) in
+            izip!(ids, xs, ys, zs, &mut *ax, &mut *ay, &mut *az, &mut *pulls)
+        {
+            let [x, y, z] = [position[0] - x, position[1] - y, position[2] - z];
+            let inverse = 1.0 / (x * x + y * y + z * z + softening_squared).sqrt();
+            let inverse = if id == source { 0.0 } else { inverse };
+            let pull = mass * inverse * inverse;
+            *ax += pull * (x * inverse);
+            *ay += pull * (y * inverse);
+            *az += pull * (z * inverse);
+            *pulls += pull;
+        }
+    }
 }
 
 /// Relative errors of the accelerations. Both are NaN if the bodies are not whole.
@@ -35,8 +82,8 @@ pub struct ForceErrors {
     pub check: Check,
 }
 
-/// The errors of the accelerations, on bodies evenly spaced through those stored on all
-/// ranks. A lost, doubled or altered body, or any value that is not finite, fails outright.
+/// The errors of the accelerations, on bodies evenly spaced through those stored on all ranks, and
+/// on those at most risk. A lost, doubled or altered body, or any value that is not finite, fails outright.
 ///
 /// This rank began with `input`, and now has `len` bodies.
 pub fn check(
@@ -48,16 +95,23 @@ pub fn check(
     samples: Option<usize>,
 ) -> Result<ForceErrors> {
     let ((ids, n), (mine, _)) = (ranks.global_range(input.len()), ranks.global_range(len));
-    let places = sample::places(n, FEWEST_SAMPLES, samples).into_iter();
-    let samples = places.len();
-    let targets = places.filter(|place| mine.contains(place)).map(|place| {
-        let (id, body, found) = stored(place - mine.start);
-        Target { id, position: body.position, found }
+    let even = sample::places(n, FEWEST_SAMPLES, samples);
+    let count = (AT_RISK.min(even.len() / 2) * len).div_ceil(n);
+    let risky = most_at_risk(team, len, |place| stored(place).2, count)?;
+    let even =
+        even.into_iter().filter(|place| mine.contains(place)).map(|place| place - mine.start);
+    let even = even.filter(|place| !risky.contains(place)).map(|place| (place, 0));
+    let targets = even.chain(risky.iter().map(|&place| (place, 1))).map(|(place, is_at_risk)| {
+        let (id, body, found) = stored(place);
+        Target { id, position: body.position, found, is_at_risk }
     });
     let targets = ranks.all_gather_slices(&Vec::from_iter(targets)).concat();
+    let target_ids = &Vec::from_iter(targets.iter().map(|target| target.id));
+    let positions = &[0, 1, 2].map(|axis| targets.iter().map(|own| own.position[axis]).collect());
     let softening_squared = settings.softening.powi(2);
     let parts = team.region(|worker| {
-        let (mut sums, mut fingerprint, mut intact) = (vec![[0.0; 4]; samples], 0u64, true);
+        let sums = &mut [(); 4].map(|()| vec![0.0; targets.len()]);
+        let (mut fingerprint, mut intact) = (0u64, true);
         for index in worker.share(input.len()) {
             fingerprint = fingerprint.wrapping_sub(scramble(ids.start + index, &input[index]));
         }
@@ -68,19 +122,13 @@ pub fn check(
                 .as_flattened()
                 .iter()
                 .all(|value| value.is_finite());
-            for (sum, target) in sums.iter_mut().zip(&targets).filter(|_| source.mass > 0.0) {
-                let offset = [0, 1, 2].map(|axis| source.position[axis] - target.position[axis]);
-                let squared = offset[0] * offset[0]
-                    + offset[1] * offset[1]
-                    + offset[2] * offset[2]
-                    + softening_squared;
-                let inverse = if target.id == id { 0.0 } else { 1.0 / squared.sqrt() };
-                let pull = source.mass * inverse * inverse;
-                (0..3).for_each(|axis| sum[axis] += pull * (offset[axis] * inverse));
-                sum[3] += pull;
+            if source.mass > 0.0 {
+                let (source, ids) = ((id, source), target_ids);
+                settings.isa.run(Pulls { source, ids, positions, softening_squared, sums });
             }
         }
-        (sums, fingerprint, intact)
+        let sums = (0..targets.len()).map(|target| sums.each_ref().map(|row| row[target]));
+        (Vec::from_iter(sums), fingerprint, intact)
     })?;
 
     let (sums, fingerprints, intact): (Vec<_>, Vec<_>, Vec<_>) = parts.into_iter().collect();
@@ -97,8 +145,35 @@ pub fn check(
     let is_whole = ranks.all_gather(fingerprint).into_iter().fold(0, u64::wrapping_add) == 0
         && !ranks.any(intact.contains(&false));
     let errors = errors.map(|error| if is_whole { error } else { f64::NAN });
-    let (rms, worst) = (norm(errors.clone()) / (samples as f64).sqrt(), largest(errors));
-    Ok(ForceErrors { rms, worst, check: Check::new(largest([rms, worst / WORST_BODY]), tolerance) })
+    let risky: usize = targets.iter().map(|target| target.is_at_risk).sum();
+    let others = (n - risky) as f64 / (targets.len() - risky) as f64;
+    let stands_for = targets.iter().map(|target| if target.is_at_risk == 1 { 1.0 } else { others });
+    let weighted = errors.clone().zip(stands_for).map(|(error, bodies)| error * bodies.sqrt());
+    let (rms, worst) = (norm(weighted) / (n as f64).sqrt(), largest(errors.clone()));
+    let alone = errors.zip(&targets).map(|(error, target)| error / WORST_BODY[target.is_at_risk]);
+    Ok(ForceErrors { rms, worst, check: Check::new(largest(alone.chain([rms])), tolerance) })
+}
+
+/// The `count` places whose accelerations are the weakest beside those of their neighbours. Pulls
+/// cancel there, so an ordinary error is a large part of what is left.
+fn most_at_risk(
+    team: &Team,
+    len: usize,
+    acceleration: impl Fn(usize) -> [f64; 3] + Sync,
+    count: usize,
+) -> Result<Vec<usize>> {
+    let order = |a: &(f64, usize), b: &(f64, usize)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
+    let weakest = team.region(|worker| {
+        let runs = worker.share(len.div_ceil(NEIGHBOURS)).flat_map(|run| {
+            let places = run * NEIGHBOURS..len.min((run + 1) * NEIGHBOURS);
+            let size = |place| norm(acceleration(place).into_iter()).max(f64::MIN_POSITIVE).ln();
+            let sizes = Vec::from_iter(places.clone().map(size));
+            let mean = sizes.iter().sum::<f64>() / sizes.len() as f64;
+            sizes.into_iter().map(move |size| size - mean).zip(places)
+        });
+        runs.k_smallest_by(count, order).collect_vec()
+    })?;
+    Ok(weakest.into_iter().flatten().k_smallest_by(count, order).map(|own| own.1).collect())
 }
 
 /// What to change after a check has failed.
@@ -245,6 +320,30 @@ mod tests {
         assert!(
             !errors_of(&rod(500), asking(1e-6), |stored| stored.2[0] *= 1.000_002).check.passed
         );
+    }
+
+    #[test]
+    fn a_heavy_tail_of_errors_cannot_hide_between_the_samples() {
+        let (team, points) = (Team::new(&Placement::unpinned(2)).unwrap(), rod(20_001));
+        let at_rest = |&(mass, position)| Body { mass, position, ..Body::default() };
+        let bodies = Vec::from_iter(points.iter().map(at_rest));
+        let settings = Settings { accuracy: Some(1e-5), ..Settings::default() }.resolved();
+        let mut simulation = Simulation::new(&team, &bodies, &settings).unwrap();
+        simulation.evaluate(&team).unwrap();
+        // The same small push on all bodies matters only near the middle.
+        let passes = |push: f64| {
+            let stored = |place| {
+                let (id, body, [x, y, z]) = simulation.stored(place);
+                (id, body, [x, y + push, z])
+            };
+            let stored = (bodies.len(), stored);
+            check(&Ranks::default(), &team, &bodies, stored, &settings, Some(64))
+                .unwrap()
+                .check
+                .passed
+        };
+        assert!(passes(0.0));
+        assert!(!passes(0.03));
     }
 
     #[test]

@@ -27,7 +27,7 @@ use crate::harness::values::{parse_count, parse_positive};
 use crate::harness::{
     Benchmark, Description, Effort, Output, Pace, Preset, Request, Scale, Study, Trial,
 };
-use crate::kernels::nbody::{LEAST_MIXED_ERROR, Precision, Settings, Walk};
+use crate::kernels::nbody::{Precision, Settings, Walk};
 use crate::kernels::tree::Balance;
 use metrics::Totals;
 use trial::Prepared;
@@ -170,12 +170,6 @@ impl Benchmark for Run {
         let Options { steps, dt, theta, softening, gravity, sort, .. } = &options;
         let (walks, caches, variants) =
             (options.walks(), options.cache.models()?, &request.variants);
-        let insists_on_mixed =
-            request.is_given("precision") && walks.contains(&(Walk::Group, Precision::Mixed));
-        ensure!(
-            !insists_on_mixed || options.accuracy.iter().all(|&error| error >= LEAST_MIXED_ERROR),
-            "--precision mixed cannot reach an --accuracy below {LEAST_MIXED_ERROR:e}; use f64"
-        );
         let accuracies = match &options.accuracy[..] {
             [] => Vec::from_iter(theta.iter().map(|&theta| (theta, None))),
             errors => errors.iter().map(|&error| (theta[0], Some(error))).collect(),

@@ -43,8 +43,11 @@ impl Probe for Syncs {
         profile: Profile { charts: cost, ..SIGNALS },
         ..Description::new("barrier", "Cost of a barrier and of a parallel region")
     };
-    const VARIANTS: &[(&str, Construct)] =
-        &[("barrier", Construct::Barrier), ("region", Construct::Region), ("flat", Construct::Flat)];
+    const VARIANTS: &[(&str, Construct)] = &[
+        ("barrier", Construct::Barrier),
+        ("region", Construct::Region),
+        ("flat", Construct::Flat),
+    ];
 
     fn default_size(_: Scale) -> usize {
         400_000
@@ -66,7 +69,12 @@ impl Probe for Syncs {
     fn new(team: &Team, _: Isa, variant: Construct, size: usize) -> Result<Self> {
         let slowdown = if team.threads() > busy_cpus(team) { SCHEDULER_SLOWDOWN } else { 1 };
         let count = size.div_ceil(team.threads() * slowdown);
-        Ok(Self { construct: variant, flat: Barrier::new(team.threads()), count, counts: Vec::new() })
+        Ok(Self {
+            construct: variant,
+            flat: Barrier::new(team.threads()),
+            count,
+            counts: Vec::new(),
+        })
     }
 }
 
@@ -127,7 +135,12 @@ mod tests {
             0 => calls.publish(calls.generation() + 1),
             _ => worker.wait_for(&calls, 100),
         });
-        let mut trial = Syncs { construct: Construct::Barrier, flat: Barrier::new(2), count: 100, counts: counts.unwrap() };
+        let mut trial = Syncs {
+            construct: Construct::Barrier,
+            flat: Barrier::new(2),
+            count: 100,
+            counts: counts.unwrap(),
+        };
         assert!(!passes(&mut trial, &team));
     }
 }

@@ -19,8 +19,9 @@ use crate::record::Fields;
 use crate::simd::Isa;
 
 pub const SAVE_VELOCITIES: &str = "--save-velocities";
-/// Those of a cluster. An element takes about a quarter as many.
-const FLOPS_PER_INTERACTION: f64 = 120.0;
+/// Of a pair of elements: three subtractions, nine multiply-adds, five multiplications and a
+/// reciprocal square root.
+const FLOPS_PER_INTERACTION: f64 = 27.0;
 /// What an evaluation reads or writes for each element outside the walk.
 const TRAFFIC_PER_ELEMENT: f64 = 1000.0;
 const PICTURED_FILAMENTS: usize = 12;

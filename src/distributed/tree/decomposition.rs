@@ -13,6 +13,7 @@ use crate::data::{Buffer, concatenate, split_at_edges};
 use crate::distributed::Ranks;
 use crate::distributed::mapper::{Bisection, Sample};
 use crate::kernels::tree::Balance;
+use crate::kernels::tree::essential::{Essentials, Received, non_empty};
 
 /// The most samples of a rank's bodies. Even from unsorted bodies, they give its load to about one
 /// part in a hundred.
@@ -85,10 +86,19 @@ pub fn exchange<S: Sync, T: Pod + Send + Sync>(
     Ok(ranks.exchange(&split_at_edges(outgoing, &edges).collect_vec()))
 }
 
-/// The lists that are not empty. Every thread has to skip those before its share, so fewer are
-/// faster.
-pub fn non_empty<'a, T: 'a>(lists: impl IntoIterator<Item = &'a Vec<T>>) -> Vec<&'a [T]> {
-    lists.into_iter().map(Vec::as_slice).filter(|piece| !piece.is_empty()).collect()
+/// Sends each rank its essentials, through the `outgoing` buffers.
+pub fn exchange_essentials<T: Pod + Send + Sync>(
+    ranks: &Ranks,
+    team: &Team,
+    Essentials { points, cells }: Essentials<T>,
+    outgoing: &mut (Buffer<T>, Buffer<f64>),
+) -> Result<Received<T>> {
+    let points = exchange(ranks, team, &points, &mut outgoing.0, |&point| point)?;
+    let cells = cells.map(|(cells, series)| {
+        exchange(ranks, team, &cells, &mut outgoing.1, |&number| number)
+            .map(|cells| (cells, series))
+    });
+    Ok(Received { points, cells: cells.transpose()? })
 }
 
 pub fn timed<T>(time: &mut Duration, work: impl FnOnce() -> T) -> T {

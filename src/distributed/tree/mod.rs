@@ -16,12 +16,13 @@ use crate::affinity::share;
 use crate::data::memory::Census;
 use crate::data::{Buffer, concatenate, edges_of, split_at_edges, split_mut};
 use crate::error::require;
-pub use crate::kernels::tree::program::Law;
+use crate::kernels::tree::essential::non_empty;
 use crate::kernels::tree::program::{Cluster, Direct, Found, Pair, Part};
+pub use crate::kernels::tree::program::{Law, VectorPotential};
 pub use crate::kernels::tree::{Balance, Precision};
 use crate::kernels::tree::{Cost, LARGEST_VALUE, is_usable};
 use crate::{Error, Result};
-use decomposition::{Overhead, exchange, non_empty, pick, rebalance, timed};
+use decomposition::{Overhead, exchange, exchange_essentials, pick, rebalance, timed};
 
 /// The workspace of a tree under the law `L`, with the costs of the last evaluation for balancing
 /// the next.
@@ -43,7 +44,7 @@ struct Buffers<L: Law<N>, const N: usize> {
     outgoing: Buffer<Pair<L::Source, u64>>,
     sources: Buffer<L::Source>,
     costs: Buffer<u64>,
-    clusters: Buffer<Cluster<L::Summary>>,
+    essentials: (Buffer<Cluster<L::Summary>>, Buffer<f64>),
 }
 
 impl<L: Law<N>, const N: usize> Tree<L, N> {
@@ -60,7 +61,7 @@ impl<L: Law<N>, const N: usize> Tree<L, N> {
                 outgoing: Buffer::zeroed(0)?,
                 sources: Buffer::zeroed(0)?,
                 costs: Buffer::zeroed(0)?,
-                clusters: Buffer::zeroed(0)?,
+                essentials: (Buffer::zeroed(0)?, Buffer::zeroed(0)?),
             },
             cost: Default::default(),
         })
@@ -150,11 +151,11 @@ impl<L: Law<N>, const N: usize> Tree<L, N> {
         team.lead(|| part.build(team, law, held, |index| costs[index]))?;
         overhead.imported = timed(&mut overhead.essential, || -> Result<_> {
             let subdomains = ranks.all_gather(part.subdomain(team, law)?);
-            let exports = part.export(team, law, (&subdomains, ranks.rank()))?;
-            let imports =
-                exchange(ranks, team, &exports, &mut buffers.clusters, |&cluster| cluster)?;
-            team.lead(|| part.import(team, law, &non_empty(&imports)))?;
-            Ok(imports.iter().map(Vec::len).sum())
+            let parts = (&subdomains[..], ranks.rank());
+            let exports = team.lead(|| part.export(team, (law, job.isa), parts))?;
+            let imports = exchange_essentials(ranks, team, exports, &mut buffers.essentials)?;
+            team.lead(|| part.import(team, law, &imports))?;
+            Ok(imports.count())
         })?;
         let cost = self.walk(job, law);
         let cost = timed(&mut overhead.wait, || job.agree(cost))?;

@@ -7,7 +7,8 @@ use crate::harness::Trial;
 use crate::harness::plan::Case;
 use crate::record::Fields;
 use crate::record::metrics::{
-    MEMORY_TRAFFIC, MEMORY_WAITS, MemoryTraffic, MemoryWaits, SIGNALS_BETWEEN_CACHES, TIME_SPLIT, TimeSplit,
+    MEMORY_TRAFFIC, MEMORY_WAITS, MemoryTraffic, MemoryWaits, SIGNALS_BETWEEN_CACHES, TIME_SPLIT,
+    TimeSplit,
 };
 
 /// Tells the model where the memory policy, and the trial's first touch, have put its pages.

@@ -1,7 +1,6 @@
 //! Gravity by the Barnes-Hut tree, integrated by kick-drift-kick leapfrog.
 
 mod exchange;
-mod expansion;
 pub(crate) mod fifer;
 mod settings;
 mod simulation;
@@ -12,7 +11,6 @@ mod tests;
 mod walk;
 
 pub(crate) use exchange::migration::Migrant;
-pub(crate) use settings::LEAST_MIXED_ERROR;
 pub use settings::{Settings, Walk};
 pub use simulation::Simulation;
 pub(crate) use simulation::potential_theta;

@@ -1,9 +1,9 @@
 //! The choices for a simulation.
 
-use super::expansion::accuracy::Series;
-use super::expansion::multipoles::bytes_per_body;
 use crate::Result;
 use crate::error::require;
+use crate::kernels::tree::series::accuracy::{Effect, Series};
+use crate::kernels::tree::series::multipoles::{Charges, bytes_per_body};
 use crate::kernels::tree::{Balance, Precision};
 use crate::simd::Isa;
 
@@ -11,8 +11,8 @@ use crate::simd::Isa;
 pub const DEFAULT_THETA: f64 = 0.7;
 /// Above the error of monopoles at the default θ, whatever the shape.
 const DEFAULT_ERROR: f64 = 1e-2;
-/// Below this, the rounding of `f32` shows where pulls partly cancel.
-pub const LEAST_MIXED_ERROR: f64 = 2e-6;
+/// For an error this large, monopoles are faster than series.
+const LEAST_MONOPOLE_ERROR: f64 = 3e-3;
 
 /// The order in which bodies walk the tree. All but `Group` are scalar `f64`, and give the same bits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -41,7 +41,7 @@ pub struct Settings {
     /// The accuracy, 0.7 by default: smaller is more exact, and 0 sums all pairs.
     pub theta: f64,
     /// An RMS relative error of the accelerations to stay within, from 1e-10 to 0.1; none by default.
-    /// It takes the place of `theta`, and below 2e-6 that of `Precision::Mixed`.
+    /// It takes the place of `theta`.
     pub accuracy: Option<f64>,
     /// Plummer's softening length, 0.01 by default. It may be 0.
     pub softening: f64,
@@ -77,12 +77,10 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// With the θ and the precision that the accuracy calls for. Even where series are used, θ
-    /// serves for a body that walks alone and for the points that go to other ranks.
+    /// With the θ at which monopoles meet the accuracy.
     pub(crate) fn resolved(&self) -> Self {
         let Some(error) = self.accuracy else { return self.clone() };
-        let precision = if error < LEAST_MIXED_ERROR { Precision::F64 } else { self.precision };
-        Self { theta: theta_for(error), precision, ..self.clone() }
+        Self { theta: theta_for(error), ..self.clone() }
     }
 
     /// The order of the series, or 0 with monopoles alone.
@@ -95,10 +93,13 @@ impl Settings {
         self.series().map_or(0, |series| bytes_per_body(series) as u64)
     }
 
-    pub(super) fn series(&self) -> Option<Series> {
-        self.accuracy
-            .filter(|_| self.walk == Walk::Group)
-            .and_then(|error| Series::for_error(error, self.softening))
+    fn series(&self) -> Option<Series> {
+        let error = self.accuracy.filter(|&error| error < LEAST_MONOPOLE_ERROR)?;
+        (self.walk == Walk::Group).then(|| Series::new(Effect::Gradient, error, self.softening))
+    }
+
+    pub(super) fn charges(&self) -> Option<Charges<'static>> {
+        self.series().map(|series| Charges { series, directions: &[], isa: self.isa })
     }
 
     pub(crate) fn validate(&self) -> Result<()> {

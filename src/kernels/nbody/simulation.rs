@@ -1,6 +1,5 @@
 //! A simulation as a library user sees it. `stages` has the parts of a step.
 
-use super::expansion::multipoles::MultipoleTable;
 use super::settings::Settings;
 use super::state::State;
 use crate::Result;
@@ -33,7 +32,6 @@ pub struct Simulation {
     pub(super) threads: usize,
     pub(super) state: State,
     pub(super) driver: Driver<Point>,
-    pub(super) multipoles: MultipoleTable,
     pub(super) steps: u64,
     /// Whether the tree and the forces belong to the present positions.
     pub(super) evaluated: bool,

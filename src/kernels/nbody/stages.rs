@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use bytemuck::Zeroable;
 
-use super::expansion::multipoles::MultipoleTable;
 use super::settings::{Settings, Walk};
 use super::simulation::Simulation;
 use super::state::{COST_BITS, Motion, State};
 use super::walk::group::{Scratch, walk_groups};
+use super::walk::interact::POTENTIAL;
 use super::walk::opening::Field;
 use super::walk::traversal::Forces;
 use crate::affinity::Team;
@@ -19,7 +19,7 @@ use crate::error::require;
 use crate::kernels::cache::Pass;
 use crate::kernels::tree::balance::Zones;
 use crate::kernels::tree::build::node::Node;
-use crate::kernels::tree::driver::Driver;
+use crate::kernels::tree::driver::{Driver, Tables};
 use crate::kernels::tree::grouping::portions;
 use crate::kernels::tree::{Cost, LARGEST_VALUE, Point, is_usable, require_room};
 use crate::{Error, Result};
@@ -53,7 +53,6 @@ impl Simulation {
             threads: team.threads(),
             state: State::new(team, bodies.len())?,
             driver: Driver::new(team, bodies.len())?,
-            multipoles: MultipoleTable::new()?,
             steps: 0,
             evaluated: false,
         };
@@ -74,7 +73,6 @@ impl Simulation {
     pub(crate) fn list_pages(&self, census: &mut Census) {
         self.state.list_pages(census);
         self.driver.list_pages(census);
-        self.multipoles.list_pages(census);
     }
 
     /// The number of bodies.
@@ -134,20 +132,18 @@ impl Simulation {
     }
 
     fn walk_traced<P: MemoryTracer>(&mut self, team: &Team, tracers: &mut [P]) -> Result<Cost> {
-        let Self { settings, state, driver, multipoles, .. } = self;
+        let Self { settings, state, driver, .. } = self;
         let State { points: bodies, motions, forces, spare } = state;
         let sources = if settings.sorted { &bodies[..] } else { &spare[..] };
         let zones = Zones::new(team, settings.balance, motions, Motion::cost)?;
         let (in_groups, results) = (settings.walk == Walk::Group, (&mut forces[..], tracers));
-        let cost = driver.walk(team, (sources, zones), in_groups, results, |tree, sets, _| {
-            let series = match settings.series() {
-                Some(series) => Some((series, multipoles.build(team, (tree, sets), series)?)),
-                None => None,
-            };
-            let field = Field::new(tree, settings.theta, settings.softening);
-            let tile_nodes = (team.placement().caches().l1 / size_of::<Node>()).max(1);
-            Ok(Forces { settings, field, sets, series, bodies, motions, tile_nodes })
-        })?;
+        let tables = Tables { in_groups, series: settings.charges() };
+        let cost =
+            driver.walk(team, (sources, zones), tables, results, |tree, sets, multipoles, _| {
+                let field = Field::new(tree, settings.theta, settings.softening);
+                let tile_nodes = (team.placement().caches().l1 / size_of::<Node>()).max(1);
+                Forces { settings, field, sets, multipoles, bodies, motions, tile_nodes }
+            })?;
         if let Some(place) = cost.first_failure() {
             return Err(self.explain_failure(place));
         }
@@ -171,7 +167,7 @@ impl Simulation {
             let add = |place: usize, _, potential: f64| sum += tree.points[place].mass * potential;
             let (own, scratch) =
                 (portions(tree, worker.share(self.state.len())), &mut Scratch::default());
-            walk_groups::<f64, true>(isa, (&field, sets), &own, scratch, &mut Untraced, add);
+            walk_groups::<f64, POTENTIAL>(isa, (&field, sets), &own, scratch, &mut Untraced, add);
             sum
         })?;
         Ok(-0.5 * gravity * sums.iter().sum::<f64>())

@@ -65,6 +65,11 @@ impl SpatialOrder {
         self.layers.iter().chain([&self.scratch]).for_each(|buffer| census.shares(buffer));
     }
 
+    /// The most points in a cell that need not be split.
+    pub fn crowd(&self) -> usize {
+        self.crowd
+    }
+
     /// The point at a place on the curve.
     #[inline]
     pub fn index(&self, place: usize) -> usize {

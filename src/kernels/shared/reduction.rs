@@ -73,15 +73,16 @@ impl<const N: usize> Reduction<N> {
         // The value covers `owner`, and so many of its children.
         let (mut owner, mut covered) = (member, 0);
         loop {
-            let (node, side) = match (self.tree.children(owner).get(covered), self.tree.parent(owner)) {
-                (Some(&child), _) => (child, 0),
-                (None, Some(above)) => {
-                    let own = owner;
-                    (owner, covered) = above;
-                    (own, 1)
-                }
-                (None, None) => break,
-            };
+            let (node, side) =
+                match (self.tree.children(owner).get(covered), self.tree.parent(owner)) {
+                    (Some(&child), _) => (child, 0),
+                    (None, Some(above)) => {
+                        let own = owner;
+                        (owner, covered) = above;
+                        (own, 1)
+                    }
+                    (None, None) => break,
+                };
             covered += 1;
             let Node { sides, arrivals } = &self.nodes[node - 1][slot(round)];
             sides[side].set(value);

@@ -15,14 +15,24 @@ use super::balance::Zones;
 use super::build::octree::{LEAF_BODIES, Octree, Tree};
 use super::build::siblings::{SiblingSets, SiblingTable};
 use super::cost::{Cost, Phases};
-use super::essential::Imports;
+use super::essential::{Imports, Received, non_empty};
 use super::point::{Point, require_room};
 use super::schedule::{self, Traversal};
+use super::series::multipoles::{Charges, MultipoleTable, Multipoles};
+use super::series::remote::RemoteCells;
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::memory::Census;
 use crate::data::{Buffer, MemoryTracer};
 use crate::kernels::ordering::{SortTimes, SpatialOrder};
+
+/// The tables beside the tree that a walk needs.
+#[derive(Clone, Copy)]
+pub struct Tables<'a> {
+    /// Whether it takes bodies in groups, and so needs the sibling sets.
+    pub in_groups: bool,
+    pub series: Option<Charges<'a>>,
+}
 
 /// A tree and its workspace. `I` is what other ranks send for a cell or a body.
 pub struct Driver<I> {
@@ -30,6 +40,8 @@ pub struct Driver<I> {
     pub octree: Octree,
     pub siblings: SiblingTable,
     pub imports: Imports<I>,
+    multipoles: MultipoleTable,
+    remote: RemoteCells,
     /// When the last sort began, on the team's clock.
     start: Duration,
     /// The times of the last sort and build.
@@ -44,6 +56,8 @@ impl<I: Pod + Send + Sync> Driver<I> {
             octree: Octree::new(team.threads())?,
             siblings: SiblingTable::new()?,
             imports: Imports::new(team)?,
+            multipoles: MultipoleTable::new()?,
+            remote: RemoteCells::new(team)?,
             start: Duration::ZERO,
             phases: Phases::default(),
         })
@@ -53,6 +67,7 @@ impl<I: Pod + Send + Sync> Driver<I> {
         self.order.list_pages(census);
         census.common(self.octree.over(&[]).nodes);
         self.siblings.list_pages(census);
+        self.multipoles.list_pages(census);
     }
 
     /// Finds the Morton order of `len` bodies. The `sort` phase lasts until the build, so that it
@@ -82,39 +97,63 @@ impl<I: Pod + Send + Sync> Driver<I> {
         let (sorted, Phases { bounds, keys, .. }) = (team.now(), self.phases);
         self.phases.sort = (sorted - self.start).saturating_sub(bounds + keys);
         team.phase("tree");
+        self.remote.clear();
         self.octree.build(team, &self.order, points, 0)?;
         summarise(self.octree.over(points))?;
         self.phases.tree = team.now() - sorted;
         Ok(())
     }
 
+    /// The moments of the tree as it stands, from which to choose what other ranks need.
+    pub fn multipoles<'a>(
+        &'a mut self,
+        team: &Team,
+        points: &'a [Point],
+        charges: Charges<'a>,
+    ) -> Result<Multipoles<'a>> {
+        let tree = self.octree.over(points);
+        self.multipoles.build(team, (tree, self.siblings.build(team, tree)?), &self.remote, charges)
+    }
+
     /// Appends the `point` of each received item to the first `own` of the `points`, and builds a
-    /// second tree over them. They replace any earlier imports, and last until the next build.
+    /// second tree over them. Cells with moments get a third. They replace any earlier imports, and
+    /// last until the next build.
     pub fn import(
         &mut self,
         team: &Team,
-        received: &[&[I]],
+        received: &Received<I>,
         point: impl Fn(&I) -> Point + Sync,
         (points, own): (&mut Buffer<Point>, usize),
     ) -> Result<()> {
-        let order = self.imports.append(team, received, point, (points, own))?;
-        self.octree.build(team, order, points, own)
+        let order =
+            self.imports.append(team, &non_empty(&received.points), point, (points, own))?;
+        self.remote.clear();
+        self.octree.build(team, order, points, own)?;
+        received.cells.as_ref().map_or(Ok(()), |(cells, series)| {
+            self.remote.append(team, (&non_empty(cells), *series), points, &mut self.octree)
+        })
     }
 
     /// Computes the `results` by the traversal that `prepare` makes, and returns the cost since the
-    /// sort. The sibling sets are built only for a walk `in_groups`; they and `prepare` count as `tree`.
+    /// sort. The `tables` and `prepare` count as `tree`.
     pub fn walk<'a, W: Traversal>(
         &'a mut self,
         team: &Team,
         (points, zones): (&'a [Point], Zones),
-        in_groups: bool,
+        Tables { in_groups, series }: Tables<'a>,
         (results, tracers): (&mut [W::Output], &mut [impl MemoryTracer]),
-        prepare: impl FnOnce(Tree<'a>, SiblingSets<'a>, &'a Imports<I>) -> Result<W>,
+        prepare: impl FnOnce(Tree<'a>, SiblingSets<'a>, Option<Multipoles<'a>>, &'a Imports<I>) -> W,
     ) -> Result<Cost> {
         let (start, tree, mut phases) = (team.now(), self.octree.over(points), self.phases);
         team.phase("tree");
         let sets = if in_groups { self.siblings.build(team, tree)? } else { Default::default() };
-        let traversal = prepare(tree, sets, &self.imports)?;
+        let multipoles = match series {
+            Some(charges) => {
+                Some(self.multipoles.build(team, (tree, sets), &self.remote, charges)?)
+            }
+            None => None,
+        };
+        let traversal = prepare(tree, sets, multipoles, &self.imports);
         let prepared = team.now();
 
         team.phase("walk");

@@ -8,6 +8,8 @@ use bytemuck::{Pod, Zeroable};
 use super::build::node::{Node, squared_distance};
 use super::build::octree::{LEAF_BODIES, Tree};
 use super::point::{Point, require_room};
+use super::series::accuracy::Series;
+use super::series::remote::packed_len;
 use crate::Result;
 use crate::affinity::Team;
 use crate::data::{Buffer, concatenate, fill};
@@ -15,6 +17,34 @@ use crate::kernels::ordering::{Bounds, SpatialOrder};
 
 /// What to send, as `lists[thread][rank]`.
 pub type Lists<T> = Vec<Vec<Vec<T>>>;
+
+/// What a rank sends: its `points`, and under series its packed `cells`.
+pub struct Essentials<T> {
+    pub points: Lists<T>,
+    pub cells: Option<(Lists<f64>, Series)>,
+}
+
+/// The same as it arrives, with a message from each rank.
+pub struct Received<T> {
+    pub points: Vec<Vec<T>>,
+    pub cells: Option<(Vec<Vec<f64>>, Series)>,
+}
+
+impl<T> Received<T> {
+    /// A cell counts as one.
+    pub fn count(&self) -> usize {
+        let cells = self.cells.iter().flat_map(|(messages, series)| {
+            messages.iter().map(|message| message.len() / packed_len(*series))
+        });
+        self.points.iter().map(Vec::len).chain(cells).sum()
+    }
+}
+
+/// The lists that are not empty. Every thread has to skip those before its share, so fewer are
+/// faster.
+pub fn non_empty<'a, T: 'a>(lists: impl IntoIterator<Item = &'a Vec<T>>) -> Vec<&'a [T]> {
+    lists.into_iter().map(Vec::as_slice).filter(|piece| !piece.is_empty()).collect()
+}
 
 /// What the other ranks know of one rank: the bounding box of its targets, and its root cell.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]

@@ -15,6 +15,7 @@ mod point;
 mod precision;
 pub mod program;
 pub mod schedule;
+pub mod series;
 
 pub use balance::Balance;
 pub use cost::{Cost, Phases, Work};

@@ -1,6 +1,6 @@
 //! Gravity's rule for the essential points: those that the bodies of another rank can need.
 //!
-//! A cell is sent as one point if the targets in the other rank's box would accept it. Their
+//! A cell is sent as one point, or under series with its moments, if the targets in the other rank's box would accept it. Their
 //! tolerance grows with their acceleration, which the sender does not know. It uses the strongest
 //! pull of any cell around this one, or of the whole system. That falls more slowly with distance
 //! than the error does, so the nearest point of the box is the worst case.
@@ -11,11 +11,12 @@ use crate::affinity::Team;
 use crate::kernels::nbody::settings::{Settings, Walk};
 use crate::kernels::nbody::simulation::Simulation;
 use crate::kernels::nbody::state::State;
-use crate::kernels::nbody::walk::opening::{Field, Opening};
+use crate::kernels::nbody::walk::opening::{Field, NET_FRACTION, Opening};
 use crate::kernels::nbody::walk::tolerance::NEGLIGIBLE;
 use crate::kernels::tree::Point;
 use crate::kernels::tree::build::node::{Node, squared_distance};
-use crate::kernels::tree::essential::{Exporter, Lists, Subdomain, export};
+use crate::kernels::tree::essential::{Essentials, Exporter, Received, Subdomain, export};
+use crate::kernels::tree::series::export::essentials;
 
 /// Each of these follows a build.
 impl Simulation {
@@ -29,16 +30,39 @@ impl Simulation {
         Ok(subdomain)
     }
 
-    /// The points that each of the ranks' `parts` can need of rank `own`, for a `walk` at `theta`.
+    /// What each of the ranks' `parts` can need of rank `own` for its forces. Each of the
+    /// `refinements` halves θ, and does as much for the error of series.
+    pub(crate) fn essentials(
+        &mut self,
+        team: &Team,
+        (parts, own): (&[Subdomain], usize),
+        refinements: i32,
+    ) -> Result<Essentials<Point>> {
+        let Settings { walk, theta, softening, .. } = self.settings;
+        let finer = 0.5f64.powi(refinements);
+        let Some(charges) = self.settings.charges() else {
+            return self.essential_points(team, (parts, own), (walk, finer * theta));
+        };
+        let (points, whole) = (self.state.sources(self.settings.sorted), whole(parts));
+        let error = NET_FRACTION * finer.powi(4) * charges.series.error;
+        let allowed = |part: &Subdomain, around: &[&Node]| {
+            error * strongest_pull(part, around, &whole, softening * softening)
+        };
+        let multipoles = self.driver.multipoles(team, points, charges)?;
+        essentials(team, multipoles, (parts, own), allowed, |place| points[place])
+    }
+
+    /// The same for a `walk` with monopoles at `theta`.
     pub(crate) fn essential_points(
         &self,
         team: &Team,
         (parts, own): (&[Subdomain], usize),
         (walk, theta): (Walk, f64),
-    ) -> Result<Lists<Point>> {
+    ) -> Result<Essentials<Point>> {
         let tree = self.driver.octree.over(self.state.sources(self.settings.sorted));
         let field = Field::new(tree, theta, self.settings.softening);
-        export(team, tree, (parts, own), &Monopoles { field, walk, whole: whole(parts) })
+        let exporter = Monopoles { field, walk, whole: whole(parts) };
+        Ok(Essentials { points: export(team, tree, (parts, own), &exporter)?, cells: None })
     }
 
     /// After a walk, how far pulls cancel. For each body, that is the whole system's pull over its
@@ -61,12 +85,12 @@ impl Simulation {
         Ok(parts.into_iter().fold([0.0; 2], add))
     }
 
-    /// Adds the points `received` from other ranks to the sources until the next build, in place of
+    /// Adds what was `received` from other ranks to the sources until the next build, in place of
     /// any earlier ones.
     pub(crate) fn import(
         &mut self,
         team: &Team,
-        received: &[&[Point]],
+        received: &Received<Point>,
         subdomain: &Subdomain,
     ) -> Result<()> {
         let (own, State { points, spare, .. }) = (self.len(), &mut self.state);
@@ -93,6 +117,18 @@ fn least_pull(cell: &Node, distance: f64, softening_squared: f64) -> f64 {
     mass / (distance * distance + cell.spread / mass + softening_squared)
 }
 
+/// On the point of `part` that is nearest to the last of the cells `around`, from any of those or
+/// from the `whole`.
+fn strongest_pull(part: &Subdomain, around: &[&Node], whole: &Node, softening_squared: f64) -> f64 {
+    let centre = around[around.len() - 1].monopole.position;
+    let gap = part.squared_gap(centre).sqrt();
+    let pull_of = |cell: &Node| {
+        let distance = gap + squared_distance(cell.monopole.position, centre).sqrt();
+        least_pull(cell, distance, softening_squared)
+    };
+    around.iter().copied().chain([whole]).map(pull_of).fold(0.0, f64::max)
+}
+
 struct Monopoles<'a> {
     field: Field<'a>,
     walk: Walk,
@@ -104,14 +140,8 @@ impl Exporter for Monopoles<'_> {
 
     fn accepts(&self, part: &Subdomain, index: usize, around: &[&Node]) -> bool {
         let node = &self.field.tree.nodes[index];
-        let centre = node.monopole.position;
-        let squared_gap = part.squared_gap(centre);
-        let pull_of = |cell: &Node| {
-            let distance =
-                squared_gap.sqrt() + squared_distance(cell.monopole.position, centre).sqrt();
-            least_pull(cell, distance, self.field.softening_squared)
-        };
-        let pull = around.iter().copied().chain([&self.whole]).map(pull_of).fold(0.0, f64::max);
+        let squared_gap = part.squared_gap(node.monopole.position);
+        let pull = strongest_pull(part, around, &self.whole, self.field.softening_squared);
         Opening::for_pull(self.field.theta, self.walk, pull).accepts_node(node, squared_gap)
     }
 

@@ -87,6 +87,10 @@ impl<T: Real> Frame<T> {
         self.scale[0] / self.scale[3] * self.scale[0]
     }
 
+    pub fn tide(&self, local: f64) -> f64 {
+        local * self.unit() * self.scale[0]
+    }
+
     pub fn potential(&self, local: f64) -> f64 {
         local * self.scale[0] / self.scale[3]
     }

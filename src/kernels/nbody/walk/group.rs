@@ -6,10 +6,11 @@
 use std::ops::Range;
 
 use super::estimate;
+use super::frame::Frame;
 use super::interact::Targets;
 use super::interaction_list::{Batches, InteractionList};
 use super::opening::{Field, Opening};
-use super::pending::{GroupTargets, Outcome, Pending, rounding};
+use super::pending::{Alone, GroupTargets, Outcome, Pending, rounding};
 use super::tolerance::Tolerance;
 use crate::data::MemoryTracer;
 use crate::kernels::nbody::state::Force;
@@ -30,8 +31,8 @@ pub struct Scratch<T> {
 }
 
 /// Calls `found(place, force, potential)` for each body of the `portions`. The potential, Σ m/r, is
-/// computed only with `POTENTIAL`.
-pub fn walk_groups<T: Real, const POTENTIAL: bool>(
+/// computed only where it is the `EXTRA`.
+pub fn walk_groups<T: Real, const EXTRA: u8>(
     isa: Isa,
     (field, sets): (&Field, SiblingSets),
     portions: &[Portion],
@@ -46,10 +47,8 @@ pub fn walk_groups<T: Real, const POTENTIAL: bool>(
             let walk = Round { field, sets, group: group.clone(), earlier, pending, found, tracer };
             // What is left after pulls cancel needs more digits than the first walk has.
             earlier = Some(match earlier {
-                None => {
-                    isa.run(GroupWalk::<T, _, _, POTENTIAL>(walk, Lists::of(first, field.theta)))
-                }
-                Some(_) => isa.run(GroupWalk::<f64, _, _, POTENTIAL>(walk, Lists::of(later, 0.0))),
+                None => isa.run(GroupWalk::<T, _, _, EXTRA>(walk, Lists::of(first, field.theta))),
+                Some(_) => isa.run(GroupWalk::<f64, _, _, EXTRA>(walk, Lists::of(later, 0.0))),
             });
         }
     }
@@ -85,10 +84,10 @@ struct Round<'a, F, P> {
     tracer: &'a mut P,
 }
 
-struct GroupWalk<'a, T, F, P, const POTENTIAL: bool>(Round<'a, F, P>, &'a mut Lists<T>);
+struct GroupWalk<'a, T, F, P, const EXTRA: u8>(Round<'a, F, P>, &'a mut Lists<T>);
 
-impl<T: Real, F: FnMut(usize, Force, f64), P: MemoryTracer, const POTENTIAL: bool> Task
-    for GroupWalk<'_, T, F, P, POTENTIAL>
+impl<T: Real, F: FnMut(usize, Force, f64), P: MemoryTracer, const EXTRA: u8> Task
+    for GroupWalk<'_, T, F, P, EXTRA>
 {
     type Output = Tolerance;
 
@@ -109,9 +108,13 @@ impl<T: Real, F: FnMut(usize, Force, f64), P: MemoryTracer, const POTENTIAL: boo
                 (Tolerance::new(acceleration, pull), rounding(field, members, &bounds))
             }
         };
-        let (opening, padded_box) =
-            (Opening::for_group(field.theta, tolerance), loaded.frame.padded_box);
-        let list = InteractionList::<C, T, P, POTENTIAL>::new(cpu, &mut loaded, batches, tracer);
+        // Only bodies are tested for being too close, so a cell may lie among the targets only where
+        // the softening rules that out.
+        let Frame { padded_box, lengths, .. } = loaded.frame;
+        let blur =
+            if lengths.softening < lengths.too_close { 0.0 } else { field.softening_squared };
+        let opening = Opening::for_group(field.theta, tolerance).softened(blur);
+        let list = InteractionList::<C, T, P, EXTRA>::new(cpu, &mut loaded, batches, tracer);
         let mut opener = Opener { cpu, opening, padded_box, list };
         Descent::from_roots(cpu, sets, queue).walk(leaves, &mut opener);
         let mut list = opener.list;
@@ -121,10 +124,10 @@ impl<T: Real, F: FnMut(usize, Force, f64), P: MemoryTracer, const POTENTIAL: boo
 
         let is_exact = field.theta == 0.0 && earlier.is_some();
         let least = if is_exact { 0.0 } else { tolerance.least_result().max(rounding) };
-        loaded.finish::<POTENTIAL>(
+        loaded.finish::<EXTRA>(
             field,
             pending,
-            Outcome { sources, least: |_| least, walks_alone: true },
+            Outcome { sources, least, least_per_tide: 0.0, alone: Alone::Walks },
             tracer,
             found,
         );
@@ -133,16 +136,14 @@ impl<T: Real, F: FnMut(usize, Force, f64), P: MemoryTracer, const POTENTIAL: boo
     }
 }
 
-struct Opener<'a, C, T, P, const POTENTIAL: bool> {
+struct Opener<'a, C, T, P, const EXTRA: u8> {
     cpu: C,
     opening: Opening,
     padded_box: PaddedBox,
-    list: InteractionList<'a, C, T, P, POTENTIAL>,
+    list: InteractionList<'a, C, T, P, EXTRA>,
 }
 
-impl<C: Cpu, T: Real, P: MemoryTracer, const POTENTIAL: bool> Visitor
-    for Opener<'_, C, T, P, POTENTIAL>
-{
+impl<C: Cpu, T: Real, P: MemoryTracer, const EXTRA: u8> Visitor for Opener<'_, C, T, P, EXTRA> {
     #[inline(always)]
     fn tracer(&mut self) -> &mut impl MemoryTracer {
         self.list.tracer()

@@ -6,6 +6,11 @@ use crate::simd::{Cpu, Real, Task};
 /// The most lanes of any instruction set.
 pub const WIDEST: usize = 16;
 
+/// What the kernel sums besides the acceleration, as its `EXTRA`: nothing, Σ m/r, or Σ m/r³.
+pub const NOTHING: u8 = 0;
+pub const POTENTIAL: u8 = 1;
+pub const TIDE: u8 = 2;
+
 /// The x, y, z and masses of some sources, in a group's own units.
 type Sources<'a, T> = [&'a [T]; 4];
 
@@ -15,8 +20,7 @@ type Sources<'a, T> = [&'a [T]; 4];
 pub struct Targets<T> {
     pub position: [[T; WIDEST]; 3],
     pub acceleration: [[f64; WIDEST]; 3],
-    /// Σ m/r.
-    pub potential: [f64; WIDEST],
+    pub extra: [f64; WIDEST],
     /// The sources that were too close to be trusted, and so were left out.
     pub too_close: [f64; WIDEST],
 }
@@ -26,7 +30,7 @@ impl<T: Real> Targets<T> {
         Self {
             position: [[T::zero(); WIDEST]; 3],
             acceleration: [[0.0; WIDEST]; 3],
-            potential: [0.0; WIDEST],
+            extra: [0.0; WIDEST],
             too_close: [0.0; WIDEST],
         }
     }
@@ -49,15 +53,15 @@ pub enum Mode {
     Checked,
 }
 
-/// Adds the pull of `sources` to `targets`, and with `POTENTIAL` their potential too.
-pub struct Interact<'a, T, const POTENTIAL: bool> {
+/// Adds the pull of `sources` to `targets`.
+pub struct Interact<'a, T, const EXTRA: u8> {
     pub sources: Sources<'a, T>,
     pub mode: Mode,
     pub lengths: Lengths<T>,
     pub targets: &'a mut [Targets<T>],
 }
 
-impl<T: Real, const POTENTIAL: bool> Task for Interact<'_, T, POTENTIAL> {
+impl<T: Real, const EXTRA: u8> Task for Interact<'_, T, EXTRA> {
     type Output = ();
 
     #[inline(always)]
@@ -66,20 +70,20 @@ impl<T: Real, const POTENTIAL: bool> Task for Interact<'_, T, POTENTIAL> {
         match mode {
             Mode::Checked => {
                 for single in targets.iter_mut().map(std::array::from_mut) {
-                    interact::<C, T, 1, true, true, POTENTIAL>(cpu, sources, lengths, single);
+                    interact::<C, T, 1, true, true, EXTRA>(cpu, sources, lengths, single);
                 }
             }
             Mode::Approximate if const { size_of::<T>() < size_of::<f64>() } => {
-                in_pairs::<C, T, false, POTENTIAL>(cpu, sources, lengths, targets)
+                in_pairs::<C, T, false, EXTRA>(cpu, sources, lengths, targets)
             }
-            _ => in_pairs::<C, T, true, POTENTIAL>(cpu, sources, lengths, targets),
+            _ => in_pairs::<C, T, true, EXTRA>(cpu, sources, lengths, targets),
         }
     }
 }
 
 /// Two vectors at once hide the latency of the square root, where registers allow.
 #[inline(always)]
-fn in_pairs<C: Cpu, T: Real, const EXACT: bool, const POTENTIAL: bool>(
+fn in_pairs<C: Cpu, T: Real, const EXACT: bool, const EXTRA: u8>(
     cpu: C,
     sources: Sources<T>,
     lengths: Lengths<T>,
@@ -89,11 +93,11 @@ fn in_pairs<C: Cpu, T: Real, const EXACT: bool, const POTENTIAL: bool>(
         let pairs;
         (pairs, targets) = targets.as_chunks_mut::<2>();
         for pair in pairs {
-            interact::<C, T, 2, EXACT, false, POTENTIAL>(cpu, sources, lengths, pair);
+            interact::<C, T, 2, EXACT, false, EXTRA>(cpu, sources, lengths, pair);
         }
     }
     for single in targets.iter_mut().map(std::array::from_mut) {
-        interact::<C, T, 1, EXACT, false, POTENTIAL>(cpu, sources, lengths, single);
+        interact::<C, T, 1, EXACT, false, EXTRA>(cpu, sources, lengths, single);
     }
 }
 
@@ -104,7 +108,7 @@ fn interact<
     const N: usize,
     const EXACT: bool,
     const CHECKED: bool,
-    const POTENTIAL: bool,
+    const EXTRA: u8,
 >(
     cpu: C,
     [x, y, z, mass]: Sources<T>,
@@ -122,7 +126,7 @@ fn interact<
     for (((&x, &y), &z), &mass) in x.iter().zip(y).zip(z).zip(mass) {
         let (x, y, z, mass) =
             (T::splat(cpu, x), T::splat(cpu, y), T::splat(cpu, z), T::splat(cpu, mass));
-        for (position, [ax, ay, az, potential, too_close]) in positions.iter().zip(&mut sums) {
+        for (position, [ax, ay, az, extra, too_close]) in positions.iter().zip(&mut sums) {
             let (dx, dy, dz) = (
                 T::vsub(cpu, x, position[0]),
                 T::vsub(cpu, y, position[1]),
@@ -143,19 +147,19 @@ fn interact<
             *ax = T::fma(cpu, strength, dx, *ax);
             *ay = T::fma(cpu, strength, dy, *ay);
             *az = T::fma(cpu, strength, dz, *az);
-            if POTENTIAL {
-                *potential = T::vadd(cpu, *potential, term);
+            if EXTRA != NOTHING {
+                *extra = T::vadd(cpu, *extra, if EXTRA == TIDE { strength } else { term });
             }
         }
     }
     for (targets, sums) in targets.iter_mut().zip(sums) {
-        let Targets { acceleration: [ax, ay, az], potential, too_close, .. } = targets;
+        let Targets { acceleration: [ax, ay, az], extra, too_close, .. } = targets;
         let [x, y, z, terms, count] = sums;
         add_lanes::<C, T>(ax, x);
         add_lanes::<C, T>(ay, y);
         add_lanes::<C, T>(az, z);
-        if POTENTIAL {
-            add_lanes::<C, T>(potential, terms);
+        if EXTRA != NOTHING {
+            add_lanes::<C, T>(extra, terms);
         }
         if CHECKED {
             add_lanes::<C, T>(too_close, count);

@@ -40,12 +40,12 @@ impl<T: Real> Batches<T> {
 }
 
 /// Takes the sources that one group's walk finds, and applies them to its targets.
-pub struct InteractionList<'a, C, T, P, const POTENTIAL: bool> {
+pub struct InteractionList<'a, C, T, P, const EXTRA: u8> {
     batches: &'a mut Batches<T>,
-    kernel: Kernel<'a, C, T, P, POTENTIAL>,
+    kernel: Kernel<'a, C, T, P, EXTRA>,
 }
 
-struct Kernel<'a, C, T, P, const POTENTIAL: bool> {
+struct Kernel<'a, C, T, P, const EXTRA: u8> {
     cpu: C,
     frame: &'a Frame<T>,
     targets: &'a mut [Targets<T>],
@@ -53,9 +53,7 @@ struct Kernel<'a, C, T, P, const POTENTIAL: bool> {
     applied: usize,
 }
 
-impl<'a, C: Cpu, T: Real, P: MemoryTracer, const POTENTIAL: bool>
-    InteractionList<'a, C, T, P, POTENTIAL>
-{
+impl<'a, C: Cpu, T: Real, P: MemoryTracer, const EXTRA: u8> InteractionList<'a, C, T, P, EXTRA> {
     #[inline(always)]
     pub fn new(
         cpu: C,
@@ -71,7 +69,7 @@ impl<'a, C: Cpu, T: Real, P: MemoryTracer, const POTENTIAL: bool>
         self.kernel.tracer
     }
 
-    /// Adds the `chosen` among accepted cells, which are never within the padded box.
+    /// Adds the `chosen` among accepted cells, which are never too close to a target.
     #[inline(always)]
     pub fn cells(&mut self, monopoles: &PointBlock, chosen: u8) {
         let Self { batches, kernel } = self;
@@ -123,7 +121,7 @@ impl<'a, C: Cpu, T: Real, P: MemoryTracer, const POTENTIAL: bool>
     }
 }
 
-impl<C: Cpu, T: Real, P: MemoryTracer, const POTENTIAL: bool> Kernel<'_, C, T, P, POTENTIAL> {
+impl<C: Cpu, T: Real, P: MemoryTracer, const EXTRA: u8> Kernel<'_, C, T, P, EXTRA> {
     #[inline(always)]
     fn push(&mut self, batch: &mut Batch<T>, sources: &[[T; BLOCK]; 4], chosen: u8) {
         let len = batch.len;
@@ -148,7 +146,7 @@ impl<C: Cpu, T: Real, P: MemoryTracer, const POTENTIAL: bool> Kernel<'_, C, T, P
         let sources = batch.rows.each_ref().map(|row| &row[..len]);
         sources.iter().for_each(|row| self.tracer.touch(*row));
         self.tracer.touch(self.targets);
-        self.cpu.run_apart(Interact::<T, POTENTIAL> {
+        self.cpu.run_apart(Interact::<T, EXTRA> {
             sources,
             mode: batch.mode,
             lengths: self.frame.lengths,

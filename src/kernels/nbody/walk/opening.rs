@@ -20,7 +20,11 @@ const GROUP_ERROR: f64 = 5.5e-3;
 const BODY_ERROR: f64 = 2.5e-4;
 /// Where only one cell's pull is known, the acceleration is taken to be this fraction of it. A
 /// smaller one gains no accuracy.
-const NET_FRACTION: f64 = 0.4;
+pub const NET_FRACTION: f64 = 0.4;
+
+/// Within the softening length, the force is nearly linear. So a cell of less than this part of it is
+/// as good as its monopole at the softened distance, even for its own bodies.
+const TINY: f64 = 1.0 / 32.0;
 
 /// The rule for one body, or one group of them.
 #[derive(Clone, Copy, Debug)]
@@ -29,6 +33,9 @@ pub struct Opening {
     clearance: f64,
     /// The most Σmr²/d⁴.
     error: f64,
+    /// The radius of a tiny cell, and what adds to its squared distance.
+    tiny: f64,
+    blur: f64,
 }
 
 /// What the walks of one evaluation share.
@@ -69,11 +76,24 @@ impl Opening {
     #[inline(always)]
     fn new(theta: f64, error: f64) -> Self {
         let ratio = theta / DEFAULT_THETA;
-        Self { clearance: ratio.powi(-2).max(1.0), error: error * ratio.powi(4) }
+        Self {
+            clearance: ratio.powi(-2).max(1.0),
+            error: error * ratio.powi(4),
+            tiny: 0.0,
+            blur: 0.0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn softened(self, softening_squared: f64) -> Self {
+        Self { tiny: TINY * softening_squared.sqrt(), blur: softening_squared, ..self }
     }
 
     #[inline(always)]
     pub fn accepts<C: Cpu>(self, cpu: C, cells: &Cells<C>, squared_distance: C::f64s) -> C::m64s {
+        let is_tiny = cpu.less_than_f64s(cells.radius, cpu.splat_f64s(self.tiny));
+        let blurred = cpu.add_f64s(squared_distance, cpu.splat_f64s(self.blur));
+        let squared_distance = cpu.select_f64s(is_tiny, blurred, squared_distance);
         let clearance = cpu.mul_f64s(cpu.splat_f64s(self.clearance), cells.radius);
         let error = cpu.mul_f64s(cpu.splat_f64s(self.error), squared_distance);
         cpu.and_m64s(

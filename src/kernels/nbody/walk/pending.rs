@@ -2,15 +2,14 @@
 //! accurate enough.
 
 use super::frame::Frame;
-use super::interact::Targets;
+use super::interact::{POTENTIAL, TIDE, Targets};
 use super::opening::Field;
 use super::tolerance::is_below;
-use super::walker::walk_alone;
+use super::walker::{sum_alone, walk_alone};
 use crate::data::MemoryTracer;
 use crate::kernels::nbody::state::Force;
 use crate::kernels::ordering::Bounds;
 use crate::kernels::tree::Point;
-use crate::kernels::tree::build::node::squared_distance;
 use crate::simd::Real;
 
 /// An acceleration below this part of a group's pull on itself may be mostly the rounding of `f32`.
@@ -31,14 +30,24 @@ impl Pending {
 }
 
 /// How a walk ended.
-pub struct Outcome<F> {
+pub struct Outcome<'a> {
     /// The interactions of each body.
     pub sources: u64,
-    /// For each place, the acceleration below which its body needs another walk.
-    pub least: F,
-    /// Whether a body with a very close neighbour, or a result out of the frame's range, takes the
-    /// scalar walk now. If not, it stays pending for a group walk in `f64`.
-    pub walks_alone: bool,
+    /// The acceleration below which a body needs another walk, and the same for each unit of its tide.
+    pub least: f64,
+    pub least_per_tide: f64,
+    pub alone: Alone<'a>,
+}
+
+/// What a body does if it has a very close neighbour, or a result out of the frame's range.
+#[derive(Clone, Copy)]
+pub enum Alone<'a> {
+    /// It stays pending, for its group's turn in `f64`.
+    Waits,
+    /// It takes the scalar walk.
+    Walks,
+    /// It adds the bodies of `cells` to what it has `gathered`, one by one.
+    Sums { cells: &'a [u32], gathered: &'a [[f64; 3]] },
 }
 
 /// Pending bodies in their group's frame, a vector's `lanes` at a time.
@@ -83,11 +92,11 @@ impl<'a, T: Real> GroupTargets<'a, T> {
     /// Calls `found(place, force, potential)` for each body whose result is accurate enough, and
     /// marks it as done.
     #[inline(always)]
-    pub fn finish<const POTENTIAL: bool>(
+    pub fn finish<const EXTRA: u8>(
         &self,
         field: &Field,
         pending: &mut [Pending],
-        Outcome { sources, least, walks_alone }: Outcome<impl Fn(usize) -> f64>,
+        Outcome { sources, least, least_per_tide, alone }: Outcome,
         tracer: &mut impl MemoryTracer,
         found: &mut impl FnMut(usize, Force, f64),
     ) {
@@ -102,20 +111,37 @@ impl<'a, T: Real> GroupTargets<'a, T> {
                 targets.too_close[lane] != f64::from(counts_itself && body.mass > 0.0);
             *interactions += sources;
             let local = [ax[lane], ay[lane], az[lane]];
+            let least = if EXTRA == TIDE {
+                // Softening alone keeps a body's tide on itself finite.
+                let squared = field.softening_squared;
+                let own = if counts_itself { 0.0 } else { body.mass / squared / squared.sqrt() };
+                least.max(least_per_tide * (frame.tide(targets.extra[lane]) - own))
+            } else {
+                least
+            };
             let (acceleration, potential) =
                 match frame.acceleration(local).filter(|_| !has_close_pair) {
-                    Some(acceleration) if is_below(acceleration, least(*place)) => continue,
+                    Some(acceleration) if is_below(acceleration, least) => continue,
                     Some(acceleration) => {
-                        let own = match POTENTIAL && !counts_itself {
+                        let own = match EXTRA == POTENTIAL && !counts_itself {
                             true => body.mass / field.softening_squared.sqrt(),
                             false => 0.0,
                         };
-                        (acceleration, frame.potential(targets.potential[lane]) - own)
+                        (acceleration, frame.potential(targets.extra[lane]) - own)
                     }
                     // A hard binary, or sizes that the frame cannot span.
-                    None if !walks_alone => continue,
                     None => {
-                        let (force, potential) = walk_alone(field, body, tracer);
+                        let (force, potential) = match alone {
+                            Alone::Waits => continue,
+                            Alone::Walks => walk_alone(field, body, tracer),
+                            Alone::Sums { cells, gathered } => {
+                                let force = sum_alone(field, body, cells, gathered[index]);
+                                if is_below(force.acceleration, least) {
+                                    continue;
+                                }
+                                (force, 0.0)
+                            }
+                        };
                         *interactions += force.interactions;
                         (force.acceleration, potential)
                     }
@@ -131,20 +157,4 @@ impl<'a, T: Real> GroupTargets<'a, T> {
 pub fn rounding(field: &Field, members: &[Point], bounds: &Bounds) -> f64 {
     let own: f64 = members.iter().map(|point| point.mass).sum();
     LOST_IN_ROUNDING * (own / (bounds.extent().powi(2) + field.softening_squared))
-}
-
-/// What `f32` offsets in a group of this `extent` may add to the pull of a body's two neighbours on
-/// the curve. Along a rod those pulls are huge, and cancel.
-pub fn neighbours_rounding(field: &Field, place: usize, extent: f64) -> f64 {
-    let (points, slip) = (field.tree.points, f64::from(f32::EPSILON) * extent);
-    let error = |other: &Point| {
-        let squared =
-            squared_distance(other.position, points[place].position) + field.softening_squared;
-        other.mass / squared * (slip / squared.sqrt())
-    };
-    [place.wrapping_sub(1), place + 1]
-        .iter()
-        .filter_map(|&other| points.get(other))
-        .map(error)
-        .sum()
 }

@@ -1,18 +1,18 @@
 //! Gravity as the tree's driver sees it: runs the walk that the settings choose.
 
-use super::dual::Dual;
+use super::dual::walk_by_series;
 use super::group::{Scratch, walk_groups};
+use super::interact::NOTHING;
 use super::opening::Field;
 use super::rewalk;
 use super::walker::{walk_alone, walk_pooled, walk_tiled};
 use crate::data::MemoryTracer;
-use crate::kernels::nbody::expansion::accuracy::Series;
-use crate::kernels::nbody::expansion::multipoles::Multipoles;
 use crate::kernels::nbody::settings::{Settings, Walk};
 use crate::kernels::nbody::state::{Force, Motion};
 use crate::kernels::tree::build::siblings::SiblingSets;
 use crate::kernels::tree::grouping::{Portion, places_of};
 use crate::kernels::tree::schedule::Traversal;
+use crate::kernels::tree::series::multipoles::Multipoles;
 use crate::kernels::tree::{Point, Precision, Work};
 
 /// What all threads read during one force evaluation.
@@ -21,7 +21,7 @@ pub struct Forces<'a> {
     pub field: Field<'a>,
     pub sets: SiblingSets<'a>,
     /// `None` where cells act as monopoles.
-    pub series: Option<(Series, Multipoles<'a>)>,
+    pub multipoles: Option<Multipoles<'a>>,
     /// The targets, in the order in which they are stored.
     pub bodies: &'a [Point],
     pub motions: &'a [Motion],
@@ -40,19 +40,19 @@ impl Traversal for Forces<'_> {
         (single, double): &mut Self::Scratch,
         tracer: &mut impl MemoryTracer,
     ) -> Work {
-        let Self { settings, ref field, sets, series, tile_nodes, .. } = *self;
+        let Self { settings, ref field, sets, multipoles, tile_nodes, .. } = *self;
         let (&Settings { isa, walk, precision, .. }, places) = (settings, places_of(portions));
         let (first, bodies) = (places.start, &self.bodies[places.clone()]);
         let mut store = |place: usize, force: Force, _| forces[place - first] = force;
-        let dual = series.map(|(series, multipoles)| Dual { isa, field, sets, multipoles, series });
-        match (walk, dual, precision) {
-            (_, Some(dual), Precision::Mixed) => dual.walk::<f32>(places, tracer, &mut store),
-            (_, Some(dual), Precision::F64) => dual.walk::<f64>(places, tracer, &mut store),
+        match (walk, multipoles, precision) {
+            (_, Some(multipoles), _) => {
+                walk_by_series((field, multipoles), &places, precision, tracer, &mut store)
+            }
             (Walk::Group, _, Precision::Mixed) => {
-                walk_groups::<f32, false>(isa, (field, sets), portions, single, tracer, store)
+                walk_groups::<f32, NOTHING>(isa, (field, sets), portions, single, tracer, store)
             }
             (Walk::Group, _, Precision::F64) => {
-                walk_groups::<f64, false>(isa, (field, sets), portions, double, tracer, store)
+                walk_groups::<f64, NOTHING>(isa, (field, sets), portions, double, tracer, store)
             }
             (Walk::Body, ..) => forces
                 .iter_mut()

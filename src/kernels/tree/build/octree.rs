@@ -4,7 +4,7 @@
 //! start in its share of the bodies. Only the few nodes whose children belong to later threads
 //! wait for their moments until all have finished, and get them in log T rounds.
 //!
-//! A second tree, of imported points, may follow the first. A walk that leaves one enters the next.
+//! Trees of imported points may follow the first. A walk that leaves one enters the next.
 
 use std::ops::Range;
 
@@ -51,9 +51,10 @@ impl<'a> Tree<'a> {
         children(&self.nodes[index], index + 1, &self.nodes[index + 1..])
     }
 
-    /// The index of the root of the points from `start`, which is 0 or the first import.
+    /// The index of the root of the points from `start`, or else the end of the nodes.
     pub fn root_of(self, start: usize) -> usize {
-        if start == 0 { 0 } else { self.nodes[0].skip as usize }
+        let earlier = self.roots().take_while(|(_, root)| (root.first as usize) < start);
+        earlier.last().map_or(0, |(_, root)| root.skip as usize)
     }
 
     pub fn roots(self) -> impl Iterator<Item = (usize, &'a Node)> {
@@ -186,7 +187,7 @@ fn list_cells(
         });
         cells.len() - 1
     });
-    if bodies.len() > LEAF_BODIES
+    if bodies.len() > order.crowd()
         && let Some((layer, children)) = order.children(bodies, layer)
     {
         for child in children

@@ -100,6 +100,10 @@ impl<'a> SiblingSets<'a> {
         self.numbers[first_sibling as usize] as usize
     }
 
+    pub fn numbered(self, number: usize) -> &'a Siblings {
+        &self.sets[number]
+    }
+
     pub fn len(self) -> usize {
         self.sets.len()
     }

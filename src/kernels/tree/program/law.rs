@@ -5,6 +5,19 @@ use bytemuck::Pod;
 use crate::kernels::tree::precision::Precision;
 use crate::simd::Vector;
 
+/// Describes a law whose effect is Σ strength × offset / (offset² + softening²)^(3/2), such as that
+/// of Biot and Savart. It is the curl of three potentials, which the tree can expand by itself.
+pub struct VectorPotential<S> {
+    /// The strength in a source's summary. Its length must be the source's weight.
+    pub strength: fn(&S) -> [f64; 3],
+    /// It may be 0.
+    pub softening: f64,
+    /// The size of a typical effect.
+    pub typical: f64,
+    /// About the RMS error that is wanted, as a part of that.
+    pub error: f64,
+}
+
 /// How sources act at a distance. Their effects are `N` numbers each, and add up.
 ///
 /// Mark the two `add` methods as `#[inline(always)]`. Each lane of their vectors is one target.
@@ -51,6 +64,11 @@ pub trait Law<const N: usize>: Sync {
         offset: [V; 3],
         effect: [V; N],
     ) -> [V; N];
+
+    /// With this, clusters act by the tree's own series, and `accepts` and `merge` are not used.
+    fn vector_potential(&self) -> Option<VectorPotential<Self::Summary>> {
+        None
+    }
 
     /// What the vectors hold. `Mixed` is faster, where the values fit the range of `f32`, and no pair
     /// that matters is thousands of times as close as neighbours usually are.

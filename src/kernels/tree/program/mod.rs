@@ -7,7 +7,7 @@ mod summaries;
 mod targets;
 mod walk;
 
-pub use law::Law;
+pub use law::{Law, VectorPotential};
 pub use pair::{Cluster, Found, Pair};
 pub use part::Part;
 pub use walk::Direct;

@@ -1,6 +1,6 @@
 //! A group's targets in SIMD vectors, and the effects summed on them so far.
 //!
-//! One source at a time acts on all of them, so what a law works out from the source alone is done
+//! A source or two at a time act on all of them, so what a law works out from a source alone is done
 //! once. Lanes never mix, so an effect does not depend on which others share its vector.
 
 use std::array;
@@ -41,12 +41,17 @@ impl<C: Cpu, T: Real, const N: usize> Targets<C, T, N> {
         Self { cpu, origin, vectors, interactions: 0 }
     }
 
+    /// Each comes with its position. Two at once share the loads and stores, and fill each other's waits.
     #[inline(always)]
-    pub fn add_source<L: Law<N>>(&mut self, law: &L, position: [f64; 3], source: L::Source) {
+    pub fn add_sources<L: Law<N>, const K: usize>(
+        &mut self,
+        law: &L,
+        sources: [([f64; 3], L::Source); K],
+    ) {
         self.add(
-            position,
+            sources,
             #[inline(always)]
-            |offset, effect| law.add_source(&source, offset, effect),
+            |source, offset, effect| law.add_source(source, offset, effect),
         );
     }
 
@@ -54,36 +59,39 @@ impl<C: Cpu, T: Real, const N: usize> Targets<C, T, N> {
     #[inline(always)]
     pub fn add_summary<L: Law<N>>(&mut self, law: &L, centre: [f64; 3], summary: L::Summary) {
         self.add(
-            centre,
+            [(centre, summary)],
             #[inline(always)]
-            |offset, effect| law.add_summary(&summary, offset, effect),
+            |summary, offset, effect| law.add_summary(summary, offset, effect),
         );
     }
 
     #[inline(always)]
-    fn add(
+    fn add<S, const K: usize>(
         &mut self,
-        position: [f64; 3],
-        act: impl Fn([Packed<C, T>; 3], [Packed<C, T>; N]) -> [Packed<C, T>; N],
+        sources: [([f64; 3], S); K],
+        act: impl Fn(&S, [Packed<C, T>; 3], [Packed<C, T>; N]) -> [Packed<C, T>; N],
     ) {
-        let cpu = self.cpu;
-        let [x, y, z] = [0, 1, 2].map(|axis| T::narrow(position[axis] - self.origin[axis]));
-        let [x, y, z] = [T::splat(cpu, x), T::splat(cpu, y), T::splat(cpu, z)];
-        for ([tx, ty, tz], effect) in &mut self.vectors {
-            let offset = [T::vsub(cpu, *tx, x), T::vsub(cpu, *ty, y), T::vsub(cpu, *tz, z)];
-            let mut before = [Packed(cpu, x); N];
-            for (before, &value) in before.iter_mut().zip(&*effect) {
-                before.1 = value;
-            }
-            let after = act(
-                [Packed(cpu, offset[0]), Packed(cpu, offset[1]), Packed(cpu, offset[2])],
-                before,
-            );
-            for (value, after) in effect.iter_mut().zip(after) {
-                *value = after.1;
+        let (cpu, zero) = (self.cpu, T::Vector::<C>::zeroed());
+        let mut positions = [[zero; 3]; K];
+        for (vectors, (position, _)) in positions.iter_mut().zip(&sources) {
+            for axis in 0..3 {
+                vectors[axis] = T::splat(cpu, T::narrow(position[axis] - self.origin[axis]));
             }
         }
-        self.interactions += 1;
+        for ([tx, ty, tz], effect) in &mut self.vectors {
+            let mut sums = [Packed(cpu, zero); N];
+            for (sum, &value) in sums.iter_mut().zip(&*effect) {
+                sum.1 = value;
+            }
+            for (&[x, y, z], (_, source)) in positions.iter().zip(&sources) {
+                let [x, y, z] = [T::vsub(cpu, *tx, x), T::vsub(cpu, *ty, y), T::vsub(cpu, *tz, z)];
+                sums = act(source, [Packed(cpu, x), Packed(cpu, y), Packed(cpu, z)], sums);
+            }
+            for (value, sum) in effect.iter_mut().zip(sums) {
+                *value = sum.1;
+            }
+        }
+        self.interactions += K as u64;
     }
 
     #[inline(always)]

@@ -45,7 +45,7 @@ impl Walker {
         Self {
             body: *body,
             tolerance,
-            opening: Opening::for_body(field.theta, tolerance),
+            opening: Opening::for_body(field.theta, tolerance).softened(field.softening_squared),
             next: 0,
             force: Force::default(),
             potential,
@@ -114,6 +114,10 @@ impl Walker {
             self.force.interactions = interactions;
             self.advance_to(field, field.tree.nodes.len(), tracer);
         }
+        self.result()
+    }
+
+    fn result(&self) -> Force {
         if self.coincident > 0 {
             Force { acceleration: [f64::NAN; 3], ..self.force }
         } else {
@@ -127,6 +131,15 @@ pub fn walk_alone(field: &Field, body: &Point, tracer: &mut impl MemoryTracer) -
     let mut walker = Walker::new(field, body, tracer);
     walker.advance_to(field, field.tree.nodes.len(), tracer);
     (walker.finish(field, tracer), walker.potential)
+}
+
+/// The force on a body from the bodies of `cells`, added to an `acceleration` from all others.
+pub fn sum_alone(field: &Field, body: &Point, cells: &[u32], acceleration: [f64; 3]) -> Force {
+    let mut walker = Walker::with_tolerance(field, body, Tolerance::new(0.0, 0.0));
+    walker.force.acceleration = acceleration;
+    let places = cells.iter().flat_map(|&cell| field.tree.nodes[cell as usize].bodies());
+    places.for_each(|place| walker.interact(field, &field.tree.points[place]));
+    walker.result()
 }
 
 /// A batch of bodies takes turns on each tile of `tile_nodes` nodes, which stays in cache.

@@ -3,9 +3,14 @@ use itertools::Itertools;
 use super::*;
 use crate::Error;
 use crate::affinity::{Placement, Team};
+use crate::data::random::Stream;
 use crate::data::{Body, Model};
+use crate::kernels::tree::Point;
 use crate::kernels::tree::build::node;
+use crate::kernels::tree::essential::{Essentials, Lists, Received};
 use crate::simd::Isa;
+
+mod shapes;
 
 const WALKS: [(Walk, Precision); 3] =
     [(Walk::Group, Precision::Mixed), (Walk::Group, Precision::F64), (Walk::Body, Precision::F64)];
@@ -126,7 +131,7 @@ fn the_defaults_keep_a_plummer_models_error_within_1_5e_3() {
 fn an_accuracy_is_reached_on_every_instruction_set_and_not_by_summing_all_pairs() {
     // Distant clumps meet through series even at the smallest errors.
     let bodies = altered(2400, |index, body| {
-        let place = [index % 2, index / 2 % 2, index / 4 % 2].map(|side| 6.0 * side as f64);
+        let place = [index % 2, index / 2 % 2, index / 4 % 2].map(|side| 14.0 * side as f64);
         body.position = [0, 1, 2].map(|axis| place[axis] + body.position[axis].tanh());
     });
     for (error, softening) in [(1e-3, 0.0), (1e-5, 0.5), (1e-8, 0.5), (1e-9, 0.0)] {
@@ -365,29 +370,57 @@ fn any_bodies_can_leave_and_join_on_any_team() {
     }
 }
 
-#[test]
-fn a_slice_gets_its_forces_from_part_of_the_rest() {
-    let (team, settings, mut bodies) = (team(3), Settings::default(), plummer(12_000));
+/// The RMS error of the first `cut` bodies along x, with the rest on another rank; and what that sent.
+fn slice_of(mut bodies: Vec<Body>, cut: usize, settings: &Settings) -> (f64, Received<Point>) {
+    let team = team(3);
     bodies.sort_by(|a, b| a.position[0].total_cmp(&b.position[0]));
-    let [mut slice, mut rest] = [0..4000, 4000..12_000].map(|ids| {
+    let [mut slice, mut rest] = [0..cut, cut..bodies.len()].map(|ids| {
         let mut part =
-            Simulation::of_part(&team, &bodies[ids.clone()], ids.start, &settings).unwrap();
+            Simulation::of_part(&team, &bodies[ids.clone()], ids.start, settings).unwrap();
         part.build(&team).unwrap();
         part
     });
     let subdomains = [&mut slice, &mut rest].map(|part| part.subdomain(&team).unwrap());
-    let lists =
-        rest.essential_points(&team, (&subdomains, 1), (Walk::Group, settings.theta)).unwrap();
-    let pieces = Vec::from_iter(lists.iter().map(|lists| &lists[0][..]));
-    let points = pieces.concat();
-    let mass: f64 = points.iter().map(|point| point.mass).sum();
-    assert!(points.len() < 4300 && (1.5 * mass - 1.0).abs() < 1e-12, "{} {mass}", points.len());
-    slice.import(&team, &pieces, &subdomains[0]).unwrap();
+    let Essentials { points, cells } = rest.essentials(&team, (&subdomains, 1), 0).unwrap();
+    fn first<T>(lists: Lists<T>) -> Vec<Vec<T>> {
+        lists.into_iter().map(|mut by_rank| by_rank.swap_remove(0)).collect()
+    }
+    let cells = cells.map(|(cells, series)| (first(cells), series));
+    let received = Received { points: first(points), cells };
+    slice.import(&team, &received, &subdomains[0]).unwrap();
     slice.walk(&team).unwrap();
-    let exact = Settings { theta: 0.0, ..settings };
+    let (softening, precision) = (settings.softening, Precision::F64);
+    let exact = Settings { theta: 0.0, softening, precision, ..Settings::default() };
     let expected = run(&team, &bodies, &exact, 0, 0.0).0.accelerations();
-    let (rms, _) = errors(&slice.accelerations(), &expected);
+    (errors(&slice.accelerations(), &expected).0, received)
+}
+
+#[test]
+fn a_slice_gets_its_forces_from_part_of_the_rest() {
+    let (rms, received) = slice_of(plummer(12_000), 4000, &Settings::default());
+    let mass: f64 = received.points.iter().flatten().map(|point| point.mass).sum();
+    assert!(
+        received.count() < 4300 && (1.5 * mass - 1.0).abs() < 1e-12,
+        "{} {mass}",
+        received.count()
+    );
     assert!(rms < 1.8e-3, "{rms:e}");
+}
+
+#[test]
+fn under_series_a_slice_imports_no_more_from_a_bar_three_times_as_long() {
+    let imports = |length: usize, error: f64, softening: f64| {
+        let mut random = Stream::new(1, 0);
+        let mut place = || [length as f64, 1.0, 1.0].map(|side| side * random.signed());
+        let bodies = Vec::from_iter((0..1000 * length).map(|_| at_rest(1.0, place())));
+        let settings = Settings { accuracy: Some(error), softening, ..Settings::default() };
+        let (rms, received) = slice_of(bodies, 1500, &settings);
+        assert!(rms < error, "{rms:e} {settings:?}");
+        received.count()
+    };
+    let [short, long] = [6, 18].map(|length| imports(length, 1e-6, 0.01));
+    assert!(long < short + short / 4, "{short} {long}");
+    assert!(imports(12, 1e-9, 0.0) < 7000 && imports(6, 1e-3, 2.0) < 2000);
 }
 
 #[test]

@@ -3,6 +3,10 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
+use bytemuck::{Pod, Zeroable};
+
+use crate::simd::{Cpu, Real};
+
 /// The highest degree of any series.
 pub const MOST_ORDER: usize = 14;
 
@@ -25,6 +29,7 @@ pub struct Term {
     pub above: [u16; 3],
     /// i!·j!·k!
     pub factorial: f64,
+    pub inverse_factorial: f64,
 }
 
 /// Some of the terms, to a degree past the highest.
@@ -78,6 +83,8 @@ impl Term {
             })
         };
         let [x, y, z] = powers;
+        let factorial: f64 =
+            powers.into_iter().flat_map(|power| 1..=power as u32).map(f64::from).product();
         Self {
             powers: powers.map(|power| power as u8),
             axis: powers.iter().position(|&power| power > 0).unwrap_or(0) as u8,
@@ -85,11 +92,8 @@ impl Term {
             place: ((x * SIDE + y) * SIDE + z) as u16,
             below: moved(-1),
             above: moved(1),
-            factorial: powers
-                .into_iter()
-                .flat_map(|power| 1..=power as u32)
-                .map(f64::from)
-                .product(),
+            factorial,
+            inverse_factorial: 1.0 / factorial,
         }
     }
 
@@ -111,6 +115,27 @@ impl Term {
         let z = z.checked_sub(2)?;
         Some([index([x + 2, y, z]), index([x, y + 2, z])])
     }
+}
+
+/// Room for one term's vector on any instruction set.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Line([u8; 64]);
+
+#[inline(always)]
+pub fn vectors<C: Cpu, T: Real>(lines: &mut [Line]) -> &mut [T::Vector<C>] {
+    bytemuck::cast_slice_mut(lines)
+}
+
+/// Folds moments of [`ALL`] terms into those of the [`HARMONIC`] ones that have the same field.
+#[inline(always)]
+pub fn to_harmonic(all: &mut [f64], harmonic: &mut [f64]) {
+    for term in ALL.terms[..all.len()].iter().rev() {
+        for other in term.substitutes().into_iter().flatten() {
+            all[other] -= all[usize::from(term.index)];
+        }
+    }
+    HARMONIC.terms.iter().zip(harmonic).for_each(|(term, own)| *own = all[usize::from(term.index)]);
 }
 
 #[inline(always)]

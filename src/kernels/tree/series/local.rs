@@ -3,10 +3,12 @@
 //! The coefficient of the term n is Σ Mₘ·Dₙ₊ₘ, over each source's moments M and the derivatives D of
 //! 1/√(r² + ε²) between the two centres. Each lane of a vector works on a source of its own.
 
-use bytemuck::{Pod, Zeroable};
+use std::ops::RangeInclusive;
 
-use super::accuracy::Series;
-use super::terms::{ALL, Basis, MOST_ORDER, SIDE};
+use bytemuck::Zeroable;
+
+use super::accuracy::{Effect, Series};
+use super::terms::{ALL, Basis, Line, MOST_ORDER, SIDE, vectors};
 use crate::simd::{Cpu, MOST_F64_LANES, Real, Task};
 
 /// The coefficients that are summed together, which is enough to hide the latency of an FMA.
@@ -22,12 +24,12 @@ pub struct Source<'a> {
     pub sphere_radius: f64,
     /// Its mass over the square of that distance.
     pub pull: f64,
+    /// For one potential after another.
     pub moments: &'a [f64],
 }
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(64))]
-struct Line([u8; 64]);
+/// Some sources, by the order that each needs.
+pub type ByOrder<'a> = [Vec<Source<'a>>; MOST_ORDER + 1];
 
 /// A local expansion and its workspace, which one thread reuses from sphere to sphere.
 pub struct Local<T> {
@@ -36,11 +38,13 @@ pub struct Local<T> {
     cubes: [Vec<Line>; 2],
     /// Vectors, term after term: the sources' moments or the targets' monomials, and the sums.
     rows: [Vec<Line>; 2],
-    /// The coefficient of every term.
-    totals: Vec<T>,
-    /// For each monomial, its part in the acceleration, in units of `unit`.
-    gradient: Vec<[T; 3]>,
+    /// For each potential, the coefficient of every term.
+    totals: Vec<Vec<T>>,
+    /// For each monomial, its part in the effect, in units of `unit`.
+    effect: Vec<[T; 3]>,
     unit: f64,
+    /// The derivatives past this degree are zero.
+    derived: usize,
 }
 
 impl<T: Real> Local<T> {
@@ -50,95 +54,136 @@ impl<T: Real> Local<T> {
         Self {
             series,
             cubes: lines(MARGIN + (order + 2) * SIDE * SIDE),
-            rows: lines(2 * ALL.count(order)),
-            totals: vec![T::zero(); ALL.count(order)],
-            gradient: Vec::new(),
+            rows: lines((series.potentials() + 1) * (ALL.count(order) + BLOCK)),
+            totals: vec![vec![T::zero(); ALL.count(order)]; series.potentials()],
+            effect: Vec::new(),
             unit: 0.0,
+            derived: 0,
         }
     }
 
-    /// From the totals of the basis to the gradient.
-    fn finish(&mut self) {
-        let Self { series, totals, gradient, .. } = self;
-        for term in ALL.up_to(series.order).iter().filter(|_| series.is_harmonic) {
-            if let Some([x, y]) = term.substitutes() {
-                totals[usize::from(term.index)] = -totals[x] - totals[y];
+    /// From the totals of the basis to the effect.
+    fn finish(&mut self, order: usize) {
+        let Self { series, totals, effect, .. } = self;
+        for totals in totals.iter_mut().filter(|_| series.is_harmonic()) {
+            for term in ALL.up_to(order) {
+                if let Some([x, y]) = term.substitutes() {
+                    totals[usize::from(term.index)] = -totals[x] - totals[y];
+                }
             }
         }
-        gradient.clear();
-        gradient.extend(ALL.up_to(series.order - 1).iter().map(|term| {
-            let factor = T::narrow(-1.0 / term.factorial);
-            term.above.map(|above| factor * totals[usize::from(above)])
+        effect.clear();
+        effect.extend(ALL.up_to(order - 1).iter().map(|term| {
+            let factor = T::narrow(-term.inverse_factorial);
+            let slope = |potential: usize, axis: usize| {
+                factor * totals[potential][usize::from(term.above[axis])]
+            };
+            match series.effect {
+                Effect::Gradient => [0, 1, 2].map(|axis| slope(0, axis)),
+                Effect::Curl => [(1, 2), (2, 0), (0, 1)].map(|(j, k)| slope(k, j) - slope(j, k)),
+            }
         }));
     }
 }
 
-#[inline(always)]
-fn vectors<C: Cpu, T: Real>(lines: &mut [Line]) -> &mut [T::Vector<C>] {
-    bytemuck::cast_slice_mut(lines)
-}
-
-/// Makes the series of some `cells` and `bodies`.
+/// Makes the terms with these `degrees` of the series of some `cells` and `bodies`.
 pub struct Expand<'a, T> {
     pub local: &'a mut Local<T>,
-    pub cells: &'a [Source<'a>],
-    pub bodies: &'a [Source<'a>],
+    pub degrees: RangeInclusive<usize>,
+    pub cells: &'a ByOrder<'a>,
+    pub bodies: &'a ByOrder<'a>,
 }
 
 impl<T: Real> Task for Expand<'_, T> {
-    type Output = ();
+    /// Whether there are any.
+    type Output = bool;
 
     #[inline(always)]
-    fn run<C: Cpu>(self, cpu: C) {
-        let Self { local, cells, bodies } = self;
-        let (order, [basis, products], lanes) =
-            (local.series.order, local.series.bases(), T::lanes::<C>());
+    fn run<C: Cpu>(self, cpu: C) -> bool {
+        let Self { local, degrees, cells, bodies } = self;
+        let ((lowest, highest), zero) = (degrees.into_inner(), T::splat(cpu, T::zero()));
+        let needed = (lowest..=MOST_ORDER).rfind(|&at| cells[at].len() + bodies[at].len() > 0);
+        let Some(highest) = needed.map(|order| order.min(highest)) else { return false };
+        let ([basis, products], lanes) = (local.series.bases(), T::lanes::<C>());
         let [taylor, derivatives] = local.cubes.each_mut().map(|cube| vectors::<C, T>(cube));
         let [moments, sums] = local.rows.each_mut().map(|row| vectors::<C, T>(row));
-        sums[..basis.count(order) + BLOCK].fill(T::splat(cpu, T::zero()));
-        local.unit = cells.iter().chain(bodies).fold(f64::MIN_POSITIVE, |most, source| {
-            if source.pull > most { source.pull } else { most }
-        });
-        for (sources, moment_order) in [(cells, local.series.moment_order()), (bodies, 0)] {
-            for (number, batch) in sources.chunks(lanes).enumerate() {
-                for next in sources.iter().skip((number + 1) * lanes).take(lanes) {
-                    cpu.prefetch_run(next.moments.as_ptr(), next.moments.len());
+        let (potentials, width) = (local.series.potentials(), basis.count(highest) + BLOCK);
+        let sums = &mut sums[..potentials * width];
+        sums.fill(zero);
+        local.unit = f64::MIN_POSITIVE;
+        for source in cells.iter().chain(bodies).flatten() {
+            local.unit = if source.pull > local.unit { source.pull } else { local.unit };
+        }
+        for (by_order, has_moments) in [(cells, true), (bodies, false)] {
+            // From the highest order down, so that the batch with spare lanes is the cheapest.
+            let all = (lowest..=MOST_ORDER)
+                .rev()
+                .flat_map(|at| by_order[at].iter().map(move |source| (at, source)));
+            let (mut all, mut ahead) = (all.clone(), all.skip(lanes));
+            while let Some((order, first)) = all.next() {
+                let (order, mut batch, mut len) =
+                    (order.min(highest), [first; 2 * MOST_F64_LANES], 1);
+                for (_, source) in all.by_ref().take(lanes - 1) {
+                    (batch[len], len) = (source, len + 1);
                 }
-                let [x, y, z, radius, sphere_radius, pull] = in_lanes::<C, T>(batch, local.unit);
+                let moment_order = if has_moments { order - 1 } else { 0 };
                 let moments = &mut moments[..basis.count(moment_order)];
-                gather::<C, T>(cpu, batch, radius, (basis, moment_order), moments);
+                let stride = first.moments.len() / potentials;
+                for (_, next) in ahead.by_ref().take(lanes) {
+                    for row in next.moments.chunks(stride) {
+                        cpu.prefetch_run(row.as_ptr(), moments.len());
+                    }
+                }
+                let [x, y, z, radius, sphere_radius, pull] =
+                    in_lanes::<C, T>(&batch[..len], local.unit);
                 differentiate::<C, T>(cpu, [x, y, z], (products, order), taylor, derivatives);
+                for term in products.up_to(lowest - 1) {
+                    derivatives[usize::from(term.place)] = zero;
+                }
+                let stale = std::mem::replace(&mut local.derived, order).max(order);
+                for term in &products.up_to(stale)[products.count(order)..] {
+                    derivatives[usize::from(term.place)] = zero;
+                }
                 let weights = [pull, sphere_radius];
-                contract::<C, T>(cpu, (basis, order), moments, derivatives, weights, sums);
+                for (potential, sums) in sums.chunks_mut(width).enumerate() {
+                    let rows = (&batch[..], potential * stride);
+                    gather::<C, T>(cpu, rows, radius, (basis, moment_order), moments);
+                    contract::<C, T>(cpu, (basis, order), moments, derivatives, weights, sums);
+                }
             }
         }
-        for (term, &sum) in basis.up_to(order).iter().zip(&*sums) {
-            local.totals[usize::from(term.index)] = T::total(cpu, sum);
+        for (totals, sums) in local.totals.iter_mut().zip(sums.chunks(width)) {
+            for (term, &sum) in basis.up_to(highest).iter().zip(sums) {
+                totals[usize::from(term.index)] = T::total(cpu, sum);
+            }
         }
-        local.finish();
+        local.finish(highest);
+        true
     }
 }
 
 /// The numbers of a batch, side by side. Spare lanes pull with nothing.
 #[inline(always)]
-fn in_lanes<C: Cpu, T: Real>(batch: &[Source], unit: f64) -> [T::Vector<C>; 6] {
-    let mut vectors = [Zeroable::zeroed(); 6];
+fn in_lanes<C: Cpu, T: Real>(batch: &[&Source], unit: f64) -> [T::Vector<C>; 6] {
+    let (mut vectors, per_unit) = ([Zeroable::zeroed(); 6], 1.0 / unit);
     let (rows, lanes): (&mut [T], _) = (bytemuck::cast_slice_mut(&mut vectors), T::lanes::<C>());
-    for (lane, &Source { offset: [x, y, z], radius, sphere_radius, pull, .. }) in
+    for (lane, &&Source { offset: [x, y, z], radius, sphere_radius, pull, .. }) in
         batch.iter().enumerate()
     {
-        for (row, value) in [x, y, z, radius, sphere_radius, pull / unit].into_iter().enumerate() {
+        for (row, value) in
+            [x, y, z, radius, sphere_radius, pull * per_unit].into_iter().enumerate()
+        {
             rows[row * lanes + lane] = T::narrow(value);
         }
     }
     vectors
 }
 
-/// Lays the moments of a batch side by side, each in units of its distance.
+/// Lays a batch's moments from the `first` side by side, each in units of its distance.
 #[inline(always)]
 fn gather<C: Cpu, T: Real>(
     cpu: C,
-    batch: &[Source],
+    (batch, first): (&[&Source], usize),
     radius: T::Vector<C>,
     (basis, order): (&Basis, usize),
     moments: &mut [T::Vector<C>],
@@ -146,7 +191,7 @@ fn gather<C: Cpu, T: Real>(
     let (lanes, mut power) = (T::lanes::<C>(), T::splat(cpu, T::one()));
     let mut rows = [&batch[0].moments[..moments.len()]; 2 * MOST_F64_LANES];
     for (row, source) in rows.iter_mut().zip(batch) {
-        *row = &source.moments[..moments.len()];
+        *row = &source.moments[first..][..moments.len()];
     }
     for degree in 0..=order {
         for term in basis.of_degree(degree) {
@@ -225,11 +270,12 @@ fn contract<C: Cpu, T: Real>(
     }
 }
 
-/// Replaces each of some places, given as the way from there to the centre in radii of the
-/// sphere, by the acceleration there.
+/// Adds the effect at some places to their `sums`. Each is given as the way from there to the
+/// centre, in radii of the sphere.
 pub struct Evaluate<'a, T> {
     pub local: &'a mut Local<T>,
-    pub places: &'a mut [[f64; 3]],
+    pub places: &'a [[f64; 3]],
+    pub sums: &'a mut [[f64; 3]],
 }
 
 impl<T: Real> Task for Evaluate<'_, T> {
@@ -237,23 +283,23 @@ impl<T: Real> Task for Evaluate<'_, T> {
 
     #[inline(always)]
     fn run<C: Cpu>(self, cpu: C) {
-        let Local { rows: [monomials, _], gradient, unit, .. } = self.local;
+        let Local { rows: [monomials, _], effect, unit, .. } = self.local;
         // Two vectors at once, since three sums alone would wait for each other.
-        let monomials = &mut vectors::<C, T>(monomials).as_chunks_mut::<2>().0[..gradient.len()];
+        let monomials = &mut vectors::<C, T>(monomials).as_chunks_mut::<2>().0[..effect.len()];
         let (width, zero) = (2 * T::lanes::<C>(), T::splat(cpu, T::zero()));
         monomials[0] = [T::splat(cpu, T::one()); 2];
-        for places in self.places.chunks_mut(width) {
+        for (places, totals) in self.places.chunks(width).zip(self.sums.chunks_mut(width)) {
             let (mut position, mut sums) = ([[zero; 2]; 3], [[zero; 2]; 3]);
             let rows: &mut [T] = bytemuck::cast_slice_mut(&mut position);
             for (lane, place) in places.iter().enumerate() {
                 (0..3).for_each(|axis| rows[axis * width + lane] = T::narrow(place[axis]));
             }
-            for (index, term) in ALL.terms[..gradient.len()].iter().enumerate().skip(1) {
+            for (index, term) in ALL.terms[..effect.len()].iter().enumerate().skip(1) {
                 let (parent, by) = (monomials[term.parent()], position[usize::from(term.axis)]);
                 monomials[index] = [T::vmul(cpu, parent[0], by[0]), T::vmul(cpu, parent[1], by[1])];
             }
             // The small terms first, which keeps their digits.
-            for (monomials, parts) in monomials.iter().zip(&*gradient).rev() {
+            for (monomials, parts) in monomials.iter().zip(&*effect).rev() {
                 for (sums, &part) in sums.iter_mut().zip(parts) {
                     for (sum, &monomial) in sums.iter_mut().zip(monomials) {
                         *sum = T::fma(cpu, T::splat(cpu, part), monomial, *sum);
@@ -261,8 +307,9 @@ impl<T: Real> Task for Evaluate<'_, T> {
                 }
             }
             let rows: &[T] = bytemuck::cast_slice(&sums);
-            for (lane, place) in places.iter_mut().enumerate() {
-                *place = [0, 1, 2].map(|axis| *unit * rows[axis * width + lane].into());
+            for (lane, total) in totals.iter_mut().enumerate() {
+                *total =
+                    [0, 1, 2].map(|axis| total[axis] + *unit * rows[axis * width + lane].into());
             }
         }
     }
