@@ -99,7 +99,7 @@ def uneven(n: int) -> Any:
 
 
 def dense(arena: Arena) -> None:
-    for n in map(int, arena.sizes or ["100", "1920", "7680"]):
+    for n in map(int, arena.sizes or ["1920", "7680"]):
         repeats = max(1, min(15, 7680**2 // n**2))
         options = f"--size {n} --iterations {ITERATIONS} --warmup 0 --repeats {repeats}"
         ours = {

@@ -54,21 +54,22 @@ def probes(arena: Arena) -> None:
 
 
 def barrier(arena: Arena) -> None:
-    program, source = arena.build / "barrier", Path(__file__).with_name("barrier.c")
-    subprocess.run(
-        ["gcc", "-O2", "-fopenmp", f"-DCOUNT={BARRIERS}", source, "-o", program], check=True
-    )
-    runtimes = {"libgomp": ""}
-    if libomp := find_library("omp") or next(Path("/usr/lib").glob("*/libomp.so.5"), None):
+    compiled, source = arena.build / "barrier.o", Path(__file__).with_name("barrier.c")
+    flags = ["-O2", "-fopenmp", f"-DCOUNT={BARRIERS}"]
+    subprocess.run(["gcc", *flags, "-c", source, "-o", compiled], check=True)
+    runtimes = {"libgomp": "-fopenmp"}
+    if libomp := find_library("omp"):
         # LLVM's runtime has GNU's entry points too.
-        runtimes["libomp"] = f"--env LD_PRELOAD={libomp}"
+        runtimes["libomp"] = f"-l:{libomp}"
 
-    def peer(options: str, variant: str) -> Contender:
-        arguments = f"run {options} --affinity balanced --repeats 3 --seconds (\\S+)"
-        command = ["--", str(program), variant]
+    def peer(runtime: str, variant: str) -> Contender:
+        program = str(arena.build / f"barrier-{runtime}")
+        subprocess.run(["gcc", compiled, runtimes[runtime], "-o", program], check=True)
+        arguments = r"run --affinity balanced --repeats 3 --seconds (\S+)"
+        command = ["--", program, variant]
         return lambda: Timing(arena.run(arguments, *command)[0]["seconds"]["median"] / BARRIERS)
 
     for variant in ["barrier", "region"]:
         own = ours(arena, f"barrier --variant {variant}", 1e-6)
-        peers = {name: peer(options, variant) for name, options in runtimes.items()}
+        peers = {runtime: peer(runtime, variant) for runtime in runtimes}
         arena.race(f"One {variant}", {"manycore": own}, peers)

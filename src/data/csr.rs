@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use itertools::izip;
 
+use super::memory::prefer_huge_pages;
 use super::{Matrix, edges_of, split_at_edges, split_mut};
 use crate::Result;
 use crate::affinity::{Team, Worker};
@@ -41,6 +42,8 @@ impl Csr {
         }
         (1..rows + 2).for_each(|row| row_starts[row] += row_starts[row - 1]);
         let (mut indices, mut values) = (vec![0; entries.len()], vec![0.0; entries.len()]);
+        prefer_huge_pages(&indices);
+        prefer_huge_pages(&values);
         for (row, column, value) in entries {
             let next = &mut row_starts[row as usize + 1];
             (indices[*next], values[*next]) = (column, value);

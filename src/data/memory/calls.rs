@@ -1,4 +1,4 @@
-//! Linux's calls for NUMA policies and for finding pages. Containers often forbid them.
+//! Linux's calls for NUMA policies and for finding and sizing pages. Containers often forbid them.
 #![allow(unsafe_code)]
 
 use std::io;
@@ -12,6 +12,19 @@ const WORD_BITS: usize = c_ulong::BITS as usize;
 const MODE_BITS: c_int = 0xff;
 
 type Mask = [c_ulong; MAX_NODES / WORD_BITS];
+
+/// Asks for huge pages under a large vector that is about to be filled, which spares most of its page
+/// faults. It is only a hint.
+pub fn prefer_huge_pages<T>(vector: &Vec<T>) {
+    const LEAST_BYTES: usize = 4 << 20;
+    let (start, bytes) = (vector.as_ptr().addr(), vector.capacity() * size_of::<T>());
+    let first = start - start % rustix::param::page_size();
+    if bytes >= LEAST_BYTES {
+        let page = vector.as_ptr().with_addr(first).cast_mut().cast();
+        // SAFETY: these pages are mapped, and this advice changes neither their contents nor their rights.
+        unsafe { libc::madvise(page, start + bytes - first, libc::MADV_HUGEPAGE) };
+    }
+}
 
 /// The calling thread's mode, as set_mempolicy(2) numbers them, and its nodes.
 pub fn thread_policy() -> io::Result<(i32, Vec<usize>)> {

@@ -11,6 +11,7 @@ mod policy;
 
 use std::path::Path;
 
+pub use self::calls::prefer_huge_pages;
 pub use self::census::Census;
 use self::limits::{Limit, limits, resource_limits};
 pub(super) use self::mapping::map_pages;

@@ -13,3 +13,5 @@ pub fn set_thread_policy(_mode: i32, _nodes: &[usize]) -> Result<()> {
 pub fn nodes_of(_addresses: &[usize]) -> Result<Vec<Option<usize>>> {
     Err(Unsupported.into())
 }
+
+pub fn prefer_huge_pages<T>(_: &Vec<T>) {}

@@ -28,7 +28,11 @@ pub fn reserve<T>(items: &mut Vec<T>, more: usize) -> Result<()> {
     let held = memory::display(size_of_val(&items[..]) as u64);
     let bytes = (more as u64).saturating_mul(size_of::<T>() as u64);
     memory::require(bytes, &format!("reading on from {held} of numbers"))?;
-    items.try_reserve_exact(more).with_context(|| format!("out of memory after {held} of numbers"))
+    items
+        .try_reserve_exact(more)
+        .with_context(|| format!("out of memory after {held} of numbers"))?;
+    memory::prefer_huge_pages(items);
+    Ok(())
 }
 
 /// Refuses a file that announces more bodies than memory holds.

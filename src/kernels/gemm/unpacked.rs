@@ -21,6 +21,8 @@ const SMALL_B: usize = 160 << 10;
 const THIN: usize = 8;
 /// The rows of B that a tile takes at once: of a small one, and of one that streams from memory.
 const KC: [usize; 2] = [256, 8];
+/// The bytes by which a streaming row is prefetched.
+const AHEAD: usize = 512;
 /// The least work that repays one more thread, in bytes of the elements multiplied.
 const WORK_PER_THREAD: usize = 300_000;
 
@@ -173,6 +175,9 @@ impl<T: Real> Tiles<'_, T> {
         }
         let mut sums = [[zero; VECTORS]; ROWS];
         for k in 0..ks.len() {
+            if self.kc == KC[1] {
+                cpu.prefetch_run(b.row(k).as_ptr().wrapping_byte_add(AHEAD), VECTORS * lanes);
+            }
             let b = load::<C, T, VECTORS>(cpu, b.row(k), last);
             for (sums, row) in sums.iter_mut().zip(rows) {
                 let a = T::splat(cpu, row[k]);

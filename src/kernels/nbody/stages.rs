@@ -20,7 +20,7 @@ use crate::kernels::cache::Pass;
 use crate::kernels::tree::balance::Zones;
 use crate::kernels::tree::build::node::Node;
 use crate::kernels::tree::driver::{Driver, Tables};
-use crate::kernels::tree::grouping::portions;
+use crate::kernels::tree::grouping::{GROUP_BODIES, portions};
 use crate::kernels::tree::{Cost, LARGEST_VALUE, Point, is_usable, require_room};
 use crate::{Error, Result};
 
@@ -165,8 +165,10 @@ impl Simulation {
         let sums = team.region(|worker| {
             let mut sum = 0.0;
             let add = |place: usize, _, potential: f64| sum += tree.points[place].mass * potential;
-            let (own, scratch) =
-                (portions(tree, worker.share(self.state.len())), &mut Scratch::default());
+            let (own, scratch) = (
+                portions(tree, worker.share(self.state.len()), GROUP_BODIES),
+                &mut Scratch::default(),
+            );
             walk_groups::<f64, POTENTIAL>(isa, (&field, sets), &own, scratch, &mut Untraced, add);
             sum
         })?;

@@ -13,6 +13,9 @@ type Fractions = [f64; 2];
 const OF_EQUAL_COST: Fractions = [0.75, 0.3];
 const OF_EQUAL_COUNT: Fractions = [0.5, 0.3];
 const WITH_REWALKS: Fractions = [0.06, 0.06];
+/// A chunk of more bodies than this is at most this fraction of its zone. Nobody can help with a chunk
+/// that has been taken, and some cost several times the mean.
+const LARGE: (f64, f64) = (2048.0, 1.0 / 16.0);
 
 /// Consecutive portions of a zone. With a `risk` above zero, it is a single group that may walk
 /// again, and so take far longer than its interactions suggest.
@@ -29,14 +32,16 @@ pub fn join(zone: &[Portion], risks: &[f64], balance: Balance, has_costs: bool) 
         Balance::CostZones if has_costs => OF_EQUAL_COST,
         _ => OF_EQUAL_COUNT,
     };
-    let mut chunks = Vec::<Chunk>::new();
+    let (mut chunks, largest) =
+        (Vec::<Chunk>::new(), LARGE.0.max(LARGE.1 * places_of(zone).len() as f64));
     for next in 0..zone.len() {
         let risk = risks.get(next).copied().unwrap_or(0.0);
         let has_room = |last: &&mut Chunk| {
             let start = last.portions.start;
             let most =
                 if start == 0 { first } else { later } * places_of(&zone[start..]).len() as f64;
-            last.risk.max(risk) == 0.0 && places_of(&zone[start..=next]).len() as f64 <= most
+            last.risk.max(risk) == 0.0
+                && places_of(&zone[start..=next]).len() as f64 <= most.min(largest)
         };
         match chunks.last_mut().filter(has_room) {
             Some(last) => last.portions.end += 1,

@@ -12,7 +12,7 @@ use crate::kernels::ordering::Bounds;
 use crate::simd::Cpu;
 
 /// Larger groups share more of the walk, but have longer lists.
-const GROUP_BODIES: usize = 128;
+pub const GROUP_BODIES: usize = 128;
 
 pub struct Group {
     /// Consecutive siblings that fill a box; none for a part of a leaf.
@@ -69,10 +69,10 @@ pub struct Portion {
     pub places: Range<usize>,
 }
 
-/// The groups that overlap `zone`, in order.
-pub fn portions(tree: Tree, zone: Range<usize>) -> Vec<Portion> {
+/// The groups of at `most` so many bodies that overlap `zone`, in order.
+pub fn portions(tree: Tree, zone: Range<usize>, most: usize) -> Vec<Portion> {
     let mut portions = Vec::new();
-    for_each_group(tree, &zone, GROUP_BODIES, |Group { bodies: group, .. }| {
+    for_each_group(tree, &zone, most, |Group { bodies: group, .. }| {
         let places = group.start.max(zone.start)..group.end.min(zone.end);
         portions.push(Portion { group, places });
     });

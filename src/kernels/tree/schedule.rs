@@ -10,14 +10,17 @@ use super::balance::{Balance, Zones};
 use super::build::octree::Tree;
 use super::chunks::{Chunk, join};
 use super::cost::Work;
-use super::grouping::{Portion, places_of, portions};
+use super::grouping::{GROUP_BODIES, Portion, places_of, portions};
 use crate::Result;
-use crate::affinity::{Team, touches};
+use crate::affinity::{Placement, Team, touches};
 use crate::data::{MemoryTracer, split_at_edges};
 use crate::kernels::shared::tickets::Tickets;
 
-/// The most zones that one thread takes work from, its own included.
-const MOST_VICTIMS: usize = 128;
+/// The most zones that one thread takes work from: under its own L3 cache, and anywhere.
+const MOST_VICTIMS: [usize; 2] = [16, 128];
+/// Under series, no chunk splits a group of this size. Each part repeats the series of all the groups
+/// that it splits.
+const SERIES_BODIES: usize = 512;
 
 /// One law's walk of a finished tree.
 pub trait Traversal: Sync {
@@ -25,6 +28,8 @@ pub trait Traversal: Sync {
     type Output: Send;
     /// One thread's workspace.
     type Scratch: Default;
+
+    fn has_series(&self) -> bool;
 
     /// Computes the `results` of the bodies of some consecutive `portions`.
     fn walk(
@@ -66,6 +71,17 @@ impl<'a, F> ChunkQueue<'a, F> {
     }
 }
 
+/// The zones that a thread takes work from: its own, and then those that share its cache and much of
+/// its walk. Slow zones lie side by side, so the rest are spread over the whole team.
+fn victims(placement: &Placement, me: usize) -> impl Iterator<Item = usize> {
+    let near = placement.cache_groups().iter().filter_map(move |group| {
+        let at = group.binary_search(&me).ok()?;
+        Some(group[at..].iter().chain(&group[..at]).copied().take(MOST_VICTIMS[0]))
+    });
+    let (threads, far) = (placement.threads(), placement.threads().min(MOST_VICTIMS[1]));
+    near.flatten().chain((1..far).map(move |turn| (me + turn * threads / far) % threads))
+}
+
 /// Computes the result of every body, and returns each thread's work.
 pub(super) fn run<W: Traversal>(
     team: &Team,
@@ -76,10 +92,12 @@ pub(super) fn run<W: Traversal>(
     let (threads, steals) = (team.threads(), zones.allow_stealing(team));
     let &Zones { balance, ref edges, has_costs, .. } = zones;
     let queues = Vec::from_iter((0..if steals { threads } else { 0 }).map(|_| OnceLock::new()));
+    let most = if traversal.has_series() { SERIES_BODIES } else { GROUP_BODIES };
     let parts = split_at_edges(results, edges).zip(tracers);
     let mut work = team.region_with(parts, |worker, (results, tracer)| {
         let (me, start, mut work) = (worker.index(), worker.now(), Work::default());
-        let (own, scratch) = (portions(tree, edges[me]..edges[me + 1]), &mut W::Scratch::default());
+        let (own, scratch) =
+            (portions(tree, edges[me]..edges[me + 1], most), &mut W::Scratch::default());
         let mut add = |portions: &[Portion], results: &mut [W::Output]| {
             touches(|log| {
                 log.read(&tree.points[places_of(portions)]);
@@ -94,10 +112,7 @@ pub(super) fn run<W: Traversal>(
         if steals {
             let chunks = join(&own, &traversal.rewalk_risks(&own, has_costs), balance, has_costs);
             queues[me].get_or_init(|| Box::new(ChunkQueue::new(own, chunks, results)));
-            // Slow zones lie side by side, so each thread's victims are spread over the whole team.
-            let victims = threads.min(MOST_VICTIMS);
-            let owners = (0..victims).map(|turn| (me + turn * threads / victims) % threads);
-            for queue in owners.filter_map(|owner| queues[owner].get()) {
+            for queue in victims(team.placement(), me).filter_map(|owner| queues[owner].get()) {
                 let ChunkQueue { portions, chunks, tickets, interactions } = &**queue;
                 while let Some(taken) = tickets.take(0, chunks.len(), |_| 1) {
                     let (chunk, results) = &chunks[taken.start];

@@ -20,16 +20,20 @@ use crate::kernels::tree::series::multipoles::Multipoles;
 /// The least error that direct sums in `f32` can keep within.
 const LEAST_SINGLE_ERROR: f64 = 2e-6;
 
+/// One thread's workspace, made for its first zone.
+pub type SeriesScratch<'a> = Option<(DualWalk<'a>, NearField)>;
+
 /// Calls `found(place, force, _)` for each body in `zone`.
-pub fn walk_by_series<P: MemoryTracer>(
-    (field, multipoles): (&Field, Multipoles),
+pub fn walk_by_series<'a, P: MemoryTracer>(
+    (field, multipoles): (&Field, Multipoles<'a>),
     zone: &Range<usize>,
     first_precision: Precision,
+    scratch: &mut SeriesScratch<'a>,
     tracer: &mut P,
     found: &mut impl FnMut(usize, Force, f64),
 ) {
     let Multipoles { isa, tree, sets, series, .. } = multipoles;
-    let (mut walk, mut near) = (DualWalk::new(multipoles), NearField::new());
+    let (walk, near) = scratch.get_or_insert_with(|| (DualWalk::new(multipoles), NearField::new()));
     let queue = &mut List::default();
     for_each_group(tree, zone, LARGEST_GROUP, |group| {
         let mine = group.bodies.start.max(zone.start)..group.bodies.end.min(zone.end);

@@ -1,6 +1,6 @@
 //! Gravity as the tree's driver sees it: runs the walk that the settings choose.
 
-use super::dual::walk_by_series;
+use super::dual::{SeriesScratch, walk_by_series};
 use super::group::{Scratch, walk_groups};
 use super::interact::NOTHING;
 use super::opening::Field;
@@ -29,15 +29,19 @@ pub struct Forces<'a> {
     pub tile_nodes: usize,
 }
 
-impl Traversal for Forces<'_> {
+impl<'a> Traversal for Forces<'a> {
     type Output = Force;
-    type Scratch = (Scratch<f32>, Scratch<f64>);
+    type Scratch = (Scratch<f32>, Scratch<f64>, SeriesScratch<'a>);
+
+    fn has_series(&self) -> bool {
+        self.multipoles.is_some()
+    }
 
     fn walk(
         &self,
         portions: &[Portion],
         forces: &mut [Force],
-        (single, double): &mut Self::Scratch,
+        (single, double, series): &mut Self::Scratch,
         tracer: &mut impl MemoryTracer,
     ) -> Work {
         let Self { settings, ref field, sets, multipoles, tile_nodes, .. } = *self;
@@ -46,7 +50,7 @@ impl Traversal for Forces<'_> {
         let mut store = |place: usize, force: Force, _| forces[place - first] = force;
         match (walk, multipoles, precision) {
             (_, Some(multipoles), _) => {
-                walk_by_series((field, multipoles), &places, precision, tracer, &mut store)
+                walk_by_series((field, multipoles), &places, precision, series, tracer, &mut store)
             }
             (Walk::Group, _, Precision::Mixed) => {
                 walk_groups::<f32, NOTHING>(isa, (field, sets), portions, single, tracer, store)
@@ -69,7 +73,9 @@ impl Traversal for Forces<'_> {
     fn rewalk_risks(&self, zone: &[Portion], has_costs: bool) -> Vec<f64> {
         let Self { settings, ref field, sets, motions, .. } = *self;
         match settings.walk {
-            Walk::Group => rewalk::risks(settings.isa, (field, sets), motions, zone, has_costs),
+            Walk::Group if !self.has_series() => {
+                rewalk::risks(settings.isa, (field, sets), motions, zone, has_costs)
+            }
             _ => Vec::new(),
         }
     }

@@ -37,16 +37,20 @@ pub struct Field<'a, L: Law<N>, const N: usize> {
     pub imports: &'a Imports<Cluster<L::Summary>>,
 }
 
-impl<L: Law<N>, const N: usize> Traversal for Field<'_, L, N> {
+impl<'a, L: Law<N>, const N: usize> Traversal for Field<'a, L, N> {
     type Output = Found<N>;
-    type Scratch = [List; 2];
+    type Scratch = ([List; 2], Option<DualWalk<'a>>);
+
+    fn has_series(&self) -> bool {
+        self.multipoles.is_some()
+    }
 
     /// A zone that ends inside a group takes the whole group's walk, so effects are the same on any team.
     fn walk(
         &self,
         portions: &[Portion],
         results: &mut [Found<N>],
-        lists: &mut [List; 2],
+        (lists, walk): &mut Self::Scratch,
         _: &mut impl MemoryTracer,
     ) -> Work {
         let (zone, mut remaining) = (places_of(portions), &mut *results);
@@ -59,7 +63,8 @@ impl<L: Law<N>, const N: usize> Traversal for Field<'_, L, N> {
             }
             return Work::of(zone, results, |found| (found.1, found.0));
         };
-        let (mut walk, reference) = (DualWalk::new(multipoles), potential.typical);
+        let (walk, reference) =
+            (walk.get_or_insert_with(|| DualWalk::new(multipoles)), potential.typical);
         let double_order = match self.law.precision() {
             Precision::Mixed => multipoles.series.double_order(USUAL_NET),
             Precision::F64 => multipoles.series.order,
