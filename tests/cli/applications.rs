@@ -18,10 +18,10 @@ fn metric(record: &Value, name: &str) -> f64 {
 #[test]
 fn every_model_is_within_the_error_of_the_defaults_with_vectors_and_without() {
     let arguments =
-        format!("vortex --model rings,ring,tangle --size 1500 --steps 0 --isa auto,scalar {ONCE}");
+        format!("vortex --model rings,ring,tangle --size 4000 --steps 0 --isa auto,scalar {ONCE}");
     for record in manycore(".", &arguments).exits(0).records() {
         assert!((1e-6..2e-3).contains(&metric(&record, "velocity_error")), "{record}");
-        assert!(metric(&record, "interactions") < 0.5 * 1500.0 * 1500.0);
+        assert!(metric(&record, "interactions") < 0.5 * 4000.0 * 4000.0);
     }
 }
 

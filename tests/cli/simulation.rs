@@ -146,7 +146,8 @@ fn a_studys_folder_gives_its_machine_and_its_probed_rates() {
         .exits(0);
     let rates = simulate().exits(0).records().remove(0)["simulated"]["rates"].take();
     let probes = saved(home.path().join("study"));
-    let peaks = probes.iter().filter(|probe| probe["variant"] == "f64");
+    let peaks =
+        probes.iter().filter(|probe| probe["variant"] == "f64" && probe["affinity"] != "none");
     let fastest = |probe: &Value| {
         let [median, min] = ["median", "min"].map(|name| probe["seconds"][name].as_f64().unwrap());
         probe["metrics"]["rate"].as_f64().unwrap() * median / min

@@ -150,7 +150,7 @@ fn breadth_first_levels_change_no_bit() {
 
 #[test]
 fn levels_go_breadth_first_only_where_a_thread_has_little_of_a_base_product() {
-    let settings = Settings::default();
+    let settings = Settings { levels: Levels::Fixed(4), ..Settings::default() };
     let breadth_first = |(threads, n): (usize, usize)| {
         let shape = Shape::square(n);
         let recursion = levels::with_breadth_first(threads, shape, settings.recursion(4));

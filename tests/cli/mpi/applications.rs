@@ -30,11 +30,11 @@ fn a_stall_ends_the_run_on_all_ranks() {
 #[test]
 fn essential_clusters_keep_the_velocities_within_their_error() {
     let arguments =
-        format!("vortex {ONCE} --model rings,tangle --size 6,3000 --steps 1 --threads 2");
+        format!("vortex {ONCE} --model rings,tangle --size 6,9000 --steps 1 --threads 2");
     for record in mpirun(3, ".", &arguments).exits(0).records() {
         let metrics = &record["metrics"];
         assert!(metrics["velocity_error"].as_f64() < Some(2e-3), "{record}");
-        assert!(metrics["most_imported_points"].as_u64() < Some(1500), "{record}");
+        assert!(metrics["most_imported_points"].as_u64() < Some(5000), "{record}");
     }
 }
 

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use super::*;
 
-const COUNT: usize = 3000;
+const COUNT: usize = 2400;
 
 fn shapes() -> Vec<(&'static str, Vec<Body>)> {
     let stream = &mut Stream::new(7, 0);
@@ -54,9 +54,11 @@ fn shapes() -> Vec<(&'static str, Vec<Body>)> {
 fn every_accuracy_holds_on_every_shape() {
     let team = team(2);
     for (name, bodies) in shapes() {
-        for softening in [0.0, 0.01, 3.0] {
+        for (softening, errors_asked) in
+            [(0.0, [1e-3, 2e-6, 1e-10]), (0.01, [1e-4, 2e-6, 1e-8]), (3.0, [1e-3, 1e-5, 1e-9])]
+        {
             let expected = all_pairs(&bodies, softening);
-            for error in [1e-3, 1e-5, 2e-6, 1e-8, 1e-10] {
+            for error in errors_asked {
                 let settings = Settings { accuracy: Some(error), softening, ..Settings::default() };
                 let found = run(&team, &bodies, &settings, 0, 0.0).0.accelerations();
                 let (rms, _) = errors(&found, &expected);

@@ -10,11 +10,10 @@ use super::pending::Pending;
 use super::tolerance::{NEGLIGIBLE, Tolerance};
 use crate::data::MemoryTracer;
 use crate::kernels::nbody::state::Force;
-use crate::kernels::ordering::Bounds;
 use crate::kernels::tree::Precision;
 use crate::kernels::tree::descent::List;
 use crate::kernels::tree::grouping::for_each_group;
-use crate::kernels::tree::series::dual::{DualWalk, LARGEST_GROUP, Round};
+use crate::kernels::tree::series::dual::{DualWalk, LARGEST_GROUP, Round, Scale};
 use crate::kernels::tree::series::multipoles::Multipoles;
 
 /// The least error that direct sums in `f32` can keep within.
@@ -34,24 +33,29 @@ pub fn walk_by_series<'a, P: MemoryTracer>(
 ) {
     let Multipoles { isa, tree, sets, series, .. } = multipoles;
     let (walk, near) = scratch.get_or_insert_with(|| (DualWalk::new(multipoles), NearField::new()));
-    let queue = &mut List::default();
     for_each_group(tree, zone, LARGEST_GROUP, |group| {
         let mine = group.bodies.start.max(zone.start)..group.bodies.end.min(zone.end);
         let mut pending = Vec::from_iter(mine.map(Pending::new));
         let members = &tree.points[group.bodies.clone()];
         let targets = &Vec::from_iter(members.iter().map(|point| point.position));
-        let bounds = Bounds::of(targets.iter().copied());
-        let (acceleration, pull) = isa.run(Estimate { field, sets, bounds, queue });
-        let (mut tolerance, mut precision) = (Tolerance::new(acceleration, pull), first_precision);
+        let mut earlier = 0;
         while !pending.is_empty() {
             let places = &Vec::from_iter(pending.iter().map(|body| body.place));
-            let (is_mixed, reference) = (precision == Precision::Mixed, tolerance.reference);
-            let is_single = is_mixed && series.error >= LEAST_SINGLE_ERROR;
-            let double_order =
-                if is_mixed { series.double_order(reference / pull) } else { series.order };
-            let round = Round { group: &group, targets, places, reference, double_order };
+            let scale = &|bounds| {
+                let queue = &mut List::default();
+                let (acceleration, pull) = isa.run(Estimate { field, sets, bounds, queue });
+                let first = Tolerance::new(acceleration, pull);
+                Scale {
+                    reference: (0..earlier).fold(first, |own, _| own.tighter()).reference,
+                    pull,
+                }
+            };
+            // What is left after pulls cancel needs more digits, too.
+            let precision = if earlier == 0 { first_precision } else { Precision::F64 };
+            let is_single = precision == Precision::Mixed && series.error >= LEAST_SINGLE_ERROR;
+            let round = Round { group: &group, targets, places, scale, precision };
             walk.walk(round, tracer, &mut |rest, tracer| {
-                let least = rest.error / series.error;
+                let (least, pull) = (rest.error / series.error, rest.scale.pull);
                 // No walk would help an estimate that is not finite.
                 let least =
                     if least > NEGLIGIBLE * pull && least.is_finite() { least } else { 0.0 };
@@ -64,8 +68,7 @@ pub fn walk_by_series<'a, P: MemoryTracer>(
                 );
             });
             pending.retain(|body| !body.has_force);
-            // What is left after pulls cancel needs more digits, too.
-            (tolerance, precision) = (tolerance.tighter(), Precision::F64);
+            earlier += 1;
         }
     });
 }

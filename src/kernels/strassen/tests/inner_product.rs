@@ -105,8 +105,10 @@ fn only_a_clear_gain_chooses_it() {
             );
             chosen.winograd_inner
         };
+        // On AVX-512 it costs a fused level.
+        let enough = if isa.name() == "avx512" { 1.25 } else { 1.2 };
         assert_eq!(
-            [None, Some(0.8), Some(1.0), Some(1.1), Some(1.2), Some(4.0 / 3.0)].map(is_chosen),
+            [None, Some(0.8), Some(1.0), Some(1.1), Some(enough), Some(4.0 / 3.0)].map(is_chosen),
             [false, false, false, false, true, true],
             "{isa}"
         );

@@ -15,7 +15,7 @@ use crate::kernels::tree::descent::{Descent, List, Visitor};
 use crate::kernels::tree::essential::Imports;
 use crate::kernels::tree::grouping::{PaddedBox, Portion, for_each_group, places_of};
 use crate::kernels::tree::schedule::Traversal;
-use crate::kernels::tree::series::dual::{DualWalk, LARGEST_GROUP, Rest, Round};
+use crate::kernels::tree::series::dual::{DualWalk, LARGEST_GROUP, Rest, Round, Scale};
 use crate::kernels::tree::series::multipoles::Multipoles;
 use crate::kernels::tree::{Point, Precision, Work};
 use crate::simd::{Cpu, Isa, Lanes, Real, Task};
@@ -63,18 +63,15 @@ impl<'a, L: Law<N>, const N: usize> Traversal for Field<'a, L, N> {
             }
             return Work::of(zone, results, |found| (found.1, found.0));
         };
-        let (walk, reference) =
-            (walk.get_or_insert_with(|| DualWalk::new(multipoles)), potential.typical);
-        let double_order = match self.law.precision() {
-            Precision::Mixed => multipoles.series.double_order(USUAL_NET),
-            Precision::F64 => multipoles.series.order,
-        };
+        let walk = walk.get_or_insert_with(|| DualWalk::new(multipoles));
+        let (reference, precision) = (potential.typical, self.law.precision());
+        let scale = &|_| Scale { reference, pull: reference / USUAL_NET };
         for_each_group(self.tree, &zone, LARGEST_GROUP, |group| {
             let Range { start, end } = group.bodies;
             let places = &Vec::from_iter(start.max(zone.start)..end.min(zone.end));
             let targets =
                 &Vec::from_iter(self.sources[start..end].iter().map(|own| self.law.target(own)));
-            let round = Round { group: &group, targets, places, reference, double_order };
+            let round = Round { group: &group, targets, places, scale, precision };
             walk.walk(round, &mut Untraced, &mut |rest, _| {
                 let targets = &targets[places[0] - start..][rest.bodies.clone()];
                 self.run(Finish { field: self, rest, targets, found: take(targets.len()) });

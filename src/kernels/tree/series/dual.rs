@@ -12,12 +12,15 @@ use super::separation::{Errors, FarField, Separate, SiblingMask, Sphere};
 use crate::affinity::touches;
 use crate::data::MemoryTracer;
 use crate::kernels::ordering::Bounds;
+use crate::kernels::tree::Precision;
 use crate::kernels::tree::grouping::Group;
 
 /// Enough bodies that starting from the roots for each group costs little.
 pub const LARGEST_GROUP: usize = 2048;
 /// A group of more bodies shares the cost of a series among many, and so can afford a smaller error.
 const SMALL_GROUP: f64 = 64.0;
+/// A group gets a scale of its own once its radius is under this part of that of the last scale.
+const RESCALED: f64 = 0.25;
 /// The part of a group's error that any one cell may make.
 const ONE_CELL: f64 = 0.25;
 /// What the cells' estimates count for in a body's error: those that point every way, and those that
@@ -35,10 +38,17 @@ pub struct Round<'a> {
     pub targets: &'a [[f64; 3]],
     /// Those that take part, in order.
     pub places: &'a [usize],
+    /// The scale of the effects within a box.
+    pub scale: &'a dyn Fn(Bounds) -> Scale,
+    pub precision: Precision,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Scale {
     /// The size of effect to which the series' error is relative.
     pub reference: f64,
-    /// The degrees of a series up to this one are in `f64`.
-    pub double_order: usize,
+    /// The sum of the sizes of all sources' effects.
+    pub pull: f64,
 }
 
 /// What is left to sum directly for a small group.
@@ -52,6 +62,7 @@ pub struct Rest<'a> {
     pub bounds: Bounds,
     /// An estimate of the series' error.
     pub error: f64,
+    pub scale: Scale,
     /// The series, as so many interactions for each body.
     pub cost: u64,
 }
@@ -79,6 +90,8 @@ struct Inherited {
     errors: Errors,
     cost: u64,
     bounds: Bounds,
+    /// With the radius of the group that it is of.
+    scale: (Scale, f64),
 }
 
 impl<'a> DualWalk<'a> {
@@ -100,7 +113,8 @@ impl<'a> DualWalk<'a> {
         self.gathered.clear();
         self.gathered.resize(round.places.len(), [0.0; 3]);
         let (errors, bounds) = (Errors::default(), Bounds::of([round.targets[0]]));
-        let start = Inherited { sources: 0..1, errors, cost: 0, bounds };
+        let scale = (Scale::default(), f64::INFINITY);
+        let start = Inherited { sources: 0..1, errors, cost: 0, bounds, scale };
         self.descend(&round, (round.group, 0..round.places.len()), start, tracer, finish);
     }
 
@@ -116,20 +130,31 @@ impl<'a> DualWalk<'a> {
         if bodies.is_empty() {
             return;
         }
-        let (tree, count) = (self.multipoles.tree, group.bodies.len());
+        let (Multipoles { tree, series, .. }, count) = (self.multipoles, group.bodies.len());
         tracer.touch(&tree.points[group.bodies.clone()]);
         let members = &round.targets[group.bodies.start - round.group.bodies.start..][..count];
         let bounds = Bounds::of(members.iter().copied());
         let sphere = Sphere::around(members, bounds.centre());
 
+        let has_shrunk = sphere.radius < RESCALED * inherited.scale.1;
+        let scale =
+            if has_shrunk { ((round.scale)(bounds), sphere.radius) } else { inherited.scale };
+        let Scale { reference, pull } = scale.0;
+        let double_order = match round.precision {
+            Precision::Mixed => series.double_order(reference / pull),
+            Precision::F64 => series.order,
+        };
+
         let start = self.left.len();
-        let errors = self.separate(inherited.sources, sphere, count, round.reference, tracer);
-        let pairs = self.add_distant(round, sphere, bodies.clone());
+        let errors = self.separate(inherited.sources, sphere, count, reference, tracer);
+        let errors = Errors { rounding: errors.rounding * series.rounding(double_order), ..errors };
+        let pairs = self.add_distant(round, (sphere, double_order), bodies.clone());
         let here = Inherited {
             sources: start..self.left.len(),
             errors: inherited.errors + errors,
             cost: inherited.cost + pairs.div_ceil(count) as u64,
             bounds: if sphere.radius > 0.0 { bounds } else { inherited.bounds },
+            scale,
         };
         if sphere.radius > 0.0 && self.repays_halving(start, count) {
             let [low, high] = group.halves(tree);
@@ -138,7 +163,7 @@ impl<'a> DualWalk<'a> {
             self.descend(round, (&low, bodies.start..cut), here.clone(), tracer, finish);
             self.descend(round, (&high, cut..bodies.end), here, tracer, finish);
         } else {
-            finish(self.rest(round, bodies, here), tracer);
+            finish(self.rest(bodies, here), tracer);
         }
         self.left.truncate(start);
     }
@@ -161,15 +186,14 @@ impl<'a> DualWalk<'a> {
         has_remote || near * count > added * series.pairs(series.order)[0]
     }
 
-    fn rest(&mut self, round: &Round, bodies: Range<usize>, here: Inherited) -> Rest<'_> {
-        let Inherited { sources, errors, cost, bounds } = here;
-        let Multipoles { sets, series, .. } = self.multipoles;
-        let rounding = series.rounding(round.double_order) * errors.pulls;
-        let error = COUNTED[0] * errors.random + COUNTED[1] * errors.aligned + rounding;
+    fn rest(&mut self, bodies: Range<usize>, here: Inherited) -> Rest<'_> {
+        let (Inherited { sources, errors, cost, bounds, scale: (scale, _) }, sets) =
+            (here, self.multipoles.sets);
+        let error = COUNTED[0] * errors.random + COUNTED[1] * errors.aligned + errors.rounding;
         self.cells.clear();
         self.cells.extend(self.left[sources].iter().flat_map(|chosen| chosen.nodes(sets)));
         let gathered = &self.gathered[bodies.clone()];
-        Rest { bodies, gathered, cells: &self.cells, bounds, error, cost }
+        Rest { bodies, gathered, cells: &self.cells, bounds, error, scale, cost }
     }
 
     fn separate(
@@ -200,9 +224,15 @@ impl<'a> DualWalk<'a> {
         errors
     }
 
-    /// Adds the series of the distant sources, and returns what it cost in pairs of bodies.
-    fn add_distant(&mut self, round: &Round, sphere: Sphere, bodies: Range<usize>) -> usize {
-        let (split, Multipoles { isa, series, .. }) = (round.double_order, self.multipoles);
+    /// Adds the series of the distant sources, with the degrees up to `split` in `f64`. Returns what
+    /// it cost in pairs of bodies.
+    fn add_distant(
+        &mut self,
+        round: &Round,
+        (sphere, split): (Sphere, usize),
+        bodies: Range<usize>,
+    ) -> usize {
+        let Multipoles { isa, series, .. } = self.multipoles;
         let Self { distant, locals: (single, double), offsets, gathered, .. } = self;
         let scale = if sphere.radius > 0.0 { 1.0 / sphere.radius } else { 0.0 };
         offsets.clear();

@@ -68,18 +68,18 @@ pub struct Errors {
     pub random: f64,
     /// Softening bends all alike.
     pub aligned: f64,
-    /// The sum of the pulls' sizes, to which rounding is relative.
-    pub pulls: f64,
+    /// [`Separate`] gives the sum of the pulls' sizes, to which it is relative.
+    pub rounding: f64,
 }
 
 impl Add for Errors {
     type Output = Self;
 
-    fn add(self, Self { random, aligned, pulls }: Self) -> Self {
+    fn add(self, Self { random, aligned, rounding }: Self) -> Self {
         Self {
             random: self.random.hypot(random),
             aligned: self.aligned + aligned,
-            pulls: self.pulls + pulls,
+            rounding: self.rounding + rounding,
         }
     }
 }
@@ -205,7 +205,7 @@ impl Task for Separate<'_, '_> {
                 }
             }
             for lane in set_bits(parents & far | taken) {
-                total.pulls += siblings.monopoles.get(lane).mass * inverses[lane].powi(2);
+                total.rounding += siblings.monopoles.get(lane).mass * inverses[lane].powi(2);
                 total.random += errors[lane] * errors[lane];
                 total.aligned += errors[lane] * softening_squared * inverses[lane].powi(2);
             }

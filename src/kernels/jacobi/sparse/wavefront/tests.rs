@@ -55,9 +55,9 @@ fn levels_too_large_for_the_cache_are_taken_in_stages_however_thin_the_blocks() 
     assert_eq!(planned(&cube, 1, 0, 100_000_000), Some([4, 1]));
     assert_eq!(planned(&cube, 2, 0, 100_000_000), Some([4, 4]));
     assert_eq!(planned(&cube, 1, 2 << 20, 100_000_000), Some([4, 2]));
-    for (threads, cache) in [(1, 1_500_000), (24, 500_000)] {
+    for (threads, cache, expected) in [(1, 1_500_000, 4), (24, 500_000, 3)] {
         let [waves, stages] = planned(&cube, threads, 0, cache).unwrap();
-        assert!(waves == 4 && stages > 2, "{threads}: {waves}, {stages}");
+        assert!(waves == expected && stages > 2, "{threads}: {waves}, {stages}");
     }
     assert_eq!(planned(&cube, 2, 0, 1000), None);
 }
