@@ -3,6 +3,7 @@
 
 use std::ops::Add;
 
+use super::accuracy::Effect;
 use super::local::{ByOrder, Source};
 use super::multipoles::Multipoles;
 use super::terms::MOST_ORDER;
@@ -18,8 +19,9 @@ const CLOSEST: f64 = 0.95;
 const LARGER: f64 = 1.15;
 /// The effective radius of a sphere is at least this part of the whole.
 const LEAST_EFFECTIVE: f64 = 0.82;
-/// What the error of a cell gains in weight if it lies well within the softening length.
-const SOFTENED: f64 = 2.0;
+/// What the error of a cell gains in weight if it lies well within the softening length: in truth,
+/// and in the choice of a mass's order. Those of masses add up, so each must be the smaller.
+const SOFTENED: [f64; 2] = [2.0, 20.0];
 
 /// Some of the siblings that start at the node `first_sibling`.
 #[derive(Clone, Copy)]
@@ -128,6 +130,7 @@ impl Task for Separate<'_, '_> {
         // One more order costs less the lower it is, and so is worth a smaller gain.
         let limits: [f64; MOST_ORDER + 1] =
             std::array::from_fn(|order| order as f64 / series.order as f64);
+        let planned = SOFTENED[usize::from(series.effect == Effect::Gradient)];
         while let Some(&SiblingMask { first_sibling, lanes }) = queue.get(visited) {
             visited += 1;
             let siblings = sets.starting_at(first_sibling);
@@ -146,7 +149,7 @@ impl Task for Separate<'_, '_> {
                 let reach = reaches.with(cpu, lane, cpu.splat_f64s(sphere.effective_radius));
                 let (ratio, square) =
                     (cpu.mul_f64s(reach, inverse), cpu.mul_f64s(inverse, inverse));
-                let softened = cpu.splat_f64s(SOFTENED * softening_squared);
+                let softened = cpu.splat_f64s(planned * softening_squared);
                 let weight =
                     cpu.mul_add_e_f64s(softened, square, f64::load::<C>(&reaches.weight[lane..]));
                 let pull = cpu.mul_f64s(cpu.mul_f64s(cells.mass, square), per_error);
@@ -206,8 +209,12 @@ impl Task for Separate<'_, '_> {
             }
             for lane in set_bits(parents & far | taken) {
                 total.rounding += siblings.monopoles.get(lane).mass * inverses[lane].powi(2);
-                total.random += errors[lane] * errors[lane];
-                total.aligned += errors[lane] * softening_squared * inverses[lane].powi(2);
+                let (own, softened) =
+                    (reaches.weight[lane], softening_squared * inverses[lane].powi(2));
+                let error =
+                    errors[lane] * (own + SOFTENED[0] * softened) / (own + planned * softened);
+                total.random += error * error;
+                total.aligned += error * softened;
             }
             let large = if sphere.radius > 0.0 { large } else { u8::MAX };
             for lane in set_bits(parents & !far & large) {
