@@ -248,7 +248,9 @@ impl Design {
             Axis::Fixed => placer.place(counts.into_iter().max().as_slice(), &rules[..1]),
             Axis::Affinity if may_add_policies => {
                 // The default stays first, so that it names a case that several policies share.
-                rules.extend(Policy::ALL.iter().copied().map(Rule::Policy));
+                // Virtual threads never migrate, so the model would flatter `none`.
+                let is_fair = |policy: &Policy| *policy != Policy::None || !self.simulation.is_on();
+                rules.extend(Policy::ALL.iter().copied().filter(is_fair).map(Rule::Policy));
                 placer.place(&counts, &rules)
             }
             Axis::Threads

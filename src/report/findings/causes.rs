@@ -61,6 +61,7 @@ fn in_virtual_time(fast: &Case, slow: &Case) -> Option<Vec<String>> {
         (more > 1.1 * less)
             .then(|| format!(", moving {} {how} and not {}", text::bytes(more), text::bytes(less)))
     };
+    let shared = |case: &Case| case.metric(TIME_SPLIT).map(|split| split.shared_cores);
     let phrases = [
         format!(
             "waits for its nodes' memory{}",
@@ -71,9 +72,10 @@ fn in_virtual_time(fast: &Case, slow: &Case) -> Option<Vec<String>> {
             with(L3).or(more(0, "in all")).unwrap_or_default()
         ),
         format!("waits for the link between packages{}", more(1, "over it").unwrap_or_default()),
-        with(CORE).map_or("waits longer for its cores' misses".into(), |fewer| {
-            format!("shares cores{fewer}")
-        }),
+        match with(CORE) {
+            None if shared(slow) <= shared(fast) => "waits longer for its cores' misses".into(),
+            fewer => format!("shares cores{}", fewer.unwrap_or_default()),
+        },
         "waits longer for signals".to_owned(),
         "has threads that wait longer for each other".to_owned(),
         "does more work in all".to_owned(),

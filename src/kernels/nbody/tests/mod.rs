@@ -131,16 +131,17 @@ fn the_defaults_keep_a_plummer_models_error_within_1_5e_3() {
 fn an_accuracy_is_reached_on_every_instruction_set_and_not_by_summing_all_pairs() {
     // Distant clumps meet through series even at the smallest errors.
     let bodies = altered(2400, |index, body| {
-        let place = [index % 2, index / 2 % 2, index / 4 % 2].map(|side| 14.0 * side as f64);
+        let place = [index % 2, index / 2 % 2, index / 4 % 2].map(|side| 4.0 + 16.0 * side as f64);
         body.position = [0, 1, 2].map(|axis| place[axis] + body.position[axis].tanh());
     });
     for (error, softening) in [(1e-3, 0.0), (1e-5, 0.5), (1e-8, 0.5), (1e-9, 0.0)] {
         let expected = all_pairs(&bodies, softening);
         for isa in Isa::available() {
             let settings = Settings { accuracy: Some(error), softening, isa, ..Default::default() };
-            let (rms, _) =
-                errors(&run(&team(2), &bodies, &settings, 0, 0.0).0.accelerations(), &expected);
-            assert!((error / 3000.0..error).contains(&rms), "{rms:e} {settings:?}");
+            let (simulation, cost) = run(&team(2), &bodies, &settings, 0, 0.0);
+            let (rms, _) = errors(&simulation.accelerations(), &expected);
+            let interactions: u64 = cost.work.iter().map(|work| work.interactions).sum();
+            assert!(rms < error && interactions < 2400 * 2400 / 4, "{rms:e} {settings:?}");
         }
     }
 }
