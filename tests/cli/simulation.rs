@@ -127,7 +127,8 @@ fn traffic_is_what_the_caches_cannot_hold_and_comes_from_the_pages_home() {
         let rates = format!("--rates {link}_gbytes_per_second=0.001");
         let (mebibytes, time) = read(&format!("--size 8Mi --cpus 0,128 --memory node:7 {rates}"));
         assert_eq!(mebibytes, [0, 8, 8]);
-        assert!((time / 8.389 - 1.0).abs() < 0.05, "{link}: {time}");
+        // The thread that starts first may have the link to itself for one slice of sixteen.
+        assert!((0.93..1.05).contains(&(time / 8.389)), "{link}: {time}");
     }
     let silent = record("layout --size 200 --steps 1 --simulate epyc --threads 2");
     assert_eq!(silent["metrics"].get("memory_traffic"), Some(&Value::Null));
