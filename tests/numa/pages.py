@@ -122,7 +122,7 @@ def only_usable_memory_counts(user: User) -> None:
     # All that is said to be available can be had.
     probe = f"numactl --membind={node} manycore bandwidth --threads 1 --passes 1 --isa scalar"
     [megabytes] = re.findall(
-        r"available: ([\d.]+) MB", user.run(f"{probe} --size 1 --dry-run").stderr
+        r"([\d.]+) MB available", user.run(f"{probe} --size 1 --dry-run").stderr
     )
     assert float(megabytes) > 0.6 * node_mib, megabytes
     user.records(f"{probe} --size {int(0.98 * float(megabytes)) - 5}M")

@@ -46,7 +46,7 @@ def own_program(user: User) -> None:
     """The stencil's threads are seen where each policy sent them, under either runtime."""
     for runtime in RUNTIMES:
         options = "--threads 3 --affinity compact,distrib --memory interleave"
-        line = f"manycore run {options} {ONCE} --json -- stencil-{runtime} 300"
+        line = f"manycore run {options} {ONCE} --json -- stencil-{runtime} 300 600"
         records = user.run(f"KMP_AFFINITY=disabled {line}").json_lines()
         assert len(records) == 2, records
         for record in records:

@@ -12,6 +12,8 @@ const LEFT: f64 = 88.0;
 const RIGHT: f64 = WIDTH - 96.0;
 const MAX_ROWS: usize = 256;
 const SHADES: usize = 32;
+/// The usual width of one.
+const LETTER: f64 = 6.5;
 
 /// Points along the viridis colour map, whose lightness rises all the way.
 const RAMP: [[f64; 3]; 5] =
@@ -50,6 +52,9 @@ impl<N: Display> Heatmap<N> {
             cells.clone().map(|(y, x, value)| (shade(value), format!("M{x} {y}h1v1h-1z")));
         let shades = squares.into_group_map().into_iter().sorted();
         let stride = |labels: usize| labels.div_ceil(12).max(1);
+        // Long names take turns on two lines.
+        let room = width * stride(columns.len()) as f64 / LETTER;
+        let is_crowded = columns.iter().any(|name| name.to_string().len() as f64 > room);
         let body = html! {
             g shape-rendering="crispEdges" {
                 @if width.is_finite() && height.is_finite() {
@@ -75,7 +80,8 @@ impl<N: Display> Heatmap<N> {
             }
             g fill=(MUTED) {
                 @for (at, name) in columns.iter().enumerate().step_by(stride(columns.len())) {
-                    (label(LEFT + width * (at as f64 + 0.5), bottom + 16.0, "middle", name))
+                    @let below = if is_crowded && at / stride(columns.len()) % 2 == 1 { 30.0 } else { 16.0 };
+                    (label(LEFT + width * (at as f64 + 0.5), bottom + below, "middle", name))
                 }
                 @for (at, (name, _)) in rows.iter().enumerate().step_by(stride(rows.len())) {
                     (label(LEFT - 7.0, TOP + height * (at as f64 + 0.5) + 4.0, "end", text::shortened(&name.to_string(), 13)))
@@ -84,7 +90,7 @@ impl<N: Display> Heatmap<N> {
                     (label(RIGHT + 31.0, y, "start", text::number(value) + self.unit))
                 }
             }
-            (label(LEFT.midpoint(RIGHT), bottom + 34.0, "middle", across))
+            (label(LEFT.midpoint(RIGHT), bottom + if is_crowded { 44.0 } else { 34.0 }, "middle", across))
             (side_label(TOP.midpoint(bottom), down))
         };
         self.heading.figure(bottom + 48.0, body)

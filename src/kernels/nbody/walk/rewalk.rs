@@ -15,8 +15,10 @@ use crate::simd::Isa;
 
 /// A body whose last cost was over this many times its zone's mean is taken to have walked again.
 const COSTLY: u64 = 2;
-/// A zone with more bodies is not searched, since no one group matters to its time.
+/// A zone is searched if it has no more bodies than this, or is one of so many. Otherwise no one group
+/// matters to its time.
 const LARGEST_SEARCHED: usize = 16_384;
+const MANY_ZONES: usize = 32;
 /// Forces change slowly along the curve. So after a group whose cancellation is below this, the
 /// next `SKIPPED` groups are not estimated.
 const LITTLE_CANCELLATION: f64 = -0.25;
@@ -32,7 +34,7 @@ pub fn risks(
     has_costs: bool,
 ) -> Vec<f64> {
     let places = places_of(zone);
-    if places.len() > LARGEST_SEARCHED {
+    if places.len() > LARGEST_SEARCHED.max(motions.len() / MANY_ZONES) {
         return Vec::new();
     }
     let costs = |places: Range<usize>| motions[places].iter().map(Motion::cost);

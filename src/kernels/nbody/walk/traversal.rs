@@ -73,9 +73,7 @@ impl<'a> Traversal for Forces<'a> {
     fn rewalk_risks(&self, zone: &[Portion], has_costs: bool) -> Vec<f64> {
         let Self { settings, ref field, sets, motions, .. } = *self;
         match settings.walk {
-            Walk::Group if !self.has_series() => {
-                rewalk::risks(settings.isa, (field, sets), motions, zone, has_costs)
-            }
+            Walk::Group => rewalk::risks(settings.isa, (field, sets), motions, zone, has_costs),
             _ => Vec::new(),
         }
     }
