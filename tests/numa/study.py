@@ -1,5 +1,7 @@
 """The whole suite, through to its report."""
 
+from collections import Counter
+
 from openmp import RUNTIMES
 from user import ONCE, User
 
@@ -16,8 +18,13 @@ def smoke_study(user: User) -> None:
     # Only the thread study has both `static` and one thread.
     scaling = [record for record in records if record["variant"] == "static"]
     assert len({record["threads"] for record in scaling}) >= 4
+    sizes = Counter(user.nodes_of([cpu])[0] for cpu in machine.cpus).values()
     for record in scaling:
-        assert len(user.nodes_of(record["cpus"])) == min(record["threads"], len(nodes)), record
+        # `distrib` gives a node its share of the threads, which may round to none for a small one.
+        is_enough = record["threads"] * min(sizes) >= sum(sizes) or min(sizes) == max(sizes)
+        expected = min(record["threads"], len(nodes) if is_enough else len(nodes) - 1)
+        used = len(user.nodes_of(record["cpus"]))
+        assert expected <= used <= record["threads"], record
     placed = [record for record in records if record["variant"] == "costzones" and record["cpus"]]
     footprints = {(record["threads"], frozenset(record["cpus"])) for record in placed}
     assert len(footprints) > len({threads for threads, _ in footprints}), footprints

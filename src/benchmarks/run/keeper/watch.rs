@@ -14,6 +14,7 @@ use crate::affinity::hidden::mask_of;
 const PAUSE_SHARE: f64 = 0.25;
 const PAUSES: [f64; 2] = [0.004, 0.25];
 /// A pause is also this many times as long as a look, which bounds the cost on hundreds of threads.
+/// But it at most doubles the time so far, so that one slow look cannot hide the whole run.
 const PAUSE_PER_LOOK: f64 = 100.0;
 /// A thread is busy if it wants a CPU for this share of the time that the busiest does. That one
 /// must want one for this share of the whole time.
@@ -40,8 +41,8 @@ pub fn watch(ended: Receiver<()>, timeout: Option<f64>) -> Watched {
         (HashMap::<_, f64>::new(), HashMap::<u32, Times>::new());
     let (mut looked_at, mut cost, mut queued) = (0.0, 0.0, Vec::new());
     let has_timed_out = loop {
-        let pause =
-            (PAUSE_SHARE * looked_at).clamp(PAUSES[0], PAUSES[1]).max(PAUSE_PER_LOOK * cost);
+        let repaying = (PAUSE_PER_LOOK * cost).min(looked_at);
+        let pause = (PAUSE_SHARE * looked_at).clamp(PAUSES[0], PAUSES[1]).max(repaying);
         let pause = Duration::from_secs_f64(pause.min(timeout - now()).max(0.0));
         if ended.recv_timeout(pause) != Err(RecvTimeoutError::Timeout) {
             break false;
