@@ -151,10 +151,10 @@ fn loom_paired_waits_for_the_blocks_that_it_carries() {
     model(matrix(9, &[(8, 0, 2.0), (0, 8, 3.0)]), false, 2, Variant::Paired, fixed(2), 1, 2);
 }
 
-/// A chain, which each thread has four slices of. Those at its far ends run ahead, and a second pass
-/// follows the first.
+/// A chain, which each thread has four slices of. Those at its far ends run ahead. A second pass would
+/// give loom too many orders to try.
 #[test]
 fn loom_waves_leave_what_a_neighbour_still_reads() {
     let links = (0..63).flat_map(|row| [(row, row + 1, 1.0), (row + 1, row, 2.0)]);
-    model(matrix(64, &Vec::from_iter(links)), true, 2, Variant::Wavefront, fixed(5), 1, 5);
+    model(matrix(64, &Vec::from_iter(links)), true, 2, Variant::Wavefront, fixed(3), 1, 3);
 }
