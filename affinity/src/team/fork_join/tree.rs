@@ -132,16 +132,16 @@ mod tests {
 
     /// Each thread copies a relaxed cell that the caller wrote, and the caller reads the copies.
     /// A lost wake-up shows as a deadlock.
-    fn check_jobs(threads: usize, jobs: usize, preemptions: usize) {
+    fn check_jobs(shape: ThreadTree, jobs: usize, preemptions: usize) {
         use loom::sync::atomic::AtomicUsize;
 
+        let (threads, shape) = (shape.threads(), Arc::new(shape));
         let mut model = loom::model::Builder::new();
         model.preemption_bound = Some(preemptions);
         model.check(move || {
             let cells = Vec::from_iter((0..=threads).map(|_| AtomicUsize::new(0)));
-            let (shape, flags) =
-                (ThreadTree::binomial(threads), (0..threads).map(|_| Box::default()));
-            let tree = ForkJoinTree::new(shape.into(), flags.collect(), Blocktime::zero());
+            let flags = (0..threads).map(|_| Box::default()).collect();
+            let tree = ForkJoinTree::new(shape.clone(), flags, Blocktime::zero());
             let shared = Arc::new((tree, cells));
             let start = |thread: usize| {
                 let shared = shared.clone();
@@ -167,12 +167,19 @@ mod tests {
 
     #[test]
     fn loom_a_flag_can_be_set_again_at_once() {
-        check_jobs(1, 2, 4);
-        check_jobs(2, 2, 2);
+        check_jobs(ThreadTree::binomial(1), 2, 4);
+        check_jobs(ThreadTree::binomial(2), 2, 2);
     }
 
     #[test]
     fn loom_a_job_and_its_results_cross_two_levels() {
-        check_jobs(4, 1, 1);
+        // Threads 1 and 2 share a core.
+        let machine = crate::Topology::phi();
+        let cpus = [(0, 0), (1, 0), (1, 1)].map(|(core, thread)| {
+            machine.cpus().iter().filter(|cpu| cpu.core == core).nth(thread).unwrap().clone()
+        });
+        let chain = ThreadTree::spanning(3, &cpus);
+        assert_eq!([chain.children(0), chain.children(1)], [[1], [2]]);
+        check_jobs(chain, 1, 1);
     }
 }
